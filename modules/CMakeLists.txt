@@ -1,0 +1,47 @@
+find_package(xtensor REQUIRED)
+find_package(fmt REQUIRED)
+find_package(hwy REQUIRED)
+find_package(TBB REQUIRED)
+find_package(Eigen3 REQUIRED NO_MODULE)
+find_path(SYMSPLIT_PCG_INCLUDE_DIR pcg_random.hpp REQUIRED)
+
+# symsplit_module(<name> INTERFACES <.cppm>... SOURCES <.cpp>...) makes the library symsplit::<name>.
+function(symsplit_module name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "INTERFACES;SOURCES")
+  string(REPLACE "symsplit_symsplit" "symsplit" target "symsplit_${name}")
+  add_library(${target} STATIC ${arg_SOURCES})
+  add_library(symsplit::${name} ALIAS ${target})
+  target_sources(${target} PUBLIC FILE_SET CXX_MODULES FILES ${arg_INTERFACES})
+  target_compile_features(${target} PUBLIC cxx_std_20)
+  target_include_directories(${target} PRIVATE "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/modules>")
+  target_link_libraries(${target} PRIVATE "$<BUILD_LOCAL_INTERFACE:fmt::fmt-header-only>")
+  set_target_properties(${target} PROPERTIES EXPORT_NAME ${name} POSITION_INDEPENDENT_CODE ON)
+  set_property(GLOBAL APPEND PROPERTY symsplit_libraries ${target})
+endfunction()
+
+symsplit_module(symsplit
+  INTERFACES
+    symsplit.cppm
+    core/batches.cppm core/concepts.cppm core/errors.cppm core/gradient.cppm core/random.cppm
+    core/state.cppm core/threads.cppm core/vector.cppm
+    orderings/any_ordering.cppm orderings/orderings.cppm
+    integrators/adaptive.cppm integrators/any_integrator.cppm integrators/compositions.cppm
+    integrators/epoch_map.cppm integrators/flows.cppm integrators/methods.cppm
+    solve/average.cppm solve/divergence.cppm solve/extrapolate.cppm solve/fit.cppm solve/metric.cppm
+    solve/minimize.cppm
+    solve/reference.cppm solve/run.cppm solve/schedules.cppm solve/svrg.cppm solve/tuning.cppm
+    problems/data.cppm problems/linear.cppm problems/model_problem.cppm problems/row_problem.cppm
+  SOURCES
+    core/errors.cpp core/random.cpp core/threads.cpp solve/metric.cpp
+    problems/curvature.cpp problems/data.cpp problems/linear.cpp
+    kernels/linear_algebra.cpp kernels/linear_gradient.cpp kernels/memory.cpp kernels/threads.cpp)
+target_include_directories(symsplit SYSTEM PRIVATE "$<BUILD_INTERFACE:${SYMSPLIT_PCG_INCLUDE_DIR}>")
+target_link_libraries(symsplit PUBLIC xtensor PRIVATE hwy::hwy TBB::tbb "$<BUILD_LOCAL_INTERFACE:Eigen3::Eigen>")
+
+symsplit_module(analysis
+  INTERFACES
+    analysis/analysis.cppm analysis/ensemble.cppm analysis/exact.cppm analysis/experiments.cppm
+    analysis/lockstep.cppm analysis/order.cppm analysis/theory.cppm
+  SOURCES
+    analysis/ensemble.cpp analysis/exact.cpp analysis/experiments.cpp analysis/order.cpp analysis/theory.cpp)
+target_link_libraries(symsplit_analysis PUBLIC symsplit)

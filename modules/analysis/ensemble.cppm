@@ -1,0 +1,84 @@
+/// Independent realisations of runs, and statistics over them.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <functional>
+#include <limits>
+#include <span>
+#include <vector>
+export module symsplit.analysis:ensemble;
+import symsplit;
+import :lockstep;
+
+namespace symsplit {
+
+/// A value and its standard error. Either is NaN where it is not defined.
+export struct estimate {
+  double value = std::numeric_limits<double>::quiet_NaN();
+  double standard_error = std::numeric_limits<double>::quiet_NaN();
+};
+
+/// Is told the fraction done, by one thread at a time.
+export using progress_callback = std::function<void(double)>;
+
+/// Calls work(0) … work(count − 1) in parallel.
+void run_all(std::size_t count, const std::function<void(std::size_t)>& work, const progress_callback& progress);
+
+/// The root of the mean of one squared error from each realisation.
+estimate root_mean(std::span<const double> squares);
+
+/// The least-squares slope of log RMSE against log h. Realisation r of every step shares its random numbers, so
+/// the standard error comes from each realisation's whole influence on the slope.
+estimate rmse_slope(std::span<const double> steps, const std::vector<std::span<const double>>& squares);
+
+template <class T>
+struct contestant {
+  const any_integrator<T>* method;
+  double step;
+};
+
+/// Runs every contestant with these options, whose step is ignored, on one batch order.
+/// `watch(k, run, offset)` is called after each period, when contestant k's x starts at run.x(offset).
+/// Returns each one's last iterate, or its average if the options ask for one; empty if it diverged.
+template <FiniteSumProblem P, class T = scalar_of<P>>
+std::vector<vector<T>> run_together(const P& problem, const std::vector<contestant<T>>& contestants,
+                                    const any_ordering& ordering, run_options<T> options, const auto& watch) {
+  const std::size_t d = problem.dimension();
+  const std::size_t count = contestants.size();
+  const auto outcome = [&](const result<T>& run, std::size_t offset) {
+    auto x = zeros<T>(run.stop == stop_reason::diverged ? 0 : d);
+    if (x.size() > 0) std::copy_n((options.average_after ? run.average : run.x).data() + offset, d, x.data());
+    return x;
+  };
+  std::vector<vector<T>> ends;
+
+  if constexpr (ManyPointProblem<P>) {
+    lockstep<T> lanes;
+    auto stacked = options;
+    stacked.step = 1;
+    stacked.start = zeros<T>(count * d);
+    for (std::size_t k = 0; k < count; ++k) {
+      lanes.add(*contestants[k].method, contestants[k].step, options.start);
+      std::copy_n(options.start.data(), d, stacked.start.data() + k * d);
+    }
+    try {
+      const auto run = minimize(stacked_problem<P>{&problem, count}, lanes, ordering, stacked, [&](const auto& now) {
+        for (std::size_t k = 0; k < count; ++k) watch(k, now, k * d);
+      });
+      for (std::size_t k = 0; k < count; ++k) ends.push_back(outcome(run, k * d));
+      if (run.stop != stop_reason::diverged) return ends;
+      ends.clear();  // Running them apart shows which diverged.
+    } catch (const typename lockstep<T>::unsuited&) {
+      ends.clear();
+    }
+  }
+  for (std::size_t k = 0; k < count; ++k) {
+    options.step = contestants[k].step;
+    const auto run = minimize(problem, *contestants[k].method, ordering, options, [&](const auto& now) { watch(k, now, 0); });
+    ends.push_back(outcome(run, 0));
+  }
+  return ends;
+}
+
+}  // namespace symsplit

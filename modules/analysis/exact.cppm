@@ -1,0 +1,34 @@
+/// The stationary error on the model problem, with no sampling. There a period is a random affine map of (x, v).
+/// Averaging it over every possible order gives a small linear system for the first and second moments.
+module;
+#include <cmath>
+#include <stdexcept>
+export module symsplit.analysis:exact;
+import symsplit;
+
+export namespace symsplit {
+
+/// The exact flow of x′ = v, v′ = −g(x) − γv for an affine g in one dimension, as on the model problem.
+/// It finds g's slope from a second gradient.
+struct exact_flow {
+  damping friction{};
+  void step(state<>& s, double h, gradient_view<> gradient) const;
+};
+
+struct stationary_error {
+  double mse = 0;         ///< E[(x − X*)²] at the end of a period.
+  double mean_error = 0;  ///< E[x − X*]
+  double spread = 0;      ///< The standard deviation of x.
+};
+
+/// With batches of one row. Each step's map comes from running the method, and the orders from running the
+/// ordering on every sequence of random choices, so both may be the caller's own. Throws std::domain_error if the
+/// step is unstable, and std::invalid_argument if the method is not affine or there are over 9! orders.
+stationary_error exact_bias(const model_problem& problem, any_integrator<> method, any_ordering ordering, double step);
+
+template <Integrator I, Ordering O>
+stationary_error exact_bias(const model_problem& problem, I method, O ordering, double step) {
+  return exact_bias(problem, any_integrator<>("the method", method), any_ordering("the ordering", ordering), step);
+}
+
+}  // namespace symsplit

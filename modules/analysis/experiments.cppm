@@ -1,0 +1,179 @@
+/// The paper's two experiments, for any problem, methods and orderings. The defaults are the paper's.
+/// Realisation r uses stream r, so the results do not depend on the number of threads.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+#include <map>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+export module symsplit.analysis:experiments;
+import symsplit;
+import :ensemble;
+
+export namespace symsplit {
+
+/// What the two experiments share.
+template <class T = double>
+struct study {
+  std::vector<any_integrator<T>> methods{method_named<T>("sgd"), method_named<T>("heavy-ball"), method_named<T>("nesterov")};
+  std::vector<any_ordering> orderings{ordering_named("rm"), ordering_named("rr"), ordering_named("sms")};
+  std::size_t batches = 8;
+  std::size_t realizations = 100;
+  std::uint64_t seed = 0;
+  progress_callback progress{};
+};
+
+enum class estimator_kind {
+  last,          ///< The last iterate.
+  average,       ///< The mean of the second half of the run.
+  extrapolated,  ///< That mean at h and at 2h, extrapolated for the order that `mean_error_order` gives.
+};
+
+struct bias_options {
+  std::vector<double> steps{1e-3, std::pow(10, -2.5), 1e-2, std::pow(10, -1.5), 1e-1, std::pow(10, -0.5)};
+  std::optional<std::size_t> epochs{};  ///< max(5/h, 500) by default. Rounded up to an even number.
+  estimator_kind estimator = estimator_kind::last;
+};
+
+struct bias_cell {
+  std::string method, ordering;
+  double step = 0;
+  std::size_t epochs = 0;
+  bool diverged = false;  ///< In any realisation. The cell then has no RMSE, and is left out of the slope.
+  estimate rmse{};
+};
+
+struct bias_slope {
+  std::string method, ordering;
+  estimate slope{};
+};
+
+struct bias_table {
+  std::vector<bias_cell> cells;  ///< By method, then ordering, then step.
+  std::vector<bias_slope> slopes;
+};
+
+template <class T = double>
+struct decreasing_step_options {
+  double step = 0;  ///< The first step; the paper takes 1/(L + λ). Required.
+  double delta = decreasing_step{}.delta;
+  std::size_t epochs = 1000;
+  vector<T> start{};  ///< X* if empty.
+};
+
+struct error_curve {
+  std::string method, ordering;
+  bool diverged = false;  ///< In any realisation. The curve then ends there.
+  std::vector<std::size_t> epochs{};  ///< The end of each period.
+  std::vector<estimate> rmse{};
+};
+
+}  // namespace symsplit
+
+namespace symsplit {
+
+constexpr double no_error = std::numeric_limits<double>::quiet_NaN();
+
+void check_study(std::size_t methods, std::size_t orderings, std::size_t realizations, std::size_t minimizer_size,
+                 std::size_t dimension);
+
+/// The indices of the steps, grouped by the number of epochs that they run for.
+std::map<std::size_t, std::vector<std::size_t>> group_by_epochs(const bias_options& options);
+
+/// Completes a table from its cells' squared errors, which are NaN for a run that diverged.
+bias_table summarize(std::vector<bias_cell> cells, const std::vector<std::vector<double>>& squares, std::size_t steps);
+void summarize(error_curve& curve, std::span<const double> squares, std::size_t realizations, std::size_t period);
+
+template <class T>
+double squared_error(const T* x, const vector<T>& minimizer) {
+  double sum = 0;
+  for (const T target : minimizer.storage()) sum += std::pow(static_cast<double>(*x++) - target, 2);
+  return sum;
+}
+
+/// The RMSE of runs at constant steps that start at X*, and its fitted order in h.
+export template <FiniteSumProblem P>
+bias_table bias_experiment(const P& problem, const vector<scalar_of<P>>& minimizer, const study<scalar_of<P>>& plan = {},
+                           const bias_options& options = {}) {
+  using T = scalar_of<P>;
+  const std::size_t orderings = plan.orderings.size();
+  const std::size_t steps = options.steps.size();
+  check_study(plan.methods.size(), orderings, plan.realizations, minimizer.size(), problem.dimension());
+  const auto groups = group_by_epochs(options);
+  const auto cell_index = [&](std::size_t m, std::size_t o, std::size_t s) { return (m * orderings + o) * steps + s; };
+  std::vector<bias_cell> cells(plan.methods.size() * orderings * steps);
+  std::vector squares(cells.size(), std::vector<double>(plan.realizations));
+
+  const auto run_group = [&](std::size_t o, std::size_t r, std::size_t epochs, const std::vector<std::size_t>& group) {
+    run_options<T> settings{.batches = plan.batches, .epochs = epochs, .seed = plan.seed, .stream = r, .start = minimizer};
+    if (options.estimator != estimator_kind::last) settings.average_after = epochs / 2 - epochs / 2 % 2;
+    const auto run_at = [&](double factor) {
+      std::vector<contestant<T>> contestants;
+      for (const auto& method : plan.methods)
+        for (const std::size_t s : group) contestants.push_back({&method, factor * options.steps[s]});
+      return run_together(problem, contestants, plan.orderings[o], settings, [](auto&&...) {});
+    };
+    auto ends = run_at(1);
+    const auto coarse = options.estimator == estimator_kind::extrapolated ? run_at(2) : decltype(ends){};
+    for (std::size_t k = 0; k < ends.size(); ++k) {
+      const std::size_t m = k / group.size();
+      const std::size_t s = group[k % group.size()];
+      const bool diverged = ends[k].size() == 0 || (!coarse.empty() && coarse[k].size() == 0);
+      if (!coarse.empty() && !diverged)
+        ends[k] = richardson(ends[k], coarse[k], mean_error_order<T>(plan.methods[m], plan.orderings[o]));
+      squares[cell_index(m, o, s)][r] = diverged ? no_error : squared_error(ends[k].data(), minimizer);
+      if (r == 0) cells[cell_index(m, o, s)] = {plan.methods[m].name(), plan.orderings[o].name(), options.steps[s], epochs};
+    }
+  };
+  const auto realize = [&](std::size_t task) {
+    for (const auto& group : groups) run_group(task % orderings, task / orderings, group.first, group.second);
+  };
+  run_all(plan.realizations * orderings, realize, plan.progress);
+  return summarize(std::move(cells), squares, steps);
+}
+
+/// The RMSE after each period under the paper's decreasing step. By method, then ordering.
+export template <FiniteSumProblem P>
+std::vector<error_curve> decreasing_step_experiment(const P& problem, const vector<scalar_of<P>>& minimizer,
+                                                    const study<scalar_of<P>>& plan,
+                                                    const decreasing_step_options<scalar_of<P>>& options) {
+  using T = scalar_of<P>;
+  const std::size_t orderings = plan.orderings.size();
+  check_study(plan.methods.size(), orderings, plan.realizations, minimizer.size(), problem.dimension());
+  run_options<T> settings{.step = options.step, .batches = plan.batches, .epochs = options.epochs, .seed = plan.seed,
+                          .schedule = decreasing_step{.delta = options.delta},
+                          .start = options.start.size() > 0 ? options.start : minimizer};
+  minimize(problem, sgd{}, rr{}, {.step = options.step, .epochs = 0, .start = settings.start});  // Checks both.
+
+  std::vector<contestant<T>> contestants;
+  std::vector<error_curve> curves;
+  std::vector<std::vector<double>> squares;  // For each curve, by period and then realisation.
+  for (const auto& method : plan.methods) {
+    contestants.push_back({&method, options.step});
+    for (const auto& ordering : plan.orderings) {
+      curves.push_back({.method = method.name(), .ordering = ordering.name()});
+      const std::size_t period = ordering.period().epochs;
+      squares.emplace_back((options.epochs + period - 1) / period * plan.realizations, no_error);
+    }
+  }
+  const auto realize = [&](std::size_t task) {
+    const std::size_t o = task % orderings;
+    auto own = settings;
+    own.stream = task / orderings;
+    run_together(problem, contestants, plan.orderings[o], own, [&](std::size_t m, const snapshot<T>& run, std::size_t offset) {
+      const std::size_t period = run.epochs / plan.orderings[o].period().epochs - 1;
+      squares[m * orderings + o][period * plan.realizations + own.stream] = squared_error(run.x.data() + offset, minimizer);
+    });
+  };
+  run_all(plan.realizations * orderings, realize, plan.progress);
+  for (std::size_t c = 0; c < curves.size(); ++c)
+    summarize(curves[c], squares[c], plan.realizations, plan.orderings[c % orderings].period().epochs);
+  return curves;
+}
+
+}  // namespace symsplit

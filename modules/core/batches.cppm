@@ -1,0 +1,67 @@
+module;
+#include <algorithm>
+#include <cstddef>
+#include <numeric>
+#include <span>
+#include <vector>
+export module symsplit:batches;
+import :errors;
+
+namespace symsplit {
+
+/// ⌈a / b⌉
+constexpr std::size_t divide_up(std::size_t a, std::size_t b) { return a / b + (a % b == 0 ? 0 : 1); }
+
+/// Row numbers of a problem.
+export using batch = std::span<const std::size_t>;
+
+/// The batches of one period, in the order of use. An ordering fills it, reusing its storage.
+export class batch_list {
+ public:
+  /// A batch size above the number of rows means the full batch.
+  batch_list(std::size_t rows, std::size_t batch_size) : rows_(rows), batch_size_(std::min(batch_size, rows)) {
+    if (rows == 0) reject("the number of rows", 0, "at least 1");
+    if (batch_size == 0) reject("batch_size", 0, "at least 1");
+  }
+
+  inline std::size_t rows() const { return rows_; }              ///< N
+  inline std::size_t batch_size() const { return batch_size_; }  ///< n
+  std::size_t batches_per_epoch() const { return divide_up(rows_, batch_size_); }  ///< R
+
+  inline std::size_t size() const { return cuts_.size(); }
+  inline batch operator[](std::size_t k) const { return {indices_.data() + cuts_[k].first, cuts_[k].size}; }
+
+  /// Starts afresh with the indices 0 … count − 1 cut into batches, and returns them to be rewritten.
+  std::span<std::size_t> cut(std::size_t count) {
+    indices_.resize(count);
+    std::iota(indices_.begin(), indices_.end(), std::size_t{0});
+    cuts_.clear();
+    for (std::size_t first = 0; first < count; first += batch_size_)
+      cuts_.push_back({.first = first, .size = std::min(batch_size_, count - first)});
+    return indices_;
+  }
+
+  /// Appends the same batches in reverse.
+  void mirror() {
+    for (std::size_t k = size(); k > 0; --k) cuts_.push_back(cuts_[k - 1]);
+  }
+
+ private:
+  struct extent {
+    std::size_t first, size;
+  };
+  std::size_t rows_, batch_size_;
+  std::vector<std::size_t> indices_;
+  std::vector<extent> cuts_;
+};
+
+/// How often an ordering draws anew.
+export enum class renewal { every_step, every_period, never };
+
+/// The span after which an ordering starts afresh.
+export struct period_shape {
+  std::size_t epochs = 1;
+  renewal draws = renewal::every_period;
+};
+
+}  // namespace symsplit

@@ -1,0 +1,31 @@
+/// Argument checks. Each throws std::invalid_argument with the argument's name and value.
+module;
+#include <cstddef>
+#include <initializer_list>
+#include <string>
+#include <string_view>
+export module symsplit:errors;
+
+namespace symsplit {
+
+[[noreturn]] void reject(std::string_view name, double value, std::string_view requirement);
+[[noreturn]] void reject(std::string_view name, std::string_view value, std::string_view requirement);
+
+/// These two also require a finite value, and return it.
+double require_positive(std::string_view name, double value);
+double require_non_negative(std::string_view name, double value);
+
+void require_size(std::string_view name, std::size_t size, std::size_t expected);
+
+/// The choice of this name. The error for an unknown name lists the known ones.
+template <class Named>
+Named find_named(std::string_view kind, std::string_view name, std::initializer_list<Named> choices) {
+  std::string known;
+  for (const Named& choice : choices) {
+    if (choice.name() == name) return choice;
+    known.append(known.empty() ? "one of " : ", ").append(choice.name());
+  }
+  reject(kind, std::string("'").append(name).append("'"), known);
+}
+
+}  // namespace symsplit

@@ -1,0 +1,45 @@
+/// The gradient of the whole sum.
+module;
+#include <algorithm>
+#include <cstddef>
+#include <numeric>
+#include <vector>
+export module symsplit:gradient;
+import :batches;
+import :concepts;
+import :errors;
+import :vector;
+
+namespace symsplit {
+
+template <FiniteSumProblem P>
+void require_non_empty(const P& problem) {
+  if (problem.size() == 0) reject("the problem's size()", 0, "at least 1");
+  if (problem.dimension() == 0) reject("the problem's dimension()", 0, "at least 1");
+}
+
+/// The mean over all N rows of what `sum(rows, out)` adds up, taken in pieces to bound the memory.
+template <class T>
+vector<T> mean_over_rows(std::size_t size, std::size_t dimension, auto sum) {
+  std::vector<std::size_t> rows(std::min<std::size_t>(size, 1 << 17));
+  auto total = zeros<T>(dimension);
+  auto piece = total;
+  for (std::size_t first = 0; first < size; first += rows.size()) {
+    std::iota(rows.begin(), rows.end(), first);
+    sum(batch(rows).first(std::min(rows.size(), size - first)), piece);
+    require_size("the gradient", piece.size(), dimension);
+    add_scaled(total, 1 / static_cast<double>(size), piece);
+  }
+  return total;
+}
+
+/// ∇F(x)
+export template <FiniteSumProblem P>
+vector<scalar_of<P>> full_gradient(const P& problem, const vector<scalar_of<P>>& x) {
+  require_non_empty(problem);
+  require_size("x", x.size(), problem.dimension());
+  return mean_over_rows<scalar_of<P>>(problem.size(), x.size(),
+                                      [&](batch rows, auto& out) { problem.sum_gradients(rows, x, out); });
+}
+
+}  // namespace symsplit

@@ -1,0 +1,51 @@
+module;
+#include <cstddef>
+#include <utility>
+export module symsplit:epoch_map;
+import :batches;
+import :concepts;
+import :errors;
+import :state;
+import :vector;
+
+namespace symsplit {
+
+/// An integrator composed over a list of batches: one step of size h for each. It views the problem.
+export template <FiniteSumProblem P, Integrator<scalar_of<P>> I>
+class epoch_map {
+  using T = scalar_of<P>;
+
+ public:
+  epoch_map(const P& problem, I integrator)
+      : problem_(&problem), integrator_(std::move(integrator)), g_(zeros<T>(problem.dimension())) {}
+  epoch_map(const P&& problem, I integrator) = delete;
+
+  /// Advances `s` in place, calling `after_step()` after each step.
+  inline void operator()(state<T>& s, double h, const batch_list& batches, auto&& after_step) {
+    const std::size_t d = problem_->dimension();
+    require_size("the batch list's rows", batches.rows(), problem_->size());
+    require_size("x", s.x.size(), d);
+    require_size("v", s.v.size(), d);
+    // The short last batch is divided by the nominal n too, so an epoch's gradients sum to (N/n) ∇F.
+    const double weight = 1 / static_cast<double>(batches.batch_size());
+    for (std::size_t k = 0; k < batches.size(); ++k) {
+      auto gradient = [&](const vector<T>& x) -> const vector<T>& {
+        problem_->sum_gradients(batches[k], x, g_);
+        if (g_.storage().size() != d) require_size("the gradient", g_.size(), d);
+        scale(g_, weight);
+        return g_;
+      };
+      integrator_.step(s, h, gradient);
+      after_step();
+    }
+  }
+
+  void operator()(state<T>& s, double h, const batch_list& batches) { (*this)(s, h, batches, [] {}); }
+
+ private:
+  const P* problem_;
+  I integrator_;
+  vector<T> g_;
+};
+
+}  // namespace symsplit

@@ -1,0 +1,69 @@
+/// Exact solutions of the pieces of x′ = v, v′ = −g(x) − γv. All accept a negative h.
+module;
+#include <cmath>
+export module symsplit:flows;
+import :errors;
+import :vector;
+
+namespace symsplit {
+
+// As opaque pure functions, these two can be hoisted out of a loop over steps. std::exp sets errno, so cannot.
+
+/// η = exp(−γh)
+[[gnu::const, gnu::noinline]] double decay(double gamma, double h) noexcept { return std::exp(-gamma * h); }
+
+/// (1 − η)/γ, which is h at γ = 0.
+[[gnu::const, gnu::noinline]] double decay_integral(double gamma, double h) noexcept {
+  return gamma * h == 0 ? h : -std::expm1(-gamma * h) / gamma;
+}
+
+}  // namespace symsplit
+
+export namespace symsplit {
+
+/// The friction γ: a double that is checked to be finite and not negative.
+class damping {
+ public:
+  damping() = default;
+  damping(double gamma) : gamma_(require_non_negative("friction", gamma)) {}
+  inline operator double() const { return gamma_; }
+
+ private:
+  double gamma_ = 1;
+};
+
+/// x′ = v
+struct phi_A {
+  inline void step(auto& s, double h, auto&&) const { add_scaled(s.x, h, s.v); }
+};
+
+/// v′ = −γv
+struct phi_O {
+  damping friction{};
+  inline void step(auto& s, double h, auto&&) const { scale(s.v, decay(friction, h)); }
+};
+
+/// v′ = −g(x)
+struct phi_K {
+  inline void step(auto& s, double h, auto&& gradient) const { add_scaled(s.v, -h, gradient(s.x)); }
+};
+
+/// v′ = −g(x) − γv. The map that the paper prints as φ_B is not this flow, but phi_O and then phi_K.
+struct phi_B {
+  damping friction{};
+  inline void step(auto& s, double h, auto&& gradient) const {
+    scale(s.v, decay(friction, h));
+    add_scaled(s.v, -decay_integral(friction, h), gradient(s.x));
+  }
+};
+
+/// x′ = v, v′ = −γv
+struct phi_U {
+  damping friction{};
+  inline void step(auto& s, double h, auto&&) const {
+    add_scaled(s.x, decay_integral(friction, h), s.v);
+    scale(s.v, decay(friction, h));
+  }
+};
+
+}  // namespace symsplit

@@ -1,0 +1,61 @@
+/// The named methods. Each takes one gradient a step, and η = exp(−γh). Two more are spelt as they are built:
+/// lie_trotter(phi_B{γ}, phi_A{}) and strang(phi_A{}, phi_B{γ}).
+export module symsplit:methods;
+import :compositions;
+import :flows;
+import :vector;
+
+export namespace symsplit {
+
+/// x ← x − h g(x). Its bias is first order under every ordering but rm, where it is of order 1/2.
+struct sgd {
+  inline void step(auto& s, double h, auto&& gradient) const { add_scaled(s.x, -h, gradient(s.x)); }
+};
+
+/// O(h) K(h) A(h): Polyak's method, with learning rate h² and momentum η.
+struct heavy_ball {
+  damping friction{};
+  inline void step(auto& s, double h, auto&& gradient) const {
+    lie_trotter(lie_trotter(phi_O{friction}, phi_K{}), phi_A{}).step(s, h, gradient);
+  }
+};
+
+/// v ← ηv − h g(x + hηv), then x ← x + hv.
+struct nesterov {
+  damping friction{};
+  inline void step(auto& s, double h, auto&& gradient) const {
+    lie_trotter(phi_O{friction}, phi_A{}).step(s, h, gradient);  // x is now the look-ahead point.
+    const auto& g = gradient(s.x);
+    add_scaled(s.v, -h, g);
+    add_scaled(s.x, -h * h, g);
+  }
+};
+
+/// (x, v) ← (x + hv, v − γhv − h g(x))
+struct euler {
+  damping friction{};
+  inline void step(auto& s, double h, auto&& gradient) const {
+    const auto& g = gradient(s.x);
+    add_scaled(s.x, h, s.v);
+    scale(s.v, 1 - friction * h);
+    add_scaled(s.v, -h, g);
+  }
+};
+
+/// A(h/2) O(h/2) K(h) O(h/2) A(h/2). Time-symmetric.
+struct aoboa {
+  damping friction{};
+  inline void step(auto& s, double h, auto&& gradient) const {
+    strang(phi_A{}, strang(phi_O{friction}, phi_K{})).step(s, h, gradient);
+  }
+};
+
+/// U(h/2) K(h) U(h/2). Time-symmetric.
+struct ubu {
+  damping friction{};
+  inline void step(auto& s, double h, auto&& gradient) const {
+    strang(phi_U{friction}, phi_K{}).step(s, h, gradient);
+  }
+};
+
+}  // namespace symsplit

@@ -1,0 +1,218 @@
+// The fused gradient: margins, residuals and sums for one block of rows after another, so that each row is
+// read from memory once. Highway compiles it for each instruction set and picks the best at run time.
+#include "kernels/linear_gradient.hpp"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "kernels/threads.hpp"
+
+// The tiles keep vectors in arrays, which needs a vector length known at compile time.
+#define HWY_DISABLED_TARGETS (HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
+#define HWY_TARGET_INCLUDE "kernels/linear_gradient.cpp"
+#include <hwy/foreach_target.h>
+
+#include <hwy/contrib/math/math-inl.h>
+#include <hwy/highway.h>
+
+#include "kernels/rows-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace symsplit::kernels::HWY_NAMESPACE {
+
+template <class T>
+using block_tag = hn::CappedTag<T, block>;
+
+/// σ(m) − z = (1 − z) σ(m) − z σ(−m), which neither overflows nor cancels at large margins.
+template <class D, class V>
+HWY_INLINE V sigmoid_residual(D d, V m, V z) {
+  const V one = hn::Set(d, 1);
+  const V e = hn::Exp(d, hn::Neg(hn::Abs(m)));
+  const auto positive = hn::Gt(m, hn::Zero(d));
+  const V up = hn::Mul(hn::Sub(one, z), hn::IfThenElse(positive, one, e));
+  return hn::Div(hn::NegMulAdd(z, hn::IfThenElse(positive, e, one), up), hn::Add(one, e));
+}
+
+/// m ← softmax(m) − [k = z], for margins that lie `block` apart.
+template <class D, class V>
+HWY_INLINE void softmax_residuals(D d, hn::TFromD<D>* m, size_t classes, V z) {
+  V top = hn::Load(d, m);
+  for (size_t k = 1; k < classes; ++k) top = hn::Max(top, hn::Load(d, m + k * block));
+  V total = hn::Zero(d);
+  V others = hn::Zero(d);  // The label's residual is −others / total, without cancellation.
+  const auto is_label = [&](size_t k) HWY_ATTR { return hn::Eq(z, hn::Set(d, static_cast<hn::TFromD<D>>(k))); };
+  for (size_t k = 0; k < classes; ++k) {
+    const V e = hn::Exp(d, hn::Sub(hn::Load(d, m + k * block), top));
+    hn::Store(e, d, m + k * block);
+    total = hn::Add(total, e);
+    others = hn::Add(others, hn::IfThenZeroElse(is_label(k), e));
+  }
+  for (size_t k = 0; k < classes; ++k)
+    hn::Store(hn::Div(hn::IfThenElse(is_label(k), hn::Neg(others), hn::Load(d, m + k * block)), total), d, m + k * block);
+}
+
+/// Turns a block's margins into weighted residuals in place, and zeroes those past its last row.
+template <class T>
+HWY_INLINE void to_residuals(const linear_task<T>& task, std::span<const size_t> rows, T* HWY_RESTRICT m) {
+  const block_tag<T> d;
+  alignas(64) std::array<T, block> labels{};
+  alignas(64) std::array<T, block> weights{};
+  for (size_t i = 0; i < rows.size(); ++i) {
+    labels[i] = task.labels ? task.labels[rows[i]] : 0;
+    weights[i] = task.weights ? task.weights[rows[i]] : 1;
+  }
+  const size_t size = task.count * block;
+  if (task.residual == link::sigmoid) {
+    for (size_t j = 0; j < size; j += hn::Lanes(d))
+      hn::Store(sigmoid_residual(d, hn::Load(d, m + j), hn::Load(d, &labels[j % block])), d, m + j);
+  } else if (task.residual == link::softmax) {
+    for (size_t k = 0; k < task.count; k += task.classes)
+      for (size_t i = 0; i < block; i += hn::Lanes(d))
+        softmax_residuals(d, m + k * block + i, task.classes, hn::Load(d, &labels[i]));
+  } else {
+    for (size_t j = 0; j < size; j += hn::Lanes(d))
+      hn::Store(hn::Sub(hn::Load(d, m + j), hn::Load(d, &labels[j % block])), d, m + j);
+  }
+  if (task.weights || rows.size() < block)
+    for (size_t j = 0; j < size; j += hn::Lanes(d))
+      hn::Store(hn::Mul(hn::Load(d, m + j), hn::Load(d, &weights[j % block])), d, m + j);
+}
+
+template <class T>
+HWY_INLINE void exchange_residuals(const linear_task<T>& task, std::span<const size_t> rows, T* r) {
+  for (size_t k = 0; k < task.count && task.store; ++k)
+    for (size_t i = 0; i < rows.size(); ++i) task.store[rows[i] * task.count + k] = r[k * block + i];
+  for (size_t k = 0; k < task.count && task.baseline; ++k)
+    for (size_t i = 0; i < rows.size(); ++i) r[k * block + i] -= task.baseline[rows[i] * task.count + k];
+}
+
+/// This thread's scratch space, zeroed and aligned for any vector.
+template <class T>
+T* zeroed_scratch(size_t size) {
+  thread_local std::vector<T> storage;
+  size_t bytes = size * sizeof(T) + 64;
+  storage.assign(bytes / sizeof(T), 0);
+  void* begin = storage.data();
+  return static_cast<T*>(std::align(64, size * sizeof(T), begin, bytes));
+}
+
+template <class Rows, class T>
+HWY_NOINLINE void run_blocks(const linear_task<T> task, std::span<const size_t> rows, T* out, bool margins_only) {
+  const size_t size = task.count * block;
+  T* const m = zeroed_scratch<T>(2 * size + Rows::scratch_size(task));
+  T* const totals = m + size;  // Of the residuals, which are the intercepts' gradients.
+  Rows data(task, totals + size, out);
+  const auto intercept = [&](size_t k) { return k * task.width() + task.columns; };
+  const auto prefetch_rows = [&](size_t first, size_t count) HWY_ATTR {
+    for (size_t i = first; i < std::min(first + count, rows.size()); ++i) {
+      data.prefetch_row(rows[i]);
+      if (task.labels) __builtin_prefetch(task.labels + rows[i]);
+      if (task.baseline) __builtin_prefetch(task.baseline + rows[i] * task.count);
+    }
+  };
+
+  if (!margins_only) std::fill_n(out, task.count * task.width(), T{0});
+  prefetch_rows(0, block);
+  for (size_t first = 0; first < rows.size(); first += block) {
+    const auto here = rows.subspan(first, std::min(block, rows.size() - first));
+    prefetch_rows(first + block, block / 2);
+    data.margins(here, m);
+    for (size_t k = 0; k < task.count && task.intercept; ++k)
+      for (size_t i = 0; i < block; ++i) m[k * block + i] += task.points[intercept(k)];
+    prefetch_rows(first + block + block / 2, block / 2);
+    if (margins_only) {
+      for (size_t j = 0; j < here.size() * task.count; ++j) *out++ = m[j % task.count * block + j / task.count];
+      continue;
+    }
+    to_residuals(task, here, m);
+    exchange_residuals(task, here, m);
+    data.accumulate(here, m);
+    for (size_t j = 0; j < size; ++j) totals[j] += m[j];
+  }
+  if (margins_only) return;
+  data.finish();
+  for (size_t j = 0; j < size && task.intercept; ++j) out[intercept(j / block)] += totals[j];
+}
+
+/// Runs on the widest vectors that fit in a row.
+template <class T, size_t Lanes = hn::MaxLanes(hn::ScalableTag<T>{})>
+void run(const linear_task<T>& task, std::span<const size_t> rows, T* out, bool margins_only) {
+  if constexpr (Lanes * sizeof(T) < 16)
+    run_blocks<scalar_rows<T>>(task, rows, out, margins_only);
+  else if (task.row_starts || task.columns < Lanes)
+    run<T, Lanes / 2>(task, rows, out, margins_only);
+  else
+    run_blocks<dense_rows<hn::CappedTag<T, Lanes>>>(task, rows, out, margins_only);
+}
+
+void run_float(const linear_task<float>& task, std::span<const size_t> rows, float* out, bool margins_only) {
+  run(task, rows, out, margins_only);
+}
+
+void run_double(const linear_task<double>& task, std::span<const size_t> rows, double* out, bool margins_only) {
+  run(task, rows, out, margins_only);
+}
+
+}  // namespace symsplit::kernels::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace symsplit::kernels {
+namespace {
+
+HWY_EXPORT(run_float);
+HWY_EXPORT(run_double);
+
+template <class T>
+void dispatch(const linear_task<T>& task, std::span<const std::size_t> rows, T* out, bool margins_only) {
+  if constexpr (sizeof(T) == sizeof(float))
+    HWY_DYNAMIC_DISPATCH(run_float)(task, rows, out, margins_only);
+  else
+    HWY_DYNAMIC_DISPATCH(run_double)(task, rows, out, margins_only);
+}
+
+/// A power of two, such that each part's work far exceeds waking a thread and adding up its result.
+template <class T>
+std::size_t count_parts(const linear_task<T>& task, std::size_t rows) {
+  const std::size_t least_work = std::max<std::size_t>(1 << 17, 8 * task.width());
+  return std::bit_floor(std::clamp<std::size_t>(rows * (task.entries_per_row + 8) / least_work, 1, 64));
+}
+
+}  // namespace
+
+template <class T>
+void sum_gradients(const linear_task<T>& task, std::span<const std::size_t> rows, T* out) {
+  const std::size_t parts = count_parts(task, rows.size());
+  if (parts == 1) {
+    dispatch(task, rows, out, false);
+    return;
+  }
+  const std::size_t size = task.count * task.width();
+  thread_local std::vector<T> storage;
+  storage.resize((parts - 1) * size);
+  T* const others = storage.data();
+  const auto sum_part = [&](std::size_t p) {
+    const std::size_t first = rows.size() * p / parts;
+    const std::size_t last = rows.size() * (p + 1) / parts;
+    dispatch(task, rows.subspan(first, last - first), p == 0 ? out : others + (p - 1) * size, false);
+  };
+  parallel_for(parts, std::cref(sum_part));
+  for (std::size_t p = 1; p < parts; ++p) std::transform(out, out + size, others + (p - 1) * size, out, std::plus{});
+}
+
+template <class T>
+void margins(const linear_task<T>& task, std::span<const std::size_t> rows, T* out) {
+  dispatch(task, rows, out, true);
+}
+
+template void sum_gradients(const linear_task<float>&, std::span<const std::size_t>, float*);
+template void sum_gradients(const linear_task<double>&, std::span<const std::size_t>, double*);
+template void margins(const linear_task<float>&, std::span<const std::size_t>, float*);
+template void margins(const linear_task<double>&, std::span<const std::size_t>, double*);
+
+}  // namespace symsplit::kernels
+#endif

@@ -1,0 +1,46 @@
+// The inner loops of the linear models. A row y has one margin m = xᵀy at each point x, and its gradient
+// there is r y, where the residual r is the derivative of the loss with respect to m.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+
+namespace symsplit::kernels {
+
+enum class link {
+  identity,  ///< r = m − z
+  sigmoid,   ///< r = σ(m) − z
+  softmax,   ///< rₖ = softmax(m)ₖ − [k = z], within each group of `classes` points
+};
+
+template <class T>
+struct linear_task {
+  const T* values;
+  const std::size_t* row_starts;  ///< Null for a dense matrix.
+  const std::uint32_t* column_indices;
+  std::size_t columns;
+  std::size_t entries_per_row;  ///< On average.
+  bool intercept;
+  link residual;
+  std::size_t classes;
+  const T* labels;   ///< Null for all 0.
+  const T* weights;  ///< Null for all 1.
+  const T* points;   ///< `count` of them, each of width().
+  std::size_t count;
+  T* store = nullptr;           ///< If set, receives each row's `count` residuals.
+  const T* baseline = nullptr;  ///< If set, residuals in the same layout to subtract.
+
+  std::size_t width() const { return columns + (intercept ? 1 : 0); }
+};
+
+/// out ← Σ r y over the rows, at each point. A large batch is cut into parts for the threads; the cuts depend
+/// only on its size, so the bits do not depend on the number of threads.
+template <class T>
+void sum_gradients(const linear_task<T>& task, std::span<const std::size_t> rows, T* out);
+
+/// Writes the `count` margins of each row in turn.
+template <class T>
+void margins(const linear_task<T>& task, std::span<const std::size_t> rows, T* out);
+
+}  // namespace symsplit::kernels

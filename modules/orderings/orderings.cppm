@@ -1,0 +1,89 @@
+/// The orders in which a run visits the rows.
+module;
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <numeric>
+#include <span>
+#include <vector>
+export module symsplit:orderings;
+import :batches;
+import :concepts;
+import :random;
+
+export namespace symsplit {
+
+/// Robbins-Monro: each step draws n distinct rows, independently of the other steps.
+class rm {
+ public:
+  period_shape period() const { return {.draws = renewal::every_step}; }
+
+  void draw(batch_list& batches, random_source& random) {
+    const std::size_t n = batches.batch_size();
+    pool_.resize(batches.rows());
+    std::iota(pool_.begin(), pool_.end(), std::size_t{0});
+    for (auto rest = batches.cut(n * batches.batches_per_epoch()); !rest.empty(); rest = rest.subspan(n)) {
+      random.sample(pool_, n);
+      std::copy_n(pool_.begin(), n, rest.begin());
+    }
+  }
+
+ private:
+  std::vector<std::size_t> pool_;
+};
+
+/// Random reshuffling: a fresh permutation each epoch.
+struct rr {
+  period_shape period() const { return {}; }
+  void draw(batch_list& batches, random_source& random) const { random.shuffle(batches.cut(batches.rows())); }
+};
+
+/// Rows 0 … N − 1, every epoch.
+struct incremental {
+  period_shape period() const { return {.draws = renewal::never}; }
+  void draw(batch_list& batches, random_source&) const { batches.cut(batches.rows()); }
+};
+
+/// One permutation, every epoch.
+struct shuffle_once {
+  period_shape period() const { return {.draws = renewal::never}; }
+  void draw(batch_list& batches, random_source& random) const { rr{}.draw(batches, random); }
+};
+
+/// Runs a period of another ordering forwards, then the same batches backwards.
+template <Ordering O>
+struct symmetric {
+  O forwards{};
+
+  period_shape period() const {
+    const auto [epochs, draws] = forwards.period();
+    return {.epochs = 2 * epochs, .draws = draws == renewal::never ? draws : renewal::every_period};
+  }
+
+  void draw(batch_list& batches, random_source& random) {
+    forwards.draw(batches, random);
+    batches.mirror();
+  }
+};
+
+/// Symmetric minibatch splitting (Shaw and Whalley, arXiv:2504.04274).
+using sms = symmetric<rr>;
+using symmetric_incremental = symmetric<incremental>;
+using symmetric_shuffle_once = symmetric<shuffle_once>;
+
+/// Names one period of one run.
+struct period_key {
+  std::uint64_t seed = 0;
+  std::uint64_t stream = 0;
+  std::uint64_t period = 0;
+};
+
+/// Sets `batches` to those of one period, a pure function of the key.
+template <class O>
+  requires Ordering<std::remove_reference_t<O>>
+void draw_period(O&& ordering, batch_list& batches, period_key key) {
+  random_stream random(key.seed, key.stream, ordering.period().draws == renewal::never ? 0 : key.period);
+  ordering.draw(batches, random);
+}
+
+}  // namespace symsplit

@@ -1,0 +1,131 @@
+/// Regularised linear models: fᵢ(x) = wᵢ ℓ(xᵀyᵢ, zᵢ) + (λ/2) ‖x‖², for features yᵢ, labels zᵢ and weights wᵢ.
+module;
+#include <cstddef>
+#include <functional>
+#include <optional>
+#include <span>
+#include <type_traits>
+#include <utility>
+#include <vector>
+export module symsplit:linear;
+import :batches;
+import :data;
+import :vector;
+
+extern "C++" {
+namespace symsplit::kernels {
+template <class T>
+struct linear_task;
+}
+}
+
+export namespace symsplit {
+
+enum class loss_kind {
+  logistic,  ///< log(1 + exp(m)) − z m, with z in [0, 1].
+  softmax,   ///< log Σₖ exp(mₖ) − m_z, with z in 0 … K − 1.
+  squared,   ///< (m − z)² / 2
+};
+
+/// The intercept is the last coefficient. It needs no column of ones.
+enum class intercept_kind { free, penalized, none };
+
+template <class T = double>
+struct linear_options {
+  std::optional<double> l2{};  ///< λ. 1/N by default, which is scikit-learn's C = 1.
+  intercept_kind intercept = intercept_kind::free;
+  vector<T> weights{};                  ///< One for each row; all 1 if empty.
+  std::vector<double> class_weights{};  ///< One for each class, multiplying the weights of its rows.
+  std::size_t classes = 0;              ///< K for softmax; the greatest label plus one if 0.
+};
+
+/// A linear model whose loss is chosen at run time. It views the features, and owns the labels and weights.
+/// For softmax, x holds the coefficients and intercept of class 0, then those of class 1, and so on.
+template <class T = double>
+class linear_problem {
+ public:
+  using scalar = T;
+
+  linear_problem(loss_kind loss, std::type_identity_t<matrix_view<T>> features, vector<T> labels,
+                 std::type_identity_t<linear_options<T>> options = {});
+
+  std::size_t size() const { return features_.rows(); }
+  std::size_t dimension() const { return outputs_ * width(); }
+  std::size_t outputs() const { return outputs_; }  ///< Margins for each row: K for softmax, otherwise 1.
+  double l2() const { return l2_; }
+
+  void sum_gradients(batch rows, const vector<T>& x, vector<T>& out) const;
+
+  /// The same at several points laid end to end, reading each row once for all of them.
+  void sum_gradients_at_points(batch rows, const vector<T>& points, vector<T>& out) const;
+
+  /// For `svrg`: sum_gradients that also keeps ∂ℓ/∂m in `residuals`, which has outputs() entries a row; and
+  /// Σ ∇fᵢ(x) − ∇fᵢ(anchor), from the residuals kept at the anchor.
+  void sum_and_store(batch rows, const vector<T>& x, std::span<T> residuals, vector<T>& out) const;
+  void sum_changes(batch rows, const vector<T>& x, const vector<T>& anchor, std::span<const T> residuals,
+                   vector<T>& out) const;
+
+  /// F(x)
+  double objective(const vector<T>& x) const;
+
+  /// L + λ, a Lipschitz constant of ∇F: L = c λ_max(YᵀWY)/N, with c = 1/4 (logistic), 1/2 (softmax) or 1.
+  double smoothness() const;
+
+  /// The mean of ∇²fᵢ(x) over these rows, and its diagonal alone.
+  matrix<> hessian(batch rows, const vector<T>& x) const;
+  vector<> hessian_diagonal(batch rows, const vector<T>& x) const;
+
+  /// Removes from x a shift that F cannot see: afterwards unpenalised softmax coefficients sum to zero.
+  void normalize(vector<T>& x) const;
+
+ private:
+  /// The kernels' description of this problem at these points.
+  kernels::linear_task<T> task(batch rows, const vector<T>& points) const;
+  /// Runs the kernel, and adds the gradient of the regulariser about `centre`, or zero if that is null.
+  void sum(const kernels::linear_task<T>& work, batch rows, const T* centre, vector<T>& out) const;
+  /// Calls visit(i, margins of row i at x) for each row.
+  void for_each_margin(batch rows, const vector<T>& x, const std::function<void(std::size_t, std::span<const T>)>& visit) const;
+
+  /// Calls visit(j, yⱼ) for the stored entries of row i, and then for the intercept's 1.
+  inline void for_each_entry(std::size_t i, auto&& visit) const {
+    features_.for_each_in_row(i, visit);
+    if (intercept_ != intercept_kind::none) visit(features_.columns(), 1);
+  }
+
+  double weight(std::size_t i) const { return weights_.size() == 0 ? 1 : weights_(i); }
+  std::size_t width() const { return features_.columns() + (intercept_ == intercept_kind::none ? 0 : 1); }
+  std::size_t penalized() const { return intercept_ == intercept_kind::free ? features_.columns() : width(); }
+
+  loss_kind loss_;
+  matrix_view<T> features_;
+  vector<T> labels_, weights_;
+  double l2_;
+  intercept_kind intercept_;
+  std::size_t outputs_ = 1;
+};
+
+template <class T = double>
+struct logistic : linear_problem<T> {
+  logistic(std::type_identity_t<matrix_view<T>> features, vector<T> labels,
+           std::type_identity_t<linear_options<T>> options = {})
+      : linear_problem<T>(loss_kind::logistic, features, std::move(labels), std::move(options)) {}
+};
+
+template <class T = double>
+struct softmax : linear_problem<T> {
+  softmax(std::type_identity_t<matrix_view<T>> features, vector<T> labels,
+          std::type_identity_t<linear_options<T>> options = {})
+      : linear_problem<T>(loss_kind::softmax, features, std::move(labels), std::move(options)) {}
+};
+
+template <class T = double>
+struct least_squares : linear_problem<T> {
+  least_squares(std::type_identity_t<matrix_view<T>> features, vector<T> targets,
+                std::type_identity_t<linear_options<T>> options = {})
+      : linear_problem<T>(loss_kind::squared, features, std::move(targets), std::move(options)) {}
+};
+
+/// The paper's λ = L/√N, where L = λ_max(YᵀY)/(4N) and Y has a column of ones unless there is no intercept.
+double paper_l2(matrix_view<double> features, intercept_kind intercept = intercept_kind::penalized);
+
+}  // namespace symsplit

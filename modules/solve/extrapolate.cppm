@@ -1,0 +1,72 @@
+/// Richardson extrapolation of averaged runs, which cancels the leading term of their mean error.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <optional>
+export module symsplit:extrapolate;
+import :batches;
+import :concepts;
+import :errors;
+import :minimize;
+import :run;
+import :state;
+import :vector;
+
+export namespace symsplit {
+
+/// The order in h of the mean error E[x − X*]: 2 for a method that moves x through its velocity, so that a
+/// gradient takes effect at order h², on an ordering that visits each row once an epoch; otherwise 1.
+/// Unless it is symmetric, a fixed order has no randomness to cancel the first-order term.
+template <class T = double>
+double mean_error_order(Integrator<T> auto method, const Ordering auto& ordering) {
+  constexpr double h = 0x1p-10;
+  const vector<T> g{1};
+  state<T> s{.x = {0}, .v = {0}};
+  auto gradient = [&](const vector<T>&) -> const vector<T>& { return g; };
+  method.step(s, h, gradient);
+  const auto [epochs, draws] = ordering.period();
+  const bool balanced = draws == renewal::every_period || (draws == renewal::never && epochs > 1);
+  return balanced && std::abs(s.x(0)) < h / 16 ? 2 : 1;
+}
+
+/// From estimates at h and 2h whose errors are of order hᵖ: fine + (fine − coarse) / (2ᵖ − 1).
+template <class T>
+vector<T> richardson(vector<T> fine, const vector<T>& coarse, double order) {
+  require_size("coarse", coarse.size(), fine.size());
+  const double weight = 1 / (std::exp2(require_positive("order", order)) - 1);
+  scale(fine, 1 + weight);
+  add_scaled(fine, -weight, coarse);
+  return fine;
+}
+
+template <class T = double>
+struct extrapolation {
+  vector<T> x{};       ///< The estimate. Empty if either run diverged.
+  result<T> fine{};    ///< The run at h.
+  result<T> coarse{};  ///< The run at 2h.
+};
+
+/// Two runs of `options.epochs` each, at h and 2h, averaged over their second halves unless `average_after` is
+/// given, and extrapolated for `order`, or else for the `mean_error_order`.
+template <FiniteSumProblem P, Integrator<scalar_of<P>> I, Ordering O>
+extrapolation<scalar_of<P>> extrapolate(const P& problem, I method, O ordering, run_options<scalar_of<P>> options,
+                                        std::optional<double> order = {}) {
+  if (options.resume || options.tolerance) reject("resume and tolerance", "given", "left out, as there are two runs");
+  if (options.epochs == 0) reject("epochs", 0, "at least 1");
+  const std::size_t period = ordering.period().epochs;
+  const std::size_t last_period = (options.epochs - 1) / period * period;
+  const std::size_t burn_in = options.average_after.value_or(std::min(options.epochs / 2, last_period));
+  if (burn_in > last_period) reject("average_after", static_cast<double>(burn_in), "before the last period");
+  options.average_after = burn_in;
+
+  extrapolation<scalar_of<P>> both{.fine = minimize(problem, method, ordering, options)};
+  options.step *= 2;
+  both.coarse = minimize(problem, method, ordering, options);
+  if (both.fine.stop != stop_reason::diverged && both.coarse.stop != stop_reason::diverged)
+    both.x = richardson(both.fine.average, both.coarse.average,
+                        order.value_or(mean_error_order<scalar_of<P>>(method, ordering)));
+  return both;
+}
+
+}  // namespace symsplit

@@ -1,0 +1,131 @@
+/// The loop that joins a problem, an integrator, an ordering, a schedule and observers.
+module;
+#include <cstddef>
+#include <optional>
+#include <type_traits>
+#include <utility>
+export module symsplit:minimize;
+import :average;
+import :batches;
+import :concepts;
+import :divergence;
+import :epoch_map;
+import :errors;
+import :gradient;
+import :orderings;
+import :run;
+import :state;
+import :svrg;
+import :vector;
+
+namespace symsplit {
+
+/// Does the work, which may give a reason to stop. A problem that spans processes supplies its own `jointly`,
+/// so that all of them see one outcome: the same reason, or an exception.
+std::optional<stop_reason> jointly(const auto& problem, const auto& work) {
+  if constexpr (requires { problem.jointly(work); })
+    return problem.jointly(work);
+  else
+    return work();
+}
+
+/// One run, advanced a period at a time.
+template <class P, class I, class O>
+class driver {
+  using T = scalar_of<P>;
+
+ public:
+  driver(const P& problem, I method, O ordering, const run_options<T>& options)
+      : problem_(problem),
+        options_(options),
+        ordering_(std::move(ordering)),
+        map_(problem_, std::move(method)),
+        batches_(problem.size(), options.batch_size_for(problem.size())),
+        start_(starting_point(options.start, problem.dimension())),
+        run_(first_snapshot(start_, options.resume)),
+        diverged_(problem, start_, batches_.batch_size()),
+        average_(options.average_after ? problem.dimension() : 0) {
+    require_positive("step", options.step);
+    if (options.tolerance) require_non_negative("tolerance", *options.tolerance);
+    if (period() == 0) reject("the ordering's epochs in a period", 0, "at least 1");
+    if (run_.epochs % period() != 0) reject("the resumed epochs", static_cast<double>(run_.epochs), "whole periods");
+  }
+
+  snapshot<T>& run() { return run_; }
+
+  /// Advances one period, unless there is a reason not to.
+  std::optional<stop_reason> advance() {
+    if (converged()) return stop_reason::converged;
+    if (run_.epochs >= options_.epochs) return stop_reason::completed;
+
+    const double h = require_non_negative("the schedule's step", options_.schedule(options_.step, run_.epochs));
+    if (batches_.size() == 0 || ordering_.period().draws != renewal::never)
+      draw_period(ordering_, batches_, {.seed = options_.seed, .stream = options_.stream, .period = run_.epochs / period()});
+    if constexpr (Anchored<P>) problem_.anchor(run_.x);
+    const bool averaging = options_.average_after && run_.epochs >= *options_.average_after;
+
+    state<T>& now = run_;
+    before_ = now;
+    map_(now, h, batches_, [&] {
+      if (averaging) average_.add_step(now.x);
+    });
+    if (diverged_(before_, now)) {
+      now = before_;
+      return stop_reason::diverged;
+    }
+    if (averaging) average_.end_period(run_);
+    run_.epochs += period();
+    run_.step = h;
+    return std::nullopt;
+  }
+
+ private:
+  std::size_t period() const { return ordering_.period().epochs; }
+
+  bool converged() {
+    if (!options_.tolerance) return false;
+    if (!goal_) goal_ = *options_.tolerance * gradient_norm(zeros<T>(start_.size()));
+    return gradient_norm(run_.average.size() > 0 ? run_.average : run_.x) <= *goal_;
+  }
+
+  double gradient_norm(const vector<T>& x) {
+    if constexpr (Anchored<P>)
+      return norm(problem_.anchor(x));  // The next period needs this pass anyway.
+    else
+      return norm(full_gradient(problem_, x));
+  }
+
+  std::conditional_t<Anchored<P>, P, const P&> problem_;
+  const run_options<T>& options_;
+  O ordering_;
+  epoch_map<P, I> map_;
+  batch_list batches_;
+  vector<T> start_;
+  snapshot<T> run_;
+  state<T> before_;
+  divergence_test<P> diverged_;
+  period_average<T> average_;
+  std::optional<double> goal_;
+};
+
+/// Minimises a finite sum, stopping only at the end of a period. It allocates nothing per step.
+export template <FiniteSumProblem P, Integrator<scalar_of<P>> I, Ordering O, Observer<scalar_of<P>>... Observers>
+result<scalar_of<P>> minimize(const P& problem, I method, O ordering, const run_options<scalar_of<P>>& options,
+                              Observers&&... observers) {
+  require_non_empty(problem);
+  std::optional<driver<P, I, O>> loop;
+  auto stop = jointly(problem, [&]() -> std::optional<stop_reason> {
+    loop.emplace(problem, std::move(method), std::move(ordering), options);
+    return std::nullopt;
+  });
+  while (!stop) {
+    stop = jointly(problem, [&] { return loop->advance(); });
+    if (stop) break;
+    stop = jointly(problem, [&] {
+      return notify(loop->run(), observers...) ? std::optional(stop_reason::stopped) : std::nullopt;
+    });
+  }
+  return {std::move(loop->run()), *stop};
+}
+
+}  // namespace symsplit

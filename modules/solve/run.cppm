@@ -1,0 +1,105 @@
+/// What goes into a run, and what comes out.
+module;
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string_view>
+#include <type_traits>
+export module symsplit:run;
+import :batches;
+import :errors;
+import :schedules;
+import :state;
+import :vector;
+
+export namespace symsplit {
+
+template <class T = double>
+struct run_options {
+  double step = 0;                          ///< h, or its first value under a schedule. Required.
+  std::optional<std::size_t> batches{};     ///< R, which means n = ⌈N/R⌉. 8 unless `batch_size` is given.
+  std::optional<std::size_t> batch_size{};  ///< n
+  std::size_t epochs = 100;                 ///< In all, counting resumed ones. Rounded up to whole periods.
+  std::uint64_t seed = 0;
+  std::uint64_t stream = 0;  ///< Runs with one seed and different streams are independent.
+  any_schedule schedule = constant_step{};
+  std::optional<double> tolerance{};           ///< Stop once ‖∇F(x)‖ ≤ tolerance ‖∇F(0)‖.
+  std::optional<std::size_t> average_after{};  ///< Average the iterates after this many epochs of burn-in.
+  vector<T> start{};                           ///< The first x. Zero if empty.
+  std::optional<snapshot<T>> resume{};         ///< Continue a run that had these options from here.
+
+  /// n, for a problem of this many rows.
+  std::size_t batch_size_for(std::size_t rows) const {
+    if (batches && batch_size) reject("batches", static_cast<double>(*batches), "left out when batch_size is given");
+    if (batches && *batches == 0) reject("batches", 0, "at least 1");
+    return batch_size ? *batch_size : divide_up(rows, batches.value_or(8));
+  }
+};
+
+enum class stop_reason {
+  completed,  ///< All the epochs were run.
+  converged,  ///< The gradient fell to the tolerance.
+  stopped,    ///< An observer asked to stop.
+  diverged,   ///< The state overflowed or blew up; the result holds the last period before that.
+  stalled,    ///< `fit` could lower F no further, short of the tolerance.
+};
+
+constexpr std::string_view to_string(stop_reason reason) {
+  switch (reason) {
+    case stop_reason::completed:
+      return "completed";
+    case stop_reason::converged:
+      return "converged";
+    case stop_reason::stopped:
+      return "stopped";
+    case stop_reason::diverged:
+      return "diverged";
+    case stop_reason::stalled:
+      return "stalled";
+  }
+  return "unknown";
+}
+
+template <class T = double>
+struct result : snapshot<T> {
+  stop_reason stop = stop_reason::completed;
+};
+
+}  // namespace symsplit
+
+namespace symsplit {
+
+/// `start`, checked, or zero if it is empty.
+template <class T>
+vector<T> starting_point(const vector<T>& start, std::size_t dimension) {
+  if (start.size() == 0) return zeros<T>(dimension);
+  require_size("start", start.size(), dimension);
+  if (!is_finite(start)) reject("start", "NaN or infinite", "finite");
+  return start;
+}
+
+/// The snapshot to resume from, checked, or else a state at rest at `start`.
+template <class T>
+snapshot<T> first_snapshot(const vector<T>& start, const std::optional<snapshot<T>>& resume) {
+  if (!resume) return {{.x = start, .v = zeros<T>(start.size())}};
+  require_size("the resumed x", resume->x.size(), start.size());
+  require_size("the resumed v", resume->v.size(), start.size());
+  require_size("the resumed average", resume->average.size(), resume->averaged_periods > 0 ? start.size() : 0);
+  return *resume;
+}
+
+/// Calls every observer. Returns whether any asks to stop.
+template <class T>
+bool notify(const snapshot<T>& run, auto&... observers) {
+  bool stop = false;
+  [[maybe_unused]] const auto call = [&](auto& observer) {
+    if constexpr (std::is_void_v<decltype(observer(run))>)
+      observer(run);
+    else
+      stop |= observer(run);
+  };
+  (call(observers), ...);
+  return stop;
+}
+
+}  // namespace symsplit

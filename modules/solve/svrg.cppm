@@ -1,0 +1,85 @@
+module;
+#include <algorithm>
+#include <cstddef>
+#include <span>
+#include <vector>
+export module symsplit:svrg;
+import :batches;
+import :concepts;
+import :gradient;
+import :vector;
+
+namespace symsplit {
+
+/// A problem whose row gradients at a point can be recalled from a few stored numbers a row.
+template <class P, class T = scalar_of<P>>
+concept StoresResiduals = requires(const P& problem, batch rows, vector<T>& x, std::span<T> residuals) {
+  problem.outputs();
+  problem.sum_and_store(rows, x, residuals, x);
+  problem.sum_changes(rows, x, x, residuals, x);
+};
+
+/// A problem that `minimize` copies, and moves to x at the start of each period.
+template <class P>
+concept Anchored = requires(P& problem, const vector<scalar_of<P>>& x) { problem.anchor(x); };
+
+/// Variance reduction (Johnson and Zhang, 2013): the same F, with ∇fᵢ(x) − ∇fᵢ(a) + ∇F(a) for ∇fᵢ(x).
+/// As the anchor a nears X* the noise vanishes, so a constant step converges linearly. It views the problem.
+export template <FiniteSumProblem P>
+class svrg {
+ public:
+  using scalar = scalar_of<P>;
+
+  explicit svrg(const P& problem) : problem_(&problem) {}
+  explicit svrg(const P&& problem) = delete;
+
+  std::size_t size() const { return problem_->size(); }
+  std::size_t dimension() const { return problem_->dimension(); }
+
+  /// Moves the anchor to x, at the cost of a pass over the data unless it is there, and returns ∇F(x).
+  const vector<scalar>& anchor(const vector<scalar>& x) {
+    if (std::ranges::equal(x.storage(), anchor_.storage())) return mean_;
+    if constexpr (StoresResiduals<P>) {
+      residuals_.resize(size() * problem_->outputs());
+      mean_ = mean_over_rows<scalar>(size(), dimension(), [&](batch rows, vector<scalar>& out) {
+        problem_->sum_and_store(rows, x, residuals_, out);
+      });
+    } else {
+      mean_ = full_gradient(*problem_, x);
+      scratch_ = mean_;
+    }
+    anchor_ = x;
+    return mean_;
+  }
+
+  /// Until it is anchored this is the plain problem, and as thread-safe. An anchored copy serves one run.
+  void sum_gradients(batch rows, const vector<scalar>& x, vector<scalar>& out) const {
+    if (anchor_.size() == 0) {
+      problem_->sum_gradients(rows, x, out);
+      return;
+    }
+    if constexpr (StoresResiduals<P>) {
+      problem_->sum_changes(rows, x, anchor_, residuals_, out);
+    } else {
+      problem_->sum_gradients(rows, x, out);
+      problem_->sum_gradients(rows, anchor_, scratch_);
+      add_scaled(out, -1, scratch_);
+    }
+    add_scaled(out, static_cast<double>(rows.size()), mean_);
+  }
+
+  /// See `jointly` in minimize.cppm.
+  auto jointly(const auto& work) const
+    requires requires(const P& problem) { problem.jointly(work); }
+  {
+    return problem_->jointly(work);
+  }
+
+ private:
+  const P* problem_;
+  vector<scalar> anchor_, mean_;
+  std::vector<scalar> residuals_;
+  mutable vector<scalar> scratch_;
+};
+
+}  // namespace symsplit

@@ -1,0 +1,38 @@
+/// Stochastic optimisers for finite sums, built as splitting integrators.
+export module symsplit;
+
+export import :batches;
+export import :concepts;
+export import :errors;
+export import :gradient;
+export import :random;
+export import :state;
+export import :threads;
+export import :vector;
+
+export import :any_ordering;
+export import :orderings;
+
+export import :adaptive;
+export import :any_integrator;
+export import :compositions;
+export import :epoch_map;
+export import :flows;
+export import :methods;
+
+export import :average;
+export import :divergence;
+export import :extrapolate;
+export import :fit;
+export import :metric;
+export import :minimize;
+export import :reference;
+export import :run;
+export import :schedules;
+export import :svrg;
+export import :tuning;
+
+export import :data;
+export import :linear;
+export import :model_problem;
+export import :row_problem;
