@@ -1,20 +1,24 @@
 find_package(xtensor REQUIRED)
 find_package(fmt REQUIRED)
+find_package(nlohmann_json REQUIRED)
 find_package(hwy REQUIRED)
 find_package(TBB REQUIRED)
 find_package(Eigen3 REQUIRED NO_MODULE)
 find_path(SYMSPLIT_PCG_INCLUDE_DIR pcg_random.hpp REQUIRED)
 
-# symsplit_module(<name> INTERFACES <.cppm>... SOURCES <.cpp>...) makes the library symsplit::<name>.
+# symsplit_module(<name> INTERFACES <.cppm>... [INTERNALS <.cppm>...] SOURCES <.cpp>...) makes the library symsplit::<name>.
 function(symsplit_module name)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "INTERFACES;SOURCES")
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "INTERFACES;INTERNALS;SOURCES")
   string(REPLACE "symsplit_symsplit" "symsplit" target "symsplit_${name}")
   add_library(${target} STATIC ${arg_SOURCES})
   add_library(symsplit::${name} ALIAS ${target})
   target_sources(${target} PUBLIC FILE_SET CXX_MODULES FILES ${arg_INTERFACES})
+  if(arg_INTERNALS)
+    target_sources(${target} PRIVATE FILE_SET internals TYPE CXX_MODULES FILES ${arg_INTERNALS})
+  endif()
   target_compile_features(${target} PUBLIC cxx_std_20)
   target_include_directories(${target} PRIVATE "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/modules>")
-  target_link_libraries(${target} PRIVATE "$<BUILD_LOCAL_INTERFACE:fmt::fmt-header-only>")
+  target_link_libraries(${target} PRIVATE fmt::fmt)
   set_target_properties(${target} PROPERTIES EXPORT_NAME ${name} POSITION_INDEPENDENT_CODE ON)
   set_property(GLOBAL APPEND PROPERTY symsplit_libraries ${target})
 endfunction()
@@ -45,3 +49,11 @@ symsplit_module(analysis
   SOURCES
     analysis/ensemble.cpp analysis/exact.cpp analysis/experiments.cpp analysis/order.cpp analysis/theory.cpp)
 target_link_libraries(symsplit_analysis PUBLIC symsplit)
+
+symsplit_module(io
+  INTERFACES io/io.cppm io/checkpoint.cppm io/dataset.cppm io/files.cppm io/model.cppm
+  INTERNALS io/cells.cppm io/json.cppm io/layout.cppm io/records.cppm io/source.cppm io/table.cppm
+  SOURCES
+    io/checkpoint.cpp io/dataset.cpp io/delimited.cpp io/features.cpp io/files.cpp io/labels.cpp io/libsvm.cpp
+    io/model.cpp io/npy.cpp io/predict.cpp io/table.cpp)
+target_link_libraries(symsplit_io PUBLIC symsplit PRIVATE "$<BUILD_LOCAL_INTERFACE:nlohmann_json::nlohmann_json>")

@@ -42,16 +42,16 @@ vector<T> richardson(vector<T> fine, const vector<T>& coarse, double order) {
 
 template <class T = double>
 struct extrapolation {
-  vector<T> x{};       ///< The estimate. Empty if either run diverged.
+  vector<T> x{};       ///< The estimate. Empty if either run diverged or was stopped.
   result<T> fine{};    ///< The run at h.
   result<T> coarse{};  ///< The run at 2h.
 };
 
 /// Two runs of `options.epochs` each, at h and 2h, averaged over their second halves unless `average_after` is
-/// given, and extrapolated for `order`, or else for the `mean_error_order`.
-template <FiniteSumProblem P, Integrator<scalar_of<P>> I, Ordering O>
+/// given, and extrapolated for `order`, or else for the `mean_error_order`. The observers see both runs.
+template <FiniteSumProblem P, Integrator<scalar_of<P>> I, Ordering O, Observer<scalar_of<P>>... Observers>
 extrapolation<scalar_of<P>> extrapolate(const P& problem, I method, O ordering, run_options<scalar_of<P>> options,
-                                        std::optional<double> order = {}) {
+                                        std::optional<double> order = {}, Observers&&... observers) {
   if (options.resume || options.tolerance) reject("resume and tolerance", "given", "left out, as there are two runs");
   if (options.epochs == 0) reject("epochs", 0, "at least 1");
   const std::size_t period = ordering.period().epochs;
@@ -60,10 +60,10 @@ extrapolation<scalar_of<P>> extrapolate(const P& problem, I method, O ordering, 
   if (burn_in > last_period) reject("average_after", static_cast<double>(burn_in), "before the last period");
   options.average_after = burn_in;
 
-  extrapolation<scalar_of<P>> both{.fine = minimize(problem, method, ordering, options)};
+  extrapolation<scalar_of<P>> both{.fine = minimize(problem, method, ordering, options, observers...)};
   options.step *= 2;
-  both.coarse = minimize(problem, method, ordering, options);
-  if (both.fine.stop != stop_reason::diverged && both.coarse.stop != stop_reason::diverged)
+  both.coarse = minimize(problem, method, ordering, options, observers...);
+  if (both.fine.stop == stop_reason::completed && both.coarse.stop == stop_reason::completed)
     both.x = richardson(both.fine.average, both.coarse.average,
                         order.value_or(mean_error_order<scalar_of<P>>(method, ordering)));
   return both;

@@ -95,6 +95,7 @@ class fit_driver {
     draw_period(ordering_, *batches_, {.seed = options_.seed, .period = run_.epochs / period});
     state<T> trial{.x = run_.x, .v = run_.v};
     epoch_map(reduced_, preconditioned<nesterov, T>{{settings.friction}, &metric_})(trial, settings.step, *batches_);
+    problem_.normalize(trial.x);
     run_.epochs += period;
     run_.step = settings.step;
 
@@ -122,7 +123,6 @@ class fit_driver {
   fit_result<T> finish(stop_reason stop) {
     fit_result<T> done{{run_, stop}, at(friction), batch_size(), plan_.kind(), static_cast<std::size_t>(at(retries))};
     done.relative_gradient = first_norm_ == 0 ? 0 : norm(reduced_.anchor(run_.x)) / first_norm_;
-    problem_.normalize(done.x);
     return done;
   }
 

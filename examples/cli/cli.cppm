@@ -1,0 +1,110 @@
+/// What the parts of the symsplit command share.
+module;
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <nlohmann/json_fwd.hpp>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+export module cli;
+export import symsplit.analysis;
+export import symsplit.io;
+
+export namespace cli {
+
+struct arguments {
+  std::string file, model, output, plot;
+  bool json = false;
+  std::uint64_t seed = 0;
+  std::optional<std::size_t> threads;
+
+  symsplit::read_options data;
+  std::optional<std::string> l2;
+  std::optional<symsplit::intercept_kind> intercept;
+  std::vector<std::string> class_weights;
+
+  std::optional<std::string> method, ordering;
+  std::optional<double> step, friction, tolerance, delta, ratio;
+  std::optional<std::size_t> batches, batch_size, epochs, burn_in;
+  bool average = false, extrapolate = false, svrg = false;
+  std::string checkpoint, resume;
+  double checkpoint_seconds = 1;
+
+  std::vector<std::string> methods{"sgd", "heavy-ball", "nesterov"}, orderings{"rm", "rr", "sms"};
+  std::vector<double> steps, curvatures, targets;
+  std::size_t realizations = 100;
+  symsplit::estimator_kind estimator = symsplit::estimator_kind::last;
+  bool start_at_zero = false;
+};
+
+// The commands. Each returns the exit status, or throws std::invalid_argument for bad usage.
+int fit(const arguments& given);
+int predict(const arguments& given);
+int bias(const arguments& given);
+int progress(const arguments& given);
+int exact(const arguments& given);
+
+/// A number, or a fraction such as 1/6.
+double to_number(const std::string& text, std::string_view option);
+
+}  // namespace cli
+
+namespace cli {
+
+// problem.cpp
+
+/// The file's data, or the simulated data. Says on standard error what it understood.
+symsplit::dataset load_data(const arguments& given, const symsplit::data_schema* schema = nullptr);
+symsplit::intercept_kind intercept_of(const arguments& given);
+symsplit::linear_problem<> make_problem(const arguments& given, const symsplit::dataset& data);
+
+// report.cpp
+
+using json = nlohmann::ordered_json;
+using table = std::vector<std::vector<std::string>>;
+
+void print(const json& report);
+void print(const table& rows);
+void notice(std::string_view text);
+
+/// The classes' labels: numbers if they all are, otherwise strings.
+json class_labels(const symsplit::data_schema& schema);
+
+/// Fails now, not after a long run, if `path` cannot be written or is one of the other files.
+void check_output(const std::string& path, const std::vector<std::string>& others);
+
+/// Shows a run's progress on standard error once it has taken a second: as a bar on a terminal, otherwise as
+/// a line for each tenth.
+class progress_display {
+ public:
+  void operator()(double fraction);
+  void finish() const;
+
+ private:
+  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+  int shown_ = -1;
+};
+
+// plot.cpp
+
+struct plot_line {
+  std::string method, ordering;
+  std::vector<std::pair<double, double>> points{};
+};
+
+struct plot {
+  std::string x_label;
+  std::vector<plot_line> lines{};
+  bool against_step = true;  ///< Adds points and slope guides.
+};
+
+void check_plot(const arguments& given);
+void draw(plot picture, const std::string& path);
+
+/// Prints an experiment's report or table, and draws its plot if asked to. In report.cpp.
+int present(const arguments& given, const json& report, std::string_view title, const table& rows, const plot& picture);
+
+}  // namespace cli

@@ -1,0 +1,101 @@
+/// What the text of one cell means. Nothing here depends on the locale.
+module;
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+#include <cmath>
+#include <limits>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+module symsplit.io:cells;
+
+namespace symsplit {
+
+constexpr double missing_cell = std::numeric_limits<double>::quiet_NaN();
+
+constexpr bool is_blank(char c) { return c == ' ' || c == '\t'; }
+constexpr bool is_digit(char c) { return c >= '0' && c <= '9'; }
+
+/// Without the spaces round it, no-break ones too.
+inline std::string_view trim(std::string_view text) {
+  constexpr std::string_view no_break = "\xc2\xa0";
+  while (!text.empty() && (is_blank(text.front()) || text.starts_with(no_break))) text.remove_prefix(is_blank(text.front()) ? 1 : 2);
+  while (!text.empty() && (is_blank(text.back()) || text.ends_with(no_break))) text.remove_suffix(is_blank(text.back()) ? 1 : 2);
+  return text;
+}
+
+/// In lower case, for the letters of ASCII and Latin-1.
+std::string fold_case(std::string_view text) {
+  std::string folded(text);
+  for (char previous = 0; char& c : folded) {
+    const auto byte = static_cast<unsigned char>(c);
+    if ((c >= 'A' && c <= 'Z') || (previous == '\xc3' && byte >= 0x80 && byte <= 0x9e && byte != 0x97)) c = static_cast<char>(c + 0x20);
+    previous = c;
+  }
+  return folded;
+}
+
+/// A number with a decimal point. It may be infinite or NaN.
+inline std::optional<double> parse_number(std::string_view text) {
+  if (text.size() > 1 && text[0] == '+' && text[1] != '-') text.remove_prefix(1);
+  double value = 0;
+  const char* const last = std::to_address(text.end());
+  const auto [end, error] = std::from_chars(std::to_address(text.begin()), last, value);
+  if (end != last || error == std::errc::invalid_argument) return std::nullopt;
+  if (error == std::errc{}) return value;
+  const std::size_t exponent = text.find_first_of("eE");
+  const bool tiny = exponent == std::string_view::npos ? text.find('.') < text.find_first_of("123456789") : text[exponent + 1] == '-';
+  return tiny ? 0 : std::numeric_limits<double>::infinity();
+}
+
+/// A number with a decimal comma.
+std::optional<double> parse_comma_number(std::string_view text) {
+  const std::size_t comma = text.find(',');
+  if (comma == std::string_view::npos) return std::nullopt;
+  std::string pointed(text);
+  pointed[comma] = '.';
+  return parse_number(pointed);
+}
+
+std::optional<std::size_t> parse_count(std::string_view text) {
+  std::size_t value = 0;
+  const char* const last = std::to_address(text.end());
+  const auto [end, error] = std::from_chars(std::to_address(text.begin()), last, value);
+  return error == std::errc{} && end == last ? std::optional(value) : std::nullopt;
+}
+
+/// The one spelling of a number that serves as a label or a category.
+std::string number_name(double value) { return fmt::format("{}", value + 0.0); }
+
+bool is_missing(std::string_view text) {
+  constexpr std::array<std::string_view, 8> spellings{"", "?", "na", "n/a", "nan", "null", "#n/a", "<na>"};
+  return text.size() <= 4 && std::ranges::count(spellings, fold_case(text)) > 0;
+}
+
+/// Whether the mark in a number such as 12,345 could be a thousands separator.
+bool could_be_grouped(std::string_view number, std::size_t mark) {
+  const std::size_t first = number[0] == '-' || number[0] == '+' ? 1 : 0;
+  return mark > first && mark <= first + 3 && number[first] != '0' && number.size() == mark + 4 && parse_count(number.substr(mark + 1));
+}
+
+/// Whether text that is not a number is one in disguise, such as 1 234, $5, (12) or 7%.
+bool resembles_number(std::string_view text) {
+  if (text.starts_with('-')) text.remove_prefix(1);
+  const auto belongs = [](char c) { return is_digit(c) || (c & 0x80) != 0 || std::string_view(" \t,.'_$%()+").find(c) != std::string_view::npos; };
+  return std::ranges::any_of(text, is_digit) && std::ranges::all_of(text, belongs);
+}
+
+/// The start of a user's text in quotes, safe to print on a terminal.
+std::string in_quotes(std::string_view text) {
+  std::size_t size = std::min<std::size_t>(text.size(), 60);
+  while (size > 0 && size < text.size() && (text[size] & 0xc0) == 0x80) --size;
+  std::string shown(text.substr(0, size));
+  std::ranges::replace_if(shown, [](unsigned char c) { return c < ' ' || c == 0x7f; }, '?');
+  return fmt::format("'{}{}'", shown, size < text.size() ? "..." : "");
+}
+
+}  // namespace symsplit

@@ -1,0 +1,191 @@
+// From the feature columns to a matrix: learns each column's rule unless a schema gives it, and applies it.
+module;
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+module symsplit.io;
+import :cells;
+import :table;
+
+namespace symsplit {
+namespace {
+
+constexpr std::size_t most_one_hot_cells = 1 << 28;
+
+/// A column's mean and population deviation, in two passes. They are taken about its first value and in units
+/// of its range, so a constant has deviation exactly 0, and neither tiny variation nor huge values are lost.
+class moments {
+ public:
+  inline void first_pass(double value, double times = 1) {
+    if (std::isnan(value) || times == 0) return;
+    if (count_ == 0) origin_ = value;
+    count_ += times;
+    sum_ += times * (value - origin_);
+    range_ = std::max(range_, std::abs(value - origin_));
+  }
+  void end_first_pass() {
+    mean_ = count_ > 0 ? origin_ + sum_ / count_ : 0;
+    unit_ = range_ > 1e-300 ? 1 / range_ : 0;
+  }
+  inline void second_pass(double value, double times = 1) {
+    const double deviation = (value - mean_) * unit_;
+    if (!std::isnan(value)) squares_ += times * deviation * deviation;
+  }
+
+  double count() const { return count_; }
+  double mean() const { return mean_; }
+  /// Over this many rows, of which the missing ones are filled with the mean; 1 for a constant.
+  double divisor(std::size_t rows) const { return squares_ > 0 ? range_ * std::sqrt(squares_ / static_cast<double>(rows)) : 1; }
+
+ private:
+  double count_ = 0, origin_ = 0, sum_ = 0, range_ = 0, mean_ = 0, unit_ = 0, squares_ = 0;
+};
+
+void learn_categories(const table& cells, const table_column& column, column_rule& rule) {
+  std::map<std::string, std::size_t> counts;
+  for (const sighting& level : column.levels)
+    if (level.count > 0) counts[level.text] += level.count;
+  if (!column.categorical && counts.size() >= 5 && 10 * counts.size() > 8 * cells.rows())
+    cells.fail(column.words.line, column,
+               fmt::format("the column has {} different values, such as {}, in {} rows, like an id or a date; give --drop {}, or --categorical {} to keep it",
+                           counts.size(), in_quotes(column.words.text), cells.rows(), column.place + 1, column.place + 1));
+  for (std::size_t commonest = 0; const auto& [name, count] : counts) {
+    if (count > commonest) rule.fill = static_cast<double>(rule.categories.size());
+    commonest = std::max(commonest, count);
+    rule.categories.push_back(name);
+  }
+}
+
+void learn_rules(table& cells, const std::vector<table_column*>& features) {
+  std::vector<std::size_t> slots(features.size());
+  std::ranges::transform(features, slots.begin(), &table_column::slot);
+  std::vector<moments> all(features.size());
+  cells.for_each_row([&](std::size_t, const double* row) {
+    for (std::size_t j = 0; j < all.size(); ++j) all[j].first_pass(row[slots[j]]);
+  });
+  for (moments& each : all) each.end_first_pass();
+  const bool standard = cells.options().scale != scaling::none;
+  if (standard)
+    cells.for_each_row([&](std::size_t, const double* row) {
+      for (std::size_t j = 0; j < all.size(); ++j) all[j].second_pass(row[slots[j]]);
+    });
+
+  data_schema& schema = cells.result.schema;
+  schema.categories = cells.options().categories;
+  schema.columns.resize(features.size());
+  for (std::size_t j = 0; j < features.size(); ++j) {
+    table_column& column = *features[j];
+    column_rule& rule = schema.columns[j];
+    column.rule = &rule;
+    rule.name = column.name;
+    rule.position = column.place - (cells.columns.size() - schema.file_columns);
+    if (all[j].count() == 0 || !std::isfinite(all[j].mean()))
+      cells.fail(fmt::format("column {0} has {1}; give --drop {0}", column.place + 1, all[j].count() == 0 ? "no values" : "values too large to add up"));
+    if (column.is_text()) {
+      learn_categories(cells, column, rule);
+      continue;
+    }
+    rule.fill = all[j].mean();
+    rule.center = standard ? all[j].mean() : 0;
+    rule.scale = all[j].divisor(cells.rows());
+  }
+}
+
+/// For each of the column's words, the number of its category.
+std::vector<double> category_numbers(const table& cells, const table_column& column) {
+  const auto& known = column.rule->categories;
+  std::vector<double> numbers;
+  for (const sighting& level : column.levels) {
+    const auto found = std::ranges::lower_bound(known, level.text);
+    if (level.count > 0 && (found == known.end() || *found != level.text))
+      cells.fail(level.line, column, fmt::format("the category {} was not in the training data", in_quotes(level.text)));
+    numbers.push_back(static_cast<double>(found - known.begin()));
+  }
+  return numbers;
+}
+
+void convert_dense(table& cells) {
+  std::vector<table_column*> features;
+  for (table_column& column : cells.columns)
+    if (column.role == column_role::feature) features.push_back(&column);
+  if (features.empty()) cells.fail("there is no column besides the label; check --separator and --drop");
+  if (!cells.schema()) learn_rules(cells, features);
+  std::ranges::sort(features, {}, &table_column::rule);  // Into the schema's order.
+
+  const data_schema& schema = cells.result.schema;
+  const std::size_t width = schema.features();
+  if ((width - features.size()) * cells.rows() > most_one_hot_cells)
+    cells.fail(fmt::format("one-hot coding would make {} rows of {} columns, past the limit of {} added cells; give --categories ordinal, or --drop columns of many categories", cells.rows(), width, most_one_hot_cells));
+  std::vector<std::vector<double>> numbers;
+  numbers.reserve(features.size());
+  for (const table_column* column : features) numbers.push_back(category_numbers(cells, *column));
+
+  cells.result.dense = allocate_matrix(cells.rows(), width);
+  double* out = cells.result.dense.data();
+  const auto convert_row = [&](std::size_t, const double* row) {
+    for (std::size_t j = 0; j < features.size(); ++j) {
+      const column_rule& rule = schema.columns[j];
+      const double cell = row[features[j]->slot];
+      if (rule.categories.empty()) {
+        *out++ = ((std::isnan(cell) ? rule.fill : cell) - rule.center) / rule.scale;
+        continue;
+      }
+      const double category = std::isnan(cell) ? rule.fill : numbers[j][static_cast<std::size_t>(cell)];
+      if (schema.categories == category_coding::ordinal)
+        *out++ = category;
+      else
+        for (std::size_t k = 0; k < rule.categories.size(); ++k) *out++ = static_cast<double>(k) == category ? 1 : 0;
+    }
+  };
+  cells.for_each_row(convert_row, true);
+}
+
+/// Of each sparse column, counting the zeros that are not stored.
+std::vector<moments> sparse_moments(const sparse_matrix<>& sparse, std::size_t rows) {
+  std::vector<moments> all(sparse.columns);
+  std::vector<double> absent(sparse.columns, static_cast<double>(rows));
+  for (std::size_t k = 0; k < sparse.values.size(); ++k) {
+    all[sparse.column_indices[k]].first_pass(sparse.values[k]);
+    --absent[sparse.column_indices[k]];
+  }
+  for (std::size_t j = 0; j < all.size(); ++j) {
+    all[j].first_pass(0, absent[j]);
+    all[j].end_first_pass();
+    all[j].second_pass(0, absent[j]);
+  }
+  for (std::size_t k = 0; k < sparse.values.size(); ++k) all[sparse.column_indices[k]].second_pass(sparse.values[k]);
+  return all;
+}
+
+/// Scaling divides by the deviation but does not centre, which would fill the matrix.
+void convert_sparse(table& cells) {
+  sparse_matrix<>& sparse = cells.result.sparse = std::move(cells.sparse);
+  if (sparse.columns == 0) cells.fail("no row has any features");
+  const bool learn_scales = !cells.schema() && cells.options().scale == scaling::standard;
+  const bool gaps = std::ranges::any_of(sparse.values, [](double value) { return std::isnan(value); });
+  if (gaps && cells.schema()) cells.fail("a sparse model keeps no means to fill in missing values; give --missing drop");
+  const auto all = learn_scales || gaps ? sparse_moments(sparse, cells.rows()) : std::vector<moments>{};
+  std::vector<double>& scales = cells.result.schema.sparse_scales;
+  for (std::size_t j = 0; j < all.size() && learn_scales; ++j) scales.push_back(all[j].divisor(cells.rows()));
+  for (std::size_t k = 0; k < sparse.values.size(); ++k) {
+    if (std::isnan(sparse.values[k])) sparse.values[k] = all[sparse.column_indices[k]].mean();
+    if (!scales.empty()) sparse.values[k] /= scales[sparse.column_indices[k]];
+  }
+}
+
+}  // namespace
+
+void convert_features(table& cells) {
+  if (cells.result.schema.sparse)
+    convert_sparse(cells);
+  else
+    convert_dense(cells);
+}
+
+}  // namespace symsplit

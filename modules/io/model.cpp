@@ -1,0 +1,121 @@
+module;
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <fstream>
+#include <nlohmann/json.hpp>
+#include <stdexcept>
+#include <string>
+#include <vector>
+module symsplit.io;
+import :json;
+
+namespace symsplit {
+namespace {
+
+constexpr stored_format model_format{.kind = "model", .version = 1};
+
+// In the order of the enumerations.
+constexpr std::array<std::string_view, 3> losses{"logistic", "softmax", "squared"};
+constexpr std::array<std::string_view, 3> intercepts{"free", "penalized", "none"};
+constexpr std::array<std::string_view, 2> codings{"one-hot", "ordinal"};
+
+template <class Enum>
+Enum named(const auto& names, const json& content, const char* key) {
+  const auto found = std::ranges::find(names, content.at(key).get<std::string>());
+  if (found == names.end()) throw std::invalid_argument(fmt::format("its {} is unknown", key));
+  return static_cast<Enum>(found - names.begin());
+}
+
+std::string_view name_of(const auto& names, auto value) { return names.at(static_cast<std::size_t>(value)); }
+
+void require(bool condition, const char* problem) {
+  if (!condition) throw std::invalid_argument(problem);
+}
+
+linear_model unpack(const json& content) {
+  linear_model model{.intercept = named<intercept_kind>(intercepts, content, "intercept"),
+                     .l2 = content.at("l2").get<double>(),
+                     .coefficients = to_vector(content.at("coefficients"))};
+  data_schema& schema = model.schema;
+  schema.loss = named<loss_kind>(losses, content, "loss");
+  schema.categories = named<category_coding>(codings, content, "categories");
+  content.at("classes").get_to(schema.classes);
+  content.at("label").at("name").get_to(schema.label);
+  schema.label_position = stored_format::count(content.at("label").at("position"));
+  content.at("named").get_to(schema.named);
+  schema.file_columns = stored_format::count(content.at("file_columns"));
+  for (const json& column : content.at("columns")) {
+    column_rule& rule = schema.columns.emplace_back();
+    column.at("name").get_to(rule.name);
+    rule.position = stored_format::count(column.at("position"));
+    column.at("categories").get_to(rule.categories);
+    column.at("center").get_to(rule.center);
+    column.at("scale").get_to(rule.scale);
+    column.at("fill").get_to(rule.fill);
+  }
+  if (content.contains("sparse")) {
+    const json& sparse = content.at("sparse");
+    schema.sparse = true;
+    schema.sparse_columns = stored_format::count(sparse.at("columns"));
+    schema.index_base = stored_format::count(sparse.at("index_base"));
+    sparse.at("scales").get_to(schema.sparse_scales);
+  }
+  check_model(model);
+  return model;
+}
+
+}  // namespace
+
+void check_model(const linear_model& model) {
+  const data_schema& schema = model.schema;
+  const std::size_t classes = schema.classes.size();
+  require(schema.loss == loss_kind::squared ? classes == 0 : classes == 2 || (classes > 2 && schema.loss == loss_kind::softmax),
+          "the model's classes do not suit its loss");
+  require(schema.sparse ? schema.columns.empty() && schema.file_columns == 1 && schema.index_base <= 1 : schema.sparse_columns == 0,
+          "the model mixes dense and sparse columns");
+  const std::size_t width = schema.features() + (model.intercept == intercept_kind::none ? 0 : 1);
+  require(schema.features() > 0 && schema.features() <= model.coefficients.size() &&
+              model.coefficients.size() == width * (schema.loss == loss_kind::softmax ? classes : 1),
+          "the model's coefficients do not match its columns");
+  require(std::ranges::all_of(model.coefficients.storage(), [](double x) { return std::isfinite(x); }), "a coefficient is not finite");
+  require(schema.label_position < schema.file_columns, "the label's position is out of range");
+  for (const column_rule& rule : schema.columns) {
+    require(rule.position < schema.file_columns && rule.position != schema.label_position, "a column's position is out of range");
+    require(rule.scale > 0 && std::ranges::is_sorted(rule.categories), "a column's scale or categories are invalid");
+  }
+  require(schema.sparse_scales.empty() || (schema.sparse_scales.size() == schema.sparse_columns && std::ranges::min(schema.sparse_scales) > 0),
+          "the sparse scales are invalid");
+}
+
+void save_model(const std::string& path, const linear_model& model) {
+  check_model(model);
+  const data_schema& schema = model.schema;
+  json content{{"loss", name_of(losses, schema.loss)},
+               {"intercept", name_of(intercepts, model.intercept)},
+               {"categories", name_of(codings, schema.categories)},
+               {"l2", model.l2},
+               {"classes", schema.classes},
+               {"label", {{"name", schema.label}, {"position", schema.label_position}}},
+               {"named", schema.named},
+               {"file_columns", schema.file_columns},
+               {"columns", json::array()},
+               {"coefficients", to_array(model.coefficients)}};
+  for (const column_rule& rule : schema.columns)
+    content["columns"].push_back({{"name", rule.name}, {"position", rule.position}, {"categories", rule.categories},
+                                  {"center", rule.center}, {"scale", rule.scale}, {"fill", rule.fill}});
+  if (schema.sparse)
+    content["sparse"] = {{"columns", schema.sparse_columns}, {"index_base", schema.index_base}, {"scales", schema.sparse_scales}};
+  model_format.write(path, std::move(content));
+}
+
+linear_model load_model(std::istream& stream, const std::string& name) { return model_format.read(stream, name, unpack); }
+
+linear_model load_model(const std::string& path) {
+  std::ifstream file = open_file(path);
+  return load_model(file, path);
+}
+
+}  // namespace symsplit
