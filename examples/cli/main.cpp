@@ -93,7 +93,7 @@ void add_fit(CLI::App& app, arguments& given) {
   add_count(fit, "--batches", given.batches, "Batches in an epoch (8 with --step)");
   add_count(fit, "--batch-size", given.batch_size, "Rows in a batch");
   fit.get_option("--batches")->excludes("--batch-size");
-  add_count(fit, "--epochs", given.epochs, "(100 with --step; otherwise at most 20000)");
+  add_count(fit, "--epochs", given.epochs, "(100 with --step; otherwise at most 2000)");
   add_number(fit, "--tol", given.tolerance, "Stop at this fraction of the gradient's norm at zero (1e-8 without --step)");
   fit.add_option("--output", given.output, "Write the model to this file");
   auto* checkpoint = fit.add_option("--checkpoint", given.checkpoint, "Save the run here as it goes, and on Ctrl-C or SIGTERM");

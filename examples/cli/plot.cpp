@@ -12,6 +12,7 @@ module;
 #include <cstdio>
 #include <memory>
 #include <optional>
+#include <set>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -55,19 +56,20 @@ std::size_t number_of(const std::string& name, std::vector<std::string>& seen) {
   return static_cast<std::size_t>(std::ranges::find(seen, name) - seen.begin());
 }
 
-/// A short grey line of the nearest half-integer slope, just under the small-step end of each kind of line.
-std::string slope_guides(const std::vector<plot_line>& lines) {
-  std::string script;
-  std::vector<double> drawn;
+/// A fan of grey lines in the empty lower right corner: one for each half-integer slope that a line starts with.
+std::string slope_guides(const std::vector<plot_line>& lines, double left, double right, double bottom) {
+  std::set<double> slopes;
   for (const plot_line& line : lines) {
     if (line.points.size() < 2) continue;
-    const auto [h, error] = line.points[0];
-    const double end = line.points[1].first;
-    const double slope = std::round(2 * std::log(line.points[1].second / error) / std::log(end / h)) / 2;
-    if (std::ranges::count(drawn, slope) > 0) continue;
-    drawn.push_back(slope);
-    script += fmt::format("set arrow from {0},{1} to {2},{3} nohead lc 'gray50'\nset label 'h^{{{4}}}' at {0},{1} right offset -0.3,0 tc 'gray30'\n",
-                          h, error / 2.2, end, error / 2.2 * std::pow(end / h, slope), slope);
+    const auto [first, second] = std::pair(line.points[0], line.points[1]);
+    slopes.insert(std::round(2 * std::log(second.second / first.second) / std::log(second.first / first.first)) / 2);
+  }
+  std::string script;
+  const double ratio = std::pow(left / right, 0.3);
+  for (const double slope : slopes) {
+    const double top = bottom / std::pow(ratio, std::max(*slopes.rbegin(), 0.0));
+    script += fmt::format("set arrow from {0},{1} to {2},{3} nohead lc 'gray50'\nset label 'h^{{{4}}}' at {0},{1} right offset -0.5,0 tc 'gray30'\n",
+                          right * ratio, top * std::pow(ratio, slope), right, top, slope);
   }
   return script;
 }
@@ -112,8 +114,8 @@ void draw(plot picture, const std::string& path) {
   const std::string script = terminal_for(path) +
       fmt::format("set logscale xy\nset format xy '10^{{%T}}'\nset grid lc 'gray85' dt 1\nset key outside right Left reverse samplen 5\n"
                   "set xlabel '{}'\nset ylabel 'root mean square error'\nset xrange [{}:{}]\nset yrange [{}:]\n",
-                  picture.x_label, least / 1.8, greatest * 1.3, lowest / 5);
-  symsplit::write_file(path, run_gnuplot(script + (picture.against_step ? slope_guides(picture.lines) : "") + command + "\n" + data));
+                  picture.x_label, least / 1.3, greatest * 1.3, lowest / 3);
+  symsplit::write_file(path, run_gnuplot(script + (picture.against_step ? slope_guides(picture.lines, least, greatest, lowest) : "") + command + "\n" + data));
 }
 
 }  // namespace cli

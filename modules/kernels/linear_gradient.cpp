@@ -83,11 +83,17 @@ HWY_INLINE void to_residuals(const linear_task<T>& task, std::span<const size_t>
 }
 
 template <class T>
-HWY_INLINE void exchange_residuals(const linear_task<T>& task, std::span<const size_t> rows, T* r) {
+HWY_INLINE void adjust_residuals(const linear_task<T>& task, std::span<const size_t> rows, T* r) {
   for (size_t k = 0; k < task.count && task.store; ++k)
     for (size_t i = 0; i < rows.size(); ++i) task.store[rows[i] * task.count + k] = r[k * block + i];
   for (size_t k = 0; k < task.count && task.baseline; ++k)
     for (size_t i = 0; i < rows.size(); ++i) r[k * block + i] -= task.baseline[rows[i] * task.count + k];
+  for (size_t i = 0; i < rows.size() && task.probabilities; ++i) {
+    const T* p = task.probabilities + rows[i] * task.count;
+    T mean = 0;
+    for (size_t k = 0; k < task.count; ++k) mean += p[k] * r[k * block + i];
+    for (size_t k = 0; k < task.count; ++k) r[k * block + i] = p[k] * (r[k * block + i] - mean);
+  }
 }
 
 /// This thread's scratch space, zeroed and aligned for any vector.
@@ -129,7 +135,7 @@ HWY_NOINLINE void run_blocks(const linear_task<T> task, std::span<const size_t> 
       continue;
     }
     to_residuals(task, here, m);
-    exchange_residuals(task, here, m);
+    adjust_residuals(task, here, m);
     data.accumulate(here, m);
     for (size_t j = 0; j < size; ++j) totals[j] += m[j];
   }

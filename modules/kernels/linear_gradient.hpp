@@ -30,6 +30,7 @@ struct linear_task {
   std::size_t count;
   T* store = nullptr;           ///< If set, receives each row's `count` residuals.
   const T* baseline = nullptr;  ///< If set, residuals in the same layout to subtract.
+  const T* probabilities = nullptr;  ///< If set, p in the same layout: r becomes (diag(p) − ppᵀ) r.
 
   std::size_t width() const { return columns + (intercept ? 1 : 0); }
 };

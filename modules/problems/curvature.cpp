@@ -5,6 +5,7 @@ module;
 #include <cmath>
 #include <functional>
 #include <limits>
+#include <numeric>
 #include <span>
 #include <vector>
 
@@ -111,6 +112,34 @@ matrix<> linear_problem<T>::hessian(batch rows, const vector<T>& x) const {
   return h;
 }
 
+template <class T>
+std::function<vector<T>(const vector<T>&)> linear_problem<T>::hessian_product(const vector<T>& x) const {
+  std::vector<std::size_t> rows(size());
+  std::iota(rows.begin(), rows.end(), std::size_t{0});
+  std::vector<T> weights;
+  std::vector<T> probabilities;
+  loss_curvature c;
+  for_each_margin(rows, x, [&](std::size_t i, std::span<const T> m) {
+    c.at(loss_, m);
+    weights.push_back(static_cast<T>(weight(i) * (c.p.empty() ? c(0, 0) : 1)));
+    probabilities.insert(probabilities.end(), c.p.begin(), c.p.end());
+  });
+  return [=, this](const vector<T>& u) {
+    require_size("u", u.size(), dimension());
+    auto work = task(rows, u);
+    work.residual = kernels::link::identity;
+    work.labels = nullptr;
+    work.weights = weights.data();
+    work.probabilities = probabilities.empty() ? nullptr : probabilities.data();
+    auto product = u;
+    sum(work, rows, nullptr, product);
+    scale(product, 1 / static_cast<double>(size()));
+    return product;
+  };
+}
+
+template std::function<vector<float>(const vector<float>&)> linear_problem<float>::hessian_product(const vector<float>&) const;
+template std::function<vector<>(const vector<>&)> linear_problem<double>::hessian_product(const vector<>&) const;
 template double linear_problem<float>::smoothness() const;
 template double linear_problem<double>::smoothness() const;
 template vector<> linear_problem<float>::hessian_diagonal(batch, const vector<float>&) const;

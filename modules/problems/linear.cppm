@@ -75,6 +75,9 @@ class linear_problem {
   matrix<> hessian(batch rows, const vector<T>& x) const;
   vector<> hessian_diagonal(batch rows, const vector<T>& x) const;
 
+  /// The map u ↦ ∇²F(x) u, which costs a pass over the data and views this problem.
+  std::function<vector<T>(const vector<T>&)> hessian_product(const vector<T>& x) const;
+
   /// Removes from x a shift that F cannot see: afterwards unpenalised softmax coefficients sum to zero.
   void normalize(vector<T>& x) const;
 

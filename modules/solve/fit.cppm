@@ -30,9 +30,10 @@ export namespace symsplit {
 
 template <class T = double>
 struct fit_options {
-  /// Stop once ‖∇F(x)‖ ≤ tolerance ‖∇F(0)‖, in the preconditioner's norm as well as the plain one.
+  /// Stop once ‖∇F(x)‖ ≤ tolerance ‖∇F(0)‖. Up to ten more periods follow while the estimated relative error
+  /// of x is above ten times the tolerance, as it can be when columns are badly scaled.
   double tolerance = std::same_as<T, float> ? 1e-5 : 1e-8;
-  std::size_t epochs = 20'000;  ///< Give up after this many.
+  std::size_t epochs = 2000;  ///< Give up after this many.
   std::uint64_t seed = 0;
   any_ordering ordering = ordering_named("sms");
   std::optional<std::size_t> batch_size{};  ///< Fixes it.
@@ -44,7 +45,7 @@ template <class T = double>
 struct fit_result : result<T> {
   double friction = 0;
   std::size_t batch_size = 0;
-  std::string_view preconditioner{};  ///< "hessian", "diagonal" or "uniform".
+  std::string_view preconditioner{};  ///< "cholesky" or "conjugate-gradient".
   std::size_t retries = 0;            ///< Periods that were undone.
   double relative_gradient = 0;       ///< ‖∇F(x)‖ / ‖∇F(0)‖
 };
@@ -59,24 +60,22 @@ class fit_driver {
 
   // All that adapts lives in the snapshot's memory, so a fit resumes exactly: the point at which the metric
   // was built, and then these.
-  enum slot : std::size_t { step, friction, margin, retries, metric_retries, metric_epoch, known_objective, slots };
+  enum slot : std::size_t { step, friction, margin, retries, metric_retries, metric_epoch, known_objective, polished, slots };
 
  public:
   fit_driver(const P& problem, const fit_options<T>& options)
-      : problem_(problem), options_(options), ordering_(options.ordering), reduced_(problem), plan_(problem) {
+      : problem_(problem), options_(options), ordering_(options.ordering), reduced_(problem), metric_(problem, options.seed) {
     require_non_negative("tolerance", options.tolerance);
     const auto origin = zeros<T>(problem.dimension());
     run_ = first_snapshot(origin, options.resume);
-    metric_ = plan_.build(origin, 0, options.seed);
     first_norm_ = norm(reduced_.anchor(origin));
-    first_dual_ = std::sqrt(metric_.dual_square(reduced_.anchor(origin)));
     if (options.resume) {
       require_size("the resumed memory", run_.memory.size(), origin.size() + slots);
-      build_metric();
     } else {
       run_.memory = zeros<T>(origin.size() + slots);
       save({});
     }
+    build_metric();
   }
 
   const snapshot<T>& run() const { return run_; }
@@ -87,14 +86,15 @@ class fit_driver {
     tuning settings = load();
     const bool met = norm(g) <= options_.tolerance * first_norm_;
     const bool over = run_.epochs >= options_.epochs || settings.stalled();
-    if (met && (over || std::sqrt(metric_.dual_square(g)) <= options_.tolerance * first_dual_)) return stop_reason::converged;
+    if (met && (over || at(polished) >= 10 || norm(solved(g)) <= 10 * options_.tolerance * norm(run_.x))) return stop_reason::converged;
     if (over) return settings.stalled() ? stop_reason::stalled : stop_reason::completed;
+    if (met) ++at(polished);
 
     const std::size_t period = ordering_.period().epochs;
     if (const std::size_t n = batch_size(); !batches_ || batches_->batch_size() != n) batches_.emplace(problem_.size(), n);
     draw_period(ordering_, *batches_, {.seed = options_.seed, .period = run_.epochs / period});
     state<T> trial{.x = run_.x, .v = run_.v};
-    epoch_map(reduced_, preconditioned<nesterov, T>{{settings.friction}, &metric_})(trial, settings.step, *batches_);
+    epoch_map(reduced_, preconditioned<nesterov, P>{{settings.friction}, &metric_})(trial, settings.step, *batches_);
     problem_.normalize(trial.x);
     run_.epochs += period;
     run_.step = settings.step;
@@ -105,7 +105,7 @@ class fit_driver {
     vector<T> y = reduced_.anchor(trial.x);
     add_scaled(y, -1, g);
     const bool fell = objective_fell(trial.x, dot(g, s), dot(g, s) + dot(y, s));
-    const double curvature = metric_.dual_square(y) / dot(s, y);
+    const double curvature = metric_.is_factored() ? dot(y, solved(y)) / dot(s, y) : 0;
     if (fell) {
       settings.accept(dot(s, y) / metric_.square(s), batches_->size());
       run_.x = trial.x;
@@ -116,12 +116,12 @@ class fit_driver {
     }
     save(settings);
     const bool fits = fell && curvature > 0.8 && curvature < 1.25;
-    if (!fits && static_cast<double>(run_.epochs) > 1.2 * at(metric_epoch)) move_metric();
+    if (!metric_.is_factored() || (!fits && static_cast<double>(run_.epochs) > 1.2 * at(metric_epoch))) move_metric();
     return std::nullopt;
   }
 
   fit_result<T> finish(stop_reason stop) {
-    fit_result<T> done{{run_, stop}, at(friction), batch_size(), plan_.kind(), static_cast<std::size_t>(at(retries))};
+    fit_result<T> done{{run_, stop}, at(friction), batch_size(), metric_.is_factored() ? "cholesky" : "conjugate-gradient", static_cast<std::size_t>(at(retries))};
     done.relative_gradient = first_norm_ == 0 ? 0 : norm(reduced_.anchor(run_.x)) / first_norm_;
     return done;
   }
@@ -133,8 +133,15 @@ class fit_driver {
     std::ranges::copy(std::array{t.step, t.friction, t.margin, t.retries}, &at(step));
   }
 
+  vector<T> solved(vector<T> g) {
+    metric_.solve(g);
+    return g;
+  }
+
+  /// Conjugate gradients cost several passes a step, beside which a smaller batch would save nothing.
   std::size_t batch_size() {
-    return std::min(problem_.size(), options_.batch_size.value_or(load().batch_size(problem_.size(), run_.x.size())));
+    const std::size_t n = problem_.size();
+    return std::min(n, options_.batch_size.value_or(metric_.is_factored() ? load().batch_size(n, run_.x.size()) : n));
   }
 
   /// Given F's slopes at the two ends of the move. By convexity it fell if it still falls. Near X* its values
@@ -158,18 +165,17 @@ class fit_driver {
   void build_metric() {
     auto point = run_.x;
     std::copy_n(run_.memory.data(), point.size(), point.data());
-    metric_ = plan_.build(point, at(metric_retries), options_.seed);
+    metric_.move_to(point, at(metric_retries));
   }
 
   const P& problem_;
   const fit_options<T>& options_;
   any_ordering ordering_;
   svrg<P> reduced_;
-  metric_plan<P> plan_;
-  metric metric_;
+  metric<P> metric_;
   std::optional<batch_list> batches_;
   snapshot<T> run_;
-  double first_norm_, first_dual_;
+  double first_norm_;
 };
 
 /// Finds the minimiser of a built-in problem, choosing the batch size, step and friction itself.

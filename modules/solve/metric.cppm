@@ -4,10 +4,11 @@ module;
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <limits>
 #include <numeric>
+#include <optional>
 #include <span>
-#include <string_view>
 #include <vector>
 export module symsplit:metric;
 import :batches;
@@ -18,97 +19,118 @@ import :vector;
 
 namespace symsplit {
 
-/// A positive definite M, near the Hessian, that `fit` measures steps in.
-class metric {
- public:
-  metric() = default;
-
-  /// M = H + ridge · diag(H). The ridge is raised if that is not positive definite.
-  metric(const matrix<>& hessian, double ridge);
-
-  /// M = diag(H) or, if `uniform`, its mean times the identity.
-  metric(const vector<>& hessian_diagonal, bool uniform);
-
-  /// g ← M⁻¹ g
-  template <class T>
-  void solve(vector<T>& g) {
-    for (std::size_t j = 0; j < work_.size(); ++j) work_[j] = g.flat(j) * scales_[j];
-    solve_scaled();
-    for (std::size_t j = 0; j < work_.size(); ++j) g.flat(j) = static_cast<T>(work_[j] * scales_[j]);
-  }
-
-  /// gᵀ M⁻¹ g
-  template <class T>
-  double dual_square(const vector<T>& g) {
-    auto solved = g;
-    solve(solved);
-    return dot(g, solved);
-  }
-
-  /// sᵀ M s
-  template <class T>
-  double square(const vector<T>& s) {
-    for (std::size_t j = 0; j < work_.size(); ++j) work_[j] = s.flat(j) / scales_[j];
-    return square_scaled();
-  }
-
- private:
-  void solve_scaled();
-  double square_scaled() const;
-
-  std::vector<double> scales_;  // S = diag(M)^(−1/2)
-  std::vector<double> factor_;  // The Cholesky factor of S M S; empty if that is the identity.
-  std::vector<double> work_;
-};
-
 template <class P, class T = scalar_of<P>>
 concept HasCurvature = FiniteSumProblem<P> && requires(const P& problem, batch rows, vector<T>& x) {
   problem.objective(x);
   problem.hessian(rows, x);
   problem.hessian_diagonal(rows, x);
+  problem.hessian_product(x);
   problem.normalize(x);
 };
 
-/// Builds the metric: from the Hessian of a sample of rows if that is cheap, otherwise from its diagonal.
+/// 1/√curvature. A coordinate without curvature has no gradient either, so any scale will do for it.
+double scale_for(double curvature);
+
+/// The Cholesky factor of H + ridge · diag(H). The ridge is raised if that is not positive definite.
+class factored_matrix {
+ public:
+  factored_matrix(const matrix<>& hessian, double ridge);
+  void solve(std::span<double> g) const;
+  double square(std::span<double> s) const;  ///< Overwrites s.
+
+ private:
+  std::vector<double> scales_, factor_;  // The factor is that of the matrix scaled to a unit diagonal.
+};
+
+/// A positive definite M near the Hessian at some point. While that is cheap, it is the factored Hessian of a
+/// sample of rows. Beyond, it is the whole Hessian, never formed, and solved by conjugate gradients.
 template <HasCurvature P>
-class metric_plan {
+class metric {
   using T = scalar_of<P>;
 
  public:
-  explicit metric_plan(const P& problem) : problem_(&problem) {}
+  metric(const P& problem, std::uint64_t seed) : problem_(&problem), seed_(seed) {}
 
-  /// With more coefficients than rows, only a uniform metric keeps x in the rows' span, where F is well curved.
-  std::string_view kind() const {
-    if (p() * p() * (std::min(n(), 20 * p()) + p() / 3) <= 1e10) return "hessian";
-    return p() <= n() ? "diagonal" : "uniform";
-  }
+  bool is_factored() const { return p() * p() * (std::min(n(), 20 * p()) + p() / 3) <= 2e9; }
 
   /// Each retry widens the sample, which may have missed the few rows that carry some direction's curvature.
-  metric build(const vector<T>& x, double retries, std::uint64_t seed) const {
-    const bool full = kind() == "hessian";
+  void move_to(const vector<T>& x, double retries) {
     const double sample = std::max(20 * p(), std::min(1e8 / (p() * p()), 2e4)) * std::pow(4, retries);
-    std::vector<std::size_t> rows(static_cast<std::size_t>(full ? std::min(sample, n()) : n()));
+    std::vector<std::size_t> rows(static_cast<std::size_t>(is_factored() ? std::min(sample, n()) : n()));
     std::iota(rows.begin(), rows.end(), std::size_t{0});
     if (rows.size() < problem_->size()) {
-      random_stream random(seed, 1);
+      random_stream random(seed_, 1);
       for (std::size_t& row : rows) random.choose({&row, 1}, problem_->size());
     }
-    if (full) return metric(problem_->hessian(rows, x), std::pow(std::numeric_limits<T>::epsilon(), 0.7));
-    return metric(problem_->hessian_diagonal(rows, x), kind() == "uniform");
+    if (is_factored()) {
+      factored_.emplace(problem_->hessian(rows, x), std::pow(std::numeric_limits<T>::epsilon(), 0.7));
+      return;
+    }
+    // With more coefficients than rows, uneven scales would lead out of the rows' span, to where F is flattest.
+    product_ = problem_->hessian_product(x);
+    scales_ = problem_->hessian_diagonal(rows, x);
+    for (double& entry : scales_.storage()) entry = p() > n() ? 1 : scale_for(entry);
+  }
+
+  /// g ← M⁻¹ g
+  void solve(vector<T>& g) {
+    if (!factored_) {
+      conjugate_gradients(g);
+      return;
+    }
+    work_.assign(g.data(), g.data() + g.size());
+    factored_->solve(work_);
+    std::ranges::copy(work_, g.data());
+  }
+
+  /// sᵀ M s
+  double square(const vector<T>& s) {
+    if (!factored_) return dot(s, product_(s));
+    work_.assign(s.data(), s.data() + s.size());
+    return factored_->square(work_);
   }
 
  private:
   double n() const { return static_cast<double>(problem_->size()); }
   double p() const { return static_cast<double>(problem_->dimension()); }
 
+  /// Until the residual has fallen 30-fold. The steps that follow correct what is left.
+  void conjugate_gradients(vector<T>& g) const {
+    vector<T> residual = g;
+    vector<T> scaled = g;
+    g.fill(0);
+    vector<T> direction = g;
+    double goal = 0;
+    double previous = 1;
+    for (int k = 0; k < 500; ++k) {
+      for (std::size_t j = 0; j < g.size(); ++j) scaled.flat(j) = static_cast<T>(residual.flat(j) * scales_.flat(j) * scales_.flat(j));
+      const double size = dot(residual, scaled);
+      if (k == 0) goal = size / 900;
+      if (size <= goal) return;
+      scale(direction, size / previous);
+      add_scaled(direction, 1, scaled);
+      previous = size;
+      const vector<T> image = product_(direction);
+      const double length = size / dot(direction, image);
+      if (!std::isfinite(length) || length <= 0) return;
+      add_scaled(g, length, direction);
+      add_scaled(residual, -length, image);
+    }
+  }
+
   const P* problem_;
+  std::uint64_t seed_;
+  std::optional<factored_matrix> factored_;
+  std::vector<double> work_;
+  std::function<vector<T>(const vector<T>&)> product_;
+  vector<> scales_;
 };
 
 /// Another integrator, following M⁻¹ g instead of g.
-template <class I, class T>
+template <class I, class P, class T = scalar_of<P>>
 struct preconditioned {
   I method;
-  metric* m;
+  metric<P>* m;
   vector<T> solved{};
 
   void step(state<T>& s, double h, auto&& gradient) {

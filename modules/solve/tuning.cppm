@@ -1,5 +1,5 @@
 /// How `fit` chooses its step, friction and batch size. Curvatures here are relative to the metric, in which
-/// the Hessian's trace is about the dimension p, and the greatest curvature is at least 1.
+/// the Hessian's trace is about the dimension p, and curvatures are about 1 until x moves far.
 module;
 #include <algorithm>
 #include <cmath>
