@@ -20,13 +20,12 @@ function(symsplit_module name)
   target_include_directories(${target} PRIVATE "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/modules>")
   target_link_libraries(${target} PRIVATE fmt::fmt)
   set_target_properties(${target} PROPERTIES EXPORT_NAME ${name} POSITION_INDEPENDENT_CODE ON)
-  set_property(GLOBAL APPEND PROPERTY symsplit_libraries ${target})
 endfunction()
 
 symsplit_module(symsplit
   INTERFACES
     symsplit.cppm
-    core/batches.cppm core/concepts.cppm core/errors.cppm core/gradient.cppm core/random.cppm
+    core/batches.cppm core/concepts.cppm core/errors.cppm core/gradient.cppm core/operators.cppm core/random.cppm
     core/state.cppm core/threads.cppm core/vector.cppm
     orderings/any_ordering.cppm orderings/orderings.cppm
     integrators/adaptive.cppm integrators/any_integrator.cppm integrators/compositions.cppm
@@ -57,3 +56,8 @@ symsplit_module(io
     io/checkpoint.cpp io/dataset.cpp io/delimited.cpp io/features.cpp io/files.cpp io/labels.cpp io/libsvm.cpp
     io/model.cpp io/npy.cpp io/predict.cpp io/table.cpp)
 target_link_libraries(symsplit_io PUBLIC symsplit PRIVATE "$<BUILD_LOCAL_INTERFACE:nlohmann_json::nlohmann_json>")
+
+if(MPI_FOUND)
+  symsplit_module(mpi INTERFACES mpi/mpi.cppm mpi/communicator.cppm mpi/distributed.cppm SOURCES mpi/communicator.cpp)
+  target_link_libraries(symsplit_mpi PUBLIC symsplit PRIVATE MPI::MPI_CXX)
+endif()

@@ -5,6 +5,7 @@ export import :batches;
 export import :concepts;
 export import :errors;
 export import :gradient;
+export import :operators;
 export import :random;
 export import :state;
 export import :threads;

@@ -1,0 +1,63 @@
+find_package(hwy REQUIRED)
+
+add_executable(unit_tests
+  analysis/analysis_test.cpp core/concepts_test.cpp integrators/methods_test.cpp io/readers_test.cpp
+  io/stored_files_test.cpp orderings/orderings_test.cpp problems/linear_test.cpp solve/accuracy_test.cpp
+  solve/minimize_test.cpp)
+add_executable(thread_tests kernels/threads_test.cpp)
+add_executable(allocation_tests solve/allocation_test.cpp) # It replaces operator new.
+target_link_libraries(unit_tests PRIVATE symsplit::io hwy::hwy)
+target_compile_definitions(unit_tests PRIVATE SYMSPLIT_TESTS="${CMAKE_CURRENT_SOURCE_DIR}")
+foreach(tests unit_tests thread_tests allocation_tests)
+  target_include_directories(${tests} PRIVATE .)
+  target_link_libraries(${tests} PRIVATE symsplit::analysis GTest::gtest_main)
+  target_compile_options(${tests} PRIVATE -O0) # They take far longer to optimise than to run.
+endforeach()
+gtest_discover_tests(unit_tests DISCOVERY_MODE PRE_TEST)
+gtest_discover_tests(allocation_tests DISCOVERY_MODE PRE_TEST)
+gtest_discover_tests(thread_tests DISCOVERY_MODE PRE_TEST PROPERTIES LABELS threads)
+
+# Each of these must fail to compile, with an error that names what the type lacks.
+foreach(lacks dimension step draw)
+  add_library(lacks_${lacks} OBJECT EXCLUDE_FROM_ALL core/lacks_member.cpp)
+  target_link_libraries(lacks_${lacks} PRIVATE symsplit::symsplit)
+  target_compile_definitions(lacks_${lacks} PRIVATE LACKS_${lacks})
+  set_target_properties(lacks_${lacks} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+  add_test(NAME Concepts.ErrorNames_${lacks} COMMAND ${CMAKE_COMMAND} --build ${PROJECT_BINARY_DIR} --target lacks_${lacks})
+  set_tests_properties(Concepts.ErrorNames_${lacks} PROPERTIES
+    PASS_REGULAR_EXPRESSION "no member named '${lacks}'.*1 error generated" RUN_SERIAL ON LABELS slow)
+endforeach()
+add_library(lacks_nothing OBJECT core/lacks_member.cpp)
+target_link_libraries(lacks_nothing PRIVATE symsplit::symsplit)
+
+if(TARGET symsplit_cli)
+  find_program(SYMSPLIT_PYTEST pytest HINTS "${PROJECT_SOURCE_DIR}/.tools/bin")
+  foreach(part command files reference solver)
+    add_test(NAME Command.${part} COMMAND ${SYMSPLIT_PYTEST} -q -rs -p no:cacheprovider ${CMAKE_CURRENT_SOURCE_DIR}/cli/test_${part}.py)
+    set_tests_properties(Command.${part} PROPERTIES ENVIRONMENT "SYMSPLIT=$<TARGET_FILE:symsplit_cli>")
+    if(NOT SYMSPLIT_PYTEST)
+      message(STATUS "Without pytest, Command.${part} is disabled; scripts/test installs it")
+      set_tests_properties(Command.${part} PROPERTIES DISABLED ON)
+    endif()
+  endforeach()
+  set_tests_properties(Command.reference Command.solver PROPERTIES LABELS slow)
+endif()
+
+# scripts/test-package builds these as a separate project too.
+foreach(consumer import_only with_xtensor)
+  add_executable(${consumer} consumer/${consumer}.cpp)
+  target_link_libraries(${consumer} PRIVATE symsplit::analysis symsplit::io)
+  target_compile_options(${consumer} PRIVATE -O0)
+  add_test(NAME Consumer.${consumer} COMMAND ${consumer})
+endforeach()
+
+get_property(examples GLOBAL PROPERTY symsplit_examples)
+foreach(example ${examples})
+  add_test(NAME Example.${example} COMMAND ${example})
+  set_tests_properties(Example.${example} PROPERTIES LABELS slow)
+endforeach()
+
+if(TARGET symsplit::mpi)
+  add_subdirectory(mpi)
+endif()
+add_subdirectory(fuzz)

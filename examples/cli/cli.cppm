@@ -105,6 +105,7 @@ void check_plot(const arguments& given);
 void draw(plot picture, const std::string& path);
 
 /// Prints an experiment's report or table, and draws its plot if asked to. In report.cpp.
-int present(const arguments& given, const json& report, std::string_view title, const table& rows, const plot& picture);
+int present(const arguments& given, const json& report, std::string_view title, const table& rows,
+            const plot& picture);
 
 }  // namespace cli

@@ -19,8 +19,10 @@ model_problem make_model(const arguments& given) {
   if (given.curvatures.empty() && given.targets.empty()) return model_problem::unequal();
   auto curvatures = zeros(given.curvatures.empty() ? given.targets.size() : given.curvatures.size());
   auto targets = zeros(given.targets.empty() ? curvatures.size() : given.targets.size());
-  for (std::size_t i = 0; i < curvatures.size(); ++i) curvatures(i) = given.curvatures.empty() ? 1 : given.curvatures[i];
-  for (std::size_t i = 0; i < targets.size(); ++i) targets(i) = given.targets.empty() ? static_cast<double>(i + 1) : given.targets[i];
+  for (std::size_t i = 0; i < curvatures.size(); ++i)
+    curvatures(i) = given.curvatures.empty() ? 1 : given.curvatures[i];
+  for (std::size_t i = 0; i < targets.size(); ++i)
+    targets(i) = given.targets.empty() ? static_cast<double>(i + 1) : given.targets[i];
   return {curvatures, targets};
 }
 
@@ -38,14 +40,20 @@ int exact(const arguments& given) {
   rows[0].emplace_back("slope");
   plot picture{.x_label = "step h"};
   for (const std::string& name : given.methods) {
-    const auto method = name == "exact" ? any_integrator<>(name, exact_flow{friction}) : method_named(name, friction);
+    const auto method =
+        name == "exact" ? any_integrator<>(name, exact_flow{friction}) : method_named(name, friction);
     for (const std::string& ordering : given.orderings) {
       auto& row = rows.emplace_back(std::vector{name, ordering});
       auto& line = picture.lines.emplace_back(plot_line{name, ordering});
       std::vector<double> rmse;
       for (const double h : steps) {
         const auto [mse, mean_error, spread] = exact_bias(problem, method, ordering_named(ordering), h);
-        report["cells"].push_back({{"method", name}, {"ordering", ordering}, {"step", h}, {"mse", mse}, {"mean_error", mean_error}, {"spread", spread}});
+        report["cells"].push_back({{"method", name},
+                                   {"ordering", ordering},
+                                   {"step", h},
+                                   {"mse", mse},
+                                   {"mean_error", mean_error},
+                                   {"spread", spread}});
         row.push_back(fmt::format("{:.2e}", rmse.emplace_back(std::sqrt(mse))));
         line.points.emplace_back(h, rmse.back());
       }

@@ -64,28 +64,49 @@ outcome fit_automatically(const arguments& given, const linear_problem<>& proble
   options.tolerance = given.tolerance.value_or(options.tolerance);
   options.epochs = given.epochs.value_or(options.epochs);
   if (given.batches || given.batch_size)
-    options.batch_size = run_options<>{.batches = given.batches, .batch_size = given.batch_size}.batch_size_for(problem.size());
+    options.batch_size =
+        run_options<>{.batches = given.batches, .batch_size = given.batch_size}.batch_size_for(
+            problem.size());
   supervisor watch(given, options, [&] { return identify(problem, options); });
   const auto done = symsplit::fit(problem, options, watch);
   watch.finish(done);
-  return {done, done.x,
-          {{"method", "nesterov"}, {"ordering", options.ordering.name()}, {"svrg", true}, {"preconditioner", done.preconditioner},
-           {"step", done.step}, {"friction", done.friction}, {"batch_size", done.batch_size}, {"retries", done.retries}}};
+  return {done,
+          done.x,
+          {{"method", "nesterov"},
+           {"ordering", options.ordering.name()},
+           {"svrg", true},
+           {"preconditioner", done.preconditioner},
+           {"step", done.step},
+           {"friction", done.friction},
+           {"batch_size", done.batch_size},
+           {"retries", done.retries}}};
 }
 
 outcome fit_as_told(const arguments& given, const auto& problem) {
   const damping friction = given.friction.value_or(1);
   const auto method = method_named(given.method.value_or("heavy-ball"), friction);
   const auto ordering = ordering_named(given.ordering.value_or("sms"));
-  run_options<> options{.step = given.step.value_or(0), .batches = given.batches, .batch_size = given.batch_size, .seed = given.seed, .tolerance = given.tolerance};
+  run_options<> options{.step = given.step.value_or(0),
+                        .batches = given.batches,
+                        .batch_size = given.batch_size,
+                        .seed = given.seed,
+                        .tolerance = given.tolerance};
   options.epochs = given.epochs.value_or(options.epochs);
   if (given.ratio) options.schedule = geometric_step{*given.ratio};
   if (given.delta) options.schedule = decreasing_step{*given.delta};
-  if (given.average || given.extrapolate || given.burn_in) options.average_after = given.burn_in.value_or(options.epochs / 4 * 2);
-  if (options.average_after >= options.epochs) throw std::invalid_argument("the burn-in must be shorter than --epochs");
+  if (given.average || given.extrapolate || given.burn_in)
+    options.average_after = given.burn_in.value_or(options.epochs / 4 * 2);
+  if (options.average_after >= options.epochs)
+    throw std::invalid_argument("the burn-in must be shorter than --epochs");
 
-  outcome made{{}, {}, {{"method", method.name()}, {"ordering", ordering.name()}, {"svrg", given.svrg}, {"step", options.step},
-                        {"friction", static_cast<double>(friction)}, {"batch_size", std::min(problem.size(), options.batch_size_for(problem.size()))}}};
+  outcome made{{},
+               {},
+               {{"method", method.name()},
+                {"ordering", ordering.name()},
+                {"svrg", given.svrg},
+                {"step", options.step},
+                {"friction", static_cast<double>(friction)},
+                {"batch_size", std::min(problem.size(), options.batch_size_for(problem.size()))}}};
   supervisor watch(given, options, [&] { return identify(problem, method, ordering, options); });
   if (given.extrapolate) {
     const auto both = extrapolate(problem, method, ordering, options, {}, watch);
@@ -105,7 +126,8 @@ outcome fit_as_told(const arguments& given, const auto& problem) {
 
 std::vector<std::string> coefficient_names(const data_schema& schema, std::size_t count) {
   std::vector<std::string> names;
-  for (std::size_t j = 0; j < std::min(count, schema.sparse_columns); ++j) names.push_back(std::to_string(j + schema.index_base));
+  for (std::size_t j = 0; j < std::min(count, schema.sparse_columns); ++j)
+    names.push_back(std::to_string(j + schema.index_base));
   for (const column_rule& rule : schema.columns) {
     if (rule.categories.empty() || schema.categories == category_coding::ordinal)
       names.push_back(rule.name);
@@ -120,14 +142,17 @@ void print_tables(const json& report, const data_schema& schema, const vector<>&
   table summary;
   for (const auto& [key, value] : report.items()) {
     if (value.is_string()) summary.push_back({key, value.get<std::string>()});
-    if (value.is_number() || value.is_boolean()) summary.push_back({key, value.is_number_float() ? fmt::format("{:.9g}", value.get<double>()) : value.dump()});
+    if (value.is_number() || value.is_boolean())
+      summary.push_back(
+          {key, value.is_number_float() ? fmt::format("{:.9g}", value.get<double>()) : value.dump()});
   }
   summary.emplace_back();
   print(summary);
   const std::size_t width = x.size() / outputs;
   const auto names = coefficient_names(schema, std::min<std::size_t>(width, 100));
   table rows{{"column"}};
-  for (std::size_t k = 0; k < outputs; ++k) rows[0].push_back(outputs == 1 ? " coefficient" : " " + schema.class_name(k));
+  for (std::size_t k = 0; k < outputs; ++k)
+    rows[0].push_back(outputs == 1 ? " coefficient" : " " + schema.class_name(k));
   for (std::size_t j = 0; j < names.size(); ++j) {
     rows.push_back({names[j]});
     for (std::size_t k = 0; k < outputs; ++k) rows.back().push_back(fmt::format("{: .6g}", x(k * width + j)));
@@ -137,19 +162,26 @@ void print_tables(const json& report, const data_schema& schema, const vector<>&
 }
 
 /// Why the run failed, if it did; and warnings about one that did not.
-std::string verdict(const arguments& given, const linear_problem<>& problem, const outcome& made, double relative_gradient) {
+std::string verdict(const arguments& given, const linear_problem<>& problem, const outcome& made,
+                    double relative_gradient) {
   const std::size_t epochs = made.run.epochs;
-  if (made.run.stop == stop_reason::diverged) return fmt::format("the run diverged after epoch {}; give a smaller --step, or none", epochs);
-  if (made.run.stop == stop_reason::stopped) return fmt::format("interrupted after epoch {}; add --resume to continue", epochs);
+  if (made.run.stop == stop_reason::diverged)
+    return fmt::format("the run diverged after epoch {}; give a smaller --step, or none", epochs);
+  if (made.run.stop == stop_reason::stopped)
+    return fmt::format("interrupted after epoch {}; add --resume to continue", epochs);
   if (made.run.stop != stop_reason::converged && (!given.step || given.tolerance)) {
-    const auto message = fmt::format("did not converge: after {} epochs the gradient's norm is {:.2g} of its value at zero; {}", epochs, relative_gradient,
-                                     made.run.stop == stop_reason::stalled ? "rounding allows no less, so raise --tol" : "raise --epochs or --l2");
+    const auto message = fmt::format(
+        "did not converge: after {} epochs the gradient's norm is {:.2g} of its value at zero; {}", epochs,
+        relative_gradient,
+        made.run.stop == stop_reason::stalled ? "rounding allows no less, so raise --tol"
+                                              : "raise --epochs or --l2");
     if (!given.step && !given.epochs) return message;
     notice("warning: " + message);
   }
   const double at_zero = problem.objective(zeros(made.x.size()));
   const double objective = problem.objective(made.x);
-  if (objective > at_zero * (1 + 1e-9)) notice("warning: the objective is higher than at the start; the step is too large");
+  if (objective > at_zero * (1 + 1e-9))
+    notice("warning: the objective is higher than at the start; the step is too large");
   if (problem.l2() == 0 && given.data.loss != loss_kind::squared && objective < 1e-6 * at_zero)
     notice("warning: the classes are separable, so with --l2 0 there is no finite minimiser");
   return "";
@@ -171,8 +203,12 @@ int fit(const arguments& given) {
   const double relative = gradient == 0 ? 0 : gradient / norm(full_gradient(problem, zeros(made.x.size())));
   json report{{"rows", problem.size()}, {"l2", problem.l2()}};
   report.update(made.settings);
-  report.update(json{{"epochs", made.run.epochs}, {"stop", to_string(made.run.stop)}, {"objective", problem.objective(made.x)},
-                     {"gradient_norm", gradient}, {"relative_gradient", relative}, {"classes", class_labels(data.schema)}});
+  report.update(json{{"epochs", made.run.epochs},
+                     {"stop", to_string(made.run.stop)},
+                     {"objective", problem.objective(made.x)},
+                     {"gradient_norm", gradient},
+                     {"relative_gradient", relative},
+                     {"classes", class_labels(data.schema)}});
   const std::size_t width = made.x.size() / problem.outputs();
   for (const double* first = made.x.data(); first != made.x.data() + made.x.size(); first += width)
     report["coefficients"].push_back(std::vector(first, first + width));
@@ -184,7 +220,8 @@ int fit(const arguments& given) {
 
   if (const std::string failure = verdict(given, problem, made, relative); !failure.empty())
     throw std::runtime_error(failure + (given.output.empty() ? "" : "; no model was written"));
-  if (!given.output.empty()) save_model(given.output, {data.schema, intercept_of(given), problem.l2(), made.x});
+  if (!given.output.empty())
+    save_model(given.output, {data.schema, intercept_of(given), problem.l2(), made.x});
   return 0;
 }
 

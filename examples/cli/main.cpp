@@ -15,7 +15,8 @@ using namespace symsplit;
 
 const CLI::Validator whole_number(
     [](std::string& text) {
-      if (text.empty() || text.find_first_not_of("0123456789") != std::string::npos) return text + " is not a whole number";
+      if (text.empty() || text.find_first_not_of("0123456789") != std::string::npos)
+        return text + " is not a whole number";
       text.erase(0, std::min(text.find_first_not_of('0'), text.size() - 1));  // Or it would be read as octal.
       return std::string();
     },
@@ -35,7 +36,8 @@ void add_list(CLI::App& app, const std::string& name, auto& values, const std::s
 }
 
 template <class T>
-void add_choice(CLI::App& app, const std::string& name, auto& value, const std::map<std::string, T>& choices, const std::string& help) {
+void add_choice(CLI::App& app, const std::string& name, auto& value, const std::map<std::string, T>& choices,
+                const std::string& help) {
   const auto set = [&value, choices](const std::string& text) { value = choices.at(text); };
   app.add_option_function<std::string>(name, set, help)->check(CLI::IsMember(choices))->type_name("");
 }
@@ -43,19 +45,38 @@ void add_choice(CLI::App& app, const std::string& name, auto& value, const std::
 void add_file_options(CLI::App& app, read_options& data) {
   app.option_defaults()->group("File options");
   app.add_option("--label", data.label, "The label column, by name or position from 1 (the last)");
-  add_choice<missing_policy>(app, "--missing", data.missing, {{"error", missing_policy::error}, {"drop", missing_policy::drop}, {"mean", missing_policy::mean}}, "What to do about missing values (error)");
-  add_choice<file_format>(app, "--format", data.format, {{"delimited", file_format::delimited}, {"libsvm", file_format::libsvm}, {"npy", file_format::npy}}, "(detected)");
-  add_choice<char>(app, "--separator", data.separator, {{"comma", ','}, {",", ','}, {"semicolon", ';'}, {";", ';'}, {"tab", '\t'}, {"space", ' '}, {"pipe", '|'}}, "(detected)");
-  add_choice<char>(app, "--decimal", data.decimal, {{"point", '.'}, {"comma", ','}}, "The decimal mark (detected)");
+  add_choice<missing_policy>(
+      app, "--missing", data.missing,
+      {{"error", missing_policy::error}, {"drop", missing_policy::drop}, {"mean", missing_policy::mean}},
+      "What to do about missing values (error)");
+  add_choice<file_format>(
+      app, "--format", data.format,
+      {{"delimited", file_format::delimited}, {"libsvm", file_format::libsvm}, {"npy", file_format::npy}},
+      "(detected)");
+  add_choice<char>(app, "--separator", data.separator,
+                   {{"comma", ','},
+                    {",", ','},
+                    {"semicolon", ';'},
+                    {";", ';'},
+                    {"tab", '\t'},
+                    {"space", ' '},
+                    {"pipe", '|'}},
+                   "(detected)");
+  add_choice<char>(app, "--decimal", data.decimal, {{"point", '.'}, {"comma", ','}},
+                   "The decimal mark (detected)");
   auto* header = app.add_flag_callback("--header", [&] { data.header = true; }, "The first row is a header");
-  app.add_flag_callback("--no-header", [&] { data.header = false; }, "The first row is data")->excludes(header);
+  app.add_flag_callback(
+         "--no-header", [&] { data.header = false; }, "The first row is data")
+      ->excludes(header);
   add_count(app, "--skip", data.skip, "Lines to pass over at the top");
-  add_choice<std::size_t>(app, "--index-base", data.index_base, {{"0", 0}, {"1", 1}}, "The first LIBSVM index (detected)");
+  add_choice<std::size_t>(app, "--index-base", data.index_base, {{"0", 0}, {"1", 1}},
+                          "The first LIBSVM index (detected)");
 }
 
 void add_problem_options(CLI::App& app, arguments& given) {
   read_options& data = given.data;
-  app.add_option("FILE", given.file, "Delimited text, LIBSVM or .npy; - for standard input (the simulated data)");
+  app.add_option("FILE", given.file,
+                 "Delimited text, LIBSVM or .npy; - for standard input (the simulated data)");
   add_file_options(app, data);
   app.option_defaults()->group("Problem options");
   add_list(app, "--drop", data.drop, "Columns to leave out");
@@ -63,11 +84,21 @@ void add_problem_options(CLI::App& app, arguments& given) {
   add_list(app, "--positive", data.positive, "The labels of class 1 (the greater of two)");
   app.add_option("--weights", data.weights, "A column of row weights");
   add_list(app, "--class-weights", given.class_weights, "balanced, or LABEL=WEIGHT,...");
-  add_choice<loss_kind>(app, "--loss", data.loss, {{"logistic", loss_kind::logistic}, {"softmax", loss_kind::softmax}, {"squared", loss_kind::squared}}, "(logistic for two classes, softmax for more)");
+  add_choice<loss_kind>(
+      app, "--loss", data.loss,
+      {{"logistic", loss_kind::logistic}, {"softmax", loss_kind::softmax}, {"squared", loss_kind::squared}},
+      "(logistic for two classes, softmax for more)");
   app.add_option("--l2", given.l2, "The regularisation: a number, or paper (1/N)");
-  add_choice<intercept_kind>(app, "--intercept", given.intercept, {{"free", intercept_kind::free}, {"penalized", intercept_kind::penalized}, {"none", intercept_kind::none}}, "(free)");
-  add_choice<scaling>(app, "--scale", data.scale, {{"standard", scaling::standard}, {"none", scaling::none}}, "Of numeric columns (standard; none for LIBSVM)");
-  add_choice<category_coding>(app, "--categories", data.categories, {{"one-hot", category_coding::one_hot}, {"ordinal", category_coding::ordinal}}, "The coding of text columns (one-hot)");
+  add_choice<intercept_kind>(app, "--intercept", given.intercept,
+                             {{"free", intercept_kind::free},
+                              {"penalized", intercept_kind::penalized},
+                              {"none", intercept_kind::none}},
+                             "(free)");
+  add_choice<scaling>(app, "--scale", data.scale, {{"standard", scaling::standard}, {"none", scaling::none}},
+                      "Of numeric columns (standard; none for LIBSVM)");
+  add_choice<category_coding>(app, "--categories", data.categories,
+                              {{"one-hot", category_coding::one_hot}, {"ordinal", category_coding::ordinal}},
+                              "The coding of text columns (one-hot)");
   app.add_flag_callback(
       "--paper",
       [&] {
@@ -88,29 +119,44 @@ CLI::App& add_command(CLI::App& app, const std::string& name, const std::string&
 
 void add_fit(CLI::App& app, arguments& given) {
   CLI::App& fit = add_command(app, "fit", "Train a model", given);
-  auto* step = add_number(fit, "--step", given.step, "Run the named method at this step (choose all settings)");
-  fit.add_option("--ordering", given.ordering, "rm, rr, sms, [symmetric-]incremental or [symmetric-]shuffle-once (sms)");
+  auto* step =
+      add_number(fit, "--step", given.step, "Run the named method at this step (choose all settings)");
+  fit.add_option("--ordering", given.ordering,
+                 "rm, rr, sms, [symmetric-]incremental or [symmetric-]shuffle-once (sms)");
   add_count(fit, "--batches", given.batches, "Batches in an epoch (8 with --step)");
   add_count(fit, "--batch-size", given.batch_size, "Rows in a batch");
   fit.get_option("--batches")->excludes("--batch-size");
   add_count(fit, "--epochs", given.epochs, "(100 with --step; otherwise at most 2000)");
-  add_number(fit, "--tol", given.tolerance, "Stop at this fraction of the gradient's norm at zero (1e-8 without --step)");
+  add_number(fit, "--tol", given.tolerance,
+             "Stop at this fraction of the gradient's norm at zero (1e-8 without --step)");
   fit.add_option("--output", given.output, "Write the model to this file");
-  auto* checkpoint = fit.add_option("--checkpoint", given.checkpoint, "Save the run here as it goes, and on Ctrl-C or SIGTERM");
-  add_number(fit, "--checkpoint-every", given.checkpoint_seconds, "Least seconds between saves (1)")->needs(checkpoint);
-  auto* resume = fit.add_option("--resume", given.resume, "Continue from this checkpoint (the one of --checkpoint)")->expected(0, 1);
+  auto* checkpoint = fit.add_option("--checkpoint", given.checkpoint,
+                                    "Save the run here as it goes, and on Ctrl-C or SIGTERM");
+  add_number(fit, "--checkpoint-every", given.checkpoint_seconds, "Least seconds between saves (1)")
+      ->needs(checkpoint);
+  auto* resume =
+      fit.add_option("--resume", given.resume, "Continue from this checkpoint (the one of --checkpoint)")
+          ->expected(0, 1);
 
   fit.option_defaults()->group("Options that need --step");
-  fit.add_option("--method", given.method, "sgd, heavy-ball, nesterov, euler, lie-trotter, strang, aoboa, ubu, adam or adagrad (heavy-ball)")->needs(step);
+  fit.add_option(
+         "--method", given.method,
+         "sgd, heavy-ball, nesterov, euler, lie-trotter, strang, aoboa, ubu, adam or adagrad (heavy-ball)")
+      ->needs(step);
   add_number(fit, "--friction", given.friction, "(1)")->needs(step);
-  fit.add_flag("--svrg", given.svrg, "Reduce the variance, so that the run converges to the minimiser")->needs(step);
+  fit.add_flag("--svrg", given.svrg, "Reduce the variance, so that the run converges to the minimiser")
+      ->needs(step);
   auto* ratio = add_number(fit, "--ratio", given.ratio, "Multiply the step by this each epoch")->needs(step);
-  add_number(fit, "--delta", given.delta, "Decrease the step on the paper's schedule")->needs(step)->excludes(ratio);
+  add_number(fit, "--delta", given.delta, "Decrease the step on the paper's schedule")
+      ->needs(step)
+      ->excludes(ratio);
   fit.add_flag("--average", given.average, "Report the mean of the iterates after the burn-in")->needs(step);
   add_count(fit, "--burn-in", given.burn_in, "Average after this many epochs (half of them)");
   fit.get_option("--burn-in")->needs(step);
-  fit.add_flag("--extrapolate", given.extrapolate, "Extrapolate from averaged runs at the step and twice the step")
-      ->needs(step)->excludes(checkpoint, resume, "--tol");
+  fit.add_flag("--extrapolate", given.extrapolate,
+               "Extrapolate from averaged runs at the step and twice the step")
+      ->needs(step)
+      ->excludes(checkpoint, resume, "--tol");
   fit.option_defaults()->group("Options");
   add_problem_options(fit, given);
   fit.callback([&given, resume] {
@@ -144,13 +190,19 @@ void add_commands(CLI::App& app, arguments& given) {
   CLI::App& bias = add_study(app, "bias", "Measure the stationary error against the step", given);
   add_list(bias, "--steps", given.steps, "(1e-3 to 0.316 in six steps)");
   add_count(bias, "--epochs", given.epochs, "(the greater of 5/step and 500)");
-  add_choice<estimator_kind>(bias, "--estimator", given.estimator, {{"last", estimator_kind::last}, {"average", estimator_kind::average}, {"extrapolated", estimator_kind::extrapolated}}, "(last)");
+  add_choice<estimator_kind>(bias, "--estimator", given.estimator,
+                             {{"last", estimator_kind::last},
+                              {"average", estimator_kind::average},
+                              {"extrapolated", estimator_kind::extrapolated}},
+                             "(last)");
   add_problem_options(bias, given);
 
-  CLI::App& progress = add_study(app, "progress", "Measure the error under the paper's decreasing step", given);
+  CLI::App& progress =
+      add_study(app, "progress", "Measure the error under the paper's decreasing step", given);
   add_number(progress, "--delta", given.delta, "How fast the step falls (1/4; 1/3 for the simulated data)");
   add_count(progress, "--epochs", given.epochs, "(1000)");
-  add_choice<bool>(progress, "--start", given.start_at_zero, {{"minimizer", false}, {"zero", true}}, "(minimizer)");
+  add_choice<bool>(progress, "--start", given.start_at_zero, {{"minimizer", false}, {"zero", true}},
+                   "(minimizer)");
   add_problem_options(progress, given);
 
   CLI::App& exact = add_study(app, "exact", "Compute the model problem's stationary error exactly", given);
@@ -161,7 +213,8 @@ void add_commands(CLI::App& app, arguments& given) {
 
 int run(int count, char** words) {
   arguments given;
-  CLI::App app("Stochastic optimisation by symmetric minibatch splitting. Defaults are in brackets.", "symsplit");
+  CLI::App app("Stochastic optimisation by symmetric minibatch splitting. Defaults are in brackets.",
+               "symsplit");
   app.set_version_flag("--version", "symsplit " SYMSPLIT_VERSION);
   app.require_subcommand(0, 1);
   add_commands(app, given);
@@ -176,8 +229,11 @@ int run(int count, char** words) {
   }
   std::optional<thread_limit> limit;
   if (given.threads) limit.emplace(*given.threads);
-  const std::map<std::string, int (*)(const arguments&)> commands{
-      {"fit", cli::fit}, {"predict", cli::predict}, {"bias", cli::bias}, {"progress", cli::progress}, {"exact", cli::exact}};
+  const std::map<std::string, int (*)(const arguments&)> commands{{"fit", cli::fit},
+                                                                  {"predict", cli::predict},
+                                                                  {"bias", cli::bias},
+                                                                  {"progress", cli::progress},
+                                                                  {"exact", cli::exact}};
   const int status = commands.at(app.get_subcommands()[0]->get_name())(given);
   if (std::fflush(stdout) != 0) throw file_error("cannot write to standard output");
   return status;

@@ -37,17 +37,23 @@ std::string run_gnuplot(const std::string& script) {
   pid_t child = 0;
   const int error = posix_spawnp(&child, program.c_str(), &actions, nullptr, words.data(), environ);
   posix_spawn_file_actions_destroy(&actions);
-  if (error != 0) throw std::runtime_error("--plot needs gnuplot, which was not found; on Debian, install gnuplot-nox");
-  if (int status = 0; waitpid(child, &status, 0) < 0 || status != 0) throw std::runtime_error("gnuplot failed");
+  if (error != 0)
+    throw std::runtime_error("--plot needs gnuplot, which was not found; on Debian, install gnuplot-nox");
+  if (int status = 0; waitpid(child, &status, 0) < 0 || status != 0)
+    throw std::runtime_error("gnuplot failed");
   std::string picture(static_cast<std::size_t>(lseek(fileno(out.get()), 0, SEEK_END)), 0);
-  if (pread(fileno(out.get()), picture.data(), picture.size(), 0) < 0) throw std::runtime_error("cannot read gnuplot's picture");
+  if (pread(fileno(out.get()), picture.data(), picture.size(), 0) < 0)
+    throw std::runtime_error("cannot read gnuplot's picture");
   return picture;
 }
 
 std::string terminal_for(const std::string& path) {
-  if (path.ends_with(".svg") || path.ends_with(".SVG")) return "set terminal svg size 900,600 font 'sans,14' background 'white'\n";
-  if (path.ends_with(".png") || path.ends_with(".PNG")) return "set terminal pngcairo size 900,600 font 'sans,11'\n";
-  throw std::invalid_argument(fmt::format("--plot needs a name that ends in .svg or .png, but has '{}'", path));
+  if (path.ends_with(".svg") || path.ends_with(".SVG"))
+    return "set terminal svg size 900,600 font 'sans,14' background 'white'\n";
+  if (path.ends_with(".png") || path.ends_with(".PNG"))
+    return "set terminal pngcairo size 900,600 font 'sans,11'\n";
+  throw std::invalid_argument(
+      fmt::format("--plot needs a name that ends in .svg or .png, but has '{}'", path));
 }
 
 /// The place of a name among those seen so far.
@@ -56,20 +62,24 @@ std::size_t number_of(const std::string& name, std::vector<std::string>& seen) {
   return static_cast<std::size_t>(std::ranges::find(seen, name) - seen.begin());
 }
 
-/// A fan of grey lines in the empty lower right corner: one for each half-integer slope that a line starts with.
+/// A fan of grey lines in the empty lower right corner: one for each half-integer slope that a line starts
+/// with.
 std::string slope_guides(const std::vector<plot_line>& lines, double left, double right, double bottom) {
   std::set<double> slopes;
   for (const plot_line& line : lines) {
     if (line.points.size() < 2) continue;
     const auto [first, second] = std::pair(line.points[0], line.points[1]);
-    slopes.insert(std::round(2 * std::log(second.second / first.second) / std::log(second.first / first.first)) / 2);
+    slopes.insert(
+        std::round(2 * std::log(second.second / first.second) / std::log(second.first / first.first)) / 2);
   }
   std::string script;
   const double ratio = std::pow(left / right, 0.3);
   for (const double slope : slopes) {
     const double top = bottom / std::pow(ratio, std::max(*slopes.rbegin(), 0.0));
-    script += fmt::format("set arrow from {0},{1} to {2},{3} nohead lc 'gray50'\nset label 'h^{{{4}}}' at {0},{1} right offset -0.5,0 tc 'gray30'\n",
-                          right * ratio, top * std::pow(ratio, slope), right, top, slope);
+    script += fmt::format(
+        "set arrow from {0},{1} to {2},{3} nohead lc 'gray50'\nset label 'h^{{{4}}}' at {0},{1} right offset "
+        "-0.5,0 tc 'gray30'\n",
+        right * ratio, top * std::pow(ratio, slope), right, top, slope);
   }
   return script;
 }
@@ -84,7 +94,8 @@ void check_plot(const arguments& given) {
 
 void draw(plot picture, const std::string& path) {
   // Colours that stay apart under colour blindness.
-  constexpr std::array colours{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255", "#999933", "#332288", "#888888"};
+  constexpr std::array colours{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9",
+                               "#000000", "#882255", "#999933", "#332288", "#888888"};
   constexpr std::array dashes{"(2,4)", "(10,5)", "1", "(12,4,2,4)", "(20,6)", "(5,5)", "(12,4,2,4,2,4)"};
   std::vector<std::string> methods;
   std::vector<std::string> orderings;
@@ -99,9 +110,10 @@ void draw(plot picture, const std::string& path) {
     std::erase_if(line.points, [](const auto& point) { return !(point.second > 0); });
     std::ranges::sort(line.points);
     if (line.points.empty()) continue;
-    command += fmt::format("{} '-' with {} lw 2 lc rgb '{}' dt {} title '{}, {}'", command.empty() ? "plot" : ",",
-                           picture.against_step ? fmt::format("linespoints pt {}", 4 + 2 * (m % 6)) : "lines",
-                           colours[m % colours.size()], dashes[o % dashes.size()], line.method, line.ordering);
+    command +=
+        fmt::format("{} '-' with {} lw 2 lc rgb '{}' dt {} title '{}, {}'", command.empty() ? "plot" : ",",
+                    picture.against_step ? fmt::format("linespoints pt {}", 4 + 2 * (m % 6)) : "lines",
+                    colours[m % colours.size()], dashes[o % dashes.size()], line.method, line.ordering);
     for (const auto& [x, y] : line.points) {
       data += fmt::format("{} {}\n", x, y);
       lowest = std::min(lowest, y);
@@ -110,12 +122,19 @@ void draw(plot picture, const std::string& path) {
     least = std::min(least, line.points.front().first);
     greatest = std::max(greatest, line.points.back().first);
   }
-  if (command.empty()) throw std::runtime_error("there is nothing to plot: every run diverged or had no error");
-  const std::string script = terminal_for(path) +
-      fmt::format("set logscale xy\nset format xy '10^{{%T}}'\nset grid lc 'gray85' dt 1\nset key outside right Left reverse samplen 5\n"
-                  "set xlabel '{}'\nset ylabel 'root mean square error'\nset xrange [{}:{}]\nset yrange [{}:]\n",
-                  picture.x_label, least / 1.3, greatest * 1.3, lowest / 3);
-  symsplit::write_file(path, run_gnuplot(script + (picture.against_step ? slope_guides(picture.lines, least, greatest, lowest) : "") + command + "\n" + data));
+  if (command.empty())
+    throw std::runtime_error("there is nothing to plot: every run diverged or had no error");
+  const std::string script =
+      terminal_for(path) +
+      fmt::format(
+          "set logscale xy\nset format xy '10^{{%T}}'\nset grid lc 'gray85' dt 1\nset key outside right Left "
+          "reverse samplen 5\n"
+          "set xlabel '{}'\nset ylabel 'root mean square error'\nset xrange [{}:{}]\nset yrange [{}:]\n",
+          picture.x_label, least / 1.3, greatest * 1.3, lowest / 3);
+  symsplit::write_file(
+      path, run_gnuplot(script +
+                        (picture.against_step ? slope_guides(picture.lines, least, greatest, lowest) : "") +
+                        command + "\n" + data));
 }
 
 }  // namespace cli

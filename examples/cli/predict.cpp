@@ -16,7 +16,8 @@ using namespace symsplit;
 
 /// One cell of CSV. A leading apostrophe keeps a spreadsheet from running text as a formula.
 std::string csv_cell(std::string text) {
-  if (text.find_first_of("=+-@\t\r") == 0 && !json::parse(text, nullptr, false).is_number()) text.insert(0, "'");
+  if (text.find_first_of("=+-@\t\r") == 0 && !json::parse(text, nullptr, false).is_number())
+    text.insert(0, "'");
   if (text.find_first_of("\",;\t\r\n") == std::string::npos) return text;
   std::string quoted = "\"";
   for (const char c : text) quoted.append(c == '"' ? 2 : 1, c);
@@ -31,13 +32,17 @@ void for_each_file_row(const dataset& data, const auto& visit) {
 
 table to_table(const dataset& data, const predictions& made, bool exact) {
   const std::size_t classes = data.schema.classes.size();
-  const auto text = [exact](double value) { return exact ? fmt::format("{}", value) : fmt::format("{:.6g}", value); };
+  const auto text = [exact](double value) {
+    return exact ? fmt::format("{}", value) : fmt::format("{:.6g}", value);
+  };
   table rows{{"prediction"}};
-  for (std::size_t k = 0; k < classes; ++k) rows[0].push_back(fmt::format("p({})", data.schema.class_name(k)));
+  for (std::size_t k = 0; k < classes; ++k)
+    rows[0].push_back(fmt::format("p({})", data.schema.class_name(k)));
   for_each_file_row(data, [&](std::optional<std::size_t> i) {
     auto& row = rows.emplace_back(classes + 1, "NA");
     if (!i) return;
-    row[0] = classes > 0 ? data.schema.class_name(static_cast<std::size_t>(made.values(*i))) : text(made.values(*i));
+    row[0] = classes > 0 ? data.schema.class_name(static_cast<std::size_t>(made.values(*i)))
+                         : text(made.values(*i));
     for (std::size_t k = 0; k < classes; ++k) row[k + 1] = text(made.probabilities(*i, k));
   });
   return rows;
@@ -51,7 +56,8 @@ json to_json(const dataset& data, const predictions& made) {
     values.emplace_back();
     probabilities.emplace_back();
     if (!i) return;
-    values.back() = labels.empty() ? json(made.values(*i)) : labels[static_cast<std::size_t>(made.values(*i))];
+    values.back() =
+        labels.empty() ? json(made.values(*i)) : labels[static_cast<std::size_t>(made.values(*i))];
     for (std::size_t k = 0; k < labels.size(); ++k) probabilities.back().push_back(made.probabilities(*i, k));
   });
   if (labels.empty()) return {{"predictions", values}};
@@ -69,12 +75,14 @@ int predict(const arguments& given) {
   if (!given.output.empty()) {
     std::string csv;
     for (const auto& row : to_table(data, made, true))
-      for (std::size_t j = 0; j < row.size(); ++j) csv.append(csv_cell(row[j])).append(j + 1 < row.size() ? "," : "\n");
+      for (std::size_t j = 0; j < row.size(); ++j)
+        csv.append(csv_cell(row[j])).append(j + 1 < row.size() ? "," : "\n");
     write_file(given.output, csv);
   }
   json report{{"rows", data.labels.size()}};
   table scores{{"rows", std::to_string(data.labels.size())}};
-  for (const auto& [name, score] : {std::pair("accuracy", made.accuracy), {"loss", made.loss}, {"rmse", made.rmse}}) {
+  for (const auto& [name, score] :
+       {std::pair("accuracy", made.accuracy), {"loss", made.loss}, {"rmse", made.rmse}}) {
     if (!score) continue;
     report[name] = *score;
     scores.push_back({name, fmt::format("{:.6g}", *score)});

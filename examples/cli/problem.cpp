@@ -20,7 +20,9 @@ using namespace symsplit;
 std::vector<double> class_sizes(const dataset& data, bool weighted) {
   std::vector<double> sizes(data.schema.classes.size());
   for (std::size_t i = 0; i < data.labels.size() && !sizes.empty(); ++i)
-    if (!std::isnan(data.labels(i))) sizes[static_cast<std::size_t>(data.labels(i))] += weighted && data.weights.size() > 0 ? data.weights(i) : 1;
+    if (!std::isnan(data.labels(i)))
+      sizes[static_cast<std::size_t>(data.labels(i))] +=
+          weighted && data.weights.size() > 0 ? data.weights(i) : 1;
   return sizes;
 }
 
@@ -28,9 +30,11 @@ void describe(const std::string& name, const dataset& data) {
   const data_schema& schema = data.schema;
   notice(fmt::format("{}: {}; {} rows, {} columns giving {} features", name, data.layout, data.labels.size(),
                      schema.sparse ? schema.sparse_columns : schema.columns.size(), schema.features()));
-  std::string label = schema.named ? fmt::format("label '{}'", schema.label) : "label in column " + schema.label;
+  std::string label =
+      schema.named ? fmt::format("label '{}'", schema.label) : "label in column " + schema.label;
   const auto sizes = class_sizes(data, false);
-  for (std::size_t k = 0; k < sizes.size(); ++k) label += fmt::format("{} {} ({} rows)", k == 0 ? ":" : ",", schema.class_name(k), sizes[k]);
+  for (std::size_t k = 0; k < sizes.size(); ++k)
+    label += fmt::format("{} {} ({} rows)", k == 0 ? ":" : ",", schema.class_name(k), sizes[k]);
   if (schema.loss == loss_kind::logistic) label += "; class 1 is " + schema.class_name(1);
   const bool labelled = std::ranges::any_of(data.labels.storage(), [](double z) { return !std::isnan(z); });
   notice("  " + (labelled ? label : "no labels"));
@@ -38,20 +42,28 @@ void describe(const std::string& name, const dataset& data) {
 }
 
 dataset simulate(const read_options& options) {
-  if (!options.label.empty() || !options.weights.empty() || !options.drop.empty() || !options.positive.empty() || options.scale == scaling::standard)
+  if (!options.label.empty() || !options.weights.empty() || !options.drop.empty() ||
+      !options.positive.empty() || options.scale == scaling::standard)
     throw std::invalid_argument("--label, --weights, --drop, --positive and --scale need a FILE");
   auto [features, labels] = simulated_data();
   const std::size_t d = features.shape(1);
-  dataset data{.schema = {.loss = options.loss.value_or(loss_kind::logistic), .label = std::to_string(d + 1), .label_position = d, .file_columns = d + 1},
-               .dense = std::move(features), .labels = std::move(labels), .layout = "generated as in the paper"};
+  dataset data{.schema = {.loss = options.loss.value_or(loss_kind::logistic),
+                          .label = std::to_string(d + 1),
+                          .label_position = d,
+                          .file_columns = d + 1},
+               .dense = std::move(features),
+               .labels = std::move(labels),
+               .layout = "generated as in the paper"};
   if (data.schema.loss != loss_kind::squared) data.schema.classes = {{"0"}, {"1"}};
-  for (std::size_t j = 0; j < d; ++j) data.schema.columns.push_back({.name = std::to_string(j + 1), .position = j});
+  for (std::size_t j = 0; j < d; ++j)
+    data.schema.columns.push_back({.name = std::to_string(j + 1), .position = j});
   return data;
 }
 
 std::vector<double> class_weights(const std::vector<std::string>& given, const dataset& data) {
   if (given.empty()) return {};
-  if (data.schema.classes.empty()) throw std::invalid_argument("--class-weights does not go with --loss squared");
+  if (data.schema.classes.empty())
+    throw std::invalid_argument("--class-weights does not go with --loss squared");
   std::vector<double> weights = class_sizes(data, true);
   if (given == std::vector<std::string>{"balanced"}) {
     double total = 0;
@@ -63,7 +75,9 @@ std::vector<double> class_weights(const std::vector<std::string>& given, const d
   for (const std::string& entry : given) {
     const std::size_t mark = entry.rfind('=');
     const auto found = mark == std::string::npos ? std::nullopt : data.schema.class_of(entry.substr(0, mark));
-    if (!found) throw std::invalid_argument(fmt::format("--class-weights takes balanced, or LABEL=WEIGHT for labels of the data, but has '{}'", entry));
+    if (!found)
+      throw std::invalid_argument(fmt::format(
+          "--class-weights takes balanced, or LABEL=WEIGHT for labels of the data, but has '{}'", entry));
     weights[*found] = to_number(entry.substr(mark + 1), "--class-weights");
   }
   return weights;
@@ -75,7 +89,8 @@ double to_number(const std::string& text, std::string_view option) {
   const auto parse = [&](const std::string& part) {
     double value = 0;
     const char* const last = part.data() + part.size();
-    if (const auto [end, error] = std::from_chars(part.data(), last, value); error != std::errc{} || end != last)
+    if (const auto [end, error] = std::from_chars(part.data(), last, value);
+        error != std::errc{} || end != last)
       throw std::invalid_argument(fmt::format("{} needs a number, but has '{}'", option, text));
     return value;
   };
@@ -84,7 +99,8 @@ double to_number(const std::string& text, std::string_view option) {
 }
 
 dataset load_data(const arguments& given, const data_schema* schema) {
-  dataset data = given.file.empty() && !schema ? simulate(given.data) : read_dataset(given.file, given.data, schema);
+  dataset data =
+      given.file.empty() && !schema ? simulate(given.data) : read_dataset(given.file, given.data, schema);
   describe(given.file.empty() ? "simulated data" : given.file, data);
   return data;
 }
@@ -94,8 +110,10 @@ intercept_kind intercept_of(const arguments& given) {
 }
 
 linear_problem<> make_problem(const arguments& given, const dataset& data) {
-  linear_options<> options{.intercept = intercept_of(given), .weights = data.weights,
-                           .class_weights = class_weights(given.class_weights, data), .classes = data.schema.classes.size()};
+  linear_options<> options{.intercept = intercept_of(given),
+                           .weights = data.weights,
+                           .class_weights = class_weights(given.class_weights, data),
+                           .classes = data.schema.classes.size()};
   if (given.l2 ? given.l2 == "paper" : given.file.empty())
     options.l2 = paper_l2(data.features(), options.intercept);
   else if (given.l2)

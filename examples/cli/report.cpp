@@ -14,7 +14,9 @@ module cli;
 
 namespace cli {
 
-void print(const json& report) { fmt::print("{}\n", report.dump(-1, ' ', false, json::error_handler_t::replace)); }
+void print(const json& report) {
+  fmt::print("{}\n", report.dump(-1, ' ', false, json::error_handler_t::replace));
+}
 
 void print(const table& rows) {
   const auto width = [](const std::string& text) {  // In characters of UTF-8.
@@ -27,13 +29,15 @@ void print(const table& rows) {
   }
   for (const auto& row : rows) {
     std::string line;
-    for (std::size_t j = 0; j < row.size(); ++j) line.append(row[j]).append(j + 1 < row.size() ? widths[j] + 2 - width(row[j]) : 0, ' ');
+    for (std::size_t j = 0; j < row.size(); ++j)
+      line.append(row[j]).append(j + 1 < row.size() ? widths[j] + 2 - width(row[j]) : 0, ' ');
     std::ranges::replace_if(line, [](unsigned char c) { return c < ' '; }, ' ');
     fmt::print("{}\n", line);
   }
 }
 
-int present(const arguments& given, const json& report, std::string_view title, const table& rows, const plot& picture) {
+int present(const arguments& given, const json& report, std::string_view title, const table& rows,
+            const plot& picture) {
   if (given.json) {
     print(report);
   } else {
@@ -63,8 +67,11 @@ void check_output(const std::string& path, const std::vector<std::string>& other
   if (path.empty()) return;
   std::error_code unknown;
   for (const std::string& other : others)
-    if (path == other || fs::equivalent(path, other, unknown)) throw std::invalid_argument(fmt::format("writing {} would overwrite another file of this command", path));
-  if (fs::is_directory(path, unknown)) throw symsplit::file_error(fmt::format("cannot write {}: it is a folder", path));
+    if (path == other || fs::equivalent(path, other, unknown))
+      throw std::invalid_argument(
+          fmt::format("writing {} would overwrite another file of this command", path));
+  if (fs::is_directory(path, unknown))
+    throw symsplit::file_error(fmt::format("cannot write {}: it is a folder", path));
   const fs::path folder = fs::absolute(path).parent_path();
   if (!fs::is_other(path, unknown) && access(folder.c_str(), W_OK) != 0)
     throw symsplit::file_error(fmt::format("cannot write {}: its folder is missing or read-only", path));
@@ -72,13 +79,15 @@ void check_output(const std::string& path, const std::vector<std::string>& other
 
 void progress_display::operator()(double fraction) {
   static const bool terminal = isatty(STDERR_FILENO) != 0;
-  const int percent = static_cast<int>(100 * std::clamp(fraction, 0.0, 1.0)) / (terminal ? 1 : 10) * (terminal ? 1 : 10);
+  const int percent =
+      static_cast<int>(100 * std::clamp(fraction, 0.0, 1.0)) / (terminal ? 1 : 10) * (terminal ? 1 : 10);
   if (percent <= shown_) return;
   const double seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
   if (seconds < 1) return;
   shown_ = percent;
   if (terminal)
-    fmt::print(stderr, "\r[{:40}] {:3}% {:.0f} s", std::string(static_cast<std::size_t>(percent * 2 / 5), '#'), percent, seconds);
+    fmt::print(stderr, "\r[{:40}] {:3}% {:.0f} s",
+               std::string(static_cast<std::size_t>(percent * 2 / 5), '#'), percent, seconds);
   else
     fmt::print(stderr, "{}% done after {:.0f} s\n", percent, seconds);
 }

@@ -1,4 +1,5 @@
-/// Measures and predicts the bias of methods: experiments, exact moments, order checks and the paper's formulas.
+/// Measures and predicts the bias of methods: experiments, exact moments, order checks and the paper's
+/// formulas.
 export module symsplit.analysis;
 
 export import symsplit;

@@ -26,7 +26,8 @@ double standard_error_of_mean(std::span<const double> values) {
 
 }  // namespace
 
-void run_all(std::size_t count, const std::function<void(std::size_t)>& work, const progress_callback& progress) {
+void run_all(std::size_t count, const std::function<void(std::size_t)>& work,
+             const progress_callback& progress) {
   std::mutex turn;
   double done = 0;
   kernels::parallel_for(count, [&](std::size_t k) {

@@ -23,13 +23,14 @@ export struct estimate {
 export using progress_callback = std::function<void(double)>;
 
 /// Calls work(0) … work(count − 1) in parallel.
-void run_all(std::size_t count, const std::function<void(std::size_t)>& work, const progress_callback& progress);
+void run_all(std::size_t count, const std::function<void(std::size_t)>& work,
+             const progress_callback& progress);
 
 /// The root of the mean of one squared error from each realisation.
 estimate root_mean(std::span<const double> squares);
 
-/// The least-squares slope of log RMSE against log h. Realisation r of every step shares its random numbers, so
-/// the standard error comes from each realisation's whole influence on the slope.
+/// The least-squares slope of log RMSE against log h. Realisation r of every step shares its random numbers,
+/// so the standard error comes from each realisation's whole influence on the slope.
 estimate rmse_slope(std::span<const double> steps, const std::vector<std::span<const double>>& squares);
 
 template <class T>
@@ -63,9 +64,10 @@ std::vector<vector<T>> run_together(const P& problem, const std::vector<contesta
       std::copy_n(options.start.data(), d, stacked.start.data() + k * d);
     }
     try {
-      const auto run = minimize(stacked_problem<P>{&problem, count}, lanes, ordering, stacked, [&](const auto& now) {
-        for (std::size_t k = 0; k < count; ++k) watch(k, now, k * d);
-      });
+      const auto run =
+          minimize(stacked_problem<P>{&problem, count}, lanes, ordering, stacked, [&](const auto& now) {
+            for (std::size_t k = 0; k < count; ++k) watch(k, now, k * d);
+          });
       for (std::size_t k = 0; k < count; ++k) ends.push_back(outcome(run, k * d));
       if (run.stop != stop_reason::diverged) return ends;
       ends.clear();  // Running them apart shows which diverged.
@@ -75,7 +77,8 @@ std::vector<vector<T>> run_together(const P& problem, const std::vector<contesta
   }
   for (std::size_t k = 0; k < count; ++k) {
     options.step = contestants[k].step;
-    const auto run = minimize(problem, *contestants[k].method, ordering, options, [&](const auto& now) { watch(k, now, 0); });
+    const auto run = minimize(problem, *contestants[k].method, ordering, options,
+                              [&](const auto& now) { watch(k, now, 0); });
     ends.push_back(outcome(run, 0));
   }
   return ends;

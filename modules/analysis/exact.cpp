@@ -5,9 +5,10 @@ module;
 #include <array>
 #include <cmath>
 #include <cstdint>
-#include <iterator>
+#include <functional>
 #include <span>
 #include <stdexcept>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -17,8 +18,8 @@ module symsplit.analysis;
 namespace symsplit {
 namespace {
 
-/// z ← M z on z = (x − X*, v, 1). Products are in long double: a period's offset is what is left, at order h³,
-/// of terms of order h.
+/// z ← M z on z = (x − X*, v, 1). Products are in long double: a period's offset is what is left, at order
+/// h³, of terms of order h.
 using real = long double;
 using affine_map = std::array<std::array<real, 3>, 3>;
 constexpr affine_map identity{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
@@ -37,8 +38,9 @@ affine_map step_map(any_integrator<>& method, double curvature, double offset, d
     state<> s{.x = {x}, .v = {v}};
     vector<> g{0};
     method.step(s, h, [&](const vector<>& at) -> const vector<>& {
- g(0) = curvature * at(0) + shift;
- return g; });
+      g(0) = curvature * at(0) + shift;
+      return g;
+    });
     return s;
   };
   const std::array columns{image(1, 0, 0), image(0, 1, 0), image(0, 0, offset)};
@@ -53,7 +55,8 @@ affine_map step_map(any_integrator<>& method, double curvature, double offset, d
     return !std::isfinite(size) || std::abs(0.7 * row[0] - 1.3 * row[1] + row[2] - value) <= 1e-9 * size;
   };
   if (probe.memory.size() > 0 || !agrees(m[0], probe.x(0)) || !agrees(m[1], probe.v(0)))
-    throw std::invalid_argument(fmt::format("{} is not an affine map of (x, v), so it has no exact analysis", method.name()));
+    throw std::invalid_argument(
+        fmt::format("{} is not an affine map of (x, v), so it has no exact analysis", method.name()));
   return m;
 }
 
@@ -90,64 +93,84 @@ class every_choice final : public random_source {
   std::size_t depth_, used_ = 0;
 };
 
-/// The mean of M ⊗ M − I, which gives the change in the six distinct entries of E[z zᵀ] over a period.
-class moment_system {
-  static constexpr std::array<std::array<std::size_t, 2>, 6> pairs{{{0, 0}, {0, 2}, {0, 1}, {1, 1}, {1, 2}, {2, 2}}};
+/// Calls its argument with each possible map of a period, and that map's probability.
+using enumeration = std::function<void(const std::function<void(const affine_map&, real)>&)>;
 
- public:
-  void add(const affine_map& m, real probability) {
-    for (std::size_t r = 0; r < 5; ++r)
-      for (std::size_t c = 0; c < 6; ++c) {
-        const auto [i, j] = pairs[r];
-        const auto [k, l] = pairs[c];
-        const real entry = m[i][k] * m[j][l] + (k == l ? 0 : m[i][l] * m[j][k]);
-        change_[r][c] += probability * (entry - (r == c ? 1 : 0));
-      }
-  }
+/// The fixed point of u ← u + change · u + source, where `change` is square. Throws if it does not attract.
+std::vector<double> fixed_point(const std::vector<real>& change, const std::vector<real>& source) {
+  const std::size_t n = source.size();
+  const std::vector<double> system(change.begin(), change.end());
+  std::vector<double> map = system;
+  for (std::size_t r = 0; r < n; ++r) map[r * n + r] += 1;
+  if (const double radius = kernels::spectral_radius(map, n); !(radius < 1 - 1e-13))
+    throw std::domain_error(fmt::format("a period multiplies the error's moments by {:.6g}", radius));
+  std::vector<double> point(n);
+  std::ranges::transform(source, point.begin(), std::negate{});
+  kernels::solve(system, point);
+  return point;
+}
 
-  /// E[x²] and E[x] at the fixed point, in the first `n` moments: 2 leaves out all that involve v.
-  std::array<double, 2> solve(std::size_t n) const {
-    // The mean does not depend on the second moments, which may be far smaller, so it is solved for first.
-    std::array<real, 6> moments{0, 0, 0, 0, 0, 1};
-    for (const auto& group : {std::vector<std::size_t>{1, 4}, std::vector<std::size_t>{0, 2, 3}}) {
-      std::vector<std::size_t> unknown;
-      std::ranges::copy_if(group, std::back_inserter(unknown), [n](std::size_t r) { return r < n; });
-      solve_for(unknown, moments);
+/// The stationary mean and variance of x under z ← A z + b, on the first n of (x, v). The mean solves
+/// m = E[A] m + E[b], and the covariance C = E[A C Aᵀ] + E[c cᵀ] with c = A m + b − m.
+std::pair<double, double> stationary_moments(const enumeration& for_each_map, std::size_t n) {
+  std::vector<real> change(n * n);
+  std::vector<real> source(n);
+  for_each_map([&](const affine_map& m, real probability) {
+    for (std::size_t i = 0; i < n; ++i) {
+      for (std::size_t j = 0; j < n; ++j) change[i * n + j] += probability * (m[i][j] - identity[i][j]);
+      source[i] += probability * m[i][2];
     }
-    return {static_cast<double>(moments[0]), static_cast<double>(moments[1])};
-  }
+  });
+  const std::vector<double> mean = fixed_point(change, source);
 
- private:
-  void solve_for(const std::vector<std::size_t>& unknown, std::array<real, 6>& moments) const {
-    std::vector<double> a;
-    std::vector<double> b;
-    for (const std::size_t r : unknown) {
-      for (const std::size_t c : unknown) a.push_back(static_cast<double>(change_[r][c]));
-      real known = 0;
-      for (std::size_t c = 0; c < 6; ++c) known += change_[r][c] * moments[c];
-      b.push_back(static_cast<double>(-known));
+  change.assign(n * n * n * n, 0);
+  source.assign(n * n, 0);
+  for_each_map([&](const affine_map& m, real probability) {
+    std::array c{m[0][2], m[1][2]};
+    for (std::size_t k = 0; k < n * n; ++k)
+      c[k / n] += (m[k / n][k % n] - identity[k / n][k % n]) * mean[k % n];
+    for (std::size_t r = 0; r < n * n; ++r) {
+      for (std::size_t k = 0; k < n * n; ++k)
+        change[r * n * n + k] += probability * (m[r / n][k / n] * m[r % n][k % n] - (r == k ? 1 : 0));
+      source[r] += probability * c[r / n] * c[r % n];
     }
-    std::vector<double> map = a;
-    for (std::size_t r = 0; r < b.size(); ++r) map[r * b.size() + r] += 1;
-    if (const double radius = kernels::spectral_radius(map, b.size()); !(radius < 1 - 1e-13))
-      throw std::domain_error(fmt::format("a period multiplies the error's moments by {:.6g}", radius));
-    kernels::solve(a, b);
-    for (std::size_t r = 0; r < b.size(); ++r) moments[unknown[r]] = b[r];
-  }
+  });
+  return {mean[0], std::max(0.0, fixed_point(change, source)[0])};
+}
 
-  std::array<std::array<real, 6>, 5> change_{};
-};
+/// Runs the ordering on every sequence of random choices. Independent steps are periods of their own.
+enumeration periods_of(any_ordering& ordering, const std::vector<affine_map>& steps) {
+  return [&](const auto& visit) {
+    constexpr real least_probability = 0.999 / 362'880;  // 1/9!
+    const bool one_step = ordering.period().draws == renewal::every_step;
+    every_choice choices(one_step ? 1 : SIZE_MAX);
+    batch_list batches(steps.size(), 1);
+    do {
+      ordering.draw(batches, choices);
+      if (choices.probability() < least_probability)
+        throw std::invalid_argument(
+            fmt::format("{} batches under {} have too many orders to enumerate; the limit is 9! = 362880",
+                        steps.size(), ordering.name()));
+      affine_map period = identity;
+      for (std::size_t k = 0; k < (one_step ? 1 : batches.size()); ++k)
+        period = steps.at(batches[k][0]) * period;
+      visit(period, choices.probability());
+    } while (choices.next());
+  };
+}
 
 }  // namespace
 
 void exact_flow::step(state<>& s, double h, gradient_view<> gradient) const {
-  if (s.x.size() != 1) throw std::invalid_argument(fmt::format("exact_flow needs dimension 1, but it is {}", s.x.size()));
+  if (s.x.size() != 1)
+    throw std::invalid_argument(fmt::format("exact_flow needs dimension 1, but it is {}", s.x.size()));
   const double g = gradient(s.x)(0);
   const double x = s.x(0);
   s.x(0) += 1 + std::abs(x);
   const double curvature = (gradient(s.x)(0) - g) / (s.x(0) - x);
   // The exponential of the generator on (x − x₀, v, 1), by scaling and squaring: no special case at γ² = 4a.
-  const int squarings = std::clamp(std::ilogb(std::abs(h) * (1 + std::abs(curvature) + friction)), -4, 1024) + 4;
+  const int squarings =
+      std::clamp(std::ilogb(std::abs(h) * (1 + std::abs(curvature) + friction)), -4, 1024) + 4;
   affine_map term = identity;
   affine_map flow = identity;
   for (int k = 1; k <= 14; ++k) {
@@ -161,8 +184,8 @@ void exact_flow::step(state<>& s, double h, gradient_view<> gradient) const {
   s.v(0) = static_cast<double>(flow[1][1] * s.v(0) + flow[1][2]);
 }
 
-stationary_error exact_bias(const model_problem& problem, any_integrator<> method, any_ordering ordering, double step) {
-  constexpr real least_probability = 0.999 / 362'880;  // 1/9!
+stationary_error exact_bias(const model_problem& problem, any_integrator<> method, any_ordering ordering,
+                            double step) {
   check_steps({&step, 1});
   std::vector<affine_map> steps;
   const double minimizer = problem.minimizer()(0);
@@ -170,35 +193,26 @@ stationary_error exact_bias(const model_problem& problem, any_integrator<> metho
     const double a = problem.curvatures()(i);
     steps.push_back(step_map(method, a, a * (minimizer - problem.targets()(i)), step));
   }
-  const bool uses_velocity = std::ranges::any_of(steps, [](const affine_map& m) { return m[0][1] != 0; });
+  const std::size_t n = std::ranges::any_of(steps, [](const affine_map& m) { return m[0][1] != 0; }) ? 2 : 1;
 
-  // Independent steps are periods of their own. An order that is never redrawn has a fixed point of its own.
-  const renewal draws = ordering.period().draws;
-  every_choice choices(draws == renewal::every_step ? 1 : SIZE_MAX);
-  batch_list batches(problem.size(), 1);
-  moment_system system;
-  stationary_error error;
-  const auto settle = [&](real probability) {
-    try {
-      const auto [square, mean] = std::exchange(system, {}).solve(uses_velocity ? 5 : 2);
-      error.mse += static_cast<double>(probability * square);
-      error.mean_error += static_cast<double>(probability * mean);
-    } catch (const std::domain_error& cause) {
-      throw std::domain_error(fmt::format("step {} is unstable for {} with {}: {}", step, method.name(), ordering.name(), cause.what()));
+  double mean = 0;
+  double variance = 0;
+  try {
+    if (ordering.period().draws != renewal::never) {
+      std::tie(mean, variance) = stationary_moments(periods_of(ordering, steps), n);
+    } else {  // Each order that is drawn once leads to a fixed point of its own.
+      periods_of(ordering, steps)([&](const affine_map& period, real probability) {
+        const double point = stationary_moments([&](const auto& visit) { visit(period, 1); }, n).first;
+        mean += static_cast<double>(probability * point);
+        variance += static_cast<double>(probability * point * point);
+      });
+      variance = std::max(0.0, variance - mean * mean);
     }
-  };
-  do {
-    ordering.draw(batches, choices);
-    if (choices.probability() < least_probability)
-      throw std::invalid_argument(fmt::format("{} batches under {} have too many orders to enumerate; the limit is 9! = 362880", problem.size(), ordering.name()));
-    affine_map period = identity;
-    for (std::size_t k = 0; k < (draws == renewal::every_step ? 1 : batches.size()); ++k) period = steps.at(batches[k][0]) * period;
-    system.add(period, draws == renewal::never ? 1 : choices.probability());
-    if (draws == renewal::never) settle(choices.probability());
-  } while (choices.next());
-  if (draws != renewal::never) settle(1);
-  error.spread = std::sqrt(std::max(0.0, error.mse - error.mean_error * error.mean_error));
-  return error;
+  } catch (const std::domain_error& cause) {
+    throw std::domain_error(fmt::format("step {} is unstable for {} with {}: {}", step, method.name(),
+                                        ordering.name(), cause.what()));
+  }
+  return {.mse = mean * mean + variance, .mean_error = mean, .spread = std::sqrt(variance)};
 }
 
 }  // namespace symsplit

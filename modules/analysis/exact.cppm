@@ -1,5 +1,5 @@
-/// The stationary error on the model problem, with no sampling. There a period is a random affine map of (x, v).
-/// Averaging it over every possible order gives a small linear system for the first and second moments.
+/// The stationary error on the model problem, with no sampling. There a period is a random affine map of (x,
+/// v). Averaging it over every possible order gives a small linear system for the first and second moments.
 module;
 #include <cmath>
 #include <stdexcept>
@@ -22,13 +22,15 @@ struct stationary_error {
 };
 
 /// With batches of one row. Each step's map comes from running the method, and the orders from running the
-/// ordering on every sequence of random choices, so both may be the caller's own. Throws std::domain_error if the
-/// step is unstable, and std::invalid_argument if the method is not affine or there are over 9! orders.
-stationary_error exact_bias(const model_problem& problem, any_integrator<> method, any_ordering ordering, double step);
+/// ordering on every sequence of random choices, so both may be the caller's own. Throws std::domain_error if
+/// the step is unstable, and std::invalid_argument if the method is not affine or there are over 9! orders.
+stationary_error exact_bias(const model_problem& problem, any_integrator<> method, any_ordering ordering,
+                            double step);
 
 template <Integrator I, Ordering O>
 stationary_error exact_bias(const model_problem& problem, I method, O ordering, double step) {
-  return exact_bias(problem, any_integrator<>("the method", method), any_ordering("the ordering", ordering), step);
+  return exact_bias(problem, any_integrator<>("the method", method), any_ordering("the ordering", ordering),
+                    step);
 }
 
 }  // namespace symsplit

@@ -11,27 +11,32 @@ module symsplit.analysis;
 
 namespace symsplit {
 
-void check_study(std::size_t methods, std::size_t orderings, std::size_t realizations, std::size_t minimizer_size,
-                 std::size_t dimension) {
+void check_study(std::size_t methods, std::size_t orderings, std::size_t realizations,
+                 std::size_t minimizer_size, std::size_t dimension) {
   if (methods == 0 || orderings == 0) throw std::invalid_argument("methods and orderings must not be empty");
   if (realizations == 0) throw std::invalid_argument("realizations must be at least 1, but is 0");
   if (minimizer_size != dimension)
-    throw std::invalid_argument(fmt::format("the size of minimizer must be {}, but is {}", dimension, minimizer_size));
+    throw std::invalid_argument(
+        fmt::format("the size of minimizer must be {}, but is {}", dimension, minimizer_size));
 }
 
 std::map<std::size_t, std::vector<std::size_t>> group_by_epochs(const bias_options& options) {
   check_steps(options.steps);
-  if (options.epochs && *options.epochs == 0) throw std::invalid_argument("epochs must be at least 1, but is 0");
+  if (options.epochs && *options.epochs == 0)
+    throw std::invalid_argument("epochs must be at least 1, but is 0");
   std::map<std::size_t, std::vector<std::size_t>> groups;
   for (std::size_t s = 0; s < options.steps.size(); ++s) {
-    const double epochs = options.epochs ? static_cast<double>(*options.epochs) : std::max(5 / options.steps[s], 500.0);
-    if (epochs > 1e12) throw std::invalid_argument(fmt::format("step {} would take {:g} epochs", options.steps[s], epochs));
+    const double epochs =
+        options.epochs ? static_cast<double>(*options.epochs) : std::max(5 / options.steps[s], 500.0);
+    if (epochs > 1e12)
+      throw std::invalid_argument(fmt::format("step {} would take {:g} epochs", options.steps[s], epochs));
     groups[2 * static_cast<std::size_t>(std::ceil(epochs / 2))].push_back(s);
   }
   return groups;
 }
 
-bias_table summarize(std::vector<bias_cell> cells, const std::vector<std::vector<double>>& squares, std::size_t steps) {
+bias_table summarize(std::vector<bias_cell> cells, const std::vector<std::vector<double>>& squares,
+                     std::size_t steps) {
   std::vector<bias_slope> slopes;
   for (std::size_t first = 0; first < cells.size(); first += steps) {
     std::vector<double> fitted_steps;
@@ -48,7 +53,8 @@ bias_table summarize(std::vector<bias_cell> cells, const std::vector<std::vector
   return {std::move(cells), std::move(slopes)};
 }
 
-void summarize(error_curve& curve, std::span<const double> squares, std::size_t realizations, std::size_t period) {
+void summarize(error_curve& curve, std::span<const double> squares, std::size_t realizations,
+               std::size_t period) {
   for (std::size_t p = 0; p < squares.size() / realizations; ++p) {
     const estimate rmse = root_mean(squares.subspan(p * realizations, realizations));
     curve.diverged = std::isnan(rmse.value);

@@ -20,7 +20,8 @@ export namespace symsplit {
 /// What the two experiments share.
 template <class T = double>
 struct study {
-  std::vector<any_integrator<T>> methods{method_named<T>("sgd"), method_named<T>("heavy-ball"), method_named<T>("nesterov")};
+  std::vector<any_integrator<T>> methods{method_named<T>("sgd"), method_named<T>("heavy-ball"),
+                                         method_named<T>("nesterov")};
   std::vector<any_ordering> orderings{ordering_named("rm"), ordering_named("rr"), ordering_named("sms")};
   std::size_t batches = 8;
   std::size_t realizations = 100;
@@ -68,7 +69,7 @@ struct decreasing_step_options {
 
 struct error_curve {
   std::string method, ordering;
-  bool diverged = false;  ///< In any realisation. The curve then ends there.
+  bool diverged = false;              ///< In any realisation. The curve then ends there.
   std::vector<std::size_t> epochs{};  ///< The end of each period.
   std::vector<estimate> rmse{};
 };
@@ -79,15 +80,17 @@ namespace symsplit {
 
 constexpr double no_error = std::numeric_limits<double>::quiet_NaN();
 
-void check_study(std::size_t methods, std::size_t orderings, std::size_t realizations, std::size_t minimizer_size,
-                 std::size_t dimension);
+void check_study(std::size_t methods, std::size_t orderings, std::size_t realizations,
+                 std::size_t minimizer_size, std::size_t dimension);
 
 /// The indices of the steps, grouped by the number of epochs that they run for.
 std::map<std::size_t, std::vector<std::size_t>> group_by_epochs(const bias_options& options);
 
 /// Completes a table from its cells' squared errors, which are NaN for a run that diverged.
-bias_table summarize(std::vector<bias_cell> cells, const std::vector<std::vector<double>>& squares, std::size_t steps);
-void summarize(error_curve& curve, std::span<const double> squares, std::size_t realizations, std::size_t period);
+bias_table summarize(std::vector<bias_cell> cells, const std::vector<std::vector<double>>& squares,
+                     std::size_t steps);
+void summarize(error_curve& curve, std::span<const double> squares, std::size_t realizations,
+               std::size_t period);
 
 template <class T>
 double squared_error(const T* x, const vector<T>& minimizer) {
@@ -98,19 +101,23 @@ double squared_error(const T* x, const vector<T>& minimizer) {
 
 /// The RMSE of runs at constant steps that start at X*, and its fitted order in h.
 export template <FiniteSumProblem P>
-bias_table bias_experiment(const P& problem, const vector<scalar_of<P>>& minimizer, const study<scalar_of<P>>& plan = {},
-                           const bias_options& options = {}) {
+bias_table bias_experiment(const P& problem, const vector<scalar_of<P>>& minimizer,
+                           const study<scalar_of<P>>& plan = {}, const bias_options& options = {}) {
   using T = scalar_of<P>;
   const std::size_t orderings = plan.orderings.size();
   const std::size_t steps = options.steps.size();
   check_study(plan.methods.size(), orderings, plan.realizations, minimizer.size(), problem.dimension());
   const auto groups = group_by_epochs(options);
-  const auto cell_index = [&](std::size_t m, std::size_t o, std::size_t s) { return (m * orderings + o) * steps + s; };
+  const auto cell_index = [&](std::size_t m, std::size_t o, std::size_t s) {
+    return (m * orderings + o) * steps + s;
+  };
   std::vector<bias_cell> cells(plan.methods.size() * orderings * steps);
   std::vector squares(cells.size(), std::vector<double>(plan.realizations));
 
-  const auto run_group = [&](std::size_t o, std::size_t r, std::size_t epochs, const std::vector<std::size_t>& group) {
-    run_options<T> settings{.batches = plan.batches, .epochs = epochs, .seed = plan.seed, .stream = r, .start = minimizer};
+  const auto run_group = [&](std::size_t o, std::size_t r, std::size_t epochs,
+                             const std::vector<std::size_t>& group) {
+    run_options<T> settings{
+        .batches = plan.batches, .epochs = epochs, .seed = plan.seed, .stream = r, .start = minimizer};
     if (options.estimator != estimator_kind::last) settings.average_after = epochs / 2 - epochs / 2 % 2;
     const auto run_at = [&](double factor) {
       std::vector<contestant<T>> contestants;
@@ -127,7 +134,9 @@ bias_table bias_experiment(const P& problem, const vector<scalar_of<P>>& minimiz
       if (!coarse.empty() && !diverged)
         ends[k] = richardson(ends[k], coarse[k], mean_error_order<T>(plan.methods[m], plan.orderings[o]));
       squares[cell_index(m, o, s)][r] = diverged ? no_error : squared_error(ends[k].data(), minimizer);
-      if (r == 0) cells[cell_index(m, o, s)] = {plan.methods[m].name(), plan.orderings[o].name(), options.steps[s], epochs};
+      if (r == 0)
+        cells[cell_index(m, o, s)] = {plan.methods[m].name(), plan.orderings[o].name(), options.steps[s],
+                                      epochs};
     }
   };
   const auto realize = [&](std::size_t task) {
@@ -145,10 +154,14 @@ std::vector<error_curve> decreasing_step_experiment(const P& problem, const vect
   using T = scalar_of<P>;
   const std::size_t orderings = plan.orderings.size();
   check_study(plan.methods.size(), orderings, plan.realizations, minimizer.size(), problem.dimension());
-  run_options<T> settings{.step = options.step, .batches = plan.batches, .epochs = options.epochs, .seed = plan.seed,
+  run_options<T> settings{.step = options.step,
+                          .batches = plan.batches,
+                          .epochs = options.epochs,
+                          .seed = plan.seed,
                           .schedule = decreasing_step{.delta = options.delta},
                           .start = options.start.size() > 0 ? options.start : minimizer};
-  minimize(problem, sgd{}, rr{}, {.step = options.step, .epochs = 0, .start = settings.start});  // Checks both.
+  minimize(problem, sgd{}, rr{},
+           {.step = options.step, .epochs = 0, .start = settings.start});  // Checks both.
 
   std::vector<contestant<T>> contestants;
   std::vector<error_curve> curves;
@@ -165,10 +178,12 @@ std::vector<error_curve> decreasing_step_experiment(const P& problem, const vect
     const std::size_t o = task % orderings;
     auto own = settings;
     own.stream = task / orderings;
-    run_together(problem, contestants, plan.orderings[o], own, [&](std::size_t m, const snapshot<T>& run, std::size_t offset) {
-      const std::size_t period = run.epochs / plan.orderings[o].period().epochs - 1;
-      squares[m * orderings + o][period * plan.realizations + own.stream] = squared_error(run.x.data() + offset, minimizer);
-    });
+    run_together(problem, contestants, plan.orderings[o], own,
+                 [&](std::size_t m, const snapshot<T>& run, std::size_t offset) {
+                   const std::size_t period = run.epochs / plan.orderings[o].period().epochs - 1;
+                   squares[m * orderings + o][period * plan.realizations + own.stream] =
+                       squared_error(run.x.data() + offset, minimizer);
+                 });
   };
   run_all(plan.realizations * orderings, realize, plan.progress);
   for (std::size_t c = 0; c < curves.size(); ++c)

@@ -1,5 +1,6 @@
-/// Several runs on one batch order as a single run, so that each row is loaded once for all of them. The runs'
-/// points are laid end to end; a problem and an integrator on that long vector go to the usual `minimize`.
+/// Several runs on one batch order as a single run, so that each row is loaded once for all of them. The
+/// runs' points are laid end to end; a problem and an integrator on that long vector go to the usual
+/// `minimize`.
 module;
 #include <algorithm>
 #include <cstddef>
@@ -29,8 +30,8 @@ struct stacked_problem {
   }
 };
 
-/// Advances each lane by its own method, with h times its own step. Each step is taken twice: first on a copy,
-/// to learn where the method wants its gradient, and then for real, once all the gradients are known.
+/// Advances each lane by its own method, with h times its own step. Each step is taken twice: first on a
+/// copy, to learn where the method wants its gradient, and then for real, once all the gradients are known.
 template <class T>
 class lockstep {
  public:

@@ -14,8 +14,10 @@ namespace symsplit {
 void check_steps(std::span<const double> steps) {
   if (steps.empty()) throw std::invalid_argument("steps must not be empty");
   for (const double h : steps) {
-    if (!std::isfinite(h) || h <= 0) throw std::invalid_argument(fmt::format("each step must be positive and finite, but one is {}", h));
-    if (std::ranges::count(steps, h) > 1) throw std::invalid_argument(fmt::format("the steps must differ, but {} is repeated", h));
+    if (!std::isfinite(h) || h <= 0)
+      throw std::invalid_argument(fmt::format("each step must be positive and finite, but one is {}", h));
+    if (std::ranges::count(steps, h) > 1)
+      throw std::invalid_argument(fmt::format("the steps must differ, but {} is repeated", h));
   }
 }
 
@@ -32,8 +34,10 @@ std::vector<double> slope_weights(std::span<const double> steps) {
 
 double fitted_order(std::span<const double> steps, std::span<const double> errors) {
   if (steps.size() != errors.size())
-    throw std::invalid_argument(fmt::format("the size of errors must be {}, but is {}", steps.size(), errors.size()));
-  if (steps.size() < 2 || std::ranges::count(errors, 0.0) > 0) return std::numeric_limits<double>::quiet_NaN();
+    throw std::invalid_argument(
+        fmt::format("the size of errors must be {}, but is {}", steps.size(), errors.size()));
+  if (steps.size() < 2 || std::ranges::count(errors, 0.0) > 0)
+    return std::numeric_limits<double>::quiet_NaN();
   const std::vector<double> weights = slope_weights(steps);
   double slope = 0;
   for (std::size_t k = 0; k < steps.size(); ++k) slope += weights[k] * std::log(std::abs(errors[k]));

@@ -32,7 +32,8 @@ double fitted_order(std::span<const double> steps, std::span<const double> error
 /// How far from `start` the batches leave the state when taken with h and then, in the same order, with −h.
 /// It is at rounding level for a time-symmetric method on a palindrome of batches.
 template <FiniteSumProblem P, Integrator<scalar_of<P>> I>
-double reversal_error(const P& problem, I method, const batch_list& batches, const state<scalar_of<P>>& start, double h) {
+double reversal_error(const P& problem, I method, const batch_list& batches, const state<scalar_of<P>>& start,
+                      double h) {
   epoch_map map(problem, method);
   auto s = start;
   map(s, h, batches);
@@ -40,8 +41,8 @@ double reversal_error(const P& problem, I method, const batch_list& batches, con
   return state_distance(s, start);
 }
 
-/// The state after following z′ = field(z) for a time that is short on the field's own scale, by 32 steps of the
-/// classical Runge-Kutta method.
+/// The state after following z′ = field(z) for a time that is short on the field's own scale, by 32 steps of
+/// the classical Runge-Kutta method.
 template <class T>
 state<T> follow(const auto& field, state<T> s, double time) {
   constexpr int steps = 32;
@@ -68,7 +69,8 @@ template <FiniteSumProblem P, Integrator<scalar_of<P>> I>
 double local_order(const P& problem, I method, const batch_list& batches, const state<scalar_of<P>>& start,
                    std::optional<double> friction, double h) {
   using T = scalar_of<P>;
-  const double c = static_cast<double>(batches.rows()) / static_cast<double>(batches.batch_size() * batches.batches_per_epoch());
+  const double c = static_cast<double>(batches.rows()) /
+                   static_cast<double>(batches.batch_size() * batches.batches_per_epoch());
   const auto field = [&](const state<T>& s) {
     auto force = full_gradient(problem, s.x);
     scale(force, -c);

@@ -2,6 +2,7 @@ module;
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <complex>
 #include <optional>
@@ -19,11 +20,13 @@ namespace {
 using real = long double;
 using complex = std::complex<real>;
 
-void check(equal_curvature_model model, std::string_view ordering, double step, std::optional<double> friction) {
+void check(equal_curvature_model model, std::string_view ordering, double step,
+           std::optional<double> friction) {
   check_steps({&step, 1});
   if (ordering != "rm" && ordering != "rr" && ordering != "sms")
     throw std::invalid_argument(fmt::format("ordering must be one of rm, rr, sms, but is '{}'", ordering));
-  if (model.batches < 2) throw std::invalid_argument(fmt::format("batches must be at least 2, but is {}", model.batches));
+  if (model.batches < 2)
+    throw std::invalid_argument(fmt::format("batches must be at least 2, but is {}", model.batches));
   if (friction && damping(*friction) == 0) throw std::invalid_argument("friction must be positive, but is 0");
 }
 
@@ -38,16 +41,25 @@ complex covariance(complex p, complex q, std::size_t batches, std::string_view o
   complex reused = 0;  // Under sms each batch is also correlated with its second use.
   for (int k = 0; k < steps && ordering == "sms"; ++k) reused += std::pow(p, k) * std::pow(q, steps - 1 - k);
   const complex whole = (one - std::pow(p, steps)) * (one - std::pow(q, steps));
-  return (r * independent + (r * (one - p) * (one - q) * reused - whole) / (one - std::pow(p * q, steps))) / (r - 1);
+  return (r * independent + (r * (one - p) * (one - q) * reused - whole) / (one - std::pow(p * q, steps))) /
+         (r - 1);
 }
 
 }  // namespace
 
-double closed_form_mse(equal_curvature_model model, std::string_view ordering, double step, std::optional<double> friction) {
+double closed_form_mse(equal_curvature_model model, std::string_view ordering, double step,
+                       std::optional<double> friction) {
   check(model, ordering, step, friction);
   const auto cov = [&](complex p, complex q) { return covariance(p, q, model.batches, ordering); };
   const real h = step;
-  if (!friction) return model.variance * static_cast<double>(cov(1 - h, 1 - h).real());
+  const auto trusted = [&](double unit_mse) {
+    if (!(unit_mse > 1e-14))
+      throw std::domain_error(fmt::format(
+          "at step {} the closed form is unstable or lost in rounding; for small steps use leading_mse",
+          step));
+    return model.variance * unit_mse;
+  };
+  if (!friction) return trusted(h < 2 ? static_cast<double>(cov(1 - h, 1 - h).real()) : 0);
 
   // x = (λ₋ u₊ − λ₊ u₋) / (λ₋ − λ₊), where the mode u± decays at the rate λ± = −γ/2 ± √(γ²/4 − 1).
   const auto mse = [&](real gamma) {
@@ -57,15 +69,24 @@ double closed_form_mse(equal_curvature_model model, std::string_view ordering, d
     const complex p = std::exp(h * plus);
     const complex q = std::exp(h * minus);
     const complex sum = minus * minus * cov(p, p) - real{2} * cov(p, q) + plus * plus * cov(q, q);
-    return model.variance * static_cast<double>((sum / (real{4} * root * root)).real());
+    return static_cast<double>((sum / (real{4} * root * root)).real());
   };
   // At γ = 2 the two modes merge and the form is 0/0, though the MSE is smooth: interpolate across the gap.
-  constexpr double gap = 2e-3;
+  constexpr double gap = 1e-2;
   const double t = (*friction - 2) / gap;
-  return std::abs(t) < 1 ? ((1 + t) * mse(2 + gap) + (1 - t) * mse(2 - gap)) / 2 : mse(*friction);
+  if (std::abs(t) >= 1) return trusted(mse(*friction));
+  constexpr std::array nodes{-2.0, -1.0, 1.0, 2.0};
+  double cubic = 0;
+  for (const double node : nodes) {
+    double term = mse(2 + node * gap);
+    for (const double other : nodes) term *= other == node ? 1 : (t - other) / (node - other);
+    cubic += term;
+  }
+  return trusted(cubic);
 }
 
-double leading_mse(equal_curvature_model model, std::string_view ordering, double step, std::optional<double> friction) {
+double leading_mse(equal_curvature_model model, std::string_view ordering, double step,
+                   std::optional<double> friction) {
   check(model, ordering, step, friction);
   const auto r = static_cast<double>(model.batches);
   const double gamma = friction.value_or(1);
@@ -77,7 +98,8 @@ double leading_mse(equal_curvature_model model, std::string_view ordering, doubl
 
 double theorem_step_bound(std::size_t batches, damping friction, double smoothness) {
   if (batches == 0) throw std::invalid_argument("batches must be at least 1, but is 0");
-  if (!(smoothness > 0)) throw std::invalid_argument(fmt::format("smoothness must be positive, but is {}", smoothness));
+  if (!(smoothness > 0))
+    throw std::invalid_argument(fmt::format("smoothness must be positive, but is {}", smoothness));
   return 1 / (2 * static_cast<double>(batches) * std::max<double>(friction, std::sqrt(smoothness)));
 }
 

@@ -51,19 +51,22 @@ struct equal_curvature_model {
   double variance = 2;      ///< V, the population variance of the batch means.
 };
 
-/// The stationary MSE under "rm", "rr" or "sms": of sgd without a friction, and of the exact damped flow with one.
-double closed_form_mse(equal_curvature_model model, std::string_view ordering, double step, std::optional<double> friction = {});
+/// The stationary MSE under "rm", "rr" or "sms": of sgd without a friction, and of the exact damped flow with
+/// one.
+double closed_form_mse(equal_curvature_model model, std::string_view ordering, double step,
+                       std::optional<double> friction = {});
 
 /// Its leading term in h: of order 1, 3 and 5 for the three orderings.
-double leading_mse(equal_curvature_model model, std::string_view ordering, double step, std::optional<double> friction = {});
+double leading_mse(equal_curvature_model model, std::string_view ordering, double step,
+                   std::optional<double> friction = {});
 
 /// min(1/(2Rγ), 1/(2R√L)), below which the paper's theorem covers heavy ball.
 double theorem_step_bound(std::size_t batches, damping friction, double smoothness);
 
 /// V = F(x) − F(X*) + (γₕ²/4) ‖x − X*‖² + (γₕ/2) ⟨x − X*, v⟩ + ‖v‖²/2, with heavy ball's γₕ = (1 − η)/(hη).
 template <FiniteSumProblem P>
-double lyapunov(const P& problem, const vector<scalar_of<P>>& minimizer, const state<scalar_of<P>>& s, damping friction,
-                double h) {
+double lyapunov(const P& problem, const vector<scalar_of<P>>& minimizer, const state<scalar_of<P>>& s,
+                damping friction, double h) {
   const double gap = problem.objective(s.x) - problem.objective(minimizer);
   const double gamma = std::expm1(friction * h) / h;
   auto e = s.x;

@@ -19,13 +19,14 @@ export using batch = std::span<const std::size_t>;
 export class batch_list {
  public:
   /// A batch size above the number of rows means the full batch.
-  batch_list(std::size_t rows, std::size_t batch_size) : rows_(rows), batch_size_(std::min(batch_size, rows)) {
+  batch_list(std::size_t rows, std::size_t batch_size)
+      : rows_(rows), batch_size_(std::min(batch_size, rows)) {
     if (rows == 0) reject("the number of rows", 0, "at least 1");
     if (batch_size == 0) reject("batch_size", 0, "at least 1");
   }
 
-  inline std::size_t rows() const { return rows_; }              ///< N
-  inline std::size_t batch_size() const { return batch_size_; }  ///< n
+  inline std::size_t rows() const { return rows_; }                                ///< N
+  inline std::size_t batch_size() const { return batch_size_; }                    ///< n
   std::size_t batches_per_epoch() const { return divide_up(rows_, batch_size_); }  ///< R
 
   inline std::size_t size() const { return cuts_.size(); }

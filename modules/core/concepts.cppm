@@ -43,8 +43,9 @@ class gradient_view {
   template <class G>
     requires(!std::same_as<G, gradient_view>)
   gradient_view(const G& gradient)
-      : gradient_(&gradient),
-        call_([](const void* g, const vector<T>& x) -> const vector<T>& { return (*static_cast<const G*>(g))(x); }) {}
+      : gradient_(&gradient), call_([](const void* g, const vector<T>& x) -> const vector<T>& {
+          return (*static_cast<const G*>(g))(x);
+        }) {}
 
   inline const vector<T>& operator()(const vector<T>& x) const { return call_(gradient_, x); }
 

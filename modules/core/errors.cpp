@@ -27,7 +27,8 @@ double require_non_negative(std::string_view name, double value) {
 }
 
 void require_size(std::string_view name, std::size_t size, std::size_t expected) {
-  if (size != expected) reject(fmt::format("the size of {}", name), fmt::format("{}", size), fmt::format("{}", expected));
+  if (size != expected)
+    reject(fmt::format("the size of {}", name), fmt::format("{}", size), fmt::format("{}", expected));
 }
 
 }  // namespace symsplit

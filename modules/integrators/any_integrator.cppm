@@ -22,7 +22,8 @@ class any_integrator {
   template <Integrator<T> I>
   any_integrator(std::string name, I integrator)
       : name_(std::move(name)),
-        step_([integrator](state<T>& s, double h, gradient_view<T> g) mutable { integrator.step(s, h, g); }) {}
+        step_([integrator](state<T>& s, double h, gradient_view<T> g) mutable { integrator.step(s, h, g); }) {
+  }
 
   const std::string& name() const { return name_; }
   inline void step(state<T>& s, double h, gradient_view<T> gradient) { step_(s, h, gradient); }

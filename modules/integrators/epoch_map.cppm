@@ -40,7 +40,9 @@ class epoch_map {
     }
   }
 
-  void operator()(state<T>& s, double h, const batch_list& batches) { (*this)(s, h, batches, [] {}); }
+  void operator()(state<T>& s, double h, const batch_list& batches) {
+    (*this)(s, h, batches, [] {});
+  }
 
  private:
   const P* problem_;

@@ -7,7 +7,8 @@ import :vector;
 
 namespace symsplit {
 
-// As opaque pure functions, these two can be hoisted out of a loop over steps. std::exp sets errno, so cannot.
+// As opaque pure functions, these two can be hoisted out of a loop over steps. std::exp sets errno, so
+// cannot.
 
 /// η = exp(−γh)
 [[gnu::const, gnu::noinline]] double decay(double gamma, double h) noexcept { return std::exp(-gamma * h); }

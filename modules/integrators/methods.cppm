@@ -1,7 +1,10 @@
 /// The named methods. Each takes one gradient a step, and η = exp(−γh). Two more are spelt as they are built:
 /// lie_trotter(phi_B{γ}, phi_A{}) and strang(phi_A{}, phi_B{γ}).
+module;
+#include <cmath>
 export module symsplit:methods;
 import :compositions;
+import :errors;
 import :flows;
 import :vector;
 
@@ -57,5 +60,17 @@ struct ubu {
     strang(phi_U{friction}, phi_K{}).step(s, h, gradient);
   }
 };
+
+struct step_and_friction {
+  double step, friction;
+};
+
+/// The h = √α and γ = −ln(β)/h at which heavy_ball and nesterov have learning rate α and momentum β.
+step_and_friction from_momentum(double learning_rate, double momentum) {
+  const double h = std::sqrt(require_positive("learning_rate", learning_rate));
+  if (!(momentum > 0 && momentum <= 1))
+    reject("momentum", momentum, "above 0 and at most 1 (for none, use sgd)");
+  return {.step = h, .friction = std::abs(std::log(momentum)) / h};
+}
 
 }  // namespace symsplit

@@ -23,8 +23,10 @@ constexpr bool is_digit(char c) { return c >= '0' && c <= '9'; }
 /// Without the spaces round it, no-break ones too.
 inline std::string_view trim(std::string_view text) {
   constexpr std::string_view no_break = "\xc2\xa0";
-  while (!text.empty() && (is_blank(text.front()) || text.starts_with(no_break))) text.remove_prefix(is_blank(text.front()) ? 1 : 2);
-  while (!text.empty() && (is_blank(text.back()) || text.ends_with(no_break))) text.remove_suffix(is_blank(text.back()) ? 1 : 2);
+  while (!text.empty() && (is_blank(text.front()) || text.starts_with(no_break)))
+    text.remove_prefix(is_blank(text.front()) ? 1 : 2);
+  while (!text.empty() && (is_blank(text.back()) || text.ends_with(no_break)))
+    text.remove_suffix(is_blank(text.back()) ? 1 : 2);
   return text;
 }
 
@@ -33,7 +35,8 @@ std::string fold_case(std::string_view text) {
   std::string folded(text);
   for (char previous = 0; char& c : folded) {
     const auto byte = static_cast<unsigned char>(c);
-    if ((c >= 'A' && c <= 'Z') || (previous == '\xc3' && byte >= 0x80 && byte <= 0x9e && byte != 0x97)) c = static_cast<char>(c + 0x20);
+    if ((c >= 'A' && c <= 'Z') || (previous == '\xc3' && byte >= 0x80 && byte <= 0x9e && byte != 0x97))
+      c = static_cast<char>(c + 0x20);
     previous = c;
   }
   return folded;
@@ -48,7 +51,8 @@ inline std::optional<double> parse_number(std::string_view text) {
   if (end != last || error == std::errc::invalid_argument) return std::nullopt;
   if (error == std::errc{}) return value;
   const std::size_t exponent = text.find_first_of("eE");
-  const bool tiny = exponent == std::string_view::npos ? text.find('.') < text.find_first_of("123456789") : text[exponent + 1] == '-';
+  const bool tiny = exponent == std::string_view::npos ? text.find('.') < text.find_first_of("123456789")
+                                                       : text[exponent + 1] == '-';
   return tiny ? 0 : std::numeric_limits<double>::infinity();
 }
 
@@ -79,13 +83,17 @@ bool is_missing(std::string_view text) {
 /// Whether the mark in a number such as 12,345 could be a thousands separator.
 bool could_be_grouped(std::string_view number, std::size_t mark) {
   const std::size_t first = number[0] == '-' || number[0] == '+' ? 1 : 0;
-  return mark > first && mark <= first + 3 && number[first] != '0' && number.size() == mark + 4 && parse_count(number.substr(mark + 1));
+  return mark > first && mark <= first + 3 && number[first] != '0' && number.size() == mark + 4 &&
+         parse_count(number.substr(mark + 1));
 }
 
 /// Whether text that is not a number is one in disguise, such as 1 234, $5, (12) or 7%.
 bool resembles_number(std::string_view text) {
   if (text.starts_with('-')) text.remove_prefix(1);
-  const auto belongs = [](char c) { return is_digit(c) || (c & 0x80) != 0 || std::string_view(" \t,.'_$%()+").find(c) != std::string_view::npos; };
+  const auto belongs = [](char c) {
+    return is_digit(c) || (c & 0x80) != 0 ||
+           std::string_view(" \t,.'_$%()+").find(c) != std::string_view::npos;
+  };
   return std::ranges::any_of(text, is_digit) && std::ranges::all_of(text, belongs);
 }
 

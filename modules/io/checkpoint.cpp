@@ -39,7 +39,9 @@ class hasher {
 std::string checksum(const snapshot<>& run) {
   hasher hash;
   for (const auto* values : {&run.x, &run.v, &run.memory, &run.average}) hash.add(*values);
-  for (const std::uint64_t word : {std::uint64_t{run.epochs}, std::uint64_t{run.averaged_periods}, std::bit_cast<std::uint64_t>(run.step)}) hash.add(word);
+  for (const std::uint64_t word : {std::uint64_t{run.epochs}, std::uint64_t{run.averaged_periods},
+                                   std::bit_cast<std::uint64_t>(run.step)})
+    hash.add(word);
   return hash.text();
 }
 
@@ -78,15 +80,26 @@ std::string hash_of(const batch_list& batches) {
 }
 
 void checkpoint_file::write(const snapshot<>& run) const {
-  checkpoint_format.write(path_, {{"settings", identity_.settings}, {"probes", identity_.probes}, {"epochs", run.epochs},
-                                  {"step", run.step}, {"x", to_array(run.x)}, {"v", to_array(run.v)}, {"memory", to_array(run.memory)},
-                                  {"average", to_array(run.average)}, {"averaged_periods", run.averaged_periods}, {"checksum", checksum(run)}});
+  write_file(path_, checkpoint_format.text({{"settings", identity_.settings},
+                                            {"probes", identity_.probes},
+                                            {"epochs", run.epochs},
+                                            {"step", run.step},
+                                            {"x", to_array(run.x)},
+                                            {"v", to_array(run.v)},
+                                            {"memory", to_array(run.memory)},
+                                            {"average", to_array(run.average)},
+                                            {"averaged_periods", run.averaged_periods},
+                                            {"checksum", checksum(run)}}));
 }
 
 snapshot<> checkpoint_file::load(std::istream& stream) const {
   return checkpoint_format.read(stream, path_, [&](const json& content) {
-    snapshot<> run{{.x = to_vector(content.at("x")), .v = to_vector(content.at("v")), .memory = to_vector(content.at("memory"))},
-                   stored_format::count(content.at("epochs")), content.at("step").get<double>(), to_vector(content.at("average")),
+    snapshot<> run{{.x = to_vector(content.at("x")),
+                    .v = to_vector(content.at("v")),
+                    .memory = to_vector(content.at("memory"))},
+                   stored_format::count(content.at("epochs")),
+                   content.at("step").get<double>(),
+                   to_vector(content.at("average")),
                    stored_format::count(content.at("averaged_periods"))};
     if (content.at("checksum") != checksum(run)) throw std::invalid_argument("its checksum does not match");
     if (const std::string reason = difference(content, identity_); !reason.empty())
@@ -101,7 +114,8 @@ snapshot<> checkpoint_file::read() const {
 }
 
 bool checkpoint_file::is_due() const {
-  return !saved_ || std::chrono::duration<double>(std::chrono::steady_clock::now() - *saved_).count() >= seconds_;
+  return !saved_ ||
+         std::chrono::duration<double>(std::chrono::steady_clock::now() - *saved_).count() >= seconds_;
 }
 
 }  // namespace symsplit

@@ -15,8 +15,8 @@ import symsplit;
 
 namespace symsplit {
 
-/// What a checkpoint must agree with to be resumed. The number of epochs and the tolerance are not part of it,
-/// so a finished run can be extended.
+/// What a checkpoint must agree with to be resumed. The number of epochs and the tolerance are not part of
+/// it, so a finished run can be extended.
 export struct run_identity {
   std::map<std::string, std::string> settings{};  ///< Compared exactly. Add any of your own.
   std::map<std::string, double> probes{};         ///< Compared to within `tolerance`, relatively.
@@ -32,7 +32,11 @@ vector<To> convert(const vector<From>& from) {
 
 template <class To, class From>
 snapshot<To> convert(const snapshot<From>& run) {
-  return {{convert<To>(run.x), convert<To>(run.v), convert<To>(run.memory)}, run.epochs, run.step, convert<To>(run.average), run.averaged_periods};
+  return {{convert<To>(run.x), convert<To>(run.v), convert<To>(run.memory)},
+          run.epochs,
+          run.step,
+          convert<To>(run.average),
+          run.averaged_periods};
 }
 
 std::string exact_text(double value);
@@ -45,7 +49,8 @@ run_identity identify_parts(const P& problem, Ordering auto ordering) {
   using T = scalar_of<P>;
   auto x = zeros<T>(problem.dimension());
   random_stream random(0);
-  for (T& element : x.storage()) element = static_cast<T>(random.uniform() / static_cast<double>(16 + x.size()));
+  for (T& element : x.storage())
+    element = static_cast<T>(random.uniform() / static_cast<double>(16 + x.size()));
   auto g = x;
   double response = 0;
   for (std::size_t stride = 61, first = 0; first < std::min<std::size_t>(stride, problem.size()); ++first) {
@@ -70,15 +75,17 @@ run_identity identify(const P& problem, I method, O ordering, const run_options<
   using T = scalar_of<P>;
   run_identity identity = identify_parts(problem, ordering);
   constexpr bool anchored = requires(P& copy, const vector<T>& x) { copy.anchor(x); };
-  identity.settings.insert({{"step", exact_text(options.step)},
-                            {"batch size", std::to_string(options.batch_size_for(problem.size()))},
-                            {"seed", std::to_string(options.seed)},
-                            {"stream", std::to_string(options.stream)},
-                            {"burn-in", options.average_after ? std::to_string(*options.average_after) : "none"},
-                            {"start", hash_of(convert<double>(options.start))},
-                            {"variance reduction", anchored ? "svrg" : "none"}});
+  identity.settings.insert(
+      {{"step", exact_text(options.step)},
+       {"batch size", std::to_string(options.batch_size_for(problem.size()))},
+       {"seed", std::to_string(options.seed)},
+       {"stream", std::to_string(options.stream)},
+       {"burn-in", options.average_after ? std::to_string(*options.average_after) : "none"},
+       {"start", hash_of(convert<double>(options.start))},
+       {"variance reduction", anchored ? "svrg" : "none"}});
   double& steps = identity.probes["schedule"];
-  for (std::size_t epoch = 0; epoch < 1 << 16; epoch += 1 + epoch / 8) steps += options.schedule(options.step, epoch);
+  for (std::size_t epoch = 0; epoch < 1 << 16; epoch += 1 + epoch / 8)
+    steps += options.schedule(options.step, epoch);
 
   state<T> s{.x = zeros<T>(problem.dimension()), .v = zeros<T>(problem.dimension())};
   vector<T> g;
@@ -96,9 +103,10 @@ run_identity identify(const P& problem, I method, O ordering, const run_options<
 export template <FiniteSumProblem P>
 run_identity identify(const P& problem, const fit_options<scalar_of<P>>& options) {
   run_identity identity = identify_parts(problem, options.ordering);
-  identity.settings.insert({{"step", "automatic"},
-                            {"batch size", options.batch_size ? std::to_string(*options.batch_size) : "automatic"},
-                            {"seed", std::to_string(options.seed)}});
+  identity.settings.insert(
+      {{"step", "automatic"},
+       {"batch size", options.batch_size ? std::to_string(*options.batch_size) : "automatic"},
+       {"seed", std::to_string(options.seed)}});
   return identity;
 }
 

@@ -15,7 +15,8 @@ enum class missing_policy { error, drop, mean };
 enum class scaling { standard, none };
 enum class category_coding { one_hot, ordinal };
 
-/// What is left unset is worked out from the file. A column is given by name, in any case, or by position from 1.
+/// What is left unset is worked out from the file. A column is given by name, in any case, or by position
+/// from 1.
 struct read_options {
   std::optional<file_format> format{};
   std::optional<char> separator{};  ///< A space stands for any run of spaces and tabs.
@@ -86,7 +87,8 @@ struct dataset {
 
 /// Reads training data; or, given the schema of earlier training data, reads more in the same way.
 /// The path "-" is standard input. Throws file_error with the line and column of the fault.
-dataset read_dataset(const std::string& path, const read_options& options = {}, const data_schema* schema = nullptr);
+dataset read_dataset(const std::string& path, const read_options& options = {},
+                     const data_schema* schema = nullptr);
 
 /// The same from a stream, which errors call by this name.
 dataset read_dataset(std::istream& stream, const std::string& name, const read_options& options = {},

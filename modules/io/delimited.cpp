@@ -22,7 +22,10 @@ namespace {
 class number_reader {
  public:
   number_reader(table& cells, char separator)
-      : cells_(cells), given_(cells.options().decimal), separator_(separator), doubts_(cells.columns.size()) {}
+      : cells_(cells),
+        given_(cells.options().decimal),
+        separator_(separator),
+        doubts_(cells.columns.size()) {}
 
   inline std::optional<double> read(std::string_view text, const table_column& column, std::size_t line) {
     auto value = parse_number(text);
@@ -39,7 +42,11 @@ class number_reader {
       const sighting& doubt = doubts_[column.place];
       const bool beside_whole_numbers = doubt.count < column.numbers.count;
       if (doubt.count > 0 && (separator_ == ';' ? beside_whole_numbers : mark_ == ','))
-        cells_.fail(doubt.line, column, fmt::format("the '{}' in {} could separate thousands or decimals; remove it, or give --decimal {}", mark_, in_quotes(doubt.text), mark_ == ',' ? "comma" : "point"));
+        cells_.fail(
+            doubt.line, column,
+            fmt::format(
+                "the '{}' in {} could separate thousands or decimals; remove it, or give --decimal {}", mark_,
+                in_quotes(doubt.text), mark_ == ',' ? "comma" : "point"));
     }
   }
 
@@ -52,7 +59,11 @@ class number_reader {
     if (at == std::string_view::npos) return;
     if (mark_ == 0) mark_ = given_.value_or(mark);
     if (mark != mark_)
-      cells_.fail(line, column, fmt::format("{} has a '{}' where the decimal mark is '{}'; remove thousands separators, or check --decimal", in_quotes(text), mark, mark_));
+      cells_.fail(
+          line, column,
+          fmt::format(
+              "{} has a '{}' where the decimal mark is '{}'; remove thousands separators, or check --decimal",
+              in_quotes(text), mark, mark_));
     if (could_be_grouped(text, at))
       doubts_[column.place].note(line, text);
     else
@@ -76,20 +87,28 @@ void confirm_header_guess(table& cells, const delimited_layout& layout) {
     any_numbers |= column.numbers.count > 0;
     if (!column.is_text() || column.categorical) continue;
     any_text = true;
-    all_unique &= column.levels[0].count == 1 && column.levels[0].line == layout.first_line && 2 * column.levels.size() < cells.rows();
+    all_unique &= column.levels[0].count == 1 && column.levels[0].line == layout.first_line &&
+                  2 * column.levels.size() < cells.rows();
   }
   if (layout.names.empty() && any_text && all_unique && cells.rows() >= 10)
-    cells.fail(fmt::format("the words of line {} appear nowhere else, so it could be a header; give --header or --no-header", layout.first_line));
+    cells.fail(fmt::format(
+        "the words of line {} appear nowhere else, so it could be a header; give --header or --no-header",
+        layout.first_line));
   for (const table_column& column : cells.columns)
-    if (const auto again = column.codes.find(column.name); !layout.names.empty() && !any_numbers && again != column.codes.end())
-      cells.fail(column.levels[again->second].line, column, "the header's word is also a value; remove a repeated header, or give --header or --no-header");
+    if (const auto again = column.codes.find(column.name);
+        !layout.names.empty() && !any_numbers && again != column.codes.end())
+      cells.fail(
+          column.levels[again->second].line, column,
+          "the header's word is also a value; remove a repeated header, or give --header or --no-header");
 }
 
 std::string describe(const delimited_layout& layout, bool decimal_commas) {
-  const std::map<char, std::string> names{{',', "commas"}, {'\t', "tabs"}, {';', "semicolons"}, {' ', "spaces"}};
+  const std::map<char, std::string> names{
+      {',', "commas"}, {'\t', "tabs"}, {';', "semicolons"}, {' ', "spaces"}};
   const auto name = names.find(layout.separator);
-  return fmt::format("text separated by {}{}, {}", name != names.end() ? name->second : in_quotes({&layout.separator, 1}),
-                     decimal_commas ? ", decimal commas" : "", layout.names.empty() ? "no header" : "with a header");
+  return fmt::format(
+      "text separated by {}{}, {}", name != names.end() ? name->second : in_quotes({&layout.separator, 1}),
+      decimal_commas ? ", decimal commas" : "", layout.names.empty() ? "no header" : "with a header");
 }
 
 void add_row(table& cells, number_reader& numbers, std::span<const std::string_view> row, std::size_t line) {
@@ -111,7 +130,8 @@ void add_row(table& cells, number_reader& numbers, std::span<const std::string_v
 
 table read_delimited(source& in, const read_options& options, const data_schema* schema) {
   const delimited_layout layout = detect_layout(in, options, schema);
-  if (layout.width > most_columns) in.fail(layout.first_line, fmt::format("there are more than the limit of {} columns", most_columns));
+  if (layout.width > most_columns)
+    in.fail(layout.first_line, fmt::format("there are more than the limit of {} columns", most_columns));
   table cells(in, options, schema, layout.width, layout.names, layout.row_numbers);
   cells.result.notices.insert(cells.result.notices.begin(), layout.notices.begin(), layout.notices.end());
   number_reader numbers(cells, layout.separator);
@@ -123,16 +143,22 @@ table read_delimited(source& in, const read_options& options, const data_schema*
     if (record->number < layout.first_line && !comment) continue;
     const auto row = splitter.split(record->text, layout.width);
     const std::size_t filled = filled_cells(row);
-    if (comment && filled == layout.width && row[0].size() > 1 && !is_blank(row[0][1]) && (record->number >= layout.first_line || layout.names.empty()))
+    if (comment && filled == layout.width && row[0].size() > 1 && !is_blank(row[0][1]) &&
+        (record->number >= layout.first_line || layout.names.empty()))
       commented_rows.note(record->number, row[0]);
     if (comment || filled == 0) continue;
     if (filled > layout.width || row.size() < layout.width)
-      in.fail(record->number, fmt::format("the row has {} cells where the others have {}; check the quotes and --separator, or give --skip for lines above the data", row.size(), layout.width));
+      in.fail(record->number, fmt::format("the row has {} cells where the others have {}; check the quotes "
+                                          "and --separator, or give --skip for lines above the data",
+                                          row.size(), layout.width));
     add_row(cells, numbers, row, record->number);
   }
 
   if (commented_rows.count > 0 && cells.columns[0].numbers.count == 0 && !layout.row_numbers)
-    cells.fail(commented_rows.line, cells.columns[0], fmt::format("{} could start a comment or a row; put the cell in quotes, or a space after the #", in_quotes(commented_rows.text)));
+    cells.fail(
+        commented_rows.line, cells.columns[0],
+        fmt::format("{} could start a comment or a row; put the cell in quotes, or a space after the #",
+                    in_quotes(commented_rows.text)));
   numbers.finish();
   cells.finish();
   if (!options.header && !schema) confirm_header_guess(cells, layout);

@@ -41,7 +41,9 @@ class moments {
   double count() const { return count_; }
   double mean() const { return mean_; }
   /// Over this many rows, of which the missing ones are filled with the mean; 1 for a constant.
-  double divisor(std::size_t rows) const { return squares_ > 0 ? range_ * std::sqrt(squares_ / static_cast<double>(rows)) : 1; }
+  double divisor(std::size_t rows) const {
+    return squares_ > 0 ? range_ * std::sqrt(squares_ / static_cast<double>(rows)) : 1;
+  }
 
  private:
   double count_ = 0, origin_ = 0, sum_ = 0, range_ = 0, mean_ = 0, unit_ = 0, squares_ = 0;
@@ -53,8 +55,10 @@ void learn_categories(const table& cells, const table_column& column, column_rul
     if (level.count > 0) counts[level.text] += level.count;
   if (!column.categorical && counts.size() >= 5 && 10 * counts.size() > 8 * cells.rows())
     cells.fail(column.words.line, column,
-               fmt::format("the column has {} different values, such as {}, in {} rows, like an id or a date; give --drop {}, or --categorical {} to keep it",
-                           counts.size(), in_quotes(column.words.text), cells.rows(), column.place + 1, column.place + 1));
+               fmt::format("the column has {} different values, such as {}, in {} rows, like an id or a "
+                           "date; give --drop {}, or --categorical {} to keep it",
+                           counts.size(), in_quotes(column.words.text), cells.rows(), column.place + 1,
+                           column.place + 1));
   for (std::size_t commonest = 0; const auto& [name, count] : counts) {
     if (count > commonest) rule.fill = static_cast<double>(rule.categories.size());
     commonest = std::max(commonest, count);
@@ -86,7 +90,8 @@ void learn_rules(table& cells, const std::vector<table_column*>& features) {
     rule.name = column.name;
     rule.position = column.place - (cells.columns.size() - schema.file_columns);
     if (all[j].count() == 0 || !std::isfinite(all[j].mean()))
-      cells.fail(fmt::format("column {0} has {1}; give --drop {0}", column.place + 1, all[j].count() == 0 ? "no values" : "values too large to add up"));
+      cells.fail(fmt::format("column {0} has {1}; give --drop {0}", column.place + 1,
+                             all[j].count() == 0 ? "no values" : "values too large to add up"));
     if (column.is_text()) {
       learn_categories(cells, column, rule);
       continue;
@@ -104,7 +109,8 @@ std::vector<double> category_numbers(const table& cells, const table_column& col
   for (const sighting& level : column.levels) {
     const auto found = std::ranges::lower_bound(known, level.text);
     if (level.count > 0 && (found == known.end() || *found != level.text))
-      cells.fail(level.line, column, fmt::format("the category {} was not in the training data", in_quotes(level.text)));
+      cells.fail(level.line, column,
+                 fmt::format("the category {} was not in the training data", in_quotes(level.text)));
     numbers.push_back(static_cast<double>(found - known.begin()));
   }
   return numbers;
@@ -121,7 +127,10 @@ void convert_dense(table& cells) {
   const data_schema& schema = cells.result.schema;
   const std::size_t width = schema.features();
   if ((width - features.size()) * cells.rows() > most_one_hot_cells)
-    cells.fail(fmt::format("one-hot coding would make {} rows of {} columns, past the limit of {} added cells; give --categories ordinal, or --drop columns of many categories", cells.rows(), width, most_one_hot_cells));
+    cells.fail(
+        fmt::format("one-hot coding would make {} rows of {} columns, past the limit of {} added cells; give "
+                    "--categories ordinal, or --drop columns of many categories",
+                    cells.rows(), width, most_one_hot_cells));
   std::vector<std::vector<double>> numbers;
   numbers.reserve(features.size());
   for (const table_column* column : features) numbers.push_back(category_numbers(cells, *column));
@@ -140,7 +149,8 @@ void convert_dense(table& cells) {
       if (schema.categories == category_coding::ordinal)
         *out++ = category;
       else
-        for (std::size_t k = 0; k < rule.categories.size(); ++k) *out++ = static_cast<double>(k) == category ? 1 : 0;
+        for (std::size_t k = 0; k < rule.categories.size(); ++k)
+          *out++ = static_cast<double>(k) == category ? 1 : 0;
     }
   };
   cells.for_each_row(convert_row, true);
@@ -159,7 +169,8 @@ std::vector<moments> sparse_moments(const sparse_matrix<>& sparse, std::size_t r
     all[j].end_first_pass();
     all[j].second_pass(0, absent[j]);
   }
-  for (std::size_t k = 0; k < sparse.values.size(); ++k) all[sparse.column_indices[k]].second_pass(sparse.values[k]);
+  for (std::size_t k = 0; k < sparse.values.size(); ++k)
+    all[sparse.column_indices[k]].second_pass(sparse.values[k]);
   return all;
 }
 
@@ -169,7 +180,8 @@ void convert_sparse(table& cells) {
   if (sparse.columns == 0) cells.fail("no row has any features");
   const bool learn_scales = !cells.schema() && cells.options().scale == scaling::standard;
   const bool gaps = std::ranges::any_of(sparse.values, [](double value) { return std::isnan(value); });
-  if (gaps && cells.schema()) cells.fail("a sparse model keeps no means to fill in missing values; give --missing drop");
+  if (gaps && cells.schema())
+    cells.fail("a sparse model keeps no means to fill in missing values; give --missing drop");
   const auto all = learn_scales || gaps ? sparse_moments(sparse, cells.rows()) : std::vector<moments>{};
   std::vector<double>& scales = cells.result.schema.sparse_scales;
   for (std::size_t j = 0; j < all.size() && learn_scales; ++j) scales.push_back(all[j].divisor(cells.rows()));

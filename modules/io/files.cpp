@@ -39,7 +39,8 @@ void write_file(const std::string& path, std::string_view text) {
   const bool exists = stat(path.c_str(), &old) == 0;
   if (exists && !S_ISREG(old.st_mode)) {  // A pipe or a device must not be replaced.
     const int file = open(path.c_str(), O_WRONLY | O_CLOEXEC);
-    if (const int error = file < 0 ? errno : finish(file, text, false); error != 0) fail("write", path, error);
+    if (const int error = file < 0 ? errno : finish(file, text, false); error != 0)
+      fail("write", path, error);
     return;
   }
   const std::string target = exists ? std::filesystem::canonical(path).string() : path;
@@ -48,7 +49,8 @@ void write_file(const std::string& path, std::string_view text) {
   int file = -1;
   do {
     temporary = fmt::format("{}.{}-{}.tmp", target, getpid(), serial++);
-    file = open(temporary.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, exists ? old.st_mode & 0777 : 0666);
+    file =
+        open(temporary.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, exists ? old.st_mode & 0777 : 0666);
   } while (file < 0 && errno == EEXIST);
   if (file < 0) fail("write", path, errno);
   int error = finish(file, text, true);

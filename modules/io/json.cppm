@@ -21,22 +21,26 @@ struct stored_format {
 
   std::string name() const { return fmt::format("symsplit-{}", kind); }
 
-  void write(const std::string& path, json content) const {
+  std::string text(json content) const {
     content["format"] = name();
     content["version"] = version;
-    write_file(path, content.dump(1, ' ', false, json::error_handler_t::replace) + '\n');
+    return content.dump(1, ' ', false, json::error_handler_t::replace) + '\n';
   }
 
   /// Returns unpack(content). `unpack` reports damage by std::invalid_argument.
   auto read(std::istream& stream, const std::string& path, const auto& unpack) const {
     try {
       const json content = json::parse(stream);
-      if (!content.contains("format") || content.at("format") != name()) throw file_error(fmt::format("{} is not a symsplit {}", path, kind));
+      if (!content.contains("format") || content.at("format") != name())
+        throw file_error(fmt::format("{} is not a symsplit {}", path, kind));
       if (const std::size_t found = count(content.at("version")); found > version || found == 0)
-        throw file_error(fmt::format("{} has format version {}, which is {} this program's {}; upgrade symsplit", path, found, found == 0 ? "not" : "newer than", version));
+        throw file_error(
+            fmt::format("{} has format version {}, which is {} this program's {}; upgrade symsplit", path,
+                        found, found == 0 ? "not" : "newer than", version));
       return unpack(content);
     } catch (const json::parse_error& error) {
-      throw file_error(fmt::format("{} is truncated, or is not a symsplit {}: its JSON breaks at byte {}", path, kind, error.byte));
+      throw file_error(fmt::format("{} is truncated, or is not a symsplit {}: its JSON breaks at byte {}",
+                                   path, kind, error.byte));
     } catch (const json::exception& error) {
       throw file_error(fmt::format("{} is damaged: {}", path, error.what()));
     } catch (const std::invalid_argument& error) {

@@ -21,7 +21,7 @@ namespace symsplit {
 struct delimited_layout {
   char separator = ',';
   std::size_t width = 1;
-  std::size_t first_line = 0;  ///< Of the data.
+  std::size_t first_line = 0;      ///< Of the data.
   std::vector<std::string> names;  ///< Empty without a header.
   bool row_numbers = false;        ///< In the first column.
   std::vector<std::string> notices;
@@ -47,12 +47,14 @@ class sample {
       rows_.clear();
       for (const auto& [text, line] : records) {
         const auto cells = splitter.split(text, width);
-        if (filled_cells(cells) > 0) rows_.push_back({line, {cells.begin(), cells.end()}, filled_cells(cells)});
+        if (filled_cells(cells) > 0)
+          rows_.push_back({line, {cells.begin(), cells.end()}, filled_cells(cells)});
       }
     };
     cut(0);
     for (const sample_row& row : rows_)
-      if (std::pair(fitting(row.filled), row.filled) > std::pair(fitting(width_), width_)) width_ = row.filled;
+      if (std::pair(fitting(row.filled), row.filled) > std::pair(fitting(width_), width_))
+        width_ = row.filled;
     cut(width_);
   }
 
@@ -88,7 +90,8 @@ class sample {
       numbers += is_number(cells[j]) && (numeric || column.empty()) ? 1 : 0;
       counting += parse_count(cells[j]) == j - first ? 1 : 0;
       recurs |= !numeric && std::ranges::count(column, cells[j]) > 0;
-      fractions |= numeric && !std::ranges::all_of(column, [](auto cell) { return parse_count(cell).has_value(); });
+      fractions |=
+          numeric && !std::ranges::all_of(column, [](auto cell) { return parse_count(cell).has_value(); });
     }
     if (numbers == 0) return words > 0 || (!recurs && std::ranges::any_of(cells, is_word));
     // pandas names columns 0, 1, 2 … when they have no names.
@@ -100,7 +103,8 @@ class sample {
 
  private:
   std::size_t fitting(std::size_t width) const {
-    return static_cast<std::size_t>(std::ranges::count_if(rows_, [=](const sample_row& row) { return width > 0 && row.fits(width); }));
+    return static_cast<std::size_t>(
+        std::ranges::count_if(rows_, [=](const sample_row& row) { return width > 0 && row.fits(width); }));
   }
 
   std::vector<sample_row> rows_;
@@ -117,7 +121,8 @@ bool looks_like_index(const std::vector<std::string_view>& column) {
 std::optional<std::vector<std::string>> as_header(const sample& top, std::size_t i) {
   auto cells = top.rows()[i].cells;
   if (!top.rows()[i].fits(top.width())) {
-    const bool names_rows = top.rows()[i].filled + 1 == top.width() && top.width() > 2 && is_word(cells[0]) && looks_like_index(top.below(i, 0));
+    const bool names_rows = top.rows()[i].filled + 1 == top.width() && top.width() > 2 && is_word(cells[0]) &&
+                            looks_like_index(top.below(i, 0));
     if (!names_rows) return std::nullopt;
     cells.insert(cells.begin(), "");
   }
@@ -130,7 +135,8 @@ std::optional<std::vector<std::string>> as_header(const sample& top, std::size_t
 std::size_t title_rows(const sample& top) {
   const auto& rows = top.rows();
   const auto is_title = [&](const sample_row& row) {
-    return std::ranges::any_of(row.cells, is_word) && (!row.fits(top.width()) || (row.filled == 1 && top.width() > 1));
+    return std::ranges::any_of(row.cells, is_word) &&
+           (!row.fits(top.width()) || (row.filled == 1 && top.width() > 1));
   };
   std::size_t count = 0;
   while (count + 1 < rows.size() && is_title(rows[count])) ++count;
@@ -145,7 +151,8 @@ delimited_layout detect_layout(source& in, const read_options& options, const da
     std::vector<std::pair<std::string, std::size_t>> first;
     record_reader reader(in);
     std::size_t bytes = 0;
-    for (std::optional<text_line> record; first.size() < 200 && (bytes < 1 << 18 || first.size() < 5) && (record = reader.next());)
+    for (std::optional<text_line> record;
+         first.size() < 200 && (bytes < 1 << 18 || first.size() < 5) && (record = reader.next());)
       if (!is_comment(record->text)) bytes += first.emplace_back(record->text, record->number).first.size();
     return first;
   });
@@ -153,7 +160,8 @@ delimited_layout detect_layout(source& in, const read_options& options, const da
   if (!records.empty()) {
     std::string hint = records[0].first;
     std::erase(hint, '"');
-    if (hint.size() >= 5 && fold_case(hint).starts_with("sep=") && hint.find_first_not_of(hint[4], 4) == std::string::npos) {
+    if (hint.size() >= 5 && fold_case(hint).starts_with("sep=") &&
+        hint.find_first_not_of(hint[4], 4) == std::string::npos) {
       candidates = hint.substr(4, 1);
       records.erase(records.begin());
     }
@@ -182,8 +190,10 @@ delimited_layout detect_layout(source& in, const read_options& options, const da
   if (!*header) return layout;
 
   layout.names = *cells;
-  layout.row_numbers = (layout.names[0].empty() || layout.names[0] == "Unnamed: 0") && layout.width > 1 && looks_like_index(top.below(first, 0));
-  if (layout.row_numbers) layout.notices.emplace_back("dropped the unnamed first column, which numbers the rows");
+  layout.row_numbers = (layout.names[0].empty() || layout.names[0] == "Unnamed: 0") && layout.width > 1 &&
+                       looks_like_index(top.below(first, 0));
+  if (layout.row_numbers)
+    layout.notices.emplace_back("dropped the unnamed first column, which numbers the rows");
   ++layout.first_line;
   return layout;
 }

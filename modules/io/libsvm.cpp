@@ -21,7 +21,8 @@ constexpr std::size_t greatest_index = 1 << 24;
 
 std::string_view next_token(std::string_view& rest) {
   rest = trim(rest);
-  const auto token = rest.substr(0, static_cast<std::size_t>(std::ranges::find_if(rest, is_blank) - rest.begin()));
+  const auto token =
+      rest.substr(0, static_cast<std::size_t>(std::ranges::find_if(rest, is_blank) - rest.begin()));
   rest.remove_prefix(token.size());
   return token;
 }
@@ -30,9 +31,16 @@ std::string_view without_comment(std::string_view line) { return trim(line.subst
 
 bool is_query(std::string_view token) { return token.starts_with("qid:"); }
 
+/// Whether the token starts with digits and a colon.
+bool has_index(std::string_view token) {
+  const auto digits = static_cast<std::size_t>(std::ranges::find_if_not(token, is_digit) - token.begin());
+  return digits > 0 && token.substr(digits).starts_with(':');
+}
+
 class entry_reader {
  public:
-  entry_reader(source& in, table& cells, std::optional<std::size_t> base) : in_(in), cells_(cells), base_(base) {}
+  entry_reader(source& in, table& cells, std::optional<std::size_t> base)
+      : in_(in), cells_(cells), base_(base) {}
 
   /// The line's entries, by rising index.
   const std::vector<std::pair<std::uint32_t, double>>& read(std::string_view rest, std::size_t line) {
@@ -50,17 +58,21 @@ class entry_reader {
   std::pair<std::uint32_t, double> read_entry(std::string_view token, std::size_t line) {
     const std::size_t colon = token.find(':');
     const auto digits = token.substr(0, colon);
-    if (colon == std::string_view::npos || digits.empty() || !std::ranges::all_of(digits, is_digit))
-      in_.fail(line, fmt::format("{} is not index:value; if this is not LIBSVM, give --format", in_quotes(token)));
+    if (!has_index(token))
+      in_.fail(line,
+               fmt::format("{} is not index:value; if this is not LIBSVM, give --format", in_quotes(token)));
     const std::size_t index = parse_count(digits).value_or(SIZE_MAX);
-    if (index > greatest_index) in_.fail(line, fmt::format("index {} is past the limit of {}", in_quotes(digits), greatest_index));
-    if (index == 0 && base_ == 1) in_.fail(line, "there is an index 0, but indices were taken to start at 1; train with --index-base 0");
+    if (index > greatest_index)
+      in_.fail(line, fmt::format("index {} is past the limit of {}", in_quotes(digits), greatest_index));
+    if (index == 0 && base_ == 1)
+      in_.fail(line, "there is an index 0, but indices were taken to start at 1; train with --index-base 0");
     const auto text = token.substr(colon + 1);
     const auto value = parse_number(text);
     if (value ? std::isnan(*value) : is_missing(text))
       cells_.note_missing(fmt::format("index {}", index), text);
     else if (!value || std::isinf(*value))
-      in_.fail(line, fmt::format("the value of index {}, {}, is {}", index, in_quotes(text), value ? "infinite or too large" : "not a number"));
+      in_.fail(line, fmt::format("the value of index {}, {}, is {}", index, in_quotes(text),
+                                 value ? "infinite or too large" : "not a number"));
     return {static_cast<std::uint32_t>(index), value.value_or(missing_cell)};
   }
 
@@ -93,14 +105,15 @@ void read_label(table& cells, std::string_view& line) {
 bool looks_like_libsvm(source& in) {
   return in.look_ahead([&] {
     int lead = 0;  // Of tokens that are pairs over those that are not, labels aside.
-    for (std::optional<text_line> line; std::abs(lead) < 200 && (line = in.line()) && line->number < 10'000;) {
+    for (std::optional<text_line> line;
+         std::abs(lead) < 200 && (line = in.line()) && line->number < 10'000;) {
       auto rest = without_comment(line->text);
       const bool delimited = next_token(rest).find_first_of(",;") != std::string_view::npos;
       if (delimited && rest.empty()) --lead;
       for (auto token = next_token(rest); !token.empty(); token = next_token(rest)) {
         const std::size_t colon = token.find(':');
-        const bool pair = colon != std::string_view::npos && parse_count(token.substr(0, colon)) && parse_number(token.substr(colon + 1));
-        lead += is_query(token) || pair ? 1 : -2;
+        const bool pair = has_index(token) && parse_number(token.substr(colon + 1));
+        lead += is_query(token) || pair ? 1 : -1;
       }
     }
     return lead > 0;
@@ -108,10 +121,13 @@ bool looks_like_libsvm(source& in) {
 }
 
 table read_libsvm(source& in, const read_options& options, const data_schema* schema) {
-  if (!options.label.empty() || !options.weights.empty() || !options.drop.empty() || !options.categorical.empty())
-    in.fail("a LIBSVM file has no named columns, so --label, --weights, --drop and --categorical do not apply");
+  if (!options.label.empty() || !options.weights.empty() || !options.drop.empty() ||
+      !options.categorical.empty())
+    in.fail(
+        "a LIBSVM file has no named columns, so --label, --weights, --drop and --categorical do not apply");
   table cells(in, options, schema, 1, {}, false);
-  const auto given_base = schema && !options.index_base ? std::optional(schema->index_base) : options.index_base;
+  const auto given_base =
+      schema && !options.index_base ? std::optional(schema->index_base) : options.index_base;
   entry_reader entries(in, cells, given_base);
   sparse_matrix<>& sparse = cells.sparse;
   const std::size_t end = schema ? schema->sparse_columns + given_base.value_or(1) : SIZE_MAX;
@@ -141,7 +157,9 @@ table read_libsvm(source& in, const read_options& options, const data_schema* sc
     index -= static_cast<std::uint32_t>(base);
     sparse.columns = std::max<std::size_t>(sparse.columns, index + 1);
   }
-  if (unknown > 0) cells.result.notices.push_back(fmt::format("ignored {} values whose indices are past those of the training data", unknown));
+  if (unknown > 0)
+    cells.result.notices.push_back(
+        fmt::format("ignored {} values whose indices are past those of the training data", unknown));
   cells.result.schema.sparse = true;
   cells.result.schema.sparse_columns = sparse.columns;
   cells.result.schema.index_base = base;

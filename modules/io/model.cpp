@@ -72,25 +72,32 @@ linear_model unpack(const json& content) {
 void check_model(const linear_model& model) {
   const data_schema& schema = model.schema;
   const std::size_t classes = schema.classes.size();
-  require(schema.loss == loss_kind::squared ? classes == 0 : classes == 2 || (classes > 2 && schema.loss == loss_kind::softmax),
+  require(schema.loss == loss_kind::squared
+              ? classes == 0
+              : classes == 2 || (classes > 2 && schema.loss == loss_kind::softmax),
           "the model's classes do not suit its loss");
-  require(schema.sparse ? schema.columns.empty() && schema.file_columns == 1 && schema.index_base <= 1 : schema.sparse_columns == 0,
+  require(schema.sparse ? schema.columns.empty() && schema.file_columns == 1 && schema.index_base <= 1
+                        : schema.sparse_columns == 0,
           "the model mixes dense and sparse columns");
   const std::size_t width = schema.features() + (model.intercept == intercept_kind::none ? 0 : 1);
   require(schema.features() > 0 && schema.features() <= model.coefficients.size() &&
               model.coefficients.size() == width * (schema.loss == loss_kind::softmax ? classes : 1),
           "the model's coefficients do not match its columns");
-  require(std::ranges::all_of(model.coefficients.storage(), [](double x) { return std::isfinite(x); }), "a coefficient is not finite");
+  require(std::ranges::all_of(model.coefficients.storage(), [](double x) { return std::isfinite(x); }),
+          "a coefficient is not finite");
   require(schema.label_position < schema.file_columns, "the label's position is out of range");
   for (const column_rule& rule : schema.columns) {
-    require(rule.position < schema.file_columns && rule.position != schema.label_position, "a column's position is out of range");
-    require(rule.scale > 0 && std::ranges::is_sorted(rule.categories), "a column's scale or categories are invalid");
+    require(rule.position < schema.file_columns && rule.position != schema.label_position,
+            "a column's position is out of range");
+    require(rule.scale > 0 && std::ranges::is_sorted(rule.categories),
+            "a column's scale or categories are invalid");
   }
-  require(schema.sparse_scales.empty() || (schema.sparse_scales.size() == schema.sparse_columns && std::ranges::min(schema.sparse_scales) > 0),
+  require(schema.sparse_scales.empty() || (schema.sparse_scales.size() == schema.sparse_columns &&
+                                           std::ranges::min(schema.sparse_scales) > 0),
           "the sparse scales are invalid");
 }
 
-void save_model(const std::string& path, const linear_model& model) {
+std::string to_string(const linear_model& model) {
   check_model(model);
   const data_schema& schema = model.schema;
   json content{{"loss", name_of(losses, schema.loss)},
@@ -104,14 +111,24 @@ void save_model(const std::string& path, const linear_model& model) {
                {"columns", json::array()},
                {"coefficients", to_array(model.coefficients)}};
   for (const column_rule& rule : schema.columns)
-    content["columns"].push_back({{"name", rule.name}, {"position", rule.position}, {"categories", rule.categories},
-                                  {"center", rule.center}, {"scale", rule.scale}, {"fill", rule.fill}});
+    content["columns"].push_back({{"name", rule.name},
+                                  {"position", rule.position},
+                                  {"categories", rule.categories},
+                                  {"center", rule.center},
+                                  {"scale", rule.scale},
+                                  {"fill", rule.fill}});
   if (schema.sparse)
-    content["sparse"] = {{"columns", schema.sparse_columns}, {"index_base", schema.index_base}, {"scales", schema.sparse_scales}};
-  model_format.write(path, std::move(content));
+    content["sparse"] = {{"columns", schema.sparse_columns},
+                         {"index_base", schema.index_base},
+                         {"scales", schema.sparse_scales}};
+  return model_format.text(std::move(content));
 }
 
-linear_model load_model(std::istream& stream, const std::string& name) { return model_format.read(stream, name, unpack); }
+void save_model(const std::string& path, const linear_model& model) { write_file(path, to_string(model)); }
+
+linear_model load_model(std::istream& stream, const std::string& name) {
+  return model_format.read(stream, name, unpack);
+}
 
 linear_model load_model(const std::string& path) {
   std::ifstream file = open_file(path);

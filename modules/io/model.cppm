@@ -17,7 +17,10 @@ struct linear_model {
   vector<> coefficients{};  ///< As optimised, on the scaled features, in the layout of linear_problem.
 };
 
-/// Writes versioned JSON, atomically.
+/// The model as versioned JSON.
+std::string to_string(const linear_model& model);
+
+/// Writes that, atomically.
 void save_model(const std::string& path, const linear_model& model);
 
 linear_model load_model(const std::string& path);

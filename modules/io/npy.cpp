@@ -30,7 +30,8 @@ struct npy_header {
 
   double at(std::string_view data, std::size_t index) const {
     const std::uint64_t bits = to_integer(data.substr(index * item_size, item_size), big_endian);
-    return item_size == 8 ? std::bit_cast<double>(bits) : std::bit_cast<float>(static_cast<std::uint32_t>(bits));
+    return item_size == 8 ? std::bit_cast<double>(bits)
+                          : std::bit_cast<float>(static_cast<std::uint32_t>(bits));
   }
 };
 
@@ -38,7 +39,8 @@ struct npy_header {
 npy_header read_header(source& in) {
   const std::string magic(in.bytes(8));
   if (magic.size() < 8 || !magic.starts_with("\x93NUMPY")) in.fail("this is not an .npy file");
-  if (magic[6] < 1 || magic[6] > 3) in.fail(fmt::format("version {} of the .npy format is unknown", static_cast<int>(magic[6])));
+  if (magic[6] < 1 || magic[6] > 3)
+    in.fail(fmt::format("version {} of the .npy format is unknown", static_cast<int>(magic[6])));
   const std::size_t length = to_integer(in.bytes(magic[6] == 1 ? 2 : 4), false);
   if (length > 1 << 16) in.fail("the .npy header is longer than the limit of 64 KiB");
   std::string text(in.bytes(length));
@@ -56,13 +58,15 @@ npy_header read_header(source& in) {
   if (type != "'<f8'" && type != "'<f4'" && type != "'>f8'" && type != "'>f4'")
     in.fail(fmt::format("the array's type is {}; save it as float32 or float64", in_quotes(type)));
   const auto order = field("'fortran_order':", ",}");
-  if (order != "True" && order != "False") in.fail("the .npy header's fortran_order is neither True nor False");
+  if (order != "True" && order != "False")
+    in.fail("the .npy header's fortran_order is neither True nor False");
   auto shape = field("'shape':(", ")");
   if (shape.ends_with(',')) shape.remove_suffix(1);
   const auto rows = parse_count(shape.substr(0, shape.find(',')));
   const auto columns = parse_count(shape.substr(shape.find(',') + 1));
   if (!rows || !columns || shape.find(',') == std::string_view::npos)
-    in.fail(fmt::format("the array's shape is {}; it must have two dimensions, rows and columns", in_quotes(shape)));
+    in.fail(fmt::format("the array's shape is {}; it must have two dimensions, rows and columns",
+                        in_quotes(shape)));
   return {*rows, *columns, type[3] == '8' ? 8U : 4U, type[1] == '>', order == "True"};
 }
 
@@ -71,8 +75,12 @@ npy_header read_header(source& in) {
 table read_npy(source& in, const read_options& options, const data_schema* schema) {
   const npy_header header = read_header(in);
   if (header.rows == 0 || header.columns == 0) in.fail("the array is empty");
-  if (header.columns > most_columns) in.fail(fmt::format("there are more than the limit of {} columns", most_columns));
-  const auto fail_short = [&] { in.fail(fmt::format("the header claims {} x {} values, which is more than the file holds", header.rows, header.columns)); };
+  if (header.columns > most_columns)
+    in.fail(fmt::format("there are more than the limit of {} columns", most_columns));
+  const auto fail_short = [&] {
+    in.fail(fmt::format("the header claims {} x {} values, which is more than the file holds", header.rows,
+                        header.columns));
+  };
   const std::size_t row_size = header.columns * header.item_size;
   if (header.rows > in.bytes_left().value_or(SIZE_MAX) / row_size) fail_short();
   const auto take = [&](std::size_t size) {
@@ -90,12 +98,15 @@ table read_npy(source& in, const read_options& options, const data_schema* schem
     cells.start_row(i + 1);
     for (table_column& column : cells.columns)
       if (column.role != column_role::unused)
-        cells.add_number(column, header.at(data, header.fortran_order ? column.place * header.rows + i : column.place), "");
+        cells.add_number(
+            column, header.at(data, header.fortran_order ? column.place * header.rows + i : column.place),
+            "");
     cells.end_row();
   }
   if (!in.bytes(1).empty()) in.fail("there is more in the file than the array that its header describes");
   cells.finish();
-  cells.result.layout = fmt::format("NumPy array of float{} in {} order", 8 * header.item_size, header.fortran_order ? "Fortran" : "C");
+  cells.result.layout = fmt::format("NumPy array of float{} in {} order", 8 * header.item_size,
+                                    header.fortran_order ? "Fortran" : "C");
   return cells;
 }
 

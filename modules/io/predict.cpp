@@ -22,8 +22,9 @@ void score(const linear_model& model, const dataset& data, predictions& made) {
   }
   const double count = dot(known, known);
   if (count == 0) return;
-  const linear_problem problem(model.schema.loss, data.features(), labels,
-                               {.l2 = 0, .intercept = model.intercept, .weights = known, .classes = model.schema.classes.size()});
+  const linear_problem problem(
+      model.schema.loss, data.features(), labels,
+      {.l2 = 0, .intercept = model.intercept, .weights = known, .classes = model.schema.classes.size()});
   const double loss = problem.objective(model.coefficients) * static_cast<double>(labels.size()) / count;
   if (model.schema.loss == loss_kind::squared) {
     made.rmse = std::sqrt(2 * loss);
@@ -49,7 +50,8 @@ predictions predict(const linear_model& model, const dataset& data) {
     return sum;
   };
 
-  predictions made{.values = zeros(features.rows()), .probabilities = allocate_matrix(features.rows(), classes)};
+  predictions made{.values = zeros(features.rows()),
+                   .probabilities = allocate_matrix(features.rows(), classes)};
   for (std::size_t i = 0; i < features.rows(); ++i) {
     if (classes == 0) {
       made.values(i) = margin(i, 0);

@@ -14,7 +14,9 @@ namespace symsplit {
 
 constexpr std::size_t most_columns = 1 << 20;
 
-bool is_comment(std::string_view line) { return trim(line).starts_with('#') && !trim(line).starts_with("#N/A"); }
+bool is_comment(std::string_view line) {
+  return trim(line).starts_with('#') && !trim(line).starts_with("#N/A");
+}
 
 /// The end of the quoted cell that opens at `open`: its closing quote, or npos.
 std::size_t closing_quote(std::string_view text, std::size_t open) {
@@ -35,7 +37,8 @@ class record_reader {
     joined_ = line->text;
     for (bool open = true; open;) {
       const auto more = in_.line();
-      if (!more || joined_.size() > source::longest_line) in_.fail(line->number, "a quote opens here and is never closed");
+      if (!more || joined_.size() > source::longest_line)
+        in_.fail(line->number, "a quote opens here and is never closed");
       joined_.append("\n").append(more->text);
       open = ends_in_quotes(more->text, true);
     }
@@ -69,19 +72,21 @@ class cell_splitter {
  public:
   explicit cell_splitter(char separator) : separator_(separator) {}
 
-  /// The trimmed, unquoted cells, valid until the next call. If the row's width is given, a " #" that starts in
-  /// or after its last cell starts a comment.
+  /// The trimmed, unquoted cells, valid until the next call. If the row's width is given, a " #" that starts
+  /// in or after its last cell starts a comment.
   std::span<const std::string_view> split(std::string_view record, std::size_t width) {
     cells_.clear();
     unquoted_.clear();
     unquoted_.reserve(record.size());  // So that the cells which point into it stay valid.
     for (bool more = true; more && cells_.size() <= most_columns;) {
-      while (!record.empty() && is_blank(record[0]) && (separator_ == ' ' || record[0] != separator_)) record.remove_prefix(1);
+      while (!record.empty() && is_blank(record[0]) && (separator_ == ' ' || record[0] != separator_))
+        record.remove_prefix(1);
       if (separator_ == ' ' && record.empty()) break;
       const std::size_t close = record.starts_with('"') ? closing_quote(record, 0) : std::string_view::npos;
       const std::size_t after_quotes = close + 1;  // 0 without any.
       if (cells_.size() + 1 == width) record = without_comment(record, after_quotes);
-      const std::size_t end = separator_ == ' ' ? record.find_first_of(" \t", after_quotes) : record.find(separator_, after_quotes);
+      const std::size_t end = separator_ == ' ' ? record.find_first_of(" \t", after_quotes)
+                                                : record.find(separator_, after_quotes);
       const std::string_view cell = trim(record.substr(0, end));
       cells_.push_back(after_quotes > 0 && cell.size() == after_quotes ? unquote(cell) : cell);
       more = end != std::string_view::npos;
@@ -94,7 +99,8 @@ class cell_splitter {
   /// "item #3" is a value, not a comment.
   static std::string_view without_comment(std::string_view rest, std::size_t from) {
     const std::size_t mark = rest.find('#', from);
-    const bool comment = mark != std::string_view::npos && mark > 0 && is_blank(rest[mark - 1]) && (mark + 1 == rest.size() || !is_digit(rest[mark + 1]));
+    const bool comment = mark != std::string_view::npos && mark > 0 && is_blank(rest[mark - 1]) &&
+                         (mark + 1 == rest.size() || !is_digit(rest[mark + 1]));
     return comment ? rest.substr(0, mark) : rest;
   }
 

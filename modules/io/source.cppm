@@ -24,7 +24,8 @@ class decoder {
  public:
   explicit decoder(const char* encoding) {
     iconv_t opened = iconv_open("UTF-8", encoding);
-    if (reinterpret_cast<std::intptr_t>(opened) == -1) throw file_error(fmt::format("this system cannot decode {}", encoding));
+    if (reinterpret_cast<std::intptr_t>(opened) == -1)
+      throw file_error(fmt::format("this system cannot decode {}", encoding));
     converter_.reset(opened);
   }
 
@@ -36,7 +37,8 @@ class decoder {
     out.resize(before + out_left);
     char* from = in.data();
     char* to = out.data() + before;
-    const bool valid = iconv(converter_.get(), &from, &in_left, &to, &out_left) != SIZE_MAX || errno == EINVAL;
+    const bool valid =
+        iconv(converter_.get(), &from, &in_left, &to, &out_left) != SIZE_MAX || errno == EINVAL;
     out.resize(out.size() - out_left);
     in.erase(0, in.size() - in_left);
     return valid;
@@ -73,11 +75,15 @@ class source {
  public:
   static constexpr std::size_t longest_line = 16 << 20;
 
-  source(std::istream& stream, std::string name) : stream_(stream), name_(std::move(name)) { read_chunk(raw_); }
+  source(std::istream& stream, std::string name) : stream_(stream), name_(std::move(name)) {
+    read_chunk(raw_);
+  }
 
   const std::string& name() const { return name_; }
 
-  [[noreturn]] void fail(std::string_view problem) const { throw file_error(fmt::format("{}: {}", name_, problem)); }
+  [[noreturn]] void fail(std::string_view problem) const {
+    throw file_error(fmt::format("{}: {}", name_, problem));
+  }
   [[noreturn]] void fail(std::size_t line, std::string_view problem) const {
     throw file_error(fmt::format("{}, line {}: {}", name_, line, problem));
   }
@@ -109,15 +115,17 @@ class source {
   void start_text() {
     using namespace std::string_view_literals;
     constexpr std::array<std::pair<std::string_view, const char*>, 5> marks{{{"\xef\xbb\xbf"sv, nullptr},
-                                                                            {"\xff\xfe\0\0"sv, "UTF-32LE"},
-                                                                            {"\0\0\xfe\xff"sv, "UTF-32BE"},
-                                                                            {"\xff\xfe"sv, "UTF-16LE"},
-                                                                            {"\xfe\xff"sv, "UTF-16BE"}}};
-    const auto* mark = std::ranges::find_if(marks, [&](const auto& each) { return raw_.starts_with(each.first); });
+                                                                             {"\xff\xfe\0\0"sv, "UTF-32LE"},
+                                                                             {"\0\0\xfe\xff"sv, "UTF-32BE"},
+                                                                             {"\xff\xfe"sv, "UTF-16LE"},
+                                                                             {"\xfe\xff"sv, "UTF-16BE"}}};
+    const auto* mark =
+        std::ranges::find_if(marks, [&](const auto& each) { return raw_.starts_with(each.first); });
     if (mark != marks.end()) {
       raw_.erase(0, mark->first.size());
       if (mark->second) decoder_.emplace(mark->second);
-    } else if (raw_.size() >= 4 && (raw_[0] == 0) != (raw_[1] == 0) && (raw_[0] == 0) == (raw_[2] == 0) && (raw_[1] == 0) == (raw_[3] == 0)) {
+    } else if (raw_.size() >= 4 && (raw_[0] == 0) != (raw_[1] == 0) && (raw_[0] == 0) == (raw_[2] == 0) &&
+               (raw_[1] == 0) == (raw_[3] == 0)) {
       decoder_.emplace(raw_[0] == 0 ? "UTF-16BE" : "UTF-16LE");
     }
     decode();

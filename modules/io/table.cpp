@@ -4,8 +4,8 @@ module;
 #include <algorithm>
 #include <cmath>
 #include <map>
-#include <set>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 module symsplit.io;
@@ -37,7 +37,8 @@ table::table(source& in, const read_options& options, const data_schema* schema,
       column.role = column_role::unused;
       column.name.clear();
     } else if (named_ && !seen.insert(column.name).second) {
-      fail(fmt::format("two columns are named {}; rename one, or give --no-header if the first row is data", in_quotes(column.name)));
+      fail(fmt::format("two columns are named {}; rename one, or give --no-header if the first row is data",
+                       in_quotes(column.name)));
     }
   }
   result.schema.named = named_;
@@ -60,11 +61,14 @@ table_column* table::with_role(column_role role) {
 
 /// An exact match wins over one that differs in case.
 table_column* table::find(std::string_view name) {
-  if (const auto exact = std::ranges::find(columns, name, &table_column::name); exact != columns.end()) return &*exact;
+  if (const auto exact = std::ranges::find(columns, name, &table_column::name); exact != columns.end())
+    return &*exact;
   table_column* found = nullptr;
   for (table_column& column : columns) {
     if (fold_case(column.name) != fold_case(trim(name))) continue;
-    if (found) fail(fmt::format("{} could mean {} or {}", in_quotes(name), in_quotes(found->name), in_quotes(column.name)));
+    if (found)
+      fail(fmt::format("{} could mean {} or {}", in_quotes(name), in_quotes(found->name),
+                       in_quotes(column.name)));
     found = &column;
   }
   return found;
@@ -72,9 +76,11 @@ table_column* table::find(std::string_view name) {
 
 table_column& table::require(std::string_view name, std::string_view option) {
   if (table_column* column = find(name)) return *column;
-  if (const auto position = parse_count(name); position && *position >= 1 && *position <= columns.size()) return columns[*position - 1];
+  if (const auto position = parse_count(name); position && *position >= 1 && *position <= columns.size())
+    return columns[*position - 1];
   std::string known = named_ ? "" : fmt::format(" numbered 1 to {}, with no header", columns.size());
-  for (std::size_t j = 0; named_ && j < std::min<std::size_t>(columns.size(), 40); ++j) known += " " + in_quotes(columns[j].name);
+  for (std::size_t j = 0; named_ && j < std::min<std::size_t>(columns.size(), 40); ++j)
+    known += " " + in_quotes(columns[j].name);
   fail(fmt::format("{} names the column {}, but the columns are{}", option, in_quotes(name), known));
 }
 
@@ -83,11 +89,14 @@ void table::assign_roles() {
   for (const auto& name : options_.categorical) require(name, "--categorical").categorical = true;
   const auto claim = [&](table_column& column, column_role role, std::string_view what) {
     if (column.role != column_role::feature)
-      fail(fmt::format("{} cannot be the {}, as it is dropped or has another use; see --label", describe(column), what));
+      fail(fmt::format("{} cannot be the {}, as it is dropped or has another use; see --label",
+                       describe(column), what));
     column.role = role;
   };
-  if (!options_.weights.empty()) claim(require(options_.weights, "--weights"), column_role::weight, "weights");
-  claim(options_.label.empty() ? columns.back() : require(options_.label, "--label"), column_role::label, "label");
+  if (!options_.weights.empty())
+    claim(require(options_.weights, "--weights"), column_role::weight, "weights");
+  claim(options_.label.empty() ? columns.back() : require(options_.label, "--label"), column_role::label,
+        "label");
 }
 
 void table::match_schema(bool row_numbers) {
@@ -95,17 +104,20 @@ void table::match_schema(bool row_numbers) {
   const bool by_name = named_ && schema_->named;
   const bool labelled = result.schema.file_columns == schema_->file_columns;
   if (!by_name && !labelled && result.schema.file_columns + 1 != schema_->file_columns)
-    fail(fmt::format("there are {} columns and no names to match; the model needs {}, or one fewer without the label",
-                     result.schema.file_columns, schema_->file_columns));
+    fail(fmt::format(
+        "there are {} columns and no names to match; the model needs {}, or one fewer without the label",
+        result.schema.file_columns, schema_->file_columns));
   const auto at = [&](std::size_t position) {
-    return &columns.at(position + (row_numbers ? 1 : 0) - (!labelled && position > schema_->label_position ? 1 : 0));
+    return &columns.at(position + (row_numbers ? 1 : 0) -
+                       (!labelled && position > schema_->label_position ? 1 : 0));
   };
   std::map<std::string_view, table_column*> exact;  // Keeps the matching of a wide file linear.
   for (table_column& column : columns) exact[column.name] = &column;
   for (const column_rule& rule : schema_->columns) {
     table_column* column = by_name ? exact[rule.name] : at(rule.position);
     if (!column) column = find(rule.name);
-    if (!column || column->rule) fail(fmt::format("the column {}, which the model needs, is missing", in_quotes(rule.name)));
+    if (!column || column->rule)
+      fail(fmt::format("the column {}, which the model needs, is missing", in_quotes(rule.name)));
     column->role = column_role::feature;
     column->rule = &rule;
     column->categorical = !rule.categories.empty();
@@ -119,11 +131,13 @@ void table::match_schema(bool row_numbers) {
     label->role = column_role::label;
     label->categorical = schema_->loss != loss_kind::squared;
   }
-  if (!by_name && (named_ || schema_->named)) result.notices.emplace_back("matched the columns by position, for want of names");
+  if (!by_name && (named_ || schema_->named))
+    result.notices.emplace_back("matched the columns by position, for want of names");
 }
 
 std::string table::describe(const table_column& column) const {
-  return named_ ? fmt::format("column {} ({})", handle(column), in_quotes(column.name)) : "column " + handle(column);
+  return named_ ? fmt::format("column {} ({})", handle(column), in_quotes(column.name))
+                : "column " + handle(column);
 }
 
 void table::fail(std::size_t line, const std::string& where, std::string_view problem) const {
@@ -142,7 +156,9 @@ void table::add_unusual_number(table_column& column, double value, std::string_v
   else if (column.categorical)
     add_word(column, text.empty() ? "inf" : text);
   else
-    fail(line_, column, fmt::format("{} is infinite or too large; correct it, or give --drop {}", in_quotes(text.empty() ? "inf" : text), handle(column)));
+    fail(line_, column,
+         fmt::format("{} is infinite or too large; correct it, or give --drop {}",
+                     in_quotes(text.empty() ? "inf" : text), handle(column)));
 }
 
 void table::add_word(table_column& column, std::string_view text) {
@@ -151,10 +167,15 @@ void table::add_word(table_column& column, std::string_view text) {
     const auto word = to_utf8(text);
     if (!word) fail(line_, column, "the cell is not text; is this a binary file?");
     if (!column.categorical && resembles_number(*word))
-      fail(line_, column, fmt::format("{} is not a plain number; remove thousands separators and units, check --separator and --decimal, or give --categorical {}", in_quotes(*word), handle(column)));
+      fail(line_, column,
+           fmt::format("{} is not a plain number; remove thousands separators and units, check --separator "
+                       "and --decimal, or give --categorical {}",
+                       in_quotes(*word), handle(column)));
     if (column.levels.size() == most_categories) {
       check_kind(column);
-      fail(line_, column, fmt::format("the column has more than the limit of {} categories; give --drop {}", most_categories, handle(column)));
+      fail(line_, column,
+           fmt::format("the column has more than the limit of {} categories; give --drop {}", most_categories,
+                       handle(column)));
     }
     code = column.codes.emplace(text, column.levels.size()).first;
     column.levels.push_back({.count = 0, .line = line_, .text = *word});
@@ -165,7 +186,9 @@ void table::add_word(table_column& column, std::string_view text) {
 
 void table::note_missing(const std::string& where, std::string_view text) {
   if (options_.missing == missing_policy::error)
-    fail(line_, where, fmt::format("the value is missing ({}); give --missing drop or --missing mean", text.empty() ? "empty" : in_quotes(text)));
+    fail(line_, where,
+         fmt::format("the value is missing ({}); give --missing drop or --missing mean",
+                     text.empty() ? "empty" : in_quotes(text)));
   drop_row_ |= options_.missing == missing_policy::drop;
   ++filled_;
 }
@@ -186,7 +209,8 @@ bool table::end_row() {
   }
   // Blocks double up to 32 MiB, a size that allocators return to the system as soon as it is freed.
   if (blocks_.empty() || blocks_.back().capacity() - blocks_.back().size() < row_.size())
-    blocks_.emplace_back().reserve(std::max(row_.size(), std::min<std::size_t>((rows_ + 1) * row_.size(), 4 << 20)));
+    blocks_.emplace_back().reserve(
+        std::max(row_.size(), std::min<std::size_t>((rows_ + 1) * row_.size(), 4 << 20)));
   blocks_.back().insert(blocks_.back().end(), row_.begin(), row_.end());
   ++rows_;
   return true;
@@ -207,7 +231,8 @@ void table::check_kind(const table_column& column) const {
 }
 
 void table::finish() {
-  if (rows_ == 0) fail(result.dropped_rows.empty() ? "the file has no rows of data" : "every row has a missing value");
+  if (rows_ == 0)
+    fail(result.dropped_rows.empty() ? "the file has no rows of data" : "every row has a missing value");
   std::vector<table_column*> texts;
   for (table_column& column : columns) {
     check_kind(column);
@@ -217,8 +242,10 @@ void table::finish() {
     for (table_column* column : texts)
       if (!std::isnan(row[column->slot])) ++column->levels[static_cast<std::size_t>(row[column->slot])].count;
   });
-  if (!result.dropped_rows.empty()) result.notices.push_back(fmt::format("dropped {} rows with missing values", result.dropped_rows.size()));
-  if (options_.missing == missing_policy::mean && filled_ > 0) result.notices.push_back(fmt::format("filled in {} missing values", filled_));
+  if (!result.dropped_rows.empty())
+    result.notices.push_back(fmt::format("dropped {} rows with missing values", result.dropped_rows.size()));
+  if (options_.missing == missing_policy::mean && filled_ > 0)
+    result.notices.push_back(fmt::format("filled in {} missing values", filled_));
 }
 
 }  // namespace symsplit

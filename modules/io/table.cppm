@@ -47,8 +47,8 @@ struct table_column {
   bool is_text() const { return !levels.empty(); }
 };
 
-/// Holds each cell in use as a double: a number, a word's code, or NaN if it is missing. Rows are kept in blocks,
-/// which are freed one by one as the matrix is filled, so the two are never whole at once.
+/// Holds each cell in use as a double: a number, a word's code, or NaN if it is missing. Rows are kept in
+/// blocks, which are freed one by one as the matrix is filled, so the two are never whole at once.
 class table {
  public:
   /// `names` is empty without a header. With a schema, the columns are matched to it; otherwise the options

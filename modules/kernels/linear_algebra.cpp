@@ -37,7 +37,8 @@ void cholesky_solve(std::span<const double> factor, std::span<double> b) {
 
 double cholesky_square(std::span<const double> factor, std::span<const double> x) {
   const const_matrix_map u(factor.data(), index(x.size()), index(x.size()));
-  return (u.triangularView<Eigen::Upper>() * Eigen::Map<const Eigen::VectorXd>(x.data(), u.rows())).squaredNorm();
+  return (u.triangularView<Eigen::Upper>() * Eigen::Map<const Eigen::VectorXd>(x.data(), u.rows()))
+      .squaredNorm();
 }
 
 void solve(std::span<const double> a, std::span<double> b) {

@@ -21,6 +21,7 @@ struct linear_task {
   const std::uint32_t* column_indices;
   std::size_t columns;
   std::size_t entries_per_row;  ///< On average.
+  bool beyond_cache;            ///< Whether rows are worth prefetching.
   bool intercept;
   link residual;
   std::size_t classes;
@@ -28,8 +29,8 @@ struct linear_task {
   const T* weights;  ///< Null for all 1.
   const T* points;   ///< `count` of them, each of width().
   std::size_t count;
-  T* store = nullptr;           ///< If set, receives each row's `count` residuals.
-  const T* baseline = nullptr;  ///< If set, residuals in the same layout to subtract.
+  T* store = nullptr;                ///< If set, receives each row's `count` residuals.
+  const T* baseline = nullptr;       ///< If set, residuals in the same layout to subtract.
   const T* probabilities = nullptr;  ///< If set, p in the same layout: r becomes (diag(p) − ppᵀ) r.
 
   std::size_t width() const { return columns + (intercept ? 1 : 0); }

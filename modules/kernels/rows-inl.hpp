@@ -62,8 +62,8 @@ HWY_INLINE void store_sums(D d, const hn::Vec<D>* v, hn::TFromD<D>* out) {
   }
 }
 
-/// Dense rows at least one vector long. A row's last vector overlaps the one before it, so no load is masked or
-/// strays past the row; padded copies of X and G make up for the overlap.
+/// Dense rows at least one vector long. A row's last vector overlaps the one before it, so no load is masked
+/// or strays past the row; padded copies of X and G make up for the overlap.
 template <class D>
 class dense_rows {
   using T = hn::TFromD<D>;
@@ -89,10 +89,13 @@ class dense_rows {
     }
   }
 
-  HWY_INLINE void prefetch_row(size_t i) const { prefetch(task_.values + i * task_.columns, task_.columns * sizeof(T)); }
+  /// The first line is enough to start the page walk and the hardware's own prefetcher. More only clog the
+  /// queue.
+  HWY_INLINE void prefetch_row(size_t i) const { __builtin_prefetch(task_.values + i * task_.columns); }
 
   HWY_INLINE void margins(std::span<const size_t> rows, T* m) {
-    for (size_t i = 0; i < block; ++i) rows_[i] = task_.values + rows[std::min(i, rows.size() - 1)] * task_.columns;
+    for (size_t i = 0; i < block; ++i)
+      rows_[i] = task_.values + rows[std::min(i, rows.size() - 1)] * task_.columns;
     size_t k = 0;
     for (; k + 3 <= task_.count; k += 3)
       for (size_t i = 0; i < rows.size(); i += 4) margin_tile<4, 3>(i, k, m);
@@ -133,7 +136,8 @@ class dense_rows {
       for (size_t a = 0; a < Rows; ++a) {
         const V y = hn::LoadU(d, rows_[i + a] + j);
         for (size_t b = 0; b < Points; ++b)
-          sums[b * Rows + a] = hn::MulAdd(y, hn::Load(d, x_ + (k + b) * stride_ + padded), sums[b * Rows + a]);
+          sums[b * Rows + a] =
+              hn::MulAdd(y, hn::Load(d, x_ + (k + b) * stride_ + padded), sums[b * Rows + a]);
       }
     });
     for (size_t b = 0; b < Points; ++b)

@@ -14,12 +14,14 @@ void parallel_for(std::size_t count, const std::function<void(std::size_t)>& wor
     work(0);
     return;
   }
-  tbb::this_task_arena::isolate([&] { tbb::parallel_for(std::size_t{0}, count, work, tbb::simple_partitioner{}); });
+  tbb::this_task_arena::isolate(
+      [&] { tbb::parallel_for(std::size_t{0}, count, work, tbb::simple_partitioner{}); });
 }
 
 std::shared_ptr<void> limit_threads(std::size_t threads) {
   const auto cores = static_cast<std::size_t>(tbb::info::default_concurrency());
-  return std::make_shared<tbb::global_control>(tbb::global_control::max_allowed_parallelism, std::min(threads, cores));
+  return std::make_shared<tbb::global_control>(tbb::global_control::max_allowed_parallelism,
+                                               std::min(threads, cores));
 }
 
 }  // namespace symsplit::kernels

@@ -21,7 +21,9 @@ class any_ordering {
   any_ordering(std::string name, O ordering)
       : name_(std::move(name)),
         period_(ordering.period()),
-        draw_([ordering](batch_list& batches, random_source& random) mutable { ordering.draw(batches, random); }) {}
+        draw_([ordering](batch_list& batches, random_source& random) mutable {
+          ordering.draw(batches, random);
+        }) {}
 
   const std::string& name() const { return name_; }
   period_shape period() const { return period_; }

@@ -61,7 +61,8 @@ double linear_problem<T>::smoothness() const {
   std::vector<double> start(width());
   std::ranges::generate(start, [random = random_stream(0)]() mutable { return random.normal(); });
   constexpr std::array greatest_curvature{0.25, 0.5, 1.0};  // In the order of loss_kind.
-  const double largest = kernels::largest_eigenvalue(apply_gram, start, 8 * std::numeric_limits<T>::epsilon());
+  const double largest =
+      kernels::largest_eigenvalue(apply_gram, start, 8 * std::numeric_limits<T>::epsilon());
   return greatest_curvature[static_cast<std::size_t>(loss_)] * largest + l2_;
 }
 
@@ -83,7 +84,8 @@ vector<> linear_problem<T>::hessian_diagonal(batch rows, const vector<T>& x) con
 template <class T>
 matrix<> linear_problem<T>::hessian(batch rows, const vector<T>& x) const {
   std::vector<loss_curvature> curvatures;
-  for_each_margin(rows, x, [&](std::size_t, std::span<const T> m) { curvatures.emplace_back().at(loss_, m); });
+  for_each_margin(rows, x,
+                  [&](std::size_t, std::span<const T> m) { curvatures.emplace_back().at(loss_, m); });
 
   // The block of classes k and l is ±AᵀA, where A's rows are √|w Cₖₗ| y: C is negative off its diagonal.
   const std::size_t w = width();
@@ -106,7 +108,8 @@ matrix<> linear_problem<T>::hessian(batch rows, const vector<T>& x) const {
     const double factor = (k == l ? 1 : -1) / static_cast<double>(std::max<std::size_t>(rows.size(), 1));
     for (std::size_t i = 0; i < w; ++i)
       for (std::size_t j = 0; j < w; ++j)
-        h(k * w + i, l * w + j) = h(l * w + j, k * w + i) = factor * gram[std::max(i, j) * w + std::min(i, j)];
+        h(k * w + i, l * w + j) = h(l * w + j, k * w + i) =
+            factor * gram[std::max(i, j) * w + std::min(i, j)];
   });
   for (std::size_t j = 0; j < dimension(); ++j) h(j, j) += j % w < penalized() ? l2_ : 0;
   return h;
@@ -138,8 +141,10 @@ std::function<vector<T>(const vector<T>&)> linear_problem<T>::hessian_product(co
   };
 }
 
-template std::function<vector<float>(const vector<float>&)> linear_problem<float>::hessian_product(const vector<float>&) const;
-template std::function<vector<>(const vector<>&)> linear_problem<double>::hessian_product(const vector<>&) const;
+template std::function<vector<float>(const vector<float>&)> linear_problem<float>::hessian_product(
+    const vector<float>&) const;
+template std::function<vector<>(const vector<>&)> linear_problem<double>::hessian_product(
+    const vector<>&) const;
 template double linear_problem<float>::smoothness() const;
 template double linear_problem<double>::smoothness() const;
 template vector<> linear_problem<float>::hessian_diagonal(batch, const vector<float>&) const;

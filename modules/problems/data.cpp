@@ -63,7 +63,7 @@ template matrix<double> allocate_matrix<double>(std::size_t, std::size_t);
 labelled_data simulated_data(std::uint64_t seed) {
   constexpr std::size_t rows = 1024;
   constexpr std::size_t columns = 25;
-  constexpr std::array deviations{5.0, 1.0, 0.2, 0.2, 0.2};  // Five columns each.
+  constexpr std::array deviations{5.0, 1.0, 0.2, 0.2, 0.2};               // Five columns each.
   random_stream random(seed, std::numeric_limits<std::uint64_t>::max());  // A stream that no run is given.
   auto truth = zeros(columns + 1);
   for (double& coefficient : truth.storage()) coefficient = random.normal();

@@ -23,7 +23,8 @@ template <class T = double>
 class matrix_view {
  public:
   matrix_view(std::span<const T> row_major, std::size_t rows, std::size_t columns);
-  matrix_view(const matrix<T>& dense) : matrix_view({dense.data(), dense.size()}, dense.shape(0), dense.shape(1)) {}
+  matrix_view(const matrix<T>& dense)
+      : matrix_view({dense.data(), dense.size()}, dense.shape(0), dense.shape(1)) {}
   matrix_view(const sparse_matrix<T>& sparse);
   matrix_view(const matrix<T>&& temporary) = delete;
   matrix_view(const sparse_matrix<T>&& temporary) = delete;
@@ -50,8 +51,8 @@ class matrix_view {
   std::span<const std::uint32_t> column_indices_;
 };
 
-/// An uninitialised matrix, on huge pages where the system offers them. Shuffled reads of a matrix much larger
-/// than the cache are faster there.
+/// An uninitialised matrix, on huge pages where the system offers them. Shuffled reads of a matrix much
+/// larger than the cache are faster there.
 template <class T = double>
 matrix<T> allocate_matrix(std::size_t rows, std::size_t columns);
 

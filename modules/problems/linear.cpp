@@ -23,7 +23,8 @@ void require_finite_features(std::span<const T> values) {
   kernels::parallel_for(divide_up(values.size(), piece), [&](std::size_t p) {
     const auto part = values.subspan(p * piece, std::min(piece, values.size() - p * piece));
     const auto is_bad = [](T value) { return !std::isfinite(value); };
-    if (std::ranges::count_if(part, is_bad) > 0) reject("each feature", *std::ranges::find_if(part, is_bad), "finite");
+    if (std::ranges::count_if(part, is_bad) > 0)
+      reject("each feature", *std::ranges::find_if(part, is_bad), "finite");
   });
 }
 
@@ -49,8 +50,8 @@ double loss_at(loss_kind loss, std::span<const T> m, double z) {
 }  // namespace
 
 template <class T>
-linear_problem<T>::linear_problem(loss_kind loss, std::type_identity_t<matrix_view<T>> features, vector<T> labels,
-                                  std::type_identity_t<linear_options<T>> options)
+linear_problem<T>::linear_problem(loss_kind loss, std::type_identity_t<matrix_view<T>> features,
+                                  vector<T> labels, std::type_identity_t<linear_options<T>> options)
     : loss_(loss),
       features_(features),
       labels_(std::move(labels)),
@@ -75,7 +76,8 @@ linear_problem<T>::linear_problem(loss_kind loss, std::type_identity_t<matrix_vi
   for (const double w : options.class_weights) require_non_negative("each class weight", w);
   auto combined = zeros<T>(size());
   for (std::size_t i = 0; i < size(); ++i) {
-    if (labels_(i) != std::floor(labels_(i))) reject("each label", labels_(i), "0 or 1 when classes are weighted");
+    if (labels_(i) != std::floor(labels_(i)))
+      reject("each label", labels_(i), "0 or 1 when classes are weighted");
     combined(i) = static_cast<T>(weight(i) * options.class_weights[static_cast<std::size_t>(labels_(i))]);
   }
   weights_ = std::move(combined);
@@ -93,6 +95,7 @@ kernels::linear_task<T> linear_problem<T>::task(batch rows, const vector<T>& poi
           .column_indices = features_.column_indices().data(),
           .columns = features_.columns(),
           .entries_per_row = features_.values().size() / std::max<std::size_t>(n, 1),
+          .beyond_cache = features_.values().size_bytes() > 1 << 19,
           .intercept = intercept_ != intercept_kind::none,
           .residual = links[static_cast<std::size_t>(loss_)],
           .classes = outputs_,
@@ -103,7 +106,8 @@ kernels::linear_task<T> linear_problem<T>::task(batch rows, const vector<T>& poi
 }
 
 template <class T>
-void linear_problem<T>::sum(const kernels::linear_task<T>& work, batch rows, const T* centre, vector<T>& out) const {
+void linear_problem<T>::sum(const kernels::linear_task<T>& work, batch rows, const T* centre,
+                            vector<T>& out) const {
   require_size("out", out.size(), work.count * width());
   kernels::sum_gradients(work, rows, out.data());
   const auto weight = static_cast<T>(l2_ * static_cast<double>(rows.size()));
@@ -126,7 +130,8 @@ void linear_problem<T>::sum_gradients_at_points(batch rows, const vector<T>& poi
 }
 
 template <class T>
-void linear_problem<T>::sum_and_store(batch rows, const vector<T>& x, std::span<T> residuals, vector<T>& out) const {
+void linear_problem<T>::sum_and_store(batch rows, const vector<T>& x, std::span<T> residuals,
+                                      vector<T>& out) const {
   require_size("x", x.size(), dimension());
   require_size("residuals", residuals.size(), size() * outputs_);
   auto work = task(rows, x);
@@ -146,12 +151,13 @@ void linear_problem<T>::sum_changes(batch rows, const vector<T>& x, const vector
 }
 
 template <class T>
-void linear_problem<T>::for_each_margin(batch rows, const vector<T>& x,
-                                        const std::function<void(std::size_t, std::span<const T>)>& visit) const {
+void linear_problem<T>::for_each_margin(
+    batch rows, const vector<T>& x, const std::function<void(std::size_t, std::span<const T>)>& visit) const {
   require_size("x", x.size(), dimension());
   std::vector<T> margins(rows.size() * outputs_);
   kernels::margins(task(rows, x), rows, margins.data());
-  for (std::size_t k = 0; k < rows.size(); ++k) visit(rows[k], std::span(margins).subspan(k * outputs_, outputs_));
+  for (std::size_t k = 0; k < rows.size(); ++k)
+    visit(rows[k], std::span(margins).subspan(k * outputs_, outputs_));
 }
 
 template <class T>
@@ -163,7 +169,8 @@ double linear_problem<T>::objective(const vector<T>& x) const {
     std::vector<std::size_t> rows(std::min(piece, size() - p * piece));
     std::iota(rows.begin(), rows.end(), p * piece);
     double total = 0;
-    for_each_margin(rows, x, [&](std::size_t i, auto m) { total += weight(i) * loss_at(loss_, m, labels_(i)); });
+    for_each_margin(rows, x,
+                    [&](std::size_t i, auto m) { total += weight(i) * loss_at(loss_, m, labels_(i)); });
     losses[p] = total;
   });
   double squares = 0;

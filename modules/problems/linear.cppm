@@ -87,7 +87,8 @@ class linear_problem {
   /// Runs the kernel, and adds the gradient of the regulariser about `centre`, or zero if that is null.
   void sum(const kernels::linear_task<T>& work, batch rows, const T* centre, vector<T>& out) const;
   /// Calls visit(i, margins of row i at x) for each row.
-  void for_each_margin(batch rows, const vector<T>& x, const std::function<void(std::size_t, std::span<const T>)>& visit) const;
+  void for_each_margin(batch rows, const vector<T>& x,
+                       const std::function<void(std::size_t, std::span<const T>)>& visit) const;
 
   /// Calls visit(j, yⱼ) for the stored entries of row i, and then for the intercept's 1.
   inline void for_each_entry(std::size_t i, auto&& visit) const {

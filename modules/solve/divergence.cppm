@@ -22,7 +22,10 @@ class divergence_test {
 
  public:
   divergence_test(const P& problem, vector<T> start, std::size_t batch_size)
-      : problem_(&problem), start_(std::move(start)), radius_(far * (1 + norm(start_))), batch_size_(batch_size) {}
+      : problem_(&problem),
+        start_(std::move(start)),
+        radius_(far * (1 + norm(start_))),
+        batch_size_(batch_size) {}
 
   bool operator()(const state<T>& before, const state<T>& after) {
     const double size = norm(after.x);

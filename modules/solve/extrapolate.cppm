@@ -47,12 +47,14 @@ struct extrapolation {
   result<T> coarse{};  ///< The run at 2h.
 };
 
-/// Two runs of `options.epochs` each, at h and 2h, averaged over their second halves unless `average_after` is
-/// given, and extrapolated for `order`, or else for the `mean_error_order`. The observers see both runs.
+/// Two runs of `options.epochs` each, at h and 2h, averaged over their second halves unless `average_after`
+/// is given, and extrapolated for `order`, or else for the `mean_error_order`. The observers see both runs.
 template <FiniteSumProblem P, Integrator<scalar_of<P>> I, Ordering O, Observer<scalar_of<P>>... Observers>
-extrapolation<scalar_of<P>> extrapolate(const P& problem, I method, O ordering, run_options<scalar_of<P>> options,
-                                        std::optional<double> order = {}, Observers&&... observers) {
-  if (options.resume || options.tolerance) reject("resume and tolerance", "given", "left out, as there are two runs");
+extrapolation<scalar_of<P>> extrapolate(const P& problem, I method, O ordering,
+                                        run_options<scalar_of<P>> options, std::optional<double> order = {},
+                                        Observers&&... observers) {
+  if (options.resume || options.tolerance)
+    reject("resume and tolerance", "given", "left out, as there are two runs");
   if (options.epochs == 0) reject("epochs", 0, "at least 1");
   const std::size_t period = ordering.period().epochs;
   const std::size_t last_period = (options.epochs - 1) / period * period;

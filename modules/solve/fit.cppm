@@ -1,5 +1,5 @@
-/// A solver with nothing to tune: Nesterov's method with svrg, in a metric taken from the Hessian. A period that
-/// fails to lower F is undone, and tried again with a smaller step or larger batches.
+/// A solver with nothing to tune: Nesterov's method with svrg, in a metric taken from the Hessian. A period
+/// that fails to lower F is undone, and tried again with a smaller step or larger batches.
 module;
 #include <algorithm>
 #include <array>
@@ -40,7 +40,8 @@ struct fit_options {
   std::optional<snapshot<T>> resume{};      ///< Continue a fit that had these options from here.
 };
 
-/// `stop` is `converged` only if the tolerance was met. `step`, `friction` and `batch_size` are the last used.
+/// `stop` is `converged` only if the tolerance was met. `step`, `friction` and `batch_size` are the last
+/// used.
 template <class T = double>
 struct fit_result : result<T> {
   double friction = 0;
@@ -60,11 +61,25 @@ class fit_driver {
 
   // All that adapts lives in the snapshot's memory, so a fit resumes exactly: the point at which the metric
   // was built, and then these.
-  enum slot : std::size_t { step, friction, margin, retries, metric_retries, metric_epoch, known_objective, polished, slots };
+  enum slot : std::size_t {
+    step,
+    friction,
+    margin,
+    retries,
+    metric_retries,
+    metric_epoch,
+    known_objective,
+    polished,
+    slots
+  };
 
  public:
   fit_driver(const P& problem, const fit_options<T>& options)
-      : problem_(problem), options_(options), ordering_(options.ordering), reduced_(problem), metric_(problem, options.seed) {
+      : problem_(problem),
+        options_(options),
+        ordering_(options.ordering),
+        reduced_(problem),
+        metric_(problem, options.seed) {
     require_non_negative("tolerance", options.tolerance);
     const auto origin = zeros<T>(problem.dimension());
     run_ = first_snapshot(origin, options.resume);
@@ -86,15 +101,18 @@ class fit_driver {
     tuning settings = load();
     const bool met = norm(g) <= options_.tolerance * first_norm_;
     const bool over = run_.epochs >= options_.epochs || settings.stalled();
-    if (met && (over || at(polished) >= 10 || norm(solved(g)) <= 10 * options_.tolerance * norm(run_.x))) return stop_reason::converged;
+    if (met && (over || at(polished) >= 10 || norm(solved(g)) <= 10 * options_.tolerance * norm(run_.x)))
+      return stop_reason::converged;
     if (over) return settings.stalled() ? stop_reason::stalled : stop_reason::completed;
     if (met) ++at(polished);
 
     const std::size_t period = ordering_.period().epochs;
-    if (const std::size_t n = batch_size(); !batches_ || batches_->batch_size() != n) batches_.emplace(problem_.size(), n);
+    if (const std::size_t n = batch_size(); !batches_ || batches_->batch_size() != n)
+      batches_.emplace(problem_.size(), n);
     draw_period(ordering_, *batches_, {.seed = options_.seed, .period = run_.epochs / period});
     state<T> trial{.x = run_.x, .v = run_.v};
-    epoch_map(reduced_, preconditioned<nesterov, P>{{settings.friction}, &metric_})(trial, settings.step, *batches_);
+    epoch_map(reduced_, preconditioned<nesterov, P>{{settings.friction}, &metric_})(trial, settings.step,
+                                                                                    *batches_);
     problem_.normalize(trial.x);
     run_.epochs += period;
     run_.step = settings.step;
@@ -116,12 +134,17 @@ class fit_driver {
     }
     save(settings);
     const bool fits = fell && curvature > 0.8 && curvature < 1.25;
-    if (!metric_.is_factored() || (!fits && static_cast<double>(run_.epochs) > 1.2 * at(metric_epoch))) move_metric();
+    if (!metric_.is_factored() || (!fits && static_cast<double>(run_.epochs) > 1.2 * at(metric_epoch)))
+      move_metric();
     return std::nullopt;
   }
 
   fit_result<T> finish(stop_reason stop) {
-    fit_result<T> done{{run_, stop}, at(friction), batch_size(), metric_.is_factored() ? "cholesky" : "conjugate-gradient", static_cast<std::size_t>(at(retries))};
+    fit_result<T> done{{run_, stop},
+                       at(friction),
+                       batch_size(),
+                       metric_.is_factored() ? "cholesky" : "conjugate-gradient",
+                       static_cast<std::size_t>(at(retries))};
     done.relative_gradient = first_norm_ == 0 ? 0 : norm(reduced_.anchor(run_.x)) / first_norm_;
     return done;
   }
@@ -141,7 +164,8 @@ class fit_driver {
   /// Conjugate gradients cost several passes a step, beside which a smaller batch would save nothing.
   std::size_t batch_size() {
     const std::size_t n = problem_.size();
-    return std::min(n, options_.batch_size.value_or(metric_.is_factored() ? load().batch_size(n, run_.x.size()) : n));
+    return std::min(
+        n, options_.batch_size.value_or(metric_.is_factored() ? load().batch_size(n, run_.x.size()) : n));
   }
 
   /// Given F's slopes at the two ends of the move. By convexity it fell if it still falls. Near X* its values
@@ -180,7 +204,8 @@ class fit_driver {
 
 /// Finds the minimiser of a built-in problem, choosing the batch size, step and friction itself.
 export template <HasCurvature P, Observer<scalar_of<P>>... Observers>
-fit_result<scalar_of<P>> fit(const P& problem, const fit_options<scalar_of<P>>& options = {}, Observers&&... observers) {
+fit_result<scalar_of<P>> fit(const P& problem, const fit_options<scalar_of<P>>& options = {},
+                             Observers&&... observers) {
   require_non_empty(problem);
   fit_driver<P> loop(problem, options);
   for (;;) {

@@ -19,7 +19,8 @@ factored_matrix::factored_matrix(const matrix<>& hessian, double ridge) : factor
   for (std::size_t j = 0; j < p; ++j) scales_.push_back(scale_for(hessian(j, j)));
   do {
     for (std::size_t i = 0; i < p; ++i)
-      for (std::size_t j = 0; j <= i; ++j) factor_[i * p + j] = i == j ? 1 + ridge : hessian(i, j) * scales_[i] * scales_[j];
+      for (std::size_t j = 0; j <= i; ++j)
+        factor_[i * p + j] = i == j ? 1 + ridge : hessian(i, j) * scales_[i] * scales_[j];
     ridge *= 100;
   } while (!kernels::cholesky(factor_, p));
 }

@@ -66,7 +66,8 @@ class metric {
       factored_.emplace(problem_->hessian(rows, x), std::pow(std::numeric_limits<T>::epsilon(), 0.7));
       return;
     }
-    // With more coefficients than rows, uneven scales would lead out of the rows' span, to where F is flattest.
+    // With more coefficients than rows, uneven scales would lead out of the rows' span, to where F is
+    // flattest.
     product_ = problem_->hessian_product(x);
     scales_ = problem_->hessian_diagonal(rows, x);
     for (double& entry : scales_.storage()) entry = p() > n() ? 1 : scale_for(entry);
@@ -103,7 +104,8 @@ class metric {
     double goal = 0;
     double previous = 1;
     for (int k = 0; k < 500; ++k) {
-      for (std::size_t j = 0; j < g.size(); ++j) scaled.flat(j) = static_cast<T>(residual.flat(j) * scales_.flat(j) * scales_.flat(j));
+      for (std::size_t j = 0; j < g.size(); ++j)
+        scaled.flat(j) = static_cast<T>(residual.flat(j) * scales_.flat(j) * scales_.flat(j));
       const double size = dot(residual, scaled);
       if (k == 0) goal = size / 900;
       if (size <= goal) return;

@@ -48,7 +48,8 @@ class driver {
     require_positive("step", options.step);
     if (options.tolerance) require_non_negative("tolerance", *options.tolerance);
     if (period() == 0) reject("the ordering's epochs in a period", 0, "at least 1");
-    if (run_.epochs % period() != 0) reject("the resumed epochs", static_cast<double>(run_.epochs), "whole periods");
+    if (run_.epochs % period() != 0)
+      reject("the resumed epochs", static_cast<double>(run_.epochs), "whole periods");
   }
 
   snapshot<T>& run() { return run_; }
@@ -58,9 +59,11 @@ class driver {
     if (converged()) return stop_reason::converged;
     if (run_.epochs >= options_.epochs) return stop_reason::completed;
 
-    const double h = require_non_negative("the schedule's step", options_.schedule(options_.step, run_.epochs));
+    const double h =
+        require_non_negative("the schedule's step", options_.schedule(options_.step, run_.epochs));
     if (batches_.size() == 0 || ordering_.period().draws != renewal::never)
-      draw_period(ordering_, batches_, {.seed = options_.seed, .stream = options_.stream, .period = run_.epochs / period()});
+      draw_period(ordering_, batches_,
+                  {.seed = options_.seed, .stream = options_.stream, .period = run_.epochs / period()});
     if constexpr (Anchored<P>) problem_.anchor(run_.x);
     const bool averaging = options_.average_after && run_.epochs >= *options_.average_after;
 
@@ -109,9 +112,10 @@ class driver {
 };
 
 /// Minimises a finite sum, stopping only at the end of a period. It allocates nothing per step.
-export template <FiniteSumProblem P, Integrator<scalar_of<P>> I, Ordering O, Observer<scalar_of<P>>... Observers>
-result<scalar_of<P>> minimize(const P& problem, I method, O ordering, const run_options<scalar_of<P>>& options,
-                              Observers&&... observers) {
+export template <FiniteSumProblem P, Integrator<scalar_of<P>> I, Ordering O,
+                 Observer<scalar_of<P>>... Observers>
+result<scalar_of<P>> minimize(const P& problem, I method, O ordering,
+                              const run_options<scalar_of<P>>& options, Observers&&... observers) {
   require_non_empty(problem);
   std::optional<driver<P, I, O>> loop;
   auto stop = jointly(problem, [&]() -> std::optional<stop_reason> {

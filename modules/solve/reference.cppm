@@ -30,7 +30,8 @@ vector<scalar_of<P>> reference_minimizer(const P& problem, double smoothness) {
   double least = first;
   std::size_t best_step = 0;
   const auto gradient = [&](const vector<T>& x) -> const vector<T>& { return g = full_gradient(problem, x); };
-  for (std::size_t k = 1, since_restart = 1; k <= most_steps && std::isfinite(norm(g)); ++k, ++since_restart) {
+  for (std::size_t k = 1, since_restart = 1; k <= most_steps && std::isfinite(norm(g));
+       ++k, ++since_restart) {
     nesterov{std::log1p(3.0 / static_cast<double>(since_restart)) / h}.step(s, h, gradient);
     if (dot(g, s.v) > 0) {
       scale(s.v, 0);

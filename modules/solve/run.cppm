@@ -30,7 +30,8 @@ struct run_options {
 
   /// n, for a problem of this many rows.
   std::size_t batch_size_for(std::size_t rows) const {
-    if (batches && batch_size) reject("batches", static_cast<double>(*batches), "left out when batch_size is given");
+    if (batches && batch_size)
+      reject("batches", static_cast<double>(*batches), "left out when batch_size is given");
     if (batches && *batches == 0) reject("batches", 0, "at least 1");
     return batch_size ? *batch_size : divide_up(rows, batches.value_or(8));
   }
@@ -84,7 +85,8 @@ snapshot<T> first_snapshot(const vector<T>& start, const std::optional<snapshot<
   if (!resume) return {{.x = start, .v = zeros<T>(start.size())}};
   require_size("the resumed x", resume->x.size(), start.size());
   require_size("the resumed v", resume->v.size(), start.size());
-  require_size("the resumed average", resume->average.size(), resume->averaged_periods > 0 ? start.size() : 0);
+  require_size("the resumed average", resume->average.size(),
+               resume->averaged_periods > 0 ? start.size() : 0);
   return *resume;
 }
 

@@ -1,0 +1,52 @@
+"""The library, through the functions of built_in.cpp and own_problem.cpp."""
+
+import ctypes as c
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+ROOT = Path(__file__).resolve().parent.parent
+BUILD = ROOT / "build/release"
+library = c.CDLL(str(BUILD / "benchmarks/libbenchmarks.so"))
+for name in ("epochs", "fit", "shuffled_read", "load", "own_problem"):
+    getattr(library, "time_" + name).restype = c.c_double
+library.use_target.restype = c.c_char_p
+
+
+class Job(c.Structure):
+    _fields_ = (
+        *(
+            (name, c.c_void_p)
+            for name in ("values", "row_starts", "column_indices", "labels", "coefficients")
+        ),
+        *((name, c.c_size_t) for name in ("rows", "columns", "item_size", "batch_size", "epochs", "threads")),
+        ("ordering", c.c_char_p),
+        *((name, c.c_double) for name in ("l2", "step", "friction", "tolerance", "bytes")),
+    )
+
+
+def call(work: str, features: Any, labels: Array, **settings: Any) -> tuple[float, Array, float]:
+    """Returns the seconds taken, the coefficients, and the bytes allocated."""
+    arrays = {"values": features, "labels": labels, "coefficients": np.zeros(features.shape[1] + 1)}
+    if scipy.sparse.issparse(features):
+        arrays["values"] = features.data
+        arrays["row_starts"] = features.indptr.astype(np.uint64)
+        arrays["column_indices"] = features.indices.astype(np.uint32)
+    shape = {"rows": features.shape[0], "columns": features.shape[1], "item_size": features.dtype.itemsize}
+    job = Job(**{name: array.ctypes.data for name, array in arrays.items()}, **shape, **settings)
+    return getattr(library, "time_" + work)(c.byref(job)), arrays["coefficients"], job.bytes
+
+
+def own_problem(dimension: int, batch_size: int, epochs: int, through_library: bool) -> tuple[float, float]:
+    check = c.c_double()
+    sizes = map(c.c_size_t, (dimension, batch_size, epochs))
+    return library.time_own_problem(*sizes, c.c_bool(through_library), c.byref(check)), check.value
+
+
+def load(path: str) -> tuple[float, float]:
+    check = c.c_double()
+    return library.time_load(path.encode(), c.byref(check)), check.value

@@ -1,0 +1,184 @@
+"""Jobs timed from start to finish."""
+
+import json
+import multiprocessing
+import os
+import subprocess
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import ours
+import pandas
+from measure import L2, dense_data, medians, require, row, seconds_for
+from numpy_bias import squared_errors
+from ours import BUILD, ROOT, Array
+from sklearn.linear_model import LogisticRegression
+from threadpoolctl import threadpool_limits
+
+
+def output_of(*words: object) -> str:
+    return subprocess.run([str(word) for word in words], capture_output=True, text=True, check=True).stdout
+
+
+def fit() -> None:
+    """Each solver gets the loosest power of ten as its tolerance that reaches a relative error of 1e-6."""
+    features, labels = dense_data(10**6, 100, np.geomspace(3, 0.1, 100))
+
+    def mine(tolerance: float) -> tuple[float, Array]:
+        return ours.call("fit", features, labels, l2=L2, tolerance=tolerance, threads=2)[:2]
+
+    def peer(solver: str, tolerance: float) -> tuple[float, Array]:
+        model = LogisticRegression(C=1 / (L2 * len(labels)), solver=solver, tol=tolerance, max_iter=1000)
+        return seconds_for(lambda: model.fit(features, labels)), np.append(model.coef_, model.intercept_)
+
+    def tuned(solve: Callable[[float], tuple[float, Array]]) -> Callable[[], float]:
+        for tolerance in np.logspace(-4, -11, 8):
+            if np.linalg.norm(solve(tolerance)[1] - exact) <= 1e-6 * np.linalg.norm(exact):
+                return lambda: solve(tolerance)[0]
+        return lambda: float("inf")
+
+    with threadpool_limits(2):
+        exact = peer("newton-cholesky", 1e-13)[1]
+        require(np.linalg.norm(mine(1e-8)[1] - exact) < 1e-6 * np.linalg.norm(exact), "fit")
+        solvers = ("newton-cholesky", "newton-cg", "lbfgs")
+        default, ours_tuned, *theirs = medians(
+            lambda: mine(1e-8)[0], tuned(mine), *(tuned(partial(peer, name)) for name in solvers), repeats=3
+        )
+    for solver, seconds in zip(solvers, theirs, strict=True):
+        if np.isfinite(seconds):
+            row("`fit` to 1e-6, 1,000,000 × 100, two threads", ours_tuned, f"`{solver}`", seconds, "s")
+        else:
+            print(f"| `fit` to 1e-6 | | `{solver}` | stops short of 1e-6 | |")
+    row("the same at its default tolerance", default, "the fastest of these", min(theirs), "s")
+
+
+def timed_part(*arguments: Any) -> tuple[float, list[Array]]:
+    errors: list[Array] = []
+    with threadpool_limits(1):
+        return seconds_for(lambda: errors.extend(squared_errors(*arguments))), errors
+
+
+def bias() -> None:
+    """NumPy runs 100 of the 8582 epochs of each method and ordering, as two processes of 50 realisations."""
+    if "SYMSPLIT_DATA_DIR" not in os.environ:
+        print("| the CTG bias experiment needs SYMSPLIT_DATA_DIR | | | | |")
+        return
+    file = Path(os.environ["SYMSPLIT_DATA_DIR"]) / "CTG.txt"
+    command = (
+        BUILD / "bin/symsplit",
+        "bias",
+        file,
+        "--paper",
+        "--drop",
+        "CLASS",
+        "--positive",
+        3,
+        "--threads",
+        2,
+        "--json",
+    )
+    part = json.loads(output_of(*command, "--steps", 0.1, "--epochs", 100))
+    table = np.loadtxt(file, skiprows=1)
+    y = np.column_stack([(table[:, :-2] - table[:, :-2].mean(0)) / table[:, :-2].std(0), np.ones(len(table))])
+    work = partial(
+        timed_part, y, 1.0 * (table[:, -1] == 3), part["l2"], np.array(part["minimizer"]), 0.1, 100, 50
+    )
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        times, errors = zip(*pool.map(work, (0, 1)), strict=True)
+    require(
+        np.allclose(np.sqrt(np.hstack(errors).mean(1)), [cell["rmse"] for cell in part["cells"]], rtol=0.25),
+        "bias",
+    )
+    row(
+        "the CTG bias experiment, two threads",
+        seconds_for(lambda: output_of(*command)),
+        "NumPy, scaled from a part",
+        max(times) * 85.82,
+        "s",
+    )
+
+
+def load_once(reader: str, path: str) -> tuple[float, float, float]:
+    """Returns the seconds, a value read, and how far the peak memory rose, in bytes."""
+
+    def memory(key: str) -> float:
+        return 1024 * float(Path("/proc/self/status").read_text().split(key + ":")[1].split()[0])
+
+    before = memory("VmRSS")
+    if reader == "ours":
+        return *ours.load(path), memory("VmHWM") - before
+    values: list[float] = []
+    seconds = seconds_for(lambda: values.append(pandas.read_csv(path).iloc[-1, 0]))
+    return seconds, values[0], memory("VmHWM") - before
+
+
+def load() -> None:
+    features, labels = dense_data(10_600, 100)
+    lines = [
+        ",".join([*(f"{value:.6f}" for value in values), str(int(z))])
+        for values, z in zip(features, labels, strict=True)
+    ]
+    peaks: dict[tuple[str, int], float] = {}
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        for copies in (10, 100):
+            Path(folder, f"{copies}.csv").write_text(
+                "".join(f"x{j}," for j in range(100)) + "y\n" + ("\n".join(lines) + "\n") * copies
+            )
+
+        def timer(reader: str, copies: int) -> float:
+            seconds, value, peaks[reader, copies] = pool.submit(
+                load_once, reader, f"{folder}/{copies}.csv"
+            ).result()
+            require(abs(value - features[-1, 0]) < 1e-6, reader)
+            return seconds
+
+        mine, theirs, tenth = medians(
+            partial(timer, "ours", 100), partial(timer, "pandas", 100), partial(timer, "ours", 10), repeats=3
+        )
+    row("loading and scaling a 1 GB CSV", mine, "`pandas.read_csv`", theirs, "s")
+    row("its peak memory", peaks["ours", 100] / 1e6, "the matrix", 100 * features.nbytes / 1e6, "MB")
+    row("loading a tenth of it", tenth, "ours on the whole", mine, "s")
+
+
+def mpi() -> None:
+    if not (BUILD / "bin/mpi_epoch").exists():
+        print("| the MPI figures need a build with MPI | | | | |")
+        return
+    launch = (
+        "mpirun",
+        "--allow-run-as-root",
+        "--oversubscribe",
+        "--mca",
+        "btl",
+        "self,vader",
+        "--mca",
+        "pml",
+        "ob1",
+        "--mca",
+        "oob_tcp_if_include",
+        "lo",
+        "-n",
+    )
+    runs = [
+        [output_of(*launch, ranks, BUILD / "bin/mpi_epoch").split() for ranks in (2, 1)] for _ in range(3)
+    ]
+    works = ("epoch, batch 16", "epoch, batch 256", "epoch, batch 16384", "one shuffle", "one all-reduce")
+    for work, (two, one) in zip(works, np.median(np.array(runs, dtype=float), axis=0).T, strict=True):
+        row(f"two ranks, 1,000,000 × 100: {work}", 1e3 * two, "one rank", 1e3 * one, "ms")
+
+
+def build() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        output_of("cmake", "-S", ROOT, "--preset", "release", "-B", folder)
+        for target, work in (
+            ("symsplit", "a clean build of module `symsplit`"),
+            ("symsplit_analysis symsplit_io", "then of `analysis` and `io`"),
+            ("first_run", "then of the README's example"),
+        ):
+            seconds = seconds_for(partial(output_of, "cmake", "--build", folder, "--target", *target.split()))
+            print(f"| {work} | {seconds:.3g} s | | | |")

@@ -1,0 +1,28 @@
+include("${CMAKE_CURRENT_LIST_DIR}/require-modules.cmake")
+if(symsplit_obstacle)
+  set(symsplit_FOUND FALSE)
+  set(symsplit_NOT_FOUND_MESSAGE "${symsplit_obstacle}")
+  return()
+endif()
+
+include(CMakeFindDependencyMacro)
+find_dependency(xtensor)
+find_dependency(fmt)
+find_dependency(hwy)
+find_dependency(TBB)
+include("${CMAKE_CURRENT_LIST_DIR}/symsplit-targets.cmake")
+
+# symsplit::mpi exists if the package was built with MPI and this machine has it.
+if(EXISTS "${CMAKE_CURRENT_LIST_DIR}/symsplit-mpi-targets.cmake")
+  find_package(MPI QUIET COMPONENTS CXX)
+  if(MPI_FOUND)
+    include("${CMAKE_CURRENT_LIST_DIR}/symsplit-mpi-targets.cmake")
+  endif()
+endif()
+
+foreach(symsplit_component IN LISTS symsplit_FIND_COMPONENTS)
+  if(symsplit_FIND_REQUIRED_${symsplit_component} AND NOT TARGET symsplit::${symsplit_component})
+    set(symsplit_FOUND FALSE)
+    set(symsplit_NOT_FOUND_MESSAGE "symsplit::${symsplit_component} is not available: the components are analysis, io and, with MPI installed, mpi.")
+  endif()
+endforeach()

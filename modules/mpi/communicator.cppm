@@ -1,0 +1,81 @@
+/// The little of MPI that the module and its users need, without <mpi.h>.
+module;
+#include <functional>
+#include <optional>
+#include <span>
+#include <stdexcept>
+#include <string>
+#include <vector>
+export module symsplit.mpi:communicator;
+import symsplit;
+
+namespace symsplit {
+
+/// Thrown on every rank when any fails, with the message of the lowest that did.
+export struct rank_error : std::runtime_error {
+  using std::runtime_error::runtime_error;
+};
+
+/// Starts MPI unless it is running, and then ends it. If an exception unwinds it, it aborts the job instead,
+/// since other ranks may be waiting.
+export class mpi_session {
+ public:
+  mpi_session();
+  mpi_session(const mpi_session&) = delete;
+  mpi_session& operator=(const mpi_session&) = delete;
+  ~mpi_session();
+
+ private:
+  bool started_ = false;
+};
+
+/// All ranks must make the same calls in the same order, rank() and size() aside.
+export class communicator {
+ public:
+  communicator();                                         ///< MPI_COMM_WORLD
+  explicit communicator(int handle) : handle_(handle) {}  ///< From MPI_Comm_c2f.
+
+  int rank() const;
+  int size() const;
+
+  /// Replaces the values with their sums over the ranks.
+  void sum(std::span<double> values) const;
+  std::string broadcast(std::string text, int from = 0) const;
+
+  /// Does work that does not communicate, such as reading a file. If it throws anywhere, all get a
+  /// rank_error.
+  void together(const std::function<void()>& work) const;
+
+ private:
+  int handle_;
+};
+
+/// What a rank brings to a meeting.
+struct ballot {
+  bool wants_sum = false;
+  std::optional<stop_reason> stop{};
+  std::optional<std::string> failure{};
+};
+
+/// The message of the exception that is being handled.
+std::string current_failure();
+
+/// The only collective call of a run: one all-reduce of a sum and of the ranks' ballots. Since every meeting
+/// has the same size, a rank that fails or stops can attend whichever one the others have reached.
+class meeting {
+ public:
+  meeting(communicator ranks, std::size_t size) : ranks_(ranks), size_(size) {}
+
+  /// Zeroes this rank's share of the sum, and returns it to be filled.
+  std::span<double> start();
+
+  /// Returns the gravest reason to stop that any rank has. Throws rank_error if any has failed.
+  std::optional<stop_reason> hold(const ballot& mine);
+
+ private:
+  communicator ranks_;
+  std::size_t size_;
+  std::vector<double> buffer_;
+};
+
+}  // namespace symsplit

@@ -1,0 +1,80 @@
+/// The generated problems that the properties share. Each is a function of a few small integers.
+module;
+#include "check.hpp"
+export module cases;
+export import symsplit.analysis;
+using namespace symsplit;
+
+export vector<> normal_vector(std::size_t size, random_stream& random) {
+  auto values = zeros(size);
+  for (double& value : values.storage()) value = random.normal();
+  return values;
+}
+
+/// Logistic regression on random rows, with a random state: nonlinear, and its batches do not commute.
+export struct logistic_case {
+  explicit logistic_case(std::size_t least_batches = 1)
+      : batch_size(any("batch size", 1, 4)),
+        rows(batch_size * (least_batches - 1) + any("more rows", 1, 9)),
+        features(allocate_matrix(rows, any("columns", 1, 3))),
+        problem(features, fill(), {.l2 = 0.25, .intercept = intercept_kind::penalized}) {}
+  logistic_case(const logistic_case&) = delete;
+
+  batch_list batches(std::string_view ordering, std::uint64_t period = 0) const {
+    batch_list list(rows, batch_size);
+    draw_period(ordering_named(ordering), list, {.seed = seed, .period = period});
+    return list;
+  }
+
+  /// The gradient of one batch, straight from its definition.
+  vector<> gradient(batch chosen, const vector<>& x) const {
+    auto g = x;
+    problem.sum_gradients(chosen, x, g);
+    scale(g, 1 / static_cast<double>(std::min(batch_size, rows)));
+    return g;
+  }
+
+  std::size_t batch_size, rows;
+  std::uint64_t seed = any_seed();
+  random_stream random{seed, 99};
+  matrix<> features;
+  logistic<> problem;
+  state<> start{normal_vector(problem.dimension(), random), normal_vector(problem.dimension(), random)};
+
+ private:
+  vector<> fill() {
+    for (double& value : features.storage()) value = random.normal();
+    auto labels = zeros(rows);
+    for (std::size_t i = 0; i < rows; ++i) labels(i) = static_cast<double>(i % 2);
+    return labels;
+  }
+};
+
+/// A model problem with whole targets that are not all equal. Unless its curvatures are all 1, they are tied
+/// to the targets closely enough for the mean error, which is proportional to Σ aᵢ gᵢ(X*), to be far from
+/// zero.
+export model_problem any_model_problem(bool equal_curvatures) {
+  const std::size_t rows = any("rows", 3, 5);
+  auto a = zeros(rows);
+  auto y = zeros(rows);
+  for (std::size_t i = 0; i < rows; ++i) {
+    y(i) = any<int>("target", i == 0 ? 3 : 0, i == 0 ? 6 : 2);
+    a(i) = equal_curvatures ? 1 : any<int>("2 × curvature", i == 0 ? 6 : 1, i == 0 ? 10 : 3) / 2.0;
+  }
+  return {a, y};
+}
+
+/// The usual mistake: the short last batch averaged over its own size.
+export template <class P>
+struct own_size_average {
+  const P& problem;
+  std::size_t batch_size;
+
+  std::size_t size() const { return problem.size(); }
+  std::size_t dimension() const { return problem.dimension(); }
+  void sum_gradients(batch rows, const vector<>& x, vector<>& out) const {
+    problem.sum_gradients(rows, x, out);
+    if (rows.size() < batch_size)
+      scale(out, static_cast<double>(batch_size) / static_cast<double>(rows.size()));
+  }
+};

@@ -1,0 +1,122 @@
+#include "support.hpp"
+import symsplit.analysis;
+using namespace symsplit;
+
+namespace {
+
+TEST(ExactBias, MatchesTheReferenceTable) {
+  std::string text = text_of(SYMSPLIT_TESTS "/reference/exact-bias.csv");
+  std::ranges::replace(text, ',', ' ');
+  std::istringstream rows(text.substr(text.find('\n')));
+  int count = 0;
+  for (std::string problem, method, ordering; rows >> problem >> method >> ordering; ++count) {
+    std::array<double, 4> numbers{};
+    for (double& number : numbers) rows >> number;
+    const auto [friction, step, mse, mean] = numbers;
+    SCOPED_TRACE(testing::Message() << problem << ' ' << method << ' ' << ordering << ' ' << step);
+    const auto found = exact_bias(
+        problem == "equal" ? model_problem::equal() : model_problem::unequal(),
+        method == "exact" ? any_integrator<>(method, exact_flow{friction}) : method_named(method, friction),
+        ordering_named(ordering), step);
+    EXPECT_NEAR(found.mse, mse, 1e-6 * mse);
+    EXPECT_NEAR(found.mean_error, mean, 1e-6 * (std::abs(mean) > 1e-30 ? std::abs(mean) : std::sqrt(mse)));
+  }
+  EXPECT_EQ(count, 108);
+}
+
+TEST(ExactBias, HandlesFixedOrders) {
+  // With h = 1/2, rows 0 and then 3 settle at x = x/4 + 3/2 = 2, and the other way round at 1. X* is 3/2.
+  const model_problem problem({1, 1}, {0, 3});
+  EXPECT_NEAR(exact_bias(problem, sgd{}, incremental{}, 0.5).mean_error, 0.5, 1e-15);
+  const auto either = exact_bias(problem, sgd{}, shuffle_once{}, 0.5);
+  EXPECT_NEAR(either.mean_error, 0, 1e-15);
+  EXPECT_NEAR(either.mse, 0.25, 1e-15);
+}
+
+TEST(ExactBias, RefusesWhatItCannotDo) {
+  const auto equal = model_problem::equal();
+  auto ones = zeros(10);
+  ones.fill(1);
+  EXPECT_TRUE(
+      throws<std::domain_error>([&] { exact_bias(equal, sgd{}, rr{}, 2.1); }, "step 2.1 is unstable"));
+  // The mean is stable here, but E[(1 − ha)²] is 1.09.
+  EXPECT_TRUE(throws<std::domain_error>([] { exact_bias(model_problem::unequal(), sgd{}, rm{}, 0.143); },
+                                        "unstable"));
+  EXPECT_TRUE(throws<std::domain_error>([&] { exact_bias(equal, strang(phi_A{}, phi_B{0}), sms{}, 0.1); },
+                                        "unstable"));
+  EXPECT_TRUE(throws([&] { exact_bias({ones, ones}, sgd{}, sms{}, 0.1); }, "too many orders"));
+  EXPECT_TRUE(throws([&] { exact_bias(equal, adam{}, rr{}, 0.1); }, "not an affine map"));
+  EXPECT_TRUE(throws([&] { exact_bias(equal, sgd{}, rr{}, -1); }, "positive"));
+}
+
+struct Experiments : testing::Test {
+  matrix<> y{{1}, {-1}, {2}, {-2}, {0.5}};
+  least_squares<> problem{y, {4, 0, 4, -4, 1}};
+  vector<> minimizer = reference_minimizer(problem);
+};
+
+/// A method that lockstep cannot serve.
+const any_integrator<> two_gradients("two", lie_trotter(sgd{}, sgd{}));
+
+TEST_F(Experiments, ACellIsTheRmseOfPlainRuns) {
+  for (const auto& other : {method_named("adam"), two_gradients}) {
+    const study<> plan{
+        .methods = {method_named("nesterov"), other}, .batches = 3, .realizations = 2, .seed = 5};
+    const auto table = bias_experiment(problem, minimizer, plan, {.steps = {0.02, 0.1}, .epochs = 9});
+    ASSERT_EQ(table.cells.size(), 12U);
+    for (const bias_cell& cell : table.cells) {
+      std::array<double, 2> squares{};
+      for (const std::uint64_t r : {0, 1}) {
+        const auto run = minimize(
+            problem, plan.methods[cell.method == "nesterov" ? 0 : 1], ordering_named(cell.ordering),
+            {.step = cell.step, .batches = 3, .epochs = 10, .seed = 5, .stream = r, .start = minimizer});
+        squares[r] = std::pow(distance(run.x, minimizer), 2);
+      }
+      const double rmse = std::sqrt((squares[0] + squares[1]) / 2);
+      EXPECT_NEAR(cell.rmse.value, rmse, 1e-12);
+      EXPECT_NEAR(cell.rmse.standard_error, std::abs(squares[0] - squares[1]) / 4 / rmse, 1e-12);
+    }
+  }
+}
+
+TEST_F(Experiments, ADivergedCellIsMarkedAndLeftOutOfTheFit) {
+  const study<> plan{
+      .methods = {method_named("sgd")}, .orderings = {ordering_named("rr")}, .realizations = 3};
+  const auto [cells, slopes] =
+      bias_experiment(problem, minimizer, plan, {.steps = {0.01, 0.1, 5}, .epochs = 20});
+  EXPECT_FALSE(cells[0].diverged || cells[1].diverged);
+  EXPECT_TRUE(cells[2].diverged && std::isnan(cells[2].rmse.value));
+  EXPECT_NEAR(slopes[0].slope.value, std::log10(cells[1].rmse.value / cells[0].rmse.value), 1e-12);
+  EXPECT_TRUE(decreasing_step_experiment(problem, minimizer, plan, {.step = 5, .epochs = 20})[0].diverged);
+}
+
+TEST_F(Experiments, ASlopesStandardErrorIsItsScatterOverSeeds) {
+  constexpr int seeds = 60;
+  double mean = 0;
+  double square = 0;
+  double claimed = 0;
+  for (std::uint64_t seed = 0; seed < seeds; ++seed) {
+    const study<> plan{.methods = {method_named("sgd")},
+                       .orderings = {ordering_named("rm")},
+                       .realizations = 40,
+                       .seed = seed};
+    // Steps this close have nearly the same errors, so treating them as independent would be far out.
+    const estimate slope =
+        bias_experiment(problem, minimizer, plan, {.steps = {0.05, 0.06}, .epochs = 4}).slopes[0].slope;
+    mean += slope.value / seeds;
+    square += slope.value * slope.value / seeds;
+    claimed += slope.standard_error / seeds;
+  }
+  EXPECT_NEAR(claimed / std::sqrt(square - mean * mean), 1, 4 / std::sqrt(2.0 * seeds));
+}
+
+TEST_F(Experiments, RejectBadSettings) {
+  EXPECT_TRUE(throws([&] { bias_experiment(problem, minimizer, {.realizations = 0}); }, "realizations"));
+  EXPECT_TRUE(
+      throws([&] { bias_experiment(problem, minimizer, {}, {.steps = {0.1, -1}}); }, "but one is -1"));
+  EXPECT_TRUE(throws([&] { bias_experiment(problem, zeros(7)); }, "minimizer must be 2"));
+  EXPECT_TRUE(
+      throws([&] { decreasing_step_experiment(problem, minimizer, {}, {}); }, "step must be positive"));
+}
+
+}  // namespace

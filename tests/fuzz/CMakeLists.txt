@@ -1,0 +1,13 @@
+# Every build compiles the targets; the sanitize preset links them to libFuzzer and runs each briefly.
+foreach(parser data model checkpoint)
+  if(CMAKE_CXX_FLAGS MATCHES "fuzzer-no-link")
+    add_executable(fuzz_${parser} ${parser}.cpp)
+    target_link_options(fuzz_${parser} PRIVATE -fsanitize=fuzzer)
+    file(MAKE_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/${parser})
+    add_test(NAME Fuzz.${parser} COMMAND fuzz_${parser} -seed=1 -runs=5000
+      ${parser} ${CMAKE_CURRENT_SOURCE_DIR}/seeds ${CMAKE_CURRENT_SOURCE_DIR}/../io/samples)
+  else()
+    add_library(fuzz_${parser} OBJECT ${parser}.cpp)
+  endif()
+  target_link_libraries(fuzz_${parser} PRIVATE symsplit::io)
+endforeach()

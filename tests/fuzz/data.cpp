@@ -1,0 +1,22 @@
+// Any bytes give either a file_error or a dataset that makes a valid problem.
+#include <cstdint>
+#include <sstream>
+import symsplit.io;
+using namespace symsplit;
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t size) {
+  const std::string text(bytes, bytes + size);
+  read_options options{.missing = static_cast<missing_policy>(size % 3)};
+  if (size % 5 == 0) options.loss = loss_kind::squared;
+  if (size % 7 == 0) options.categorical = {"1"};
+  try {
+    std::istringstream first(text);
+    const dataset data = read_dataset(first, "in", options);
+    const linear_problem problem(data.schema.loss, data.features(), data.labels);
+    std::istringstream again(text);
+    read_dataset(again, "in", options, &data.schema);
+  } catch (const file_error&) {
+    return 0;
+  }
+  return 0;
+}

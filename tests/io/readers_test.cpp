@@ -1,0 +1,174 @@
+#include "support.hpp"
+import symsplit.io;
+using namespace symsplit;
+using namespace std::string_literals;
+
+namespace {
+
+dataset read(const std::string& text, read_options options = {}, const data_schema* schema = nullptr) {
+  std::istringstream stream(text);
+  options.scale = options.scale.value_or(scaling::none);
+  return read_dataset(stream, "in", options, schema);
+}
+
+testing::AssertionResult refused(const std::string& text, std::string_view message,
+                                 const read_options& options = {}, const data_schema* schema = nullptr) {
+  return throws<file_error>([&] { read(text, options, schema); }, message);
+}
+
+std::string repeated(const std::string& text, int times) {
+  std::string all;
+  for (int k = 0; k < times; ++k) all += text;
+  return all;
+}
+
+std::string npy(const std::string& header, const std::vector<double>& values) {
+  return "\x93NUMPY\1\0"s + static_cast<char>(header.size()) + '\0' + header +
+         std::string(reinterpret_cast<const char*>(values.data()), 8 * values.size());
+}
+
+TEST(Readers, OrdinaryFilesMatchTheirCleanTwin) {
+  for (const std::string& text : std::vector<std::string>{
+           "a,b,y\n1,0.5,0\n-2,0.001,1\n3,4,1\n", "1,0.5,0\n-2,0.001,1\n3,4,1",
+           "a\tb\ty\r\n1\t0.5\t-1\r\n-2\t0.001\t+1\r\n3\t4\t1.0\r\n", "a;b;y\r1;0,5;1\r-2;0,001;2\r3;4;2\r",
+           "  1   .5  no\n -2  1E-3  YES\n +3 \t 4.  Yes\n",
+           "\"a\",\"b, \"\"c\"\"\nd\",\"y\"\n\"1\", \"0.5\" ,false\n-2 , 0.001,TRUE\n3,4,true\n",
+           "a,b,y,\n1,0.5,0,\n-2,0.001,1,\n3,4,1,\n",
+           "\xef\xbb\xbf# it's \"odd\na,b,y\n\n1,0.5,0 # first, of "
+           "three\n,,\n#9,9,0\n-2,0.001,1\n3,4,1\n,,\n",
+           "Results, 2024\n\na,b,y\n1,0.5,0\n-2,0.001,1\n3,4,1\n",
+           "Results,,\na,b,y\n1,0.5,0\n-2,0.001,1\n3,4,1\n",
+           "sep=;\na, m;b, s;y\n1;0.5;0\n-2;0.001;1\n3;4;1\n", ",a,b,y\n0,1,0.5,0\n1,-2,0.001,1\n2,3,4,1\n",
+           ",0,1,2\n0,1,0.5,0\n1,-2,0.001,1\n2,3,4,1\n",
+           "\"a\" \"b\" \"y\"\n\"1\" 1 0.5 0\n\"2\" -2 0.001 1\n\"3\" 3 4 1\n",
+           "a,\xb5m,y\n1,0.5,caf\xe9\n-2,0.001,th\xe9\n3,4,TH\xc9\n",
+           npy("{'descr': '<f8', 'fortran_order': False, 'shape': (3, 3), }",
+               {1, 0.5, 0, -2, 0.001, 1, 3, 4, 1}),
+           npy("{'descr': '<f8', 'fortran_order': True, 'shape': (3, 3), }",
+               {1, -2, 3, 0.5, 0.001, 4, 0, 1, 1})}) {
+    SCOPED_TRACE(text);
+    const dataset data = read(text);
+    EXPECT_EQ(values_of(data.dense), (std::vector{1.0, 0.5, -2.0, 0.001, 3.0, 4.0}));
+    EXPECT_EQ(values_of(data.labels), (std::vector{0.0, 1.0, 1.0}));
+  }
+}
+
+TEST(Readers, BrokenFilesGetTheirCauseAndCure) {
+  const std::string top = "a,b,y\n1,2,0\n3,4,1\n";
+  std::string ids = "id,y\n";
+  std::string continuous = "a,y\n";
+  for (int i = 0; i < 200; ++i) {
+    ids += "u" + std::to_string(i) + "," + std::to_string(i % 2) + "\n";
+    continuous += "1," + std::to_string(i) + "\n";
+  }
+  for (const auto& [text, message] : std::vector<std::pair<std::string, std::string>>{
+           {top + "5,,1\n", "in, line 4, column 2 ('b'): the value is missing (empty); give --missing drop"},
+           {top + "NA,6,1\n", "line 4, column 1 ('a'): the value is missing ('NA')"},
+           {top + "#N/A,6,1\n", "missing"},
+           {top + "5,nan,1\n", "missing"},
+           {top + "5,6,?\n", "column 3 ('y'): the value is missing"},
+           {top + "5,-inf,1\n", "line 4, column 2 ('b'): '-inf' is infinite"},
+           {top + "5,1e999,1\n", "too large"},
+           {top + "5,1\n", "line 4: the row has 2 cells where the others have 3"},
+           {top + "5,6,7,1\n", "line 4: the row has 4 cells"},
+           {"5,1\n1,2,0\n3,4,1\n", "line 1: the row has 2 cells"},
+           {top + "5,six,1\n",
+            "line 4, column 2 ('b'): 'six' is a word among numbers; correct it, or give --categorical 2"},
+           {top + "a,b,y\n", "a word among numbers"},
+           {top + "5,\"1,234\",1\n", "thousands separators"},
+           {top + "5,\"6,1\n", "line 4: a quote opens here"},
+           {"a;y\n1,200;0\n950;1\n", "could separate thousands or decimals"},
+           {"a;y\n1.200;0\n9,5;1\n", "where the decimal mark is '.'"},
+           {"a,y\n$5,0\n$5,1\n", "not a plain number"},
+           {"a,y\nred,0\n#fff,1\nred,1\n", "could start a comment or a row"},
+           {"1,two,0\n3,4,1\n5,6,0\n",
+            "line 1: this row could be a header or data; give --header or --no-header"},
+           {"400,410,kind\n" + repeated("1,2,p\n3,4,q\n", 6), "could be a header"},
+           {"a,a,y\n1,2,0\n3,4,1\n", "two columns are named 'a'"},
+           {"a,y\n1,0\n2,0\n", "a single class"},
+           {ids, "like an id or a date; give --drop 1"},
+           {continuous, "looks continuous; give --loss squared"},
+           {"", "empty"},
+           {"\n# nothing\n", "no data"},
+           {"a,b,y\n", "no rows"},
+           {"PK\3\4rest", "spreadsheet"},
+           {"\x1f\x8b\x08rest", "compressed"},
+           {top + "5,\1\2,1\n", "binary"},
+           {std::string(17 << 20, '1'), "line 1: the line is longer than the limit"},
+           {"1 1:1 2:1\n0 3:1 1:2 3:2\n", "line 2: index 3 appears twice"},
+           {"1 1:1\n0 99999999999999999999:1\n", "past the limit"},
+           {"1 1:1 2:2 3:3\n0 2:x\n", "line 2: the value of index 2, 'x', is not a number"},
+           {npy("{'descr': '<f8', 'fortran_order': False, 'shape': (99999999999, 9), }", {1}),
+            "more than the file holds"},
+           {npy("{'descr': '<i8', 'fortran_order': False, 'shape': (1, 1), }", {1}), "float32 or float64"},
+           {npy("{'descr': '<f8', 'fortran_order': False, 'shape': (1,), }", {1}), "two dimensions"},
+           {npy("{'descr': '<f8', 'fortran_order': False, 'shape': (1, 2), }", {NAN, 1}),
+            "row 1, column 1: the value is missing"}})
+    EXPECT_TRUE(refused(text, message)) << text.substr(0, 80);
+}
+
+TEST(Readers, RefuseAHugeOneHotExpansion) {
+  std::string text = "c,y\n";
+  for (int i = 0; i < 30'000; ++i) text += "w" + std::to_string(i % 10'000) + (i % 2 == 0 ? ",0\n" : ",1\n");
+  EXPECT_TRUE(refused(text, "give --categories ordinal"));
+}
+
+TEST(Readers, OptionsSettleWhatIsAmbiguous) {
+  EXPECT_EQ(read("a;y\n1,200;0\n950;1\n", {.decimal = ','}).dense(0, 0), 1.2);
+  EXPECT_EQ(read("1,two,0\n3,4,1\n5,6,0\n", {.header = true}).labels.size(), 2U);
+  EXPECT_EQ(read("m,s\nkg,none\n1,0\n2,1\n", {.skip = 1}).labels.size(), 2U);
+  EXPECT_EQ(read("a,y\n1,0\n3+,1\n1.0,1\n", {.categorical = {"A"}}).schema.columns[0].categories,
+            (std::vector{"1"s, "3+"s}));
+  const dataset chosen = read("Kind,a,w,junk\nb,1,2,\nc,2,3,x\nA,3,4,5\n",
+                              {.label = "kind", .weights = "3", .drop = {"JUNK"}, .positive = {"a", "c"}});
+  EXPECT_EQ(values_of(chosen.labels), (std::vector{0.0, 1.0, 1.0}));
+  EXPECT_EQ(values_of(chosen.weights), (std::vector{2.0, 3.0, 4.0}));
+  EXPECT_TRUE(refused("a,y\n1,0\n2,1\n", "--label names the column 'z', but the columns are 'a' 'y'",
+                      {.label = "z"}));
+  EXPECT_TRUE(refused("a,y\n1,0\n2,1\n", "--positive names '7'", {.positive = {"7"}}));
+}
+
+TEST(Readers, MissingValuesAreDroppedOrFilled) {
+  const std::string text = "a,c,y\n1,u,0\nNA,v,1\n5,?,1\n3,u,1\n9,u,\n";
+  const dataset dropped = read(text, {.missing = missing_policy::drop});
+  EXPECT_EQ(values_of(dropped.dense), (std::vector{1.0, 1.0, 3.0, 1.0}));
+  EXPECT_EQ(dropped.dropped_rows, (std::vector<std::size_t>{1, 2, 4}));
+  EXPECT_EQ(
+      values_of(read(text, {.missing = missing_policy::mean, .categories = category_coding::ordinal}).dense),
+      (std::vector<double>{1, 0, 3, 1, 5, 0, 3, 0}));
+  EXPECT_EQ(read("0 1:nan\n1 1:3\n1\n", {.missing = missing_policy::mean}).sparse.values[0], 1.5);
+}
+
+TEST(Readers, StandardisingZeroesAConstantAndKeepsTinyVariation) {
+  const dataset data =
+      read(repeated("0.1,1e-12,1.000000000001,1e200,0\n0.1,3e-12,1.000000000003,3e200,1\n", 3),
+           {.scale = scaling::standard});
+  EXPECT_EQ(data.dense(0, 0), 0);
+  for (const std::size_t j : {1, 2, 3}) EXPECT_NEAR(data.dense(0, j), -1, 1e-3);
+}
+
+TEST(Readers, LibsvmStaysSparseAndRemembersItsBase) {
+  const dataset data = read("# top\n+1 qid:99999999999999999999999 3:2 0:1.5 # note\n-1\n-1 2:4\r\n");
+  EXPECT_EQ(data.sparse.row_starts, (std::vector<std::size_t>{0, 2, 2, 3}));
+  EXPECT_EQ(data.sparse.column_indices, (std::vector<std::uint32_t>{0, 3, 2}));
+  EXPECT_EQ(data.sparse.values, (std::vector{1.5, 2.0, 4.0}));
+  const dataset test = read("1 1:7 9:1\n", {}, &data.schema);
+  EXPECT_EQ(test.sparse.column_indices, (std::vector<std::uint32_t>{1}));
+  EXPECT_EQ(test.sparse.columns, 4U);
+  const dataset from_one = read("1 1:1\n0 2:1\n");
+  EXPECT_TRUE(refused("1 0:1\n", "--index-base 0", {}, &from_one.schema));
+}
+
+TEST(Readers, ASchemaMatchesColumnsByName) {
+  const data_schema schema = read("a,c,y\n1,u,no\n3,v,yes\n", {.scale = scaling::standard}).schema;
+  const dataset test = read("extra,C,A\nq,v,5\n", {}, &schema);
+  EXPECT_EQ(values_of(test.dense), (std::vector{3.0, 0.0, 1.0}));
+  EXPECT_TRUE(std::isnan(test.labels(0)));
+  EXPECT_EQ(read("5,v,YES\n", {}, &schema).labels(0), 1);
+  EXPECT_TRUE(refused("a,y\n1,no\n", "the column 'c', which the model needs, is missing", {}, &schema));
+  EXPECT_TRUE(refused("a,c\n1,u\n1,w\n",
+                      "line 3, column 2 ('c'): the category 'w' was not in the training data", {}, &schema));
+  EXPECT_TRUE(refused("a,c,y\n1,u,maybe\n", "the label 'maybe' was not in the training data", {}, &schema));
+}
+
+}  // namespace

@@ -1,0 +1,31 @@
+add_executable(mpi_tests distributed_test.cpp)
+target_include_directories(mpi_tests PRIVATE ..)
+target_link_libraries(mpi_tests PRIVATE symsplit::mpi symsplit::analysis symsplit::io GTest::gtest)
+target_compile_options(mpi_tests PRIVATE -O0)
+
+# Open MPI, on shared memory and loopback alone.
+set(mpirun ${MPIEXEC_EXECUTABLE} --allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,vader
+  --mca oob_tcp_if_include lo -n)
+foreach(ranks 1 2 3)
+  add_test(NAME Mpi.Ranks${ranks} COMMAND ${mpirun} ${ranks} $<TARGET_FILE:mpi_tests> --gtest_filter=Distributed.*)
+endforeach()
+
+add_test(NAME Mpi.Clean COMMAND ${CMAKE_COMMAND} -E rm -f killed.json)
+add_test(NAME Mpi.Killed COMMAND ${mpirun} 2 $<TARGET_FILE:mpi_tests> --gtest_filter=Restart.ARankIsKilled)
+add_test(NAME Mpi.Resumed COMMAND ${mpirun} 3 $<TARGET_FILE:mpi_tests> --gtest_filter=Restart.TheJobResumes)
+set_tests_properties(Mpi.Clean PROPERTIES FIXTURES_SETUP clean)
+set_tests_properties(Mpi.Killed PROPERTIES FIXTURES_REQUIRED clean FIXTURES_SETUP killed PASS_REGULAR_EXPRESSION "signal 9")
+set_tests_properties(Mpi.Resumed PROPERTIES FIXTURES_REQUIRED killed)
+
+if(TARGET mpi_fit AND SYMSPLIT_PYTEST)
+  list(JOIN mpirun " " launcher)
+  add_test(NAME Mpi.Example COMMAND ${SYMSPLIT_PYTEST} -q -p no:cacheprovider ${CMAKE_CURRENT_SOURCE_DIR}/../cli/test_mpi.py)
+  set_tests_properties(Mpi.Example PROPERTIES
+    ENVIRONMENT "SYMSPLIT=$<TARGET_FILE:symsplit_cli>;MPIRUN=${launcher};MPI_FIT=$<TARGET_FILE:mpi_fit>")
+endif()
+
+get_property(tests DIRECTORY PROPERTY TESTS)
+set_tests_properties(${tests} PROPERTIES RUN_SERIAL ON TIMEOUT 120)
+
+add_library(with_mpi OBJECT ../consumer/with_mpi.cpp) # scripts/test-package runs it.
+target_link_libraries(with_mpi PRIVATE symsplit::mpi)
