@@ -37,6 +37,7 @@ double with_problem(const job& given, const auto& use) {
   sparse_matrix<T> sparse{.columns = given.columns};
   if (given.row_starts) {
     sparse.row_starts.assign(given.row_starts, given.row_starts + given.rows + 1);
+    sparse.reserve(sparse.row_starts.back());
     sparse.column_indices.assign(given.column_indices, given.column_indices + sparse.row_starts.back());
     sparse.values.assign(values, values + sparse.row_starts.back());
   }

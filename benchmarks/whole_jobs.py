@@ -26,7 +26,7 @@ def output_of(*words: object) -> str:
 
 
 def fit() -> None:
-    """Each solver gets the loosest power of ten as its tolerance that reaches a relative error of 1e-6."""
+    """The two leaders get the loosest power of ten as tolerance that reaches a relative error of 1e-6."""
     features, labels = dense_data(10**6, 100, np.geomspace(3, 0.1, 100))
 
     def mine(tolerance: float) -> tuple[float, Array]:
@@ -37,24 +37,28 @@ def fit() -> None:
         return seconds_for(lambda: model.fit(features, labels)), np.append(model.coef_, model.intercept_)
 
     def tuned(solve: Callable[[float], tuple[float, Array]]) -> Callable[[], float]:
-        for tolerance in np.logspace(-4, -11, 8):
+        for tolerance in np.logspace(-5, -11, 7):
             if np.linalg.norm(solve(tolerance)[1] - exact) <= 1e-6 * np.linalg.norm(exact):
                 return lambda: solve(tolerance)[0]
-        return lambda: float("inf")
+        raise SystemExit("a solver did not reach 1e-6")
 
     with threadpool_limits(2):
         exact = peer("newton-cholesky", 1e-13)[1]
         require(np.linalg.norm(mine(1e-8)[1] - exact) < 1e-6 * np.linalg.norm(exact), "fit")
-        solvers = ("newton-cholesky", "newton-cg", "lbfgs")
-        default, ours_tuned, *theirs = medians(
-            lambda: mine(1e-8)[0], tuned(mine), *(tuned(partial(peer, name)) for name in solvers), repeats=3
+        default, loosest, newton = medians(
+            lambda: mine(1e-8)[0], tuned(mine), tuned(partial(peer, "newton-cholesky")), repeats=3
         )
-    for solver, seconds in zip(solvers, theirs, strict=True):
-        if np.isfinite(seconds):
-            row("`fit` to 1e-6, 1,000,000 × 100, two threads", ours_tuned, f"`{solver}`", seconds, "s")
-        else:
-            print(f"| `fit` to 1e-6 | | `{solver}` | stops short of 1e-6 | |")
-    row("the same at its default tolerance", default, "the fastest of these", min(theirs), "s")
+        work = "`fit` to 1e-6, 1,000,000 × 100, two threads"
+        row(work, loosest, "`newton-cholesky`", newton, "s")
+        row("the same at its default tolerance", default, "`newton-cholesky`", newton, "s")
+        for solver, tolerance in (
+            ("newton-cg", 1e-8),
+            ("lbfgs", 1e-8),
+            ("saga", 1e-6),
+        ):  # Far slower: one try each.
+            seconds, x = peer(solver, tolerance)
+            error = np.linalg.norm(x - exact) / np.linalg.norm(exact)
+            row("the same", default, f"`{solver}`, to {error:.0e}", seconds, "s")
 
 
 def timed_part(*arguments: Any) -> tuple[float, list[Array]]:

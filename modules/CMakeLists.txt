@@ -51,7 +51,7 @@ target_link_libraries(symsplit_analysis PUBLIC symsplit)
 
 symsplit_module(io
   INTERFACES io/io.cppm io/checkpoint.cppm io/dataset.cppm io/files.cppm io/model.cppm
-  INTERNALS io/cells.cppm io/json.cppm io/layout.cppm io/records.cppm io/source.cppm io/table.cppm
+  INTERNALS io/cells.cppm io/json.cppm io/layout.cppm io/plain_rows.cppm io/records.cppm io/source.cppm io/table.cppm
   SOURCES
     io/checkpoint.cpp io/dataset.cpp io/delimited.cpp io/features.cpp io/files.cpp io/labels.cpp io/libsvm.cpp
     io/model.cpp io/npy.cpp io/predict.cpp io/table.cpp)

@@ -1,5 +1,6 @@
 module;
 #include <cstddef>
+#include <type_traits>
 #include <utility>
 export module symsplit:epoch_map;
 import :batches;
@@ -28,6 +29,9 @@ class epoch_map {
     require_size("v", s.v.size(), d);
     // The short last batch is divided by the nominal n too, so an epoch's gradients sum to (N/n) ∇F.
     const double weight = 1 / static_cast<double>(batches.batch_size());
+    // The compiler can hoist the coefficients of a plain local copy, since no store in the loop can change
+    // it.
+    std::conditional_t<std::is_trivially_copyable_v<I>, I, I&> integrator = integrator_;
     for (std::size_t k = 0; k < batches.size(); ++k) {
       auto gradient = [&](const vector<T>& x) -> const vector<T>& {
         problem_->sum_gradients(batches[k], x, g_);
@@ -35,7 +39,7 @@ class epoch_map {
         scale(g_, weight);
         return g_;
       };
-      integrator_.step(s, h, gradient);
+      integrator.step(s, h, gradient);
       after_step();
     }
   }

@@ -3,6 +3,7 @@ module;
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cmath>
 #include <map>
 #include <optional>
 #include <span>
@@ -11,6 +12,7 @@ module;
 module symsplit.io;
 import :cells;
 import :layout;
+import :plain_rows;
 import :records;
 import :source;
 import :table;
@@ -48,6 +50,12 @@ class number_reader {
                 "the '{}' in {} could separate thousands or decimals; remove it, or give --decimal {}", mark_,
                 in_quotes(doubt.text), mark_ == ',' ? "comma" : "point"));
     }
+  }
+
+  /// The decimal mark, once it needs no more watching. Until then, a carriage return, which no line holds.
+  char settled_mark() const {
+    if (separator_ == ',') return given_ == ',' ? '\r' : '.';
+    return certain_ ? mark_ : '\r';
   }
 
   bool uses_commas() const { return mark_ == ','; }
@@ -111,19 +119,24 @@ std::string describe(const delimited_layout& layout, bool decimal_commas) {
       decimal_commas ? ", decimal commas" : "", layout.names.empty() ? "no header" : "with a header");
 }
 
-void add_row(table& cells, number_reader& numbers, std::span<const std::string_view> row, std::size_t line) {
-  cells.start_row(line);
+void add_cell(table& cells, number_reader& numbers, table_column& column, std::string_view text,
+              std::size_t line) {
+  if (column.role == column_role::unused) return;
+  if (const auto value = numbers.read(text, column, line))
+    cells.add_number(column, *value, text);
+  else if (is_missing(text))
+    cells.add_missing(column, text);
+  else
+    cells.add_word(column, text);
+}
+
+void add_plain_row(table& cells, number_reader& numbers, plain_rows::row row, std::size_t line) {
   for (table_column& column : cells.columns) {
-    if (column.role == column_role::unused) continue;
-    const std::string_view text = row[column.place];
-    if (const auto value = numbers.read(text, column, line))
-      cells.add_number(column, *value, text);
-    else if (is_missing(text))
-      cells.add_missing(column, text);
-    else
-      cells.add_word(column, text);
+    if (const double value = row.values[column.place]; std::isnan(value))
+      add_cell(cells, numbers, column, row.texts[column.place], line);
+    else if (column.role != column_role::unused)
+      cells.add_number(column, value, "");
   }
-  cells.end_row();
 }
 
 }  // namespace
@@ -136,11 +149,21 @@ table read_delimited(source& in, const read_options& options, const data_schema*
   cells.result.notices.insert(cells.result.notices.begin(), layout.notices.begin(), layout.notices.end());
   number_reader numbers(cells, layout.separator);
   cell_splitter splitter(layout.separator);
+  plain_rows plain(layout.separator, layout.width);
   sighting commented_rows;
 
   for (record_reader records(in); const auto record = records.next();) {
     const bool comment = is_comment(record->text);
     if (record->number < layout.first_line && !comment) continue;
+    cells.start_row(record->number);
+    const bool one_line = record->number == in.lines();
+    if (const auto row =
+            one_line ? plain.find(in, record->number, numbers.settled_mark()) : plain_rows::row{};
+        row.values) {
+      add_plain_row(cells, numbers, row, record->number);
+      cells.end_row();
+      continue;
+    }
     const auto row = splitter.split(record->text, layout.width);
     const std::size_t filled = filled_cells(row);
     if (comment && filled == layout.width && row[0].size() > 1 && !is_blank(row[0][1]) &&
@@ -151,7 +174,9 @@ table read_delimited(source& in, const read_options& options, const data_schema*
       in.fail(record->number, fmt::format("the row has {} cells where the others have {}; check the quotes "
                                           "and --separator, or give --skip for lines above the data",
                                           row.size(), layout.width));
-    add_row(cells, numbers, row, record->number);
+    for (table_column& column : cells.columns)
+      add_cell(cells, numbers, column, row[column.place], record->number);
+    cells.end_row();
   }
 
   if (commented_rows.count > 0 && cells.columns[0].numbers.count == 0 && !layout.row_numbers)

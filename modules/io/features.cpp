@@ -4,11 +4,14 @@ module;
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <map>
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
+
+#include "kernels/threads.hpp"
 module symsplit.io;
 import :cells;
 import :table;
@@ -66,20 +69,32 @@ void learn_categories(const table& cells, const table_column& column, column_rul
   }
 }
 
-void learn_rules(table& cells, const std::vector<table_column*>& features) {
-  std::vector<std::size_t> slots(features.size());
-  std::ranges::transform(features, slots.begin(), &table_column::slot);
+/// Of each dense column. The threads share the columns out, so the bits do not depend on their number.
+std::vector<moments> dense_moments(const table& cells, const std::vector<table_column*>& features,
+                                   bool deviations) {
   std::vector<moments> all(features.size());
-  cells.for_each_row([&](std::size_t, const double* row) {
-    for (std::size_t j = 0; j < all.size(); ++j) all[j].first_pass(row[slots[j]]);
-  });
-  for (moments& each : all) each.end_first_pass();
-  const bool standard = cells.options().scale != scaling::none;
-  if (standard)
+  const std::size_t parts = 1 + features.size() / 64;
+  kernels::parallel_for(parts, [&](std::size_t p) {
+    const std::size_t first = features.size() * p / parts;
+    std::vector<moments> own(features.size() * (p + 1) / parts - first);
+    std::vector<std::size_t> slots(own.size());
+    for (std::size_t j = 0; j < own.size(); ++j) slots[j] = features[first + j]->slot;
     cells.for_each_row([&](std::size_t, const double* row) {
-      for (std::size_t j = 0; j < all.size(); ++j) all[j].second_pass(row[slots[j]]);
+      for (std::size_t j = 0; j < own.size(); ++j) own[j].first_pass(row[slots[j]]);
     });
+    for (moments& each : own) each.end_first_pass();
+    if (deviations)
+      cells.for_each_row([&](std::size_t, const double* row) {
+        for (std::size_t j = 0; j < own.size(); ++j) own[j].second_pass(row[slots[j]]);
+      });
+    std::ranges::copy(own, &all[first]);
+  });
+  return all;
+}
 
+void learn_rules(table& cells, const std::vector<table_column*>& features) {
+  const bool standard = cells.options().scale != scaling::none;
+  const std::vector<moments> all = dense_moments(cells, features, standard);
   data_schema& schema = cells.result.schema;
   schema.categories = cells.options().categories;
   schema.columns.resize(features.size());
@@ -136,8 +151,8 @@ void convert_dense(table& cells) {
   for (const table_column* column : features) numbers.push_back(category_numbers(cells, *column));
 
   cells.result.dense = allocate_matrix(cells.rows(), width);
-  double* out = cells.result.dense.data();
-  const auto convert_row = [&](std::size_t, const double* row) {
+  cells.consume_rows([&](std::size_t i, const double* row) {
+    double* out = cells.result.dense.data() + i * width;
     for (std::size_t j = 0; j < features.size(); ++j) {
       const column_rule& rule = schema.columns[j];
       const double cell = row[features[j]->slot];
@@ -152,8 +167,7 @@ void convert_dense(table& cells) {
         for (std::size_t k = 0; k < rule.categories.size(); ++k)
           *out++ = static_cast<double>(k) == category ? 1 : 0;
     }
-  };
-  cells.for_each_row(convert_row, true);
+  });
 }
 
 /// Of each sparse column, counting the zeros that are not stored.

@@ -3,6 +3,7 @@ module;
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <cstdint>
 #include <optional>
@@ -142,6 +143,7 @@ table read_libsvm(source& in, const read_options& options, const data_schema* sc
     const auto& row = entries.read(rest, line->number);
     if (!row.empty() && row[0].first == 0) base = 0;
     if (!cells.end_row()) continue;
+    sparse.reserve(std::bit_ceil(sparse.values.size() + row.size()));
     for (const auto& [index, value] : row) {
       unknown += index < end ? 0 : 1;
       if (index >= end) continue;

@@ -70,7 +70,7 @@ struct text_line {
 };
 
 class source {
-  static constexpr std::size_t chunk = 1 << 18;
+  static constexpr std::size_t chunk = 1 << 19;
 
  public:
   static constexpr std::size_t longest_line = 16 << 20;
@@ -147,9 +147,14 @@ class source {
     }
     if (end - next_ > longest_line) fail(lines_ + 1, "the line is longer than the limit of 16 MiB");
     const auto text = std::string_view(text_).substr(next_, end - next_);
-    next_ = end + 1;
+    last_line_ = std::exchange(next_, end + 1);
     return text_line{text, ++lines_};
   }
+
+  std::size_t lines() const { return lines_; }  ///< Given so far.
+
+  /// The line given last, and what has been read beyond it. Its whole lines stay valid until all are given.
+  std::string_view buffered_from_last_line() const { return std::string_view(text_).substr(last_line_); }
 
   /// Calls `look`, and then takes back the lines that it read.
   auto look_ahead(const auto& look) {
@@ -192,7 +197,7 @@ class source {
   std::istream& stream_;
   std::string name_, raw_, text_;
   std::optional<decoder> decoder_;
-  std::size_t next_ = 0, lines_ = 0;
+  std::size_t next_ = 0, last_line_ = 0, lines_ = 0;
   bool after_return_ = false, marked_ = false;
 };
 

@@ -3,11 +3,15 @@ module;
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <map>
 #include <optional>
 #include <set>
 #include <string>
 #include <vector>
+
+#include "kernels/memory.hpp"
+#include "kernels/threads.hpp"
 module symsplit.io;
 import :cells;
 import :source;
@@ -161,6 +165,10 @@ void table::add_unusual_number(table_column& column, double value, std::string_v
                      in_quotes(text.empty() ? "inf" : text), handle(column)));
 }
 
+void table::note_first_number(table_column& column, double value) const {
+  column.numbers = {.count = 1, .line = line_, .text = number_name(value)};
+}
+
 void table::add_word(table_column& column, std::string_view text) {
   auto code = column.codes.find(text);
   if (code == column.codes.end()) {
@@ -209,11 +217,26 @@ bool table::end_row() {
   }
   // Blocks double up to 32 MiB, a size that allocators return to the system as soon as it is freed.
   if (blocks_.empty() || blocks_.back().capacity() - blocks_.back().size() < row_.size())
-    blocks_.emplace_back().reserve(
+    kernels::reserve_on_huge_pages(
+        blocks_.emplace_back(),
         std::max(row_.size(), std::min<std::size_t>((rows_ + 1) * row_.size(), 4 << 20)));
   blocks_.back().insert(blocks_.back().end(), row_.begin(), row_.end());
   ++rows_;
   return true;
+}
+
+void table::consume_rows(const std::function<void(std::size_t, const double*)>& visit) {
+  const std::size_t width = row_.size();
+  for (std::size_t first = 0; std::vector<double>& stored : blocks_) {
+    const std::vector<double> block = std::move(stored);
+    const std::size_t count = block.size() / width;
+    const std::size_t parts = 1 + block.size() / (1 << 19);
+    kernels::parallel_for(parts, [&](std::size_t p) {
+      for (std::size_t i = count * p / parts; i < count * (p + 1) / parts; ++i)
+        visit(first + i, &block[i * width]);
+    });
+    first += count;
+  }
 }
 
 void table::check_kind(const table_column& column) const {
@@ -238,10 +261,12 @@ void table::finish() {
     check_kind(column);
     if (column.is_text()) texts.push_back(&column);
   }
-  for_each_row([&](std::size_t, const double* row) {
-    for (table_column* column : texts)
-      if (!std::isnan(row[column->slot])) ++column->levels[static_cast<std::size_t>(row[column->slot])].count;
-  });
+  if (!texts.empty())
+    for_each_row([&](std::size_t, const double* row) {
+      for (table_column* column : texts)
+        if (!std::isnan(row[column->slot]))
+          ++column->levels[static_cast<std::size_t>(row[column->slot])].count;
+    });
   if (!result.dropped_rows.empty())
     result.notices.push_back(fmt::format("dropped {} rows with missing values", result.dropped_rows.size()));
   if (options_.missing == missing_policy::mean && filled_ > 0)

@@ -76,7 +76,7 @@ class table {
       add_unusual_number(column, value, text);
       return;
     }
-    column.numbers.note(line_, text);
+    if (column.numbers.count++ == 0) note_first_number(column, value);
     row_[column.slot] = value;
   }
   void add_word(table_column& column, std::string_view text);
@@ -91,13 +91,14 @@ class table {
   /// Refuses a table without rows, and columns that are neither plainly numbers nor plainly categories.
   void finish();
 
-  /// Calls visit(i, row) for each row; `consume` frees them on the way.
-  void for_each_row(const auto& visit, bool consume = false) {
-    for (std::size_t i = 0; auto& block : blocks_) {
+  /// Calls visit(i, row) for each row.
+  void for_each_row(const auto& visit) const {
+    for (std::size_t i = 0; const auto& block : blocks_)
       for (std::size_t first = 0; first < block.size(); first += row_.size()) visit(i++, &block[first]);
-      if (consume) std::vector<double>().swap(block);
-    }
   }
+
+  /// The same on all threads, freeing the rows on the way.
+  void consume_rows(const std::function<void(std::size_t, const double*)>& visit);
 
   /// Errors say "row" for a format without lines.
   std::string_view line_word = "line";
@@ -110,6 +111,7 @@ class table {
   void assign_roles();
   void match_schema(bool row_numbers);
   void add_unusual_number(table_column& column, double value, std::string_view text);
+  void note_first_number(table_column& column, double value) const;
   void check_kind(const table_column& column) const;
   std::string describe(const table_column& column) const;
   [[noreturn]] void fail(std::size_t line, const std::string& where, std::string_view problem) const;

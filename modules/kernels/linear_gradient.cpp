@@ -159,6 +159,7 @@ HWY_NOINLINE void run_blocks(const linear_task<T> task, std::span<const size_t> 
   const auto prefetch_rows = [&](size_t first, size_t count) HWY_ATTR {
     for (size_t i = first; task.beyond_cache && i < std::min(first + count, rows.size()); ++i) {
       data.prefetch_row(rows[i]);
+      if (task.row_starts && i + block < rows.size()) __builtin_prefetch(task.row_starts + rows[i + block]);
       if (task.labels) __builtin_prefetch(task.labels + rows[i]);
       if (task.baseline) __builtin_prefetch(task.baseline + rows[i] * task.count);
     }

@@ -192,13 +192,12 @@ class scalar_rows {
       const auto [values, columns, size] = row(rows[i]);
       for (size_t k = 0; k < task_.count; ++k) {
         const T* x = task_.points + k * task_.width();
-        T even = 0;  // Two sums halve the chain of dependent additions.
-        T odd = size % 2 == 0 ? 0 : values[size - 1] * x[columns[size - 1]];
-        for (size_t j = 0; j + 1 < size; j += 2) {
-          even += values[j] * x[columns[j]];
-          odd += values[j + 1] * x[columns[j + 1]];
-        }
-        m[k * block + i] = even + odd;
+        std::array<T, 4> sums{};  // Four sums shorten the chain of dependent additions.
+        size_t j = 0;
+        for (; j + 4 <= size; j += 4)
+          for (size_t a = 0; a < 4; ++a) sums[a] += values[j + a] * x[columns[j + a]];
+        for (; j < size; ++j) sums[0] += values[j] * x[columns[j]];
+        m[k * block + i] = (sums[0] + sums[1]) + (sums[2] + sums[3]);
       }
     }
   }
@@ -209,7 +208,15 @@ class scalar_rows {
       for (size_t k = 0; k < task_.count; ++k) {
         T* g = out_ + k * task_.width();
         const T weight = r[k * block + i];
-        for (size_t j = 0; j < size; ++j) g[columns[j]] += weight * values[j];
+        size_t j = 0;
+        for (; j + 4 <= size; j += 4) {  // A row's columns differ, so four loads can go before their stores.
+          std::array<T*, 4> at;
+          std::array<T, 4> sums;
+          for (size_t a = 0; a < 4; ++a) at[a] = g + columns[j + a];
+          for (size_t a = 0; a < 4; ++a) sums[a] = *at[a] + weight * values[j + a];
+          for (size_t a = 0; a < 4; ++a) *at[a] = sums[a];
+        }
+        for (; j < size; ++j) g[columns[j]] += weight * values[j];
       }
     }
   }

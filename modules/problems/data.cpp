@@ -55,6 +55,14 @@ matrix<T> allocate_matrix(std::size_t rows, std::size_t columns) {
   return untouched;
 }
 
+template <class T>
+void sparse_matrix<T>::reserve(std::size_t entries) {
+  kernels::reserve_on_huge_pages(column_indices, entries);
+  kernels::reserve_on_huge_pages(values, entries);
+}
+
+template struct sparse_matrix<float>;
+template struct sparse_matrix<double>;
 template class matrix_view<float>;
 template class matrix_view<double>;
 template matrix<float> allocate_matrix<float>(std::size_t, std::size_t);

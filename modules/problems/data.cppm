@@ -16,6 +16,9 @@ struct sparse_matrix {
   std::vector<std::size_t> row_starts{0};
   std::vector<std::uint32_t> column_indices{};
   std::vector<T> values{};
+
+  /// Makes room for this many entries, on huge pages as `allocate_matrix` does.
+  void reserve(std::size_t entries);
 };
 
 /// A view of a dense row-major or a sparse matrix, which must outlive it.

@@ -3,6 +3,7 @@ module;
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstdint>
 #include <functional>
 #include <numeric>
 #include <span>
@@ -86,8 +87,11 @@ linear_problem<T>::linear_problem(loss_kind loss, std::type_identity_t<matrix_vi
 template <class T>
 kernels::linear_task<T> linear_problem<T>::task(batch rows, const vector<T>& points) const {
   const std::size_t n = size();
-  if (const auto bad = std::ranges::find_if(rows, [n](std::size_t i) { return i >= n; }); bad != rows.end())
-    reject("each row number", static_cast<double>(*bad), "less than size()");
+  // Unlike a comparison, this vectorises: the top bit of n − 1 − i or of i is set only if i ≥ n.
+  std::size_t signs = 0;
+  for (const std::size_t i : rows) signs |= (n - 1 - i) | i;
+  if (signs > SIZE_MAX / 2)
+    reject("each row number", static_cast<double>(std::ranges::max(rows)), "less than size()");
   using enum kernels::link;
   constexpr std::array links{sigmoid, softmax, identity};  // In the order of loss_kind.
   return {.values = features_.values().data(),
