@@ -40,6 +40,9 @@ symsplit_module(symsplit
     kernels/linear_algebra.cpp kernels/linear_gradient.cpp kernels/memory.cpp kernels/threads.cpp)
 target_include_directories(symsplit SYSTEM PRIVATE "$<BUILD_INTERFACE:${SYMSPLIT_PCG_INCLUDE_DIR}>")
 target_link_libraries(symsplit PUBLIC xtensor PRIVATE hwy::hwy TBB::tbb "$<BUILD_LOCAL_INTERFACE:Eigen3::Eigen>")
+if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=thread")
+  set_source_files_properties(kernels/threads.cpp PROPERTIES COMPILE_OPTIONS "-fno-sanitize=thread;-DSYMSPLIT_TSAN")
+endif()
 
 symsplit_module(analysis
   INTERFACES

@@ -44,7 +44,7 @@ TEST(LocalOrder, TheModifiedFieldGainsAnOrder) {
         };
         auto s = c.start;
         epoch_map(c.problem, sgd{})(s, h, batches);
-        errors.push_back(distance(s.x, follow(field, c.start, h).x));
+        errors.push_back(distance(s.x, follow_field(field, c.start, h).x));
       }
       return fitted_order(steps, errors);
     };

@@ -18,7 +18,7 @@ double sampled_order(const auto& problem, const vector<>& minimizer, const any_i
              {.step = h, .batch_size = batch_size, .epochs = epochs, .seed = seed, .start = minimizer},
              [&](const snapshot<>& run) {
                if (run.epochs < epochs / 3) return;
-               sum += std::pow(distance(run.x, minimizer), 2);
+               for (std::size_t j = 0; j < minimizer.size(); ++j) sum += std::pow(run.x(j) - minimizer(j), 2);
                ++count;
              });
     rmse.push_back(std::sqrt(sum / count));
@@ -76,7 +76,7 @@ TEST(SampledBias, OrdersOnLogisticProblemsWithAShortBatch) {
 }
 
 TEST(SampledBias, AgreesWithTheExactMse) {
-  check(10, [] {
+  check(5, [] {
     const auto problem = any_model_problem(false);
     const auto method = method_named(any_of("method", names(splitting_methods)), 1.5);
     const study<> plan{

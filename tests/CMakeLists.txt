@@ -1,5 +1,11 @@
 find_package(hwy REQUIRED)
 
+# Tests take far longer to optimise than to run. On the target, the flag would make CMake rebuild every module.
+function(unoptimized target)
+  get_target_property(sources ${target} SOURCES)
+  set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS -O0)
+endfunction()
+
 add_executable(unit_tests
   analysis/analysis_test.cpp core/concepts_test.cpp integrators/methods_test.cpp io/readers_test.cpp
   io/stored_files_test.cpp orderings/orderings_test.cpp problems/linear_test.cpp solve/accuracy_test.cpp
@@ -11,7 +17,7 @@ target_compile_definitions(unit_tests PRIVATE SYMSPLIT_TESTS="${CMAKE_CURRENT_SO
 foreach(tests unit_tests thread_tests allocation_tests)
   target_include_directories(${tests} PRIVATE .)
   target_link_libraries(${tests} PRIVATE symsplit::analysis GTest::gtest_main)
-  target_compile_options(${tests} PRIVATE -O0) # They take far longer to optimise than to run.
+  unoptimized(${tests})
 endforeach()
 gtest_discover_tests(unit_tests DISCOVERY_MODE PRE_TEST)
 gtest_discover_tests(allocation_tests DISCOVERY_MODE PRE_TEST)
@@ -47,7 +53,7 @@ endif()
 foreach(consumer import_only with_xtensor)
   add_executable(${consumer} consumer/${consumer}.cpp)
   target_link_libraries(${consumer} PRIVATE symsplit::analysis symsplit::io)
-  target_compile_options(${consumer} PRIVATE -O0)
+  unoptimized(${consumer})
   add_test(NAME Consumer.${consumer} COMMAND ${consumer})
 endforeach()
 

@@ -3,7 +3,6 @@ module;
 
 #include <algorithm>
 #include <cmath>
-#include <map>
 #include <span>
 #include <stdexcept>
 #include <vector>
@@ -20,17 +19,21 @@ void check_study(std::size_t methods, std::size_t orderings, std::size_t realiza
         fmt::format("the size of minimizer must be {}, but is {}", dimension, minimizer_size));
 }
 
-std::map<std::size_t, std::vector<std::size_t>> group_by_epochs(const bias_options& options) {
+std::vector<step_group> group_by_epochs(const bias_options& options) {
   check_steps(options.steps);
   if (options.epochs && *options.epochs == 0)
     throw std::invalid_argument("epochs must be at least 1, but is 0");
-  std::map<std::size_t, std::vector<std::size_t>> groups;
+  std::vector<step_group> groups;
   for (std::size_t s = 0; s < options.steps.size(); ++s) {
     const double epochs =
         options.epochs ? static_cast<double>(*options.epochs) : std::max(5 / options.steps[s], 500.0);
     if (epochs > 1e12)
       throw std::invalid_argument(fmt::format("step {} would take {:g} epochs", options.steps[s], epochs));
-    groups[2 * static_cast<std::size_t>(std::ceil(epochs / 2))].push_back(s);
+    const std::size_t even = 2 * static_cast<std::size_t>(std::ceil(epochs / 2));
+    auto group = std::ranges::find(groups, even, &step_group::epochs);
+    if (group == groups.end()) group = groups.insert(group, {.epochs = even});
+    group->steps.push_back(options.steps[s]);
+    group->places.push_back(s);
   }
   return groups;
 }

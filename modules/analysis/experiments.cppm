@@ -6,7 +6,6 @@ module;
 #include <cstddef>
 #include <cstdint>
 #include <limits>
-#include <map>
 #include <optional>
 #include <span>
 #include <string>
@@ -83,8 +82,14 @@ constexpr double no_error = std::numeric_limits<double>::quiet_NaN();
 void check_study(std::size_t methods, std::size_t orderings, std::size_t realizations,
                  std::size_t minimizer_size, std::size_t dimension);
 
-/// The indices of the steps, grouped by the number of epochs that they run for.
-std::map<std::size_t, std::vector<std::size_t>> group_by_epochs(const bias_options& options);
+/// The steps that run for one number of epochs, and so can share their batches.
+struct step_group {
+  std::size_t epochs;
+  std::vector<double> steps{};
+  std::vector<std::size_t> places{};  ///< In the options' list.
+};
+
+std::vector<step_group> group_by_epochs(const bias_options& options);
 
 /// Completes a table from its cells' squared errors, which are NaN for a run that diverged.
 bias_table summarize(std::vector<bias_cell> cells, const std::vector<std::vector<double>>& squares,
@@ -99,48 +104,59 @@ double squared_error(const T* x, const vector<T>& minimizer) {
   return sum;
 }
 
+/// One realisation's estimates of X*, by method and then step. A run that diverged gives an empty one.
+template <FiniteSumProblem P, class T = scalar_of<P>>
+std::vector<vector<T>> estimates(const P& problem, const std::vector<any_integrator<T>>& methods,
+                                 const any_ordering& ordering, const std::vector<double>& steps,
+                                 estimator_kind estimator, run_options<T> options) {
+  if (estimator != estimator_kind::last) options.average_after = options.epochs / 4 * 2;
+  const auto run_at = [&](double factor) {
+    std::vector<contestant<T>> contestants;
+    for (const auto& method : methods)
+      for (const double h : steps) contestants.push_back({&method, factor * h});
+    return run_together(problem, contestants, ordering, options, [](auto&&...) {});
+  };
+  auto ends = run_at(1);
+  if (estimator != estimator_kind::extrapolated) return ends;
+  const auto coarse = run_at(2);
+  for (std::size_t k = 0; k < ends.size(); ++k) {
+    const double order = mean_error_order<T>(methods[k / steps.size()], ordering);
+    ends[k] =
+        ends[k].size() > 0 && coarse[k].size() > 0 ? richardson(ends[k], coarse[k], order) : zeros<T>(0);
+  }
+  return ends;
+}
+
 /// The RMSE of runs at constant steps that start at X*, and its fitted order in h.
 export template <FiniteSumProblem P>
 bias_table bias_experiment(const P& problem, const vector<scalar_of<P>>& minimizer,
                            const study<scalar_of<P>>& plan = {}, const bias_options& options = {}) {
-  using T = scalar_of<P>;
   const std::size_t orderings = plan.orderings.size();
   const std::size_t steps = options.steps.size();
   check_study(plan.methods.size(), orderings, plan.realizations, minimizer.size(), problem.dimension());
   const auto groups = group_by_epochs(options);
-  const auto cell_index = [&](std::size_t m, std::size_t o, std::size_t s) {
-    return (m * orderings + o) * steps + s;
-  };
   std::vector<bias_cell> cells(plan.methods.size() * orderings * steps);
   std::vector squares(cells.size(), std::vector<double>(plan.realizations));
 
-  const auto run_group = [&](std::size_t o, std::size_t r, std::size_t epochs,
-                             const std::vector<std::size_t>& group) {
-    run_options<T> settings{
-        .batches = plan.batches, .epochs = epochs, .seed = plan.seed, .stream = r, .start = minimizer};
-    if (options.estimator != estimator_kind::last) settings.average_after = epochs / 2 - epochs / 2 % 2;
-    const auto run_at = [&](double factor) {
-      std::vector<contestant<T>> contestants;
-      for (const auto& method : plan.methods)
-        for (const std::size_t s : group) contestants.push_back({&method, factor * options.steps[s]});
-      return run_together(problem, contestants, plan.orderings[o], settings, [](auto&&...) {});
-    };
-    auto ends = run_at(1);
-    const auto coarse = options.estimator == estimator_kind::extrapolated ? run_at(2) : decltype(ends){};
-    for (std::size_t k = 0; k < ends.size(); ++k) {
-      const std::size_t m = k / group.size();
-      const std::size_t s = group[k % group.size()];
-      const bool diverged = ends[k].size() == 0 || (!coarse.empty() && coarse[k].size() == 0);
-      if (!coarse.empty() && !diverged)
-        ends[k] = richardson(ends[k], coarse[k], mean_error_order<T>(plan.methods[m], plan.orderings[o]));
-      squares[cell_index(m, o, s)][r] = diverged ? no_error : squared_error(ends[k].data(), minimizer);
-      if (r == 0)
-        cells[cell_index(m, o, s)] = {plan.methods[m].name(), plan.orderings[o].name(), options.steps[s],
-                                      epochs};
-    }
-  };
   const auto realize = [&](std::size_t task) {
-    for (const auto& group : groups) run_group(task % orderings, task / orderings, group.first, group.second);
+    const std::size_t o = task % orderings;
+    const std::size_t r = task / orderings;
+    for (const step_group& group : groups) {
+      const auto ends = estimates(problem, plan.methods, plan.orderings[o], group.steps, options.estimator,
+                                  {.batches = plan.batches,
+                                   .epochs = group.epochs,
+                                   .seed = plan.seed,
+                                   .stream = r,
+                                   .start = minimizer});
+      for (std::size_t k = 0; k < ends.size(); ++k) {
+        const std::size_t m = k / group.steps.size();
+        const std::size_t s = group.places[k % group.steps.size()];
+        const std::size_t c = (m * orderings + o) * steps + s;
+        squares[c][r] = ends[k].size() == 0 ? no_error : squared_error(ends[k].data(), minimizer);
+        if (r == 0)
+          cells[c] = {plan.methods[m].name(), plan.orderings[o].name(), options.steps[s], group.epochs};
+      }
+    }
   };
   run_all(plan.realizations * orderings, realize, plan.progress);
   return summarize(std::move(cells), squares, steps);

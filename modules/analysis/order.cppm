@@ -44,7 +44,7 @@ double reversal_error(const P& problem, I method, const batch_list& batches, con
 /// The state after following z′ = field(z) for a time that is short on the field's own scale, by 32 steps of
 /// the classical Runge-Kutta method.
 template <class T>
-state<T> follow(const auto& field, state<T> s, double time) {
+state<T> follow_field(const auto& field, state<T> s, double time) {
   constexpr int steps = 32;
   const double h = time / steps;
   const auto moved = [](state<T> from, double by, const state<T>& rate) {
@@ -83,7 +83,8 @@ double local_order(const P& problem, I method, const batch_list& batches, const 
   for (const double step : steps) {
     auto s = start;
     epoch_map(problem, method)(s, step, batches);
-    errors.push_back(state_distance(s, follow(field, start, step * static_cast<double>(batches.size()))));
+    errors.push_back(
+        state_distance(s, follow_field(field, start, step * static_cast<double>(batches.size()))));
   }
   return fitted_order(steps, errors);
 }

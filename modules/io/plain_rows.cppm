@@ -25,6 +25,7 @@ namespace symsplit {
 inline const char* parse_simple_number(const char* next, const char* end, char mark, double& value) {
   static constexpr std::array<double, 16> powers{1,   1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
                                                  1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
+  static constexpr std::array signs{1.0, -1.0};
   const int negative = *next == '-' ? 1 : 0;  // Signs are random, so they must not be branched on.
   const char* const first = next + negative;
   const char* at = first;
@@ -36,7 +37,7 @@ inline const char* parse_simple_number(const char* next, const char* end, char m
   if (point == first) return next;
   if (at - first <= 15 && (*at | 0x20) != 'e') {
     value = static_cast<double>(static_cast<std::int64_t>(digits)) /
-            powers[at - point - (at > point ? 1 : 0)] * (1 - 2 * negative);
+            powers[at - point - (at > point ? 1 : 0)] * signs[negative];
     return at;
   }
   if (mark != '.') return next;

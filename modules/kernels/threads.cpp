@@ -7,6 +7,17 @@
 
 #include <algorithm>
 
+// ThreadSanitizer cannot see oneTBB's own synchronisation, so the tsan preset compiles this file without it,
+// and tells it of the fork and the join instead.
+#ifdef SYMSPLIT_TSAN
+#include <sanitizer/tsan_interface.h>
+#define RELEASE(token) __tsan_release(&(token))
+#define ACQUIRE(token) __tsan_acquire(&(token))
+#else
+#define RELEASE(token) static_cast<void>(token)
+#define ACQUIRE(token) static_cast<void>(token)
+#endif
+
 namespace symsplit::kernels {
 
 void parallel_for(std::size_t count, const std::function<void(std::size_t)>& work) {
@@ -14,8 +25,17 @@ void parallel_for(std::size_t count, const std::function<void(std::size_t)>& wor
     work(0);
     return;
   }
+  char fork = 0;
+  char join = 0;
+  const auto task = [&](std::size_t k) {
+    ACQUIRE(fork);
+    work(k);
+    RELEASE(join);
+  };
+  RELEASE(fork);
   tbb::this_task_arena::isolate(
-      [&] { tbb::parallel_for(std::size_t{0}, count, work, tbb::simple_partitioner{}); });
+      [&] { tbb::parallel_for(std::size_t{0}, count, task, tbb::simple_partitioner{}); });
+  ACQUIRE(join);
 }
 
 std::shared_ptr<void> limit_threads(std::size_t threads) {

@@ -1,7 +1,7 @@
 add_executable(mpi_tests distributed_test.cpp)
 target_include_directories(mpi_tests PRIVATE ..)
 target_link_libraries(mpi_tests PRIVATE symsplit::mpi symsplit::analysis symsplit::io GTest::gtest)
-target_compile_options(mpi_tests PRIVATE -O0)
+unoptimized(mpi_tests)
 
 # Open MPI, on shared memory and loopback alone.
 set(mpirun ${MPIEXEC_EXECUTABLE} --allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,vader
