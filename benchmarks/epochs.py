@@ -23,7 +23,11 @@ class Epochs:
         self.bytes = 0.0
 
     def ours(self, ordering: str = "sms", batch_size: int = 256, threads: int = 1) -> float:
-        settings = {"ordering": ordering.encode(), "batch_size": batch_size, "threads": threads}
+        settings: dict[str, Any] = {
+            "ordering": ordering.encode(),
+            "batch_size": batch_size,
+            "threads": threads,
+        }
         seconds, x, self.bytes = ours.call(
             "epochs",
             *self.data,
