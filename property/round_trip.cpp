@@ -84,13 +84,15 @@ TEST(RoundTrip, DelimitedText) {
     const bool header = maybe("header");
     const bool numbered = header && maybe("row numbers");
     std::string text = header && maybe("title") ? "Measurements" + style.ending : "";
-    for (std::size_t line = header ? 0 : 1; line <= data.rows; ++line) {
-      std::vector<std::string> cells(numbered ? 1 : 0, line == 0 ? "" : std::to_string(line));
-      for (std::size_t j = 0; j < data.columns; ++j)
-        cells.push_back(line == 0 ? "x" + std::to_string(j) : digits(data.at(line - 1, j)));
-      cells.emplace_back(line == 0 ? "label" : labels[(line - 1) % 2]);
+    const auto add_line = [&](const std::string& number, const auto& cell, const std::string& label) {
+      std::vector<std::string> cells(numbered ? 1 : 0, number);
+      for (std::size_t j = 0; j < data.columns; ++j) cells.push_back(cell(j));
+      cells.push_back(label);
       text += style.line(cells);
-    }
+    };
+    if (header) add_line("", [](std::size_t j) { return "x" + std::to_string(j); }, "label");
+    for (std::size_t i = 0; i < data.rows; ++i)
+      add_line(std::to_string(i + 1), [&](std::size_t j) { return digits(data.at(i, j)); }, labels[i % 2]);
     if (maybe("no final newline")) text.resize(text.size() - style.ending.size());
     RC_ASSERT(data.assert_read(encoded(text)).schema.named == header);
   });

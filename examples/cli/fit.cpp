@@ -126,6 +126,7 @@ outcome fit_as_told(const arguments& given, const auto& problem) {
 
 std::vector<std::string> coefficient_names(const data_schema& schema, std::size_t count) {
   std::vector<std::string> names;
+  names.reserve(count);
   for (std::size_t j = 0; j < std::min(count, schema.sparse_columns); ++j)
     names.push_back(std::to_string(j + schema.index_base));
   for (const column_rule& rule : schema.columns) {

@@ -131,6 +131,23 @@ std::vector<double> category_numbers(const table& cells, const table_column& col
   return numbers;
 }
 
+/// Writes one cell's features, and returns their end.
+double* write_features(const column_rule& rule, category_coding coding, const std::vector<double>& numbers,
+                       double cell, double* out) {
+  if (rule.categories.empty()) {
+    *out = ((std::isnan(cell) ? rule.fill : cell) - rule.center) / rule.scale;
+    return out + 1;
+  }
+  const double category = std::isnan(cell) ? rule.fill : numbers[static_cast<std::size_t>(cell)];
+  if (coding == category_coding::ordinal) {
+    *out = category;
+    return out + 1;
+  }
+  for (std::size_t k = 0; k < rule.categories.size(); ++k)
+    *out++ = static_cast<double>(k) == category ? 1 : 0;
+  return out;
+}
+
 void convert_dense(table& cells) {
   std::vector<table_column*> features;
   for (table_column& column : cells.columns)
@@ -153,20 +170,8 @@ void convert_dense(table& cells) {
   cells.result.dense = allocate_matrix(cells.rows(), width);
   cells.consume_rows([&](std::size_t i, const double* row) {
     double* out = cells.result.dense.data() + i * width;
-    for (std::size_t j = 0; j < features.size(); ++j) {
-      const column_rule& rule = schema.columns[j];
-      const double cell = row[features[j]->slot];
-      if (rule.categories.empty()) {
-        *out++ = ((std::isnan(cell) ? rule.fill : cell) - rule.center) / rule.scale;
-        continue;
-      }
-      const double category = std::isnan(cell) ? rule.fill : numbers[j][static_cast<std::size_t>(cell)];
-      if (schema.categories == category_coding::ordinal)
-        *out++ = category;
-      else
-        for (std::size_t k = 0; k < rule.categories.size(); ++k)
-          *out++ = static_cast<double>(k) == category ? 1 : 0;
-    }
+    for (std::size_t j = 0; j < features.size(); ++j)
+      out = write_features(schema.columns[j], schema.categories, numbers[j], row[features[j]->slot], out);
   });
 }
 

@@ -48,7 +48,7 @@ table::table(source& in, const read_options& options, const data_schema* schema,
   result.schema.named = named_;
   result.schema.file_columns = width - (row_numbers ? 1 : 0);
   if (schema)
-    match_schema(row_numbers);
+    match_schema();
   else
     assign_roles();
   for (table_column& column : columns) {
@@ -103,7 +103,7 @@ void table::assign_roles() {
         "label");
 }
 
-void table::match_schema(bool row_numbers) {
+void table::match_schema() {
   for (table_column& column : columns) column.role = column_role::unused;
   const bool by_name = named_ && schema_->named;
   const bool labelled = result.schema.file_columns == schema_->file_columns;
@@ -112,8 +112,8 @@ void table::match_schema(bool row_numbers) {
         "there are {} columns and no names to match; the model needs {}, or one fewer without the label",
         result.schema.file_columns, schema_->file_columns));
   const auto at = [&](std::size_t position) {
-    return &columns.at(position + (row_numbers ? 1 : 0) -
-                       (!labelled && position > schema_->label_position ? 1 : 0));
+    const bool shifted = !labelled && position > schema_->label_position;
+    return &columns.at(position + columns.size() - result.schema.file_columns - std::size_t{shifted});
   };
   std::map<std::string_view, table_column*> exact;  // Keeps the matching of a wide file linear.
   for (table_column& column : columns) exact[column.name] = &column;
@@ -126,11 +126,9 @@ void table::match_schema(bool row_numbers) {
     column->rule = &rule;
     column->categorical = !rule.categories.empty();
   }
-  table_column* label = nullptr;
-  if (!options_.label.empty())
-    label = &require(options_.label, "--label");
-  else if (by_name || labelled)
-    label = by_name ? find(schema_->label) : at(schema_->label_position);
+  table_column* label = by_name ? find(schema_->label) : nullptr;
+  if (!by_name && labelled) label = at(schema_->label_position);
+  if (!options_.label.empty()) label = &require(options_.label, "--label");
   if (label && !label->rule) {
     label->role = column_role::label;
     label->categorical = schema_->loss != loss_kind::squared;

@@ -109,7 +109,7 @@ class table {
   table_column* find(std::string_view name);
   table_column& require(std::string_view name, std::string_view option);
   void assign_roles();
-  void match_schema(bool row_numbers);
+  void match_schema();
   void add_unusual_number(table_column& column, double value, std::string_view text);
   void note_first_number(table_column& column, double value) const;
   void check_kind(const table_column& column) const;

@@ -147,6 +147,25 @@ T* zeroed_scratch(size_t size) {
 }
 
 template <class Rows, class T>
+HWY_INLINE void prefetch_rows(const linear_task<T>& task, const Rows& data, std::span<const size_t> rows,
+                              size_t first, size_t count) {
+  for (size_t i = first; task.beyond_cache && i < std::min(first + count, rows.size()); ++i) {
+    data.prefetch_row(rows[i]);
+    if (task.row_starts && i + block < rows.size()) __builtin_prefetch(task.row_starts + rows[i + block]);
+    if (task.labels) __builtin_prefetch(task.labels + rows[i]);
+    if (task.baseline) __builtin_prefetch(task.baseline + rows[i] * task.count);
+  }
+}
+
+template <class T>
+HWY_INLINE void add_intercepts(const linear_task<T>& task, T* HWY_RESTRICT m) {
+  for (size_t k = 0; k < task.count && task.intercept; ++k) {
+    const T intercept = task.points[k * task.width() + task.columns];
+    for (size_t i = 0; i < block; ++i) m[k * block + i] += intercept;
+  }
+}
+
+template <class Rows, class T>
 HWY_NOINLINE void run_blocks(const linear_task<T> task, std::span<const size_t> rows, T* out,
                              bool margins_only) {
   const size_t size = task.count * block;
@@ -155,29 +174,17 @@ HWY_NOINLINE void run_blocks(const linear_task<T> task, std::span<const size_t> 
   alignas(64) std::array<T, block> labels{};
   alignas(64) std::array<T, block> weights{};
   Rows data(task, totals + size, out);
-  const auto intercept = [&](size_t k) { return k * task.width() + task.columns; };
-  const auto prefetch_rows = [&](size_t first, size_t count) HWY_ATTR {
-    for (size_t i = first; task.beyond_cache && i < std::min(first + count, rows.size()); ++i) {
-      data.prefetch_row(rows[i]);
-      if (task.row_starts && i + block < rows.size()) __builtin_prefetch(task.row_starts + rows[i + block]);
-      if (task.labels) __builtin_prefetch(task.labels + rows[i]);
-      if (task.baseline) __builtin_prefetch(task.baseline + rows[i] * task.count);
-    }
-  };
 
   if (!margins_only) std::fill_n(out, task.count * task.width(), T{0});
-  prefetch_rows(0, block);
+  prefetch_rows(task, data, rows, 0, block);
   for (size_t first = 0; first < rows.size(); first += block) {
     const auto here = rows.subspan(first, std::min(block, rows.size() - first));
-    prefetch_rows(first + block, block / 2);
+    prefetch_rows(task, data, rows, first + block, block / 2);
     gather(task.labels, here, labels.data());
     gather(task.weights, here, weights.data());
     data.margins(here, m);
-    for (size_t k = 0; k < task.count && task.intercept; ++k) {
-      const T shift = task.points[intercept(k)];
-      for (size_t i = 0; i < block; ++i) m[k * block + i] += shift;
-    }
-    prefetch_rows(first + block + block / 2, block / 2);
+    add_intercepts(task, m);
+    prefetch_rows(task, data, rows, first + block + block / 2, block / 2);
     if (margins_only) {
       for (size_t j = 0; j < here.size() * task.count; ++j)
         *out++ = m[j % task.count * block + j / task.count];
@@ -190,7 +197,8 @@ HWY_NOINLINE void run_blocks(const linear_task<T> task, std::span<const size_t> 
   }
   if (margins_only) return;
   data.finish();
-  for (size_t j = 0; j < size && task.intercept; ++j) out[intercept(j / block)] += totals[j];
+  for (size_t j = 0; j < size && task.intercept; ++j)
+    out[j / block * task.width() + task.columns] += totals[j];
 }
 
 /// Runs on the widest vectors that fit in a row.

@@ -34,8 +34,7 @@ TEST(Readers, OrdinaryFilesMatchTheirCleanTwin) {
            "  1   .5  no\n -2  1E-3  YES\n +3 \t 4.  Yes\n",
            "\"a\",\"b, \"\"c\"\"\nd\",\"y\"\n\"1\", \"0.5\" ,false\n-2 , 0.001,TRUE\n3,4,true\n",
            "a,b,y,\n1,0.5,0,\n-2,0.001,1,\n3,4,1,\n",
-           "\xef\xbb\xbf# it's \"odd\na,b,y\n\n1,0.5,0 # first, of "
-           "three\n,,\n#9,9,0\n-2,0.001,1\n3,4,1\n,,\n",
+           "\xef\xbb\xbf# \"odd\na,b,y\n\n1,0.5,0 # a, b\n,,\n#9,9,0\n-2,0.001,1\n3,4,1\n,,\n",
            "Results, 2024\n\na,b,y\n1,0.5,0\n-2,0.001,1\n3,4,1\n",
            "Results,,\na,b,y\n1,0.5,0\n-2,0.001,1\n3,4,1\n",
            "sep=;\na, m;b, s;y\n1;0.5;0\n-2;0.001;1\n3;4;1\n", ",a,b,y\n0,1,0.5,0\n1,-2,0.001,1\n2,3,4,1\n",
