@@ -1,5 +1,6 @@
 // Whatever way a table is written, the readers give back its numbers exactly.
 #include <bit>
+#include <charconv>
 #include <iomanip>
 
 #include "check.hpp"
@@ -14,11 +15,13 @@ struct table {
   random_stream random{any_seed()};
   std::vector<double> values;
 
-  table() {
+  explicit table(int figures = 17) {
     for (std::size_t k = 0; k < rows * columns; ++k)
       values.push_back(k >= columns && random.uniform() < 0.3
                            ? 0
                            : random.normal() * std::pow(10, std::round(4 * random.normal())));
+    for (double& value : values)
+      value = std::stod((std::ostringstream() << std::setprecision(figures) << value).str());
   }
 
   double at(std::size_t i, std::size_t j) const {
@@ -44,7 +47,11 @@ struct table {
 
 bool maybe(const char* name) { return any(name, 0, 1) == 1; }
 
-std::string digits(double value) { return (std::ostringstream() << std::setprecision(17) << value).str(); }
+/// The shortest text that reads back as this value.
+std::string digits(double value) {
+  std::array<char, 32> text{};
+  return {text.data(), std::to_chars(text.data(), text.data() + text.size(), value).ptr};
+}
 
 std::string encoded(const std::string& ascii) {
   const auto encoding = any_of("encoding", {"plain", "utf-8 mark", "utf-16le", "utf-16be"});
@@ -76,7 +83,7 @@ struct dialect {
 
 TEST(RoundTrip, DelimitedText) {
   check(1000, [] {
-    const table data;
+    const table data(any<int>("figures", 7, 17));
     const dialect style;
     const std::array<std::array<const char*, 2>, 5> spellings{
         {{"0", "1"}, {"-1", "+1"}, {"1.0", "2"}, {"False", "TRUE"}, {"ham", "Spam"}}};

@@ -7,6 +7,7 @@ module;
 #include <functional>
 #include <map>
 #include <optional>
+#include <set>
 #include <string>
 #include <utility>
 #include <vector>
@@ -52,7 +53,21 @@ class moments {
   double count_ = 0, origin_ = 0, sum_ = 0, range_ = 0, mean_ = 0, unit_ = 0, squares_ = 0;
 };
 
-void learn_categories(const table& cells, const table_column& column, column_rule& rule) {
+/// Names a category that may be a slip for another: one seen just once, or one that differs only in case.
+void note_doubtful_category(table& cells, const table_column& column,
+                            const std::map<std::string, std::size_t>& counts) {
+  std::set<std::string> folded;
+  for (const auto& [name, count] : counts) {
+    const bool twin = !folded.insert(fold_case(name)).second;
+    if (!twin && (count > 1 || cells.rows() < 20)) continue;
+    cells.result.notices.push_back(
+        fmt::format("column {}: {} is a category of its own, though it {}", column.place + 1, in_quotes(name),
+                    twin ? "differs from another only in case" : "is in one row only"));
+    return;
+  }
+}
+
+void learn_categories(table& cells, const table_column& column, column_rule& rule) {
   std::map<std::string, std::size_t> counts;
   for (const sighting& level : column.levels)
     if (level.count > 0) counts[level.text] += level.count;
@@ -62,6 +77,7 @@ void learn_categories(const table& cells, const table_column& column, column_rul
                            "date; give --drop {}, or --categorical {} to keep it",
                            counts.size(), in_quotes(column.words.text), cells.rows(), column.place + 1,
                            column.place + 1));
+  note_doubtful_category(cells, column, counts);
   for (std::size_t commonest = 0; const auto& [name, count] : counts) {
     if (count > commonest) rule.fill = static_cast<double>(rule.categories.size());
     commonest = std::max(commonest, count);

@@ -127,6 +127,28 @@ TEST(Readers, OptionsSettleWhatIsAmbiguous) {
   EXPECT_TRUE(refused("a,y\n1,0\n2,1\n", "--positive names '7'", {.positive = {"7"}}));
 }
 
+TEST(Readers, DoubtfulCategoriesGetANotice) {
+  const std::string rows = repeated("red,0\nblue,1\n", 10);
+  EXPECT_TRUE(read(rows).notices.empty());
+  EXPECT_EQ(read(rows + "red.,1\n").notices.at(0),
+            "column 1: 'red.' is a category of its own, though it is in one row only");
+  EXPECT_TRUE(read(rows + "RED,1\nRED,0\n").notices.at(0).ends_with("only in case"));
+}
+
+TEST(Readers, LongFilesKeepEveryRowAndLineNumber) {
+  std::string text = "a,c,y\n";
+  constexpr std::size_t rows = 90'000;  // Several buffers, with plain and quoted rows mixed.
+  for (std::size_t i = 0; i < rows; ++i)
+    text += std::to_string(i) + (i % 1000 == 7 ? ".25,\"u\nv\",1\r\n" : ".25,w,0\r\n");
+  const dataset data = read(text, {.categories = category_coding::ordinal});
+  ASSERT_EQ(data.labels.size(), rows);
+  for (std::size_t i = 0; i < rows; ++i) {
+    ASSERT_EQ(data.dense(i, 0), static_cast<double>(i) + 0.25);
+    ASSERT_EQ(data.dense(i, 1), i % 1000 == 7 ? 0 : 1);
+  }
+  EXPECT_TRUE(refused(text + "x,w,0", "line 90092, column 1"));
+}
+
 TEST(Readers, MissingValuesAreDroppedOrFilled) {
   const std::string text = "a,c,y\n1,u,0\nNA,v,1\n5,?,1\n3,u,1\n9,u,\n";
   const dataset dropped = read(text, {.missing = missing_policy::drop});
