@@ -15,6 +15,11 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
 endif()
 
+if(SYMSPLIT_INSTALL)
+  include(GNUInstallDirs)
+  set(symsplit_config_dir ${CMAKE_INSTALL_LIBDIR}/cmake/symsplit)
+endif()
+
 set(MPI_CXX_SKIP_MPICXX ON)
 find_package(MPI QUIET COMPONENTS CXX)
 

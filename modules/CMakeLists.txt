@@ -64,3 +64,16 @@ if(MPI_FOUND)
   symsplit_module(mpi INTERFACES mpi/mpi.cppm mpi/communicator.cppm mpi/distributed.cppm SOURCES mpi/communicator.cpp)
   target_link_libraries(symsplit_mpi PUBLIC symsplit PRIVATE MPI::MPI_CXX)
 endif()
+
+# CMake records the installed paths of module sources only if the rule is in their target's own directory.
+function(symsplit_install export)
+  install(TARGETS ${ARGN} EXPORT ${export} FILE_SET CXX_MODULES DESTINATION ${CMAKE_INSTALL_DATADIR}/symsplit/modules)
+  install(EXPORT ${export} NAMESPACE symsplit:: DESTINATION ${symsplit_config_dir} CXX_MODULES_DIRECTORY ${export})
+endfunction()
+
+if(SYMSPLIT_INSTALL)
+  symsplit_install(symsplit-targets symsplit symsplit_analysis symsplit_io)
+  if(MPI_FOUND)
+    symsplit_install(symsplit-mpi-targets symsplit_mpi)
+  endif()
+endif()
