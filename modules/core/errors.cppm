@@ -22,7 +22,8 @@ template <class Named>
 Named find_named(std::string_view kind, std::string_view name, std::initializer_list<Named> choices) {
   std::string known;
   for (const Named& choice : choices) {
-    if (choice.name() == name) return choice;
+    const std::string_view candidate = choice.name();
+    if (candidate == name) return choice;
     known.append(known.empty() ? "one of " : ", ").append(choice.name());
   }
   reject(kind, std::string("'").append(name).append("'"), known);

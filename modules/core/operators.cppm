@@ -1,38 +1,18 @@
-/// Lets a program that includes no headers use this module. Templates are instantiated in the importer, where
-/// argument-dependent lookup sees only exported functions, and the standard library's iterators and wrappers
-/// are compared by free functions. These are the library's own declarations, so including its headers too is
-/// harmless.
+/// Lets a program that includes no headers loop over a batch and instantiate this module's templates. There,
+/// argument-dependent lookup sees only exported functions, and libstdc++ compares iterators by free ones.
+/// These are its own declarations, so including its headers too is harmless. The operators of namespace std
+/// must not be exported like this: Clang 19 then rejects the containers that befriend them.
 module;
-#include <array>
-#include <compare>
 #include <iterator>
-#include <map>
-#include <optional>
-#include <span>
-#include <string>
-#include <string_view>
-#include <vector>
 export module symsplit:operators;
 
-// NOLINTBEGIN(misc-unused-using-decls, bugprone-reserved-identifier, bugprone-std-namespace-modification)
-export namespace std {
-using std::operator==;
-using std::operator!=;
-using std::operator<;
-using std::operator<=;
-using std::operator>;
-using std::operator>=;
-using std::operator<=>;
-using std::operator+;
-using std::operator-;
-}  // namespace std
-
 #ifdef __GLIBCXX__
+// NOLINTBEGIN(misc-unused-using-decls, bugprone-reserved-identifier)
 export namespace __gnu_cxx {
 using __gnu_cxx::operator==;
 using __gnu_cxx::operator<=>;
 using __gnu_cxx::operator+;
 using __gnu_cxx::operator-;
 }  // namespace __gnu_cxx
+// NOLINTEND(misc-unused-using-decls, bugprone-reserved-identifier)
 #endif
-// NOLINTEND(misc-unused-using-decls, bugprone-reserved-identifier, bugprone-std-namespace-modification)

@@ -37,7 +37,7 @@ bool built_in_problem_works() {
   const auto model = fit(problem);
   const study<> plan{.realizations = 2};
   const auto rows = row_problem<float>(3, 1, [](auto, const auto& x, auto& g) { g(0) = x(0) - 1; });
-  return to_string(model.stop) == "converged" &&
+  return model.stop == stop_reason::converged &&
          minimize(rows, method_named<float>("adagrad"), ordering_named("rm"), {.step = 0.5}).x(0) > 0.9F &&
          bias_experiment(problem, model.x, plan, {.steps = {0.01}, .epochs = 2}).cells.size() == 9 &&
          decreasing_step_experiment(problem, model.x, plan, {.step = 0.1, .epochs = 2}).size() == 9;
