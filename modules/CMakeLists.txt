@@ -6,15 +6,32 @@ find_package(TBB REQUIRED)
 find_package(Eigen3 REQUIRED NO_MODULE)
 find_path(SYMSPLIT_PCG_INCLUDE_DIR pcg_random.hpp REQUIRED)
 
-# symsplit_module(<name> INTERFACES <.cppm>... [INTERNALS <.cppm>...] SOURCES <.cpp>...) makes the library symsplit::<name>.
+# symsplit_module(<name> <folder>...) makes the library symsplit::<name> of every source in the folders. A .cppm file
+# with an `export module` line is an interface, which importers compile too; any other is private to the library.
 function(symsplit_module name)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "INTERFACES;INTERNALS;SOURCES")
+  set(interfaces "")
+  set(internals "")
+  set(sources "")
+  foreach(folder ${ARGN})
+    file(GLOB_RECURSE found CONFIGURE_DEPENDS ${folder}/*.cpp)
+    list(APPEND sources ${found})
+    file(GLOB_RECURSE found CONFIGURE_DEPENDS ${folder}/*.cppm)
+    foreach(unit ${found})
+      file(STRINGS ${unit} exported REGEX "^export module " LIMIT_COUNT 1)
+      if(exported)
+        list(APPEND interfaces ${unit})
+      else()
+        list(APPEND internals ${unit})
+      endif()
+    endforeach()
+  endforeach()
+
   string(REPLACE "symsplit_symsplit" "symsplit" target "symsplit_${name}")
-  add_library(${target} STATIC ${arg_SOURCES})
+  add_library(${target} STATIC ${sources})
   add_library(symsplit::${name} ALIAS ${target})
-  target_sources(${target} PUBLIC FILE_SET CXX_MODULES FILES ${arg_INTERFACES})
-  if(arg_INTERNALS)
-    target_sources(${target} PRIVATE FILE_SET internals TYPE CXX_MODULES FILES ${arg_INTERNALS})
+  target_sources(${target} PUBLIC FILE_SET CXX_MODULES FILES ${interfaces})
+  if(internals)
+    target_sources(${target} PRIVATE FILE_SET internals TYPE CXX_MODULES FILES ${internals})
   endif()
   target_compile_features(${target} PUBLIC cxx_std_20)
   target_include_directories(${target} PRIVATE "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/modules>")
@@ -22,46 +39,22 @@ function(symsplit_module name)
   set_target_properties(${target} PROPERTIES EXPORT_NAME ${name} POSITION_INDEPENDENT_CODE ON)
 endfunction()
 
-symsplit_module(symsplit
-  INTERFACES
-    symsplit.cppm
-    core/batches.cppm core/concepts.cppm core/errors.cppm core/gradient.cppm core/operators.cppm core/random.cppm
-    core/state.cppm core/threads.cppm core/vector.cppm
-    orderings/any_ordering.cppm orderings/orderings.cppm
-    integrators/adaptive.cppm integrators/any_integrator.cppm integrators/compositions.cppm
-    integrators/epoch_map.cppm integrators/flows.cppm integrators/methods.cppm
-    solve/average.cppm solve/divergence.cppm solve/extrapolate.cppm solve/fit.cppm solve/metric.cppm
-    solve/minimize.cppm
-    solve/reference.cppm solve/run.cppm solve/schedules.cppm solve/svrg.cppm solve/tuning.cppm
-    problems/data.cppm problems/linear.cppm problems/model_problem.cppm problems/row_problem.cppm
-  SOURCES
-    core/errors.cpp core/random.cpp core/threads.cpp solve/metric.cpp
-    problems/curvature.cpp problems/data.cpp problems/linear.cpp
-    kernels/linear_algebra.cpp kernels/linear_gradient.cpp kernels/memory.cpp kernels/threads.cpp)
+symsplit_module(symsplit kernels core orderings integrators problems solve fit)
+target_sources(symsplit PUBLIC FILE_SET CXX_MODULES FILES symsplit.cppm)
 target_include_directories(symsplit SYSTEM PRIVATE "$<BUILD_INTERFACE:${SYMSPLIT_PCG_INCLUDE_DIR}>")
 target_link_libraries(symsplit PUBLIC xtensor PRIVATE hwy::hwy TBB::tbb "$<BUILD_LOCAL_INTERFACE:Eigen3::Eigen>")
 if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=thread")
   set_source_files_properties(kernels/threads.cpp PROPERTIES COMPILE_OPTIONS "-fno-sanitize=thread;-DSYMSPLIT_TSAN")
 endif()
 
-symsplit_module(analysis
-  INTERFACES
-    analysis/analysis.cppm analysis/ensemble.cppm analysis/exact.cppm analysis/experiments.cppm
-    analysis/lockstep.cppm analysis/order.cppm analysis/theory.cppm
-  SOURCES
-    analysis/ensemble.cpp analysis/exact.cpp analysis/experiments.cpp analysis/order.cpp analysis/theory.cpp)
-target_link_libraries(symsplit_analysis PUBLIC symsplit)
-
-symsplit_module(io
-  INTERFACES io/io.cppm io/checkpoint.cppm io/dataset.cppm io/files.cppm io/model.cppm
-  INTERNALS io/cells.cppm io/json.cppm io/layout.cppm io/plain_rows.cppm io/records.cppm io/source.cppm io/table.cppm
-  SOURCES
-    io/checkpoint.cpp io/dataset.cpp io/delimited.cpp io/features.cpp io/files.cpp io/labels.cpp io/libsvm.cpp
-    io/model.cpp io/npy.cpp io/predict.cpp io/table.cpp)
+symsplit_module(io io)
 target_link_libraries(symsplit_io PUBLIC symsplit PRIVATE "$<BUILD_LOCAL_INTERFACE:nlohmann_json::nlohmann_json>")
 
+symsplit_module(analysis analysis)
+target_link_libraries(symsplit_analysis PUBLIC symsplit)
+
 if(MPI_FOUND)
-  symsplit_module(mpi INTERFACES mpi/mpi.cppm mpi/communicator.cppm mpi/distributed.cppm SOURCES mpi/communicator.cpp)
+  symsplit_module(mpi mpi)
   target_link_libraries(symsplit_mpi PUBLIC symsplit PRIVATE MPI::MPI_CXX)
 endif()
 
