@@ -4,6 +4,7 @@ module;
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <span>
 #include <type_traits>
 #if __has_include(<xtensor/containers/xtensor.hpp>)
 #include <xtensor/containers/xtensor.hpp>
@@ -11,6 +12,7 @@ module;
 #include <xtensor/xtensor.hpp>
 #endif
 export module symsplit:vector;
+import :errors;
 
 export namespace symsplit {
 
@@ -32,15 +34,17 @@ inline void scale(vector<T>& y, double a) {
   for (T& element : y.storage()) element *= static_cast<T>(a);
 }
 
-/// y ← y + a x, for vectors of one size.
+/// y ← y + a x
 template <class T>
 inline void add_scaled(vector<T>& y, double a, const vector<T>& x) {
+  if (x.storage().size() != y.storage().size()) require_size("x", x.size(), y.size());
   const T* next = x.data();
   for (T& element : y.storage()) element += static_cast<T>(a) * *next++;
 }
 
 template <class T>
 double dot(const vector<T>& x, const vector<T>& y) {
+  require_size("y", y.size(), x.size());
   double sum = 0;
   for (std::size_t j = 0; j < x.size(); ++j) sum += static_cast<double>(x.flat(j)) * y.flat(j);
   return sum;
@@ -55,6 +59,7 @@ double norm(const vector<T>& x) {
 /// ‖x − y‖₂
 template <class T>
 double distance(vector<T> x, const vector<T>& y) {
+  require_size("y", y.size(), x.size());
   add_scaled(x, -1, y);
   return norm(x);
 }
@@ -62,6 +67,11 @@ double distance(vector<T> x, const vector<T>& y) {
 }  // namespace symsplit
 
 namespace symsplit {
+
+template <class T>
+std::span<const std::byte> bytes_of(const vector<T>& x) {
+  return std::as_bytes(std::span(x.data(), x.size()));
+}
 
 template <class T>
 bool is_finite(const vector<T>& x) {
