@@ -5,6 +5,7 @@ find_package(hwy REQUIRED)
 find_package(TBB REQUIRED)
 find_package(Eigen3 REQUIRED NO_MODULE)
 find_path(SYMSPLIT_PCG_INCLUDE_DIR pcg_random.hpp REQUIRED)
+find_path(SYMSPLIT_XXHASH_INCLUDE_DIR xxhash.h REQUIRED)
 
 # symsplit_module(<name> <folder>...) makes the library symsplit::<name> of every source in the folders. A .cppm file
 # with an `export module` line is an interface, which importers compile too; any other is private to the library.
@@ -41,7 +42,8 @@ endfunction()
 
 symsplit_module(symsplit kernels core orderings integrators problems solve fit)
 target_sources(symsplit PUBLIC FILE_SET CXX_MODULES FILES symsplit.cppm)
-target_include_directories(symsplit SYSTEM PRIVATE "$<BUILD_INTERFACE:${SYMSPLIT_PCG_INCLUDE_DIR}>")
+target_include_directories(symsplit SYSTEM PRIVATE
+  "$<BUILD_INTERFACE:${SYMSPLIT_PCG_INCLUDE_DIR}>" "$<BUILD_INTERFACE:${SYMSPLIT_XXHASH_INCLUDE_DIR}>")
 target_link_libraries(symsplit PUBLIC xtensor PRIVATE hwy::hwy TBB::tbb "$<BUILD_LOCAL_INTERFACE:Eigen3::Eigen>")
 if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=thread")
   set_source_files_properties(kernels/threads.cpp PROPERTIES COMPILE_OPTIONS "-fno-sanitize=thread;-DSYMSPLIT_TSAN")

@@ -3,10 +3,12 @@ export module symsplit;
 
 export import :batches;
 export import :concepts;
+export import :declarations;
 export import :errors;
 export import :gradient;
 export import :operators;
 export import :random;
+export import :refinements;
 export import :state;
 export import :threads;
 export import :vector;
@@ -33,7 +35,10 @@ export import :schedules;
 export import :svrg;
 export import :tuning;
 
+export import :any_loss;
+export import :coefficients;
 export import :data;
 export import :linear;
+export import :loss;
 export import :model_problem;
 export import :row_problem;

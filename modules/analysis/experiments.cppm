@@ -109,7 +109,7 @@ template <FiniteSumProblem P, class T = scalar_of<P>>
 std::vector<vector<T>> estimates(const P& problem, const std::vector<any_integrator<T>>& methods,
                                  const any_ordering& ordering, const std::vector<double>& steps,
                                  estimator_kind estimator, run_options<T> options) {
-  if (estimator != estimator_kind::last) options.average_after = options.epochs / 4 * 2;
+  if (estimator != estimator_kind::last) options.average_after = default_burn_in(options.epochs);
   const auto run_at = [&](double factor) {
     std::vector<contestant<T>> contestants;
     for (const auto& method : methods)

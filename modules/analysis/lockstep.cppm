@@ -11,11 +11,6 @@ import symsplit;
 
 namespace symsplit {
 
-template <class P>
-concept ManyPointProblem = requires(const P& problem, batch rows, vector<scalar_of<P>>& x) {
-  problem.sum_gradients_at_points(rows, x, x);
-};
-
 /// F(x₁) + … + F(xₖ)
 template <ManyPointProblem P>
 struct stacked_problem {

@@ -15,6 +15,13 @@ constexpr std::size_t divide_up(std::size_t a, std::size_t b) { return a / b + (
 /// Row numbers of a problem.
 export using batch = std::span<const std::size_t>;
 
+/// 0 … count − 1
+std::vector<std::size_t> first_rows(std::size_t count) {
+  std::vector<std::size_t> rows(count);
+  std::iota(rows.begin(), rows.end(), std::size_t{0});
+  return rows;
+}
+
 /// The batches of one period, in the order of use. An ordering fills it, reusing its storage.
 export class batch_list {
  public:

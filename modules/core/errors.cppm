@@ -1,9 +1,10 @@
 /// Argument checks. Each throws std::invalid_argument with the argument's name and value.
 module;
 #include <cstddef>
-#include <initializer_list>
+#include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 export module symsplit:errors;
 
 namespace symsplit {
@@ -19,9 +20,9 @@ void require_size(std::string_view name, std::size_t size, std::size_t expected)
 
 /// The choice of this name. The error for an unknown name lists the known ones.
 template <class Named>
-Named find_named(std::string_view kind, std::string_view name, std::initializer_list<Named> choices) {
+Named find_named(std::string_view kind, std::string_view name, const std::vector<Named>& choices) {
   std::string known;
-  for (const Named& choice : choices) {
+  for (const Named& choice : std::span(choices)) {
     const std::string_view candidate = choice.name();
     if (candidate == name) return choice;
     known.append(known.empty() ? "one of " : ", ").append(choice.name());

@@ -20,6 +20,7 @@ import :gradient;
 import :methods;
 import :metric;
 import :orderings;
+import :refinements;
 import :run;
 import :state;
 import :svrg;

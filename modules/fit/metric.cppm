@@ -14,19 +14,11 @@ export module symsplit:metric;
 import :batches;
 import :concepts;
 import :random;
+import :refinements;
 import :state;
 import :vector;
 
 namespace symsplit {
-
-template <class P, class T = scalar_of<P>>
-concept HasCurvature = FiniteSumProblem<P> && requires(const P& problem, batch rows, vector<T>& x) {
-  problem.objective(x);
-  problem.hessian(rows, x);
-  problem.hessian_diagonal(rows, x);
-  problem.hessian_product(x);
-  problem.normalize(x);
-};
 
 /// 1/√curvature. A coordinate without curvature has no gradient either, so any scale will do for it.
 double scale_for(double curvature);

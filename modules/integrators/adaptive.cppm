@@ -3,7 +3,9 @@
 module;
 #include <cmath>
 #include <cstddef>
+#include <string>
 export module symsplit:adaptive;
+import :declarations;
 import :errors;
 import :state;
 import :vector;
@@ -27,6 +29,9 @@ struct adagrad {
       s.x(j) -= static_cast<T>(h * g(j) / (std::sqrt(s.memory(j)) + epsilon));
     }
   }
+
+  static constexpr method_traits traits{.adaptive = true};
+  std::string declared_settings() const { return declaration("adagrad", {setting("epsilon", epsilon)}); }
 };
 
 /// m ← β₁m + (1 − β₁)g, G ← β₂G + (1 − β₂)g², x ← x − h m̂ / (√Ĝ + ε), where m̂ = m / (1 − β₁ᵗ) and
@@ -57,6 +62,12 @@ struct adam {
       const double second = blend(s.memory(j), beta2, g(j) * g(j)) / weight2;
       s.x(j) -= static_cast<T>(h * first / (std::sqrt(second) + epsilon));
     }
+  }
+
+  static constexpr method_traits traits{.adaptive = true};
+  std::string declared_settings() const {
+    return declaration("adam",
+                       {setting("beta1", beta1), setting("beta2", beta2), setting("epsilon", epsilon)});
   }
 };
 

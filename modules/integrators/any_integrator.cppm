@@ -4,10 +4,12 @@ module;
 #include <string>
 #include <string_view>
 #include <utility>
+#include <vector>
 export module symsplit:any_integrator;
 import :adaptive;
 import :compositions;
 import :concepts;
+import :declarations;
 import :errors;
 import :flows;
 import :methods;
@@ -22,31 +24,41 @@ class any_integrator {
   template <Integrator<T> I>
   any_integrator(std::string name, I integrator)
       : name_(std::move(name)),
+        traits_(traits_of<method_traits>(integrator)),
+        settings_(settings_of(integrator)),
         step_([integrator](state<T>& s, double h, gradient_view<T> g) mutable { integrator.step(s, h, g); }) {
   }
 
   const std::string& name() const { return name_; }
+  method_traits traits() const { return traits_; }
+  const std::string& declared_settings() const { return settings_; }
   inline void step(state<T>& s, double h, gradient_view<T> gradient) { step_(s, h, gradient); }
 
  private:
   std::string name_;
+  method_traits traits_;
+  std::string settings_;
   std::function<void(state<T>&, double, gradient_view<T>)> step_;
 };
 
-/// The built-in method of this name. Those without a velocity ignore the friction.
+/// Those without a velocity ignore the friction.
+template <class T = double>
+std::vector<any_integrator<T>> built_in_methods(damping friction = {}) {
+  return {{"sgd", sgd{}},
+          {"heavy-ball", heavy_ball{friction}},
+          {"nesterov", nesterov{friction}},
+          {"euler", euler{friction}},
+          {"lie-trotter", lie_trotter(phi_B{friction}, phi_A{})},
+          {"strang", strang(phi_A{}, phi_B{friction})},
+          {"aoboa", aoboa{friction}},
+          {"ubu", ubu{friction}},
+          {"adam", adam{}},
+          {"adagrad", adagrad{}}};
+}
+
 template <class T = double>
 any_integrator<T> method_named(std::string_view name, damping friction = {}) {
-  return find_named<any_integrator<T>>("method", name,
-                                       {{"sgd", sgd{}},
-                                        {"heavy-ball", heavy_ball{friction}},
-                                        {"nesterov", nesterov{friction}},
-                                        {"euler", euler{friction}},
-                                        {"lie-trotter", lie_trotter(phi_B{friction}, phi_A{})},
-                                        {"strang", strang(phi_A{}, phi_B{friction})},
-                                        {"aoboa", aoboa{friction}},
-                                        {"ubu", ubu{friction}},
-                                        {"adam", adam{}},
-                                        {"adagrad", adagrad{}}});
+  return find_named("method", name, built_in_methods<T>(friction));
 }
 
 }  // namespace symsplit

@@ -1,7 +1,9 @@
 /// Exact solutions of the pieces of x′ = v, v′ = −g(x) − γv. All accept a negative h.
 module;
 #include <cmath>
+#include <string>
 export module symsplit:flows;
+import :declarations;
 import :errors;
 import :vector;
 
@@ -16,6 +18,10 @@ namespace symsplit {
 /// (1 − η)/γ, which is h at γ = 0.
 [[gnu::const, gnu::noinline]] double decay_integral(double gamma, double h) noexcept {
   return gamma * h == 0 ? h : -std::expm1(-gamma * h) / gamma;
+}
+
+std::string with_friction(std::string_view name, double gamma) {
+  return declaration(name, {setting("friction", gamma)});
 }
 
 }  // namespace symsplit
@@ -36,17 +42,23 @@ class damping {
 /// x′ = v
 struct phi_A {
   inline void step(auto& s, double h, auto&&) const { add_scaled(s.x, h, s.v); }
+  static constexpr method_traits traits{.time_symmetric = true, .momentum = true};
+  std::string declared_settings() const { return "A"; }
 };
 
 /// v′ = −γv
 struct phi_O {
   damping friction{};
   inline void step(auto& s, double h, auto&&) const { scale(s.v, decay(friction, h)); }
+  static constexpr method_traits traits{.time_symmetric = true, .momentum = true};
+  std::string declared_settings() const { return with_friction("O", friction); }
 };
 
 /// v′ = −g(x)
 struct phi_K {
   inline void step(auto& s, double h, auto&& gradient) const { add_scaled(s.v, -h, gradient(s.x)); }
+  static constexpr method_traits traits{.time_symmetric = true, .momentum = true};
+  std::string declared_settings() const { return "K"; }
 };
 
 /// v′ = −g(x) − γv. The map that the paper prints as φ_B is not this flow, but phi_O and then phi_K.
@@ -56,6 +68,8 @@ struct phi_B {
     scale(s.v, decay(friction, h));
     add_scaled(s.v, -decay_integral(friction, h), gradient(s.x));
   }
+  static constexpr method_traits traits{.time_symmetric = true, .momentum = true};
+  std::string declared_settings() const { return with_friction("B", friction); }
 };
 
 /// x′ = v, v′ = −γv
@@ -65,6 +79,8 @@ struct phi_U {
     add_scaled(s.x, decay_integral(friction, h), s.v);
     scale(s.v, decay(friction, h));
   }
+  static constexpr method_traits traits{.time_symmetric = true, .momentum = true};
+  std::string declared_settings() const { return with_friction("U", friction); }
 };
 
 }  // namespace symsplit

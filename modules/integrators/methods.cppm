@@ -2,8 +2,10 @@
 /// lie_trotter(phi_B{γ}, phi_A{}) and strang(phi_A{}, phi_B{γ}).
 module;
 #include <cmath>
+#include <string>
 export module symsplit:methods;
 import :compositions;
+import :declarations;
 import :errors;
 import :flows;
 import :vector;
@@ -13,6 +15,7 @@ export namespace symsplit {
 /// x ← x − h g(x). Its bias is first order under every ordering but rm, where it is of order 1/2.
 struct sgd {
   inline void step(auto& s, double h, auto&& gradient) const { add_scaled(s.x, -h, gradient(s.x)); }
+  std::string declared_settings() const { return "sgd"; }
 };
 
 /// O(h) K(h) A(h): Polyak's method, with learning rate h² and momentum η.
@@ -21,6 +24,8 @@ struct heavy_ball {
   inline void step(auto& s, double h, auto&& gradient) const {
     lie_trotter(lie_trotter(phi_O{friction}, phi_K{}), phi_A{}).step(s, h, gradient);
   }
+  static constexpr method_traits traits{.momentum = true};
+  std::string declared_settings() const { return with_friction("heavy-ball", friction); }
 };
 
 /// v ← ηv − h g(x + hηv), then x ← x + hv.
@@ -32,6 +37,8 @@ struct nesterov {
     add_scaled(s.v, -h, g);
     add_scaled(s.x, -h * h, g);
   }
+  static constexpr method_traits traits{.momentum = true};
+  std::string declared_settings() const { return with_friction("nesterov", friction); }
 };
 
 /// (x, v) ← (x + hv, v − γhv − h g(x))
@@ -43,6 +50,8 @@ struct euler {
     scale(s.v, 1 - friction * h);
     add_scaled(s.v, -h, g);
   }
+  static constexpr method_traits traits{.momentum = true};
+  std::string declared_settings() const { return with_friction("euler", friction); }
 };
 
 /// A(h/2) O(h/2) K(h) O(h/2) A(h/2). Time-symmetric.
@@ -51,6 +60,8 @@ struct aoboa {
   inline void step(auto& s, double h, auto&& gradient) const {
     strang(phi_A{}, strang(phi_O{friction}, phi_K{})).step(s, h, gradient);
   }
+  static constexpr method_traits traits{.time_symmetric = true, .momentum = true};
+  std::string declared_settings() const { return with_friction("aoboa", friction); }
 };
 
 /// U(h/2) K(h) U(h/2). Time-symmetric.
@@ -59,6 +70,8 @@ struct ubu {
   inline void step(auto& s, double h, auto&& gradient) const {
     strang(phi_U{friction}, phi_K{}).step(s, h, gradient);
   }
+  static constexpr method_traits traits{.time_symmetric = true, .momentum = true};
+  std::string declared_settings() const { return with_friction("ubu", friction); }
 };
 
 struct step_and_friction {

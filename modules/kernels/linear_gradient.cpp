@@ -6,19 +6,15 @@
 #include <array>
 #include <bit>
 #include <functional>
-#include <limits>
 #include <memory>
-#include <numbers>
 #include <vector>
 
+#include "kernels/targets.hpp"
 #include "kernels/threads.hpp"
 
-// The tiles keep vectors in arrays, which needs a vector length known at compile time.
-#define HWY_DISABLED_TARGETS (HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
 #define HWY_TARGET_INCLUDE "kernels/linear_gradient.cpp"
 #include <hwy/foreach_target.h>
 // That must come before these.
-#include <hwy/contrib/math/math-inl.h>
 #include <hwy/highway.h>
 
 #include "kernels/rows-inl.hpp"
@@ -26,95 +22,24 @@
 HWY_BEFORE_NAMESPACE();
 namespace symsplit::kernels::HWY_NAMESPACE {
 
-template <class T>
-using block_tag = hn::CappedTag<T, block>;
-
-/// exp(−|m|) as a ratio. It is 2ᵏ exp(r), with |r| ≤ ln(2)/2, where the [6/6] Padé approximant P(r)/P(−r) is
-/// exact to rounding. That takes half the operations of a polynomial, and its division merges with the
-/// sigmoid's.
-template <class D, class V>
-HWY_INLINE void exp_ratio(D d, V m, V& small, V& large) {
-  using T = hn::TFromD<D>;
-  constexpr int mantissa_bits = std::numeric_limits<T>::digits - 1;
-  constexpr double bias = std::numeric_limits<T>::max_exponent - 1;
-  constexpr double ln2_head = 0.693359375;  // Short, so that its multiples are exact.
-  constexpr double ln2_tail = -2.1219444005469058277e-4;
-  const auto c = [d](double value) HWY_ATTR { return hn::Set(d, static_cast<T>(value)); };
-
-  // Adding 2^mantissa_bits rounds k, and leaves it in the low bits, ready to become an exponent; −bias gives
-  // 0.
-  const V a = hn::Min(hn::Abs(m), c(bias * std::numbers::ln2));
-  const V shift = c(static_cast<double>(1ULL << mantissa_bits) + bias);
-  const V shifted = hn::NegMulAdd(a, c(std::numbers::log2e), shift);
-  const V power =
-      hn::BitCast(d, hn::ShiftLeft<mantissa_bits>(hn::BitCast(hn::RebindToUnsigned<D>{}, shifted)));
-  const V minus_k = hn::Sub(shift, shifted);
-  const V r = hn::MulAdd(minus_k, c(ln2_tail), hn::MulSub(minus_k, c(ln2_head), a));
-  const V r2 = hn::Mul(r, r);
-  const V even = hn::MulAdd(hn::MulAdd(hn::Add(r2, c(840)), r2, c(75600)), r2, c(665280));
-  const V odd_over_r = hn::MulAdd(hn::MulAdd(r2, c(42), c(10080)), r2, c(332640));
-  small = hn::Mul(power, hn::MulAdd(odd_over_r, r, even));
-  large = hn::NegMulAdd(odd_over_r, r, even);
-}
-
-/// m ← σ(m) − z = (1 − z) σ(m) − z σ(−m) for a block, which neither overflows nor cancels at large margins.
-/// Two short loops let the processor overlap more vectors than one long one.
-template <class D, class T>
-HWY_INLINE void sigmoid_residuals(D d, T* HWY_RESTRICT m, const T* labels) {
-  constexpr size_t lanes = hn::MaxLanes(d);
-  std::array<hn::Vec<D>, block / lanes> small;
-  std::array<hn::Vec<D>, block / lanes> large;
-  for (size_t i = 0; i < block / lanes; ++i) exp_ratio(d, hn::Load(d, m + i * lanes), small[i], large[i]);
-  for (size_t i = 0; i < block / lanes; ++i) {
-    const auto z = hn::Load(d, labels + i * lanes);
-    const auto positive = hn::Gt(hn::Load(d, m + i * lanes), hn::Zero(d));
-    const auto up = hn::Mul(hn::Sub(hn::Set(d, 1), z), hn::IfThenElse(positive, large[i], small[i]));
-    const auto difference = hn::NegMulAdd(z, hn::IfThenElse(positive, small[i], large[i]), up);
-    hn::Store(hn::Div(difference, hn::Add(large[i], small[i])), d, m + i * lanes);
-  }
-}
-
-/// m ← softmax(m) − [k = z], for margins that lie `block` apart.
-template <class D, class V>
-HWY_INLINE void softmax_residuals(D d, hn::TFromD<D>* m, size_t classes, V z) {
-  V top = hn::Load(d, m);
-  for (size_t k = 1; k < classes; ++k) top = hn::Max(top, hn::Load(d, m + k * block));
-  V total = hn::Zero(d);
-  V others = hn::Zero(d);  // The label's residual is −others / total, without cancellation.
-  const auto is_label = [&](size_t k)
-                            HWY_ATTR { return hn::Eq(z, hn::Set(d, static_cast<hn::TFromD<D>>(k))); };
-  for (size_t k = 0; k < classes; ++k) {
-    const V e = hn::Exp(d, hn::Sub(hn::Load(d, m + k * block), top));
-    hn::Store(e, d, m + k * block);
-    total = hn::Add(total, e);
-    others = hn::Add(others, hn::IfThenZeroElse(is_label(k), e));
-  }
-  for (size_t k = 0; k < classes; ++k)
-    hn::Store(hn::Div(hn::IfThenElse(is_label(k), hn::Neg(others), hn::Load(d, m + k * block)), total), d,
-              m + k * block);
-}
-
 /// One number of each row of a block. Past the last row it keeps its old values.
 template <class T>
 HWY_INLINE void gather(const T* values, std::span<const size_t> rows, T* HWY_RESTRICT out) {
   for (size_t i = 0; i < rows.size() && values; ++i) out[i] = values[rows[i]];
 }
 
-/// Turns a block's margins into residuals in place.
+/// r ← ((Σu) diag(u) − uuᵀ) r, for one row's r, which lie `block` apart. The matrix does not see a shift of
+/// r, and this one keeps a nearly certain class from cancelling the others' digits.
 template <class T>
-HWY_INLINE void to_residuals(const linear_task<T>& task, const T* labels, T* HWY_RESTRICT m) {
-  const block_tag<T> d;
-  const size_t size = task.count * block;
-  if (task.residual == link::sigmoid) {
-    for (size_t j = 0; j < size; j += block) sigmoid_residuals(d, m + j, labels);
-  } else if (task.residual == link::softmax) {
-    for (size_t k = 0; k < task.count; k += task.classes)
-      for (size_t i = 0; i < block; i += hn::Lanes(d))
-        softmax_residuals(d, m + k * block + i, task.classes, hn::Load(d, &labels[i]));
-  } else {
-    for (size_t j = 0; j < size; j += hn::Lanes(d))
-      hn::Store(hn::Sub(hn::Load(d, m + j), hn::Load(d, &labels[j % block])), d, m + j);
+HWY_INLINE void mix_classes(std::span<const T> u, T* HWY_RESTRICT r) {
+  const T shift = r[static_cast<size_t>(std::ranges::max_element(u) - u.begin()) * block];
+  T total = 0;
+  T mixed = 0;
+  for (size_t k = 0; k < u.size(); ++k) {
+    total += u[k];
+    mixed += u[k] * (r[k * block] -= shift);
   }
+  for (size_t k = 0; k < u.size(); ++k) r[k * block] = u[k] * (total * r[k * block] - mixed);
 }
 
 template <class T>
@@ -128,12 +53,8 @@ HWY_INLINE void adjust_residuals(const linear_task<T>& task, std::span<const siz
     for (size_t i = 0; i < rows.size(); ++i) task.store[rows[i] * task.count + k] = r[k * block + i];
   for (size_t k = 0; k < task.count && task.baseline; ++k)
     for (size_t i = 0; i < rows.size(); ++i) r[k * block + i] -= task.baseline[rows[i] * task.count + k];
-  for (size_t i = 0; i < rows.size() && task.probabilities; ++i) {
-    const T* p = task.probabilities + rows[i] * task.count;
-    T mean = 0;
-    for (size_t k = 0; k < task.count; ++k) mean += p[k] * r[k * block + i];
-    for (size_t k = 0; k < task.count; ++k) r[k * block + i] = p[k] * (r[k * block + i] - mean);
-  }
+  for (size_t i = 0; i < rows.size() && task.mixing; ++i)
+    mix_classes<T>({task.mixing + rows[i] * task.count, task.count}, r + i);
 }
 
 /// This thread's scratch space, zeroed and aligned for any vector.
@@ -159,8 +80,8 @@ HWY_INLINE void prefetch_rows(const linear_task<T>& task, const Rows& data, std:
 
 template <class T>
 HWY_INLINE void add_intercepts(const linear_task<T>& task, T* HWY_RESTRICT m) {
-  for (size_t k = 0; k < task.count && task.intercept; ++k) {
-    const T intercept = task.points[k * task.width() + task.columns];
+  for (size_t k = 0; k < task.count && task.width > task.columns; ++k) {
+    const T intercept = task.points[k * task.width + task.columns];
     for (size_t i = 0; i < block; ++i) m[k * block + i] += intercept;
   }
 }
@@ -175,7 +96,7 @@ HWY_NOINLINE void run_blocks(const linear_task<T> task, std::span<const size_t> 
   alignas(64) std::array<T, block> weights{};
   Rows data(task, totals + size, out);
 
-  if (!margins_only) std::fill_n(out, task.count * task.width(), T{0});
+  if (!margins_only) std::fill_n(out, task.count * task.width, T{0});
   prefetch_rows(task, data, rows, 0, block);
   for (size_t first = 0; first < rows.size(); first += block) {
     const auto here = rows.subspan(first, std::min(block, rows.size() - first));
@@ -190,15 +111,15 @@ HWY_NOINLINE void run_blocks(const linear_task<T> task, std::span<const size_t> 
         *out++ = m[j % task.count * block + j / task.count];
       continue;
     }
-    to_residuals(task, labels.data(), m);
+    if (task.slopes) task.slopes(task.loss, {m, size}, labels.data(), here.size());
     adjust_residuals(task, here, task.weights ? weights.data() : nullptr, m);
     data.accumulate(here, m);
     for (size_t j = 0; j < size; ++j) totals[j] += m[j];
   }
   if (margins_only) return;
   data.finish();
-  for (size_t j = 0; j < size && task.intercept; ++j)
-    out[j / block * task.width() + task.columns] += totals[j];
+  for (size_t j = 0; j < size && task.width > task.columns; ++j)
+    out[j / block * task.width + task.columns] += totals[j];
 }
 
 /// Runs on the widest vectors that fit in a row.
@@ -242,7 +163,7 @@ void dispatch(const linear_task<T>& task, std::span<const std::size_t> rows, T* 
 /// A power of two, such that each part's work far exceeds waking a thread and adding up its result.
 template <class T>
 std::size_t count_parts(const linear_task<T>& task, std::size_t rows) {
-  const std::size_t least_work = std::max<std::size_t>(1 << 17, 8 * task.width());
+  const std::size_t least_work = std::max<std::size_t>(1 << 17, 8 * task.width);
   return std::bit_floor(std::clamp<std::size_t>(rows * (task.entries_per_row + 8) / least_work, 1, 64));
 }
 
@@ -255,7 +176,7 @@ void sum_gradients(const linear_task<T>& task, std::span<const std::size_t> rows
     dispatch(task, rows, out, false);
     return;
   }
-  const std::size_t size = task.count * task.width();
+  const std::size_t size = task.count * task.width;
   thread_local std::vector<T> storage;
   storage.resize((parts - 1) * size);
   T* const others = storage.data();

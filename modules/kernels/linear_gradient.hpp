@@ -8,11 +8,8 @@
 
 namespace symsplit::kernels {
 
-enum class link {
-  identity,  ///< r = m − z
-  sigmoid,   ///< r = σ(m) − z
-  softmax,   ///< rₖ = softmax(m)ₖ − [k = z], within each group of `classes` points
-};
+/// Rows taken at a time: enough to overlap the latencies of their sigmoids, and few enough to stay in cache.
+constexpr std::size_t block = 16;
 
 template <class T>
 struct linear_task {
@@ -20,20 +17,19 @@ struct linear_task {
   const std::size_t* row_starts;  ///< Null for a dense matrix.
   const std::uint32_t* column_indices;
   std::size_t columns;
+  std::size_t width;            ///< Of a point: the columns, and the intercept if there is one.
   std::size_t entries_per_row;  ///< On average.
   bool beyond_cache;            ///< Whether rows are worth prefetching.
-  bool intercept;
-  link residual;
-  std::size_t classes;
-  const T* labels;   ///< Null for all 0.
+  /// Turns lines of `block` margins into residuals, for this many rows. Null for r = m.
+  void (*slopes)(const void* loss, std::span<T> margins, const T* labels, std::size_t rows);
+  const void* loss;
+  const T* labels;   ///< Null if there is no loss.
   const T* weights;  ///< Null for all 1.
-  const T* points;   ///< `count` of them, each of width().
+  const T* points;   ///< `count` of them.
   std::size_t count;
-  T* store = nullptr;                ///< If set, receives each row's `count` residuals.
-  const T* baseline = nullptr;       ///< If set, residuals in the same layout to subtract.
-  const T* probabilities = nullptr;  ///< If set, p in the same layout: r becomes (diag(p) − ppᵀ) r.
-
-  std::size_t width() const { return columns + (intercept ? 1 : 0); }
+  T* store = nullptr;           ///< If set, receives each row's `count` residuals.
+  const T* baseline = nullptr;  ///< If set, residuals in the same layout to subtract.
+  const T* mixing = nullptr;    ///< If set, u in the same layout: r becomes ((Σu) diag(u) − uuᵀ) r.
 };
 
 /// out ← Σ r y over the rows, at each point. A large batch is cut into parts for the threads; the cuts depend

@@ -20,9 +20,6 @@ namespace symsplit::kernels::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 using std::size_t;
 
-/// Rows taken at a time: enough to overlap the latencies of their sigmoids, and few enough to stay in cache.
-constexpr size_t block = 16;
-
 inline void prefetch(const void* begin, size_t bytes) {
   const char* first = static_cast<const char*>(begin);
   for (size_t offset = 0; offset < bytes; offset += 64) __builtin_prefetch(first + offset);
@@ -83,7 +80,7 @@ class dense_rows {
         g_(scratch + task.count * stride_),
         out_(out) {
     for (size_t k = 0; k < task.count; ++k) {
-      const T* point = task.points + k * task.width();
+      const T* point = task.points + k * task.width;
       std::copy_n(point, last_, x_ + k * stride_);
       std::copy_backward(point + last_, point + task.columns, x_ + (k + 1) * stride_);
     }
@@ -114,7 +111,7 @@ class dense_rows {
 
   void finish() const {
     for (size_t k = 0; k < task_.count; ++k) {
-      T* sum = std::copy_n(g_ + k * stride_, last_, out_ + k * task_.width());
+      T* sum = std::copy_n(g_ + k * stride_, last_, out_ + k * task_.width);
       std::copy(g_ + (k + 1) * stride_ - (task_.columns - last_), g_ + (k + 1) * stride_, sum);
     }
   }
@@ -191,7 +188,7 @@ class scalar_rows {
     for (size_t i = 0; i < rows.size(); ++i) {
       const auto [values, columns, size] = row(rows[i]);
       for (size_t k = 0; k < task_.count; ++k) {
-        const T* x = task_.points + k * task_.width();
+        const T* x = task_.points + k * task_.width;
         std::array<T, 4> sums{};  // Four sums shorten the chain of dependent additions.
         size_t j = 0;
         for (; j + 4 <= size; j += 4)
@@ -206,7 +203,7 @@ class scalar_rows {
     for (size_t i = 0; i < rows.size(); ++i) {
       const auto [values, columns, size] = row(rows[i]);
       for (size_t k = 0; k < task_.count; ++k) {
-        T* g = out_ + k * task_.width();
+        T* g = out_ + k * task_.width;
         const T weight = r[k * block + i];
         size_t j = 0;
         for (; j + 4 <= size; j += 4) {  // A row's columns differ, so four loads can go before their stores.

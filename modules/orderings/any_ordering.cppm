@@ -5,6 +5,7 @@ module;
 #include <string>
 #include <string_view>
 #include <utility>
+#include <vector>
 export module symsplit:any_ordering;
 import :batches;
 import :concepts;
@@ -35,16 +36,18 @@ class any_ordering {
   std::function<void(batch_list&, random_source&)> draw_;
 };
 
-/// The built-in ordering of this name.
+std::vector<any_ordering> built_in_orderings() {
+  return {{"rm", rm{}},
+          {"rr", rr{}},
+          {"sms", sms{}},
+          {"incremental", incremental{}},
+          {"shuffle-once", shuffle_once{}},
+          {"symmetric-incremental", symmetric_incremental{}},
+          {"symmetric-shuffle-once", symmetric_shuffle_once{}}};
+}
+
 any_ordering ordering_named(std::string_view name) {
-  return find_named<any_ordering>("ordering", name,
-                                  {{"rm", rm{}},
-                                   {"rr", rr{}},
-                                   {"sms", sms{}},
-                                   {"incremental", incremental{}},
-                                   {"shuffle-once", shuffle_once{}},
-                                   {"symmetric-incremental", symmetric_incremental{}},
-                                   {"symmetric-shuffle-once", symmetric_shuffle_once{}}});
+  return find_named("ordering", name, built_in_orderings());
 }
 
 }  // namespace symsplit

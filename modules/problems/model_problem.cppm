@@ -1,9 +1,11 @@
 module;
 #include <cstddef>
 #include <span>
+#include <string>
 #include <utility>
 export module symsplit:model_problem;
 import :batches;
+import :declarations;
 import :errors;
 import :vector;
 
@@ -45,6 +47,10 @@ export class model_problem {
 
   vector<> minimizer() const {
     return {mean([&](std::size_t i) { return a_(i) * y_(i); }) / smoothness()};
+  }
+
+  std::string declared_settings() const {
+    return declaration("model problem", {data_setting({bytes_of(a_), bytes_of(y_)})});
   }
 
  private:

@@ -58,7 +58,8 @@ extrapolation<scalar_of<P>> extrapolate(const P& problem, I method, O ordering,
   if (options.epochs == 0) reject("epochs", 0, "at least 1");
   const std::size_t period = ordering.period().epochs;
   const std::size_t last_period = (options.epochs - 1) / period * period;
-  const std::size_t burn_in = options.average_after.value_or(std::min(options.epochs / 2, last_period));
+  const std::size_t burn_in =
+      options.average_after.value_or(std::min(default_burn_in(options.epochs, 1), last_period));
   if (burn_in > last_period) reject("average_after", static_cast<double>(burn_in), "before the last period");
   options.average_after = burn_in;
 

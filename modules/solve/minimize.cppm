@@ -13,17 +13,17 @@ import :epoch_map;
 import :errors;
 import :gradient;
 import :orderings;
+import :refinements;
 import :run;
 import :state;
-import :svrg;
 import :vector;
 
 namespace symsplit {
 
-/// Does the work, which may give a reason to stop. A problem that spans processes supplies its own `jointly`,
-/// so that all of them see one outcome: the same reason, or an exception.
-std::optional<stop_reason> jointly(const auto& problem, const auto& work) {
-  if constexpr (requires { problem.jointly(work); })
+/// Does the work, which may give a reason to stop, on all the processes that the problem spans.
+template <class P, class Work>
+std::optional<stop_reason> jointly(const P& problem, const Work& work) {
+  if constexpr (RunsJointly<P, Work>)
     return problem.jointly(work);
   else
     return work();

@@ -8,6 +8,7 @@ import :concepts;
 import :errors;
 import :gradient;
 import :methods;
+import :refinements;
 import :state;
 import :vector;
 
@@ -52,8 +53,7 @@ vector<scalar_of<P>> reference_minimizer(const P& problem, double smoothness) {
 }
 
 /// The same, for a problem that knows its smoothness constant.
-template <FiniteSumProblem P>
-  requires requires(const P& problem) { problem.smoothness(); }
+template <HasSmoothness P>
 vector<scalar_of<P>> reference_minimizer(const P& problem) {
   return reference_minimizer(problem, problem.smoothness());
 }

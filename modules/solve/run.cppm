@@ -37,6 +37,12 @@ struct run_options {
   }
 };
 
+/// The usual `average_after`: half the epochs, rounded down to a multiple of this many.
+constexpr std::size_t default_burn_in(std::size_t epochs, std::size_t multiple = 2) {
+  if (multiple == 0) reject("multiple", 0, "at least 1");
+  return epochs / 2 / multiple * multiple;
+}
+
 enum class stop_reason {
   completed,  ///< All the epochs were run.
   converged,  ///< The gradient fell to the tolerance.

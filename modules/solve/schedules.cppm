@@ -5,9 +5,11 @@ module;
 #include <concepts>
 #include <cstddef>
 #include <functional>
+#include <string>
 #include <utility>
 export module symsplit:schedules;
 import :concepts;
+import :declarations;
 import :errors;
 
 export namespace symsplit {
@@ -15,6 +17,7 @@ export namespace symsplit {
 /// h = h₀
 struct constant_step {
   double operator()(double step, std::size_t) const { return step; }
+  std::string declared_settings() const { return "constant"; }
 };
 
 /// h = h₀ ratioᵉᵖᵒᶜʰ
@@ -25,6 +28,7 @@ struct geometric_step {
     if (require_positive("ratio", ratio) > 1) reject("ratio", ratio, "at most 1");
     return step * std::pow(ratio, static_cast<double>(epoch));
   }
+  std::string declared_settings() const { return declaration("geometric", {setting("ratio", ratio)}); }
 };
 
 /// The paper's h = h₀ / (1 + δ max(0, epoch − hold)), re-evaluated every second epoch. There h₀ = 1/(L + λ).
@@ -36,6 +40,9 @@ struct decreasing_step {
     const std::size_t elapsed = std::max(epoch - epoch % 2, hold) - hold;
     return step / (1 + require_non_negative("delta", delta) * static_cast<double>(elapsed));
   }
+  std::string declared_settings() const {
+    return declaration("decreasing", {setting("delta", delta), setting("hold", static_cast<double>(hold))});
+  }
 };
 
 /// Holds any schedule.
@@ -43,15 +50,17 @@ class any_schedule {
  public:
   template <class S>
     requires(!std::same_as<S, any_schedule>)
-  any_schedule(S schedule) {
+  any_schedule(S schedule) : settings_(settings_of(schedule)) {
     // Asserted, not required, so that the error for a wrong type says what it lacks.
     static_assert(Schedule<S>, "a schedule is called as schedule(step, epoch) and returns h");
     if constexpr (Schedule<S>) schedule_ = std::move(schedule);
   }
 
   double operator()(double step, std::size_t epoch) const { return schedule_(step, epoch); }
+  const std::string& declared_settings() const { return settings_; }
 
  private:
+  std::string settings_;
   std::function<double(double, std::size_t)> schedule_;
 };
 

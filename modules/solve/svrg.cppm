@@ -2,26 +2,17 @@ module;
 #include <algorithm>
 #include <cstddef>
 #include <span>
+#include <string>
 #include <vector>
 export module symsplit:svrg;
 import :batches;
 import :concepts;
+import :declarations;
 import :gradient;
+import :refinements;
 import :vector;
 
 namespace symsplit {
-
-/// A problem whose row gradients at a point can be recalled from a few stored numbers a row.
-template <class P, class T = scalar_of<P>>
-concept StoresResiduals = requires(const P& problem, batch rows, vector<T>& x, std::span<T> residuals) {
-  problem.outputs();
-  problem.sum_and_store(rows, x, residuals, x);
-  problem.sum_changes(rows, x, x, residuals, x);
-};
-
-/// A problem that `minimize` copies, and moves to x at the start of each period.
-template <class P>
-concept Anchored = requires(P& problem, const vector<scalar_of<P>>& x) { problem.anchor(x); };
 
 /// Variance reduction (Johnson and Zhang, 2013): the same F, with ∇fᵢ(x) − ∇fᵢ(a) + ∇F(a) for ∇fᵢ(x).
 /// As the anchor a nears X* the noise vanishes, so a constant step converges linearly. It views the problem.
@@ -35,6 +26,7 @@ class svrg {
 
   std::size_t size() const { return problem_->size(); }
   std::size_t dimension() const { return problem_->dimension(); }
+  std::string declared_settings() const { return settings_of(*problem_); }
 
   /// Moves the anchor to x, at the cost of a pass over the data unless it is there, and returns ∇F(x).
   const vector<scalar>& anchor(const vector<scalar>& x) {
@@ -68,10 +60,9 @@ class svrg {
     add_scaled(out, static_cast<double>(rows.size()), mean_);
   }
 
-  /// See `jointly` in minimize.cppm.
-  auto jointly(const auto& work) const
-    requires requires(const P& problem) { problem.jointly(work); }
-  {
+  template <class Work>
+    requires RunsJointly<P, Work>
+  auto jointly(const Work& work) const {
     return problem_->jointly(work);
   }
 

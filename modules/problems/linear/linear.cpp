@@ -1,5 +1,7 @@
 // The linear models' checks, gradients and objective.
 module;
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -7,6 +9,8 @@ module;
 #include <functional>
 #include <numeric>
 #include <span>
+#include <string>
+#include <utility>
 #include <vector>
 
 #include "kernels/linear_gradient.hpp"
@@ -29,55 +33,55 @@ void require_finite_features(std::span<const T> values) {
   });
 }
 
-void require_label(loss_kind loss, double z, double classes) {
+void require_label(const any_loss& loss, double z, double classes) {
   if (!std::isfinite(z)) reject("each label", z, "finite");
-  if (loss == loss_kind::logistic && (z < 0 || z > 1)) reject("each logistic label", z, "from 0 to 1");
-  if (loss == loss_kind::softmax && (z < 0 || z >= classes || z != std::floor(z)))
-    reject("each softmax label", z, "a class number, from 0 to classes − 1");
+  const auto refuse = [&](std::string_view requirement) {
+    reject(loss.name().empty() ? "each label" : fmt::format("each {} label", loss.name()), z, requirement);
+  };
+  const loss_traits& traits = loss.traits();
+  if (z < traits.least_label || z > traits.greatest_label)
+    refuse(fmt::format("from {} to {}", traits.least_label, traits.greatest_label));
+  if (loss.outputs(2) > 1 && (z < 0 || z >= classes || z != std::floor(z)))
+    refuse("a class number, from 0 to classes − 1");
 }
 
-/// ℓ(m, z), written so that no term overflows or cancels.
+/// Where the kernel asks the loss.
 template <class T>
-double loss_at(loss_kind loss, std::span<const T> m, double z) {
-  if (loss == loss_kind::squared) return (m[0] - z) * (m[0] - z) / 2;
-  if (loss == loss_kind::logistic)
-    return (m[0] > 0 ? 1 - z : -z) * m[0] + std::log1p(std::exp(-std::abs(static_cast<double>(m[0]))));
-  const T* top = &*std::ranges::max_element(m);
-  double rest = 0;
-  for (const T& margin : m) rest += &margin == top ? 0 : std::exp(static_cast<double>(margin) - *top);
-  return (static_cast<double>(*top) - m[static_cast<std::size_t>(z)]) + std::log1p(rest);
+void ask_loss(const void* asker, std::span<T> margins, const T* labels, std::size_t rows) {
+  static_assert(margin_block<T>::capacity == kernels::block);
+  const auto& problem = *static_cast<const linear_problem<T>*>(asker);
+  problem.loss().slopes(margin_block<T>{margins, labels, rows, problem.outputs()});
 }
 
 }  // namespace
 
 template <class T>
-linear_problem<T>::linear_problem(loss_kind loss, std::type_identity_t<matrix_view<T>> features,
+linear_problem<T>::linear_problem(any_loss loss, std::type_identity_t<matrix_view<T>> features,
                                   vector<T> labels, std::type_identity_t<linear_options<T>> options)
-    : loss_(loss),
+    : loss_(std::move(loss)),
       features_(features),
       labels_(std::move(labels)),
       weights_(std::move(options.weights)),
       l2_(require_non_negative("l2", options.l2.value_or(1 / std::max(1.0, static_cast<double>(size()))))),
-      intercept_(options.intercept) {
-  if (width() == 0) reject("the number of columns", 0, "at least 1 when there is no intercept");
+      layout_{.columns = features.columns(), .intercept = options.intercept} {
+  if (layout_.width() == 0) reject("the number of columns", 0, "at least 1 when there is no intercept");
   require_size("labels", labels_.size(), size());
   require_finite_features(features_.values());
   const double classes = options.classes == 0 ? most_classes : static_cast<double>(options.classes);
-  for (const T z : labels_.storage()) require_label(loss, z, classes);
-  if (loss == loss_kind::softmax) {
-    outputs_ = std::max<std::size_t>(options.classes, 2);
-    for (const T z : labels_.storage()) outputs_ = std::max(outputs_, static_cast<std::size_t>(z) + 1);
-  }
+  for (const T z : labels_.storage()) require_label(loss_, z, classes);
+  std::size_t& outputs = layout_.outputs = loss_.outputs(std::max<std::size_t>(options.classes, 2));
+  if (outputs > 1)
+    for (const T z : labels_.storage()) outputs = std::max(outputs, static_cast<std::size_t>(z) + 1);
 
   if (weights_.size() > 0) require_size("weights", weights_.size(), size());
   for (const T w : weights_.storage()) require_non_negative("each weight", w);
   if (options.class_weights.empty()) return;
-  if (loss == loss_kind::squared) reject("class_weights", "given", "left out for the squared loss");
-  require_size("class_weights", options.class_weights.size(), std::max<std::size_t>(outputs_, 2));
+  if (!loss_.classifies()) reject("class_weights", "given", "left out for a loss that has no classes");
+  require_size("class_weights", options.class_weights.size(), std::max<std::size_t>(outputs, 2));
   for (const double w : options.class_weights) require_non_negative("each class weight", w);
   auto combined = zeros<T>(size());
   for (std::size_t i = 0; i < size(); ++i) {
-    if (labels_(i) != std::floor(labels_(i)))
+    if (outputs == 1 && labels_(i) != 0 && labels_(i) != 1)
       reject("each label", labels_(i), "0 or 1 when classes are weighted");
     combined(i) = static_cast<T>(weight(i) * options.class_weights[static_cast<std::size_t>(labels_(i))]);
   }
@@ -92,32 +96,30 @@ kernels::linear_task<T> linear_problem<T>::task(batch rows, const vector<T>& poi
   for (const std::size_t i : rows) signs |= (n - 1 - i) | i;
   if (signs > SIZE_MAX / 2)
     reject("each row number", static_cast<double>(std::ranges::max(rows)), "less than size()");
-  using enum kernels::link;
-  constexpr std::array links{sigmoid, softmax, identity};  // In the order of loss_kind.
   return {.values = features_.values().data(),
           .row_starts = features_.row_starts().data(),
           .column_indices = features_.column_indices().data(),
           .columns = features_.columns(),
+          .width = layout_.width(),
           .entries_per_row = features_.values().size() / std::max<std::size_t>(n, 1),
           .beyond_cache = features_.values().size_bytes() > 1 << 19,
-          .intercept = intercept_ != intercept_kind::none,
-          .residual = links[static_cast<std::size_t>(loss_)],
-          .classes = outputs_,
+          .slopes = ask_loss<T>,
+          .loss = this,
           .labels = labels_.data(),
           .weights = weights_.size() == 0 ? nullptr : weights_.data(),
           .points = points.data(),
-          .count = points.size() / width()};
+          .count = points.size() / layout_.width()};
 }
 
 template <class T>
 void linear_problem<T>::sum(const kernels::linear_task<T>& work, batch rows, const T* centre,
                             vector<T>& out) const {
-  require_size("out", out.size(), work.count * width());
+  require_size("out", out.size(), work.count * layout_.width());
   kernels::sum_gradients(work, rows, out.data());
   const auto weight = static_cast<T>(l2_ * static_cast<double>(rows.size()));
   T* const sums = out.data();
-  for (std::size_t first = 0; first < out.size(); first += width())
-    for (std::size_t j = first, last = first + penalized(); j < last; ++j)
+  for (std::size_t first = 0; first < out.size(); first += layout_.width())
+    for (std::size_t j = first, last = first + layout_.penalized(); j < last; ++j)
       sums[j] += weight * (work.points[j] - (centre ? centre[j] : 0));
 }
 
@@ -137,7 +139,7 @@ template <class T>
 void linear_problem<T>::sum_and_store(batch rows, const vector<T>& x, std::span<T> residuals,
                                       vector<T>& out) const {
   require_size("x", x.size(), dimension());
-  require_size("residuals", residuals.size(), size() * outputs_);
+  require_size("residuals", residuals.size(), size() * outputs());
   auto work = task(rows, x);
   work.store = residuals.data();
   sum(work, rows, nullptr, out);
@@ -148,20 +150,18 @@ void linear_problem<T>::sum_changes(batch rows, const vector<T>& x, const vector
                                     std::span<const T> residuals, vector<T>& out) const {
   require_size("x", x.size(), dimension());
   require_size("anchor", anchor.size(), dimension());
-  require_size("residuals", residuals.size(), size() * outputs_);
+  require_size("residuals", residuals.size(), size() * outputs());
   auto work = task(rows, x);
   work.baseline = residuals.data();
   sum(work, rows, anchor.data(), out);
 }
 
 template <class T>
-void linear_problem<T>::for_each_margin(
-    batch rows, const vector<T>& x, const std::function<void(std::size_t, std::span<const T>)>& visit) const {
+std::vector<T> linear_problem<T>::margins(batch rows, const vector<T>& x) const {
   require_size("x", x.size(), dimension());
-  std::vector<T> margins(rows.size() * outputs_);
-  kernels::margins(task(rows, x), rows, margins.data());
-  for (std::size_t k = 0; k < rows.size(); ++k)
-    visit(rows[k], std::span(margins).subspan(k * outputs_, outputs_));
+  std::vector<T> all(rows.size() * outputs());
+  kernels::margins(task(rows, x), rows, all.data());
+  return all;
 }
 
 template <class T>
@@ -173,23 +173,40 @@ double linear_problem<T>::objective(const vector<T>& x) const {
     std::vector<std::size_t> rows(std::min(piece, size() - p * piece));
     std::iota(rows.begin(), rows.end(), p * piece);
     double total = 0;
-    for_each_margin(rows, x,
-                    [&](std::size_t i, auto m) { total += weight(i) * loss_at(loss_, m, labels_(i)); });
+    const std::vector<T> all = margins(rows, x);
+    std::vector<double> m(outputs());
+    for (const T* next = all.data(); const std::size_t i : rows) {
+      std::copy_n(std::exchange(next, next + m.size()), m.size(), m.data());
+      if (weight(i) > 0) total += weight(i) * loss_.value(m, labels_(i));
+    }
     losses[p] = total;
   });
   double squares = 0;
-  for (std::size_t j = 0; j < x.size(); ++j) squares += j % width() < penalized() ? std::pow(x(j), 2) : 0;
+  for (std::size_t j = 0; j < x.size(); ++j)
+    squares += j % layout_.width() < layout_.penalized() ? std::pow(x(j), 2) : 0;
   return std::accumulate(losses.begin(), losses.end(), 0.0) / static_cast<double>(size()) + l2_ / 2 * squares;
 }
 
 template <class T>
 void linear_problem<T>::normalize(vector<T>& x) const {
   require_size("x", x.size(), dimension());
-  for (std::size_t j = 0; j < width() && loss_ == loss_kind::softmax; ++j) {
+  for (std::size_t j = 0; j < layout_.width() && outputs() > 1; ++j) {
     T mean = 0;
-    for (std::size_t k = 0; k < outputs_; ++k) mean += x(k * width() + j) / static_cast<T>(outputs_);
-    for (std::size_t k = 0; k < outputs_; ++k) x(k * width() + j) -= mean;
+    for (std::size_t k = 0; k < outputs(); ++k)
+      mean += x(k * layout_.width() + j) / static_cast<T>(outputs());
+    for (std::size_t k = 0; k < outputs(); ++k) x(k * layout_.width() + j) -= mean;
   }
+}
+
+template <class T>
+std::string linear_problem<T>::declared_settings() const {
+  // The paper's λ is computed, and its last digits depend on the instruction set.
+  return declaration(
+      "linear",
+      {loss_.declared_settings(), fmt::format("l2 {:.12g}", l2_),
+       fmt::format("{} of {} coefficients penalised", layout_.penalized(), layout_.width()),
+       data_setting({std::as_bytes(features_.values()), std::as_bytes(features_.row_starts()),
+                     std::as_bytes(features_.column_indices()), bytes_of(labels_), bytes_of(weights_)})});
 }
 
 template class linear_problem<float>;

@@ -4,11 +4,14 @@ module;
 #include <functional>
 #include <optional>
 #include <span>
+#include <string>
 #include <type_traits>
 #include <utility>
 #include <vector>
 export module symsplit:linear;
+import :any_loss;
 import :batches;
+import :coefficients;
 import :data;
 import :vector;
 
@@ -21,15 +24,6 @@ struct linear_task;
 
 export namespace symsplit {
 
-enum class loss_kind {
-  logistic,  ///< log(1 + exp(m)) − z m, with z in [0, 1].
-  softmax,   ///< log Σₖ exp(mₖ) − m_z, with z in 0 … K − 1.
-  squared,   ///< (m − z)² / 2
-};
-
-/// The intercept is the last coefficient. It needs no column of ones.
-enum class intercept_kind { free, penalized, none };
-
 template <class T = double>
 struct linear_options {
   std::optional<double> l2{};  ///< λ. 1/N by default, which is scikit-learn's C = 1.
@@ -39,20 +33,29 @@ struct linear_options {
   std::size_t classes = 0;              ///< K for softmax; the greatest label plus one if 0.
 };
 
-/// A linear model whose loss is chosen at run time. It views the features, and owns the labels and weights.
-/// For softmax, x holds the coefficients and intercept of class 0, then those of class 1, and so on.
+/// A linear model with a `Loss`, or the built-in one that a `loss_kind` names. It views the features, and
+/// owns the labels and weights.
 template <class T = double>
 class linear_problem {
  public:
   using scalar = T;
 
-  linear_problem(loss_kind loss, std::type_identity_t<matrix_view<T>> features, vector<T> labels,
+  linear_problem(any_loss loss, std::type_identity_t<matrix_view<T>> features, vector<T> labels,
                  std::type_identity_t<linear_options<T>> options = {});
 
   std::size_t size() const { return features_.rows(); }
-  std::size_t dimension() const { return outputs_ * width(); }
-  std::size_t outputs() const { return outputs_; }  ///< Margins for each row: K for softmax, otherwise 1.
+  std::size_t dimension() const { return layout_.size(); }
+  std::size_t outputs() const { return layout_.outputs; }
   double l2() const { return l2_; }
+  const any_loss& loss() const { return loss_; }
+  coefficient_layout layout() const { return layout_; }
+  const matrix_view<T>& features() const { return features_; }
+  const vector<T>& labels() const { return labels_; }
+  /// Of a row, with its class's weight.
+  inline double weight(std::size_t row) const { return weights_.size() == 0 ? 1 : weights_.flat(row); }
+
+  /// The outputs() margins of each row in turn.
+  std::vector<T> margins(batch rows, const vector<T>& x) const;
 
   void sum_gradients(batch rows, const vector<T>& x, vector<T>& out) const;
 
@@ -68,7 +71,7 @@ class linear_problem {
   /// F(x)
   double objective(const vector<T>& x) const;
 
-  /// L + λ, a Lipschitz constant of ∇F: L = c λ_max(YᵀWY)/N, with c = 1/4 (logistic), 1/2 (softmax) or 1.
+  /// L + λ, a Lipschitz constant of ∇F: L = c λ_max(YᵀWY)/N, with c the loss's greatest curvature.
   double smoothness() const;
 
   /// The mean of ∇²fᵢ(x) over these rows, and its diagonal alone.
@@ -78,34 +81,23 @@ class linear_problem {
   /// The map u ↦ ∇²F(x) u, which costs a pass over the data and views this problem.
   std::function<vector<T>(const vector<T>&)> hessian_product(const vector<T>& x) const;
 
-  /// Removes from x a shift that F cannot see: afterwards unpenalised softmax coefficients sum to zero.
+  /// Removes from x a shift that F cannot see: afterwards the classes' coefficients sum to zero.
   void normalize(vector<T>& x) const;
+
+  /// The loss, λ, the intercept and a hash of the data, which takes a pass over them.
+  std::string declared_settings() const;
 
  private:
   /// The kernels' description of this problem at these points.
   kernels::linear_task<T> task(batch rows, const vector<T>& points) const;
   /// Runs the kernel, and adds the gradient of the regulariser about `centre`, or zero if that is null.
   void sum(const kernels::linear_task<T>& work, batch rows, const T* centre, vector<T>& out) const;
-  /// Calls visit(i, margins of row i at x) for each row.
-  void for_each_margin(batch rows, const vector<T>& x,
-                       const std::function<void(std::size_t, std::span<const T>)>& visit) const;
 
-  /// Calls visit(j, yⱼ) for the stored entries of row i, and then for the intercept's 1.
-  inline void for_each_entry(std::size_t i, auto&& visit) const {
-    features_.for_each_in_row(i, visit);
-    if (intercept_ != intercept_kind::none) visit(features_.columns(), 1);
-  }
-
-  double weight(std::size_t i) const { return weights_.size() == 0 ? 1 : weights_(i); }
-  std::size_t width() const { return features_.columns() + (intercept_ == intercept_kind::none ? 0 : 1); }
-  std::size_t penalized() const { return intercept_ == intercept_kind::free ? features_.columns() : width(); }
-
-  loss_kind loss_;
+  any_loss loss_;
   matrix_view<T> features_;
   vector<T> labels_, weights_;
   double l2_;
-  intercept_kind intercept_;
-  std::size_t outputs_ = 1;
+  coefficient_layout layout_;
 };
 
 template <class T = double>

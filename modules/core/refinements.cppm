@@ -1,0 +1,66 @@
+/// What a problem may offer beyond its gradients. The built-in problems get their speed through these.
+module;
+#include <concepts>
+#include <optional>
+#include <span>
+export module symsplit:refinements;
+import :batches;
+import :concepts;
+import :vector;
+
+export namespace symsplit {
+
+/// `objective(x)` is F(x).
+template <class P>
+concept HasObjective = FiniteSumProblem<P> && requires(const P& problem, vector<scalar_of<P>>& x) {
+  { problem.objective(x) } -> std::convertible_to<double>;
+};
+
+/// `smoothness()` is a Lipschitz constant of ∇F.
+template <class P>
+concept HasSmoothness = FiniteSumProblem<P> && requires(const P& problem) {
+  { problem.smoothness() } -> std::convertible_to<double>;
+};
+
+/// `hessian(rows, x)` is the mean of ∇²fᵢ(x) over the rows, as a matrix<>, and `hessian_diagonal` its
+/// diagonal, as a vector<>. `hessian_product(x)` is a callable u ↦ ∇²F(x) u. `normalize(x)` may remove from x
+/// a shift that F cannot see.
+template <class P>
+concept HasCurvature = HasObjective<P> && requires(const P& problem, batch rows, vector<scalar_of<P>>& x) {
+  problem.hessian(rows, x);
+  problem.hessian_diagonal(rows, x);
+  problem.hessian_product(x);
+  problem.normalize(x);
+};
+
+/// A row's gradient at a point can be recalled from `outputs()` stored numbers. `sum_and_store(rows, x,
+/// residuals, out)` is sum_gradients that also keeps them. `sum_changes(rows, x, anchor, residuals, out)` is
+/// Σ ∇fᵢ(x) − ∇fᵢ(anchor), from those kept at the anchor.
+template <class P>
+concept StoresResiduals =
+    FiniteSumProblem<P> &&
+    requires(const P& problem, batch rows, vector<scalar_of<P>>& x, std::span<scalar_of<P>> residuals) {
+      problem.outputs();
+      problem.sum_and_store(rows, x, residuals, x);
+      problem.sum_changes(rows, x, x, residuals, x);
+    };
+
+/// `sum_gradients_at_points(rows, points, out)` is sum_gradients at several points laid end to end.
+template <class P>
+concept ManyPointProblem =
+    FiniteSumProblem<P> && requires(const P& problem, batch rows, vector<scalar_of<P>>& x) {
+      problem.sum_gradients_at_points(rows, x, x);
+    };
+
+/// `minimize` runs a copy of the problem, and calls its `anchor(x)`, which gives ∇F(x), before each period.
+template <class P>
+concept Anchored =
+    FiniteSumProblem<P> && requires(P& problem, const vector<scalar_of<P>>& x) { problem.anchor(x); };
+
+/// The problem spans processes. `jointly(work)` calls work(), which may give a reason to stop, and gives all
+/// of them one outcome: the same reason, or an exception.
+template <class P, class Work>
+concept RunsJointly =
+    FiniteSumProblem<P> && requires(const P& problem, const Work& work) { problem.jointly(work); };
+
+}  // namespace symsplit
