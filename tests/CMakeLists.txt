@@ -6,10 +6,24 @@ function(unoptimized target)
   set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS -O0)
 endfunction()
 
-add_executable(unit_tests
-  analysis/analysis_test.cpp core/concepts_test.cpp integrators/methods_test.cpp io/readers_test.cpp
-  io/stored_files_test.cpp orderings/orderings_test.cpp problems/linear_test.cpp solve/accuracy_test.cpp
-  solve/minimize_test.cpp)
+# symsplit_pytest(<name> <file> [VARIABLE=value...]) runs a file of tests against the command.
+find_program(SYMSPLIT_PYTEST pytest HINTS "${PROJECT_SOURCE_DIR}/.tools/bin")
+function(symsplit_pytest name file)
+  add_test(NAME ${name} COMMAND ${SYMSPLIT_PYTEST} -q -rs -p no:cacheprovider ${file})
+  set_property(TEST ${name} PROPERTY ENVIRONMENT "SYMSPLIT=$<TARGET_FILE:symsplit_cli>" ${ARGN})
+  if(NOT SYMSPLIT_PYTEST)
+    message(STATUS "Without pytest, ${name} is disabled; scripts/test installs it")
+    set_tests_properties(${name} PROPERTIES DISABLED ON)
+  endif()
+endfunction()
+
+# Open MPI, on shared memory and loopback alone.
+set(mpirun ${MPIEXEC_EXECUTABLE} --allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,vader
+  --mca oob_tcp_if_include lo -n)
+
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *_test.cpp)
+list(FILTER sources EXCLUDE REGEX "^(mpi/|kernels/threads_test|solve/allocation_test)")
+add_executable(unit_tests ${sources})
 add_executable(thread_tests kernels/threads_test.cpp)
 add_executable(allocation_tests solve/allocation_test.cpp) # It replaces operator new.
 target_link_libraries(unit_tests PRIVATE symsplit::io hwy::hwy)
@@ -37,14 +51,11 @@ add_library(lacks_nothing OBJECT core/lacks_member.cpp)
 target_link_libraries(lacks_nothing PRIVATE symsplit::symsplit)
 
 if(TARGET symsplit_cli)
-  find_program(SYMSPLIT_PYTEST pytest HINTS "${PROJECT_SOURCE_DIR}/.tools/bin")
-  foreach(part command files reference solver)
-    add_test(NAME Command.${part} COMMAND ${SYMSPLIT_PYTEST} -q -rs -p no:cacheprovider ${CMAKE_CURRENT_SOURCE_DIR}/cli/test_${part}.py)
-    set_tests_properties(Command.${part} PROPERTIES ENVIRONMENT "SYMSPLIT=$<TARGET_FILE:symsplit_cli>")
-    if(NOT SYMSPLIT_PYTEST)
-      message(STATUS "Without pytest, Command.${part} is disabled; scripts/test installs it")
-      set_tests_properties(Command.${part} PROPERTIES DISABLED ON)
-    endif()
+  file(GLOB files CONFIGURE_DEPENDS cli/test_*.py)
+  list(FILTER files EXCLUDE REGEX "/test_mpi.py$")
+  foreach(file ${files})
+    string(REGEX REPLACE ".*/test_(.*).py" "Command.\\1" name ${file})
+    symsplit_pytest(${name} ${file})
   endforeach()
   set_tests_properties(Command.reference Command.solver PROPERTIES LABELS slow)
 endif()
@@ -67,3 +78,4 @@ if(TARGET symsplit::mpi)
   add_subdirectory(mpi)
 endif()
 add_subdirectory(fuzz)
+add_subdirectory(released)

@@ -3,9 +3,6 @@ target_include_directories(mpi_tests PRIVATE ..)
 target_link_libraries(mpi_tests PRIVATE symsplit::mpi symsplit::analysis symsplit::io GTest::gtest)
 unoptimized(mpi_tests)
 
-# Open MPI, on shared memory and loopback alone.
-set(mpirun ${MPIEXEC_EXECUTABLE} --allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,vader
-  --mca oob_tcp_if_include lo -n)
 foreach(ranks 1 2 3)
   add_test(NAME Mpi.Ranks${ranks} COMMAND ${mpirun} ${ranks} $<TARGET_FILE:mpi_tests> --gtest_filter=Distributed.*)
 endforeach()
@@ -17,11 +14,9 @@ set_tests_properties(Mpi.Clean PROPERTIES FIXTURES_SETUP clean)
 set_tests_properties(Mpi.Killed PROPERTIES FIXTURES_REQUIRED clean FIXTURES_SETUP killed PASS_REGULAR_EXPRESSION "signal 9")
 set_tests_properties(Mpi.Resumed PROPERTIES FIXTURES_REQUIRED killed)
 
-if(TARGET mpi_fit AND SYMSPLIT_PYTEST)
+if(TARGET mpi_fit)
   list(JOIN mpirun " " launcher)
-  add_test(NAME Mpi.Example COMMAND ${SYMSPLIT_PYTEST} -q -p no:cacheprovider ${CMAKE_CURRENT_SOURCE_DIR}/../cli/test_mpi.py)
-  set_tests_properties(Mpi.Example PROPERTIES
-    ENVIRONMENT "SYMSPLIT=$<TARGET_FILE:symsplit_cli>;MPIRUN=${launcher};MPI_FIT=$<TARGET_FILE:mpi_fit>")
+  symsplit_pytest(Mpi.Example ${CMAKE_CURRENT_SOURCE_DIR}/../cli/test_mpi.py "MPIRUN=${launcher}" "MPI_FIT=$<TARGET_FILE:mpi_fit>")
 endif()
 
 get_property(tests DIRECTORY PROPERTY TESTS)

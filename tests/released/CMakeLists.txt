@@ -1,0 +1,17 @@
+add_executable(released_tests library.cpp)
+target_link_libraries(released_tests PRIVATE symsplit::analysis symsplit::io GTest::gtest_main)
+unoptimized(released_tests)
+set(definitions SYMSPLIT_SAMPLES="${PROJECT_SOURCE_DIR}/tests/io/samples/")
+gtest_discover_tests(released_tests DISCOVERY_MODE PRE_TEST TEST_FILTER "-ReleasedMpi.*")
+
+if(TARGET symsplit::mpi)
+  target_link_libraries(released_tests PRIVATE symsplit::mpi)
+  list(APPEND definitions WITH_MPI)
+  add_test(NAME Released.Mpi COMMAND ${mpirun} 2 $<TARGET_FILE:released_tests> --gtest_filter=ReleasedMpi.*)
+  set_tests_properties(Released.Mpi PROPERTIES PROCESSORS 2 TIMEOUT 120)
+endif()
+set_source_files_properties(library.cpp PROPERTIES COMPILE_DEFINITIONS "${definitions}")
+
+if(TARGET symsplit_cli)
+  symsplit_pytest(Released.Command ${CMAKE_CURRENT_SOURCE_DIR}/test_released.py)
+endif()
