@@ -25,6 +25,7 @@ find_package(MPI QUIET COMPONENTS CXX)
 
 add_subdirectory(modules)
 if(SYMSPLIT_BUILD_EXAMPLES)
+  add_subdirectory(cli)
   add_subdirectory(examples)
 endif()
 if(SYMSPLIT_BUILD_TESTS)

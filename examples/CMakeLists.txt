@@ -9,5 +9,3 @@ if(TARGET symsplit::mpi)
   add_executable(mpi_fit mpi_fit.cpp)
   target_link_libraries(mpi_fit PRIVATE symsplit::mpi symsplit::io)
 endif()
-
-add_subdirectory(cli)
