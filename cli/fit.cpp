@@ -95,7 +95,7 @@ outcome fit_as_told(const arguments& given, const auto& problem) {
   if (given.ratio) options.schedule = geometric_step{*given.ratio};
   if (given.delta) options.schedule = decreasing_step{*given.delta};
   if (given.average || given.extrapolate || given.burn_in)
-    options.average_after = given.burn_in.value_or(options.epochs / 4 * 2);
+    options.average_after = given.burn_in.value_or(default_burn_in(options.epochs));
   if (options.average_after >= options.epochs)
     throw std::invalid_argument("the burn-in must be shorter than --epochs");
 
@@ -124,21 +124,6 @@ outcome fit_as_told(const arguments& given, const auto& problem) {
   return made;
 }
 
-std::vector<std::string> coefficient_names(const data_schema& schema, std::size_t count) {
-  std::vector<std::string> names;
-  names.reserve(count);
-  for (std::size_t j = 0; j < std::min(count, schema.sparse_columns); ++j)
-    names.push_back(std::to_string(j + schema.index_base));
-  for (const column_rule& rule : schema.columns) {
-    if (rule.categories.empty() || schema.categories == category_coding::ordinal)
-      names.push_back(rule.name);
-    else
-      for (const std::string& category : rule.categories) names.push_back(rule.name + "=" + category);
-  }
-  names.resize(count, "(intercept)");
-  return names;
-}
-
 void print_tables(const json& report, const data_schema& schema, const vector<>& x, std::size_t outputs) {
   table summary;
   for (const auto& [key, value] : report.items()) {
@@ -150,7 +135,9 @@ void print_tables(const json& report, const data_schema& schema, const vector<>&
   summary.emplace_back();
   print(summary);
   const std::size_t width = x.size() / outputs;
-  const auto names = coefficient_names(schema, std::min<std::size_t>(width, 100));
+  constexpr std::size_t most_shown = 100;
+  auto names = schema.feature_names(most_shown);
+  names.resize(std::min(width, most_shown), "(intercept)");
   table rows{{"column"}};
   for (std::size_t k = 0; k < outputs; ++k)
     rows[0].push_back(outputs == 1 ? " coefficient" : " " + schema.class_name(k));
@@ -183,7 +170,7 @@ std::string verdict(const arguments& given, const linear_problem<>& problem, con
   const double objective = problem.objective(made.x);
   if (objective > at_zero * (1 + 1e-9))
     notice("warning: the objective is higher than at the start; the step is too large");
-  if (problem.l2() == 0 && given.data.loss != loss_kind::squared && objective < 1e-6 * at_zero)
+  if (problem.l2() == 0 && problem.loss().classifies() && objective < 1e-6 * at_zero)
     notice("warning: the classes are separable, so with --l2 0 there is no finite minimiser");
   return "";
 }

@@ -1,11 +1,13 @@
 // The command line: its options, and the exit status.
 #include <CLI/CLI.hpp>
+#include <algorithm>
 #include <csignal>
 #include <cstdio>
 #include <iostream>
 #include <map>
 #include <optional>
 #include <string>
+#include <vector>
 import cli;
 
 namespace {
@@ -40,6 +42,32 @@ void add_choice(CLI::App& app, const std::string& name, auto& value, const std::
                 const std::string& help) {
   const auto set = [&value, choices](const std::string& text) { value = choices.at(text); };
   app.add_option_function<std::string>(name, set, help)->check(CLI::IsMember(choices))->type_name("");
+}
+
+/// A field of read_options as the flag that sets it.
+std::string as_flag(const file_error::option& named) {
+  if (named.field == "header") return named.value == "false" ? "--no-header" : "--header";
+  std::string flag = "--" + named.field;
+  std::ranges::replace(flag, '_', '-');
+  if (named.value.empty()) return flag;
+  if (named.field == "decimal") return flag + (named.value == "','" ? " comma" : " point");
+  return flag + " " + named.value;
+}
+
+/// "a, b or c"
+std::string one_of(const auto& choices) {
+  std::string names;
+  for (std::size_t k = 0; k < choices.size(); ++k) {
+    if (k > 0) names += k + 1 < choices.size() ? ", " : " or ";
+    names += choices[k].name();
+  }
+  return names;
+}
+
+std::map<std::string, loss_kind> losses_by_name() {
+  std::map<std::string, loss_kind> losses;
+  for (const loss_kind kind : built_in_losses()) losses.emplace(any_loss(kind).name(), kind);
+  return losses;
 }
 
 void add_file_options(CLI::App& app, read_options& data) {
@@ -84,10 +112,8 @@ void add_problem_options(CLI::App& app, arguments& given) {
   add_list(app, "--positive", data.positive, "The labels of class 1 (the greater of two)");
   app.add_option("--weights", data.weights, "A column of row weights");
   add_list(app, "--class-weights", given.class_weights, "balanced, or LABEL=WEIGHT,...");
-  add_choice<loss_kind>(
-      app, "--loss", data.loss,
-      {{"logistic", loss_kind::logistic}, {"softmax", loss_kind::softmax}, {"squared", loss_kind::squared}},
-      "(logistic for two classes, softmax for more)");
+  add_choice<loss_kind>(app, "--loss", data.loss, losses_by_name(),
+                        "(logistic for two classes, softmax for more)");
   app.add_option("--l2", given.l2, "The regularisation: a number, or paper (1/N)");
   add_choice<intercept_kind>(app, "--intercept", given.intercept,
                              {{"free", intercept_kind::free},
@@ -121,8 +147,7 @@ void add_fit(CLI::App& app, arguments& given) {
   CLI::App& fit = add_command(app, "fit", "Train a model", given);
   auto* step =
       add_number(fit, "--step", given.step, "Run the named method at this step (choose all settings)");
-  fit.add_option("--ordering", given.ordering,
-                 "rm, rr, sms, [symmetric-]incremental or [symmetric-]shuffle-once (sms)");
+  fit.add_option("--ordering", given.ordering, one_of(built_in_orderings()) + " (sms)");
   add_count(fit, "--batches", given.batches, "Batches in an epoch (8 with --step)");
   add_count(fit, "--batch-size", given.batch_size, "Rows in a batch");
   fit.get_option("--batches")->excludes("--batch-size");
@@ -139,10 +164,7 @@ void add_fit(CLI::App& app, arguments& given) {
           ->expected(0, 1);
 
   fit.option_defaults()->group("Options that need --step");
-  fit.add_option(
-         "--method", given.method,
-         "sgd, heavy-ball, nesterov, euler, lie-trotter, strang, aoboa, ubu, adam or adagrad (heavy-ball)")
-      ->needs(step);
+  fit.add_option("--method", given.method, one_of(built_in_methods()) + " (heavy-ball)")->needs(step);
   add_number(fit, "--friction", given.friction, "(1)")->needs(step);
   fit.add_flag("--svrg", given.svrg, "Reduce the variance, so that the run converges to the minimiser")
       ->needs(step);
@@ -247,6 +269,8 @@ int main(int count, char** words) {
     return run(count, words);
   } catch (const std::bad_alloc&) {
     std::cerr << "symsplit: out of memory\n";
+  } catch (const file_error& error) {
+    std::cerr << "symsplit: " << error.message(as_flag) << '\n';
   } catch (const std::exception& error) {
     std::cerr << "symsplit: " << error.what() << '\n';
     if (dynamic_cast<const std::invalid_argument*>(&error)) return 2;

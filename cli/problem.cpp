@@ -1,4 +1,4 @@
-// From the data options to a problem.
+// Hands the data options to the library, and says what it understood.
 module;
 #include <fmt/core.h>
 
@@ -16,14 +16,11 @@ namespace {
 
 using namespace symsplit;
 
-/// The rows of each class, or their total weight.
-std::vector<double> class_sizes(const dataset& data, bool weighted) {
-  std::vector<double> sizes(data.schema.classes.size());
-  for (std::size_t i = 0; i < data.labels.size() && !sizes.empty(); ++i)
-    if (!std::isnan(data.labels(i)))
-      sizes[static_cast<std::size_t>(data.labels(i))] +=
-          weighted && data.weights.size() > 0 ? data.weights(i) : 1;
-  return sizes;
+std::vector<std::size_t> rows_of_each_class(const dataset& data) {
+  std::vector<std::size_t> rows(data.schema.classes.size());
+  for (const double label : data.labels.storage())
+    if (!rows.empty() && !std::isnan(label)) ++rows[static_cast<std::size_t>(label)];
+  return rows;
 }
 
 void describe(const std::string& name, const dataset& data) {
@@ -32,10 +29,11 @@ void describe(const std::string& name, const dataset& data) {
                      schema.sparse ? schema.sparse_columns : schema.columns.size(), schema.features()));
   std::string label =
       schema.named ? fmt::format("label '{}'", schema.label) : "label in column " + schema.label;
-  const auto sizes = class_sizes(data, false);
+  const auto sizes = rows_of_each_class(data);
   for (std::size_t k = 0; k < sizes.size(); ++k)
     label += fmt::format("{} {} ({} rows)", k == 0 ? ":" : ",", schema.class_name(k), sizes[k]);
-  if (schema.loss == loss_kind::logistic) label += "; class 1 is " + schema.class_name(1);
+  if (!sizes.empty() && any_loss(schema.loss).outputs(sizes.size()) == 1)
+    label += "; class 1 is " + schema.class_name(1);
   const bool labelled = std::ranges::any_of(data.labels.storage(), [](double z) { return !std::isnan(z); });
   notice("  " + (labelled ? label : "no labels"));
   for (const std::string& text : data.notices) notice("  " + text);
@@ -45,33 +43,20 @@ dataset simulate(const read_options& options) {
   if (!options.label.empty() || !options.weights.empty() || !options.drop.empty() ||
       !options.positive.empty() || options.scale == scaling::standard)
     throw std::invalid_argument("--label, --weights, --drop, --positive and --scale need a FILE");
-  auto [features, labels] = simulated_data();
-  const std::size_t d = features.shape(1);
-  dataset data{.schema = {.loss = options.loss.value_or(loss_kind::logistic),
-                          .label = std::to_string(d + 1),
-                          .label_position = d,
-                          .file_columns = d + 1},
-               .dense = std::move(features),
-               .labels = std::move(labels),
-               .layout = "generated as in the paper"};
-  if (data.schema.loss != loss_kind::squared) data.schema.classes = {{"0"}, {"1"}};
-  for (std::size_t j = 0; j < d; ++j)
-    data.schema.columns.push_back({.name = std::to_string(j + 1), .position = j});
+  const auto [features, labels] = simulated_data();
+  dataset data = dataset_from_arrays(features, labels, {.loss = options.loss, .scale = scaling::none});
+  data.layout = "generated as in the paper";
+  for (column_rule& rule : data.schema.columns) rule.fill = 0;  // The mean of their distribution.
   return data;
 }
 
 std::vector<double> class_weights(const std::vector<std::string>& given, const dataset& data) {
   if (given.empty()) return {};
   if (data.schema.classes.empty())
-    throw std::invalid_argument("--class-weights does not go with --loss squared");
-  std::vector<double> weights = class_sizes(data, true);
-  if (given == std::vector<std::string>{"balanced"}) {
-    double total = 0;
-    for (const double size : weights) total += size;
-    for (double& size : weights) size = size > 0 ? total / (static_cast<double>(weights.size()) * size) : 0;
-    return weights;
-  }
-  std::ranges::fill(weights, 1);
+    throw std::invalid_argument(
+        fmt::format("--class-weights does not go with --loss {}", any_loss(data.schema.loss).name()));
+  if (given == std::vector<std::string>{"balanced"}) return balanced_class_weights(data);
+  std::vector<double> weights(data.schema.classes.size(), 1);
   for (const std::string& entry : given) {
     const std::size_t mark = entry.rfind('=');
     const auto found = mark == std::string::npos ? std::nullopt : data.schema.class_of(entry.substr(0, mark));
@@ -111,14 +96,12 @@ intercept_kind intercept_of(const arguments& given) {
 
 linear_problem<> make_problem(const arguments& given, const dataset& data) {
   linear_options<> options{.intercept = intercept_of(given),
-                           .weights = data.weights,
-                           .class_weights = class_weights(given.class_weights, data),
-                           .classes = data.schema.classes.size()};
+                           .class_weights = class_weights(given.class_weights, data)};
   if (given.l2 ? given.l2 == "paper" : given.file.empty())
     options.l2 = paper_l2(data.features(), options.intercept);
   else if (given.l2)
     options.l2 = to_number(*given.l2, "--l2");
-  return {data.schema.loss, data.features(), data.labels, std::move(options)};
+  return make_linear_problem(data, std::move(options));
 }
 
 }  // namespace cli

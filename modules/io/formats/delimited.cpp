@@ -11,6 +11,7 @@ module;
 #include <vector>
 module symsplit.io;
 import :cells;
+import :complaint;
 import :layout;
 import :plain_rows;
 import :records;
@@ -44,11 +45,9 @@ class number_reader {
       const sighting& doubt = doubts_[column.place];
       const bool beside_whole_numbers = doubt.count < column.numbers.count;
       if (doubt.count > 0 && (separator_ == ';' ? beside_whole_numbers : mark_ == ','))
-        cells_.fail(
-            doubt.line, column,
-            fmt::format(
-                "the '{}' in {} could separate thousands or decimals; remove it, or give --decimal {}", mark_,
-                in_quotes(doubt.text), mark_ == ',' ? "comma" : "point"));
+        cells_.fail(doubt.line, column,
+                    complaint("the '{}' in {} could separate thousands or decimals; remove it, or give {}",
+                              mark_, in_quotes(doubt.text), option{"decimal", mark_ == ',' ? "','" : "'.'"}));
     }
   }
 
@@ -69,9 +68,8 @@ class number_reader {
     if (mark != mark_)
       cells_.fail(
           line, column,
-          fmt::format(
-              "{} has a '{}' where the decimal mark is '{}'; remove thousands separators, or check --decimal",
-              in_quotes(text), mark, mark_));
+          complaint("{} has a '{}' where the decimal mark is '{}'; remove thousands separators, or check {}",
+                    in_quotes(text), mark, mark_, option{"decimal"}));
     if (could_be_grouped(text, at))
       doubts_[column.place].note(line, text);
     else
@@ -99,15 +97,14 @@ void confirm_header_guess(table& cells, const delimited_layout& layout) {
                   2 * column.levels.size() < cells.rows();
   }
   if (layout.names.empty() && any_text && all_unique && cells.rows() >= 10)
-    cells.fail(fmt::format(
-        "the words of line {} appear nowhere else, so it could be a header; give --header or --no-header",
-        layout.first_line));
+    cells.fail(complaint("the words of line {} appear nowhere else, so it could be a header; {}",
+                         layout.first_line, ask_about_header()));
   for (const table_column& column : cells.columns)
     if (const auto again = column.codes.find(column.name);
         !layout.names.empty() && !any_numbers && again != column.codes.end())
-      cells.fail(
-          column.levels[again->second].line, column,
-          "the header's word is also a value; remove a repeated header, or give --header or --no-header");
+      cells.fail(column.levels[again->second].line, column,
+                 complaint("the header's word is also a value; remove a repeated header, or {}",
+                           ask_about_header()));
 }
 
 std::string describe(const delimited_layout& layout, bool decimal_commas) {
@@ -145,8 +142,8 @@ table read_delimited(source& in, const read_options& options, const data_schema*
   const delimited_layout layout = detect_layout(in, options, schema);
   if (layout.width > most_columns)
     in.fail(layout.first_line, fmt::format("there are more than the limit of {} columns", most_columns));
-  table cells(in, options, schema, layout.width, layout.names, layout.row_numbers);
-  cells.result.notices.insert(cells.result.notices.begin(), layout.notices.begin(), layout.notices.end());
+  table cells(in.name(), options, schema, layout.width, layout.names, layout.row_numbers);
+  cells.notices.insert(cells.notices.begin(), layout.notices.begin(), layout.notices.end());
   number_reader numbers(cells, layout.separator);
   cell_splitter splitter(layout.separator);
   plain_rows plain(layout.separator, layout.width);
@@ -171,9 +168,9 @@ table read_delimited(source& in, const read_options& options, const data_schema*
       commented_rows.note(record->number, row[0]);
     if (comment || filled == 0) continue;
     if (filled > layout.width || row.size() < layout.width)
-      in.fail(record->number, fmt::format("the row has {} cells where the others have {}; check the quotes "
-                                          "and --separator, or give --skip for lines above the data",
-                                          row.size(), layout.width));
+      in.fail(record->number, complaint("the row has {} cells where the others have {}; check the quotes and "
+                                        "{}, or give {} for lines above the data",
+                                        row.size(), layout.width, option{"separator"}, option{"skip"}));
     for (table_column& column : cells.columns)
       add_cell(cells, numbers, column, row[column.place], record->number);
     cells.end_row();
@@ -187,7 +184,7 @@ table read_delimited(source& in, const read_options& options, const data_schema*
   numbers.finish();
   cells.finish();
   if (!options.header && !schema) confirm_header_guess(cells, layout);
-  cells.result.layout = describe(layout, numbers.uses_commas());
+  cells.layout = describe(layout, numbers.uses_commas());
   return cells;
 }
 

@@ -15,43 +15,15 @@ module;
 #include "kernels/threads.hpp"
 module symsplit.io;
 import :cells;
+import :complaint;
+import :convert;
+import :moments;
 import :table;
 
 namespace symsplit {
 namespace {
 
 constexpr std::size_t most_one_hot_cells = 1 << 28;
-
-/// A column's mean and population deviation, in two passes. They are taken about its first value and in units
-/// of its range, so a constant has deviation exactly 0, and neither tiny variation nor huge values are lost.
-class moments {
- public:
-  inline void first_pass(double value, double times = 1) {
-    if (std::isnan(value) || times == 0) return;
-    if (count_ == 0) origin_ = value;
-    count_ += times;
-    sum_ += times * (value - origin_);
-    range_ = std::max(range_, std::abs(value - origin_));
-  }
-  void end_first_pass() {
-    mean_ = count_ > 0 ? origin_ + sum_ / count_ : 0;
-    unit_ = range_ > 1e-300 ? 1 / range_ : 0;
-  }
-  inline void second_pass(double value, double times = 1) {
-    const double deviation = (value - mean_) * unit_;
-    if (!std::isnan(value)) squares_ += times * deviation * deviation;
-  }
-
-  double count() const { return count_; }
-  double mean() const { return mean_; }
-  /// Over this many rows, of which the missing ones are filled with the mean; 1 for a constant.
-  double divisor(std::size_t rows) const {
-    return squares_ > 0 ? range_ * std::sqrt(squares_ / static_cast<double>(rows)) : 1;
-  }
-
- private:
-  double count_ = 0, origin_ = 0, sum_ = 0, range_ = 0, mean_ = 0, unit_ = 0, squares_ = 0;
-};
 
 /// Names a category that may be a slip for another: one seen just once, or one that differs only in case.
 void note_doubtful_category(table& cells, const table_column& column,
@@ -60,9 +32,9 @@ void note_doubtful_category(table& cells, const table_column& column,
   for (const auto& [name, count] : counts) {
     const bool twin = !folded.insert(fold_case(name)).second;
     if (!twin && (count > 1 || cells.rows() < 20)) continue;
-    cells.result.notices.push_back(
-        fmt::format("column {}: {} is a category of its own, though it {}", column.place + 1, in_quotes(name),
-                    twin ? "differs from another only in case" : "is in one row only"));
+    cells.notices.push_back(fmt::format("column {}: {} is a category of its own, though it {}",
+                                        column.place + 1, in_quotes(name),
+                                        twin ? "differs from another only in case" : "is in one row only"));
     return;
   }
 }
@@ -73,10 +45,10 @@ void learn_categories(table& cells, const table_column& column, column_rule& rul
     if (level.count > 0) counts[level.text] += level.count;
   if (!column.categorical && counts.size() >= 5 && 10 * counts.size() > 8 * cells.rows())
     cells.fail(column.words.line, column,
-               fmt::format("the column has {} different values, such as {}, in {} rows, like an id or a "
-                           "date; give --drop {}, or --categorical {} to keep it",
-                           counts.size(), in_quotes(column.words.text), cells.rows(), column.place + 1,
-                           column.place + 1));
+               complaint("the column has {} different values, such as {}, in {} rows, like an id or a date; "
+                         "give {}, or {} to keep it",
+                         counts.size(), in_quotes(column.words.text), cells.rows(),
+                         option{"drop", column.number()}, option{"categorical", column.number()}));
   note_doubtful_category(cells, column, counts);
   for (std::size_t commonest = 0; const auto& [name, count] : counts) {
     if (count > commonest) rule.fill = static_cast<double>(rule.categories.size());
@@ -108,10 +80,10 @@ std::vector<moments> dense_moments(const table& cells, const std::vector<table_c
   return all;
 }
 
-void learn_rules(table& cells, const std::vector<table_column*>& features) {
+void learn_rules(table& cells, const std::vector<table_column*>& features, data_schema& schema) {
+  const auto rows = static_cast<double>(cells.rows());
   const bool standard = cells.options().scale != scaling::none;
   const std::vector<moments> all = dense_moments(cells, features, standard);
-  data_schema& schema = cells.result.schema;
   schema.categories = cells.options().categories;
   schema.columns.resize(features.size());
   for (std::size_t j = 0; j < features.size(); ++j) {
@@ -119,17 +91,18 @@ void learn_rules(table& cells, const std::vector<table_column*>& features) {
     column_rule& rule = schema.columns[j];
     column.rule = &rule;
     rule.name = column.name;
-    rule.position = column.place - (cells.columns.size() - schema.file_columns);
+    rule.position = cells.position(column);
     if (all[j].count() == 0 || !std::isfinite(all[j].mean()))
-      cells.fail(fmt::format("column {0} has {1}; give --drop {0}", column.place + 1,
-                             all[j].count() == 0 ? "no values" : "values too large to add up"));
+      cells.fail(complaint("column {} has {}; give {}", column.number(),
+                           all[j].count() == 0 ? "no values" : "values too large to add up",
+                           option{"drop", column.number()}));
     if (column.is_text()) {
       learn_categories(cells, column, rule);
       continue;
     }
     rule.fill = all[j].mean();
     rule.center = standard ? all[j].mean() : 0;
-    rule.scale = all[j].divisor(cells.rows());
+    rule.scale = all[j].divisor(rows);
   }
 }
 
@@ -164,62 +137,48 @@ double* write_features(const column_rule& rule, category_coding coding, const st
   return out;
 }
 
-void convert_dense(table& cells) {
+void convert_dense(table& cells, dataset& data) {
   std::vector<table_column*> features;
   for (table_column& column : cells.columns)
     if (column.role == column_role::feature) features.push_back(&column);
-  if (features.empty()) cells.fail("there is no column besides the label; check --separator and --drop");
-  if (!cells.schema()) learn_rules(cells, features);
+  if (features.empty())
+    cells.fail(complaint("there is no column besides the label; check {} and {}", option{"separator"},
+                         option{"drop"}));
+  if (!cells.schema()) learn_rules(cells, features, data.schema);
   std::ranges::sort(features, {}, &table_column::rule);  // Into the schema's order.
 
-  const data_schema& schema = cells.result.schema;
+  const data_schema& schema = data.schema;
   const std::size_t width = schema.features();
   if ((width - features.size()) * cells.rows() > most_one_hot_cells)
     cells.fail(
-        fmt::format("one-hot coding would make {} rows of {} columns, past the limit of {} added cells; give "
-                    "--categories ordinal, or --drop columns of many categories",
-                    cells.rows(), width, most_one_hot_cells));
+        complaint("one-hot coding would make {} rows of {} columns, past the limit of {} added cells; give "
+                  "{}, or {} columns of many categories",
+                  cells.rows(), width, most_one_hot_cells, option{"categories", "ordinal"}, option{"drop"}));
   std::vector<std::vector<double>> numbers;
   numbers.reserve(features.size());
   for (const table_column* column : features) numbers.push_back(category_numbers(cells, *column));
 
-  cells.result.dense = allocate_matrix(cells.rows(), width);
+  data.dense = allocate_matrix(cells.rows(), width);
   cells.consume_rows([&](std::size_t i, const double* row) {
-    double* out = cells.result.dense.data() + i * width;
+    double* out = data.dense.data() + i * width;
     for (std::size_t j = 0; j < features.size(); ++j)
       out = write_features(schema.columns[j], schema.categories, numbers[j], row[features[j]->slot], out);
   });
 }
 
-/// Of each sparse column, counting the zeros that are not stored.
-std::vector<moments> sparse_moments(const sparse_matrix<>& sparse, std::size_t rows) {
-  std::vector<moments> all(sparse.columns);
-  std::vector<double> absent(sparse.columns, static_cast<double>(rows));
-  for (std::size_t k = 0; k < sparse.values.size(); ++k) {
-    all[sparse.column_indices[k]].first_pass(sparse.values[k]);
-    --absent[sparse.column_indices[k]];
-  }
-  for (std::size_t j = 0; j < all.size(); ++j) {
-    all[j].first_pass(0, absent[j]);
-    all[j].end_first_pass();
-    all[j].second_pass(0, absent[j]);
-  }
-  for (std::size_t k = 0; k < sparse.values.size(); ++k)
-    all[sparse.column_indices[k]].second_pass(sparse.values[k]);
-  return all;
-}
-
 /// Scaling divides by the deviation but does not centre, which would fill the matrix.
-void convert_sparse(table& cells) {
-  sparse_matrix<>& sparse = cells.result.sparse = std::move(cells.sparse);
+void convert_sparse(table& cells, dataset& data) {
+  sparse_matrix<>& sparse = data.sparse = std::move(*cells.sparse);
   if (sparse.columns == 0) cells.fail("no row has any features");
   const bool learn_scales = !cells.schema() && cells.options().scale == scaling::standard;
   const bool gaps = std::ranges::any_of(sparse.values, [](double value) { return std::isnan(value); });
   if (gaps && cells.schema())
-    cells.fail("a sparse model keeps no means to fill in missing values; give --missing drop");
-  const auto all = learn_scales || gaps ? sparse_moments(sparse, cells.rows()) : std::vector<moments>{};
-  std::vector<double>& scales = cells.result.schema.sparse_scales;
-  for (std::size_t j = 0; j < all.size() && learn_scales; ++j) scales.push_back(all[j].divisor(cells.rows()));
+    cells.fail(complaint("a sparse model keeps no means to fill in missing values; give {}",
+                         option{"missing", "drop"}));
+  const auto all = learn_scales || gaps ? sparse_moments(sparse) : std::vector<moments>{};
+  const auto rows = static_cast<double>(cells.rows());
+  std::vector<double>& scales = data.schema.sparse_scales;
+  for (std::size_t j = 0; j < all.size() && learn_scales; ++j) scales.push_back(all[j].divisor(rows));
   for (std::size_t k = 0; k < sparse.values.size(); ++k) {
     if (std::isnan(sparse.values[k])) sparse.values[k] = all[sparse.column_indices[k]].mean();
     if (!scales.empty()) sparse.values[k] /= scales[sparse.column_indices[k]];
@@ -228,11 +187,11 @@ void convert_sparse(table& cells) {
 
 }  // namespace
 
-void convert_features(table& cells) {
-  if (cells.result.schema.sparse)
-    convert_sparse(cells);
+void convert_features(table& cells, dataset& data) {
+  if (data.schema.sparse)
+    convert_sparse(cells, data);
   else
-    convert_dense(cells);
+    convert_dense(cells, data);
 }
 
 }  // namespace symsplit

@@ -8,6 +8,7 @@ module;
 #include <vector>
 module symsplit.io:records;
 import :cells;
+import :complaint;
 import :source;
 
 namespace symsplit {

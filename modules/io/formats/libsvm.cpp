@@ -12,6 +12,7 @@ module;
 #include <vector>
 module symsplit.io;
 import :cells;
+import :complaint;
 import :source;
 import :table;
 
@@ -60,13 +61,14 @@ class entry_reader {
     const std::size_t colon = token.find(':');
     const auto digits = token.substr(0, colon);
     if (!has_index(token))
-      in_.fail(line,
-               fmt::format("{} is not index:value; if this is not LIBSVM, give --format", in_quotes(token)));
+      in_.fail(line, complaint("{} is not index:value; if this is not LIBSVM, give {}", in_quotes(token),
+                               option{"format"}));
     const std::size_t index = parse_count(digits).value_or(SIZE_MAX);
     if (index > greatest_index)
       in_.fail(line, fmt::format("index {} is past the limit of {}", in_quotes(digits), greatest_index));
     if (index == 0 && base_ == 1)
-      in_.fail(line, "there is an index 0, but indices were taken to start at 1; train with --index-base 0");
+      in_.fail(line, complaint("there is an index 0, but indices were taken to start at 1; train with {}",
+                               option{"index_base", "0"}));
     const auto text = token.substr(colon + 1);
     const auto value = parse_number(text);
     if (value ? std::isnan(*value) : is_missing(text))
@@ -124,13 +126,13 @@ bool looks_like_libsvm(source& in) {
 table read_libsvm(source& in, const read_options& options, const data_schema* schema) {
   if (!options.label.empty() || !options.weights.empty() || !options.drop.empty() ||
       !options.categorical.empty())
-    in.fail(
-        "a LIBSVM file has no named columns, so --label, --weights, --drop and --categorical do not apply");
-  table cells(in, options, schema, 1, {}, false);
+    in.fail(complaint("a LIBSVM file has no named columns, so {}, {}, {} and {} do not apply",
+                      option{"label"}, option{"weights"}, option{"drop"}, option{"categorical"}));
+  table cells(in.name(), options, schema, 1, {}, false);
   const auto given_base =
       schema && !options.index_base ? std::optional(schema->index_base) : options.index_base;
   entry_reader entries(in, cells, given_base);
-  sparse_matrix<>& sparse = cells.sparse;
+  sparse_matrix<>& sparse = cells.sparse.emplace();
   const std::size_t end = schema ? schema->sparse_columns + given_base.value_or(1) : SIZE_MAX;
   std::size_t base = given_base.value_or(1);
   std::size_t unknown = 0;
@@ -160,12 +162,10 @@ table read_libsvm(source& in, const read_options& options, const data_schema* sc
     sparse.columns = std::max<std::size_t>(sparse.columns, index + 1);
   }
   if (unknown > 0)
-    cells.result.notices.push_back(
+    cells.notices.push_back(
         fmt::format("ignored {} values whose indices are past those of the training data", unknown));
-  cells.result.schema.sparse = true;
-  cells.result.schema.sparse_columns = sparse.columns;
-  cells.result.schema.index_base = base;
-  cells.result.layout = fmt::format("LIBSVM, indices from {}, {} stored values", base, sparse.values.size());
+  cells.index_base = base;
+  cells.layout = fmt::format("LIBSVM, indices from {}, {} stored values", base, sparse.values.size());
   return cells;
 }
 

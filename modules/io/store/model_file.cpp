@@ -3,7 +3,6 @@ module;
 
 #include <algorithm>
 #include <array>
-#include <cmath>
 #include <fstream>
 #include <nlohmann/json.hpp>
 #include <stdexcept>
@@ -18,7 +17,6 @@ namespace {
 constexpr stored_format model_format{.kind = "model", .version = 1};
 
 // In the order of the enumerations.
-constexpr std::array<std::string_view, 3> losses{"logistic", "softmax", "squared"};
 constexpr std::array<std::string_view, 3> intercepts{"free", "penalized", "none"};
 constexpr std::array<std::string_view, 2> codings{"one-hot", "ordinal"};
 
@@ -31,8 +29,11 @@ Enum named(const auto& names, const json& content, const char* key) {
 
 std::string_view name_of(const auto& names, auto value) { return names.at(static_cast<std::size_t>(value)); }
 
-void require(bool condition, const char* problem) {
-  if (!condition) throw std::invalid_argument(problem);
+loss_kind loss_in(const json& content) {
+  const auto name = content.at("loss").get<std::string>();
+  for (const loss_kind kind : built_in_losses())
+    if (any_loss(kind).name() == name) return kind;
+  throw std::invalid_argument("its loss is unknown");
 }
 
 linear_model unpack(const json& content) {
@@ -40,7 +41,7 @@ linear_model unpack(const json& content) {
                      .l2 = content.at("l2").get<double>(),
                      .coefficients = to_vector(content.at("coefficients"))};
   data_schema& schema = model.schema;
-  schema.loss = named<loss_kind>(losses, content, "loss");
+  schema.loss = loss_in(content);
   schema.categories = named<category_coding>(codings, content, "categories");
   content.at("classes").get_to(schema.classes);
   content.at("label").at("name").get_to(schema.label);
@@ -69,38 +70,10 @@ linear_model unpack(const json& content) {
 
 }  // namespace
 
-void check_model(const linear_model& model) {
-  const data_schema& schema = model.schema;
-  const std::size_t classes = schema.classes.size();
-  require(schema.loss == loss_kind::squared
-              ? classes == 0
-              : classes == 2 || (classes > 2 && schema.loss == loss_kind::softmax),
-          "the model's classes do not suit its loss");
-  require(schema.sparse ? schema.columns.empty() && schema.file_columns == 1 && schema.index_base <= 1
-                        : schema.sparse_columns == 0,
-          "the model mixes dense and sparse columns");
-  const std::size_t width = schema.features() + (model.intercept == intercept_kind::none ? 0 : 1);
-  require(schema.features() > 0 && schema.features() <= model.coefficients.size() &&
-              model.coefficients.size() == width * (schema.loss == loss_kind::softmax ? classes : 1),
-          "the model's coefficients do not match its columns");
-  require(std::ranges::all_of(model.coefficients.storage(), [](double x) { return std::isfinite(x); }),
-          "a coefficient is not finite");
-  require(schema.label_position < schema.file_columns, "the label's position is out of range");
-  for (const column_rule& rule : schema.columns) {
-    require(rule.position < schema.file_columns && rule.position != schema.label_position,
-            "a column's position is out of range");
-    require(rule.scale > 0 && std::ranges::is_sorted(rule.categories),
-            "a column's scale or categories are invalid");
-  }
-  require(schema.sparse_scales.empty() || (schema.sparse_scales.size() == schema.sparse_columns &&
-                                           std::ranges::min(schema.sparse_scales) > 0),
-          "the sparse scales are invalid");
-}
-
 std::string to_string(const linear_model& model) {
   check_model(model);
   const data_schema& schema = model.schema;
-  json content{{"loss", name_of(losses, schema.loss)},
+  json content{{"loss", std::string(any_loss(schema.loss).name())},
                {"intercept", name_of(intercepts, model.intercept)},
                {"categories", name_of(codings, schema.categories)},
                {"l2", model.l2},

@@ -10,6 +10,7 @@ module;
 #include <vector>
 module symsplit.io;
 import :cells;
+import :complaint;
 import :records;
 import :source;
 import :table;
@@ -91,7 +92,7 @@ table read_npy(source& in, const read_options& options, const data_schema* schem
 
   // In Fortran order even the first row needs nearly all of the array.
   std::string_view data = take(header.fortran_order ? header.rows * row_size : row_size);
-  table cells(in, options, schema, header.columns, {}, false);
+  table cells(in.name(), options, schema, header.columns, {}, false);
   cells.line_word = "row";
   for (std::size_t i = 0; i < header.rows; ++i) {
     if (i > 0 && !header.fortran_order) data = take(row_size);
@@ -105,8 +106,8 @@ table read_npy(source& in, const read_options& options, const data_schema* schem
   }
   if (!in.bytes(1).empty()) in.fail("there is more in the file than the array that its header describes");
   cells.finish();
-  cells.result.layout = fmt::format("NumPy array of float{} in {} order", 8 * header.item_size,
-                                    header.fortran_order ? "Fortran" : "C");
+  cells.layout = fmt::format("NumPy array of float{} in {} order", 8 * header.item_size,
+                             header.fortran_order ? "Fortran" : "C");
   return cells;
 }
 

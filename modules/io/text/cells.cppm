@@ -11,6 +11,7 @@ module;
 #include <optional>
 #include <string>
 #include <string_view>
+#include <tuple>
 module symsplit.io:cells;
 
 namespace symsplit {
@@ -74,6 +75,15 @@ std::optional<std::size_t> parse_count(std::string_view text) {
 
 /// The one spelling of a number that serves as a label or a category.
 std::string number_name(double value) { return fmt::format("{}", value + 0.0); }
+
+/// Labels with one key are the same. Numbers sort by value, before words, which sort without regard to case.
+using label_key = std::tuple<bool, double, std::string>;
+
+label_key key_of(std::string_view label) {
+  const auto number = parse_number(trim(label));
+  return number && std::isfinite(*number) ? label_key(false, *number, "")
+                                          : label_key(true, 0, fold_case(trim(label)));
+}
 
 bool is_missing(std::string_view text) {
   constexpr std::array<std::string_view, 8> spellings{"", "?", "na", "n/a", "nan", "null", "#n/a", "<na>"};

@@ -13,6 +13,8 @@ module;
 #include <vector>
 module symsplit.io;
 import :cells;
+import :complaint;
+import :convert;
 import :table;
 
 namespace symsplit {
@@ -20,15 +22,6 @@ namespace {
 
 constexpr std::size_t most_classes = 1000;
 constexpr std::size_t most_unasked_classes = 100;
-
-/// Labels with one key are the same. Numbers sort by value, before words, which sort without regard to case.
-using label_key = std::tuple<bool, double, std::string>;
-
-label_key key_of(std::string_view label) {
-  const auto number = parse_number(trim(label));
-  return number && std::isfinite(*number) ? label_key(false, *number, "")
-                                          : label_key(true, 0, fold_case(trim(label)));
-}
 
 vector<> column_values(table& cells, const table_column& column) {
   auto values = zeros(cells.rows());
@@ -44,9 +37,9 @@ std::map<double, sighting> distinct_cells(const table& cells, const table_column
     if (std::isnan(value) || distinct.contains(value)) continue;
     if (distinct.size() == most_classes)
       cells.fail(
-          fmt::format("the label, column {}, has more than the limit of {} classes; give --loss squared for "
-                      "a continuous label, or choose another with --label",
-                      column.place + 1, most_classes));
+          complaint("the label, column {}, has more than the limit of {} classes; give {} for a continuous "
+                    "label, or choose another with {}",
+                    column.number(), most_classes, option{"loss", "squared"}, option{"label"}));
     distinct[value] = column.is_text() ? column.levels[static_cast<std::size_t>(value)]
                                        : sighting{.count = 1, .line = 0, .text = number_name(value)};
   }
@@ -75,21 +68,23 @@ std::vector<std::vector<std::string>> split_by_positive(const table& cells,
     std::string known;
     for (std::size_t k = 0; k < std::min<std::size_t>(labels.size(), 20); ++k)
       known += " " + in_quotes(labels[k]);
-    cells.fail(fmt::format("--positive names {}, but the labels are{}", in_quotes(wanted), known));
+    cells.fail(complaint("{} names {}, but the labels are{}", option{"positive"}, in_quotes(wanted), known));
   }
   for (const std::string& label : labels)
     classes[std::ranges::count(positive, key_of(label), key_of) > 0 ? 1 : 0].push_back(label);
-  if (classes[0].empty()) cells.fail("--positive names every label, which leaves a single class");
+  if (classes[0].empty())
+    cells.fail(complaint("{} names every label, which leaves a single class", option{"positive"}));
   return classes;
 }
 
 std::vector<std::vector<std::string>> learn_classes(const table& cells, const table_column& column,
                                                     const std::vector<std::string>& labels) {
-  const auto refuse = [&](std::string_view problem) {
-    cells.fail(fmt::format("the label, column {}, {}", column.place + 1, problem));
+  const auto refuse = [&](const complaint& problem) {
+    cells.fail(complaint("the label, column {}, {}", column.number(), problem));
   };
   if (labels.size() == 1)
-    refuse(fmt::format("has a single class, {}; choose another with --label", in_quotes(labels[0])));
+    refuse(
+        complaint("has a single class, {}; choose another with {}", in_quotes(labels[0]), option{"label"}));
   if (!cells.options().positive.empty()) return split_by_positive(cells, labels);
   const auto is_fraction = [](const std::string& label) {
     return std::fmod(std::get<double>(key_of(label)), 1) != 0;
@@ -97,24 +92,27 @@ std::vector<std::vector<std::string>> learn_classes(const table& cells, const ta
   const bool continuous = labels.size() > most_unasked_classes ||
                           (labels.size() > 10 && 2 * labels.size() > cells.rows()) ||
                           (labels.size() > 2 && std::ranges::any_of(labels, is_fraction));
-  if (continuous && cells.options().loss != loss_kind::softmax)
-    refuse(
-        fmt::format("has {} values in {} rows and looks continuous; give --loss squared, or --loss softmax "
-                    "if they are classes, or choose another with --label",
-                    labels.size(), cells.rows()));
-  if (labels.size() > 2 && cells.options().loss == loss_kind::logistic)
-    refuse(fmt::format("has {} classes; give --positive to make them two, or --loss softmax", labels.size()));
+  const std::optional<loss_kind> loss = cells.options().loss;
+  const bool asked_for = loss && suits_classes(*loss, labels.size());
+  if (continuous && !asked_for)
+    refuse(complaint(
+        "has {} values in {} rows and looks continuous; give {}, or {} if they are classes, or choose "
+        "another with {}",
+        labels.size(), cells.rows(), option{"loss", "squared"}, option{"loss", "softmax"}, option{"label"}));
+  if (labels.size() > 2 && loss && !asked_for)
+    refuse(complaint("has {} classes; give {} to make them two, or {}", labels.size(), option{"positive"},
+                     option{"loss", "softmax"}));
   std::vector<std::vector<std::string>> classes;
   classes.reserve(labels.size());
   for (const std::string& label : labels) classes.push_back({label});
   return classes;
 }
 
-void convert_weights(table& cells) {
+void convert_weights(table& cells, dataset& data) {
   const table_column* column = cells.with_role(column_role::weight);
   if (!column) return;
-  cells.result.weights = column_values(cells, *column);
-  const auto [least, greatest] = std::ranges::minmax(cells.result.weights.storage());
+  data.weights = column_values(cells, *column);
+  const auto [least, greatest] = std::ranges::minmax(data.weights.storage());
   if (least < 0 || greatest == 0)
     cells.fail(fmt::format("the weights, column {}, must not be negative or all zero, but one is {}",
                            column->place + 1, least));
@@ -122,17 +120,10 @@ void convert_weights(table& cells) {
 
 }  // namespace
 
-std::optional<std::size_t> data_schema::class_of(const std::string& text) const {
-  const label_key key = key_of(text);
-  for (std::size_t k = 0; k < classes.size(); ++k)
-    if (std::ranges::count(classes[k], key, key_of) > 0) return k;
-  return std::nullopt;
-}
-
-void convert_labels(table& cells) {
-  convert_weights(cells);
-  data_schema& schema = cells.result.schema;
-  vector<>& values = cells.result.labels;
+void convert_labels(table& cells, dataset& data) {
+  convert_weights(cells, data);
+  data_schema& schema = data.schema;
+  vector<>& values = data.labels;
   const table_column* column = cells.with_role(column_role::label);
   if (!column) {
     values = zeros(cells.rows());
@@ -142,17 +133,19 @@ void convert_labels(table& cells) {
   values = column_values(cells, *column);
   if (!cells.schema()) {
     schema.label = column->name;
-    schema.label_position = column->place - (cells.columns.size() - schema.file_columns);
+    schema.label_position = cells.position(*column);
     schema.loss = cells.options().loss.value_or(loss_kind::logistic);
   }
-  if (schema.loss == loss_kind::squared && (cells.schema() || cells.options().positive.empty())) return;
-  if (schema.loss == loss_kind::squared)
-    cells.fail("--positive makes classes, so it does not go with --loss squared");
+  if (const any_loss loss(schema.loss); !loss.classifies()) {
+    if (cells.schema() || cells.options().positive.empty()) return;
+    cells.fail(complaint("{} makes classes, so it does not go with {} {}", option{"positive"}, option{"loss"},
+                         loss.name()));
+  }
 
   const auto distinct = distinct_cells(cells, *column, values);
   if (!cells.schema()) {
     schema.classes = learn_classes(cells, *column, sorted_labels(distinct));
-    if (schema.classes.size() > 2) schema.loss = loss_kind::softmax;
+    if (!cells.options().loss && schema.classes.size() > 2) schema.loss = loss_kind::softmax;
   }
   std::map<double, double> class_of_cell;
   for (const auto& [value, label] : distinct) {

@@ -3,14 +3,13 @@ module;
 #include <fmt/core.h>
 
 #include <array>
-#include <fstream>
-#include <iostream>
 #include <optional>
-#include <stdexcept>
 #include <string>
+#include <string_view>
 #include <utility>
 #include <vector>
 module symsplit.io;
+import :complaint;
 import :source;
 import :table;
 
@@ -39,6 +38,8 @@ void refuse_packed_files(const source& in) {
     if (in.opening().starts_with(signature)) in.fail(fmt::format("the file {}", problem));
 }
 
+}  // namespace
+
 table read_table(source& in, const read_options& options, const data_schema* schema) {
   refuse_packed_files(in);
   auto format = options.format;
@@ -55,42 +56,6 @@ table read_table(source& in, const read_options& options, const data_schema* sch
   if (format == file_format::npy) return read_npy(in, options, schema);
   return format == file_format::libsvm ? read_libsvm(in, options, schema)
                                        : read_delimited(in, options, schema);
-}
-
-}  // namespace
-
-std::size_t data_schema::features() const {
-  std::size_t count = sparse_columns;
-  for (const column_rule& rule : columns)
-    count += rule.categories.empty() || categories == category_coding::ordinal ? 1 : rule.categories.size();
-  return count;
-}
-
-std::string data_schema::class_name(std::size_t k) const {
-  std::string name;
-  for (const std::string& member : classes.at(k)) name.append(name.empty() ? "" : "|").append(member);
-  return name;
-}
-
-dataset read_dataset(std::istream& stream, const std::string& name, const read_options& options,
-                     const data_schema* schema) {
-  if (options.index_base > 1)
-    throw std::invalid_argument(
-        fmt::format("index_base must be 0 or 1, but is {}", options.index_base.value_or(0)));
-  if (const char mark = options.decimal.value_or('.'); mark != '.' && mark != ',')
-    throw std::invalid_argument(fmt::format("decimal must be '.' or ',', but is '{}'", mark));
-  source in(stream, name);
-  table cells = read_table(in, options, schema);
-  if (schema) cells.result.schema = *schema;
-  convert_labels(cells);
-  convert_features(cells);
-  return std::move(cells.result);
-}
-
-dataset read_dataset(const std::string& path, const read_options& options, const data_schema* schema) {
-  if (path == "-") return read_dataset(std::cin, "standard input", options, schema);
-  std::ifstream file = open_file(path);
-  return read_dataset(file, path, options, schema);
 }
 
 }  // namespace symsplit

@@ -7,7 +7,6 @@ module;
 #include <atomic>
 #include <cerrno>
 #include <filesystem>
-#include <fstream>
 #include <string>
 #include <system_error>
 module symsplit.io;
@@ -15,8 +14,8 @@ module symsplit.io;
 namespace symsplit {
 namespace {
 
-[[noreturn]] void fail(std::string_view action, const std::string& path, int error) {
-  throw file_error(fmt::format("cannot {} {}: {}", action, path, std::generic_category().message(error)));
+[[noreturn]] void fail(const std::string& path, int error) {
+  throw file_error(fmt::format("cannot write {}: {}", path, std::generic_category().message(error)));
 }
 
 /// Writes all the text and closes the file. Returns errno, or 0.
@@ -39,8 +38,7 @@ void write_file(const std::string& path, std::string_view text) {
   const bool exists = stat(path.c_str(), &old) == 0;
   if (exists && !S_ISREG(old.st_mode)) {  // A pipe or a device must not be replaced.
     const int file = open(path.c_str(), O_WRONLY | O_CLOEXEC);
-    if (const int error = file < 0 ? errno : finish(file, text, false); error != 0)
-      fail("write", path, error);
+    if (const int error = file < 0 ? errno : finish(file, text, false); error != 0) fail(path, error);
     return;
   }
   const std::string target = exists ? std::filesystem::canonical(path).string() : path;
@@ -52,19 +50,12 @@ void write_file(const std::string& path, std::string_view text) {
     file =
         open(temporary.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, exists ? old.st_mode & 0777 : 0666);
   } while (file < 0 && errno == EEXIST);
-  if (file < 0) fail("write", path, errno);
+  if (file < 0) fail(path, errno);
   int error = finish(file, text, true);
   if (error == 0 && rename(temporary.c_str(), target.c_str()) != 0) error = errno;
   if (error == 0) return;
   unlink(temporary.c_str());
-  fail("write", path, error);
-}
-
-std::ifstream open_file(const std::string& path) {
-  if (std::error_code unknown; std::filesystem::is_directory(path, unknown)) fail("read", path, EISDIR);
-  std::ifstream file(path, std::ios::binary);
-  if (!file) fail("read", path, errno);
-  return file;
+  fail(path, error);
 }
 
 }  // namespace symsplit

@@ -1,0 +1,68 @@
+// Reads a table, and converts it.
+module;
+#include <fmt/core.h>
+
+#include <fstream>
+#include <iostream>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <utility>
+#include <vector>
+module symsplit.io;
+import :convert;
+import :source;
+import :table;
+
+namespace symsplit {
+namespace {
+
+void check_options(const read_options& options) {
+  if (options.index_base > 1)
+    throw std::invalid_argument(
+        fmt::format("index_base must be 0 or 1, but is {}", options.index_base.value_or(0)));
+  if (const char mark = options.decimal.value_or('.'); mark != '.' && mark != ',')
+    throw std::invalid_argument(fmt::format("decimal must be '.' or ',', but is '{}'", mark));
+}
+
+/// The part of a schema that the file's shape gives.
+data_schema outline(const table& cells) {
+  return {.named = cells.named(),
+          .file_columns = cells.file_columns(),
+          .sparse = cells.sparse.has_value(),
+          .sparse_columns = cells.sparse ? cells.sparse->columns : 0,
+          .index_base = cells.index_base};
+}
+
+dataset to_dataset(table cells) {
+  dataset data{.schema = cells.schema() ? *cells.schema() : outline(cells)};
+  convert_labels(cells, data);
+  convert_features(cells, data);
+  data.layout = std::move(cells.layout);
+  data.notices = std::move(cells.notices);
+  data.dropped_rows = std::move(cells.dropped_rows);
+  return data;
+}
+
+}  // namespace
+
+dataset read_dataset(std::istream& stream, const std::string& name, const read_options& options,
+                     const data_schema* schema) {
+  check_options(options);
+  source in(stream, name);
+  return to_dataset(read_table(in, options, schema));
+}
+
+dataset read_dataset(const std::string& path, const read_options& options, const data_schema* schema) {
+  if (path == "-") return read_dataset(std::cin, "standard input", options, schema);
+  std::ifstream file = open_file(path);
+  return read_dataset(file, path, options, schema);
+}
+
+dataset dataset_from_arrays(matrix_view<> features, const vector<>& labels, const read_options& options,
+                            const data_schema* schema) {
+  check_options(options);
+  return to_dataset(read_arrays(features, labels, options, schema));
+}
+
+}  // namespace symsplit

@@ -1,0 +1,100 @@
+/// The one rule by which columns are scaled.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <functional>
+#include <span>
+#include <vector>
+module symsplit.io:moments;
+import symsplit;
+
+namespace symsplit {
+
+/// Replaces numbers with their totals over the processes that share the rows. Empty if there is only one.
+using process_sum = std::function<void(std::span<double>)>;
+
+/// A column's mean and population deviation, in two passes. They are taken about its first value and in units
+/// of its range, so a constant has deviation exactly 0, and neither tiny variation nor huge values are lost.
+class moments {
+ public:
+  inline void first_pass(double value, double times = 1) {
+    if (std::isnan(value) || times == 0) return;
+    if (count_ == 0) origin_ = value;
+    count_ += times;
+    sum_ += times * (value - origin_);
+    range_ = std::max(range_, std::abs(value - origin_));
+  }
+  void end_first_pass() {
+    mean_ = count_ > 0 ? origin_ + sum_ / count_ : 0;
+    unit_ = range_ > 1e-300 ? 1 / range_ : 0;
+  }
+  inline void second_pass(double value, double times = 1) {
+    const double deviation = (value - mean_) * unit_;
+    if (!std::isnan(value)) squares_ += times * deviation * deviation;
+  }
+
+  double count() const { return count_; }
+  double mean() const { return mean_; }
+  /// Over this many rows, of which the missing ones are filled with the mean; 1 for a constant.
+  double divisor(double rows) const { return squares_ > 0 ? range_ * std::sqrt(squares_ / rows) : 1; }
+
+  /// Makes each column's first pass that of all the processes, just before it ends. They agree on the mean of
+  /// their origins, and take the sum of their ranges, which serves as a unit as well as the greatest would.
+  static void pool_first_pass(std::vector<moments>& all, const process_sum& sum) {
+    if (!sum) return;
+    const auto holders = totals(all, sum, [](const moments& m) { return m.count_ > 0 ? 1 : 0; });
+    const auto origins = totals(all, sum, &moments::origin_);
+    for (std::size_t j = 0; j < all.size(); ++j) all[j].move_origin(origins[j] / std::max(holders[j], 1.0));
+    for (const auto part : {&moments::count_, &moments::sum_, &moments::range_}) pool(all, sum, part);
+  }
+
+  static void pool_second_pass(std::vector<moments>& all, const process_sum& sum) {
+    if (sum) pool(all, sum, &moments::squares_);
+  }
+
+ private:
+  static std::vector<double> totals(const std::vector<moments>& all, const process_sum& sum,
+                                    const auto& part) {
+    std::vector<double> values(all.size());
+    for (std::size_t j = 0; j < all.size(); ++j) values[j] = std::invoke(part, all[j]);
+    sum(values);
+    return values;
+  }
+
+  static void pool(std::vector<moments>& all, const process_sum& sum, double moments::* part) {
+    const std::vector<double> values = totals(all, sum, part);
+    for (std::size_t j = 0; j < all.size(); ++j) all[j].*part = values[j];
+  }
+
+  void move_origin(double origin) {
+    const double shift = count_ > 0 ? origin_ - origin : 0;
+    sum_ += count_ * shift;
+    range_ += std::abs(shift);
+    origin_ = origin;
+  }
+
+  double count_ = 0, origin_ = 0, sum_ = 0, range_ = 0, mean_ = 0, unit_ = 0, squares_ = 0;
+};
+
+/// Of each sparse column, counting the zeros that are not stored.
+std::vector<moments> sparse_moments(const sparse_matrix<>& sparse, const process_sum& sum = {}) {
+  std::vector<moments> all(sparse.columns);
+  std::vector<double> absent(sparse.columns, static_cast<double>(sparse.row_starts.size() - 1));
+  for (std::size_t k = 0; k < sparse.values.size(); ++k) {
+    all[sparse.column_indices[k]].first_pass(sparse.values[k]);
+    --absent[sparse.column_indices[k]];
+  }
+  for (std::size_t j = 0; j < all.size(); ++j) all[j].first_pass(0, absent[j]);
+  moments::pool_first_pass(all, sum);
+  for (std::size_t j = 0; j < all.size(); ++j) {
+    all[j].end_first_pass();
+    all[j].second_pass(0, absent[j]);
+  }
+  for (std::size_t k = 0; k < sparse.values.size(); ++k)
+    all[sparse.column_indices[k]].second_pass(sparse.values[k]);
+  moments::pool_second_pass(all, sum);
+  return all;
+}
+
+}  // namespace symsplit

@@ -1,0 +1,97 @@
+// Reads arrays in memory as one more format, so that they meet the same rules as files.
+module;
+#include <fmt/core.h>
+
+#include <cmath>
+#include <cstdint>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <vector>
+module symsplit.io;
+import :complaint;
+import :table;
+
+namespace symsplit {
+namespace {
+
+constexpr const char* arrays_name = "the arrays";
+
+void check_arrays(const matrix_view<>& features, const vector<>& labels, const read_options& options,
+                  const data_schema* schema) {
+  const auto require = [](bool condition, const std::string& problem) {
+    if (!condition) throw std::invalid_argument(problem);
+  };
+  const bool sparse = !features.row_starts().empty();
+  require(labels.size() == features.rows() || (schema && labels.size() == 0),
+          fmt::format("the size of labels must be {}, but is {}", features.rows(), labels.size()));
+  require(options.label.empty(),
+          fmt::format("label must be left out for arrays, but is '{}'", options.label));
+  require(!sparse || (options.weights.empty() && options.drop.empty() && options.categorical.empty()),
+          "weights, drop and categorical must be left out for sparse features");
+  if (!schema) return;
+  require(sparse == schema->sparse,
+          fmt::format("the features must be {}, as the training data were", sparse ? "dense" : "sparse"));
+  const std::size_t columns = sparse ? schema->sparse_columns : schema->file_columns - 1;
+  require(features.columns() == columns,
+          fmt::format("the number of columns must be {}, but is {}", columns, features.columns()));
+}
+
+/// The label is the last column, or stands where the training file had it.
+table read_dense(const matrix_view<>& features, const vector<>& labels, const read_options& options,
+                 const data_schema* schema) {
+  const std::size_t width = features.columns();
+  const std::size_t label = schema && labels.size() > 0 ? schema->label_position : width;
+  table cells(arrays_name, options, schema, width + (schema && labels.size() == 0 ? 0 : 1), {}, false);
+  cells.line_word = "row";
+  for (std::size_t i = 0; i < features.rows(); ++i) {
+    cells.start_row(i + 1);
+    const auto row = features.values().subspan(i * width, width);
+    for (table_column& column : cells.columns) {
+      if (column.role == column_role::unused) continue;
+      const std::size_t j = column.place;
+      cells.add_number(column, j == label ? labels(i) : row[j < label ? j : j - 1], "");
+    }
+    cells.end_row();
+  }
+  return cells;
+}
+
+table read_sparse(const matrix_view<>& features, const vector<>& labels, const read_options& options,
+                  const data_schema* schema) {
+  table cells(arrays_name, options, schema, 1, {}, false);
+  cells.line_word = "row";
+  cells.index_base = options.index_base.value_or(1);
+  sparse_matrix<>& sparse = cells.sparse.emplace();
+  sparse.columns = features.columns();
+  sparse.reserve(features.values().size());
+  for (std::size_t i = 0; i < features.rows(); ++i) {
+    cells.start_row(i + 1);
+    cells.add_number(cells.columns[0], labels.size() > 0 ? labels(i) : std::nan(""), "");
+    features.for_each_in_row(i, [&](std::size_t j, double value) {
+      if (std::isnan(value)) cells.note_missing(fmt::format("column {}", j + 1), "NaN");
+      if (std::isinf(value))
+        cells.fail(fmt::format("the value in row {}, column {} is infinite", i + 1, j + 1));
+    });
+    if (!cells.end_row()) continue;
+    features.for_each_in_row(i, [&](std::size_t j, double value) {
+      sparse.column_indices.push_back(static_cast<std::uint32_t>(j));
+      sparse.values.push_back(value);
+    });
+    sparse.row_starts.push_back(sparse.values.size());
+  }
+  return cells;
+}
+
+}  // namespace
+
+table read_arrays(matrix_view<> features, const vector<>& labels, const read_options& options,
+                  const data_schema* schema) {
+  check_arrays(features, labels, options, schema);
+  table cells = (features.row_starts().empty() ? read_dense : read_sparse)(features, labels, options, schema);
+  cells.finish();
+  cells.layout = cells.sparse ? "sparse arrays" : "dense arrays";
+  return cells;
+}
+
+}  // namespace symsplit

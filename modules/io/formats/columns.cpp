@@ -1,0 +1,112 @@
+// Gives a table's columns their names, and their roles: from the options, or by matching them to a schema.
+module;
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <map>
+#include <optional>
+#include <set>
+#include <string>
+#include <string_view>
+#include <vector>
+module symsplit.io;
+import :cells;
+import :complaint;
+import :decoder;
+import :table;
+
+namespace symsplit {
+
+void table::name_columns(const std::vector<std::string>& names) {
+  std::set<std::string_view> seen;
+  for (std::size_t j = 0; j < columns.size(); ++j) {
+    table_column& column = columns[j];
+    column.place = j;
+    const auto name = named_ && !names[j].empty() ? to_utf8(names[j]) : column.number();
+    if (!name) fail("the header is not text; is this a binary file?");
+    column.name = *name;
+    if (j < first_column_) {
+      column.role = column_role::unused;
+      column.name.clear();
+    } else if (named_ && !seen.insert(column.name).second) {
+      fail(complaint("two columns are named {}; rename one, or give {} if the first row is data",
+                     in_quotes(column.name), option{"header", "false"}));
+    }
+  }
+}
+
+/// An exact match wins over one that differs in case.
+table_column* table::find(std::string_view name) {
+  if (const auto exact = std::ranges::find(columns, name, &table_column::name); exact != columns.end())
+    return &*exact;
+  table_column* found = nullptr;
+  for (table_column& column : columns) {
+    if (fold_case(column.name) != fold_case(trim(name))) continue;
+    if (found)
+      fail(fmt::format("{} could mean {} or {}", in_quotes(name), in_quotes(found->name),
+                       in_quotes(column.name)));
+    found = &column;
+  }
+  return found;
+}
+
+table_column& table::require(std::string_view name, const option& asker) {
+  if (table_column* column = find(name)) return *column;
+  if (const auto position = parse_count(name); position && *position >= 1 && *position <= columns.size())
+    return columns[*position - 1];
+  std::string known = named_ ? "" : fmt::format(" numbered 1 to {}, with no header", columns.size());
+  for (std::size_t j = 0; named_ && j < std::min<std::size_t>(columns.size(), 40); ++j)
+    known += " " + in_quotes(columns[j].name);
+  fail(complaint("{} names the column {}, but the columns are{}", asker, in_quotes(name), known));
+}
+
+void table::assign_roles() {
+  for (const auto& name : options_.drop) require(name, {"drop"}).role = column_role::unused;
+  for (const auto& name : options_.categorical) require(name, {"categorical"}).categorical = true;
+  const auto claim = [&](table_column& column, column_role role, std::string_view what) {
+    if (column.role != column_role::feature)
+      fail(complaint("{} cannot be the {}, as it is dropped or has another use; see {}", describe(column),
+                     what, option{"label"}));
+    column.role = role;
+  };
+  if (!options_.weights.empty())
+    claim(require(options_.weights, {"weights"}), column_role::weight, "weights");
+  claim(options_.label.empty() ? columns.back() : require(options_.label, {"label"}), column_role::label,
+        "label");
+}
+
+void table::match_schema() {
+  for (table_column& column : columns) column.role = column_role::unused;
+  const bool by_name = named_ && schema_->named;
+  const bool labelled = file_columns() == schema_->file_columns;
+  if (!by_name && !labelled && file_columns() + 1 != schema_->file_columns)
+    fail(fmt::format(
+        "there are {} columns and no names to match; the model needs {}, or one fewer without the label",
+        file_columns(), schema_->file_columns));
+  const auto at = [&](std::size_t position) {
+    const bool shifted = !labelled && position > schema_->label_position;
+    return &columns.at(first_column_ + position - std::size_t{shifted});
+  };
+  std::map<std::string_view, table_column*> exact;  // Keeps the matching of a wide file linear.
+  for (table_column& column : columns) exact[column.name] = &column;
+  for (const column_rule& rule : schema_->columns) {
+    table_column* column = by_name ? exact[rule.name] : at(rule.position);
+    if (!column) column = find(rule.name);
+    if (!column || column->rule)
+      fail(fmt::format("the column {}, which the model needs, is missing", in_quotes(rule.name)));
+    column->role = column_role::feature;
+    column->rule = &rule;
+    column->categorical = !rule.categories.empty();
+  }
+  table_column* label = by_name ? find(schema_->label) : nullptr;
+  if (!by_name && labelled) label = at(schema_->label_position);
+  if (!options_.label.empty()) label = &require(options_.label, {"label"});
+  if (label && !label->rule) {
+    label->role = column_role::label;
+    label->categorical = any_loss(schema_->loss).classifies();
+  }
+  if (!by_name && (named_ || schema_->named))
+    notices.emplace_back("matched the columns by position, for want of names");
+}
+
+}  // namespace symsplit

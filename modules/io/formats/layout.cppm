@@ -1,0 +1,229 @@
+/// How a delimited file is laid out. `detect_layout`, at the end, asks four questions of the first rows, and
+/// each has its rules in a section here: what separates the cells, which rows are a title, whether the next
+/// is a header, and whether the first column only numbers the rows.
+///
+///     Results, 2024       a title
+///     ;size;sold          a header, which leaves the row numbers unnamed
+///     0;1,5;yes           data, separated by semicolons
+///     1;2,5;no
+module;
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <optional>
+#include <set>
+#include <string>
+#include <string_view>
+#include <vector>
+module symsplit.io:layout;
+import :cells;
+import :complaint;
+import :options;
+import :sample;
+import :schema;
+import :source;
+
+namespace symsplit {
+
+struct delimited_layout {
+  char separator = ',';
+  std::size_t width = 1;
+  std::size_t first_line = 0;      ///< Of the data.
+  std::vector<std::string> names;  ///< Empty without a header.
+  bool row_numbers = false;        ///< In the first column.
+  std::vector<std::string> notices;
+};
+
+// A cell is a number, a missing value or a word.
+bool is_number(std::string_view cell) { return parse_number(cell) || parse_comma_number(cell); }
+bool is_whole_number(std::string_view cell) { return parse_count(cell).has_value(); }
+bool is_word(std::string_view cell) { return !is_number(cell) && !is_missing(cell); }
+
+// The separator
+
+/// Excel may declare it in a first line such as "sep=;". This takes that line off the records.
+std::optional<char> take_declared_separator(std::vector<sample_record>& records) {
+  if (records.empty()) return std::nullopt;
+  std::string line = records[0].text;
+  std::erase(line, '"');
+  const bool declares = line.size() >= 5 && fold_case(line).starts_with("sep=") &&
+                        line.find_first_not_of(line[4], 4) == std::string::npos;
+  if (!declares) return std::nullopt;
+  records.erase(records.begin());
+  return line[4];
+}
+
+bool cuts_most_rows(const std::vector<sample_record>& records, char separator) {
+  const sample top(records, separator);
+  const auto cut =
+      std::ranges::count_if(top.rows(), [](const sample_row& row) { return row.cells.size() > 1; });
+  return 2 * static_cast<std::size_t>(cut) > top.rows().size();
+}
+
+/// The first that cuts most rows. Commas and spaces come late, since they also occur inside cells.
+char guess_separator(const std::vector<sample_record>& records) {
+  for (const char separator : {'\t', ';', ',', '|', ' '})
+    if (cuts_most_rows(records, separator)) return separator;
+  return ',';
+}
+
+// Row numbers
+
+/// Whether the cells all differ and none is a fraction, like the numbers or names of rows.
+bool looks_like_index(const std::vector<std::string_view>& column) {
+  return std::set(column.begin(), column.end()).size() == column.size() &&
+         std::ranges::all_of(column, [](auto cell) { return is_whole_number(cell) || is_word(cell); });
+}
+
+/// Whether the header in row i leaves an index unnamed, as R and pandas do.
+bool has_row_numbers(const sample& top, std::size_t i, const std::vector<std::string>& names) {
+  const bool unnamed = names[0].empty() || names[0] == "Unnamed: 0";
+  return unnamed && top.width() > 1 && looks_like_index(top.below(i, 0));
+}
+
+// The header
+
+/// R's header is one cell short, since it has none above the row names.
+bool is_short_header(const sample& top, std::size_t i) {
+  const sample_row& row = top.rows()[i];
+  return row.filled + 1 == top.width() && top.width() > 2 && is_word(row.cells[0]) &&
+         looks_like_index(top.below(i, 0));
+}
+
+/// The name that row i would give each column. Nothing if it has the wrong length for a header.
+std::optional<std::vector<std::string>> as_names(const sample& top, std::size_t i) {
+  auto names = top.rows()[i].cells;
+  if (!top.rows()[i].fits(top.width())) {
+    if (!is_short_header(top, i)) return std::nullopt;
+    names.insert(names.begin(), "");
+  }
+  names.resize(top.width());
+  return names;
+}
+
+/// How a row's cells compare with the columns below them. A column is numeric if it has more numbers than
+/// words.
+struct header_evidence {
+  std::size_t words = 0;     ///< Words above numeric columns, which speak for a header.
+  std::size_t numbers = 0;   ///< Numbers above numeric columns, or above nothing, which speak for data.
+  std::size_t counting = 0;  ///< Cells that are their column's place: 0, 1, 2 …
+  bool any_word = false;
+  bool recurs = false;     ///< A cell comes again in its column of words, which speaks for data.
+  bool fractions = false;  ///< A numeric column holds something other than whole numbers from 0.
+  bool all_numbers = false;
+};
+
+header_evidence weigh_header(const sample& top, std::size_t i, const std::vector<std::string>& names) {
+  header_evidence seen;
+  const std::size_t first = names[0].empty() ? 1 : 0;  // Passes over row numbers.
+  for (std::size_t j = first; j < top.width(); ++j) {
+    const auto column = top.below(i, j);
+    const bool numeric = std::ranges::count_if(column, is_number) > std::ranges::count_if(column, is_word);
+    if (numeric && is_word(names[j])) ++seen.words;
+    if ((numeric || column.empty()) && is_number(names[j])) ++seen.numbers;
+    if (parse_count(names[j]) == j - first) ++seen.counting;
+    seen.any_word |= is_word(names[j]);
+    seen.recurs |= !numeric && std::ranges::count(column, names[j]) > 0;
+    seen.fractions |= numeric && !std::ranges::all_of(column, is_whole_number);
+  }
+  seen.all_numbers = seen.numbers == top.width();
+  return seen;
+}
+
+enum class row_kind { header, data, unclear };
+
+/// The first rule that applies decides.
+row_kind judge_header(const header_evidence& seen) {
+  // Without numbers, a header has words above numbers, or words that never come again.
+  const bool fresh_words = seen.any_word && !seen.recurs;
+  if (seen.numbers == 0) return seen.words > 0 || fresh_words ? row_kind::header : row_kind::data;
+
+  // pandas calls unnamed columns 0, 1, 2 …. Above fractions, and beside a cell of another kind, that is no
+  // chance.
+  const bool counts_columns = seen.counting == seen.numbers && seen.numbers >= 2 && !seen.recurs;
+  if (counts_columns && seen.fractions && !seen.all_numbers) return row_kind::header;
+
+  // Some cells speak for a header and others for data; or the count is too long to take for data.
+  const bool long_count = counts_columns && seen.numbers >= (seen.fractions ? 3 : 5);
+  return seen.words > 0 || long_count ? row_kind::unclear : row_kind::data;
+}
+
+bool names_a_known_column(const std::vector<std::string>& names, const data_schema& schema) {
+  return schema.named && std::ranges::any_of(schema.columns, [&](const column_rule& rule) {
+           return is_word(rule.name) && std::ranges::count(names, fold_case(rule.name), fold_case) > 0;
+         });
+}
+
+complaint ask_about_header() {
+  return {"give {} or {}", option{"header", "true"}, option{"header", "false"}};
+}
+
+// The title
+
+/// It has a word, and is either of the wrong length or a single cell in a wider table.
+bool could_be_title(const sample_row& row, std::size_t width) {
+  return std::ranges::any_of(row.cells, is_word) && (!row.fits(width) || (row.filled == 1 && width > 1));
+}
+
+/// The number of rows that form a title. The first rule that applies decides.
+std::size_t title_rows(const sample& top) {
+  const auto& rows = top.rows();
+  std::size_t count = 0;
+  while (count + 1 < rows.size() && could_be_title(rows[count], top.width())) ++count;
+
+  // Above a clear header, all such rows are a title.
+  const auto names = as_names(top, count);
+  if (names && judge_header(weigh_header(top, count, *names)) == row_kind::header) return count;
+
+  // The last of them may be R's short header.
+  if (count > 0 && !rows[count - 1].fits(top.width()) && is_short_header(top, count - 1)) return count - 1;
+
+  // Otherwise only lone phrases are a title, or a broken first row of data would vanish.
+  std::size_t phrases = 0;
+  while (phrases < count && rows[phrases].cells.size() == 1) ++phrases;
+  return phrases;
+}
+
+// The whole. An option outranks what the file declares or a schema knows, and those outrank a guess.
+
+char choose_separator(std::vector<sample_record>& records, const read_options& options) {
+  const auto declared = take_declared_separator(records);
+  if (options.separator) return *options.separator;
+  return declared ? *declared : guess_separator(records);
+}
+
+row_kind choose_header(const sample& top, std::size_t i, const std::vector<std::string>& names,
+                       const read_options& options, const data_schema* schema) {
+  if (options.header) return *options.header ? row_kind::header : row_kind::data;
+  if (schema && names_a_known_column(names, *schema)) return row_kind::header;
+  return judge_header(weigh_header(top, i, names));
+}
+
+delimited_layout detect_layout(source& in, const read_options& options, const data_schema* schema) {
+  delimited_layout layout;
+  auto records = first_records(in);
+  layout.separator = choose_separator(records, options);
+  const sample top(records, layout.separator);
+  if (top.rows().empty()) in.fail("the file has no data");
+  layout.width = top.width();
+
+  const std::size_t first = title_rows(top);
+  layout.first_line = top.rows()[first].line;
+  if (first > 0) layout.notices.push_back(fmt::format("skipped the title above line {}", layout.first_line));
+
+  const auto names = as_names(top, first);
+  if (!names) return layout;  // The reader will report the row's length.
+  const row_kind kind = choose_header(top, first, *names, options, schema);
+  if (kind == row_kind::unclear)
+    in.fail(layout.first_line, complaint("this row could be a header or data; {}", ask_about_header()));
+  if (kind == row_kind::data) return layout;
+  layout.names = *names;
+  ++layout.first_line;
+
+  layout.row_numbers = has_row_numbers(top, first, *names);
+  if (layout.row_numbers)
+    layout.notices.emplace_back("dropped the unnamed first column, which numbers the rows");
+  return layout;
+}
+
+}  // namespace symsplit

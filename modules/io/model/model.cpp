@@ -1,0 +1,48 @@
+module;
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+#include <string>
+#include <vector>
+module symsplit.io;
+
+namespace symsplit {
+namespace {
+
+void require(bool condition, const char* problem) {
+  if (!condition) throw std::invalid_argument(problem);
+}
+
+coefficient_layout layout_of(const linear_model& model) {
+  const data_schema& schema = model.schema;
+  return {.columns = schema.features(),
+          .outputs = any_loss(schema.loss).outputs(schema.classes.size()),
+          .intercept = model.intercept};
+}
+
+}  // namespace
+
+void check_model(const linear_model& model) {
+  const data_schema& schema = model.schema;
+  require(suits_classes(schema.loss, schema.classes.size()), "the model's classes do not suit its loss");
+  require(schema.sparse ? schema.columns.empty() && schema.file_columns == 1 && schema.index_base <= 1
+                        : schema.sparse_columns == 0,
+          "the model mixes dense and sparse columns");
+  require(schema.features() > 0 && schema.features() <= model.coefficients.size() &&
+              model.coefficients.size() == layout_of(model).size(),
+          "the model's coefficients do not match its columns");
+  require(std::ranges::all_of(model.coefficients.storage(), [](double x) { return std::isfinite(x); }),
+          "a coefficient is not finite");
+  require(schema.label_position < schema.file_columns, "the label's position is out of range");
+  for (const column_rule& rule : schema.columns) {
+    require(rule.position < schema.file_columns && rule.position != schema.label_position,
+            "a column's position is out of range");
+    require(rule.scale > 0 && std::ranges::is_sorted(rule.categories),
+            "a column's scale or categories are invalid");
+  }
+  require(schema.sparse_scales.empty() || (schema.sparse_scales.size() == schema.sparse_columns &&
+                                           std::ranges::min(schema.sparse_scales) > 0),
+          "the sparse scales are invalid");
+}
+
+}  // namespace symsplit

@@ -1,0 +1,59 @@
+/// From a dataset to a problem, a trained model and its predictions.
+module;
+#include <cstddef>
+#include <optional>
+#include <vector>
+export module symsplit.io:model;
+import symsplit;
+import :dataset;
+import :schema;
+
+export namespace symsplit {
+
+struct linear_model {
+  data_schema schema{};
+  intercept_kind intercept = intercept_kind::free;
+  double l2 = 0;
+  vector<> coefficients{};  ///< As optimised, on the scaled features, in the layout of linear_problem.
+};
+
+/// The dataset's problem, which views its features. The weights and the number of classes are the dataset's,
+/// unless the options give them.
+linear_problem<> make_linear_problem(const dataset& data, linear_options<> options = {});
+linear_problem<> make_linear_problem(const dataset&& temporary, linear_options<> options = {}) = delete;
+
+/// The class weights that give every class the same total weight, and keep the total of all.
+std::vector<double> balanced_class_weights(const dataset& data);
+
+struct trained_linear_model {
+  linear_model model{};
+  fit_result<> run{};  ///< The model is the minimiser only if `run.stop` is `converged`.
+};
+
+/// Makes the dataset's problem, and solves it with `fit`.
+template <Observer<double>... Observers>
+trained_linear_model train_linear_model(const dataset& data, const linear_options<>& options = {},
+                                        const fit_options<>& solver = {}, Observers&&... observers) {
+  const linear_problem<> problem = make_linear_problem(data, options);
+  const fit_result<> run = symsplit::fit(problem, solver, observers...);
+  return {{data.schema, options.intercept, problem.l2(), run.x}, run};
+}
+
+struct predictions {
+  vector<> values{};         ///< The likeliest class's number, or the target, for each row.
+  matrix<> probabilities{};  ///< A row for each row, and a column for each class.
+  /// Over the rows that have labels: accuracy and mean log loss for classes, RMSE for targets.
+  std::optional<double> accuracy{}, loss{}, rmse{};
+};
+
+/// For data read with the model's schema.
+predictions predict(const linear_model& model, const dataset& data);
+
+}  // namespace symsplit
+
+namespace symsplit {
+
+/// Throws std::invalid_argument unless the model's parts agree with each other.
+void check_model(const linear_model& model);
+
+}  // namespace symsplit

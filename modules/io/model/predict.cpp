@@ -1,0 +1,78 @@
+module;
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <optional>
+#include <span>
+#include <stdexcept>
+#include <vector>
+module symsplit.io;
+
+namespace symsplit {
+namespace {
+
+/// The model's unregularised problem on the data, in which a row without a label weighs nothing.
+linear_problem<> scoring_problem(const linear_model& model, const dataset& data) {
+  auto labels = data.labels;
+  auto known = zeros(labels.size());
+  for (std::size_t i = 0; i < labels.size(); ++i) {
+    known(i) = std::isnan(labels(i)) ? 0 : 1;
+    if (known(i) == 0) labels(i) = 0;
+  }
+  return {model.schema.loss,
+          data.features(),
+          labels,
+          {.l2 = 0, .intercept = model.intercept, .weights = known, .classes = model.schema.classes.size()}};
+}
+
+/// A lone margin is that of class 1 over class 0.
+double likeliest_class(std::span<const double> margins) {
+  if (margins.size() == 1) return margins[0] > 0 ? 1 : 0;
+  return static_cast<double>(std::ranges::max_element(margins) - margins.begin());
+}
+
+/// Means over the rows that have labels.
+void score(const linear_problem<>& problem, const vector<>& x, const vector<>& labels, predictions& made) {
+  double count = 0;
+  double right = 0;
+  double squares = 0;
+  for (std::size_t i = 0; i < labels.size(); ++i) {
+    if (std::isnan(labels(i))) continue;
+    const double error = made.values(i) - labels(i);
+    ++count;
+    right += error == 0 ? 1 : 0;
+    squares += error * error;
+  }
+  if (count == 0) return;
+  if (problem.loss().classifies()) {
+    made.loss = problem.objective(x) * static_cast<double>(labels.size()) / count;
+    made.accuracy = right / count;
+  } else {
+    made.rmse = std::sqrt(squares / count);
+  }
+}
+
+}  // namespace
+
+predictions predict(const linear_model& model, const dataset& data) {
+  check_model(model);
+  const matrix_view<> features = data.features();
+  if (features.columns() != model.schema.features() || data.labels.size() != features.rows())
+    throw std::invalid_argument("the data do not match the model; read them with its schema");
+  const linear_problem<> problem = scoring_problem(model, data);
+  std::vector<std::size_t> rows(problem.size());
+  std::iota(rows.begin(), rows.end(), 0);
+  const std::vector<double> margins = problem.margins(rows, model.coefficients);
+
+  const std::size_t classes = model.schema.classes.size();
+  predictions made{.values = zeros(rows.size()), .probabilities = allocate_matrix(rows.size(), classes)};
+  for (const std::size_t i : rows) {
+    const auto own = std::span(margins).subspan(i * problem.outputs(), problem.outputs());
+    made.values(i) = classes > 0 ? likeliest_class(own) : own[0];
+    if (classes > 0) problem.loss().probabilities(own, std::span(&made.probabilities(i, 0), classes));
+  }
+  score(problem, model.coefficients, data.labels, made);
+  return made;
+}
+
+}  // namespace symsplit

@@ -1,0 +1,13 @@
+/// Writing that never leaves half a file.
+module;
+#include <string>
+#include <string_view>
+export module symsplit.io:writing;
+
+namespace symsplit {
+
+/// Replaces a file atomically: after a failure or a kill, it holds either all of the old text or all of the
+/// new.
+export void write_file(const std::string& path, std::string_view text);
+
+}  // namespace symsplit

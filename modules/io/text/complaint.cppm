@@ -1,0 +1,59 @@
+/// The wording of a fault in a file, with the options that it names kept apart from its text.
+module;
+#include <fmt/core.h>
+
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+module symsplit.io:complaint;
+import :files;
+
+namespace symsplit {
+
+using option = file_error::option;
+
+class complaint {
+ public:
+  complaint(std::string text) { texts_.push_back(std::move(text)); }
+  complaint(const char* text) : complaint(std::string(text)) {}
+
+  /// Each {} of the pattern takes the next part: an option, another complaint, or anything that fmt prints.
+  template <class First, class... Rest>
+  complaint(std::string_view pattern, const First& first, const Rest&... rest) : texts_(1) {
+    fill(pattern, first);
+    (fill(pattern, rest), ...);
+    texts_.back() += pattern;
+  }
+
+  /// Throws the file_error "place: complaint".
+  [[noreturn]] void raise(const std::string& place) const {
+    auto texts = texts_;
+    texts[0].insert(0, place + ": ");
+    throw file_error(std::move(texts), options_);
+  }
+
+ private:
+  void fill(std::string_view& pattern, const auto& part) {
+    const std::size_t gap = pattern.find("{}");
+    texts_.back() += pattern.substr(0, gap);
+    pattern = pattern.substr(gap).substr(2);
+    add(part);
+  }
+
+  void add(const auto& value) { texts_.back() += fmt::format("{}", value); }
+  void add(const option& named) {
+    options_.push_back(named);
+    texts_.emplace_back();
+  }
+  void add(const complaint& inner) {
+    texts_.back() += inner.texts_[0];
+    texts_.insert(texts_.end(), inner.texts_.begin() + 1, inner.texts_.end());
+    options_.insert(options_.end(), inner.options_.begin(), inner.options_.end());
+  }
+
+  std::vector<std::string> texts_;  // One more than the options, which stand between them.
+  std::vector<option> options_;
+};
+
+}  // namespace symsplit
