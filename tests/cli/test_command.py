@@ -1,5 +1,6 @@
 """Usage, output and plots."""
 
+import math
 import os
 import xml.dom.minidom
 from pathlib import Path
@@ -25,6 +26,13 @@ QUICK = ("--realizations", 2, "--epochs", 4)
         ("fit --l2 -1", "l2 must be non-negative"),
         ("fit --threads 0", "threads must be at least 1"),
         ("fit --resume", "--resume needs a file"),
+        ("fit --step 0.1 --epochs 4 --burn-in 4", "burn-in must be shorter"),
+        ("fit --step 0.1 --ratio 0.9 --delta 0.1", "excludes"),
+        ("fit --step 0.1 --extrapolate --tol 0.1", "excludes"),
+        ("fit --batches 2 --batch-size 2", "excludes"),
+        ("fit --label 3", "need a FILE"),
+        ("fit --class-weights 7=2", "LABEL=WEIGHT for labels of the data"),
+        ("fit --class-weights balanced --loss squared", "does not go with --loss squared"),
         ("bias --steps 0.1,0", "must be positive"),
         ("bias --plot a.gif", ".svg or .png"),
         ("exact --curvatures 1,2 --targets 1,2,3", "curvatures must be 3"),
@@ -55,6 +63,40 @@ def test_a_step_runs_exactly_the_named_method():
     plain = ("fit", "data.csv", "--loss", "squared", "--scale", "none", "--intercept", "none", "--l2", 0)
     found = report(*plain, "--method", "sgd", "--step", 0.5, "--batches", 1, "--epochs", 3)
     assert (found["epochs"], found["stop"], found["coefficients"]) == (4, "completed", [3 - 3 / 16])
+
+
+def test_schedules_and_averages_follow_their_formulas():
+    # F(x) = (x - 1)² / 2, so each epoch multiplies the error by 1 - h.
+    plain = ("fit", "-", "--loss", "squared", "--scale", "none", "--intercept", "none", "--l2", 0)
+    sgd = (*plain, "--method", "sgd", "--ordering", "rr", "--step", "1/2", "--batches", 1)
+
+    def error(*words):
+        return 1 - report(*sgd, *words, input="a,y\n1,1\n")["coefficients"][0]
+
+    assert error("--epochs", 3, "--ratio", "1/2") == pytest.approx(1 / 2 * 3 / 4 * 7 / 8)
+    assert error("--epochs", 4, "--average") == pytest.approx((1 / 8 + 1 / 16) / 2)
+    assert error("--epochs", 4, "--burn-in", 1) == pytest.approx((1 / 4 + 1 / 8 + 1 / 16) / 3)
+
+
+@pytest.mark.parametrize(
+    ("words", "odds"),
+    [
+        ("--drop w", 3),
+        ("--weights w", 6),
+        ("--weights w --class-weights balanced", 1),
+        ("--drop w --class-weights NO=6", 1 / 2),
+    ],
+)
+def test_weights_set_the_odds_of_a_model_without_information(words, odds):
+    text = "w,a,y\n1,5,no\n1,5,yes\n2,5,yes\n3,5,yes\n"
+    found = report("fit", "-", *words.split(), input=text)
+    assert found["coefficients"] == pytest.approx([0, math.log(odds)], abs=1e-6)
+
+
+def test_a_long_table_is_cut_short():
+    printed = run("fit", "-", input="0 1:1\n1 150:1\n").stdout
+    assert printed.splitlines()[-2].startswith("100 ")
+    assert printed.endswith("and 51 more; --json and --output give all\n")
 
 
 def test_results_do_not_depend_on_the_threads():

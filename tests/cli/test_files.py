@@ -33,6 +33,31 @@ def test_predict_applies_the_scaling_and_categories_by_name():
     assert gaps["predictions"] == [None, "yes"]
 
 
+def test_a_file_without_names_is_matched_by_position():
+    Path("train.csv").write_text(SHOP)
+    run("fit", "train.csv", "--output", "model.json")
+    done = run("predict", "model.json", "-", "--json", "--no-header", input="9,red\n0,blue\n")
+    assert "matched the columns by position" in done.stderr
+    assert json.loads(done.stdout)["predictions"] == ["yes", "no"]
+
+
+def test_the_predictions_file_keeps_a_row_for_each_of_the_input():
+    Path("train.csv").write_text(SHOP)
+    run("fit", "train.csv", "--output", "model.json")
+    run(
+        "predict",
+        "model.json",
+        "-",
+        "--missing",
+        "drop",
+        "--output",
+        "out.csv",
+        input="colour,size\nred,?\nred,9\n",
+    )
+    header, dropped, kept = Path("out.csv").read_text().splitlines()
+    assert (header, dropped, kept[:4]) == ("prediction,p(no),p(yes)", "NA,NA,NA", "yes,")
+
+
 def test_user_text_stays_text():
     labels = ["=1+1", '@a"b', "-x,\\"]
     with Path("train.csv").open("w", newline="") as file:

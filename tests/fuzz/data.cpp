@@ -12,7 +12,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t siz
   try {
     std::istringstream first(text);
     const dataset data = read_dataset(first, "in", options);
-    const linear_problem problem(data.schema.loss, data.features(), data.labels);
+    make_linear_problem(data);
+    data.schema.feature_names(100);
     std::istringstream again(text);
     read_dataset(again, "in", options, &data.schema);
   } catch (const file_error&) {

@@ -1,26 +1,10 @@
 #include "support.hpp"
 import symsplit.io;
+#include "io/reading.hpp"
 using namespace symsplit;
 using namespace std::string_literals;
 
 namespace {
-
-dataset read(const std::string& text, read_options options = {}, const data_schema* schema = nullptr) {
-  std::istringstream stream(text);
-  options.scale = options.scale.value_or(scaling::none);
-  return read_dataset(stream, "in", options, schema);
-}
-
-testing::AssertionResult refused(const std::string& text, std::string_view message,
-                                 const read_options& options = {}, const data_schema* schema = nullptr) {
-  return throws<file_error>([&] { read(text, options, schema); }, message);
-}
-
-std::string repeated(const std::string& text, int times) {
-  std::string all;
-  for (int k = 0; k < times; ++k) all += text;
-  return all;
-}
 
 std::string npy(const std::string& header, const std::vector<double>& values) {
   return "\x93NUMPY\1\0"s + static_cast<char>(header.size()) + '\0' + header +
@@ -61,7 +45,8 @@ TEST(Readers, BrokenFilesGetTheirCauseAndCure) {
     continuous += "1," + std::to_string(i) + "\n";
   }
   for (const auto& [text, message] : std::vector<std::pair<std::string, std::string>>{
-           {top + "5,,1\n", "in, line 4, column 2 ('b'): the value is missing (empty); give --missing drop"},
+           {top + "5,,1\n",
+            "in, line 4, column 2 ('b'): the value is missing (empty); give read_options::missing = drop"},
            {top + "NA,6,1\n", "line 4, column 1 ('a'): the value is missing ('NA')"},
            {top + "#N/A,6,1\n", "missing"},
            {top + "5,nan,1\n", "missing"},
@@ -72,7 +57,8 @@ TEST(Readers, BrokenFilesGetTheirCauseAndCure) {
            {top + "5,6,7,1\n", "line 4: the row has 4 cells"},
            {"5,1\n1,2,0\n3,4,1\n", "line 1: the row has 2 cells"},
            {top + "5,six,1\n",
-            "line 4, column 2 ('b'): 'six' is a word among numbers; correct it, or give --categorical 2"},
+            "line 4, column 2 ('b'): 'six' is a word among numbers; correct it, or give "
+            "read_options::categorical = 2"},
            {top + "a,b,y\n", "a word among numbers"},
            {top + "5,\"1,234\",1\n", "thousands separators"},
            {top + "5,\"6,1\n", "line 4: a quote opens here"},
@@ -81,12 +67,12 @@ TEST(Readers, BrokenFilesGetTheirCauseAndCure) {
            {"a,y\n$5,0\n$5,1\n", "not a plain number"},
            {"a,y\nred,0\n#fff,1\nred,1\n", "could start a comment or a row"},
            {"1,two,0\n3,4,1\n5,6,0\n",
-            "line 1: this row could be a header or data; give --header or --no-header"},
+            "line 1: this row could be a header or data; give read_options::header = true or"},
            {"400,410,kind\n" + repeated("1,2,p\n3,4,q\n", 6), "could be a header"},
            {"a,a,y\n1,2,0\n3,4,1\n", "two columns are named 'a'"},
            {"a,y\n1,0\n2,0\n", "a single class"},
-           {ids, "like an id or a date; give --drop 1"},
-           {continuous, "looks continuous; give --loss squared"},
+           {ids, "like an id or a date; give read_options::drop = 1"},
+           {continuous, "looks continuous; give read_options::loss = squared"},
            {"", "empty"},
            {"\n# nothing\n", "no data"},
            {"a,b,y\n", "no rows"},
@@ -106,12 +92,6 @@ TEST(Readers, BrokenFilesGetTheirCauseAndCure) {
     EXPECT_TRUE(refused(text, message)) << text.substr(0, 80);
 }
 
-TEST(Readers, RefuseAHugeOneHotExpansion) {
-  std::string text = "c,y\n";
-  for (int i = 0; i < 30'000; ++i) text += "w" + std::to_string(i % 10'000) + (i % 2 == 0 ? ",0\n" : ",1\n");
-  EXPECT_TRUE(refused(text, "give --categories ordinal"));
-}
-
 TEST(Readers, OptionsSettleWhatIsAmbiguous) {
   EXPECT_EQ(read("a;y\n1,200;0\n950;1\n", {.decimal = ','}).dense(0, 0), 1.2);
   EXPECT_EQ(read("1,two,0\n3,4,1\n5,6,0\n", {.header = true}).labels.size(), 2U);
@@ -122,17 +102,10 @@ TEST(Readers, OptionsSettleWhatIsAmbiguous) {
                               {.label = "kind", .weights = "3", .drop = {"JUNK"}, .positive = {"a", "c"}});
   EXPECT_EQ(values_of(chosen.labels), (std::vector{0.0, 1.0, 1.0}));
   EXPECT_EQ(values_of(chosen.weights), (std::vector{2.0, 3.0, 4.0}));
-  EXPECT_TRUE(refused("a,y\n1,0\n2,1\n", "--label names the column 'z', but the columns are 'a' 'y'",
+  EXPECT_TRUE(refused("a,y\n1,0\n2,1\n",
+                      "read_options::label names the column 'z', but the columns are 'a' 'y'",
                       {.label = "z"}));
-  EXPECT_TRUE(refused("a,y\n1,0\n2,1\n", "--positive names '7'", {.positive = {"7"}}));
-}
-
-TEST(Readers, DoubtfulCategoriesGetANotice) {
-  const std::string rows = repeated("red,0\nblue,1\n", 10);
-  EXPECT_TRUE(read(rows).notices.empty());
-  EXPECT_EQ(read(rows + "red.,1\n").notices.at(0),
-            "column 1: 'red.' is a category of its own, though it is in one row only");
-  EXPECT_TRUE(read(rows + "RED,1\nRED,0\n").notices.at(0).ends_with("only in case"));
+  EXPECT_TRUE(refused("a,y\n1,0\n2,1\n", "read_options::positive names '7'", {.positive = {"7"}}));
 }
 
 TEST(Readers, LongFilesKeepEveryRowAndLineNumber) {
@@ -149,25 +122,6 @@ TEST(Readers, LongFilesKeepEveryRowAndLineNumber) {
   EXPECT_TRUE(refused(text + "x,w,0", "line 90092, column 1"));
 }
 
-TEST(Readers, MissingValuesAreDroppedOrFilled) {
-  const std::string text = "a,c,y\n1,u,0\nNA,v,1\n5,?,1\n3,u,1\n9,u,\n";
-  const dataset dropped = read(text, {.missing = missing_policy::drop});
-  EXPECT_EQ(values_of(dropped.dense), (std::vector{1.0, 1.0, 3.0, 1.0}));
-  EXPECT_EQ(dropped.dropped_rows, (std::vector<std::size_t>{1, 2, 4}));
-  EXPECT_EQ(
-      values_of(read(text, {.missing = missing_policy::mean, .categories = category_coding::ordinal}).dense),
-      (std::vector<double>{1, 0, 3, 1, 5, 0, 3, 0}));
-  EXPECT_EQ(read("0 1:nan\n1 1:3\n1\n", {.missing = missing_policy::mean}).sparse.values[0], 1.5);
-}
-
-TEST(Readers, StandardisingZeroesAConstantAndKeepsTinyVariation) {
-  const dataset data =
-      read(repeated("0.1,1e-12,1.000000000001,1e200,0\n0.1,3e-12,1.000000000003,3e200,1\n", 3),
-           {.scale = scaling::standard});
-  EXPECT_EQ(data.dense(0, 0), 0);
-  for (const std::size_t j : {1, 2, 3}) EXPECT_NEAR(data.dense(0, j), -1, 1e-3);
-}
-
 TEST(Readers, LibsvmStaysSparseAndRemembersItsBase) {
   const dataset data = read("# top\n+1 qid:99999999999999999999999 3:2 0:1.5 # note\n-1\n-1 2:4\r\n");
   EXPECT_EQ(data.sparse.row_starts, (std::vector<std::size_t>{0, 2, 2, 3}));
@@ -177,7 +131,7 @@ TEST(Readers, LibsvmStaysSparseAndRemembersItsBase) {
   EXPECT_EQ(test.sparse.column_indices, (std::vector<std::uint32_t>{1}));
   EXPECT_EQ(test.sparse.columns, 4U);
   const dataset from_one = read("1 1:1\n0 2:1\n");
-  EXPECT_TRUE(refused("1 0:1\n", "--index-base 0", {}, &from_one.schema));
+  EXPECT_TRUE(refused("1 0:1\n", "read_options::index_base = 0", {}, &from_one.schema));
 }
 
 TEST(Readers, ASchemaMatchesColumnsByName) {
@@ -190,6 +144,59 @@ TEST(Readers, ASchemaMatchesColumnsByName) {
   EXPECT_TRUE(refused("a,c\n1,u\n1,w\n",
                       "line 3, column 2 ('c'): the category 'w' was not in the training data", {}, &schema));
   EXPECT_TRUE(refused("a,c,y\n1,u,maybe\n", "the label 'maybe' was not in the training data", {}, &schema));
+}
+
+TEST(Readers, EachLayoutRuleHasItsCase) {
+  const auto names = [](const std::string& text) { return read(text).schema.feature_names(); };
+  using list = std::vector<std::string>;
+  EXPECT_EQ(names("a|b|y\n1|2|0\n3|4|1\n"), (list{"a", "b"}));
+  EXPECT_EQ(names("a;b\tc,d\ty\n1\t2\t0\n3\t4\t1\n"), (list{"a;b", "c,d"}));  // A tab comes first.
+  EXPECT_EQ(names("\"sep=:\"\na:y\n1:0\n2:1\n"), (list{"a"}));
+  EXPECT_EQ(names("c,y\nu,no\nv,yes\n"), (list{"c=u", "c=v"}));  // Words that never come again.
+  EXPECT_EQ(names("u,no\nu,no\nv,yes\n"), (list{"1=u", "1=v"}));
+  EXPECT_EQ(names("0,1,y\n0.5,2,0\n1.5,3,1\n"), (list{"0", "1"}));  // From pandas.
+  EXPECT_EQ(names("Unnamed: 0,a,y\n0,5,0\n1,6,1\n"), (list{"a"}));
+  EXPECT_EQ(names(",a,y\n0.5,5,0\n1.5,6,1\n"), (list{"1", "a"}));  // Fractions do not number rows.
+  EXPECT_EQ(read("0,1,2\n3,4,1\n").labels.size(), 2U);
+  EXPECT_TRUE(refused("0,1,2\n0.5,4,1\n1.5,4,0\n", "could be a header or data"));
+  EXPECT_EQ(read("Sales\n1,0\n2,1\n3,1\n").notices, (list{"skipped the title above line 2"}));
+  EXPECT_EQ(read("a;y\n1,5;0\n2;1\n").layout, "text separated by semicolons, decimal commas, with a header");
+}
+
+TEST(Readers, TheFormatAndSeparatorCanBeNamed) {
+  EXPECT_EQ(read("u;v,0\nw;x,1\nu;v,1\n", {.separator = ','}).schema.columns[0].categories,
+            (std::vector{"u;v"s, "w;x"s}));
+  EXPECT_EQ(read("0 1:2\n1 1:3\n0 1:2\n", {.format = file_format::delimited, .header = false, .label = "1"})
+                .dense.shape(1),
+            2U);
+  EXPECT_EQ(read("0 1:2\n1 1:3\n", {.index_base = 0}).sparse.columns, 2U);
+  EXPECT_TRUE(refused("1,0\n2,1\n", "not an .npy file", {.format = file_format::npy}));
+  EXPECT_TRUE(refused("0 1:2\n1 1:3\n", "do not apply", {.drop = {"1"}}));
+  EXPECT_TRUE(throws([] { read("1,0\n", {.index_base = 2}); }, "index_base must be 0 or 1, but is 2"));
+  EXPECT_TRUE(throws([] { read("1,0\n", {.decimal = ';'}); }, "decimal must be"));
+}
+
+TEST(Readers, AModelNeedsItsOwnKindOfFile) {
+  const data_schema dense = read("1,0\n2,1\n").schema;
+  const data_schema sparse = read("0 1:2\n1 1:3\n").schema;
+  EXPECT_TRUE(refused("0 1:2\n", "trained on a dense file", {}, &dense));
+  EXPECT_TRUE(refused("0 1:nan\n", "keeps no means", {.missing = missing_policy::mean}, &sparse));
+  EXPECT_TRUE(refused("1,2,0\n", "the model needs 2, or one fewer", {}, &dense));
+  EXPECT_EQ(read("0 1:2 5:1 6:1\n", {}, &sparse).notices.at(0),
+            "ignored 2 values whose indices are past those of the training data");
+}
+
+TEST(Readers, TheLimitsHold) {
+  std::string categories = "c,y\n";
+  for (int i = 0; i <= 10'000; ++i) categories += "w" + std::to_string(i) + ",0\n";
+  EXPECT_TRUE(refused(categories, "line 10002, column 1 ('c'): the column has more than the limit of 10000"));
+  EXPECT_EQ(read("0 16777216:1\n1 1:1\n").sparse.columns, 16'777'216U);
+  EXPECT_TRUE(refused("0 16777217:1\n1 1:1\n", "past the limit of 16777216"));
+  EXPECT_TRUE(refused(npy("{'descr': '<f8', 'fortran_order': False, 'shape': (1, 1048577), }", {1}),
+                      "limit of 1048576 columns"));
+  EXPECT_TRUE(refused(npy("{'descr': '<f8', 'fortran_order': False, 'shape': (1, 2), }", {1, 0, 1}),
+                      "more in the file"));
+  EXPECT_TRUE(refused("\x93NUMPY\2\0\1\0\1\0"s, "limit of 64 KiB"));
 }
 
 }  // namespace

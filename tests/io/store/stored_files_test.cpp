@@ -1,4 +1,4 @@
-// Model and checkpoint files. samples/ holds a file of each format version, which must open for good.
+// Model files, and safe writing. samples/ holds a file of each format version, which must open for good.
 #include <sys/resource.h>
 
 #include <csignal>
@@ -53,56 +53,16 @@ TEST(Model, DamageIsRefused) {
            {replaced(good, "\"version\": 1", "\"version\": 2"), "newer than this program's"},
            {replaced(good, "2.0, ", ""), "coefficients do not match"},
            {replaced(good, "\"scale\": 4.0", "\"scale\": 0"), "scale"},
+           {replaced(good, "\"logistic\"", "\"hinge\""), "its loss is unknown"},
+           {replaced(good, "\"logistic\"", "\"squared\""), "classes do not suit its loss"},
+           {replaced(good, "\"logistic\"", "\"softmax\""), "coefficients do not match"},
+           {replaced(good, "[\"yes\"]", "[\"yes\"], [\"maybe\"]"), "classes do not suit its loss"},
+           {replaced(good, "\"position\": 1", "\"position\": 2"), "position is out of range"},
+           {replaced(good, "\"blue\"", "\"white\""), "categories are invalid"},
            {"[1]", "not a symsplit model"}}) {
     std::istringstream stream(text);
     EXPECT_TRUE(throws<file_error>([&] { load_model(stream, "in"); }, message));
   }
-}
-
-struct Checkpoint : testing::Test {
-  model_problem problem = model_problem::unequal();
-  run_options<> options{.step = 0.01, .epochs = 8, .seed = 7, .average_after = 2};
-  run_identity identity = identify(problem, adam{}, sms{}, options);
-  std::string sample = samples + "checkpoint-1.json";  // This run after four epochs.
-};
-
-TEST_F(Checkpoint, VersionOneResumes) {
-  const auto unbroken = minimize(problem, adam{}, sms{}, options);
-  options.resume = checkpoint_file(sample, identity).load();
-  EXPECT_EQ(options.resume->epochs, 4U);
-  const auto resumed = minimize(problem, adam{}, sms{}, options);
-  EXPECT_NEAR(resumed.x(0), unbroken.x(0), 1e-14);
-  EXPECT_NEAR(resumed.average(0), unbroken.average(0), 1e-14);
-}
-
-TEST_F(Checkpoint, OtherDataOrSettingsAreRefused) {
-  const auto refused = [&](const run_identity& other, std::string_view reason) {
-    return throws<file_error>([&] { checkpoint_file(sample, other).load(); }, reason);
-  };
-  EXPECT_TRUE(
-      refused(identify(model_problem(problem.curvatures(), {1, 2, 3, 4, 5.000001}), adam{}, sms{}, options),
-              "its problem (data"));
-  EXPECT_TRUE(
-      refused(identify(problem, adam{.beta1 = 0.8}, sms{}, options), "its method or friction differs"));
-  EXPECT_TRUE(refused(identify(problem, adam{}, rr{}, options), "its ordering differs"));
-  EXPECT_TRUE(refused(identify(svrg(problem), adam{}, sms{}, options), "variance reduction"));
-  options.schedule = decreasing_step{};
-  EXPECT_TRUE(refused(identify(problem, adam{}, sms{}, options), "its schedule differs"));
-  options.seed = 8;
-  EXPECT_TRUE(refused(identify(problem, adam{}, sms{}, options), "its seed is '7', not '8'"));
-}
-
-TEST_F(Checkpoint, DamageIsRefused) {
-  const std::string good = text_of(sample);
-  const auto refused = [&](const std::string& text, std::string_view reason) {
-    std::istringstream stream(text);
-    return throws<file_error>([&] { checkpoint_file("in", identity).load(stream); }, reason);
-  };
-  for (std::size_t size = 0; size + 1 < good.size(); size += 7)
-    EXPECT_TRUE(refused(good.substr(0, size), "truncated"));
-  EXPECT_TRUE(refused(replaced(good, "\"version\": 1", "\"version\": 2"), "newer"));
-  EXPECT_TRUE(refused(replaced(good, "\"epochs\": 4", "\"epochs\": 6"), "checksum"));
-  EXPECT_TRUE(refused(text_of(samples + "model-1.json"), "not a symsplit checkpoint"));
 }
 
 /// Writes past a limit on the size of files, which kills the process unless SIGXFSZ is ignored.

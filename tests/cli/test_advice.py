@@ -1,0 +1,44 @@
+"""The command spells the library's advice as flags that it accepts."""
+
+import re
+from pathlib import Path
+
+import pytest
+from conftest import run
+
+TWO = "a,y\n1,0\n2,1\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "advice"),
+    [
+        ("a,y\n1,0\n,1\n2,1\n", "", "give --missing drop or --missing mean"),
+        ("1,two,0\n3,4,1\n5,6,0\n", "", "give --header or --no-header"),
+        ("a;y\n1,200;0\n950;1\n", "", "give --decimal comma"),
+        ("a;y\n1.200;0\n950;1\n", "", "give --decimal point"),
+        ("a,y\n1,0\nsix,1\n2,1\n", "", "give --categorical 1 (or --skip, if this line is above the data)"),
+        ("a,y\n1,0.5\n2,1.5\n3,2.5\n", "", "give --loss squared, or --loss softmax"),
+        ("a,b,y\n1,1,0\n2,inf,1\n", "", "give --drop 2"),
+        ("0 0:1\n1 1:1\n", "--index-base 1", "train with --index-base 0"),
+        (TWO, "--weights z", "--weights names the column 'z'"),
+        (
+            TWO,
+            "--positive 1 --loss squared",
+            "--positive makes classes, so it does not go with --loss squared",
+        ),
+    ],
+)
+def test_a_refusal_names_flags(text, words, advice):
+    message = run("fit", "-", *words.split(), input=text, status=1).stderr
+    assert advice in message
+    if cure := re.match(r"(?:give|train with) (--[\w-]+(?: (?!or)\w+)?)", advice):
+        run("fit", "-", *cure[1].split(), input=text)
+
+
+def test_every_option_that_the_library_names_is_a_flag():
+    sources = "".join(path.read_text() for path in (Path(__file__).parents[2] / "modules/io").rglob("*.cpp*"))
+    flags = set(re.findall(r"--([\w-]+)", run("fit", "--help").stdout))
+    fields = set(re.findall(r'option\{"(\w+)"', sources))
+    assert fields
+    assert {field.replace("_", "-") for field in fields} <= flags
+    assert not re.search(r'"[^"\n]*--[a-z]', sources)

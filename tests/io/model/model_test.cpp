@@ -1,0 +1,99 @@
+#include "support.hpp"
+import symsplit.io;
+#include "io/reading.hpp"
+using namespace symsplit;
+
+namespace {
+
+/// A model on one unscaled column, with a class for each of these labels.
+linear_model model_of(const std::string& labels, const vector<>& coefficients,
+                      const read_options& options = {}) {
+  std::string text = "a,y\n";
+  for (const char label : labels) text += std::string("1,") + label + "\n";
+  return {.schema = read(text, options).schema, .coefficients = coefficients};
+}
+
+predictions apply_to(const linear_model& model, const std::string& rows) {
+  return predict(model, read("a,y\n" + rows, {}, &model.schema));
+}
+
+TEST(Training, TheProblemTakesTheWeightsAndClassesOfTheData) {
+  const dataset data = read("w,a,y\n1,1,p\n2,2,q\n6,3,r\n", {.weights = "w"});
+  EXPECT_NEAR(make_linear_problem(data).objective(zeros(6)), 3 * std::log(3),
+              1e-14);  // The mean weight is 3.
+  EXPECT_NEAR(make_linear_problem(data, {.weights = {1, 1, 1}}).objective(zeros(6)), std::log(3), 1e-14);
+  const dataset shard = read("a,y\n1,p\n", {}, &data.schema);
+  EXPECT_EQ(make_linear_problem(shard).outputs(), 3U);
+}
+
+TEST(Training, BalancedWeightsEvenOutTheClasses) {
+  const std::string text = "w,a,y\n1,1,p\n1,2,q\n1,3,q\n2,4,q\n";
+  const dataset data = read(text);
+  EXPECT_EQ(balanced_class_weights(data), (std::vector{4.0 / 2, 4.0 / 6}));
+  EXPECT_EQ(balanced_class_weights(read(text, {.weights = "w"})), (std::vector{5.0 / 2, 5.0 / 8}));
+  EXPECT_EQ(balanced_class_weights(read("w,a,y\n1,1,q\n1,1,?\n", {}, &data.schema)), (std::vector{0.0, 0.5}));
+  EXPECT_TRUE(
+      throws([] { balanced_class_weights(read("1,0\n2,1\n", {.loss = loss_kind::squared})); }, "classes"));
+  dataset broken = data;
+  broken.labels(0) = 2;
+  EXPECT_TRUE(throws([&] { balanced_class_weights(broken); }, "a class number, but is 2"));
+}
+
+TEST(Training, RidgeRegressionHasItsClosedForm) {
+  // The column is ±1 once scaled, so its coefficient is mean(y z)/(1 + λ), and the intercept is mean(z).
+  const matrix<> features{{10}, {30}};
+  const dataset data = dataset_from_arrays(features, {1, 7}, {.loss = loss_kind::squared});
+  const auto [model, run] = train_linear_model(data);
+  EXPECT_EQ(run.stop, stop_reason::converged);
+  EXPECT_EQ(model.l2, 0.5);
+  EXPECT_LT(distance(model.coefficients, vector<>{2, 4}), 1e-6);
+
+  const auto plain = train_linear_model(data, {.l2 = 2, .intercept = intercept_kind::none}).model;
+  const scratch_file file;
+  save_model(file.path(), plain);
+  EXPECT_NEAR(predict(load_model(file.path()), read("50\n", {}, &plain.schema)).values(0), 3, 1e-6);
+}
+
+TEST(Training, TakesTheSolversOptionsAndObservers) {
+  const auto [features, labels] = simulated_data();
+  const dataset data = dataset_from_arrays(features, labels);
+  EXPECT_EQ(train_linear_model(data, {}, {.epochs = 2}).run.stop, stop_reason::completed);
+  EXPECT_EQ(train_linear_model(data, {}, {}, [](const snapshot<>&) { return true; }).run.stop,
+            stop_reason::stopped);
+}
+
+TEST(Predict, ProbabilitiesAreTheSoftmaxOfTheMargins) {
+  const auto made = apply_to(model_of("pqr", {0, 0, std::log(5), 0, 0, std::log(2)}), "1,r\n");
+  for (std::size_t k = 0; const double weight : {1, 5, 2})
+    EXPECT_NEAR(made.probabilities(0, k++), weight / 8, 1e-15);
+  EXPECT_EQ(made.values(0), 1);
+  EXPECT_NEAR(made.loss.value_or(0), std::log(4), 1e-15);
+}
+
+TEST(Predict, HugeMarginsDoNotOverflow) {
+  const auto two = apply_to(model_of("pq", {1000, 0}), "1,p\n-1,p\n");
+  const auto three = apply_to(model_of("pqr", {1000, 0, 1000, 0, 2000, 0}), "1,r\n-1,p\n");
+  const auto expect = [](const predictions& made, const std::vector<double>& probabilities) {
+    for (std::size_t k = 0; k < probabilities.size(); ++k)
+      EXPECT_NEAR(made.probabilities.flat(k), probabilities[k], 1e-15);
+  };
+  expect(two, {0, 1, 1, 0});
+  expect(three, {0, 0, 1, 0.5, 0.5, 0});
+  EXPECT_EQ(two.loss, 500);
+}
+
+TEST(Predict, ScoresAreMeansOverTheLabelledRows) {
+  const auto classes = apply_to(model_of("pq", {std::log(3), 0}), "1,q\n5,?\n-1,q\n-5,?\n7,?\n");
+  EXPECT_NEAR(classes.loss.value_or(0), -(std::log(0.75) + std::log(0.25)) / 2, 1e-15);
+  EXPECT_EQ(classes.accuracy, 0.5);
+  const linear_model line = model_of("01", {2, 0}, {.loss = loss_kind::squared});
+  EXPECT_EQ(apply_to(line, "1,3\n9,?\n2,-3\n").rmse, 5);  // The errors are 1 and 7.
+  EXPECT_FALSE(apply_to(line, "1,?\n").rmse);
+}
+
+TEST(Predict, RefusesDataOfAnotherShape) {
+  EXPECT_TRUE(
+      throws([] { predict(model_of("pq", {1, 0}), read("1,2,0\n3,4,1\n")); }, "read them with its schema"));
+}
+
+}  // namespace
