@@ -124,6 +124,15 @@ outcome fit_as_told(const arguments& given, const auto& problem) {
   return made;
 }
 
+/// One list, or one for each class.
+json by_output(const vector<>& x, std::size_t outputs) {
+  const std::size_t width = x.size() / outputs;
+  json lists;
+  for (const double* first = x.data(); first != x.data() + x.size(); first += width)
+    lists.push_back(std::vector(first, first + width));
+  return outputs == 1 ? lists[0] : lists;
+}
+
 void print_tables(const json& report, const data_schema& schema, const vector<>& x, std::size_t outputs) {
   table summary;
   for (const auto& [key, value] : report.items()) {
@@ -134,6 +143,7 @@ void print_tables(const json& report, const data_schema& schema, const vector<>&
   }
   summary.emplace_back();
   print(summary);
+  fmt::print("coefficients in the units of the file's columns\n");
   const std::size_t width = x.size() / outputs;
   constexpr std::size_t most_shown = 100;
   auto names = schema.feature_names(most_shown);
@@ -143,7 +153,8 @@ void print_tables(const json& report, const data_schema& schema, const vector<>&
     rows[0].push_back(outputs == 1 ? " coefficient" : " " + schema.class_name(k));
   for (std::size_t j = 0; j < names.size(); ++j) {
     rows.push_back({names[j]});
-    for (std::size_t k = 0; k < outputs; ++k) rows.back().push_back(fmt::format("{: .6g}", x(k * width + j)));
+    for (std::size_t k = 0; k < outputs; ++k)
+      rows.back().push_back(fmt::format("{: .12g}", x(k * width + j)));
   }
   print(rows);
   if (names.size() < width) fmt::print("and {} more; --json and --output give all\n", width - names.size());
@@ -197,19 +208,18 @@ int fit(const arguments& given) {
                      {"gradient_norm", gradient},
                      {"relative_gradient", relative},
                      {"classes", class_labels(data.schema)}});
-  const std::size_t width = made.x.size() / problem.outputs();
-  for (const double* first = made.x.data(); first != made.x.data() + made.x.size(); first += width)
-    report["coefficients"].push_back(std::vector(first, first + width));
-  if (problem.outputs() == 1) report["coefficients"] = json(report["coefficients"][0]);
+  const linear_model model{data.schema, intercept_of(given), problem.l2(), made.x};
+  const vector<> original = original_coefficients(model);
+  report["coefficients"] = by_output(made.x, problem.outputs());
+  report["original_coefficients"] = by_output(original, problem.outputs());
   if (given.json)
     print(report);
   else
-    print_tables(report, data.schema, made.x, problem.outputs());
+    print_tables(report, data.schema, original, problem.outputs());
 
   if (const std::string failure = verdict(given, problem, made, relative); !failure.empty())
     throw std::runtime_error(failure + (given.output.empty() ? "" : "; no model was written"));
-  if (!given.output.empty())
-    save_model(given.output, {data.schema, intercept_of(given), problem.l2(), made.x});
+  if (!given.output.empty()) save_model(given.output, model);
   return 0;
 }
 

@@ -30,10 +30,11 @@ void for_each_file_row(const dataset& data, const auto& visit) {
     visit(std::ranges::binary_search(data.dropped_rows, row) ? std::nullopt : std::optional(kept++));
 }
 
-table to_table(const dataset& data, const predictions& made, bool exact) {
+/// A target keeps all its digits, since those that matter may follow a large offset, as in a time.
+table to_table(const dataset& data, const predictions& made, bool exact_probabilities) {
   const std::size_t classes = data.schema.classes.size();
-  const auto text = [exact](double value) {
-    return exact ? fmt::format("{}", value) : fmt::format("{:.6g}", value);
+  const auto text = [=](double value) {
+    return exact_probabilities ? fmt::format("{}", value) : fmt::format("{:.6g}", value);
   };
   table rows{{"prediction"}};
   for (std::size_t k = 0; k < classes; ++k)
@@ -42,7 +43,7 @@ table to_table(const dataset& data, const predictions& made, bool exact) {
     auto& row = rows.emplace_back(classes + 1, "NA");
     if (!i) return;
     row[0] = classes > 0 ? data.schema.class_name(static_cast<std::size_t>(made.values(*i)))
-                         : text(made.values(*i));
+                         : fmt::format("{}", made.values(*i));
     for (std::size_t k = 0; k < classes; ++k) row[k + 1] = text(made.probabilities(*i, k));
   });
   return rows;

@@ -45,4 +45,27 @@ void check_model(const linear_model& model) {
           "the sparse scales are invalid");
 }
 
+vector<> original_coefficients(const linear_model& model) {
+  check_model(model);
+  const data_schema& schema = model.schema;
+  const coefficient_layout from = layout_of(model);
+  coefficient_layout to = from;
+  for_each_numeric_column(schema, [&](std::size_t, const column_rule& rule) {
+    if (rule.center != 0) to.intercept = intercept_kind::free;
+  });
+
+  // x (y − center)/scale = (x/scale) y − (x/scale) center
+  auto original = zeros(to.size());
+  for (std::size_t k = 0; k < to.outputs; ++k) {
+    double* const x = original.data() + k * to.width();
+    std::copy_n(model.coefficients.data() + k * from.width(), from.width(), x);
+    for (std::size_t j = 0; j < schema.sparse_scales.size(); ++j) x[j] /= schema.sparse_scales[j];
+    for_each_numeric_column(schema, [&](std::size_t j, const column_rule& rule) {
+      x[j] /= rule.scale;
+      if (rule.center != 0) x[to.columns] -= x[j] * rule.center;
+    });
+  }
+  return original;
+}
+
 }  // namespace symsplit

@@ -17,6 +17,11 @@ struct linear_model {
   vector<> coefficients{};  ///< As optimised, on the scaled features, in the layout of linear_problem.
 };
 
+/// The coefficients that give the same margins on the file's own, unscaled values, in the same layout.
+/// Undoing the centring of a column takes an intercept, so a model without one gains one here if any is
+/// centred.
+vector<> original_coefficients(const linear_model& model);
+
 /// The dataset's problem, which views its features. The weights and the number of classes are the dataset's,
 /// unless the options give them.
 linear_problem<> make_linear_problem(const dataset& data, linear_options<> options = {});

@@ -62,6 +62,28 @@ TEST(Training, TakesTheSolversOptionsAndObservers) {
             stop_reason::stopped);
 }
 
+TEST(OriginalCoefficients, UndoTheScaling) {
+  // 2 (a − 10)/4 + 3 u + 5 v + 7 = a/2 + 3 u + 5 v + 2
+  const std::string text = "c,a,y\nu,6,p\nv,14,q\n";
+  const data_schema scaled = read(text, {.scale = scaling::standard}).schema;
+  const auto original = [](const data_schema& schema, intercept_kind intercept, const vector<>& x) {
+    return values_of(original_coefficients({.schema = schema, .intercept = intercept, .coefficients = x}));
+  };
+  using enum intercept_kind;
+  EXPECT_EQ(original(scaled, penalized, {3, 5, 2, 7}), (std::vector<double>{3, 5, 0.5, 2}));
+  EXPECT_EQ(original(scaled, none, {3, 5, 2}), (std::vector<double>{3, 5, 0.5, -5}));
+  EXPECT_EQ(original(read(text).schema, none, {3, 5, 2}), (std::vector<double>{3, 5, 2}));
+  EXPECT_TRUE(throws([&] { original(scaled, none, {3, 5}); }, "do not match"));
+
+  const data_schema classes =
+      read(text, {.drop = {"c"}, .loss = loss_kind::softmax, .scale = scaling::standard}).schema;
+  EXPECT_EQ(original(classes, none, {2, -4}), (std::vector<double>{0.5, -5, -1, 10}));
+  const data_schema sparse =
+      read("0 1:6\n1 2:4\n", {.scale = scaling::standard}).schema;  // Deviations 3 and 2.
+  EXPECT_EQ(original(sparse, penalized, {6, 1, 7}), (std::vector<double>{2, 0.5, 7}));
+  EXPECT_EQ(original(sparse, none, {6, 1}), (std::vector<double>{2, 0.5}));
+}
+
 TEST(Predict, ProbabilitiesAreTheSoftmaxOfTheMargins) {
   const auto made = apply_to(model_of("pqr", {0, 0, std::log(5), 0, 0, std::log(2)}), "1,r\n");
   for (std::size_t k = 0; const double weight : {1, 5, 2})
