@@ -82,13 +82,13 @@ def test_schedules_and_averages_follow_their_formulas():
     ("words", "odds"),
     [
         ("--drop w", 3),
-        ("--weights w", 6),
+        ("--weights w", 4),
         ("--weights w --class-weights balanced", 1),
         ("--drop w --class-weights NO=6", 1 / 2),
     ],
 )
 def test_weights_set_the_odds_of_a_model_without_information(words, odds):
-    text = "w,a,y\n1,5,no\n1,5,yes\n2,5,yes\n3,5,yes\n"
+    text = "w,a,y\n1,5,no\n1,5,yes\n1,5,yes\n2,5,yes\n"
     found = report("fit", "-", *words.split(), input=text)
     assert found["coefficients"] == pytest.approx([0, math.log(odds)], abs=1e-6)
 
