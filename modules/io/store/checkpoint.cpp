@@ -3,41 +3,23 @@ module;
 
 #include <bit>
 #include <chrono>
-#include <cmath>
 #include <cstdint>
 #include <fstream>
+#include <limits>
 #include <map>
 #include <nlohmann/json.hpp>
-#include <span>
 #include <stdexcept>
 #include <string>
 module symsplit.io;
-import :cells;
 import :json;
 
 namespace symsplit {
 namespace {
 
-constexpr stored_format checkpoint_format{.kind = "checkpoint", .version = 1};
-
-/// FNV-1a on 64-bit words, least significant byte first. It is part of the file format.
-class hasher {
- public:
-  void add(std::uint64_t word) {
-    for (int byte = 0; byte < 8; ++byte, word >>= 8) state_ = (state_ ^ (word & 0xff)) * 0x100000001b3;
-  }
-  void add(const vector<>& values) {
-    add(values.size());
-    for (const double value : values.storage()) add(std::bit_cast<std::uint64_t>(value));
-  }
-  std::string text() const { return fmt::format("#{:016x}", state_); }
-
- private:
-  std::uint64_t state_ = 0xcbf29ce484222325;
-};
+constexpr stored_format checkpoint_format{.kind = "checkpoint", .version = 2};
 
 std::string checksum(const snapshot<>& run) {
-  hasher hash;
+  word_hash hash;
   for (const auto* values : {&run.x, &run.v, &run.memory, &run.average}) hash.add(*values);
   for (const std::uint64_t word : {std::uint64_t{run.epochs}, std::uint64_t{run.averaged_periods},
                                    std::bit_cast<std::uint64_t>(run.step)})
@@ -45,43 +27,31 @@ std::string checksum(const snapshot<>& run) {
   return hash.text();
 }
 
-/// The first way in which a stored identity differs from the wanted one, or nothing.
-std::string difference(const json& content, const run_identity& wanted) {
-  auto settings = content.at("settings").get<std::map<std::string, std::string>>();
-  for (const auto& [name, value] : wanted.settings) {
-    const auto stored = settings.extract(name);
-    if (stored && stored.mapped() == value) continue;
-    if (!stored || value.starts_with('#')) return fmt::format("its {} differs", name);
-    return fmt::format("its {} is {}, not {}", name, in_quotes(stored.mapped()), in_quotes(value));
-  }
-  if (!settings.empty()) return fmt::format("its {} differs", in_quotes(settings.begin()->first));
-  const auto probes = content.at("probes").get<std::map<std::string, double>>();
-  for (const auto& [name, value] : wanted.probes)
-    if (!probes.contains(name) || !(std::abs(probes.at(name) - value) <= wanted.tolerance * std::abs(value)))
-      return fmt::format("its {} differs", name);
-  return "";
+/// JSON has null for a number that is not finite.
+named_numbers to_probes(const json& object) {
+  named_numbers probes;
+  for (const auto& [name, value] : object.get_ref<const json::object_t&>())
+    probes[name] = value.is_null() ? std::numeric_limits<double>::quiet_NaN() : value.get<double>();
+  return probes;
+}
+
+run_identity to_identity(const json& content, std::size_t version) {
+  run_identity identity{.probes = to_probes(content.at("probes"))};
+  content.at("settings").get_to(identity.settings);
+  if (version == 1) return identity;
+  content.at("declared").get_to(identity.declared);
+  for (const auto& [part, probes] : content.at("finer_probes").get_ref<const json::object_t&>())
+    identity.finer_probes[part] = to_probes(probes);
+  return identity;
 }
 
 }  // namespace
 
-std::string exact_text(double value) { return number_name(value); }
-
-std::string hash_of(const vector<>& values) {
-  hasher hash;
-  hash.add(values);
-  return hash.text();
-}
-
-std::string hash_of(const batch_list& batches) {
-  hasher hash;
-  for (std::size_t k = 0; k < batches.size(); ++k)
-    for (const std::size_t row : batches[k]) hash.add(row);
-  return hash.text();
-}
-
 void checkpoint_file::write(const snapshot<>& run) const {
   write_file(path_, checkpoint_format.text({{"settings", identity_.settings},
+                                            {"declared", identity_.declared},
                                             {"probes", identity_.probes},
+                                            {"finer_probes", identity_.finer_probes},
                                             {"epochs", run.epochs},
                                             {"step", run.step},
                                             {"x", to_array(run.x)},
@@ -101,8 +71,11 @@ snapshot<> checkpoint_file::load(std::istream& stream) const {
                    content.at("step").get<double>(),
                    to_vector(content.at("average")),
                    stored_format::count(content.at("averaged_periods"))};
-    if (content.at("checksum") != checksum(run)) throw std::invalid_argument("its checksum does not match");
-    if (const std::string reason = difference(content, identity_); !reason.empty())
+    if (const std::string sum = checksum(run); content.at("checksum") != sum)
+      throw std::invalid_argument("its checksum does not match its state, which gives " + sum);
+    const std::size_t version = stored_format::count(content.at("version"));
+    const std::string reason = first_difference(to_identity(content, version), identity_, version);
+    if (!reason.empty())
       throw file_error(fmt::format("{} is from other data or settings: {}", path_, reason));
     return run;
   });

@@ -1,0 +1,198 @@
+module;
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <cstdint>
+#include <exception>
+#include <functional>
+#include <limits>
+#include <map>
+#include <string>
+#include <utility>
+#include <vector>
+module symsplit.io;
+import :cells;
+
+namespace symsplit {
+namespace {
+
+constexpr const char* schedule_part = "schedule";
+constexpr std::size_t group_count = 61;
+
+void add_part(run_identity& identity, const std::string& part, std::string declared, double probe,
+              named_numbers finer) {
+  identity.probes[part] = probe;
+  identity.finer_probes[part] = std::move(finer);
+  if (!declared.empty()) identity.declared[part] = std::move(declared);
+}
+
+/// One group of the contiguous blocks of `width` rows. Block b is in group b mod 61, moved on by one after
+/// every `run` blocks.
+std::vector<std::size_t> rows_in_group(std::size_t size, std::size_t width, std::size_t run,
+                                       std::size_t group) {
+  std::vector<std::size_t> rows;
+  for (std::size_t round = 0; round * group_count * width < size; ++round) {
+    const std::size_t first = round * group_count;
+    const std::size_t block = first + (group + group_count - first / run % group_count) % group_count;
+    for (std::size_t i = block * width; i < std::min(size, (block + 1) * width); ++i) rows.push_back(i);
+  }
+  return rows;
+}
+
+/// Running sums of the steps, with random weights so that their order shows. Every period counts up to the
+/// 4096th, and ever fewer after it. A sum is kept at marks an eighth apart, and at the end.
+named_numbers schedule_sums(const any_schedule& schedule, double step, std::size_t periods,
+                            std::size_t period) {
+  named_numbers sums;
+  random_stream random(0);
+  double sum = 0;
+  for (std::size_t p = 0, mark = 0, next = 0; p < periods; p = next) {
+    sum += (1 + random.uniform()) * schedule(step, p * period);
+    next = p + std::min(1 + p / 4096, periods - p);
+    if (p - mark >= mark / 8 || next == periods) {
+      sums[fmt::format("epoch {}", p * period)] = sum;
+      mark = p;
+    }
+  }
+  return sums;
+}
+
+double version_1_sum(const any_schedule& schedule, double step) try {
+  double sum = 0;
+  for (std::size_t epoch = 0; epoch < 1 << 16; epoch += 1 + epoch / 8) sum += schedule(step, epoch);
+  return sum;
+} catch (const std::exception&) {
+  return -1;  // No file was written with a schedule that throws there, so this must match none.
+}
+
+/// A file cannot tell the numbers that are not finite apart.
+bool is_near(double stored, double wanted, double allowed) {
+  return std::isfinite(wanted) ? std::abs(stored - wanted) <= allowed : !std::isfinite(stored);
+}
+
+/// Over the names that both have. Rounding is relative to the typical size too, as one may happen to be
+/// small.
+bool are_near(const named_numbers& stored, const named_numbers& wanted, double tolerance) {
+  double typical = 0;
+  for (const auto& [name, value] : wanted)
+    if (stored.contains(name) && std::isfinite(value))
+      typical += std::abs(value) / static_cast<double>(wanted.size());
+  return std::ranges::all_of(wanted, [&](const auto& probe) {
+    const auto& [name, value] = probe;
+    return !stored.contains(name) || is_near(stored.at(name), value, tolerance * (std::abs(value) + typical));
+  });
+}
+
+/// Declared settings are too long for `in_quotes`, and often differ only at the end.
+std::string whole_in_quotes(std::string text) {
+  if (text.size() > 1000) return in_quotes(text);
+  std::ranges::replace_if(text, [](unsigned char c) { return c < ' ' || c == 0x7f; }, '?');
+  return fmt::format("'{}'", text);
+}
+
+std::string differs(const std::string& name) { return fmt::format("its {} differs", name); }
+
+std::string differs(const std::string& name, const std::string& stored, const std::string& wanted) {
+  return fmt::format("its {} is {}, not {}", name, whole_in_quotes(stored), whole_in_quotes(wanted));
+}
+
+std::string difference_in_settings(std::map<std::string, std::string> stored, const run_identity& wanted) {
+  for (const auto& [name, value] : wanted.settings) {
+    const auto found = stored.extract(name);
+    if (found && found.mapped() == value) continue;
+    return !found || value.starts_with('#') ? differs(name) : differs(name, found.mapped(), value);
+  }
+  return stored.empty() ? "" : differs(in_quotes(stored.begin()->first));
+}
+
+std::string difference_in_part(const std::string& part, const run_identity& stored,
+                               const run_identity& wanted) {
+  double tolerance = wanted.tolerance;
+  if (tolerance <= wanted.usual_tolerance && stored.declared.contains(part) &&
+      wanted.declared.contains(part)) {
+    if (stored.declared.at(part) != wanted.declared.at(part))
+      return differs(part, stored.declared.at(part), wanted.declared.at(part));
+    // A derived class inherits its base's declaration, whatever it changes. So the probes still look for a
+    // difference that is far beyond rounding.
+    tolerance = std::sqrt(tolerance);
+  }
+  const double probe = wanted.probes.at(part);
+  if (!stored.probes.contains(part) || !is_near(stored.probes.at(part), probe, tolerance * std::abs(probe)))
+    return differs(part);
+  const bool finer = stored.finer_probes.contains(part) && wanted.finer_probes.contains(part);
+  return finer && !are_near(stored.finer_probes.at(part), wanted.finer_probes.at(part), tolerance)
+             ? differs(part)
+             : "";
+}
+
+}  // namespace
+
+std::string first_difference(const run_identity& stored, run_identity wanted, std::size_t version) {
+  if (std::string reason = difference_in_settings(stored.settings, wanted); !reason.empty()) return reason;
+  if (version == 1 && wanted.version_1_schedule && wanted.probes.contains(schedule_part))
+    wanted.probes[schedule_part] = wanted.version_1_schedule();
+  for (const auto& [part, probe] : wanted.probes)
+    if (std::string reason = difference_in_part(part, stored, wanted); !reason.empty()) return reason;
+  return "";
+}
+
+// Each pass deals the rows into 61 groups: first one at a time, and then in blocks of 61, shifted differently
+// in each pass. No two rows share a group in every pass, so any swap shows.
+void add_problem(run_identity& identity, std::string declared, std::size_t size, random_stream random,
+                 const std::function<double(batch)>& response) {
+  constexpr std::size_t never = std::numeric_limits<std::size_t>::max();
+  named_numbers finer;
+  double probe = 0;
+  for (std::size_t pass = 0, span = 1; pass == 0 || span < size; ++pass, span *= group_count)
+    for (std::size_t group = 0; group < group_count; ++group) {
+      const auto rows =
+          rows_in_group(size, pass == 0 ? 1 : group_count, pass < 2 ? never : span / group_count, group);
+      if (rows.empty()) continue;
+      const double value = finer[fmt::format("pass {} group {}", pass, group)] = response(rows);
+      if (pass == 0) probe += (1 + random.uniform()) * value;
+    }
+  add_part(identity, "problem (data, loss or regularisation)", std::move(declared), probe, std::move(finer));
+}
+
+void add_method(run_identity& identity, std::string declared, double probe, named_numbers finer) {
+  add_part(identity, "method or friction", std::move(declared), probe, std::move(finer));
+}
+
+// The one number that suits runs of every length is the given step, so all else is in the finer probes.
+void add_schedule(run_identity& identity, const any_schedule& schedule, double step, std::size_t epochs,
+                  std::size_t period) {
+  const std::size_t periods = epochs == 0 || period == 0 ? 0 : (epochs - 1) / period + 1;
+  add_part(identity, schedule_part, settings_of(schedule), step,
+           schedule_sums(schedule, step, periods, period));
+  identity.version_1_schedule = [schedule, step] { return version_1_sum(schedule, step); };
+}
+
+void word_hash::add(std::uint64_t word) {
+  for (int byte = 0; byte < 8; ++byte, word >>= 8) state_ = (state_ ^ (word & 0xff)) * 0x100000001b3;
+}
+
+void word_hash::add(const vector<>& values) {
+  add(values.size());
+  for (const double value : values.storage()) add(std::bit_cast<std::uint64_t>(value));
+}
+
+std::string word_hash::text() const { return fmt::format("#{:016x}", state_); }
+
+std::string exact_text(double value) { return number_name(value); }
+
+std::string hash_of(const vector<>& values) {
+  word_hash hash;
+  hash.add(values);
+  return hash.text();
+}
+
+std::string hash_of(const batch_list& batches) {
+  word_hash hash;
+  for (std::size_t k = 0; k < batches.size(); ++k)
+    for (const std::size_t row : batches[k]) hash.add(row);
+  return hash.text();
+}
+
+}  // namespace symsplit
