@@ -30,7 +30,7 @@ orders measure(const model_problem& problem, const std::string& method, const ch
 }
 
 void for_each_method(const auto& law) {
-  for (const char* method : splitting_methods) law(std::string(method));
+  for (const std::string& method : splitting_methods) law(method);
   law(std::string("exact"));
 }
 
@@ -40,7 +40,7 @@ TEST(BiasOrder, TheWholeTable) {
     const double gamma = any_friction();
     for_each_method([&](const std::string& method) {
       RC_LOG() << method << '\n';
-      const bool momentum = method != "sgd";
+      const bool momentum = method == "exact" || method_named(method).traits().momentum;
       const orders independent = measure(problem, method, "rm", gamma);
       ASSERT_CLOSE(independent.spread, 0.5, 0.1);
       // A discrete step is linear in the batch's gradient, so rm's mean vanishes. The exact flow is not.
@@ -64,7 +64,7 @@ TEST(BiasOrder, TheWholeTable) {
 TEST(BiasOrder, WithOneHessianOnlyTheSpreadIsLeft) {
   check(20, [] {
     const auto problem = any_model_problem(true);
-    const auto method = method_named(any_of("method", names(splitting_methods)), any_friction());
+    const auto method = method_named(any_of("method", splitting_methods), any_friction());
     const std::vector coarse{1e-4,
                              2e-4};  // X* itself is rounded, which would show beside a spread of h^(5/2).
     for (const auto& [ordering, order] : {std::pair("rm", 0.5), {"rr", 1.5}, {"sms", 2.5}}) {

@@ -5,6 +5,26 @@ export module cases;
 export import symsplit.analysis;
 using namespace symsplit;
 
+/// The names of the built-in methods whose declared traits pass the test.
+export std::vector<std::string> methods_where(bool (*test)(method_traits)) {
+  std::vector<std::string> names;
+  for (const auto& method : built_in_methods())
+    if (test(method.traits())) names.push_back(method.name());
+  return names;
+}
+
+export std::vector<std::string> orderings_where(bool (*test)(period_shape)) {
+  std::vector<std::string> names;
+  for (const auto& ordering : built_in_orderings())
+    if (test(ordering.period())) names.push_back(ordering.name());
+  return names;
+}
+
+export const auto all_methods = methods_where([](method_traits) { return true; });
+export const auto splitting_methods = methods_where([](method_traits is) { return !is.adaptive; });
+export const auto symmetric_methods = methods_where([](method_traits is) { return is.time_symmetric; });
+export const auto all_orderings = orderings_where([](period_shape) { return true; });
+
 export vector<> normal_vector(std::size_t size, random_stream& random) {
   auto values = zeros(size);
   for (double& value : values.storage()) value = random.normal();

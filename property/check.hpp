@@ -37,7 +37,16 @@ inline std::string any_of(const char* name, const std::vector<std::string>& choi
   return *rc::gen::elementOf(choices).as(name);
 }
 
-inline std::vector<std::string> names(const auto& list) { return {list.begin(), list.end()}; }
+/// Checks `property(name)` for each name.
+inline void check_each(const std::vector<std::string>& names, int cases,
+                       const std::function<void(const std::string&)>& property) {
+  ASSERT_FALSE(names.empty());
+  for (const std::string& name : names) {
+    SCOPED_TRACE(name);
+    check(cases, [&] { property(name); });
+  }
+}
+
 inline std::uint64_t any_seed() { return any("seed", 0, 1'000'000); }
 inline double any_friction() { return any<int>("4 × friction", 2, 12) / 4.0; }
 

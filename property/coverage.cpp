@@ -9,7 +9,8 @@ using namespace symsplit;
 
 namespace {
 
-const std::vector<std::string> covering(all_orderings.begin() + 1, all_orderings.end());  // All but rm.
+const auto covering =
+    orderings_where([](period_shape period) { return period.draws != renewal::every_step; });
 
 std::pair<std::size_t, std::size_t> any_sizes() {
   const std::size_t rows = any("rows", 1, any("most rows", 1, 400));
@@ -105,7 +106,7 @@ TEST(Coverage, PeriodsAndStreamsAreIndependent) {
 TEST(Coverage, MinimizeTakesEachPeriodsBatchesInTurn) {
   check(100, [] {
     const logistic_case c;
-    const auto ordering = ordering_named(any_of("ordering", names(all_orderings)));
+    const auto ordering = ordering_named(any_of("ordering", all_orderings));
     state<> s{c.start.x, zeros(c.start.x.size())};
     for (std::uint64_t period = 0; period < 3; ++period)
       epoch_map(c.problem, ubu{})(s, 0.1, c.batches(ordering.name(), period));

@@ -8,27 +8,35 @@ namespace {
 /// Short enough for the leading term to rule, and long enough for an h³ error to stand above rounding.
 double short_step(const batch_list& batches) { return 2e-3 / static_cast<double>(batches.size()); }
 
-void assert_local_order(const std::vector<std::string>& methods, std::string_view ordering, double order) {
-  const logistic_case c(3);
-  const auto name = any_of("method", methods);
-  const double gamma = any_friction();
-  const auto batches = c.batches(ordering);
-  const auto friction = name == "sgd" ? std::nullopt : std::optional(gamma);
-  ASSERT_CLOSE(
-      local_order(c.problem, method_named(name, gamma), batches, c.start, friction, short_step(batches)),
-      order, 0.1);
+/// Each method is measured against the flow that its traits name.
+void check_local_order(const std::vector<std::string>& methods, std::string_view ordering, double order) {
+  check_each(methods, 15, [&](const std::string& name) {
+    const logistic_case c(3);
+    const double gamma = any_friction();
+    const auto method = method_named(name, gamma);
+    const auto batches = c.batches(ordering);
+    const auto friction = method.traits().momentum ? std::optional(gamma) : std::nullopt;
+    ASSERT_CLOSE(local_order(c.problem, method, batches, c.start, friction, short_step(batches)), order, 0.1);
+  });
 }
 
-TEST(LocalOrder, SymmetricMethodsWithSmsAreThirdOrder) {
-  check(40, [] { assert_local_order({"strang", "aoboa", "ubu"}, "sms", 3); });
-}
+TEST(LocalOrder, SymmetricMethodsWithSmsAreThirdOrder) { check_local_order(symmetric_methods, "sms", 3); }
 
 TEST(LocalOrder, OtherMethodsWithSmsAreSecondOrder) {
-  check(40, [] { assert_local_order({"lie-trotter", "heavy-ball", "nesterov", "euler", "sgd"}, "sms", 2); });
+  check_local_order(methods_where([](method_traits is) { return !is.time_symmetric && !is.adaptive; }), "sms",
+                    2);
 }
 
-TEST(LocalOrder, EveryMethodWithRrIsSecondOrder) {
-  check(40, [] { assert_local_order(names(splitting_methods), "rr", 2); });
+TEST(LocalOrder, EveryMethodWithRrIsSecondOrder) { check_local_order(splitting_methods, "rr", 2); }
+
+TEST(NegativeControl, AnAdaptiveMethodFollowsNeitherFlow) {
+  check_each(methods_where([](method_traits is) { return is.adaptive; }), 15, [](const std::string& name) {
+    const logistic_case c(3);
+    const auto batches = c.batches("sms");
+    for (const auto friction : {std::optional<double>(), std::optional(1.0)})
+      RC_ASSERT(local_order(c.problem, method_named(name), batches, c.start, friction, short_step(batches)) <
+                1.5);
+  });
 }
 
 TEST(LocalOrder, TheModifiedFieldGainsAnOrder) {

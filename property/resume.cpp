@@ -46,10 +46,8 @@ void assert_minimize_resumes(const P& problem, const std::string& method_name,
 }
 
 TEST(Resume, EveryMethodAndOrderingGivesTheSameBits) {
-  auto methods = names(splitting_methods);
-  methods.insert(methods.end(), adaptive_methods.begin(), adaptive_methods.end());
-  for (const std::string& method : methods)
-    for (const std::string ordering : all_orderings) {
+  for (const std::string& method : all_methods)
+    for (const std::string& ordering : all_orderings) {
       SCOPED_TRACE(testing::Message() << method << ", " << ordering);
       check(4, [&] {
         const logistic_case c;
@@ -64,7 +62,7 @@ TEST(Resume, FloatGivesTheSameBits) {
     const auto problem = row_problem<float>(
         7, 1, [](std::size_t i, const auto& x, auto& g) { g(0) = std::tanh(x(0) - static_cast<float>(i)); });
     assert_minimize_resumes(svrg(problem), any_of("method", {"adam", "ubu"}),
-                            any_of("ordering", names(all_orderings)));
+                            any_of("ordering", all_orderings));
   });
 }
 
@@ -72,7 +70,7 @@ TEST(Resume, FitGivesTheSameBits) {
   check(50, [] {
     const logistic_case c(any("batches", 1, 30));
     const fit_options<> options{.seed = c.seed,
-                                .ordering = ordering_named(any_of("ordering", names(all_orderings)))};
+                                .ordering = ordering_named(any_of("ordering", all_orderings))};
     assert_resumes<double>(options, identify(c.problem, options), [&](const auto& settings, auto observer) {
       return fit(c.problem, settings, observer);
     });

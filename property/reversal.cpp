@@ -5,10 +5,16 @@ using namespace symsplit;
 
 namespace {
 
-const std::vector<std::string> symmetric_orderings{"sms", "symmetric-incremental", "symmetric-shuffle-once"};
-const std::vector<std::string> symmetric_methods{"strang", "aoboa", "ubu"};
+const auto symmetric_orderings = orderings_where([](period_shape period) { return period.epochs > 1; });
 
 double any_step() { return any<int>("100 × step", 2, 10) / 100.0; }
+
+any_integrator<> any_flow() {
+  const double gamma = any<int>("friction", 0, 3);
+  const std::vector<any_integrator<>> flows{
+      {"A", phi_A{}}, {"B", phi_B{gamma}}, {"O", phi_O{gamma}}, {"K", phi_K{}}, {"U", phi_U{gamma}}};
+  return flows[any("flow", 0, 4)];
+}
 
 void assert_same(const state<>& a, const state<>& b) {
   RC_ASSERT(distance(a.x, b.x) + distance(a.v, b.v) < 1e-11);
@@ -25,12 +31,9 @@ TEST(Reversal, SymmetricOrderingsArePalindromes) {
 TEST(Reversal, ExactFlowsObeyTheGroupLaw) {
   check(300, [] {
     const logistic_case c;
-    const double gamma = any<int>("friction", 0, 3);
-    const std::vector<any_integrator<>> flows{
-        {"A", phi_A{}}, {"B", phi_B{gamma}}, {"O", phi_O{gamma}}, {"K", phi_K{}}, {"U", phi_U{gamma}}};
     batch_list whole(c.rows, c.rows);
     whole.cut(c.rows);
-    epoch_map flow(c.problem, flows[any("flow", 0, 4)]);
+    epoch_map flow(c.problem, any_flow());
     const double s = any<int>("8 × first time", -8, 8) / 8.0;
     const double t = any<int>("8 × second time", -8, 8) / 8.0;
     auto in_two = c.start;
@@ -42,19 +45,31 @@ TEST(Reversal, ExactFlowsObeyTheGroupLaw) {
   });
 }
 
+void assert_reversible(const any_integrator<>& method) {
+  const logistic_case c;
+  RC_ASSERT(reversal_error(c.problem, method, c.batches(any_of("ordering", symmetric_orderings)), c.start,
+                           any_step()) < 1e-10);
+}
+
 TEST(Reversal, ASymmetricMethodOverASymmetricPeriodIsUndone) {
-  check(300, [] {
-    const logistic_case c;
-    const auto method = method_named(any_of("method", symmetric_methods), any_friction());
-    RC_ASSERT(reversal_error(c.problem, method, c.batches(any_of("ordering", symmetric_orderings)), c.start,
-                             any_step()) < 1e-10);
+  check_each(symmetric_methods, 100,
+             [](const std::string& name) { assert_reversible(method_named(name, any_friction())); });
+}
+
+TEST(Reversal, ACompositionClaimsSymmetryIfItIsAPalindromeOfSymmetricParts) {
+  check(100, [] {
+    const auto inner = method_named(any_of("method", all_methods), any_friction());
+    const any_integrator<> composed("composed", strang(any_flow(), inner));
+    RC_ASSERT(composed.traits().time_symmetric == inner.traits().time_symmetric);
+    if (composed.traits().time_symmetric) assert_reversible(composed);
+    RC_ASSERT(!lie_trotter(phi_A{}, inner).traits().time_symmetric);
   });
 }
 
 TEST(Reversal, LieTrotterIsConjugateToStrang) {
   check(200, [] {
     const logistic_case c;
-    const auto batches = c.batches(any_of("ordering", names(all_orderings)));
+    const auto batches = c.batches(any_of("ordering", all_orderings));
     const double gamma = any_friction();
     const double h = any_step();
     auto direct = c.start;
@@ -99,15 +114,16 @@ void assert_irreversible(const logistic_case& c, const any_integrator<>& method,
 }
 
 TEST(NegativeControl, ReshufflingIsNotReversible) {
-  check(100, [] {
-    assert_irreversible(logistic_case(3), method_named(any_of("method", symmetric_methods), any_friction()),
-                        "rr");
+  check_each(symmetric_methods, 35, [](const std::string& name) {
+    assert_irreversible(logistic_case(3), method_named(name, any_friction()), "rr");
   });
 }
 
-TEST(NegativeControl, LieTrotterIsNotReversible) {
-  check(100,
-        [] { assert_irreversible(logistic_case(), method_named("lie-trotter", any_friction()), "sms"); });
+TEST(NegativeControl, AMethodThatClaimsNoSymmetryIsNotReversible) {
+  check_each(methods_where([](method_traits is) { return !is.time_symmetric; }), 100,
+             [](const std::string& name) {
+               assert_irreversible(logistic_case(), method_named(name, any_friction()), "sms");
+             });
 }
 
 TEST(NegativeControl, ThePrintedPhiBIsNotReversible) {

@@ -27,8 +27,8 @@ double sampled_order(const auto& problem, const vector<>& minimizer, const any_i
 }
 
 void assert_rmse_orders(const auto& problem, const vector<>& minimizer, std::size_t batch_size) {
-  const auto momentum =
-      method_named(any_of("method", {splitting_methods.begin() + 1, splitting_methods.end()}), 1.5);
+  const auto momentum = method_named(
+      any_of("method", methods_where([](method_traits is) { return is.momentum && !is.adaptive; })), 1.5);
   const auto seed = any_seed();
   // A spread needs a run of many correlation times. A mean needs a step at which it outweighs the spread.
   constexpr double for_spread = 4e-3;
@@ -78,7 +78,7 @@ TEST(SampledBias, OrdersOnLogisticProblemsWithAShortBatch) {
 TEST(SampledBias, AgreesWithTheExactMse) {
   check(5, [] {
     const auto problem = any_model_problem(false);
-    const auto method = method_named(any_of("method", names(splitting_methods)), 1.5);
+    const auto method = method_named(any_of("method", splitting_methods), 1.5);
     const study<> plan{
         .methods = {method}, .batches = problem.size(), .realizations = 2000, .seed = any_seed()};
     for (const bias_cell& cell :

@@ -16,14 +16,6 @@
 #include <string>
 #include <vector>
 
-// Every built-in method and ordering. The tests and properties that loop over these cover a new entry at
-// once.
-inline constexpr std::array splitting_methods{"sgd",         "heavy-ball", "nesterov", "euler",
-                                              "lie-trotter", "strang",     "aoboa",    "ubu"};
-inline constexpr std::array adaptive_methods{"adam", "adagrad"};
-inline constexpr std::array all_orderings{
-    "rm", "rr", "sms", "incremental", "shuffle-once", "symmetric-incremental", "symmetric-shuffle-once"};
-
 /// Whether the call throws an Error whose message holds this text.
 template <class Error = std::invalid_argument>
 testing::AssertionResult throws(const auto& call, std::string_view text) {

@@ -49,6 +49,41 @@ TEST(ExactBias, RefusesWhatItCannotDo) {
   EXPECT_TRUE(throws([&] { exact_bias(equal, sgd{}, rr{}, -1); }, "positive"));
 }
 
+TEST(ExactBias, GivesTheOrderThatExtrapolationAssumesForEachFixedOrder) {
+  const auto problem = model_problem::unequal();
+  const std::vector steps{1e-5, 2e-5};
+  for (const auto& method : built_in_methods())
+    for (const char* name : {"incremental", "symmetric-incremental"}) {
+      if (method.traits().adaptive) continue;
+      const auto ordering = ordering_named(name);
+      const auto mean = [&](double h) { return exact_bias(problem, method, ordering, h).mean_error; };
+      const double order = fitted_order(steps, std::vector{mean(steps[0]), mean(steps[1])});
+      EXPECT_NEAR(mean_error_order(method, ordering), order, 0.1) << method.name() << ", " << name;
+    }
+}
+
+TEST(Order, IsNotANumberWhereThereIsNoSlope) {
+  using numbers = std::vector<double>;
+  EXPECT_NEAR(fitted_order(numbers{1, 2, 4}, numbers{-3, 12, -48}), 2, 1e-14);
+  EXPECT_TRUE(std::isnan(fitted_order(numbers{1}, numbers{1})));
+  EXPECT_TRUE(std::isnan(fitted_order(numbers{1, 2}, numbers{1, 0})));
+  EXPECT_TRUE(throws([] { fitted_order(numbers{1, 2}, numbers{1}); }, "errors must be 2, but is 1"));
+  EXPECT_TRUE(throws([] { fitted_order(numbers{1, 1}, numbers{1, 2}); }, "1 is repeated"));
+}
+
+TEST(Formulas, RefuseWhatTheyDoNotCover) {
+  EXPECT_TRUE(throws([] { closed_form_mse({}, "incremental", 0.1); }, "one of rm, rr, sms"));
+  EXPECT_TRUE(throws([] { leading_mse({.batches = 1}, "rr", 0.1); }, "batches must be at least 2"));
+  EXPECT_TRUE(throws([] { closed_form_mse({}, "rr", 0.1, 0); }, "friction must be positive"));
+  EXPECT_TRUE(throws<std::domain_error>([] { closed_form_mse({}, "rr", 2.5); }, "unstable"));
+  EXPECT_TRUE(throws<std::domain_error>([] { closed_form_mse({}, "sms", 1e-4); }, "use leading_mse"));
+  EXPECT_TRUE(throws([] { theorem_step_bound(0, 1, 1); }, "batches must be at least 1"));
+  EXPECT_TRUE(throws([] { theorem_step_bound(1, 1, 0); }, "smoothness must be positive"));
+  state<> plane{zeros(2), zeros(2)};
+  const auto gradient = [](const vector<>& x) -> const vector<>& { return x; };
+  EXPECT_TRUE(throws([&] { exact_flow{}.step(plane, 0.1, gradient); }, "needs dimension 1"));
+}
+
 struct Experiments : testing::Test {
   matrix<> y{{1}, {-1}, {2}, {-2}, {0.5}};
   least_squares<> problem{y, {4, 0, 4, -4, 1}};
@@ -77,6 +112,51 @@ TEST_F(Experiments, ACellIsTheRmseOfPlainRuns) {
       EXPECT_NEAR(cell.rmse.standard_error, std::abs(squares[0] - squares[1]) / 4 / rmse, 1e-12);
     }
   }
+}
+
+TEST_F(Experiments, TheOtherEstimatorsAreThoseOfPlainRuns) {
+  const study<> plan{.methods = {method_named("sgd"), method_named("ubu")},
+                     .orderings = {ordering_named("sms")},
+                     .realizations = 1};
+  const auto cells = [&](estimator_kind estimator) {
+    return bias_experiment(problem, minimizer, plan, {.steps = {0.05}, .epochs = 8, .estimator = estimator})
+        .cells;
+  };
+  for (const std::size_t m : {0, 1}) {
+    const auto both = extrapolate(problem, plan.methods[m], sms{},
+                                  {.step = 0.05, .epochs = 8, .average_after = 4, .start = minimizer}, m + 1);
+    EXPECT_NEAR(cells(estimator_kind::average)[m].rmse.value, distance(both.fine.average, minimizer), 1e-13);
+    EXPECT_NEAR(cells(estimator_kind::extrapolated)[m].rmse.value, distance(both.x, minimizer), 1e-13);
+  }
+}
+
+TEST_F(Experiments, TheDefaultEpochsAreTheGreaterOf500AndFiveOverTheStep) {
+  std::vector<double> fractions;
+  const study<> plan{.methods = {method_named("sgd")},
+                     .orderings = {ordering_named("rr")},
+                     .batches = 1,
+                     .realizations = 2,
+                     .progress = [&](double done) { fractions.push_back(done); }};
+  const auto cells = bias_experiment(problem, minimizer, plan, {.steps = {0.1, 0.007}}).cells;
+  EXPECT_EQ(cells[0].epochs, 500U);
+  EXPECT_EQ(cells[1].epochs, 716U);  // 714.3, up to an even number.
+  EXPECT_EQ(fractions, (std::vector{0.5, 1.0}));
+}
+
+TEST_F(Experiments, ACurveIsTheErrorOfAPlainRunAfterEachPeriod) {
+  const study<> plan{.methods = {method_named("nesterov")},
+                     .orderings = {ordering_named("sms")},
+                     .realizations = 1,
+                     .seed = 5};
+  const auto curve =
+      decreasing_step_experiment(problem, minimizer, plan, {.step = 0.1, .delta = 2, .epochs = 25}).at(0);
+  ASSERT_EQ(curve.epochs.size(), 13U);
+  minimize(problem, nesterov{}, sms{},
+           {.step = 0.1, .epochs = 25, .seed = 5, .schedule = decreasing_step{2}, .start = minimizer},
+           [&](const snapshot<>& run) {
+             EXPECT_EQ(curve.epochs[run.epochs / 2 - 1], run.epochs);
+             EXPECT_NEAR(curve.rmse[run.epochs / 2 - 1].value, distance(run.x, minimizer), 1e-13);
+           });
 }
 
 TEST_F(Experiments, ADivergedCellIsMarkedAndLeftOutOfTheFit) {
@@ -114,6 +194,10 @@ TEST_F(Experiments, RejectBadSettings) {
   EXPECT_TRUE(throws([&] { bias_experiment(problem, minimizer, {.realizations = 0}); }, "realizations"));
   EXPECT_TRUE(
       throws([&] { bias_experiment(problem, minimizer, {}, {.steps = {0.1, -1}}); }, "but one is -1"));
+  EXPECT_TRUE(throws([&] { bias_experiment(problem, minimizer, {.methods = {}}); }, "must not be empty"));
+  EXPECT_TRUE(throws([&] { bias_experiment(problem, minimizer, {}, {.steps = {}}); }, "must not be empty"));
+  EXPECT_TRUE(throws([&] { bias_experiment(problem, minimizer, {}, {.epochs = 0}); }, "epochs must be"));
+  EXPECT_TRUE(throws([&] { bias_experiment(problem, minimizer, {}, {.steps = {1e-13}}); }, "would take"));
   EXPECT_TRUE(throws([&] { bias_experiment(problem, zeros(7)); }, "minimizer must be 2"));
   EXPECT_TRUE(
       throws([&] { decreasing_step_experiment(problem, minimizer, {}, {}); }, "step must be positive"));

@@ -33,10 +33,12 @@ TEST(Methods, TakeTheirHandDerivedStep) {
       {"strang", {2.125 - 0.875 * c, 1.5 - 3.5 * c}},
       {"aoboa", {2.125 - 0.4375 * root, 1.5 - 1.75 * root}},
       {"ubu", {ubu_x + half_c * ubu_v, root * ubu_v}}};
-  for (const char* name : splitting_methods) {
+  for (const auto& method : built_in_methods(gamma)) {
+    if (method.traits().adaptive) continue;
+    const std::string& name = method.name();
     SCOPED_TRACE(name);
     const auto [x, v] = expected.at(name);
-    const auto s = stepped<double>(method_named(name, gamma), {{1}, {3}}, 0.5);
+    const auto s = stepped<double>(method, {{1}, {3}}, 0.5);
     EXPECT_NEAR(s.x(0), x, 1e-15);
     EXPECT_NEAR(s.v(0), v, 1e-15);
     const auto narrow = stepped<float>(method_named<float>(name, gamma), {{1}, {3}}, 0.5);
@@ -88,6 +90,15 @@ TEST(Methods, RejectBadParameters) {
   EXPECT_TRUE(throws([] { return phi_B{NAN}; }, "friction"));
   EXPECT_TRUE(
       throws([] { stepped<double>(adam{.beta2 = 1}, {{1}, {0}}, 0.1); }, "beta2 must be less than 1"));
+  EXPECT_TRUE(
+      throws([] { stepped<double>(adam{.beta1 = 1}, {{1}, {0}}, 0.1); }, "beta1 must be less than 1"));
+  EXPECT_TRUE(
+      throws([] { stepped<double>(adam{.epsilon = 0}, {{1}, {0}}, 0.1); }, "epsilon must be positive"));
+  EXPECT_TRUE(throws([] { stepped<double>(adagrad{0}, {{1}, {0}}, 0.1); }, "epsilon must be positive"));
+  EXPECT_TRUE(
+      throws([] { stepped<double>(lie_trotter(adam{}, adagrad{}), {{1}, {0}}, 0.1); }, "adagrad's memory"));
+  EXPECT_TRUE(throws([] { from_momentum(0, 0.5); }, "learning_rate must be positive"));
+  EXPECT_TRUE(throws([] { from_momentum(0.1, 1.5); }, "at most 1"));
   EXPECT_TRUE(throws([] { method_named("lbfgs"); }, "but is 'lbfgs'"));
 }
 
@@ -98,6 +109,16 @@ TEST(EpochMap, DividesTheShortBatchByTheNominalSize) {
   state<> s{{0}, {0}};
   epoch_map(problem, sgd{})(s, 0.5, batches);
   EXPECT_EQ(s.x(0), 2.75);  // 0 + (1 + 3)/4 = 1, and then 1 + (8 − 1)/4.
+}
+
+TEST(EpochMap, RejectsWhatDoesNotFitTheProblem) {
+  const auto problem = model_problem::equal();
+  const auto rejects = [&](state<> s, std::size_t rows, std::string_view text) {
+    return throws([&] { epoch_map(problem, sgd{})(s, 0.5, batch_list(rows, 1)); }, text);
+  };
+  EXPECT_TRUE(rejects({{0}, {0}}, 4, "rows must be 5, but is 4"));
+  EXPECT_TRUE(rejects({{0, 0}, {0}}, 5, "x must be 1, but is 2"));
+  EXPECT_TRUE(rejects({{0}}, 5, "v must be 1, but is 0"));
 }
 
 }  // namespace

@@ -1,19 +1,63 @@
+#include <oneapi/tbb/global_control.h>
+#include <oneapi/tbb/task_arena.h>
+
+#include <chrono>
+#include <condition_variable>
+#include <mutex>
+#include <set>
+#include <thread>
+
 #include "support.hpp"
 import symsplit.analysis;
 using namespace symsplit;
 
 namespace {
 
-void expect_same_bits_for_any_thread_count(const auto& compute) {
-  const auto with = [&](std::size_t threads) {
-    const thread_limit limit(threads);
-    return compute();
-  };
-  const std::vector<double> alone = with(1);
-  for (const std::size_t threads : {2, 3, 8}) EXPECT_EQ(with(threads), alone) << threads << " threads";
+/// Computes on this many threads, however few cores there are. A thread_limit can only lower the count.
+auto on_threads(std::size_t threads, const auto& compute) {
+  const tbb::global_control allowed(tbb::global_control::max_allowed_parallelism, threads);
+  return tbb::task_arena(static_cast<int>(threads)).execute(compute);
 }
 
-/// Large enough for a batch to be cut into parts.
+void expect_same_bits_for_any_thread_count(const auto& compute) {
+  const std::vector<double> alone = on_threads(1, compute);
+  for (const std::size_t threads : {2, 3, 8})
+    EXPECT_EQ(on_threads(threads, compute), alone) << threads << " threads";
+}
+
+/// Counts the threads that come by. It holds each, the first time, until the expected number have come.
+class roll_call {
+ public:
+  explicit roll_call(std::size_t expected) : expected_(expected) {}
+
+  void answer() {
+    std::unique_lock lock(mutex_);
+    if (!threads_.insert(std::this_thread::get_id()).second) return;
+    arrived_.notify_all();
+    arrived_.wait_for(lock, std::chrono::seconds(30), [&] { return threads_.size() >= expected_; });
+  }
+
+  std::size_t count() const { return threads_.size(); }
+
+ private:
+  std::size_t expected_;
+  std::mutex mutex_;
+  std::condition_variable arrived_;
+  std::set<std::thread::id> threads_;
+};
+
+/// The squared loss, with a roll call.
+struct attended_loss {
+  roll_call* roll;
+  double value(double m, double z) const { return (m - z) * (m - z) / 2; }
+  double curvature(double, double) const { return 1; }
+  double slope(double m, double z) const {
+    roll->answer();
+    return m - z;
+  }
+};
+
+/// Large enough for the full batch to be cut into eight parts.
 struct Threads : testing::Test {
   matrix<> y = allocate_matrix(40'000, 20);
   vector<> z = zeros(40'000);
@@ -25,10 +69,49 @@ struct Threads : testing::Test {
   }
 };
 
+TEST_F(Threads, ABatchIsSummedOnEveryThreadAtOnce) {
+  std::vector<double> alone;
+  for (const std::size_t threads : {1, 3, 8}) {
+    roll_call roll(threads);
+    const linear_problem<> problem(attended_loss{&roll}, y, z);
+    const auto gradient = on_threads(threads, [&] { return values_of(full_gradient(problem, zeros(21))); });
+    EXPECT_EQ(roll.count(), threads);
+    if (threads == 1) alone = gradient;
+    EXPECT_EQ(gradient, alone);
+  }
+}
+
+TEST_F(Threads, ALimitOfOneKeepsTheWorkOnOneThread) {
+  const thread_limit limit(1);
+  roll_call roll(1);
+  const linear_problem<> problem(attended_loss{&roll}, y, z);
+  on_threads(8, [&] { return full_gradient(problem, zeros(21)); });
+  EXPECT_EQ(roll.count(), 1U);
+}
+
+TEST(Realisations, RunOnEveryThreadAtOnce) {
+  double alone = 0;
+  for (const std::size_t threads : {1, 3, 8}) {
+    roll_call roll(threads);
+    const auto problem = row_problem(5, 1, [&](std::size_t i, const vector<>& x, vector<>& g) {
+      roll.answer();
+      g(0) = x(0) - static_cast<double>(i);
+    });
+    const double rmse = on_threads(threads, [&] {
+      return bias_experiment(problem, {2}, {.realizations = 8}, {.steps = {0.1}, .epochs = 2})
+          .cells[0]
+          .rmse.value;
+    });
+    EXPECT_EQ(roll.count(), threads);
+    if (threads == 1) alone = rmse;
+    EXPECT_EQ(rmse, alone);
+  }
+}
+
 TEST_F(Threads, LargeBatchesGiveTheSameBits) {
   const softmax problem(y, z);
   expect_same_bits_for_any_thread_count([&] {
-    return values_of(minimize(problem, heavy_ball{}, sms{}, {.step = 0.5, .batches = 2, .epochs = 4}).x);
+    return values_of(minimize(problem, heavy_ball{}, sms{}, {.step = 0.5, .batches = 1, .epochs = 4}).x);
   });
   expect_same_bits_for_any_thread_count([&] { return values_of(fit(problem, {.epochs = 2}).x); });
 }

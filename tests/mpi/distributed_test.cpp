@@ -46,13 +46,11 @@ struct Distributed : testing::Test {
 TEST_F(Distributed, MatchesOneProcessOnTheJoinedRows) {
   options.schedule = decreasing_step{.hold = 4};
   for (const char* name : {"sgd", "heavy-ball", "ubu", "adam"})
-    for (const char* order : all_orderings) {
-      const auto run = [&](const auto& sum) {
-        return minimize(sum, method_named(name), ordering_named(order), options);
-      };
-      EXPECT_LT(distance(run(problem).x, run(whole).x), 1e-10) << name << ", " << order;
+    for (const auto& order : built_in_orderings()) {
+      const auto run = [&](const auto& sum) { return minimize(sum, method_named(name), order, options); };
+      EXPECT_LT(distance(run(problem).x, run(whole).x), 1e-10) << name << ", " << order.name();
       EXPECT_LT(distance(run(svrg(problem)).average, run(svrg(whole)).average), 1e-10)
-          << name << ", " << order;
+          << name << ", " << order.name();
     }
 }
 
@@ -115,11 +113,25 @@ TEST_F(Distributed, AnExceptionOnOneRankReachesAll) {
 }
 
 TEST_F(Distributed, RanksThatDisagreeAreRefused) {
-  if (world.size() == 1) GTEST_SKIP() << "needs two ranks";
+  ASSERT_GT(world.size(), 1);
   const auto part = row_problem(1, last ? 2 : 1, [](auto&&...) {});
   EXPECT_TRUE(throws([&] { return distributed(part); }, "dimension() must be the same"));
   options.epochs += last ? 2 : 0;
   EXPECT_TRUE(throws<rank_error>([&] { minimize(problem, sgd{}, rr{}, options); }, "only some ranks"));
+}
+
+TEST_F(Distributed, CheckpointsPassBetweenTheWholeProblemAndItsShards) {
+  const scratch_file file;
+  const auto checkpoints = [&](const auto& sum) {
+    return checkpoint_file(file.path(), identify(sum, heavy_ball{}, sms{}, options));
+  };
+  const auto run = minimize(whole, heavy_ball{}, sms{}, options);
+  checkpoints(whole).save(run);
+  EXPECT_EQ(values_of(checkpoints(problem).load().x), values_of(run.x));
+  checkpoints(problem).save(run);
+  EXPECT_EQ(values_of(checkpoints(whole).load().x), values_of(run.x));
+  const logistic other(data.features, data.labels, {.l2 = 0.2});
+  EXPECT_TRUE(throws<file_error>([&] { checkpoints(other).load(); }, "its problem"));
 }
 
 // CMakeLists.txt runs these two in turn, on different numbers of ranks.

@@ -23,15 +23,34 @@ TEST(Reference, ReachesMachinePrecision) {
 
 TEST(Svrg, ConvergesLinearlyUnderEveryOrdering) {
   const model_problem problem({1, 2, 3, 2}, {4, -2, 1, 3.5});  // X* = 10/8
-  for (const char* name : all_orderings) {
+  for (const auto& ordering : built_in_orderings()) {
+    const std::string& name = ordering.name();
     const auto error = [&](const auto& sum, std::size_t epochs) {
-      return std::abs(
-          minimize(sum, heavy_ball{2}, ordering_named(name), {.step = 0.1, .epochs = epochs}).x(0) - 1.25);
+      return std::abs(minimize(sum, heavy_ball{2}, ordering, {.step = 0.1, .epochs = epochs}).x(0) - 1.25);
     };
     EXPECT_LT(error(svrg(problem), 50), 1e-6) << name;
     EXPECT_LT(error(svrg(problem), 100), 1e-12) << name;
     EXPECT_GT(error(problem, 100), 1e-4) << name;
   }
+}
+
+TEST(Svrg, MovingTheAnchorCostsAPassUnlessItIsThere) {
+  int rows = 0;
+  const auto problem = row_problem(3, 1, [&](std::size_t i, const vector<>& x, vector<>& g) {
+    ++rows;
+    g(0) = x(0) - static_cast<double>(i);
+  });
+  svrg reduced(problem);
+  const std::size_t last = 2;
+  vector<> g{0};
+  reduced.sum_gradients({&last, 1}, {5}, g);
+  EXPECT_EQ(g(0), 3);  // The plain problem's.
+  rows = 0;
+  EXPECT_NEAR(reduced.anchor({4})(0), 3, 1e-15);
+  EXPECT_NEAR(reduced.anchor({4})(0), 3, 1e-15);
+  EXPECT_EQ(rows, 3);
+  reduced.sum_gradients({&last, 1}, {5}, g);
+  EXPECT_NEAR(g(0), 4, 1e-15);  // With equal curvatures, ∇F.
 }
 
 TEST(Svrg, StoredResidualsGiveTheSameRunAsSecondGradients) {
@@ -51,6 +70,37 @@ TEST(Extrapolate, KnowsTheOrderOfTheMeanError) {
   EXPECT_EQ(mean_error_order(heavy_ball{}, rm{}), 1);
   EXPECT_EQ(mean_error_order(ubu{}, rr{}), 2);
   EXPECT_EQ(mean_error_order(euler{}, symmetric_incremental{}), 2);
+  EXPECT_EQ(mean_error_order(heavy_ball{}, incremental{}), 1);
+  EXPECT_EQ(mean_error_order(heavy_ball{}, shuffle_once{}), 1);
+}
+
+// Two full steps from 0 towards 3 give 3 − 3 (1 − h)², and the default burn-in leaves only the second.
+TEST(Extrapolate, CombinesTheSecondHalvesForTheGivenOrder) {
+  const auto problem = model_problem::equal();
+  const run_options<> options{.step = 0.25, .batches = 1, .epochs = 2};
+  const auto both = extrapolate(problem, sgd{}, rr{}, options, 3);
+  EXPECT_EQ(both.fine.average(0), 1.3125);
+  EXPECT_EQ(both.coarse.average(0), 2.25);
+  EXPECT_NEAR(both.x(0), 1.3125 + (1.3125 - 2.25) / 7, 1e-15);
+  EXPECT_EQ(extrapolate(problem, sgd{}, sms{}, options).fine.average(0), (0.75 + 1.3125) / 2);  // One period.
+
+  const auto stop_the_second = [](const snapshot<>& run) { return run.step == 0.5; };
+  const auto stopped = extrapolate(problem, sgd{}, rr{}, options, {}, stop_the_second);
+  EXPECT_EQ(stopped.fine.stop, stop_reason::completed);
+  EXPECT_EQ(stopped.coarse.stop, stop_reason::stopped);
+  EXPECT_EQ(stopped.x.size(), 0U);
+}
+
+TEST(Extrapolate, RejectsBadArguments) {
+  const auto rejects = [](const run_options<>& options, std::string_view text) {
+    return throws([&] { extrapolate(model_problem::equal(), sgd{}, sms{}, options); }, text);
+  };
+  EXPECT_TRUE(rejects({.step = 0.1, .tolerance = 1e-3}, "there are two runs"));
+  EXPECT_TRUE(rejects({.step = 0.1, .resume = snapshot<>{}}, "there are two runs"));
+  EXPECT_TRUE(rejects({.step = 0.1, .epochs = 0}, "epochs must be at least 1"));
+  EXPECT_TRUE(rejects({.step = 0.1, .epochs = 4, .average_after = 3}, "before the last period"));
+  EXPECT_TRUE(throws([] { richardson(zeros(1), zeros(2), 1); }, "coarse must be 1, but is 2"));
+  EXPECT_TRUE(throws([] { richardson(zeros(1), zeros(1), 0); }, "order must be positive"));
 }
 
 TEST(Extrapolate, CancelsTheLeadingError) {

@@ -21,16 +21,13 @@ void operator delete(void* memory, std::size_t) noexcept { std::free(memory); }
 TEST(Minimize, AllocatesNothingAfterTheFirstPeriods) {
   const auto data = simulated_data();
   const logistic problem(data.features, data.labels);
-  std::vector<const char*> methods(splitting_methods.begin(), splitting_methods.end());
-  methods.insert(methods.end(), adaptive_methods.begin(), adaptive_methods.end());
-  for (const char* method : methods)
-    for (const char* ordering : all_orderings) {
+  for (const auto& method : built_in_methods())
+    for (const auto& ordering : built_in_orderings()) {
       std::size_t warm = 0;
       std::size_t last = 0;
-      minimize(problem, method_named(method), ordering_named(ordering),
-               {.step = 0.01, .epochs = 12, .average_after = 0},
+      minimize(problem, method, ordering, {.step = 0.01, .epochs = 12, .average_after = 0},
                [&](const snapshot<>& run) { (run.epochs <= 4 ? warm : last) = allocations; });
       EXPECT_GT(warm, 0U);
-      EXPECT_EQ(last, warm) << method << ", " << ordering;
+      EXPECT_EQ(last, warm) << method.name() << ", " << ordering.name();
     }
 }

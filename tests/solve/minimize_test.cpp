@@ -21,6 +21,15 @@ TEST(Minimize, RejectsBadArguments) {
   EXPECT_TRUE(rejects({.step = 0.1, .schedule = geometric_step{2}}, "ratio must be at most 1"));
   EXPECT_TRUE(rejects({.step = 0.1, .tolerance = -1}, "tolerance"));
   EXPECT_TRUE(rejects({.step = 0.1, .resume = snapshot<>{}}, "the resumed x"));
+  EXPECT_TRUE(rejects({.step = 0.1, .resume = snapshot<>{{{1}}}}, "the resumed v"));
+  EXPECT_TRUE(rejects({.step = 0.1, .resume = snapshot<>{{{1}, {0}}, 2, 0.1, {}, 1}}, "the resumed average"));
+  EXPECT_TRUE(rejects({.step = 0.1, .schedule = geometric_step{0}}, "ratio must be positive"));
+  EXPECT_TRUE(rejects({.step = 0.1, .schedule = decreasing_step{-1}}, "delta must be non-negative"));
+  EXPECT_TRUE(
+      rejects({.step = 0.1, .schedule = [](double h, std::size_t) { return -h; }}, "the schedule's step"));
+  EXPECT_TRUE(
+      throws([] { minimize(equal, sgd{}, sms{}, {.step = 0.1, .resume = snapshot<>{{{1}, {0}}, 3}}); },
+             "whole periods"));
   const auto empty = row_problem(0, 1, [](auto&&...) {});
   EXPECT_TRUE(throws([&] { minimize(empty, sgd{}, rr{}, {.step = 0.1}); }, "size() must be at least 1"));
   const auto misshapen = row_problem(2, 1, [](auto, const auto&, vector<>& g) { g = {1, 2}; });
@@ -29,10 +38,9 @@ TEST(Minimize, RejectsBadArguments) {
 }
 
 TEST(Minimize, ABatchLargerThanTheProblemIsTheFullBatch) {
-  for (const char* name : all_orderings)
-    EXPECT_NEAR(
-        minimize(equal, sgd{}, ordering_named(name), {.step = 0.5, .batch_size = 99, .epochs = 2}).x(0), 2.25,
-        1e-15);
+  for (const auto& ordering : built_in_orderings())
+    EXPECT_NEAR(minimize(equal, sgd{}, ordering, {.step = 0.5, .batch_size = 99, .epochs = 2}).x(0), 2.25,
+                1e-15);
 }
 
 TEST(Minimize, RoundsUpToAWholePeriod) {
@@ -53,6 +61,41 @@ TEST(Minimize, StopsAtTheTolerance) {
   const auto run = minimize(equal, sgd{}, rr{}, {.step = 0.5, .batches = 1, .tolerance = 1e-3});
   EXPECT_EQ(run.stop, stop_reason::converged);
   EXPECT_EQ(run.epochs, 10U);  // The gradient halves each epoch.
+}
+
+// At h = 3/2 the error is −3 (−1/2)ᵏ after k epochs, and that of the mean of those iterates is (1 −
+// (−1/2)ᵏ)/k.
+TEST(Minimize, TheToleranceOfAnAveragedRunAppliesToTheAverage) {
+  const auto epochs_with = [](std::optional<std::size_t> burn_in) {
+    const auto run = minimize(equal, sgd{}, rr{},
+                              {.step = 1.5, .batches = 1, .tolerance = 0.0102, .average_after = burn_in});
+    EXPECT_EQ(run.stop, stop_reason::converged);
+    return run.epochs;
+  };
+  EXPECT_EQ(epochs_with(0), 33U);  // 1/33 < 3 · 0.0102 < 1/32
+  EXPECT_EQ(epochs_with({}), 7U);
+  EXPECT_EQ(epochs_with(50), 7U);  // There is no average yet.
+}
+
+TEST(Minimize, TheToleranceIsRelativeToTheGradientAtZeroFromAnyStart) {
+  const auto epochs_from = [](double x) {
+    return minimize(equal, sgd{}, rr{}, {.step = 0.5, .batches = 1, .tolerance = 0.1, .start = {x}}).epochs;
+  };
+  EXPECT_EQ(epochs_from(3.25), 0U);
+  EXPECT_EQ(epochs_from(4), 2U);
+}
+
+TEST(Minimize, AStateThatOverflowsAnywhereHasDiverged) {
+  for (const auto part : {&state<>::v, &state<>::memory}) {
+    struct overflowing {
+      vector<> state<>::* part;
+      void step(state<>& s, double, gradient_view<>) const { s.*part = {HUGE_VAL}; }
+    };
+    const auto run = minimize(equal, overflowing{part}, rr{}, {.step = 1, .average_after = 0});
+    EXPECT_EQ(run.stop, stop_reason::diverged);
+    EXPECT_EQ(run.epochs + run.averaged_periods + run.memory.size(), 0U);
+    EXPECT_EQ(run.v(0), 0);
+  }
 }
 
 TEST(Minimize, FollowsItsSchedule) {
