@@ -1,4 +1,5 @@
 find_package(hwy REQUIRED)
+find_package(TBB REQUIRED)
 
 # Tests take far longer to optimise than to run. On the target, the flag would make CMake rebuild every module.
 function(unoptimized target)
@@ -6,13 +7,23 @@ function(unoptimized target)
   set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS -O0)
 endfunction()
 
-# symsplit_pytest(<name> <file> [VARIABLE=value...]) runs a file of tests against the command.
+# All that the tests without the label `slow` need.
+add_custom_target(quick_tests)
+
+# symsplit_pytest(<name> <file> [MARKS <expression>] [VARIABLE=value...]) runs tests against the command.
+# cli/conftest.py gives status 77 if any was skipped and none failed.
 find_program(SYMSPLIT_PYTEST pytest HINTS "${PROJECT_SOURCE_DIR}/.tools/bin")
+if(NOT SYMSPLIT_PYTEST)
+  message(STATUS "Without pytest, the tests of the command and the examples are disabled; scripts/test installs it")
+endif()
 function(symsplit_pytest name file)
-  add_test(NAME ${name} COMMAND ${SYMSPLIT_PYTEST} -q -rs -p no:cacheprovider ${file})
-  set_property(TEST ${name} PROPERTY ENVIRONMENT "SYMSPLIT=$<TARGET_FILE:symsplit_cli>" ${ARGN})
+  cmake_parse_arguments(PARSE_ARGV 2 given "" MARKS "")
+  add_test(NAME ${name} COMMAND ${SYMSPLIT_PYTEST} -q -rs -p no:cacheprovider -m "${given_MARKS}" ${file})
+  set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77)
+  # ctest already fills the cores, so the peers' own threads would only wait for each other.
+  set_property(TEST ${name} PROPERTY ENVIRONMENT
+    "SYMSPLIT=$<TARGET_FILE:symsplit_cli>" OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 ${given_UNPARSED_ARGUMENTS})
   if(NOT SYMSPLIT_PYTEST)
-    message(STATUS "Without pytest, ${name} is disabled; scripts/test installs it")
     set_tests_properties(${name} PROPERTIES DISABLED ON)
   endif()
 endfunction()
@@ -27,11 +38,13 @@ add_executable(unit_tests ${sources})
 add_executable(thread_tests kernels/threads_test.cpp)
 add_executable(allocation_tests solve/allocation_test.cpp) # It replaces operator new.
 target_link_libraries(unit_tests PRIVATE symsplit::io hwy::hwy)
+target_link_libraries(thread_tests PRIVATE TBB::tbb)
 target_compile_definitions(unit_tests PRIVATE SYMSPLIT_TESTS="${CMAKE_CURRENT_SOURCE_DIR}")
 foreach(tests unit_tests thread_tests allocation_tests)
   target_include_directories(${tests} PRIVATE .)
   target_link_libraries(${tests} PRIVATE symsplit::analysis GTest::gtest_main)
   unoptimized(${tests})
+  add_dependencies(quick_tests ${tests})
 endforeach()
 gtest_discover_tests(unit_tests DISCOVERY_MODE PRE_TEST)
 gtest_discover_tests(allocation_tests DISCOVERY_MODE PRE_TEST)
@@ -49,15 +62,24 @@ foreach(lacks dimension step draw)
 endforeach()
 add_library(lacks_nothing OBJECT core/lacks_member.cpp)
 target_link_libraries(lacks_nothing PRIVATE symsplit::symsplit)
+unoptimized(lacks_nothing)
 
 if(TARGET symsplit_cli)
   file(GLOB files CONFIGURE_DEPENDS cli/test_*.py)
   list(FILTER files EXCLUDE REGEX "/test_mpi.py$")
   foreach(file ${files})
     string(REGEX REPLACE ".*/test_(.*).py" "Command.\\1" name ${file})
-    symsplit_pytest(${name} ${file})
+    # Tests on the paper's data sets are an entry of their own, so that the rest still show as passed without them.
+    symsplit_pytest(${name} ${file} MARKS "not data")
+    set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${file})
+    file(STRINGS ${file} marked REGEX "pytest.mark.data" LIMIT_COUNT 1)
+    if(marked)
+      symsplit_pytest(${name}.data ${file} MARKS data)
+      set_tests_properties(${name}.data PROPERTIES LABELS slow COST 100) # The costliest start first.
+    endif()
   endforeach()
-  set_tests_properties(Command.reference Command.solver PROPERTIES LABELS slow)
+  set_tests_properties(Command.solver PROPERTIES LABELS slow COST 100)
+  add_dependencies(quick_tests symsplit_cli)
 endif()
 
 # scripts/test-package builds these as a separate project too.
@@ -65,12 +87,14 @@ foreach(consumer import_only with_xtensor)
   add_executable(${consumer} consumer/${consumer}.cpp)
   target_link_libraries(${consumer} PRIVATE symsplit::analysis symsplit::io)
   unoptimized(${consumer})
+  add_dependencies(quick_tests ${consumer})
   add_test(NAME Consumer.${consumer} COMMAND ${consumer})
 endforeach()
 
 get_property(examples GLOBAL PROPERTY symsplit_examples)
 foreach(example ${examples})
-  add_test(NAME Example.${example} COMMAND ${example})
+  symsplit_pytest(Example.${example} ${CMAKE_CURRENT_SOURCE_DIR}/examples/test_examples.py::test_${example}
+    "EXAMPLES=$<TARGET_FILE_DIR:${example}>")
   set_tests_properties(Example.${example} PROPERTIES LABELS slow)
 endforeach()
 

@@ -12,6 +12,16 @@ PAPER = {
 }
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "data: needs the paper's data sets, in SYMSPLIT_DATA_DIR")
+
+
+def pytest_sessionfinish(session, exitstatus):
+    """pytest counts a skip as a success. ctest shows status 77 as skipped."""
+    if exitstatus == 0 and "skipped" in session.config.pluginmanager.get_plugin("terminalreporter").stats:
+        session.exitstatus = 77
+
+
 def command(*words):
     return [os.environ["SYMSPLIT"], *map(str, words)]
 

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ def reference_rows(file, dataset):
     ]
 
 
+@pytest.mark.data
 @pytest.mark.parametrize("name", PAPER)
 def test_regularisation_and_minimiser(name):
     found = report("bias", *paper_problem(name), "--realizations", 1, "--epochs", 2)
@@ -29,6 +31,7 @@ def test_regularisation_and_minimiser(name):
         assert found[key] == pytest.approx(KNOWN[name][key], abs=1e-9, rel=0), key
 
 
+@pytest.mark.data
 @pytest.mark.parametrize("name", ["ctg", "statlog"])
 def test_bias_table(name):
     subset = () if FULL else ("--steps", "0.01" if name == "ctg" else "0.1")
@@ -44,6 +47,7 @@ def test_bias_table(name):
     assert ratios == pytest.approx([1] * (54 if FULL else 9), abs=0.25)
 
 
+@pytest.mark.data
 @pytest.mark.parametrize(("name", "delta"), [("ctg", "1/4"), ("statlog", "1/6")][: 2 if FULL else 1])
 def test_decreasing_step_table(name, delta):
     subset = () if FULL else ("--orderings", "sms")
@@ -57,6 +61,7 @@ def test_decreasing_step_table(name, delta):
     assert ratios == pytest.approx([1] * (9 if FULL else 3), abs=0.25)
 
 
+@pytest.mark.data
 def test_averaging_and_extrapolation_gain_accuracy():
     def rmse(estimator, epochs):
         cell = ("--methods", "heavy-ball", "--orderings", "sms", "--steps", 0.05, "--realizations", 20)
@@ -69,7 +74,39 @@ def test_averaging_and_extrapolation_gain_accuracy():
     assert last / rmse("extrapolated", 1000) >= 25
 
 
+@pytest.mark.data
 def test_svrg_converges_to_the_minimiser():
     found = report("fit", *paper_problem("ctg"), "--step", 0.3, "--friction", 0.5, "--svrg", "--tol", 1e-10)
     assert found["stop"] == "converged"
     assert np.linalg.norm(np.subtract(found["coefficients"], KNOWN["ctg"]["minimizer"])) < 1e-8
+
+
+def headline():
+    """The README's factors by which heavy ball with sms beats SGD with rr, for each step."""
+    readme = (Path(__file__).parents[2] / "README.md").read_text()
+    claim = r"(\d+) times smaller at h = ([\d.]+), (\d+) times at ([\d.]+), the same at ([\d.]+)"
+    first, small, second, middle, large = re.search(claim, readme).groups()
+    return {small: int(first), middle: int(second), large: 1}
+
+
+def test_the_headline_is_that_of_the_reference_table():
+    rmse = {
+        (r["method"], r["ordering"], r["step"]): float(r["rmse"]) for r in reference_rows("bias.csv", "ctg")
+    }
+    gains = {step: rmse["sgd", "rr", step] / rmse["heavy-ball", "sms", step] for step in headline()}
+    assert headline() == pytest.approx(gains, rel=0.1)
+
+
+@pytest.mark.data
+def test_the_headline_is_what_a_run_gives():
+    def cells(method, ordering):
+        study = ("--methods", method, "--orderings", ordering, "--steps", ",".join(headline()))
+        return report("bias", *paper_problem("ctg"), *study, "--realizations", 100 if FULL else 16)["cells"]
+
+    for gain, plain, best in zip(
+        headline().values(), cells("sgd", "rr"), cells("heavy-ball", "sms"), strict=True
+    ):
+        found = plain["rmse"] / best["rmse"]
+        error = np.hypot(plain["rmse_se"] / plain["rmse"], best["rmse_se"] / best["rmse"])
+        print(f"h = {plain['step']}: {found:.3g} times, with a relative standard error of {error:.2f}")
+        assert abs(np.log(found / gain)) < 3 * error < np.log(2)

@@ -1,5 +1,8 @@
 """The default fit against scikit-learn."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -7,6 +10,13 @@ from conftest import data_file, report
 from sklearn.datasets import dump_svmlight_file
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
+
+METHODS_PAGE = (Path(__file__).parents[2] / "docs/methods.md").read_text()
+CLAIMED_ERROR = 9e-8
+
+
+def test_the_manual_claims_the_error_that_is_held_here():
+    assert float(re.search(r"differ\s+by\s+at\s+most\s+([\d.e-]+),", METHODS_PAGE)[1]) == CLAIMED_ERROR
 
 
 def assert_agrees(found, features, labels, squared=False, weights=None, units=1, **settings):
@@ -23,9 +33,10 @@ def assert_agrees(found, features, labels, squared=False, weights=None, units=1,
     print(f"relative error {error:.1e} after {found['epochs']} epochs")
     assert found["stop"] == "converged"
     assert found["relative_gradient"] <= 1e-8
-    assert error < 1e-5
+    assert error <= CLAIMED_ERROR
 
 
+@pytest.mark.data
 @pytest.mark.parametrize(
     ("file", "header", "drop", "positive"), [("CTG.txt", 1, ("--drop", "CLASS"), 3), ("satTrn.txt", 0, (), 2)]
 )
@@ -38,6 +49,7 @@ def test_numeric_data_sets(file, header, drop, positive):
     assert_agrees(report(*fit, "--loss", "squared"), features, labels, squared=True)
 
 
+@pytest.mark.data
 def test_chess():
     table = np.loadtxt(data_file("chess.txt"), dtype=str, delimiter=",")
     features, won = OneHotEncoder(sparse_output=False).fit_transform(table[:, :-1]), table[:, -1] == "won"

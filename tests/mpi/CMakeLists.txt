@@ -2,8 +2,10 @@ add_executable(mpi_tests distributed_test.cpp)
 target_include_directories(mpi_tests PRIVATE ..)
 target_link_libraries(mpi_tests PRIVATE symsplit::mpi symsplit::analysis symsplit::io GTest::gtest)
 unoptimized(mpi_tests)
+add_dependencies(quick_tests mpi_tests)
 
-foreach(ranks 1 2 3)
+add_test(NAME Mpi.Ranks1 COMMAND ${mpirun} 1 $<TARGET_FILE:mpi_tests> --gtest_filter=Distributed.*-*RanksThatDisagree*)
+foreach(ranks 2 3)
   add_test(NAME Mpi.Ranks${ranks} COMMAND ${mpirun} ${ranks} $<TARGET_FILE:mpi_tests> --gtest_filter=Distributed.*)
 endforeach()
 
@@ -15,6 +17,7 @@ set_tests_properties(Mpi.Killed PROPERTIES FIXTURES_REQUIRED clean FIXTURES_SETU
 set_tests_properties(Mpi.Resumed PROPERTIES FIXTURES_REQUIRED killed)
 
 if(TARGET mpi_fit)
+  add_dependencies(quick_tests mpi_fit)
   list(JOIN mpirun " " launcher)
   symsplit_pytest(Mpi.Example ${CMAKE_CURRENT_SOURCE_DIR}/../cli/test_mpi.py "MPIRUN=${launcher}" "MPI_FIT=$<TARGET_FILE:mpi_fit>")
 endif()
@@ -24,3 +27,4 @@ set_tests_properties(${tests} PROPERTIES RUN_SERIAL ON TIMEOUT 120)
 
 add_library(with_mpi OBJECT ../consumer/with_mpi.cpp) # scripts/test-package runs it.
 target_link_libraries(with_mpi PRIVATE symsplit::mpi)
+unoptimized(with_mpi)

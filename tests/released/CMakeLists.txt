@@ -1,6 +1,7 @@
 add_executable(released_tests library.cpp)
 target_link_libraries(released_tests PRIVATE symsplit::analysis symsplit::io GTest::gtest_main)
 unoptimized(released_tests)
+add_dependencies(quick_tests released_tests)
 set(definitions SYMSPLIT_SAMPLES="${PROJECT_SOURCE_DIR}/tests/io/samples/")
 gtest_discover_tests(released_tests DISCOVERY_MODE PRE_TEST TEST_FILTER "-ReleasedMpi.*")
 

@@ -1,0 +1,83 @@
+"""What each example prints. ctest runs test_NAME for the example NAME, so one without a test fails."""
+
+import json
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+README = (Path(__file__).parents[2] / "README.md").read_text()
+
+
+@pytest.fixture
+def printed(request, tmp_path):
+    """The output of the example that the test is named after, which must leave no file behind."""
+    program = Path(os.environ["EXAMPLES"]) / request.node.name.removeprefix("test_")
+    done = subprocess.run([program], cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert (done.stderr, os.listdir(tmp_path)) == ("", [])
+    return done.stdout
+
+
+def numbers(text):
+    return [float(word) for word in re.findall(r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?|nan|inf\b", text)]
+
+
+def test_first_run(printed):
+    assert f"It prints `{printed.strip()}`" in README.replace("\n", " ")
+    reshuffled, mirrored = numbers(printed)
+    assert 0 < mirrored < reshuffled / 10
+
+
+def test_averaging(printed):
+    last, average, extrapolated = numbers(printed)
+    assert 0 < extrapolated < average / 2
+    assert average < last / 2
+
+
+def test_checkpoints(printed):
+    fit = [os.environ["SYMSPLIT"], "fit", "--l2", "1/1024", "--intercept", "free", "--json"]
+    least = json.loads(subprocess.run(fit, capture_output=True, check=True).stdout)["objective"]
+    (objective,) = numbers(printed)
+    assert least < objective < least + 1e-3
+
+
+def test_composing_flows(printed):
+    rows = {line[:20].strip(): numbers(line) for line in printed.splitlines()[1:]}
+    assert list(rows) == ["O K A (heavy ball)", "B A", "A B A", "U K U", "O A K A O"]
+    for name, (reversal, coarse, fine) in rows.items():
+        assert reversal < 1e-14 if name == name[::-1] else reversal > 1e-3
+        assert coarse / fine == pytest.approx(100, rel=0.1)  # Second order, from two figures each.
+
+
+def test_neural_network(printed):
+    rows = [line.split() for line in printed.splitlines()[2:]]
+    assert [row[:2] for row in rows] == [[h, name] for h in ("0.3", "0.1", "0.03") for name in ("rr", "sms")]
+    losses = [float(row[2]) for row in rows]
+    assert losses[1::2] == pytest.approx(losses[::2], rel=0.03)  # As docs/methods.md says.
+    assert all(0.01 < loss < 0.04 for loss in losses)  # Noise of deviation 0.2 alone costs 0.02.
+
+
+def test_new_integrator(printed):
+    reversal, local_order, rmse_order = numbers(printed)
+    assert reversal < 1e-14
+    assert [local_order, rmse_order] == pytest.approx([3, 2], abs=0.05)
+
+
+def test_own_problem(printed):
+    *path, mean = map(numbers, printed.splitlines())
+    assert [epoch for epoch, *_ in path] == [1000, 2000, 3000, 4000]
+    assert path[-1][1:] == pytest.approx([1, 1], abs=1e-3)
+    # Each of an epoch's four steps takes a tenth off the error, and 0.9^(4 * 50) is the first below 1e-9.
+    assert mean == [2.75, 2.75, 50]
+
+
+def test_train_model(printed):
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+
+    peer = make_pipeline(StandardScaler(), LogisticRegression(class_weight="balanced", tol=1e-10))
+    peer.fit(list(enumerate([30, 45, 20, 50, 25, 40, 35, 55], 1)), [0, 0, 1, 0, 1, 1, 1, 1])
+    assert numbers(printed) == pytest.approx(peer.predict_proba([[1.5, 50], [7.5, 25]])[:, 1], abs=5e-4)
