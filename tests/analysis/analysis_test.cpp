@@ -49,17 +49,21 @@ TEST(ExactBias, RefusesWhatItCannotDo) {
   EXPECT_TRUE(throws([&] { exact_bias(equal, sgd{}, rr{}, -1); }, "positive"));
 }
 
-TEST(ExactBias, GivesTheOrderThatExtrapolationAssumesForEachFixedOrder) {
+TEST(ExactBias, UnderAFixedOrderTheMeanErrorIsSecondOrderOnlyWithMomentum) {
   const auto problem = model_problem::unequal();
   const std::vector steps{1e-5, 2e-5};
-  for (const auto& method : built_in_methods())
+  for (const auto& method : built_in_methods()) {
+    if (method.traits().adaptive) continue;
+    const double expected = method.traits().momentum ? 2 : 1;
+    EXPECT_EQ(mean_error_order(method, symmetric_incremental{}), expected) << method.name();
     for (const char* name : {"incremental", "symmetric-incremental"}) {
-      if (method.traits().adaptive) continue;
-      const auto ordering = ordering_named(name);
-      const auto mean = [&](double h) { return exact_bias(problem, method, ordering, h).mean_error; };
-      const double order = fitted_order(steps, std::vector{mean(steps[0]), mean(steps[1])});
-      EXPECT_NEAR(mean_error_order(method, ordering), order, 0.1) << method.name() << ", " << name;
+      const auto mean = [&](double h) {
+        return exact_bias(problem, method, ordering_named(name), h).mean_error;
+      };
+      EXPECT_NEAR(fitted_order(steps, std::vector{mean(steps[0]), mean(steps[1])}), expected, 0.1)
+          << method.name() << ", " << name;
     }
+  }
 }
 
 TEST(Order, IsNotANumberWhereThereIsNoSlope) {
