@@ -84,7 +84,7 @@ TEST(Formulas, RefuseWhatTheyDoNotCover) {
   EXPECT_TRUE(throws([] { theorem_step_bound(0, 1, 1); }, "batches must be at least 1"));
   EXPECT_TRUE(throws([] { theorem_step_bound(1, 1, 0); }, "smoothness must be positive"));
   state<> plane{zeros(2), zeros(2)};
-  const auto gradient = [](const vector<>& x) -> const vector<>& { return x; };
+  const auto gradient = [&](const vector<>&) -> const vector<>& { return plane.x; };
   EXPECT_TRUE(throws([&] { exact_flow{}.step(plane, 0.1, gradient); }, "needs dimension 1"));
 }
 

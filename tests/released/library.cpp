@@ -96,6 +96,7 @@ struct my_renamed_problem : linear_problem<> {
 /// Adds tilt · x₀ to each term.
 struct my_tilted_problem : linear_problem<> {
   my_tilted_problem(const linear_problem<>& plain, double slope) : linear_problem(plain), tilt(slope) {}
+  // NOLINTNEXTLINE(bugprone-derived-method-shadowing-base-method)
   void sum_gradients(batch rows, const vector<>& x, vector<>& out) const {
     linear_problem::sum_gradients(rows, x, out);
     out(0) += tilt * static_cast<double>(rows.size());
