@@ -22,4 +22,13 @@ struct snapshot : state<T> {
   std::size_t averaged_periods = 0;  ///< The number of periods in that mean.
 };
 
+template <class To, class From>
+snapshot<To> precision_cast(const snapshot<From>& run) {
+  return {{precision_cast<To>(run.x), precision_cast<To>(run.v), precision_cast<To>(run.memory)},
+          run.epochs,
+          run.step,
+          precision_cast<To>(run.average),
+          run.averaged_periods};
+}
+
 }  // namespace symsplit

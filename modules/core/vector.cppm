@@ -28,6 +28,14 @@ vector<T> zeros(std::size_t size) {
   return vector<T>(typename vector<T>::shape_type{size}, T{0});
 }
 
+/// The same numbers in another type.
+template <class To, class From>
+vector<To> precision_cast(const vector<From>& from) {
+  auto to = zeros<To>(from.size());
+  std::copy_n(from.data(), from.size(), to.data());
+  return to;
+}
+
 /// y ← a y
 template <class T>
 inline void scale(vector<T>& y, double a) {

@@ -11,15 +11,6 @@ export import :identity;
 
 namespace symsplit {
 
-template <class To, class From>
-snapshot<To> convert(const snapshot<From>& run) {
-  return {{convert<To>(run.x), convert<To>(run.v), convert<To>(run.memory)},
-          run.epochs,
-          run.step,
-          convert<To>(run.average),
-          run.averaged_periods};
-}
-
 /// One run's checkpoint file. Writes are atomic, and numbers are stored exactly.
 export class checkpoint_file {
  public:
@@ -29,13 +20,13 @@ export class checkpoint_file {
 
   template <class T>
   void save(const snapshot<T>& run) const {
-    write(convert<double>(run));
+    write(precision_cast<double>(run));
   }
 
   /// Throws file_error, with the reason, for a file that is damaged, too new, or from other data or settings.
   template <class T = double>
   snapshot<T> load() const {
-    return convert<T>(read());
+    return precision_cast<T>(read());
   }
 
   /// The same from a stream.

@@ -35,13 +35,6 @@ export struct run_identity {
 /// The first way in which a stored identity differs from the wanted one, or nothing.
 std::string first_difference(const run_identity& stored, run_identity wanted, std::size_t version);
 
-template <class To, class From>
-vector<To> convert(const vector<From>& from) {
-  auto to = zeros<To>(from.size());
-  std::copy_n(from.data(), from.size(), to.data());
-  return to;
-}
-
 /// FNV-1a on 64-bit words, least significant byte first.
 class word_hash {
  public:
@@ -137,7 +130,7 @@ run_identity identify(const P& problem, I method, O ordering, const run_options<
        {"seed", std::to_string(options.seed)},
        {"stream", std::to_string(options.stream)},
        {"burn-in", options.average_after ? std::to_string(*options.average_after) : "none"},
-       {"start", hash_of(convert<double>(options.start))},
+       {"start", hash_of(precision_cast<double>(options.start))},
        {"variance reduction", Anchored<P> ? "svrg" : "none"}});
   add_schedule(identity, options.schedule, options.step, options.epochs, ordering.period().epochs);
   identify_method<scalar_of<P>>(identity, method, problem.dimension(), options.step);
@@ -152,6 +145,7 @@ run_identity identify(const P& problem, const fit_options<scalar_of<P>>& options
       {{"step", "automatic"},
        {"batch size", options.batch_size ? std::to_string(*options.batch_size) : "automatic"},
        {"seed", std::to_string(options.seed)}});
+  if (options.start.size() > 0) identity.settings["start"] = hash_of(precision_cast<double>(options.start));
   return identity;
 }
 
