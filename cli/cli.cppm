@@ -61,6 +61,13 @@ symsplit::dataset load_data(const arguments& given, const symsplit::data_schema*
 symsplit::intercept_kind intercept_of(const arguments& given);
 symsplit::linear_problem<> make_problem(const arguments& given, const symsplit::dataset& data);
 
+// verdict.cpp
+
+/// Why the run that gave x failed, if it did. Prints warnings about one that did not.
+std::string verdict(const arguments& given, const symsplit::data_schema& schema,
+                    const symsplit::linear_problem<>& problem, const symsplit::fit_result<>& run,
+                    const symsplit::vector<>& x);
+
 // report.cpp
 
 using json = nlohmann::ordered_json;

@@ -54,7 +54,7 @@ class supervisor {
 };
 
 struct outcome {
-  result<> run;
+  fit_result<> run;  ///< With --step, only its `result` and its relative gradient are set.
   vector<> x;
   json settings;
 };
@@ -110,10 +110,10 @@ outcome fit_as_told(const arguments& given, const auto& problem) {
   supervisor watch(given, options, [&] { return identify(problem, method, ordering, options); });
   if (given.extrapolate) {
     const auto both = extrapolate(problem, method, ordering, options, {}, watch);
-    made.run = both.fine.stop == stop_reason::diverged || both.x.size() > 0 ? both.fine : both.coarse;
+    made.run = {both.fine.stop == stop_reason::diverged || both.x.size() > 0 ? both.fine : both.coarse};
     made.x = both.x.size() > 0 ? both.x : made.run.x;
   } else {
-    made.run = minimize(problem, method, ordering, options, watch);
+    made.run = {minimize(problem, method, ordering, options, watch)};
     made.x = made.run.averaged_periods > 0 ? made.run.average : made.run.x;
   }
   watch.finish(made.run);
@@ -160,32 +160,6 @@ void print_tables(const json& report, const data_schema& schema, const vector<>&
   if (names.size() < width) fmt::print("and {} more; --json and --output give all\n", width - names.size());
 }
 
-/// Why the run failed, if it did; and warnings about one that did not.
-std::string verdict(const arguments& given, const linear_problem<>& problem, const outcome& made,
-                    double relative_gradient) {
-  const std::size_t epochs = made.run.epochs;
-  if (made.run.stop == stop_reason::diverged)
-    return fmt::format("the run diverged after epoch {}; give a smaller --step, or none", epochs);
-  if (made.run.stop == stop_reason::stopped)
-    return fmt::format("interrupted after epoch {}; add --resume to continue", epochs);
-  if (made.run.stop != stop_reason::converged && (!given.step || given.tolerance)) {
-    const auto message = fmt::format(
-        "did not converge: after {} epochs the gradient's norm is {:.2g} of its value at zero; {}", epochs,
-        relative_gradient,
-        made.run.stop == stop_reason::stalled ? "rounding allows no less, so raise --tol"
-                                              : "raise --epochs or --l2");
-    if (!given.step && !given.epochs) return message;
-    notice("warning: " + message);
-  }
-  const double at_zero = problem.objective(zeros(made.x.size()));
-  const double objective = problem.objective(made.x);
-  if (objective > at_zero * (1 + 1e-9))
-    notice("warning: the objective is higher than at the start; the step is too large");
-  if (problem.l2() == 0 && problem.loss().classifies() && objective < 1e-6 * at_zero)
-    notice("warning: the classes are separable, so with --l2 0 there is no finite minimiser");
-  return "";
-}
-
 }  // namespace
 
 int fit(const arguments& given) {
@@ -193,21 +167,23 @@ int fit(const arguments& given) {
   check_output(given.checkpoint, {given.file});
   const dataset data = load_data(given);
   const auto problem = make_problem(given, data);
-  const outcome made = [&] {
+  outcome made = [&] {
     if (!given.step) return fit_automatically(given, problem);
     return given.svrg ? fit_as_told(given, svrg(problem)) : fit_as_told(given, problem);
   }();
 
   const double gradient = norm(full_gradient(problem, made.x));
-  const double relative = gradient == 0 ? 0 : gradient / norm(full_gradient(problem, zeros(made.x.size())));
+  made.run.relative_gradient =
+      gradient == 0 ? 0 : gradient / norm(full_gradient(problem, zeros(made.x.size())));
   json report{{"rows", problem.size()}, {"l2", problem.l2()}};
   report.update(made.settings);
   report.update(json{{"epochs", made.run.epochs},
                      {"stop", to_string(made.run.stop)},
                      {"objective", problem.objective(made.x)},
                      {"gradient_norm", gradient},
-                     {"relative_gradient", relative},
+                     {"relative_gradient", made.run.relative_gradient},
                      {"classes", class_labels(data.schema)}});
+  if (made.run.objective_gap) report["objective_gap"] = *made.run.objective_gap;
   const linear_model model{data.schema, intercept_of(given), problem.l2(), made.x};
   const vector<> original = original_coefficients(model);
   report["coefficients"] = by_output(made.x, problem.outputs());
@@ -217,7 +193,7 @@ int fit(const arguments& given) {
   else
     print_tables(report, data.schema, original, problem.outputs());
 
-  if (const std::string failure = verdict(given, problem, made, relative); !failure.empty())
+  if (const std::string failure = verdict(given, data.schema, problem, made.run, made.x); !failure.empty())
     throw std::runtime_error(failure + (given.output.empty() ? "" : "; no model was written"));
   if (!given.output.empty()) save_model(given.output, model);
   return 0;

@@ -153,7 +153,8 @@ void add_fit(CLI::App& app, arguments& given) {
   fit.get_option("--batches")->excludes("--batch-size");
   add_count(fit, "--epochs", given.epochs, "(100 with --step; otherwise at most 2000)");
   add_number(fit, "--tol", given.tolerance,
-             "Stop at this fraction of the gradient's norm at zero (1e-8 without --step)");
+             "Of the gradient's norm against that at zero, and without --step of the objective too (1e-8 "
+             "without --step)");
   fit.add_option("--output", given.output, "Write the model to this file");
   auto* checkpoint = fit.add_option("--checkpoint", given.checkpoint,
                                     "Save the run here as it goes, and on Ctrl-C or SIGTERM");

@@ -26,14 +26,11 @@ export import :methods;
 export import :average;
 export import :divergence;
 export import :extrapolate;
-export import :fit;
-export import :metric;
 export import :minimize;
 export import :reference;
 export import :run;
 export import :schedules;
 export import :svrg;
-export import :tuning;
 
 export import :any_loss;
 export import :coefficients;
@@ -42,3 +39,7 @@ export import :linear;
 export import :loss;
 export import :model_problem;
 export import :row_problem;
+
+export import :fit;
+export import :fit_problem;
+export import :local_hessian;

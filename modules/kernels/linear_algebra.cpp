@@ -3,6 +3,7 @@
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 #include <Eigen/LU>
+#include <algorithm>
 #include <vector>
 
 namespace symsplit::kernels {
@@ -23,22 +24,44 @@ void add_gram(std::span<double> s, std::span<const double> a, std::size_t n) {
       .rankUpdate(const_matrix_map(a.data(), index(n), index(a.size() / n)));
 }
 
-bool cholesky(std::span<double> s, std::size_t n) {
-  matrix_map in_place(s.data(), index(n), index(n));
-  return Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>, Eigen::Upper>(in_place).info() == Eigen::Success;
+bool inverse_cholesky(std::span<double> s, std::size_t n) {
+  Eigen::MatrixXd factor = matrix_map(s.data(), index(n), index(n));
+  if (Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>, Eigen::Upper>(factor).info() != Eigen::Success) return false;
+  matrix_map inverse(s.data(), index(n), index(n));
+  inverse.setIdentity();
+  // Panel by panel, the solve skips the zeros of the triangle.
+  for (Eigen::Index first = 0, end = 0; first < index(n); first = end) {
+    end = std::min(first + 64, index(n));
+    factor.topLeftCorner(end, end).triangularView<Eigen::Upper>().solveInPlace(
+        inverse.block(0, first, end, end - first));
+  }
+  return true;
 }
 
-void cholesky_solve(std::span<const double> factor, std::span<double> b) {
-  const const_matrix_map u(factor.data(), index(b.size()), index(b.size()));
+void apply_gram(std::span<const double> v, std::span<double> b) {
+  const const_matrix_map u(v.data(), index(b.size()), index(b.size()));
   vector_map in_place(b.data(), index(b.size()));
-  u.transpose().triangularView<Eigen::Lower>().solveInPlace(in_place);
-  u.triangularView<Eigen::Upper>().solveInPlace(in_place);
+  const Eigen::VectorXd whitened = u.transpose().triangularView<Eigen::Lower>() * in_place;
+  in_place = u.triangularView<Eigen::Upper>() * whitened;
 }
 
-double cholesky_square(std::span<const double> factor, std::span<const double> x) {
-  const const_matrix_map u(factor.data(), index(x.size()), index(x.size()));
-  return (u.triangularView<Eigen::Upper>() * Eigen::Map<const Eigen::VectorXd>(x.data(), u.rows()))
-      .squaredNorm();
+double inverse_gram_square(std::span<const double> v, std::span<double> b) {
+  vector_map in_place(b.data(), index(b.size()));
+  const_matrix_map(v.data(), index(b.size()), index(b.size()))
+      .triangularView<Eigen::Upper>()
+      .solveInPlace(in_place);
+  return in_place.squaredNorm();
+}
+
+void multiply_rows(std::span<double> a, std::span<const double> v, std::size_t n) {
+  const Eigen::MatrixXd left = const_matrix_map(v.data(), index(n), index(n)).transpose();
+  matrix_map in_place(a.data(), index(n), index(a.size() / n));
+  in_place = left * Eigen::MatrixXd(in_place);
+}
+
+void multiply_left(std::span<const double> v, std::span<double> b, std::size_t n) {
+  matrix_map in_place(b.data(), index(n), index(n));
+  in_place = Eigen::MatrixXd(in_place) * Eigen::MatrixXd(const_matrix_map(v.data(), index(n), index(n)));
 }
 
 void solve(std::span<const double> a, std::span<double> b) {

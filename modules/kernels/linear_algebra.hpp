@@ -10,14 +10,16 @@ namespace symsplit::kernels {
 /// S ← S + AᵀA, in the lower triangle of the n × n matrix S. A has n columns.
 void add_gram(std::span<double> s, std::span<const double> a, std::size_t n);
 
-/// Overwrites the lower triangle of S with its Cholesky factor. False if S is not positive definite.
-bool cholesky(std::span<double> s, std::size_t n);
+/// S ← the lower triangular V with V S Vᵀ = I, from S's lower triangle. False if S is not positive definite.
+bool inverse_cholesky(std::span<double> s, std::size_t n);
 
-/// b ← S⁻¹ b, given the factor of S.
-void cholesky_solve(std::span<const double> factor, std::span<double> b);
+/// b ← VᵀV b, and bᵀ(VᵀV)⁻¹b, for a lower triangular V. Both overwrite b.
+void apply_gram(std::span<const double> v, std::span<double> b);
+double inverse_gram_square(std::span<const double> v, std::span<double> b);
 
-/// xᵀ S x, given the factor of S.
-double cholesky_square(std::span<const double> factor, std::span<const double> x);
+/// a ← V a for each row a of A; and B ← V B. V is n × n.
+void multiply_rows(std::span<double> a, std::span<const double> v, std::size_t n);
+void multiply_left(std::span<const double> v, std::span<double> b, std::size_t n);
 
 /// b ← A⁻¹ b
 void solve(std::span<const double> a, std::span<double> b);

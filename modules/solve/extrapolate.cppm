@@ -17,7 +17,7 @@ export namespace symsplit {
 
 /// The order in h of the mean error E[x − X*]: 2 for a method that moves x through its velocity, so that a
 /// gradient takes effect at order h², on an ordering that visits each row once an epoch; otherwise 1.
-/// Unless it is symmetric, a fixed order has no randomness to cancel the first-order term.
+/// A fixed order that is not symmetric also gets 1, though with momentum its error is of order 2.
 template <class T = double>
 double mean_error_order(Integrator<T> auto method, const Ordering auto& ordering) {
   constexpr double h = 0x1p-10;

@@ -23,7 +23,7 @@ struct run_options {
   std::uint64_t seed = 0;
   std::uint64_t stream = 0;  ///< Runs with one seed and different streams are independent.
   any_schedule schedule = constant_step{};
-  std::optional<double> tolerance{};           ///< Stop once ‖∇F(x)‖ ≤ tolerance ‖∇F(0)‖.
+  std::optional<double> tolerance{};           ///< Stop once ‖∇F(x)‖ ≤ tolerance ‖∇F(0)‖, in x's units.
   std::optional<std::size_t> average_after{};  ///< Average the iterates after this many epochs of burn-in.
   vector<T> start{};                           ///< The first x. Zero if empty.
   std::optional<snapshot<T>> resume{};         ///< Continue a run that had these options from here.
@@ -45,7 +45,7 @@ constexpr std::size_t default_burn_in(std::size_t epochs, std::size_t multiple =
 
 enum class stop_reason {
   completed,  ///< All the epochs were run.
-  converged,  ///< The gradient fell to the tolerance.
+  converged,  ///< The tolerance was met.
   stopped,    ///< An observer asked to stop.
   diverged,   ///< The state overflowed or blew up; the result holds the last period before that.
   stalled,    ///< `fit` could lower F no further, short of the tolerance.

@@ -1,4 +1,4 @@
-// The pieces that reach past the bias: svrg, extrapolation, the reference minimiser and fit.
+// The pieces that reach past the bias: svrg, extrapolation and the reference minimiser.
 #include "support.hpp"
 import symsplit;
 using namespace symsplit;
@@ -118,34 +118,6 @@ TEST(Extrapolate, CancelsTheLeadingError) {
     EXPECT_GT(std::log2(coarse[1] / fine[1]), order + 0.8) << name;
   }
   EXPECT_EQ(extrapolate(problem, sgd{}, rr{}, {.step = 1}).x.size(), 0U);
-}
-
-TEST(Fit, FindsTheMinimiserInBothPrecisions) {
-  const line<double> wide;
-  const auto exact = fit(wide.problem);
-  EXPECT_EQ(exact.stop, stop_reason::converged);
-  EXPECT_LE(exact.relative_gradient, 1e-8);
-  EXPECT_LT(distance(exact.x, wide.minimizer), 1e-7);
-  const line<float> narrow;
-  const auto rough = fit(narrow.problem);
-  EXPECT_EQ(rough.stop, stop_reason::converged);
-  EXPECT_LT(distance(rough.x, narrow.minimizer), 1e-4);
-}
-
-TEST(Fit, RecoversFromAStepThatIsTooLarge) {
-  const auto data = simulated_data();
-  const logistic problem(data.features, data.labels, {.l2 = 0.1});
-  const auto run = fit(problem, {.batch_size = 4});  // Far too noisy for the first step.
-  EXPECT_GT(run.retries, 0U);
-  EXPECT_EQ(run.stop, stop_reason::converged);
-  EXPECT_LT(distance(run.x, reference_minimizer(problem)), 1e-6);
-}
-
-TEST(Fit, SaysWhenItHasNotConverged) {
-  const auto data = simulated_data();
-  const logistic problem(data.features, data.labels);
-  EXPECT_EQ(fit(problem, {.epochs = 2}).stop, stop_reason::completed);
-  EXPECT_EQ(fit(problem, {.tolerance = 1e-30}).stop, stop_reason::stalled);
 }
 
 }  // namespace

@@ -14,6 +14,13 @@ namespace symsplit {
 linear_problem<> make_linear_problem(const dataset& data, linear_options<> options) {
   if (options.weights.size() == 0) options.weights = data.weights;
   if (options.classes == 0) options.classes = data.schema.classes.size();
+  if (options.centers.empty() && !data.schema.columns.empty() &&
+      data.schema.features() == data.features().columns()) {
+    options.centers.resize(data.schema.features());
+    for_each_numeric_column(data.schema, [&](std::size_t j, const column_rule& rule) {
+      options.centers[j] = rule.center / rule.scale;
+    });
+  }
   return {data.schema.loss, data.features(), data.labels, std::move(options)};
 }
 

@@ -62,10 +62,14 @@ linear_problem<T>::linear_problem(any_loss loss, std::type_identity_t<matrix_vie
       features_(features),
       labels_(std::move(labels)),
       weights_(std::move(options.weights)),
+      centers_(std::move(options.centers)),
       l2_(require_non_negative("l2", options.l2.value_or(1 / std::max(1.0, static_cast<double>(size()))))),
       layout_{.columns = features.columns(), .intercept = options.intercept} {
   if (layout_.width() == 0) reject("the number of columns", 0, "at least 1 when there is no intercept");
   require_size("labels", labels_.size(), size());
+  if (!centers_.empty()) require_size("centers", centers_.size(), layout_.columns);
+  for (const double center : centers_)
+    if (!std::isfinite(center)) reject("each center", center, "finite");
   require_finite_features(features_.values());
   const double classes = options.classes == 0 ? most_classes : static_cast<double>(options.classes);
   for (const T z : labels_.storage()) require_label(loss_, z, classes);
@@ -86,6 +90,15 @@ linear_problem<T>::linear_problem(any_loss loss, std::type_identity_t<matrix_vie
     combined(i) = static_cast<T>(weight(i) * options.class_weights[static_cast<std::size_t>(labels_(i))]);
   }
   weights_ = std::move(combined);
+}
+
+template <class T>
+linear_problem<T> linear_problem<T>::with_loss(any_loss loss) const {
+  require_size("the loss's margins", loss.outputs(std::max<std::size_t>(outputs(), 2)), outputs());
+  for (const T z : labels_.storage()) require_label(loss, z, static_cast<double>(outputs()));
+  linear_problem other = *this;
+  other.loss_ = std::move(loss);
+  return other;
 }
 
 template <class T>

@@ -13,6 +13,7 @@ import :any_loss;
 import :batches;
 import :coefficients;
 import :data;
+import :errors;
 import :vector;
 
 extern "C++" {
@@ -31,6 +32,9 @@ struct linear_options {
   vector<T> weights{};                  ///< One for each row; all 1 if empty.
   std::vector<double> class_weights{};  ///< One for each class, multiplying the weights of its rows.
   std::size_t classes = 0;              ///< K for softmax; the greatest label plus one if 0.
+  /// For columns that were centred: what was taken from each, in its present units. `fit` then knows how much
+  /// rounding its values carry, and so which columns are dependent. F does not change.
+  std::vector<double> centers{};
 };
 
 /// A linear model with a `Loss`, or the built-in one that a `loss_kind` names. It views the features, and
@@ -43,16 +47,24 @@ class linear_problem {
   linear_problem(any_loss loss, std::type_identity_t<matrix_view<T>> features, vector<T> labels,
                  std::type_identity_t<linear_options<T>> options = {});
 
-  std::size_t size() const { return features_.rows(); }
+  inline std::size_t size() const { return features_.rows(); }
   std::size_t dimension() const { return layout_.size(); }
-  std::size_t outputs() const { return layout_.outputs; }
+  inline std::size_t outputs() const { return layout_.outputs; }
   double l2() const { return l2_; }
-  const any_loss& loss() const { return loss_; }
+  inline const any_loss& loss() const { return loss_; }
   coefficient_layout layout() const { return layout_; }
   const matrix_view<T>& features() const { return features_; }
   const vector<T>& labels() const { return labels_; }
+  const std::vector<double>& centers() const { return centers_; }
+
   /// Of a row, with its class's weight.
-  inline double weight(std::size_t row) const { return weights_.size() == 0 ? 1 : weights_.flat(row); }
+  inline double weight(std::size_t row) const {
+    if (row >= size()) reject("row", static_cast<double>(row), "less than size()");
+    return weights_.storage().empty() ? 1 : weights_.flat(row);
+  }
+
+  /// The same problem with another loss, which must take as many margins.
+  linear_problem with_loss(any_loss loss) const;
 
   /// The outputs() margins of each row in turn.
   std::vector<T> margins(batch rows, const vector<T>& x) const;
@@ -96,6 +108,7 @@ class linear_problem {
   any_loss loss_;
   matrix_view<T> features_;
   vector<T> labels_, weights_;
+  std::vector<double> centers_;
   double l2_;
   coefficient_layout layout_;
 };

@@ -2,6 +2,7 @@ module;
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <numeric>
 #include <span>
 #include <vector>
 
@@ -15,18 +16,38 @@ namespace {
 
 constexpr std::size_t rows_at_a_time = 256;
 
+/// Σu − uₖ, without the cancellation that a nearly certain class would bring.
+double sum_of_others(std::span<const double> u, std::size_t k, double total) {
+  if (u[k] <= total / 2) return total - u[k];
+  double others = 0;
+  for (std::size_t l = 0; l < u.size(); ++l) others += l == k ? 0 : u[l];
+  return others;
+}
+
 }  // namespace
 
-double own_curvature(std::span<const double> u, std::size_t k) {
-  if (u.size() == 1) return u[0];
-  double others = 0;  // Σu − uₖ would cancel for a row that is nearly certain.
-  for (std::size_t l = 0; l < u.size(); ++l) others += l == k ? 0 : u[l];
-  return u[k] * others;
+void visit_roots(std::span<const double> factors, std::span<const double> y,
+                 const std::function<void(std::span<const double>)>& visit) {
+  // C = Σₖ bₖbₖᵀ, for bₖ = √(uₖ/Σu) ((Σu) eₖ − u).
+  const double total = std::accumulate(factors.begin(), factors.end(), 0.0);
+  std::vector<double> row(factors.size() * y.size());
+  for (std::size_t k = 0; k < factors.size(); ++k) {
+    const double own = factors.size() == 1 ? std::sqrt(total) : sum_of_others(factors, k, total);
+    if (factors[k] == 0 || own == 0) continue;
+    for (std::size_t l = 0; l < factors.size(); ++l) {
+      const double b = std::sqrt(factors[k] / total) * (l == k ? own : -factors[l]);
+      for (std::size_t j = 0; j < y.size(); ++j) row[l * y.size() + j] = b * y[j];
+    }
+    visit(row);
+  }
 }
 
 template <class T>
-void for_each_margin(const linear_problem<T>& problem, batch rows, const vector<T>& x,
-                     const std::function<void(std::size_t, std::span<const double>)>& visit) {
+row_curvatures<T>::row_curvatures(const linear_problem<T>& problem, batch rows, const vector<T>& x)
+    : problem_(&problem),
+      rows_(rows),
+      factors_(rows.size() * problem.outputs()),
+      totals_(problem.outputs() > 1 ? rows.size() : 0) {
   constexpr std::size_t piece = 4096;
   require_size("x", x.size(), problem.dimension());
   kernels::parallel_for(divide_up(rows.size(), piece), [&](std::size_t p) {
@@ -34,21 +55,64 @@ void for_each_margin(const linear_problem<T>& problem, batch rows, const vector<
     const std::vector<T> margins = problem.margins(here, x);
     std::vector<double> m(problem.outputs());
     for (std::size_t r = 0; r < here.size(); ++r) {
+      const double weight = problem.weight(here[r]);
+      if (weight == 0) continue;
+      const std::span u(&factors_[(p * piece + r) * m.size()], m.size());
       std::copy_n(&margins[r * m.size()], m.size(), m.data());
-      visit(p * piece + r, m);
+      problem.loss().curvature(m, problem.labels()(here[r]), u);
+      for (double& factor : u) factor *= u.size() == 1 ? weight : std::sqrt(weight);
+      if (u.size() > 1) totals_[p * piece + r] = std::accumulate(u.begin(), u.end(), 0.0);
     }
   });
 }
 
 template <class T>
-row_curvatures<T>::row_curvatures(const linear_problem<T>& problem, batch rows, const vector<T>& x)
-    : problem_(&problem), rows_(rows), factors_(rows.size() * problem.outputs()) {
-  for_each_margin(problem, rows, x, [&](std::size_t r, std::span<const double> m) {
-    const std::span u(&factors_[r * m.size()], m.size());
-    const double weight = problem.weight(rows[r]);
-    if (weight > 0) problem.loss().curvature(m, problem.labels()(rows[r]), u);
-    for (double& factor : u) factor *= u.size() == 1 ? weight : std::sqrt(weight);
-  });
+double row_curvatures<T>::own_curvature(std::size_t r, std::size_t k) const {
+  const auto u = factors_of(r);
+  return u.size() == 1 ? u[0] : u[k] * sum_of_others(u, k, totals_[r]);
+}
+
+template <class T>
+double row_curvatures<T>::trace_of(std::size_t r) const {
+  double sum = 0;
+  for (std::size_t k = 0; k < problem_->outputs(); ++k) sum += own_curvature(r, k);
+  return sum;
+}
+
+template <class T>
+double row_curvatures<T>::trace() const {
+  double sum = 0;
+  for (std::size_t r = 0; r < rows_.size(); ++r) sum += trace_of(r);
+  return sum * share();
+}
+
+template <class T>
+std::vector<double> row_curvatures<T>::centres() const {
+  const std::size_t columns = problem_->layout().columns;
+  std::vector<double> means(columns);
+  std::vector<double> stored(columns);  // The trace of the rows that store each column.
+  double total = 0;
+  for (std::size_t r = 0; r < rows_.size(); ++r) {
+    const double c = trace_of(r);
+    if (c == 0) continue;
+    total += c;
+    // As a running mean, that of a constant column is exact.
+    problem_->features().for_each_in_row(
+        rows_[r], [&](std::size_t j, double y) { means[j] += c / (stored[j] += c) * (y - means[j]); });
+  }
+  for (std::size_t j = 0; j < columns && total > 0; ++j) means[j] *= stored[j] / total;
+  return means;
+}
+
+template <class T>
+void row_curvatures<T>::for_each_root(std::span<const double> centres,
+                                      const std::function<void(std::span<const double>)>& visit) const {
+  std::vector<double> y(problem_->layout().width());
+  for (std::size_t r = 0; r < rows_.size(); ++r) {
+    write_row(r, centres, y);
+    for (double& entry : y) entry *= std::sqrt(share());
+    visit_roots(factors_of(r), y, visit);
+  }
 }
 
 template <class T>
@@ -78,7 +142,7 @@ vector<> row_curvatures<T>::diagonal(std::span<const double> centres) const {
     std::vector<double> stored(layout.columns);  // The curvature of the rows that store each column.
     double total = 0;
     for (std::size_t r = 0; r < rows_.size(); ++r) {
-      const double c = own_curvature(factors_of(r), k) * share();
+      const double c = own_curvature(r, k) * share();
       total += c;
       problem_->features().for_each_in_row(rows_[r], [&](std::size_t j, double y) {
         squares[j] += c * (y - centres[j]) * (y - centres[j]);
@@ -108,7 +172,7 @@ matrix<> row_curvatures<T>::hessian(std::span<const double> centres) const {
       a.resize(std::min(rows_at_a_time, rows_.size() - first) * w);
       for (std::size_t r = 0; r < a.size() / w; ++r) {
         const auto u = factors_of(first + r);
-        const double root = std::sqrt(k == l ? own_curvature(u, k) : u[k] * u[l]);
+        const double root = std::sqrt(k == l ? own_curvature(first + r, k) : u[k] * u[l]);
         const std::span y(&a[r * w], w);
         write_row(first + r, centres, y);
         for (double& entry : y) entry *= root;
@@ -126,9 +190,5 @@ matrix<> row_curvatures<T>::hessian(std::span<const double> centres) const {
 
 template class row_curvatures<float>;
 template class row_curvatures<double>;
-template void for_each_margin(const linear_problem<float>&, batch, const vector<float>&,
-                              const std::function<void(std::size_t, std::span<const double>)>&);
-template void for_each_margin(const linear_problem<double>&, batch, const vector<double>&,
-                              const std::function<void(std::size_t, std::span<const double>)>&);
 
 }  // namespace symsplit

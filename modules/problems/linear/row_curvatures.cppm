@@ -10,6 +10,10 @@ import :vector;
 
 namespace symsplit {
 
+/// Visits the rows of an A with AᵀA = C ⊗ yyᵀ, given the factors of C.
+void visit_roots(std::span<const double> factors, std::span<const double> y,
+                 const std::function<void(std::span<const double>)>& visit);
+
 /// The losses' part of a linear problem's Hessian at x: the mean over some rows of Cᵢ ⊗ yᵢyᵢᵀ, where Cᵢ is
 /// the Hessian of wᵢℓ in the margins. It views the problem and the rows.
 template <class T>
@@ -20,27 +24,28 @@ class row_curvatures {
   /// For each row in turn: C itself if there is one margin, or else the u of C = (Σu) diag(u) − uuᵀ.
   std::span<const double> factors() const { return factors_; }
 
-  /// With `centres`, one for each column, taken from the features.
+  /// The mean of C's trace, and the columns' means weighted by it.
+  double trace() const;
+  std::vector<double> centres() const;
+
+  /// With `centres`, one for each column, taken from the features: the Hessian, its diagonal, and the rows of
+  /// an A whose AᵀA it is.
   matrix<> hessian(std::span<const double> centres) const;
   vector<> diagonal(std::span<const double> centres) const;
+  void for_each_root(std::span<const double> centres,
+                     const std::function<void(std::span<const double>)>& visit) const;
 
  private:
   std::span<const double> factors_of(std::size_t r) const;
+  double own_curvature(std::size_t r, std::size_t k) const;  ///< Cₖₖ
+  double trace_of(std::size_t r) const;
   /// Writes row r, centred, with the intercept's 1.
   void write_row(std::size_t r, std::span<const double> centres, std::span<double> y) const;
   double share() const;  ///< Of one row in the mean.
 
   const linear_problem<T>* problem_;
   batch rows_;
-  std::vector<double> factors_;
+  std::vector<double> factors_, totals_;  // The totals are Σu, if there are several margins.
 };
-
-/// Calls visit(r, margins at x of row rows[r]) for each r, on all threads.
-template <class T>
-void for_each_margin(const linear_problem<T>& problem, batch rows, const vector<T>& x,
-                     const std::function<void(std::size_t, std::span<const double>)>& visit);
-
-/// Cₖₖ, from a row's factors.
-double own_curvature(std::span<const double> u, std::size_t k);
 
 }  // namespace symsplit

@@ -1,7 +1,7 @@
 /// Losses chosen at run time.
 module;
-#include <array>
 #include <cstddef>
+#include <limits>
 #include <memory>
 #include <span>
 #include <string>
@@ -60,7 +60,7 @@ class held_loss final : public loss_interface {
     if constexpr (requires { loss_.link(mean); })
       return loss_.link(mean);
     else
-      return 0;
+      return std::numeric_limits<double>::quiet_NaN();
   }
 
  private:
@@ -130,7 +130,7 @@ class any_loss {
   double value(std::span<const double> m, double z) const;
   void curvature(std::span<const double> m, double z, std::span<double> out) const;
   void probabilities(std::span<const double> m, std::span<double> p) const;
-  double link(double mean) const { return loss_->link(mean); }  ///< 0 if the loss has none.
+  double link(double mean) const { return loss_->link(mean); }  ///< NaN if the loss has none.
 
   template <class T>
   inline void slopes(const margin_block<T>& block) const {

@@ -4,7 +4,7 @@ module;
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-export module symsplit:tuning;
+module symsplit:tuning;
 
 namespace symsplit {
 
@@ -20,7 +20,7 @@ struct tuning {
     const auto n = static_cast<double>(rows);
     const double quiet = static_cast<double>(dimension) * step / friction;
     const double size = std::ceil(margin * std::max(quiet, n * friction * step / 8));
-    return size > n / 2 ? rows : static_cast<std::size_t>(size);
+    return size >= 1 && size <= n / 2 ? static_cast<std::size_t>(size) : rows;
   }
 
   /// After a period of this many steps that lowered F, along which F had this curvature. Once the fast modes
@@ -39,8 +39,6 @@ struct tuning {
     else
       step /= 2;
   }
-
-  bool stalled() const { return step < 1e-9; }
 
   static constexpr double growth = 1.2;
 };

@@ -1,0 +1,176 @@
+module;
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <functional>
+#include <limits>
+#include <span>
+#include <vector>
+module symsplit;
+import :linear_fit;
+import :row_curvatures;
+import :trimmed_loss;
+
+namespace symsplit {
+namespace {
+
+/// ∇F(x), with its sums in long double. Newton's method on it is iterative refinement.
+template <class T>
+vector<> precise_gradient(const linear_problem<T>& problem, const vector<>& x) {
+  const coefficient_layout layout = problem.layout();
+  constexpr std::size_t line = margin_block<double>::capacity;
+  std::vector<long double> sums(x.size());
+  std::vector<double> r(layout.outputs * line);
+  std::array<double, line> label{};
+  for (std::size_t i = 0; i < problem.size(); ++i) {
+    if (problem.weight(i) == 0) continue;
+    const auto for_each_entry = [&](std::size_t k, const auto& visit) {
+      problem.features().for_each_in_row(
+          i, [&](std::size_t j, long double y) { visit(k * layout.width() + j, y); });
+      if (layout.has_intercept()) visit(k * layout.width() + layout.columns, 1.0L);
+    };
+    std::ranges::fill(r, 0);
+    for (std::size_t k = 0; k < layout.outputs; ++k) {
+      long double m = 0;
+      for_each_entry(k, [&](std::size_t j, long double y) { m += x.flat(j) * y; });
+      r[k * line] = static_cast<double>(m);
+    }
+    label[0] = problem.labels()(i);
+    problem.loss().slopes(margin_block<double>{r, label.data(), 1, layout.outputs});
+    for (std::size_t k = 0; k < layout.outputs; ++k)
+      for_each_entry(k, [&, slope = problem.weight(i) * r[k * line]](std::size_t j, long double y) {
+        sums[j] += slope * y;
+      });
+  }
+  auto g = x;
+  for (std::size_t j = 0; j < x.size(); ++j)
+    g(j) = static_cast<double>(sums[j] / problem.size() +
+                               (j % layout.width() < layout.penalized() ? problem.l2() * x(j) : 0));
+  return g;
+}
+
+template <class T>
+class linear_fit_problem final : public held_problem<linear_problem<T>> {
+ public:
+  explicit linear_fit_problem(const linear_problem<T>& problem)
+      : held_problem<linear_problem<T>>(problem),
+        whole_(problem),
+        trimmed_(problem.with_loss(trimmed())),
+        constant_(best_constant(problem)) {
+    // F holds their squares, and the tests of convergence ε² times that.
+    double greatest = 0;
+    for (const double z : problem.labels().storage()) greatest = std::max(greatest, std::abs(z));
+    if (greatest > 1e120 || (greatest > 0 && greatest < 1e-120))
+      reject("the greatest label", greatest, "from 1e-120 to 1e120 in size (rescale the labels)");
+  }
+
+  double neglect(double total) override {
+    const bool trims = whole_.loss().classifies() && constant_.weight > 0;
+    threshold_ = trims ? total / (constant_.weight * static_cast<double>(whole_.outputs())) : 0;
+    return trims ? total : 0;
+  }
+
+  double precise_epsilon() const override {
+    return static_cast<double>(std::numeric_limits<long double>::epsilon());
+  }
+
+  vector<> gradient(const vector<>& x, bool precise) override {
+    if (precise) return precise_gradient(trimmed_, this->rounded(x));
+    return threshold_ == 0 ? this->anchor(x)
+                           : precision_cast<double>(full_gradient(trimmed_, precision_cast<T>(x)));
+  }
+
+  linear_map hessian_product(const vector<>& x) const override { return this->product_of(trimmed_, x); }
+
+  local_hessian hessian(batch rows, const vector<>& x) const override {
+    return centred_hessian(trimmed_, rows, precision_cast<T>(x));
+  }
+
+  vector<> default_start() const override {
+    const coefficient_layout layout = whole_.layout();
+    auto x = zeros(layout.size());
+    for (std::size_t k = 0; k < layout.outputs && layout.intercept == intercept_kind::free; ++k)
+      x(k * layout.width() + layout.columns) = constant_.margins[k];
+    return this->normalized(x);
+  }
+
+  /// F is convex, so a start that is worse than the default has nothing to offer; and its rows may be so far
+  /// out that they have no curvature left.
+  vector<> usable_start(const vector<>& x) const override {
+    const vector<> fallback = default_start();
+    if (distance(x, fallback) == 0) return x;
+    return this->objective(x) <= this->objective(fallback) ? this->normalized(x) : fallback;
+  }
+
+  vector<> projected(const vector<>& s) const override {
+    return whole_.outputs() > 1 ? this->normalized(s) : s;
+  }
+  double baseline() const override { return constant_.objective; }
+
+  /// That of the constant margins. Any more comes from terms of the margins that cancel.
+  double granularity(const local_hessian& h, const vector<>&) const override {
+    return constant_.weight * h.loss_curvature * std::pow(h.epsilon * constant_.margins[0], 2);
+  }
+
+  step_effect effect_of(const vector<>& x, const vector<>& s) const override {
+    if (!std::isfinite(norm(s))) return {.keeps_curvature = false};
+    auto moved = x;
+    add_scaled(moved, 1, s);
+    step_effect effect;
+    constexpr std::size_t piece = 1 << 16;
+    for (std::size_t first = 0; first < whole_.size(); first += piece) {
+      auto rows = first_rows(std::min(piece, whole_.size() - first));
+      for (std::size_t& i : rows) i += first;
+      compare(rows, row_curvatures(whole_, rows, precision_cast<T>(x)).factors(),
+              row_curvatures(whole_, rows, precision_cast<T>(moved)).factors(), effect);
+    }
+    return effect;
+  }
+
+  bool may_be_separable() const override { return whole_.l2() == 0 && whole_.loss().classifies(); }
+
+  std::vector<std::size_t> separating_columns() const override {
+    if (!may_be_separable()) return {};
+    return symsplit::separating_columns(whole_);
+  }
+
+ private:
+  any_loss trimmed() const {
+    if (whole_.outputs() > 1) return trimmed_class_loss{whole_.loss(), &threshold_};
+    return trimmed_loss{whole_.loss(), &threshold_};
+  }
+
+  /// In its tail, a term of the loss is as large as its curvature.
+  void compare(batch rows, std::span<const double> before, std::span<const double> after,
+               step_effect& effect) const {
+    for (std::size_t j = 0; j < before.size(); ++j) {
+      const double weight = whole_.weight(rows[j / whole_.outputs()]);
+      const double unit = whole_.outputs() == 1 ? weight : std::sqrt(weight);
+      if (before[j] < unit * threshold_)
+        effect.neglected += before[j] / unit * weight / static_cast<double>(whole_.size());
+      else if (after[j] < before[j] / 2)
+        effect.keeps_curvature = false;
+    }
+  }
+
+  const linear_problem<T>& whole_;
+  double threshold_ = 0;
+  linear_problem<T> trimmed_;
+  constant_model constant_;
+};
+
+}  // namespace
+
+fit_result<> run_fit(const linear_problem<float>& problem, const fit_options<>& options,
+                     const fit_observer& observer) {
+  linear_fit_problem held(problem);
+  return run_fit(held, options, observer);
+}
+
+fit_result<> run_fit(const linear_problem<double>& problem, const fit_options<>& options,
+                     const fit_observer& observer) {
+  linear_fit_problem held(problem);
+  return run_fit(held, options, observer);
+}
+
+}  // namespace symsplit
