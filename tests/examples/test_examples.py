@@ -81,3 +81,7 @@ def test_train_model(printed):
     peer = make_pipeline(StandardScaler(), LogisticRegression(class_weight="balanced", tol=1e-10))
     peer.fit(list(enumerate([30, 45, 20, 50, 25, 40, 35, 55], 1)), [0, 0, 1, 0, 1, 1, 1, 1])
     assert numbers(printed) == pytest.approx(peer.predict_proba([[1.5, 50], [7.5, 25]])[:, 1], abs=5e-4)
+
+
+def test_own_loss(printed):
+    assert numbers(printed) == [4, 0.25]  # Each group's mean is its own best fit.
