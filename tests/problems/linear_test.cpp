@@ -210,6 +210,14 @@ TEST(Linear, RejectsBadInput) {
   EXPECT_TRUE(throws([&] { return logistic(y, z, {.weights = {1, -1}}); }, "each weight"));
   EXPECT_TRUE(throws([&] { return logistic(y, z, {.class_weights = {1}}); }, "class_weights must be 2"));
   EXPECT_TRUE(throws([&] { full_gradient(logistic(y, z), {1}); }, "the size of x must be 2, but is 1"));
+  EXPECT_TRUE(throws([&] { return logistic(y, vector<>{0, 0.5}, {.class_weights = {1, 2}}); },
+                     "0 or 1 when classes"));
+  EXPECT_TRUE(
+      throws([&] { logistic(y, z).margins(std::vector<std::size_t>{2}, zeros(2)); }, "less than size()"));
+  EXPECT_TRUE(throws([&] { logistic(y, z).weight(2); }, "less than size()"));
+  EXPECT_TRUE(throws([&] { allocate_matrix(SIZE_MAX / 2, 3); }, "addressable"));
+  const sparse_matrix<> falling{.columns = 3, .row_starts = {0, 1, 0}};
+  EXPECT_TRUE(throws([&] { return matrix_view(falling); }, "a rising list"));
   EXPECT_TRUE(throws([&] { return matrix_view(repeated); }, "greater than the one before"));
   EXPECT_TRUE(throws([&] { return matrix_view(outside); }, "less than columns"));
 }
