@@ -11,12 +11,12 @@ from sklearn.datasets import dump_svmlight_file
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-METHODS_PAGE = (Path(__file__).parents[2] / "docs/methods.md").read_text()
+FIT_PAGE = (Path(__file__).parents[2] / "docs/fit.md").read_text()
 CLAIMED_ERROR = 9e-8
 
 
 def test_the_manual_claims_the_error_that_is_held_here():
-    assert float(re.search(r"differ\s+by\s+at\s+most\s+([\d.e-]+),", METHODS_PAGE)[1]) == CLAIMED_ERROR
+    assert float(re.search(r"differ\s+by\s+at\s+most\s+([\d.e-]+),", FIT_PAGE)[1]) == CLAIMED_ERROR
 
 
 def assert_agrees(found, features, labels, squared=False, weights=None, units=1, **settings):
