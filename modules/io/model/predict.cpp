@@ -5,6 +5,7 @@ module;
 #include <optional>
 #include <span>
 #include <stdexcept>
+#include <string>
 #include <vector>
 module symsplit.io;
 
@@ -52,13 +53,37 @@ void score(const linear_problem<>& problem, const vector<>& x, const vector<>& l
   }
 }
 
+/// Whether the data were scaled or coded by rules of their own. Unscaled ones may have been scaled by hand.
+bool has_other_rules(const data_schema& data, const data_schema& model) {
+  const auto agree = [](const column_rule& own, const column_rule& wanted) {
+    const bool is_unscaled = own.center == 0 && own.scale == 1;
+    return own.categories == wanted.categories &&
+           (is_unscaled || (own.center == wanted.center && own.scale == wanted.scale));
+  };
+  if (!data.sparse_scales.empty() && data.sparse_scales != model.sparse_scales) return true;
+  return !data.columns.empty() && !model.columns.empty() &&
+         !std::ranges::equal(data.columns, model.columns, agree);
+}
+
+/// Scaling can make a finite value overflow.
+void require_finite(const matrix_view<>& features) {
+  for (std::size_t i = 0; i < features.rows(); ++i)
+    features.for_each_in_row(i, [i](std::size_t j, double value) {
+      if (!std::isfinite(value))
+        throw file_error("data row " + std::to_string(i + 1) + ", feature " + std::to_string(j + 1) +
+                         ": the value is too large once it is scaled as the model's were");
+    });
+}
+
 }  // namespace
 
 predictions predict(const linear_model& model, const dataset& data) {
   check_model(model);
   const matrix_view<> features = data.features();
-  if (features.columns() != model.schema.features() || data.labels.size() != features.rows())
+  if (features.columns() != model.schema.features() || data.labels.size() != features.rows() ||
+      has_other_rules(data.schema, model.schema))
     throw std::invalid_argument("the data do not match the model; read them with its schema");
+  require_finite(features);
   const linear_problem<> problem = scoring_problem(model, data);
   std::vector<std::size_t> rows(problem.size());
   std::iota(rows.begin(), rows.end(), 0);

@@ -113,6 +113,18 @@ TEST(Predict, ScoresAreMeansOverTheLabelledRows) {
   EXPECT_FALSE(apply_to(line, "1,?\n").rmse);
 }
 
+TEST(Predict, RefusesDataThatWereScaledByTheirOwnRules) {
+  const matrix<> seen{{0.001}, {0.002}};
+  const matrix<> other{{5}, {1e308}};
+  const vector<> labels{0, 1};
+  const linear_model model = train_linear_model(dataset_from_arrays(seen, labels)).model;
+  EXPECT_EQ(predict(model, dataset_from_arrays(seen, labels)).accuracy, 1);
+  const matrix<> shifted{{1}, {2}};
+  EXPECT_TRUE(throws([&] { predict(model, dataset_from_arrays(shifted, labels)); }, "with its schema"));
+  EXPECT_TRUE(throws<file_error>([&] { predict(model, dataset_from_arrays(other, {}, {}, &model.schema)); },
+                                 "data row 2, feature 1: the value is too large"));
+}
+
 TEST(Predict, RefusesDataOfAnotherShape) {
   EXPECT_TRUE(
       throws([] { predict(model_of("pq", {1, 0}), read("1,2,0\n3,4,1\n")); }, "read them with its schema"));
