@@ -112,7 +112,8 @@ class any_loss {
  public:
   any_loss(loss_kind built_in);
 
-  template <Loss L>
+  template <class L>
+    requires(!std::is_same_v<L, any_loss> && Loss<L>)
   any_loss(L loss)
       : traits_(traits_of<loss_traits>(loss)),
         per_class_(!OneMarginLoss<L>),
