@@ -6,6 +6,8 @@
 #include <algorithm>
 #include <vector>
 
+#include "kernels/products.hpp"
+
 namespace symsplit::kernels {
 namespace {
 
@@ -16,24 +18,79 @@ using vector_map = Eigen::Map<Eigen::VectorXd>;
 
 Eigen::Index index(std::size_t n) { return static_cast<Eigen::Index>(n); }
 
+constexpr std::size_t panel = 48;  // Eigen factors and solves in panels this wide; products do the rest.
+
+template <class T>
+strided<T> rows_of(std::span<T> entries, std::size_t width) {
+  return {entries.data(), width == 0 ? 0 : entries.size() / width, width, width};
+}
+
+Eigen::Map<Eigen::MatrixXd, 0, Eigen::OuterStride<>> mapped(strided<double> a) {
+  return {a.data, index(a.columns), index(a.rows), Eigen::OuterStride<>(index(a.row_stride))};
+}
+
+/// The entries, which zeros replace.
+std::vector<double> taken(std::span<double> a) {
+  std::vector<double> old(a.begin(), a.end());
+  std::ranges::fill(a, 0);
+  return old;
+}
+
 }  // namespace
 
 void add_gram(std::span<double> s, std::span<const double> a, std::size_t n) {
-  matrix_map(s.data(), index(n), index(n))
-      .selfadjointView<Eigen::Upper>()
-      .rankUpdate(const_matrix_map(a.data(), index(n), index(a.size() / n)));
+  const auto columns = rows_of(a, n).transposed();
+  add_product(rows_of(s, n), 1, columns, columns, fill::lower_triangle);
+}
+
+bool cholesky(std::span<double> s, std::size_t n) {
+  const auto l = rows_of(s, n);
+  for (std::size_t first = 0; first < n; first += panel) {
+    const std::size_t width = std::min(panel, n - first);
+    const std::size_t below = n - first - width;
+    Eigen::Ref<Eigen::MatrixXd> corner = mapped(l.part(first, first, width, width));
+    if (Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>, Eigen::Upper>(corner).info() != Eigen::Success) return false;
+    if (below == 0) break;
+    const auto column = l.part(first + width, first, below, width);
+    corner.triangularView<Eigen::Upper>().transpose().solveInPlace(mapped(column));
+    add_product(l.part(first + width, first + width, below, below), -1, column, column, fill::lower_triangle);
+  }
+  return true;
+}
+
+void solve_cholesky(std::span<const double> l, std::span<double> b) {
+  const const_matrix_map u(l.data(), index(b.size()), index(b.size()));
+  vector_map in_place(b.data(), index(b.size()));
+  u.triangularView<Eigen::Upper>().transpose().solveInPlace(in_place);
+  solve_transposed(l, b);
+}
+
+void solve_transposed(std::span<const double> l, std::span<double> b) {
+  vector_map in_place(b.data(), index(b.size()));
+  const_matrix_map(l.data(), index(b.size()), index(b.size()))
+      .triangularView<Eigen::Upper>()
+      .solveInPlace(in_place);
+}
+
+double cholesky_square(std::span<const double> l, std::span<const double> b) {
+  const const_matrix_map u(l.data(), index(b.size()), index(b.size()));
+  return (u.triangularView<Eigen::Upper>() * Eigen::Map<const Eigen::VectorXd>(b.data(), index(b.size())))
+      .squaredNorm();
 }
 
 bool inverse_cholesky(std::span<double> s, std::size_t n) {
-  Eigen::MatrixXd factor = matrix_map(s.data(), index(n), index(n));
-  if (Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>, Eigen::Upper>(factor).info() != Eigen::Success) return false;
-  matrix_map inverse(s.data(), index(n), index(n));
-  inverse.setIdentity();
-  // Panel by panel, the solve skips the zeros of the triangle.
-  for (Eigen::Index first = 0, end = 0; first < index(n); first = end) {
-    end = std::min(first + 64, index(n));
-    factor.topLeftCorner(end, end).triangularView<Eigen::Upper>().solveInPlace(
-        inverse.block(0, first, end, end - first));
+  std::vector<double> factor(s.begin(), s.end());
+  if (!cholesky(factor, n)) return false;
+  const auto l = rows_of(std::span(factor), n);
+  const auto v = rows_of(s, n);
+  mapped(v).setIdentity();
+  for (std::size_t first = 0; first < n; first += panel) {  // L V = I, by forward substitution.
+    const std::size_t height = std::min(panel, n - first);
+    add_product(v.part(first, 0, height, first), -1, l.part(first, 0, height, first),
+                v.part(0, 0, first, first).transposed());
+    mapped(l.part(first, first, height, height))
+        .triangularView<Eigen::Upper>()
+        .solveInPlace<Eigen::OnTheRight>(mapped(v.part(first, 0, height, first + height)));
   }
   return true;
 }
@@ -45,23 +102,21 @@ void apply_gram(std::span<const double> v, std::span<double> b) {
   in_place = u.triangularView<Eigen::Upper>() * whitened;
 }
 
-double inverse_gram_square(std::span<const double> v, std::span<double> b) {
-  vector_map in_place(b.data(), index(b.size()));
-  const_matrix_map(v.data(), index(b.size()), index(b.size()))
-      .triangularView<Eigen::Upper>()
-      .solveInPlace(in_place);
-  return in_place.squaredNorm();
-}
-
 void multiply_rows(std::span<double> a, std::span<const double> v, std::size_t n) {
-  const Eigen::MatrixXd left = const_matrix_map(v.data(), index(n), index(n)).transpose();
-  matrix_map in_place(a.data(), index(n), index(a.size() / n));
-  in_place = left * Eigen::MatrixXd(in_place);
+  const std::vector<double> rows = taken(a);
+  add_product(rows_of(a, n), 1, rows_of(std::span(rows), n), rows_of(v, n));
 }
 
 void multiply_left(std::span<const double> v, std::span<double> b, std::size_t n) {
-  matrix_map in_place(b.data(), index(n), index(n));
-  in_place = Eigen::MatrixXd(in_place) * Eigen::MatrixXd(const_matrix_map(v.data(), index(n), index(n)));
+  const std::vector<double> old = taken(b);
+  add_product(rows_of(b, b.size() / n), 1, rows_of(v, n), rows_of(std::span(old), b.size() / n).transposed());
+}
+
+std::vector<double> diagonalize(std::span<double> s, std::size_t n) {
+  matrix_map in_place(s.data(), index(n), index(n));
+  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(Eigen::MatrixXd{in_place});
+  in_place = solver.eigenvectors();
+  return {solver.eigenvalues().begin(), solver.eigenvalues().end()};
 }
 
 void solve(std::span<const double> a, std::span<double> b) {

@@ -1,25 +1,36 @@
-// Small dense linear algebra: the library's only use of Eigen. Matrices are row-major.
+// Dense linear algebra: the library's only use of Eigen. Matrices are row-major.
 #pragma once
 
 #include <cstddef>
 #include <functional>
 #include <span>
+#include <vector>
 
 namespace symsplit::kernels {
 
 /// S ← S + AᵀA, in the lower triangle of the n × n matrix S. A has n columns.
 void add_gram(std::span<double> s, std::span<const double> a, std::size_t n);
 
+/// S ← the L with L Lᵀ = S, in the lower triangle. False if S is not positive definite.
+bool cholesky(std::span<double> s, std::size_t n);
+
+/// For such an L: b ← (L Lᵀ)⁻¹ b, b ← L⁻ᵀ b, and bᵀL Lᵀb.
+void solve_cholesky(std::span<const double> l, std::span<double> b);
+void solve_transposed(std::span<const double> l, std::span<double> b);
+double cholesky_square(std::span<const double> l, std::span<const double> b);
+
 /// S ← the lower triangular V with V S Vᵀ = I, from S's lower triangle. False if S is not positive definite.
 bool inverse_cholesky(std::span<double> s, std::size_t n);
 
-/// b ← VᵀV b, and bᵀ(VᵀV)⁻¹b, for a lower triangular V. Both overwrite b.
+/// b ← VᵀV b, for a lower triangular V.
 void apply_gram(std::span<const double> v, std::span<double> b);
-double inverse_gram_square(std::span<const double> v, std::span<double> b);
 
 /// a ← V a for each row a of A; and B ← V B. V is n × n.
 void multiply_rows(std::span<double> a, std::span<const double> v, std::size_t n);
 void multiply_left(std::span<const double> v, std::span<double> b, std::size_t n);
+
+/// S ← its eigenvectors, one in each row, for a symmetric S. Returns the eigenvalues, which rise.
+std::vector<double> diagonalize(std::span<double> s, std::size_t n);
 
 /// b ← A⁻¹ b
 void solve(std::span<const double> a, std::span<double> b);

@@ -20,7 +20,7 @@
 
 namespace symsplit::kernels {
 
-void parallel_for(std::size_t count, const std::function<void(std::size_t)>& work) {
+void parallel_for(std::size_t count, const std::function<void(std::size_t)>& work, placement tasks) {
   if (count == 1) {
     work(0);
     return;
@@ -33,9 +33,19 @@ void parallel_for(std::size_t count, const std::function<void(std::size_t)>& wor
     RELEASE(join);
   };
   RELEASE(fork);
-  tbb::this_task_arena::isolate(
-      [&] { tbb::parallel_for(std::size_t{0}, count, task, tbb::simple_partitioner{}); });
+  tbb::this_task_arena::isolate([&] {
+    if (tasks == placement::fixed)
+      tbb::parallel_for(std::size_t{0}, count, task, tbb::static_partitioner{});
+    else
+      tbb::parallel_for(std::size_t{0}, count, task, tbb::simple_partitioner{});
+  });
   ACQUIRE(join);
+}
+
+void for_each_piece(std::size_t count, std::size_t size,
+                    const std::function<void(std::size_t, std::size_t)>& work) {
+  parallel_for((count + size - 1) / size,
+               [&](std::size_t p) { work(p * size, std::min(count, (p + 1) * size)); });
 }
 
 std::shared_ptr<void> limit_threads(std::size_t threads) {
