@@ -94,18 +94,20 @@ HWY_NOINLINE void run_blocks(const linear_task<T> task, std::span<const size_t> 
   T* const totals = m + size;  // Of the residuals, which are the intercepts' gradients.
   alignas(64) std::array<T, block> labels{};
   alignas(64) std::array<T, block> weights{};
-  Rows data(task, totals + size, out);
+  Rows data(task, totals + size, margins_only ? nullptr : out);
 
   if (!margins_only) std::fill_n(out, task.count * task.width, T{0});
   prefetch_rows(task, data, rows, 0, block);
   for (size_t first = 0; first < rows.size(); first += block) {
     const auto here = rows.subspan(first, std::min(block, rows.size() - first));
-    prefetch_rows(task, data, rows, first + block, block / 2);
+    const bool in_order = task.beyond_cache && first + 2 * block <= rows.size() &&
+                          rows[first + 2 * block - 1] == rows[first] + 2 * block - 1;
+    if (!in_order) prefetch_rows(task, data, rows, first + block, block / 2);
     gather(task.labels, here, labels.data());
     gather(task.weights, here, weights.data());
-    data.margins(here, m);
+    data.margins(here, m, in_order);
     add_intercepts(task, m);
-    prefetch_rows(task, data, rows, first + block + block / 2, block / 2);
+    if (!in_order) prefetch_rows(task, data, rows, first + block + block / 2, block / 2);
     if (margins_only) {
       for (size_t j = 0; j < here.size() * task.count; ++j)
         *out++ = m[j % task.count * block + j / task.count];
@@ -160,11 +162,14 @@ void dispatch(const linear_task<T>& task, std::span<const std::size_t> rows, T* 
     HWY_DYNAMIC_DISPATCH(run_double)(task, rows, out, margins_only);
 }
 
-/// A power of two, such that each part's work far exceeds waking a thread and adding up its result.
+/// A power of two, such that each part's work far exceeds waking a thread and adding up its result. A second
+/// part is worth more of that than the later ones.
 template <class T>
 std::size_t count_parts(const linear_task<T>& task, std::size_t rows) {
-  const std::size_t least_work = std::max<std::size_t>(1 << 17, 8 * task.width);
-  return std::bit_floor(std::clamp<std::size_t>(rows * (task.entries_per_row + 8) / least_work, 1, 64));
+  const std::size_t entries = rows * (task.entries_per_row + 8);
+  const std::size_t by_results = std::max(std::min<std::size_t>(entries / (4 * task.width), 2),
+                                          entries / (16 * task.outputs * task.width));
+  return std::bit_floor(std::clamp<std::size_t>(std::min(entries * task.outputs >> 17, by_results), 1, 64));
 }
 
 }  // namespace

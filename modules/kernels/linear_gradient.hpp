@@ -18,6 +18,7 @@ struct linear_task {
   const std::uint32_t* column_indices;
   std::size_t columns;
   std::size_t width;            ///< Of a point: the columns, and the intercept if there is one.
+  std::size_t outputs;          ///< Points that belong to one x.
   std::size_t entries_per_row;  ///< On average.
   bool beyond_cache;            ///< Whether rows are worth prefetching.
   /// Turns lines of `block` margins into residuals, for this many rows. Null for r = m.

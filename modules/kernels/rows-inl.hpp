@@ -90,9 +90,13 @@ class dense_rows {
   /// queue.
   HWY_INLINE void prefetch_row(size_t i) const { __builtin_prefetch(task_.values + i * task_.columns); }
 
-  HWY_INLINE void margins(std::span<const size_t> rows, T* m) {
+  /// `in_order` says that the next block follows this one in memory.
+  HWY_INLINE void margins(std::span<const size_t> rows, T* m, bool in_order) {
     for (size_t i = 0; i < block; ++i)
       rows_[i] = task_.values + rows[std::min(i, rows.size() - 1)] * task_.columns;
+    next_ = in_order && task_.count == 1 && task_.columns * sizeof(T) < 4096
+                ? rows_[0] + block * task_.columns
+                : nullptr;
     size_t k = 0;
     for (; k + 3 <= task_.count; k += 3)
       for (size_t i = 0; i < rows.size(); i += 4) margin_tile<4, 3>(i, k, m);
@@ -117,16 +121,27 @@ class dense_rows {
   }
 
  private:
-  /// Calls visit(offset in a row, offset in a padded copy) for each vector of a row.
-  HWY_INLINE void for_each_vector(auto visit) const {
+  /// Calls visit(offset in a row, offset in a padded copy) for each vector of a row. The processor cannot
+  /// foresee short rows that are read eight at a time, so each of a block's four tiles fetches a quarter of
+  /// the next block as it goes.
+  HWY_INLINE void for_each_vector(auto visit) {
     const size_t last = last_;
-    for (size_t j = 0; j < last; j += lanes) visit(j, j);
+    if (const T* const next = next_) {
+      for (size_t j = 0; j < last; j += lanes) {
+        for (size_t a = 0; a < 4 * lanes; a += 64 / sizeof(T)) __builtin_prefetch(next + 4 * j + a);
+        visit(j, j);
+      }
+      prefetch(next + 4 * last, 4 * (task_.columns - last) * sizeof(T));
+      next_ += 4 * task_.columns;
+    } else {
+      for (size_t j = 0; j < last; j += lanes) visit(j, j);
+    }
     visit(task_.columns - lanes, last);
   }
 
   // A tile of Rows × Points fills the sixteen registers of AVX2.
   template <size_t Rows, size_t Points>
-  HWY_INLINE void margin_tile(size_t i, size_t k, T* HWY_RESTRICT m) const {
+  HWY_INLINE void margin_tile(size_t i, size_t k, T* HWY_RESTRICT m) {
     std::array<V, Points * Rows> sums;
     sums.fill(hn::Zero(d));
     for_each_vector([&](size_t j, size_t padded) HWY_ATTR {
@@ -142,7 +157,7 @@ class dense_rows {
   }
 
   template <size_t Rows, size_t Points>
-  HWY_INLINE void sum_tile(size_t i, size_t k, const T* r) const {
+  HWY_INLINE void sum_tile(size_t i, size_t k, const T* r) {
     std::array<const T*, Rows> y;
     std::array<V, Points * Rows> weights;
     for (size_t a = 0; a < Rows; ++a) {
@@ -166,6 +181,7 @@ class dense_rows {
   size_t last_, stride_;
   T *x_, *g_, *out_;
   std::array<const T*, block> rows_{};
+  const T* next_ = nullptr;  // What to fetch next, if anything.
 };
 
 /// Sparse rows, and dense rows shorter than any vector.
@@ -183,12 +199,14 @@ class scalar_rows {
     prefetch(columns, size * sizeof(*columns));
   }
 
-  HWY_INLINE void margins(std::span<const size_t> rows, T* m) const {
+  HWY_INLINE void margins(std::span<const size_t> rows, T* m, bool /*in_order*/) const {
     std::fill_n(m, task_.count * block, T{0});
     for (size_t i = 0; i < rows.size(); ++i) {
       const auto [values, columns, size] = row(rows[i]);
       for (size_t k = 0; k < task_.count; ++k) {
         const T* x = task_.points + k * task_.width;
+        if (out_ && task_.width * sizeof(T) > 1 << 20)  // The sums are beyond the cache, and needed next.
+          for (size_t j = 0; j < size; ++j) __builtin_prefetch(out_ + k * task_.width + columns[j]);
         std::array<T, 4> sums{};  // Four sums shorten the chain of dependent additions.
         size_t j = 0;
         for (; j + 4 <= size; j += 4)

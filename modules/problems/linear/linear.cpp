@@ -22,15 +22,22 @@ namespace {
 
 constexpr double most_classes = 1 << 24;  // The whole numbers that a float label can hold.
 
+/// Σ y², which also shows whether they are all finite.
 template <class T>
-void require_finite_features(std::span<const T> values) {
-  constexpr std::size_t piece = 1 << 20;
-  kernels::parallel_for(divide_up(values.size(), piece), [&](std::size_t p) {
-    const auto part = values.subspan(p * piece, std::min(piece, values.size() - p * piece));
-    const auto is_bad = [](T value) { return !std::isfinite(value); };
-    if (std::ranges::count_if(part, is_bad) > 0)
-      reject("each feature", *std::ranges::find_if(part, is_bad), "finite");
+double checked_squares(std::span<const T> values) {
+  constexpr std::size_t piece = 1 << 18;
+  std::vector<double> sums(divide_up(values.size(), piece));
+  kernels::for_each_piece(values.size(), piece, [&](std::size_t first, std::size_t last) {
+    std::array<double, 8> lanes{};
+    std::size_t k = first;
+    for (; k + lanes.size() <= last; k += lanes.size())
+      for (std::size_t a = 0; a < lanes.size(); ++a) lanes[a] += double{values[k + a]} * values[k + a];
+    for (; k < last; ++k) lanes[0] += double{values[k]} * values[k];
+    const double sum = sums[first / piece] = std::accumulate(lanes.begin(), lanes.end(), 0.0);
+    for (k = first; k < last && !std::isfinite(sum); ++k)
+      if (!std::isfinite(values[k])) reject("each feature", values[k], "finite");
   });
+  return std::accumulate(sums.begin(), sums.end(), 0.0);
 }
 
 void require_label(const any_loss& loss, double z, double classes) {
@@ -70,7 +77,7 @@ linear_problem<T>::linear_problem(any_loss loss, std::type_identity_t<matrix_vie
   if (!centers_.empty()) require_size("centers", centers_.size(), layout_.columns);
   for (const double center : centers_)
     if (!std::isfinite(center)) reject("each center", center, "finite");
-  require_finite_features(features_.values());
+  mean_square_ = checked_squares(features_.values()) / std::max(1.0, static_cast<double>(size()));
   const double classes = options.classes == 0 ? most_classes : static_cast<double>(options.classes);
   for (const T z : labels_.storage()) require_label(loss_, z, classes);
   std::size_t& outputs = layout_.outputs = loss_.outputs(std::max<std::size_t>(options.classes, 2));
@@ -114,6 +121,7 @@ kernels::linear_task<T> linear_problem<T>::task(batch rows, const vector<T>& poi
           .column_indices = features_.column_indices().data(),
           .columns = features_.columns(),
           .width = layout_.width(),
+          .outputs = layout_.outputs,
           .entries_per_row = features_.values().size() / std::max<std::size_t>(n, 1),
           .beyond_cache = features_.values().size_bytes() > 1 << 19,
           .slopes = ask_loss<T>,
@@ -182,9 +190,9 @@ double linear_problem<T>::objective(const vector<T>& x) const {
   require_non_empty(*this);
   constexpr std::size_t piece = 4096;
   std::vector<double> losses(divide_up(size(), piece));
-  kernels::parallel_for(losses.size(), [&](std::size_t p) {
-    std::vector<std::size_t> rows(std::min(piece, size() - p * piece));
-    std::iota(rows.begin(), rows.end(), p * piece);
+  kernels::for_each_piece(size(), piece, [&](std::size_t first, std::size_t last) {
+    std::vector<std::size_t> rows(last - first);
+    std::iota(rows.begin(), rows.end(), first);
     double total = 0;
     const std::vector<T> all = margins(rows, x);
     std::vector<double> m(outputs());
@@ -192,11 +200,11 @@ double linear_problem<T>::objective(const vector<T>& x) const {
       std::copy_n(std::exchange(next, next + m.size()), m.size(), m.data());
       if (weight(i) > 0) total += weight(i) * loss_.value(m, labels_(i));
     }
-    losses[p] = total;
+    losses[first / piece] = total;
   });
   double squares = 0;
-  for (std::size_t j = 0; j < x.size(); ++j)
-    squares += j % layout_.width() < layout_.penalized() ? std::pow(x(j), 2) : 0;
+  for (std::size_t first = 0; first < x.size(); first += layout_.width())
+    for (const double entry : std::span(x.data() + first, layout_.penalized())) squares += entry * entry;
   return std::accumulate(losses.begin(), losses.end(), 0.0) / static_cast<double>(size()) + l2_ / 2 * squares;
 }
 

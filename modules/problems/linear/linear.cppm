@@ -1,5 +1,6 @@
 /// Regularised linear models: fᵢ(x) = wᵢ ℓ(xᵀyᵢ, zᵢ) + (λ/2) ‖x‖², for features yᵢ, labels zᵢ and weights wᵢ.
 module;
+#include <concepts>
 #include <cstddef>
 #include <functional>
 #include <optional>
@@ -12,6 +13,7 @@ export module symsplit:linear;
 import :any_loss;
 import :batches;
 import :coefficients;
+import :concepts;
 import :data;
 import :errors;
 import :vector;
@@ -56,6 +58,8 @@ class linear_problem {
   const matrix_view<T>& features() const { return features_; }
   const vector<T>& labels() const { return labels_; }
   const std::vector<double>& centers() const { return centers_; }
+  /// (1/N) Σ ‖yᵢ‖², without the intercept's 1.
+  double mean_squared_row_norm() const { return mean_square_; }
 
   /// Of a row, with its class's weight.
   inline double weight(std::size_t row) const {
@@ -109,7 +113,7 @@ class linear_problem {
   matrix_view<T> features_;
   vector<T> labels_, weights_;
   std::vector<double> centers_;
-  double l2_;
+  double l2_, mean_square_ = 0;
   coefficient_layout layout_;
 };
 
@@ -136,5 +140,21 @@ struct least_squares : linear_problem<T> {
 
 /// The paper's λ = L/√N, where L = λ_max(YᵀY)/(4N) and Y has a column of ones unless there is no intercept.
 double paper_l2(matrix_view<double> features, intercept_kind intercept = intercept_kind::penalized);
+
+}  // namespace symsplit
+
+namespace symsplit {
+
+/// A linear_problem, or a class derived from it that replaces none of the members that the solvers use.
+template <class P, class Linear = linear_problem<scalar_of<P>>>
+concept LinearProblem =
+    std::derived_from<P, Linear> && std::same_as<decltype(&P::size), decltype(&Linear::size)> &&
+    std::same_as<decltype(&P::sum_gradients), decltype(&Linear::sum_gradients)> &&
+    std::same_as<decltype(&P::sum_and_store), decltype(&Linear::sum_and_store)> &&
+    std::same_as<decltype(&P::objective), decltype(&Linear::objective)> &&
+    std::same_as<decltype(&P::hessian), decltype(&Linear::hessian)> &&
+    std::same_as<decltype(&P::hessian_diagonal), decltype(&Linear::hessian_diagonal)> &&
+    std::same_as<decltype(&P::hessian_product), decltype(&Linear::hessian_product)> &&
+    std::same_as<decltype(&P::normalize), decltype(&Linear::normalize)>;
 
 }  // namespace symsplit

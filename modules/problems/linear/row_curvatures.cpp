@@ -6,7 +6,6 @@ module;
 #include <span>
 #include <vector>
 
-#include "kernels/linear_algebra.hpp"
 #include "kernels/threads.hpp"
 module symsplit;
 import :row_curvatures;
@@ -14,14 +13,39 @@ import :row_curvatures;
 namespace symsplit {
 namespace {
 
-constexpr std::size_t rows_at_a_time = 256;
-
 /// Σu − uₖ, without the cancellation that a nearly certain class would bring.
 double sum_of_others(std::span<const double> u, std::size_t k, double total) {
   if (u[k] <= total / 2) return total - u[k];
   double others = 0;
   for (std::size_t l = 0; l < u.size(); ++l) others += l == k ? 0 : u[l];
   return others;
+}
+
+/// Σ weight × power(y − origin) over the rows, for each column.
+template <class T>
+std::vector<double> moments_about(const matrix_view<T>& features, batch rows, std::span<const double> weights,
+                                  std::span<const double> origins, const auto& power) {
+  std::vector<double> sums(features.columns());
+  if (features.row_starts().empty()) {
+    for (std::size_t r = 0; r < rows.size(); ++r)
+      if (const double weight = weights[r]; weight != 0)
+        features.for_each_in_row(rows[r],
+                                 [&](std::size_t j, double y) { sums[j] += weight * power(y - origins[j]); });
+    return sums;
+  }
+  std::vector<double> stored(features.columns());  // The weight of the rows that store each column.
+  double total = 0;
+  for (std::size_t r = 0; r < rows.size(); ++r) {
+    const double weight = weights[r];
+    if (weight == 0) continue;
+    total += weight;
+    features.for_each_in_row(rows[r], [&](std::size_t j, double y) {
+      sums[j] += weight * power(y - origins[j]);
+      stored[j] += weight;
+    });
+  }
+  for (std::size_t j = 0; j < sums.size(); ++j) sums[j] += (total - stored[j]) * power(-origins[j]);
+  return sums;
 }
 
 }  // namespace
@@ -48,20 +72,20 @@ row_curvatures<T>::row_curvatures(const linear_problem<T>& problem, batch rows, 
       rows_(rows),
       factors_(rows.size() * problem.outputs()),
       totals_(problem.outputs() > 1 ? rows.size() : 0) {
-  constexpr std::size_t piece = 4096;
+  constexpr std::size_t piece = 1024;
   require_size("x", x.size(), problem.dimension());
-  kernels::parallel_for(divide_up(rows.size(), piece), [&](std::size_t p) {
-    const batch here = rows.subspan(p * piece, std::min(piece, rows.size() - p * piece));
+  kernels::for_each_piece(rows.size(), piece, [&](std::size_t first, std::size_t last) {
+    const batch here = rows.subspan(first, last - first);
     const std::vector<T> margins = problem.margins(here, x);
     std::vector<double> m(problem.outputs());
     for (std::size_t r = 0; r < here.size(); ++r) {
       const double weight = problem.weight(here[r]);
       if (weight == 0) continue;
-      const std::span u(&factors_[(p * piece + r) * m.size()], m.size());
+      const std::span u(&factors_[(first + r) * m.size()], m.size());
       std::copy_n(&margins[r * m.size()], m.size(), m.data());
       problem.loss().curvature(m, problem.labels()(here[r]), u);
       for (double& factor : u) factor *= u.size() == 1 ? weight : std::sqrt(weight);
-      if (u.size() > 1) totals_[p * piece + r] = std::accumulate(u.begin(), u.end(), 0.0);
+      if (u.size() > 1) totals_[first + r] = std::accumulate(u.begin(), u.end(), 0.0);
     }
   });
 }
@@ -88,20 +112,19 @@ double row_curvatures<T>::trace() const {
 
 template <class T>
 std::vector<double> row_curvatures<T>::centres() const {
-  const std::size_t columns = problem_->layout().columns;
-  std::vector<double> means(columns);
-  std::vector<double> stored(columns);  // The trace of the rows that store each column.
-  double total = 0;
-  for (std::size_t r = 0; r < rows_.size(); ++r) {
-    const double c = trace_of(r);
-    if (c == 0) continue;
-    total += c;
-    // As a running mean, that of a constant column is exact.
-    problem_->features().for_each_in_row(
-        rows_[r], [&](std::size_t j, double y) { means[j] += c / (stored[j] += c) * (y - means[j]); });
-  }
-  for (std::size_t j = 0; j < columns && total > 0; ++j) means[j] *= stored[j] / total;
-  return means;
+  // They are taken about the row that weighs most, so that of a constant column is exact.
+  std::vector<double> centres(problem_->layout().columns);
+  std::vector<double> traces(rows_.size());
+  for (std::size_t r = 0; r < rows_.size(); ++r) traces[r] = trace_of(r);
+  const double total = std::accumulate(traces.begin(), traces.end(), 0.0);
+  if (!(total > 0)) return centres;
+  problem_->features().for_each_in_row(
+      rows_[static_cast<std::size_t>(std::ranges::max_element(traces) - traces.begin())],
+      [&](std::size_t j, double y) { centres[j] = y; });
+  const std::vector<double> moments =
+      moments_about(problem_->features(), rows_, traces, centres, [](double offset) { return offset; });
+  for (std::size_t j = 0; j < centres.size(); ++j) centres[j] += moments[j] / total;
+  return centres;
 }
 
 template <class T>
@@ -138,54 +161,29 @@ vector<> row_curvatures<T>::diagonal(std::span<const double> centres) const {
   const std::size_t w = layout.width();
   auto sums = zeros(layout.size());
   kernels::parallel_for(layout.outputs, [&](std::size_t k) {
-    const std::span squares(&sums(k * w), w);
-    std::vector<double> stored(layout.columns);  // The curvature of the rows that store each column.
-    double total = 0;
-    for (std::size_t r = 0; r < rows_.size(); ++r) {
-      const double c = own_curvature(r, k) * share();
-      total += c;
-      problem_->features().for_each_in_row(rows_[r], [&](std::size_t j, double y) {
-        squares[j] += c * (y - centres[j]) * (y - centres[j]);
-        stored[j] += c;
-      });
-    }
-    for (std::size_t j = 0; j < layout.columns; ++j)
-      squares[j] += (total - stored[j]) * centres[j] * centres[j];
-    if (layout.has_intercept()) squares.back() = total;
+    std::vector<double> weights(rows_.size());
+    for (std::size_t r = 0; r < rows_.size(); ++r) weights[r] = own_curvature(r, k) * share();
+    const auto square = [](double offset) { return offset * offset; };
+    std::ranges::copy(moments_about(problem_->features(), rows_, weights, centres, square), &sums(k * w));
+    if (layout.has_intercept())
+      sums(k * w + layout.columns) = std::accumulate(weights.begin(), weights.end(), 0.0);
   });
   return sums;
 }
 
 template <class T>
-matrix<> row_curvatures<T>::hessian(std::span<const double> centres) const {
-  // The block of outputs k and l is ±AᵀA, where A's rows are √|Cₖₗ| y: C is negative off its diagonal.
+void row_curvatures<T>::subtract_response(std::span<const double> shift, vector<>& g) const {
   const coefficient_layout layout = problem_->layout();
-  const std::size_t w = layout.width();
-  matrix<> h(matrix<>::shape_type{layout.size(), layout.size()}, 0.0);
-  kernels::parallel_for(layout.outputs * layout.outputs, [&](std::size_t pair) {
-    const std::size_t k = pair / layout.outputs;
-    const std::size_t l = pair % layout.outputs;
-    if (l > k) return;
-    std::vector<double> gram(w * w);
-    std::vector<double> a;
-    for (std::size_t first = 0; first < rows_.size(); first += rows_at_a_time) {
-      a.resize(std::min(rows_at_a_time, rows_.size() - first) * w);
-      for (std::size_t r = 0; r < a.size() / w; ++r) {
-        const auto u = factors_of(first + r);
-        const double root = std::sqrt(k == l ? own_curvature(first + r, k) : u[k] * u[l]);
-        const std::span y(&a[r * w], w);
-        write_row(first + r, centres, y);
-        for (double& entry : y) entry *= root;
-      }
-      kernels::add_gram(gram, a, w);
+  for (std::size_t r = 0; r < rows_.size(); ++r) {
+    const auto u = factors_of(r);
+    const double mixed = std::inner_product(u.begin(), u.end(), shift.begin(), 0.0);
+    for (std::size_t k = 0; k < u.size(); ++k) {
+      const double change = share() * (u.size() == 1 ? mixed : u[k] * (totals_[r] * shift[k] - mixed));
+      double* const line = &g(k * layout.width());
+      problem_->features().for_each_in_row(rows_[r], [&](std::size_t j, double y) { line[j] -= change * y; });
+      if (layout.has_intercept()) line[layout.columns] -= change;
     }
-    const double factor = k == l ? share() : -share();
-    for (std::size_t i = 0; i < w; ++i)
-      for (std::size_t j = 0; j < w; ++j)
-        h(k * w + i, l * w + j) = h(l * w + j, k * w + i) =
-            factor * gram[std::max(i, j) * w + std::min(i, j)];
-  });
-  return h;
+  }
 }
 
 template class row_curvatures<float>;

@@ -35,12 +35,25 @@ class row_curvatures {
   void for_each_root(std::span<const double> centres,
                      const std::function<void(std::span<const double>)>& visit) const;
 
+  /// The lower triangle of the covariance of these columns, in rising order, weighted by C's trace. The
+  /// intercept's counts as the last. Dense rows must give all their columns, or none.
+  matrix<> covariance(std::span<const std::size_t> columns, std::span<const double> centres) const;
+
+  /// The mean of C. With several margins, a shift of them all is given the mean curvature instead of none.
+  matrix<> margin_hessian() const;
+
+  /// Takes from g the change in the rows' mean gradient that this shift of their margins would make.
+  void subtract_response(std::span<const double> shift, vector<>& g) const;
+
  private:
   std::span<const double> factors_of(std::size_t r) const;
   double own_curvature(std::size_t r, std::size_t k) const;  ///< Cₖₖ
   double trace_of(std::size_t r) const;
   /// Writes row r, centred, with the intercept's 1.
   void write_row(std::size_t r, std::span<const double> centres, std::span<double> y) const;
+  /// The lower triangle of the mean of weight(r) y yᵀ, for the centred rows.
+  matrix<> gram(std::span<const double> centres, const std::function<double(std::size_t)>& weight) const;
+  matrix<> sparse_covariance(std::span<const std::size_t> columns, std::span<const double> centres) const;
   double share() const;  ///< Of one row in the mean.
 
   const linear_problem<T>* problem_;
