@@ -21,6 +21,7 @@ export import :any_integrator;
 export import :compositions;
 export import :epoch_map;
 export import :flows;
+export import :linear_step;
 export import :methods;
 
 export import :average;
@@ -30,6 +31,7 @@ export import :minimize;
 export import :reference;
 export import :run;
 export import :schedules;
+export import :sparse_steps;
 export import :svrg;
 
 export import :any_loss;
@@ -43,3 +45,4 @@ export import :row_problem;
 export import :fit;
 export import :fit_problem;
 export import :local_hessian;
+export import :problem_shape;

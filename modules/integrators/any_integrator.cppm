@@ -1,6 +1,7 @@
 /// Integrators chosen at run time.
 module;
 #include <functional>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -12,6 +13,7 @@ import :concepts;
 import :declarations;
 import :errors;
 import :flows;
+import :linear_step;
 import :methods;
 import :state;
 
@@ -27,6 +29,8 @@ class any_integrator {
         traits_(traits_of<method_traits>(integrator)),
         settings_(settings_of(integrator)),
         step_([integrator](state<T>& s, double h, gradient_view<T> g) mutable { integrator.step(s, h, g); }) {
+    if constexpr (is_linear<I>)
+      linear_step_ = [integrator](double h) { return linear_step_of(integrator, h); };
   }
 
   const std::string& name() const { return name_; }
@@ -35,10 +39,15 @@ class any_integrator {
   inline void step(state<T>& s, double h, gradient_view<T> gradient) { step_(s, h, gradient); }
 
  private:
+  friend std::optional<linear_step> linear_step_of(const any_integrator& method, double h) {
+    return method.linear_step_ ? method.linear_step_(h) : std::nullopt;
+  }
+
   std::string name_;
   method_traits traits_;
   std::string settings_;
   std::function<void(state<T>&, double, gradient_view<T>)> step_;
+  std::function<std::optional<linear_step>(double)> linear_step_;
 };
 
 /// Those without a velocity ignore the friction.

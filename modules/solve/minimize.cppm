@@ -12,9 +12,12 @@ import :divergence;
 import :epoch_map;
 import :errors;
 import :gradient;
+import :linear;
+import :linear_step;
 import :orderings;
 import :refinements;
 import :run;
+import :sparse_steps;
 import :state;
 import :vector;
 
@@ -39,6 +42,7 @@ class driver {
       : problem_(problem),
         options_(options),
         ordering_(std::move(ordering)),
+        method_(method),
         map_(problem_, std::move(method)),
         batches_(problem.size(), options.batch_size_for(problem.size())),
         start_(starting_point(options.start, problem.dimension())),
@@ -50,6 +54,7 @@ class driver {
     if (period() == 0) reject("the ordering's epochs in a period", 0, "at least 1");
     if (run_.epochs % period() != 0)
       reject("the resumed epochs", static_cast<double>(run_.epochs), "whole periods");
+    if constexpr (LinearProblem<P>) sparse_ = sparse_steps(problem, batches_.batch_size());
   }
 
   snapshot<T>& run() { return run_; }
@@ -69,9 +74,12 @@ class driver {
 
     state<T>& now = run_;
     before_ = now;
-    map_(now, h, batches_, [&] {
-      if (averaging) average_.add_step(now.x);
-    });
+    if (const auto step = sparse_ && !averaging ? linear_step_of(method_, h) : std::nullopt)
+      sparse_(now, *step, batches_);
+    else
+      map_(now, h, batches_, [&] {
+        if (averaging) average_.add_step(now.x);
+      });
     if (diverged_(before_, now)) {
       now = before_;
       return stop_reason::diverged;
@@ -101,7 +109,9 @@ class driver {
   std::conditional_t<Anchored<P>, P, const P&> problem_;
   const run_options<T>& options_;
   O ordering_;
+  I method_;
   epoch_map<P, I> map_;
+  sparse_period<T> sparse_;
   batch_list batches_;
   vector<T> start_;
   snapshot<T> run_;

@@ -116,6 +116,37 @@ TEST_F(Threads, LargeBatchesGiveTheSameBits) {
   expect_same_bits_for_any_thread_count([&] { return values_of(fit(problem, {.epochs = 2}).x); });
 }
 
+TEST_F(Threads, MatrixProductsGiveTheSameBitsAndTheRightSums) {
+  constexpr std::size_t rows = 301;
+  constexpr std::size_t width = 263;
+  const least_squares problem(matrix_view<>({y.data(), rows * width}, rows, width), zeros(rows),
+                              {.l2 = 0, .intercept = intercept_kind::none});
+  batch_list all(rows, rows);
+  all.cut(rows);
+  expect_same_bits_for_any_thread_count([&] { return values_of(problem.hessian(all[0], zeros(width))); });
+  const matrix<> h = problem.hessian(all[0], zeros(width));
+  for (std::size_t entry = 0; entry < h.size(); entry += 97) {
+    double sum = 0;
+    for (std::size_t i = 0; i < rows; ++i)
+      sum += y.flat(i * width + entry / width) * y.flat(i * width + entry % width);
+    EXPECT_NEAR(h.flat(entry), sum / rows, 1e-15);
+  }
+}
+
+TEST_F(Threads, SparseStepsGiveTheSameBits) {
+  constexpr std::size_t rows = 600;
+  sparse_matrix<> sparse{.columns = 5000};
+  for (std::uint32_t k = 0; k < 100 * rows; ++k) {
+    sparse.column_indices.push_back(k % 100 * 50 + k % 47);
+    sparse.values.push_back(y.flat(k));
+    if (k % 100 == 99) sparse.row_starts.push_back(k + 1);
+  }
+  const logistic problem(sparse, zeros(rows));
+  expect_same_bits_for_any_thread_count([&] {
+    return values_of(minimize(problem, heavy_ball{}, sms{}, {.step = 0.5, .batch_size = 256, .epochs = 2}).x);
+  });
+}
+
 TEST_F(Threads, PartsAddUpToTheWholeBatch) {
   const least_squares problem(y, z, {.l2 = 0});
   std::vector<double> expected(21);
