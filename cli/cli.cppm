@@ -88,11 +88,16 @@ void check_output(const std::string& path, const std::vector<std::string>& other
 class progress_display {
  public:
   void operator()(double fraction);
+  /// For a fit, whose length is not known. Off a terminal, it prints a line whenever the time has doubled.
+  void operator()(const symsplit::fit_progress& fit);
   void finish() const;
 
  private:
+  double seconds() const;
+
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   int shown_ = -1;
+  double next_seconds_ = 1;
 };
 
 // plot.cpp

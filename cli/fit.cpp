@@ -24,7 +24,11 @@ std::atomic<bool> interrupted = false;
 class supervisor {
  public:
   /// Sets `options.resume` if asked to. `identity()` is called only if there are checkpoints.
-  supervisor(const arguments& given, auto& options, const auto& identity) : epochs_(options.epochs) {
+  supervisor(const arguments& given, auto& options, const auto& identity) {
+    if constexpr (requires { options.progress; })
+      options.progress = [this](const fit_progress& fit) { display_(fit); };
+    else
+      epochs_ = options.epochs;
     if (given.checkpoint.empty() && given.resume.empty()) return;
     const run_identity known = identity();
     if (!given.resume.empty()) {
@@ -37,7 +41,7 @@ class supervisor {
   }
 
   bool operator()(const snapshot<>& run) {
-    display_(static_cast<double>(run.epochs) / static_cast<double>(epochs_));
+    if (epochs_ > 0) display_(static_cast<double>(run.epochs) / static_cast<double>(epochs_));
     if (file_) (*file_)(run);
     return interrupted;
   }
@@ -48,7 +52,7 @@ class supervisor {
   }
 
  private:
-  std::size_t epochs_;
+  std::size_t epochs_ = 0;  // If the length of the run is known.
   progress_display display_;
   std::optional<checkpoint_file> file_;
 };
@@ -67,14 +71,17 @@ outcome fit_automatically(const arguments& given, const linear_problem<>& proble
     options.batch_size =
         run_options<>{.batches = given.batches, .batch_size = given.batch_size}.batch_size_for(
             problem.size());
+  if (given.ordering && !options.batch_size)
+    notice("--ordering has no effect on the steps without --batch-size, --batches or --step");
   supervisor watch(given, options, [&] { return identify(problem, options); });
   const auto done = symsplit::fit(problem, options, watch);
   watch.finish(done);
   return {done,
           done.x,
-          {{"method", "nesterov"},
+          {{"method", options.batch_size ? "nesterov" : "l-bfgs"},
            {"ordering", options.ordering.name()},
-           {"svrg", true},
+           {"svrg", options.batch_size.has_value()},
+           {"metric", done.metric},
            {"preconditioner", done.preconditioner},
            {"step", done.step},
            {"friction", done.friction},
@@ -177,8 +184,9 @@ int fit(const arguments& given) {
       gradient == 0 ? 0 : gradient / norm(full_gradient(problem, zeros(made.x.size())));
   json report{{"rows", problem.size()}, {"l2", problem.l2()}};
   report.update(made.settings);
-  report.update(json{{"epochs", made.run.epochs},
-                     {"stop", to_string(made.run.stop)},
+  report["epochs"] = made.run.epochs;
+  if (!given.step) report["passes"] = std::round(10 * made.run.passes) / 10;
+  report.update(json{{"stop", to_string(made.run.stop)},
                      {"objective", problem.objective(made.x)},
                      {"gradient_norm", gradient},
                      {"relative_gradient", made.run.relative_gradient},

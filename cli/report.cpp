@@ -13,6 +13,14 @@ module;
 module cli;
 
 namespace cli {
+namespace {
+
+bool is_terminal() {
+  static const bool answer = isatty(STDERR_FILENO) != 0;
+  return answer;
+}
+
+}  // namespace
 
 void print(const json& report) {
   fmt::print("{}\n", report.dump(-1, ' ', false, json::error_handler_t::replace));
@@ -77,23 +85,37 @@ void check_output(const std::string& path, const std::vector<std::string>& other
     throw symsplit::file_error(fmt::format("cannot write {}: its folder is missing or read-only", path));
 }
 
+double progress_display::seconds() const {
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
+}
+
 void progress_display::operator()(double fraction) {
-  static const bool terminal = isatty(STDERR_FILENO) != 0;
-  const int percent =
-      static_cast<int>(100 * std::clamp(fraction, 0.0, 1.0)) / (terminal ? 1 : 10) * (terminal ? 1 : 10);
-  if (percent <= shown_) return;
-  const double seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
-  if (seconds < 1) return;
+  const int unit = is_terminal() ? 1 : 10;
+  const int percent = static_cast<int>(100 * std::clamp(fraction, 0.0, 1.0)) / unit * unit;
+  if (percent <= shown_ || seconds() < 1) return;
   shown_ = percent;
-  if (terminal)
+  if (is_terminal())
     fmt::print(stderr, "\r[{:40}] {:3}% {:.0f} s",
-               std::string(static_cast<std::size_t>(percent * 2 / 5), '#'), percent, seconds);
+               std::string(static_cast<std::size_t>(percent * 2 / 5), '#'), percent, seconds());
   else
-    fmt::print(stderr, "{}% done after {:.0f} s\n", percent, seconds);
+    fmt::print(stderr, "{}% done after {:.0f} s\n", percent, seconds());
+}
+
+void progress_display::operator()(const symsplit::fit_progress& fit) {
+  const double now = seconds();
+  if (now < next_seconds_) return;
+  next_seconds_ = is_terminal() ? now + 0.2 : 2 * now;
+  shown_ = 0;
+  const std::string line = fmt::format("{:.0f} passes after {:.0f} s, relative gradient {:.1e}", fit.passes,
+                                       now, fit.relative_gradient);
+  if (is_terminal())
+    fmt::print(stderr, "\r{}\x1b[K", line);
+  else
+    notice(line);
 }
 
 void progress_display::finish() const {
-  if (shown_ >= 0 && isatty(STDERR_FILENO) != 0) fmt::print(stderr, "\r\x1b[K");
+  if (shown_ >= 0 && is_terminal()) fmt::print(stderr, "\r\x1b[K");
 }
 
 }  // namespace cli

@@ -69,8 +69,8 @@ TEST(Resume, FloatGivesTheSameBits) {
 TEST(Resume, FitGivesTheSameBits) {
   check(50, [] {
     const logistic_case c(any("batches", 1, 30));
-    const fit_options<> options{.seed = c.seed,
-                                .ordering = ordering_named(any_of("ordering", all_orderings))};
+    fit_options<> options{.seed = c.seed, .ordering = ordering_named(any_of("ordering", all_orderings))};
+    if (any("has minibatches", 0, 1) == 1) options.batch_size = any("batch size", 1, 30);
     assert_resumes<double>(options, identify(c.problem, options), [&](const auto& settings, auto observer) {
       return fit(c.problem, settings, observer);
     });

@@ -1,157 +1,171 @@
-// The loop of `fit`, and its rule for stopping.
+// The loop of `fit`, which takes a problem through the stages.
 module;
 #include <algorithm>
 #include <cmath>
 #include <functional>
 #include <limits>
 #include <optional>
+#include <string_view>
+#include <utility>
 #include <vector>
 module symsplit;
-import :chosen_metric;
 import :fit_state;
+import :metric_plan;
 import :minibatch_stage;
-import :newton;
+import :newton_stage;
+import :quasi_newton_stage;
+import :sample_stage;
 
 namespace symsplit {
 namespace {
 
-constexpr double barred_length = 1e-6;  // A Newton step cut this short met a term that its model left out.
-constexpr double most_polishing = 3;
-
 class fit_driver {
  public:
   fit_driver(fit_problem& problem, const fit_options<>& options)
-      : problem_(problem), options_(options), minibatches_(problem, options) {
+      : problem_(problem), options_(options), quasi_newton_(problem, options, done_.x, state_) {
     require_non_negative("tolerance", options.tolerance);
     if (options.batch_size == 0U) reject("batch_size", 0, "at least 1");
     if (options.ordering.period().epochs == 0) reject("the ordering's epochs in a period", 0, "at least 1");
-    const vector<> start = options.start.size() > 0 ? starting_point(options.start, problem.dimension())
-                                                    : problem.default_start();
-    static_cast<snapshot<>&>(done_) = first_snapshot(start, options.resume);
-    if (!options.resume) save({.metric_point = start});
-    first_norm_ = norm(problem.anchor(zeros(start.size())));
+    static_cast<snapshot<>&>(done_) = first_snapshot(first_point(), options.resume);
+    if (options.batch_size) problem.reduce_variance();
+    problem.measure_origin();
+    if (options.resume)
+      take_up(*options.resume);
+    else
+      save();
+    if (options.progress)
+      problem.on_pass = [&](double passes, double gradient) { options.progress({passes, gradient}); };
   }
 
   const snapshot<>& run() const { return done_; }
 
   /// Runs one period, unless there is a reason not to; and then it leaves the snapshot as it is.
   std::optional<stop_reason> advance() {
-    fit_state state = fit_state::unpacked(done_.memory, done_.x);
-    const bool is_over = done_.epochs >= options_.epochs;
-    if (state.stage == fit_stage::fresh) {
-      if (!is_over) state.metric_point = done_.x = problem_.usable_start(done_.x);
-      state.enter(minibatches_.is_wanted() ? fit_stage::minibatches : fit_stage::newton);
-    }
-    if (is_over && !gradient_is_small()) return stop_reason::completed;
-    if (state.stage == fit_stage::minibatches) {
-      const vector<> g = problem_.anchor(done_.x);
-      if (is_over || minibatches_.is_done(done_.x, g, gradient_is_small(), state))
-        state.enter(fit_stage::newton);
-      else
-        minibatches_.run_period(done_, g, state);
-    }
-    if (state.stage != fit_stage::minibatches)
-      if (const auto stop = newton_period(state, is_over)) return stop;
-    done_.epochs += options_.ordering.period().epochs;
-    save(state);
-    return std::nullopt;
+    if (done_.epochs < options_.epochs) return run_period();
+    if (!problem_.gradient_is_small(done_.x, options_.tolerance)) return stop_reason::completed;
+    if (state_.stage < fit_stage::confirmed) state_.enter(fit_stage::newton);
+    return run_last_stage(true);
   }
 
   fit_result<> finish(stop_reason stop) {
-    const fit_state state = fit_state::unpacked(done_.memory, done_.x);
+    const problem_shape& shape = problem_.shape();
+    const bool is_careful = state_.stage >= fit_stage::newton;
     done_.stop = stop;
-    done_.friction = state.settings.friction;
-    done_.batch_size = minibatches_.batch_size(state.settings);
-    const bool factored = chosen_metric::factors(problem_, state.stage == fit_stage::thorough);
-    done_.preconditioner = factored ? "cholesky" : "conjugate-gradient";
-    done_.retries = static_cast<std::size_t>(state.settings.retries);
-    done_.relative_gradient = first_norm_ == 0 ? 0 : norm(problem_.anchor(done_.x)) / first_norm_;
+    done_.friction = state_.friction;
+    done_.batch_size = std::min(options_.batch_size.value_or(shape.rows), shape.rows);
+    done_.retries = static_cast<std::size_t>(state_.retries);
+    done_.metric = name_of(
+        plan_metric(shape, {state_.widening, is_careful, state_.stage == fit_stage::thorough}), shape);
+    done_.preconditioner = done_.metric == "full" ? "cholesky" : "conjugate-gradient";
+    if (shape.suits_row_span() && !options_.batch_size && !is_careful) done_.metric = "row-span";
+    const double relative_gradient = problem_.relative_gradient(done_.x);
+    done_.relative_gradient = std::isinf(relative_gradient) ? 0 : relative_gradient;  // If ∇F(0) = 0.
     done_.separating_columns = problem_.separating_columns();
-    return done_;
+    done_.passes = problem_.passes();
+    problem_.on_pass = nullptr;
+    return std::move(done_);
   }
 
  private:
-  bool gradient_is_small() { return norm(problem_.anchor(done_.x)) <= options_.tolerance * first_norm_; }
+  vector<> first_point() const {
+    if (options_.start.size() == 0) return problem_.default_start();
+    return starting_point(options_.start, problem_.dimension());
+  }
 
-  std::optional<stop_reason> newton_period(fit_state& state, bool is_over) {
-    newton_step newton(problem_, done_.x, options_, state);
-    if (!newton.is_precise && !newton.budget.is_negligible(newton.budget.uncertainty)) {
-      state.enter(fit_stage::thorough);
-      newton = newton_step(problem_, done_.x, options_, state);
-    }
-    state.progress.note(newton.decrement, 0.5, newton.objective, newton.budget.objective_noise);
-    const bool is_stagnant = state.progress.is_stagnant();
-    const bool at_rounding = state.progress.idle > 0 && newton.budget.could_be_rounding(newton.decrement);
-    if ((is_over || is_stagnant || at_rounding || is_sharp(newton, state)) &&
-        has_converged(newton, at_rounding))
-      return stop_reason::converged;
-    if (is_over) return stop_reason::completed;
-    if (is_stagnant && !try_harder(state, newton)) {
-      if (!newton.is_close()) done_.dependent_columns = newton.quality.weakest;
-      return stop_reason::stalled;
-    }
-    if (newton.needs_more_rows) ++state.widening;
-
-    const double t = newton.length(problem_, done_.x);
-    // An outlier's row can be fitted almost perfectly and still be what holds its coefficient back.
-    const bool is_barred = t < barred_length && newton.decrement > newton.budget.allowed_gap &&
-                           !newton.budget.could_be_rounding(newton.decrement);
-    if (is_barred && state.trimming_changes == 0) state.change_trimming();
-    if (t > 0) {
-      add_scaled(done_.x, t, newton.step);
-      done_.x = problem_.normalized(done_.x);
-      done_.step = t;
-    }
-    done_.v.fill(0);
+  std::optional<stop_reason> run_period() {
+    if (!run_quick_stages())
+      if (const auto stop = run_last_stage(false)) return stop;
+    if (state_.stage != fit_stage::minibatches) done_.v.fill(0);
+    done_.epochs += options_.ordering.period().epochs;
+    if (!quasi_newton_.is_mid_round()) save();
     return std::nullopt;
   }
 
-  /// Moves to the next remedy for stagnation, if there is one.
-  static bool try_harder(fit_state& state, const newton_step& newton) {
-    if (state.stage != fit_stage::thorough)
-      state.enter(fit_stage::thorough);
-    else if (newton.neglected > 0 && state.trimming_changes < 2)
-      state.change_trimming();
-    else
-      return false;
-    return true;
-  }
-
-  /// The aim is far inside the promise: the tolerance holds for the error of the margins, and so its square
-  /// for F. A few more steps follow until it holds for x itself.
-  bool is_sharp(const newton_step& newton, fit_state& state) const {
-    if (newton.budget.is_at_floor(newton.decrement) || newton.is_vanishing) return true;
-    if (!(newton.decrement <= 2 * std::pow(options_.tolerance, 2) * std::abs(newton.objective))) return false;
-    return norm(newton.step) <= 2 * options_.tolerance * norm(done_.x) || state.polished++ >= most_polishing;
-  }
-
-  bool has_converged(const newton_step& newton, bool at_rounding) {
-    if (!newton.is_close()) return false;
-    // ‖∇F‖ depends on units, so at the minimum its rounding alone can exceed any tolerance.
-    const bool is_waived = at_rounding && options_.tolerance >= problem_.epsilon();
-    if (!is_waived && !gradient_is_small()) return false;
-    if (newton.is_vanishing) {
-      done_.objective_gap = newton.objective;
-      return true;
+  /// Passes through the stages before Newton's until one runs a period. Returns whether any did.
+  bool run_quick_stages() {
+    if (state_.stage == fit_stage::fresh && begin()) return true;
+    if (state_.stage == fit_stage::samples) {
+      if (state_.samples_left >= 1) {
+        fit_sample(problem_, done_.x, options_.seed, state_);
+        return true;
+      }
+      done_.x = problem_.better_of(done_.x, first_point());  // The samples may have missed an outlier.
+      state_.enter(fit_stage::quasi_newton);
     }
-    const step_effect effect = problem_.effect_of(done_.x, newton.step);
-    if (!effect.keeps_curvature) return false;
-    done_.objective_gap =
-        (newton.decrement + newton.budget.uncertainty) / 2 + effect.neglected + newton.quality.null_gap;
+    if (state_.stage == fit_stage::minibatches) {
+      if (minibatch_stage(problem_, options_).run_period(done_, state_)) return true;
+      state_.enter(fit_stage::quasi_newton);
+    }
+    if (state_.stage != fit_stage::quasi_newton || !quasi_newton_.run_period()) return false;
+    if (!options_.batch_size) done_.step = 1;
     return true;
   }
 
-  void save(fit_state state) {
-    const bool is_float = problem_.epsilon() > std::numeric_limits<double>::epsilon();
-    done_.memory = problem_.rounded(
-        state.packed(is_float ? std::numeric_limits<float>::max() : std::numeric_limits<double>::max()));
+  std::optional<stop_reason> run_last_stage(bool is_over) {
+    if (state_.stage != fit_stage::confirmed)
+      return newton_stage(problem_, options_, done_).run_period(state_, is_over);
+    done_.objective_gap = state_.gap;
+    return stop_reason::converged;
+  }
+
+  /// Chooses the first stage. Returns whether it solved the problem in the rows' span, which is a period.
+  bool begin() {
+    done_.x = problem_.usable_start(done_.x);
+    if (options_.batch_size) {
+      state_.enter(fit_stage::minibatches);
+      return false;
+    }
+    const bool is_cold = options_.start.size() == 0 && done_.epochs == 0;
+    state_.samples_left = is_cold ? count_samples(problem_) : 0;
+    state_.enter(state_.samples_left > 0 ? fit_stage::samples : fit_stage::quasi_newton);
+    if (!problem_.shape().suits_row_span()) return false;
+    if (!is_cold && problem_.gradient_is_small(done_.x, options_.tolerance)) return false;
+    done_.x = problem_.better_of(problem_.minimizer_in_span(options_.tolerance, options_.seed), done_.x);
+    return true;
+  }
+
+  /// Goes on with the state as it is stored, so that a resumed fit does the same.
+  void save() {
+    state_.epochs = static_cast<double>(done_.epochs);
+    state_.passes = problem_.passes();
+    state_.has_gradient = problem_.has_gradient(done_.x) ? 1 : 0;
+    state_.pack(done_.x, problem_.epsilon() > std::numeric_limits<double>::epsilon(), done_.memory);
+    state_ = fit_state::unpacked(done_.memory, problem_.dimension());
+    problem_.count_from(state_.passes);
+  }
+
+  /// First finds again what the stopped fit knew, which is not counted. A round's metric and secants are too
+  /// large to store, so its steps are taken again.
+  void take_up(const snapshot<>& stopped) {
+    state_ = fit_state::unpacked(stopped.memory, problem_.dimension());
+    const bool is_mid_round = state_.epochs >= 0 && state_.epochs < static_cast<double>(stopped.epochs);
+    if (is_mid_round) {
+      std::copy_n(stopped.memory.data(), done_.x.size(), done_.x.data());
+      done_.epochs = static_cast<std::size_t>(state_.epochs);
+    } else if (state_.stage == fit_stage::confirmed && !quasi_newton_.confirms_again()) {
+      state_.enter(fit_stage::quasi_newton);
+    }
+    if (state_.has_gradient != 0) problem_.gradient(done_.x);
+    problem_.count_from(state_.passes);
+    save();
+    if (!is_mid_round) return;
+
+    bool goes_on = true;
+    while (goes_on && done_.epochs < stopped.epochs) goes_on = !run_period() && quasi_newton_.is_mid_round();
+    if (goes_on && distance(done_.x, stopped.x) == 0) return;
+    // Another tolerance or instruction set led elsewhere.
+    quasi_newton_.end_round();
+    done_ = {{stopped}};
+    state_.objective = {};
+    state_.enter(fit_stage::quasi_newton);
+    save();
   }
 
   fit_problem& problem_;
   const fit_options<>& options_;
-  minibatch_stage minibatches_;
   fit_result<> done_;
-  double first_norm_;
+  fit_state state_;
+  quasi_newton_stage quasi_newton_;
 };
 
 }  // namespace

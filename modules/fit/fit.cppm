@@ -21,17 +21,24 @@ import :vector;
 
 export namespace symsplit {
 
+/// How far a fit has come.
+struct fit_progress {
+  double passes = 0;             ///< Over the data.
+  double relative_gradient = 1;  ///< At the last point tried.
+};
+
 template <class T = double>
 struct fit_options {
   /// `converged` needs both F(x) − F* ≤ tolerance × F's own scale, and ‖∇F(x)‖ ≤ tolerance ‖∇F(0)‖, each as
   /// far as rounding allows.
   double tolerance = std::same_as<T, float> ? 1e-5 : 1e-8;
-  std::size_t epochs = 2000;  ///< Give up after this many.
+  std::size_t epochs = 2000;  ///< Give up after this many. A quasi-Newton step is one.
   std::uint64_t seed = 0;
-  any_ordering ordering = ordering_named("sms");
-  std::optional<std::size_t> batch_size{};  ///< Fixes that of the minibatch periods.
-  std::optional<snapshot<T>> resume{};      ///< Continue a fit that had these options from here.
+  any_ordering ordering = ordering_named("sms");  ///< Of the minibatches, if there are any.
+  std::optional<std::size_t> batch_size{};        ///< If set, minibatch periods come first. They are slower.
+  std::optional<snapshot<T>> resume{};            ///< Continue a fit that had these options from here.
   vector<T> start{};  ///< The first x. If empty, zero, with a free intercept at its best constant.
+  std::function<void(const fit_progress&)> progress{};  ///< Is called after each pass.
 };
 
 /// `friction` and `batch_size` are those of the last minibatch period, and `step` that of the last period.
@@ -39,7 +46,7 @@ template <class T = double>
 struct fit_result : result<T> {
   double friction = 0;
   std::size_t batch_size = 0;
-  std::string_view preconditioner{};      ///< "cholesky" or "conjugate-gradient".
+  std::string_view preconditioner{};      ///< "cholesky" if `metric` is "full", or "conjugate-gradient".
   std::size_t retries = 0;                ///< Periods that were undone.
   double relative_gradient = 0;           ///< ‖∇F(x)‖ / ‖∇F(0)‖
   std::optional<double> objective_gap{};  ///< The estimate of F(x) − F*, if the fit converged.
@@ -47,6 +54,8 @@ struct fit_result : result<T> {
   std::vector<std::size_t> dependent_columns{};
   /// With λ = 0, those that set a class apart on their own, and so have no finite coefficient.
   std::vector<std::size_t> separating_columns{};
+  double passes = 0;          ///< Over the data: the rows read, over N.
+  std::string_view metric{};  ///< "full", "block", "kronecker", "diagonal" or "row-span".
 };
 
 }  // namespace symsplit
@@ -62,19 +71,7 @@ fit_result<> run_fit(const linear_problem<float>& problem, const fit_options<>& 
 fit_result<> run_fit(const linear_problem<double>& problem, const fit_options<>& options,
                      const fit_observer& observer);
 
-/// A linear_problem, or a class derived from it that replaces none of the members that `fit` uses.
-template <class P, class Linear = linear_problem<scalar_of<P>>>
-concept LinearProblem =
-    std::derived_from<P, Linear> && std::same_as<decltype(&P::size), decltype(&Linear::size)> &&
-    std::same_as<decltype(&P::sum_gradients), decltype(&Linear::sum_gradients)> &&
-    std::same_as<decltype(&P::sum_and_store), decltype(&Linear::sum_and_store)> &&
-    std::same_as<decltype(&P::objective), decltype(&Linear::objective)> &&
-    std::same_as<decltype(&P::hessian), decltype(&Linear::hessian)> &&
-    std::same_as<decltype(&P::hessian_diagonal), decltype(&Linear::hessian_diagonal)> &&
-    std::same_as<decltype(&P::hessian_product), decltype(&Linear::hessian_product)> &&
-    std::same_as<decltype(&P::normalize), decltype(&Linear::normalize)>;
-
-/// Finds the minimiser of a convex problem, choosing the batch size, step and friction itself.
+/// Finds the minimiser of a convex problem, with nothing to tune.
 export template <HasCurvature P, Observer<scalar_of<P>>... Observers>
 fit_result<scalar_of<P>> fit(const P& problem, const fit_options<scalar_of<P>>& options = {},
                              Observers&&... observers) {
@@ -83,8 +80,9 @@ fit_result<scalar_of<P>> fit(const P& problem, const fit_options<scalar_of<P>>& 
   fit_options<> wide{options.tolerance, options.epochs, options.seed, options.ordering, options.batch_size};
   if (options.resume) wide.resume = precision_cast<double>(*options.resume);
   wide.start = precision_cast<double>(options.start);
+  wide.progress = options.progress;
   const fit_observer watch = [&](const snapshot<>& run) {
-    return notify(precision_cast<T>(run), observers...);
+    return sizeof...(observers) > 0 && notify(precision_cast<T>(run), observers...);
   };
 
   fit_result<> done;
@@ -102,7 +100,9 @@ fit_result<scalar_of<P>> fit(const P& problem, const fit_options<scalar_of<P>>& 
           done.relative_gradient,
           done.objective_gap,
           std::move(done.dependent_columns),
-          std::move(done.separating_columns)};
+          std::move(done.separating_columns),
+          done.passes,
+          done.metric};
 }
 
 }  // namespace symsplit

@@ -1,6 +1,7 @@
 module;
 #include <algorithm>
 #include <cmath>
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <limits>
@@ -9,57 +10,46 @@ module;
 #include <vector>
 module symsplit:chosen_metric;
 import :batches;
+import :block_metric;
 import :diagonal_metric;
 import :factored_metric;
 import :fit_problem;
+import :kronecker_metric;
 import :local_hessian;
 import :metric;
+import :metric_plan;
 import :random;
+import :row_sample;
 import :vector;
 
 namespace symsplit {
-
-/// How much work to put into a metric.
-struct metric_effort {
-  double widening = 0;    ///< The sample is four times as large for each.
-  bool careful = false;   ///< See factored_metric.
-  bool thorough = false;  ///< All the rows, and a factor, as far as those are affordable.
-};
 
 /// The metric that suits a problem's shape, in the problem's own coordinates.
 class chosen_metric {
   template <Metric... M>
   using one_of = std::variant<M...>;
-  using any_metric = one_of<factored_metric, diagonal_metric>;
-  static constexpr double usual_work = 2e9, thorough_work = 1e11;  // Multiplications, to form and factor M.
+  using any_metric = one_of<factored_metric, block_metric, kronecker_metric, diagonal_metric>;
 
  public:
-  static bool factors(const fit_problem& problem, bool thorough = false) {
-    const auto n = static_cast<double>(problem.size());
-    const auto p = static_cast<double>(problem.dimension());
-    return p * p * (std::min(n, 20 * p) + p / 3) <= usual_work ||
-           (thorough && p <= 2048 && n * p * p <= thorough_work);
-  }
-
   chosen_metric(const fit_problem& problem, const vector<>& x, std::uint64_t seed, metric_effort effort)
-      : rows_(sample(problem, seed, effort)),
-        share_(static_cast<double>(rows_.size()) / static_cast<double>(problem.size())),
-        h_(problem.hessian(rows_, x)),
-        metric_(factors(problem, effort.thorough)
-                    ? any_metric(factored_metric(h_, effort.careful))
-                    : any_metric(diagonal_metric(h_, x.size() > problem.size()))) {}
-  chosen_metric(const chosen_metric&) = delete;
-
-  const local_hessian& hessian() const { return h_; }
-  bool is_factored() const { return std::holds_alternative<factored_metric>(metric_); }
-  bool is_sampled() const { return share_ < 1; }
-
-  const metric_quality& quality() const {
-    return std::visit([](const auto& m) -> const metric_quality& { return m.quality(); }, metric_);
+      : plan_(plan_metric(problem.shape(), effort)),
+        share_(static_cast<double>(plan_.rows) / static_cast<double>(problem.size())),
+        metric_(build(problem, x, seed, effort.among)) {
+    blur_ = h_.loss_curvature > 0 ? 2 * noise_in(h_.blur) / h_.loss_curvature : 0;
+    if (effort.careful)
+      quality_ = std::visit([&](const auto& m) { return quality_of(m); }, metric_);
+    else
+      h_.point = h_.diagonal = h_.blur = zeros(0);  // Each is as large as x.
   }
 
-  /// A μ with ∇²F ⪰ μM. The rows left out of the sample can only add curvature.
-  double least_ratio() const { return share_ * quality().least_ratio; }
+  /// Unless it is careful, only the centres and magnitudes.
+  const local_hessian& hessian() const { return h_; }
+  bool is_factored() const { return plan_.kind == metric_kind::factored; }
+  bool is_sampled() const { return share_ < 1; }
+  double cost_in_passes() const { return plan_.passes; }
+
+  /// The most that rounding in the data could add to gᵀM⁻¹g, where F has this size.
+  double blur_at(double objective) const { return blur_ * objective; }
 
   /// M⁻¹g
   vector<> solve(vector<> g) const {
@@ -75,33 +65,82 @@ class chosen_metric {
     return std::visit([&](const auto& m) { return m.square(entries(s)); }, metric_);
   }
 
+  // Only a careful one has these.
+
+  const metric_quality& quality() const { return quality_; }
+
+  /// A μ with ∇²F ⪰ μM. The rows left out of the sample can only add curvature.
+  double least_ratio() const { return share_ * quality_.least_ratio; }
+
+  /// Σ gⱼ²/Hⱼⱼ for a rough metric, which may far exceed H in some coordinates and so hide them; else 0.
+  double diagonal_size(vector<> g) const {
+    h_.centre_gradient(entries(g));
+    double sum = 0;
+    for (std::size_t j = 0; j < g.size() && !is_factored(); ++j) sum += g(j) * g(j) / entry_of(h_, j).unit();
+    return sum;
+  }
+
+  /// The square of g's part that H cannot answer, in units of what rounding could give.
   double along_null_space(vector<> g) const {
     h_.centre_gradient(entries(g));
     for (std::size_t j = 0; j < g.size(); ++j)
-      if (g(j) != 0 && is_flat(h_, j)) return std::numeric_limits<double>::infinity();
-    return std::visit([&](const auto& m) { return m.along_null_space(entries(g)); }, metric_);
+      if (g(j) != 0 && entry_of(h_, j).is_flat()) return std::numeric_limits<double>::infinity();
+    return is_factored() ? std::get<factored_metric>(metric_).along_null_space(entries(g)) : 0;
   }
 
  private:
   static std::span<double> entries(vector<>& x) { return {x.data(), x.size()}; }
 
-  static std::vector<std::size_t> sample(const fit_problem& problem, std::uint64_t seed,
-                                         metric_effort effort) {
-    const auto p = static_cast<double>(problem.dimension());
-    const double usual = std::max(20 * p, std::min(1e8 / (p * p), 2e4)) * std::pow(4, effort.widening);
-    const double wanted = std::max(usual, effort.thorough ? thorough_work / (p * p) : 0);
-    std::vector<std::size_t> rows = first_rows(problem.size());
-    if (!factors(problem) || wanted >= static_cast<double>(rows.size())) return rows;
-    random_stream(seed, 1).sample(rows, static_cast<std::size_t>(wanted));
-    rows.resize(static_cast<std::size_t>(wanted));
-    rows.shrink_to_fit();
-    return rows;
+  any_metric build(const fit_problem& problem, const vector<>& x, std::uint64_t seed, batch among) {
+    auto rows = sample_rows(among.empty() ? problem.size() : among.size(), plan_.rows, seed, 1);
+    for (std::size_t& i : rows) i = among.empty() ? i : among[i];
+    problem.count(rows.size());
+    h_ = problem.hessian(rows, x);
+    any_metric made = [&]() -> any_metric {
+      switch (plan_.kind) {
+        case metric_kind::factored:
+          return factored_metric(h_);
+        case metric_kind::full:
+          return block_metric(h_, plan_.members, h_.form());
+        case metric_kind::block:
+          return block_metric(h_, plan_.members, h_.form_columns(plan_.members));
+        case metric_kind::kronecker:
+          return kronecker_metric(h_, plan_.members);
+        default:
+          return diagonal_metric(h_, problem.shape().is_wide());
+      }
+    }();
+    h_.forget_rows();
+    return made;
   }
 
-  std::vector<std::size_t> rows_;
+  static metric_quality quality_of(const factored_metric& metric) { return metric.quality(); }
+
+  /// Of a rough metric it is known only that H ⪰ λI.
+  metric_quality quality_of(const auto& metric) const {
+    double in_diagonal = 0;
+    for (std::size_t j = 0; j < h_.diagonal.size(); ++j)
+      in_diagonal += h_.magnitudes(j) / entry_of(h_, j).unit();
+    return {.least_ratio = std::min(1.0, h_.convexity / metric.norm_bound()),
+            .amplification = std::max(noise_in(h_.magnitudes), in_diagonal)};
+  }
+
+  /// eᵀM⁻¹e, for one draw of independent errors with these variances.
+  double noise_in(vector<> variances) const {
+    random_stream random(0);
+    for (double& e : variances.storage())
+      e = e == 0 ? 0 : std::sqrt(12 * std::abs(e)) * (random.uniform() - 0.5);
+    vector<> solved = variances;
+    std::visit([&](const auto& m) { m.solve(entries(solved)); }, metric_);
+    return dot(variances, solved);
+  }
+
+  metric_plan plan_;
   double share_;
   local_hessian h_;
   any_metric metric_;
+  metric_quality quality_;
+  double blur_ = 0;
 };
 
 }  // namespace symsplit

@@ -2,6 +2,7 @@ module;
 #include <algorithm>
 #include <cstddef>
 #include <span>
+#include <utility>
 #include <vector>
 module symsplit:diagonal_metric;
 import :local_hessian;
@@ -9,24 +10,20 @@ import :metric;
 
 namespace symsplit {
 
-/// M = diag(H), for problems too large to factor.
+/// M = diag(H), where nothing better is affordable.
 class diagonal_metric {
  public:
-  /// With more coefficients than rows, uneven scales would lead out of the rows' span, to where F is
-  /// flattest. So if `level`, only the few largest entries stand out.
+  explicit diagonal_metric(std::vector<double> entries) : m_(std::move(entries)) {}
+
+  /// With more columns than rows, uneven scales would lead out of the rows' span, to where F is flattest. So
+  /// if `level`, only the few largest entries stand out.
   diagonal_metric(const local_hessian& h, bool level) : m_(h.diagonal.size()) {
-    for (std::size_t j = 0; j < m_.size(); ++j) m_[j] = is_flat(h, j) ? 0 : unit_of(h, j);
-    std::vector<double> sorted = m_;
-    const auto high = sorted.begin() + static_cast<std::ptrdiff_t>(sorted.size() * 9 / 10);
-    std::ranges::nth_element(sorted, high);
-    double greatest = 0;
-    for (std::size_t j = 0; j < m_.size(); ++j) {
-      const bool is_column = j % h.layout.width() < h.layout.columns;
-      m_[j] = std::max(unit_of(h, j), level && is_column ? 4 * *high : 0);
-      greatest = std::max(greatest, is_column ? m_[j] : 0);
-      quality_.amplification += h.magnitudes(j) / m_[j];
-    }
-    quality_.least_ratio = std::min(1.0, h.convexity / greatest);
+    for (std::size_t j = 0; j < m_.size(); ++j) m_[j] = entry_of(h, j).is_flat() ? 0 : entry_of(h, j).unit();
+    const auto high = m_.begin() + static_cast<std::ptrdiff_t>(m_.size() * 9 / 10);
+    std::ranges::nth_element(m_, high);
+    const double least = level ? 4 * *high : 0;
+    for (std::size_t j = 0; j < m_.size(); ++j)
+      m_[j] = std::max(entry_of(h, j).unit(), j % h.layout.width() < h.layout.columns ? least : 0);
   }
 
   void solve(std::span<double> g) const {
@@ -39,12 +36,11 @@ class diagonal_metric {
     return sum;
   }
 
-  double along_null_space(std::span<double>) const { return 0; }
-  const metric_quality& quality() const { return quality_; }
+  double norm_bound() const { return std::ranges::max(m_); }
+  double operator[](std::size_t j) const { return m_[j]; }
 
  private:
   std::vector<double> m_;
-  metric_quality quality_;
 };
 
 }  // namespace symsplit

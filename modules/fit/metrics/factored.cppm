@@ -21,21 +21,24 @@ namespace symsplit {
 /// earlier ones, scaled to unit curvature.
 class factored_metric {
  public:
-  /// A quick one is the Cholesky factor of H with a ridge, which hides the weakest directions. A careful one
-  /// resolves all that the data do, if H has a root.
-  factored_metric(const local_hessian& h, bool careful) : p_(h.diagonal.size()), ridge_(p_) {
+  /// It resolves all that the data do, if H has a root. If not, a ridge hides the weakest directions.
+  explicit factored_metric(const local_hessian& h) : p_(h.diagonal.size()), ridge_(p_) {
     const matrix<> formed = h.form();
     require_size("hessian", formed.size(), p_ * p_);
-    if (careful && h.for_each_root)
+    if (h.for_each_root)
       resolve(h, formed);
     else
       factor_quickly(h, formed);
-    if (careful) assess_directions(h, v_, null_space_, quality_);
+    assess_directions(h, v_, null_space_, quality_);
   }
 
   void solve(std::span<double> g) const { kernels::apply_gram(v_, g); }
-  double square(std::span<double> s) const { return kernels::inverse_gram_square(v_, s); }
   const metric_quality& quality() const { return quality_; }
+
+  double square(std::span<double> s) const {
+    kernels::solve_transposed(v_, s);
+    return std::inner_product(s.begin(), s.end(), s.begin(), 0.0);
+  }
 
   double along_null_space(std::span<double> g) const {
     double greatest = 0;
@@ -49,11 +52,9 @@ class factored_metric {
 
   std::span<const double> direction(std::size_t j) const { return {&v_[j * p_], p_}; }
 
-  /// The ridge also keeps the rounding in a gradient from moving x far along dependent columns.
   void factor_quickly(const local_hessian& h, const matrix<>& formed) {
-    for (std::size_t j = 0; j < p_; ++j)
-      ridge_[j] = unit_of(h, j) - h.diagonal(j) + 10 * std::sqrt(h.blur(j) * std::abs(h.diagonal(j)));
-    const bool is_sharp = start(formed, std::pow(h.epsilon, 0.7));
+    for (std::size_t j = 0; j < p_; ++j) ridge_[j] = entry_of(h, j).stiffened() - h.diagonal(j);
+    const bool is_sharp = start(formed, quick_shift(h));
     quality_.least_ratio = is_sharp ? 0.5 : 0;
   }
 
@@ -62,7 +63,7 @@ class factored_metric {
   void resolve(const local_hessian& h, matrix<> formed) {
     const double noise = (4 + 2 * std::sqrt(p_)) * std::numeric_limits<double>::epsilon();  // Of V a.
     for (std::size_t j = 0; j < p_; ++j)
-      ridge_[j] = is_flat(h, j) ? 1 : noise * noise * shared_unit(h, j) + h.blur(j);
+      ridge_[j] = entry_of(h, j).is_flat() ? 1 : noise * noise * shared_unit(h, j) + h.blur(j);
     std::vector<std::vector<double>> stiffeners;
     const auto factor = [&] {
       bool is_sharp = start(formed, least_shift);
@@ -71,7 +72,7 @@ class factored_metric {
     };
     factor();
     for (std::size_t j = 0; j < p_; ++j)
-      if (!is_flat(h, j) && weigh(direction(j), ridge_.data()) > 0.5) {
+      if (!entry_of(h, j).is_flat() && weigh(direction(j), ridge_.data()) > 0.5) {
         null_space_.emplace_back(direction(j).begin(), direction(j).end());
         stiffeners.push_back(stiffener(h, direction(j)));
       }
@@ -101,7 +102,7 @@ class factored_metric {
     double size = 0;
     for (std::size_t j = 0; j < p_; ++j) {
       row[j] = ridge_[j] * z[j];
-      size += row[j] * (row[j] / unit_of(h, j));
+      size += row[j] * (row[j] / entry_of(h, j).unit());
     }
     for (double& entry : row) entry /= std::sqrt(size);
     return row;

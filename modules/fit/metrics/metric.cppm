@@ -12,6 +12,14 @@ import :local_hessian;
 
 namespace symsplit {
 
+/// It works in the centred coordinates of a local_hessian. `solve(g)` is g ← M⁻¹g, and `square(s)` is sᵀMs,
+/// which may overwrite s.
+template <class M>
+concept Metric = requires(const M& metric, std::span<double> g) {
+  metric.solve(g);
+  { metric.square(g) } -> std::same_as<double>;
+};
+
 /// How far M can be trusted as a stand-in for the H that it was built from.
 struct metric_quality {
   double least_ratio = 0;    ///< A μ for which H ⪰ μM outside H's null space. 0 if none is known.
@@ -21,28 +29,31 @@ struct metric_quality {
   std::vector<std::size_t> weakest{};  ///< The columns that are nearest to dependent, if any are near.
 };
 
-/// It works in the centred coordinates of a local_hessian. `solve(g)` is g ← M⁻¹g, and `square(s)` is sᵀMs.
-/// `along_null_space(g)` is the square of g's part that H cannot answer, in units of what rounding could
-/// give.
-template <class M>
-concept Metric = requires(const M& metric, std::span<double> g) {
-  metric.solve(g);
-  { metric.square(g) } -> std::same_as<double>;
-  { metric.along_null_space(g) } -> std::same_as<double>;
-  { metric.quality() } -> std::convertible_to<metric_quality>;
+/// An entry of H's diagonal, and how much of it rounding in the data could account for.
+struct diagonal_entry {
+  double curvature = 0, blur = 0, epsilon = 0;
+
+  /// Whether it has no curvature at all.
+  inline bool is_flat() const {
+    if (!std::isfinite(curvature)) reject("the curvature", curvature, "finite (scale the features down)");
+    return !(curvature + blur >= std::numeric_limits<double>::min());
+  }
+
+  /// Hⱼⱼ, or a curvature that holds the coordinate still if its column is constant, to rounding.
+  inline double unit() const {
+    if (is_flat()) return 1;
+    return curvature <= blur ? blur / (epsilon * epsilon) : curvature;
+  }
+
+  /// With a ridge that keeps the rounding in a gradient from moving x far along dependent columns.
+  inline double stiffened() const { return unit() + 10 * std::sqrt(blur * std::abs(curvature)); }
 };
 
-/// Whether coordinate j has no curvature at all.
-inline bool is_flat(const local_hessian& h, std::size_t j) {
-  if (!std::isfinite(h.diagonal(j)))
-    reject("the curvature", h.diagonal(j), "finite (scale the features down)");
-  return !(h.diagonal(j) + h.blur(j) >= std::numeric_limits<double>::min());
+inline diagonal_entry entry_of(const local_hessian& h, std::size_t j) {
+  return {h.diagonal(j), h.blur(j), h.epsilon};
 }
 
-/// Hⱼⱼ, or a curvature that holds the coordinate still if its column is constant, to rounding.
-inline double unit_of(const local_hessian& h, std::size_t j) {
-  if (is_flat(h, j)) return 1;
-  return h.diagonal(j) <= h.blur(j) ? h.blur(j) / (h.epsilon * h.epsilon) : h.diagonal(j);
-}
+/// A quick factor is of H + this × its diagonal, which hides the weakest directions.
+inline double quick_shift(const local_hessian& h) { return std::pow(h.epsilon, 0.7); }
 
 }  // namespace symsplit

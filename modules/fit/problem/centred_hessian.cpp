@@ -19,7 +19,7 @@ struct penalty_rows {
   double l2;
   std::vector<double> centres;
   std::vector<bool> counts;  ///< For each column and the intercept.
-  vector<> diagonal{};       ///< Of the whole Hessian.
+  vector<> diagonal{};       ///< Of the whole Hessian, if there are several outputs.
 
   /// Among several outputs the penalty is λ (I − 11ᵀ/K), which is λI on normalised x.
   double own_curvature() const {
@@ -88,7 +88,7 @@ void weigh_columns(local_hessian& h, penalty_rows& penalty, std::span<const doub
     if (j < h.centres.size() && penalty.counts.back())
       h.diagonal(i) += penalty.own_curvature() * h.centres[j] * h.centres[j];
   }
-  penalty.diagonal = h.diagonal;
+  if (layout.outputs > 1) penalty.diagonal = h.diagonal;
 }
 
 }  // namespace
@@ -116,14 +116,23 @@ local_hessian centred_hessian(const linear_problem<T>& problem, batch rows, cons
                   .convexity = problem.l2(),
                   .loss_curvature = weight > 0 ? trace / weight : 0};
   weigh_columns(h, penalty, problem.centers());
-  h.form = [data, penalty] {
-    matrix<> sum = data->hessian(penalty.centres);
-    penalty([&](std::span<const double> row) { add_outer_product(sum, row); });
+  const auto kept = std::make_shared<const penalty_rows>(std::move(penalty));
+  h.form = [data, kept] {
+    matrix<> sum = data->hessian(kept->centres);
+    (*kept)([&](std::span<const double> row) { add_outer_product(sum, row); });
     return sum;
   };
-  h.for_each_root = [data, penalty](const row_visitor& visit) {
-    data->for_each_root(penalty.centres, visit);
-    penalty(visit);
+  h.for_each_root = [data, kept](const row_visitor& visit) {
+    data->for_each_root(kept->centres, visit);
+    (*kept)(visit);
+  };
+  h.form_classes = [data, trace] {
+    matrix<> c = data->margin_hessian();
+    for (double& entry : c.storage()) entry = trace > 0 ? entry / trace : 0;
+    return c;
+  };
+  h.form_columns = [data, kept](std::span<const std::size_t> columns) {
+    return data->covariance(columns, kept->centres);
   };
   return h;
 }

@@ -51,6 +51,7 @@ constant_model best_constant(const linear_problem<T>& problem) {
   for (std::size_t i = 0; i < problem.size(); ++i) {
     const double z = problem.labels()(i);
     best.weight += problem.weight(i);
+    best.greatest_weight = std::max(best.greatest_weight, problem.weight(i));
     if (problem.outputs() == 1)
       best.margins[0] += problem.weight(i) * (z - origin);
     else

@@ -2,9 +2,12 @@ module;
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstdint>
 #include <functional>
 #include <limits>
+#include <optional>
 #include <span>
+#include <utility>
 #include <vector>
 module symsplit;
 import :linear_fit;
@@ -53,9 +56,8 @@ template <class T>
 class linear_fit_problem final : public held_problem<linear_problem<T>> {
  public:
   explicit linear_fit_problem(const linear_problem<T>& problem)
-      : held_problem<linear_problem<T>>(problem),
+      : held_problem<linear_problem<T>>(problem, shape_of(problem)),
         whole_(problem),
-        trimmed_(problem.with_loss(trimmed())),
         constant_(best_constant(problem)) {
     // F holds their squares, and the tests of convergence ε² times that.
     double greatest = 0;
@@ -67,6 +69,7 @@ class linear_fit_problem final : public held_problem<linear_problem<T>> {
   double neglect(double total) override {
     const bool trims = whole_.loss().classifies() && constant_.weight > 0;
     threshold_ = trims ? total / (constant_.weight * static_cast<double>(whole_.outputs())) : 0;
+    if (trims && !trimmed_) trimmed_ = whole_.with_loss(loss_without_tails());
     return trims ? total : 0;
   }
 
@@ -74,16 +77,20 @@ class linear_fit_problem final : public held_problem<linear_problem<T>> {
     return static_cast<double>(std::numeric_limits<long double>::epsilon());
   }
 
-  vector<> gradient(const vector<>& x, bool precise) override {
-    if (precise) return precise_gradient(trimmed_, this->rounded(x));
-    return threshold_ == 0 ? this->anchor(x)
-                           : precision_cast<double>(full_gradient(trimmed_, precision_cast<T>(x)));
+  vector<> trimmed_gradient(const vector<>& x, bool precise) override {
+    if (!precise && threshold_ == 0) return this->gradient(x);
+    this->count(whole_.size());
+    if (precise) return precise_gradient(trimmed(), this->rounded(x));
+    return precision_cast<double>(full_gradient(trimmed(), precision_cast<T>(x)));
   }
 
-  linear_map hessian_product(const vector<>& x) const override { return this->product_of(trimmed_, x); }
+  linear_map hessian_product(const vector<>& x) const override {
+    this->count(whole_.size());  // For the curvatures.
+    return this->product_of(trimmed(), x);
+  }
 
   local_hessian hessian(batch rows, const vector<>& x) const override {
-    return centred_hessian(trimmed_, rows, precision_cast<T>(x));
+    return centred_hessian(trimmed(), rows, in_precision<T>(x));
   }
 
   vector<> default_start() const override {
@@ -96,15 +103,27 @@ class linear_fit_problem final : public held_problem<linear_problem<T>> {
 
   /// F is convex, so a start that is worse than the default has nothing to offer; and its rows may be so far
   /// out that they have no curvature left.
-  vector<> usable_start(const vector<>& x) const override {
+  vector<> usable_start(const vector<>& x) override {
     const vector<> fallback = default_start();
     if (distance(x, fallback) == 0) return x;
-    return this->objective(x) <= this->objective(fallback) ? this->normalized(x) : fallback;
+    return this->better_of(x, fallback);
   }
 
-  vector<> projected(const vector<>& s) const override {
-    return whole_.outputs() > 1 ? this->normalized(s) : s;
+  vector<> minimizer_in_span(double tolerance, std::uint64_t seed) const override {
+    this->count(2 * whole_.size());
+    return symsplit::minimizer_in_span(whole_, tolerance, seed);
   }
+
+  double gap_bound(const vector<>& x, const vector<>& g, double objective,
+                   std::uint64_t seed) const override {
+    return convexity_bound(whole_, constant_, x, g, objective, seed);
+  }
+
+  vector<> projected(vector<> s) const override {
+    if (whole_.outputs() > 1) return this->normalized(std::move(s));
+    return s;
+  }
+
   double baseline() const override { return constant_.objective; }
 
   /// That of the constant margins. Any more comes from terms of the margins that cancel.
@@ -117,6 +136,7 @@ class linear_fit_problem final : public held_problem<linear_problem<T>> {
     auto moved = x;
     add_scaled(moved, 1, s);
     step_effect effect;
+    this->count(2 * whole_.size());
     constexpr std::size_t piece = 1 << 16;
     for (std::size_t first = 0; first < whole_.size(); first += piece) {
       auto rows = first_rows(std::min(piece, whole_.size() - first));
@@ -135,7 +155,9 @@ class linear_fit_problem final : public held_problem<linear_problem<T>> {
   }
 
  private:
-  any_loss trimmed() const {
+  const linear_problem<T>& trimmed() const { return trimmed_ ? *trimmed_ : whole_; }
+
+  any_loss loss_without_tails() const {
     if (whole_.outputs() > 1) return trimmed_class_loss{whole_.loss(), &threshold_};
     return trimmed_loss{whole_.loss(), &threshold_};
   }
@@ -155,7 +177,7 @@ class linear_fit_problem final : public held_problem<linear_problem<T>> {
 
   const linear_problem<T>& whole_;
   double threshold_ = 0;
-  linear_problem<T> trimmed_;
+  std::optional<linear_problem<T>> trimmed_;
   constant_model constant_;
 };
 

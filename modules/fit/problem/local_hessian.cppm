@@ -27,6 +27,17 @@ struct local_hessian {
   std::function<matrix<>()> form{};
   /// Visits the rows of an A with AᵀA = H, which holds twice the digits. Null if the problem cannot give one.
   std::function<void(const row_visitor&)> for_each_root{};
+  /// A linear problem's H is near C ⊗ A + λI, and equal to it with one output. These give C, which has trace
+  /// 1, and the lower triangle of A on some columns, in rising order.
+  std::function<matrix<>()> form_classes{};
+  std::function<matrix<>(std::span<const std::size_t>)> form_columns{};
+
+  /// Drops those four, which view the rows.
+  void forget_rows() {
+    form = form_classes = nullptr;
+    for_each_root = nullptr;
+    form_columns = nullptr;
+  }
 
   /// A gradient into these coordinates.
   void centre_gradient(std::span<double> g) const {

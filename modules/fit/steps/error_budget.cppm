@@ -10,9 +10,13 @@ import :vector;
 
 namespace symsplit {
 
-/// The tolerance times F's own scale. An exact fit has F* = 0, so F alone cannot be that scale.
+/// F's own scale. An exact fit has F* = 0, so F alone cannot be that.
+double gap_scale(const fit_problem& problem, double objective) {
+  return std::max(std::abs(objective), 1e-4 * problem.baseline());
+}
+
 double tolerated_gap(const fit_problem& problem, double objective, double tolerance) {
-  return std::max(tolerance, problem.epsilon()) * std::max(std::abs(objective), 1e-4 * problem.baseline());
+  return std::max(tolerance, problem.epsilon()) * gap_scale(problem, objective);
 }
 
 /// An error e in the gradient is measured like the decrement, as eᵀH⁻¹e. With D the Hessian's diagonal before

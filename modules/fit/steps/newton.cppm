@@ -14,6 +14,7 @@ import :fit_problem;
 import :fit_state;
 import :local_hessian;
 import :metric;
+import :metric_plan;
 import :vector;
 
 namespace symsplit {
@@ -31,7 +32,7 @@ class newton_step {
                                   tolerated_gap(problem, objective, std::min(options.tolerance, 1e-4)))),
         is_precise(state.stage == fit_stage::thorough),
         step(zeros(x.size())),
-        gradient_(problem.gradient(x, is_precise)) {
+        gradient_(problem.trimmed_gradient(x, is_precise)) {
     const chosen_metric metric(problem, x, options.seed,
                                {.widening = state.widening, .careful = true, .thorough = is_precise});
     budget = error_budget::at(problem, x, objective, options.tolerance, metric, is_precise);
@@ -60,7 +61,7 @@ class newton_step {
       vector<> trial = x;
       add_scaled(trial, t, step);
       const bool is_too_far = scales_.drowns(x, trial, std::min(fall * t, std::abs(objective)));
-      const double slope = is_too_far ? infinity : dot(problem.gradient(trial, is_precise), step);
+      const double slope = is_too_far ? infinity : dot(problem.trimmed_gradient(trial, is_precise), step);
       const bool is_safe = (slope <= 0 && trusts_slopes) || fall * t <= budget.objective_noise;
       if (std::abs(slope) <= fall / 2 && (is_safe || problem.objective(trial) <= objective)) return t;
       (slope < 0 ? low : high) = t;
@@ -110,6 +111,7 @@ class newton_step {
       extent = size + extent * std::pow(size / previous, 2);
       previous = size;
       const vector<> image = product(problem.projected(direction));
+      problem.count(problem.size());
       const double curvature = dot(direction, image);
       if (!(curvature > extent * std::max(metric.least_ratio() / 100, least_curvature)))
         break;  // H's null space.
@@ -125,7 +127,9 @@ class newton_step {
   /// rounding, for which this allows 100 times the usual size there, and 30 times elsewhere.
   double most_hidden(const chosen_metric& metric, const vector<>& residual, double size) const {
     if (!(metric.along_null_space(residual) <= 1e4 * budget.dispersion)) return infinity;
-    if (size <= 1e3 * budget.sum_noise) return size;  // Rounding gives as much, so no more can be known.
+    // If rounding gives as much, no more can be known.
+    if (size <= 1e3 * budget.sum_noise && metric.diagonal_size(residual) <= 1e3 * budget.sum_noise)
+      return size;
     return size / metric.least_ratio();
   }
 

@@ -7,16 +7,28 @@ module;
 #include <limits>
 module symsplit:fit_state;
 import :errors;
-import :tuning;
 import :vector;
 
 namespace symsplit {
 
 enum class fit_stage {
   fresh,  ///< No period has run.
+  samples,
   minibatches,
+  quasi_newton,
+  confirmed,  ///< By a bound that needs no Hessian.
   newton,
   thorough,  ///< Newton's method with the best metric and gradient there are.
+};
+
+/// Where F(x) lies.
+struct objective_range {
+  double low = 1, high = 0;
+
+  static objective_range exactly(double value) { return {value, value}; }
+  bool is_known() const { return low <= high; }
+  double least_size() const { return std::max({low, -high, 0.0}); }
+  double greatest_size() const { return std::max(high, -low); }
 };
 
 /// Counts the periods since the last real gain.
@@ -41,14 +53,20 @@ struct progress_record {
 /// Its counts are doubles, like all that a snapshot stores.
 struct fit_state {
   fit_stage stage = fit_stage::fresh;
-  tuning settings{};
+  double step = 1;      ///< Of the minibatch periods, like the next two.
+  double friction = 2;  ///< Critical damping at curvature 1.
+  double retries = 0;
+  double samples_left = 0;
   progress_record progress{};
-  double known_objective = 0;  ///< The last that was computed.
-  double widening = 0;         ///< Of the metric's sample.
-  double polished = 0;         ///< Steps taken only to sharpen x.
+  objective_range objective{};  ///< Kept up by the quasi-Newton stage.
+  double gap = 0;               ///< The estimate of F(x) − F*, once confirmed.
+  double widening = 0;          ///< Of the metric.
+  double polished = 0;          ///< Steps taken only to sharpen x.
   double trimming_changes = 0;
-  double metric_epoch = 0;  ///< When and where the minibatches' metric was built.
-  vector<> metric_point{};
+  double passes = 0;
+  double has_gradient = 0;  ///< Whether those include the one for ∇F(x).
+  double epochs = -1;       ///< When it was stored.
+  double fall = 0;          ///< In F over the quasi-Newton steps, as their slopes suggest.
 
   /// The share of the promised gap that may be left out of F. If that fails, next to nothing, for an outlier
   /// that is fitted closely and still matters; and then all that can be spared, for terms that never settle.
@@ -64,50 +82,56 @@ struct fit_state {
     progress = {};
   }
 
-  vector<> packed(double greatest) {
-    auto memory = zeros(metric_point.size() + 1 + numbers().size());
-    double* next = std::copy_n(metric_point.data(), metric_point.size(), memory.data());
+  /// The memory holds x, the stage and the numbers, as the problem's number type can.
+  void pack(const vector<>& x, bool is_float, vector<>& memory) {
+    const double greatest = is_float ? std::numeric_limits<float>::max() : std::numeric_limits<double>::max();
+    memory.resize({x.size() + 1 + numbers().size()});
+    double* next = std::copy_n(x.data(), x.size(), memory.data());
     *next++ = static_cast<double>(stage);
-    for (const double* number : numbers())
-      *next++ = std::isnan(*number) ? 0 : std::clamp(*number, -greatest, greatest);
-    return memory;
+    for (const double* number : numbers()) {
+      const double finite = std::isnan(*number) ? 0 : std::clamp(*number, -greatest, greatest);
+      *next++ = is_float ? static_cast<float>(finite) : finite;
+    }
   }
 
-  /// The memory in a checkpoint of format version 1 has d + 8 numbers. Such a fit starts afresh from its x.
-  static fit_state unpacked(const vector<>& memory, const vector<>& x) {
-    fit_state state{.metric_point = x};
-    if (memory.size() == x.size() + 8) return state;
-    require_size("the resumed memory", memory.size(), x.size() + 1 + state.numbers().size());
-    std::copy_n(memory.data(), x.size(), state.metric_point.data());
-    const double* next = memory.data() + x.size();
+  /// The memory in an earlier checkpoint has d + 8 or d + 14 numbers. Such a fit starts afresh from its x.
+  static fit_state unpacked(const vector<>& memory, std::size_t dimension) {
+    fit_state state;
+    if (memory.size() == dimension + 8 || memory.size() == dimension + 14) return state;
+    require_size("the resumed memory", memory.size(), dimension + 1 + state.numbers().size());
+    const double* next = memory.data() + dimension;
     if (!(*next >= 0 && *next <= static_cast<double>(fit_stage::thorough)))
       reject("the resumed memory's stage", *next, "one of fit's");
     state.stage = static_cast<fit_stage>(*next++);
     for (double* number : state.numbers()) *number = *next++;
-    const tuning& settings = state.settings;
-    if (!is_finite(memory) ||
-        !(std::min({settings.step, settings.friction, settings.margin, settings.retries}) >= 0) ||
-        settings.retries > 1e15 || state.widening < 0)
+    const double least = std::min({state.step, state.friction, state.retries, state.samples_left, state.gap,
+                                   state.widening, state.passes});
+    if (!is_finite(memory) || least < 0 || state.retries > 1e15 || state.samples_left > 16)
       reject("the resumed memory", "not", "that of a fit");
     return state;
   }
 
  private:
   /// Checkpoints hold them in this order.
-  std::array<double*, 13> numbers() {
-    return {&settings.step,
-            &settings.friction,
-            &settings.margin,
-            &settings.retries,
+  std::array<double*, 18> numbers() {
+    return {&step,
+            &friction,
+            &retries,
+            &samples_left,
             &progress.periods,
             &progress.idle,
             &progress.least_decrement,
             &progress.least_objective,
-            &known_objective,
+            &objective.low,
+            &objective.high,
+            &gap,
             &widening,
             &polished,
-            &metric_epoch,
-            &trimming_changes};
+            &trimming_changes,
+            &passes,
+            &has_gradient,
+            &epochs,
+            &fall};
   }
 };
 

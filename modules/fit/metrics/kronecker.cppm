@@ -1,0 +1,103 @@
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <span>
+#include <vector>
+
+#include "kernels/linear_algebra.hpp"
+#include "kernels/products.hpp"
+#include "kernels/threads.hpp"
+module symsplit:kronecker_metric;
+import :block_metric;
+import :local_hessian;
+import :metric;
+import :vector;
+
+namespace symsplit {
+
+/// M = C ⊗ A + λI, for the covariance C of the classes and A of the columns. Along an eigenvector of C, with
+/// eigenvalue σ, that is σA + λI. Eigenvalues within a factor of two share one block metric.
+class kronecker_metric {
+  static constexpr std::size_t most_levels = 8;
+
+ public:
+  kronecker_metric(const local_hessian& h, const std::vector<std::size_t>& members)
+      : width_(h.layout.width()), q_(h.form_classes()), level_of_(h.layout.outputs) {
+    const std::vector<double> sigma = kernels::diagonalize({q_.data(), q_.size()}, classes());
+    const matrix<> a = h.form_columns(members);
+    const std::vector<double> diagonal = column_variances(h);
+    for (std::size_t end = classes(); end > 0;) {
+      const double top = std::max(sigma[end - 1], 1e-12);
+      std::size_t first = end - 1;
+      while (first > 0 && !(sigma[first - 1] < top / 2)) --first;
+      const double middle = std::sqrt(top * std::max(sigma[first], top / 2));
+      if (levels_.size() + 1 == most_levels) first = 0;
+      for (; end > first; --end) level_of_[end - 1] = levels_.size();
+      add_level(h, middle, diagonal, members, a);
+    }
+  }
+
+  void solve(std::span<double> g) const {
+    std::vector<double> turned = along_eigenvectors(g);
+    kernels::parallel_for(classes(), [&](std::size_t k) { levels_[level_of_[k]].solve(line(turned, k)); });
+    std::ranges::fill(g, 0);
+    kernels::add_product(lines(g.data()), 1, eigenvectors().transposed(), lines(turned.data()).transposed());
+  }
+
+  double square(std::span<double> s) const {
+    std::vector<double> turned = along_eigenvectors(s);
+    double sum = 0;
+    for (std::size_t k = 0; k < classes(); ++k) sum += levels_[level_of_[k]].square(line(turned, k));
+    return sum;
+  }
+
+  double norm_bound() const { return levels_.front().norm_bound(); }
+
+ private:
+  static double penalty(const local_hessian& h, std::size_t j) {
+    return j < h.layout.penalized() ? h.convexity : 0;
+  }
+
+  /// A's diagonal. Summed over the classes, H's has it and K − 1 times the penalty.
+  static std::vector<double> column_variances(const local_hessian& h) {
+    std::vector<double> variances(h.layout.width());
+    for (std::size_t j = 0; j < variances.size(); ++j) {
+      diagonal_entry sum{.epsilon = h.epsilon};
+      for (std::size_t i = j; i < h.layout.size(); i += variances.size()) {
+        sum.curvature += h.diagonal(i);
+        sum.blur += h.blur(i);
+      }
+      variances[j] =
+          std::max(sum.stiffened() - static_cast<double>(h.layout.outputs - 1) * penalty(h, j), 0.0);
+    }
+    return variances;
+  }
+
+  void add_level(const local_hessian& h, double sigma, std::vector<double> diagonal,
+                 const std::vector<std::size_t>& members, matrix<> a) {
+    for (std::size_t j = 0; j < width_; ++j) diagonal[j] = sigma * diagonal[j] + penalty(h, j);
+    for (double& entry : a.storage()) entry *= sigma;
+    levels_.emplace_back(std::move(diagonal), members, std::move(a), quick_shift(h));
+  }
+
+  std::size_t classes() const { return level_of_.size(); }
+  kernels::strided<const double> eigenvectors() const { return {q_.data(), classes(), classes(), classes()}; }
+  kernels::strided<double> lines(double* entries) const { return {entries, classes(), width_, width_}; }
+  std::span<double> line(std::span<double> entries, std::size_t k) const {
+    return entries.subspan(k * width_, width_);
+  }
+
+  std::vector<double> along_eigenvectors(std::span<double> g) const {
+    std::vector<double> turned(g.size());
+    kernels::add_product(lines(turned.data()), 1, eigenvectors(), lines(g.data()).transposed());
+    return turned;
+  }
+
+  std::size_t width_;
+  matrix<> q_;
+  std::vector<std::size_t> level_of_;
+  std::vector<block_metric> levels_;
+};
+
+}  // namespace symsplit
