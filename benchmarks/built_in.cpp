@@ -3,7 +3,10 @@
 #include <malloc.h>
 
 #include <algorithm>
+#include <cmath>
 #include <cstdint>
+#include <fstream>
+#include <string>
 
 #include "timing.hpp"
 import symsplit.io;
@@ -19,7 +22,8 @@ struct job {
   std::size_t rows, columns, item_size, batch_size, epochs, threads;
   const char* ordering;
   double l2, step, friction, tolerance;
-  double bytes;  ///< Out: what the run allocated.
+  double bytes;   ///< Out: what the run allocated.
+  double passes;  ///< Out: those of a fit.
 };
 
 namespace {
@@ -27,6 +31,14 @@ namespace {
 double heap_bytes() {
   const auto heap = mallinfo2();
   return static_cast<double>(heap.uordblks + heap.hblkhd);
+}
+
+double resident_bytes(const std::string& key) {
+  std::ifstream status("/proc/self/status");
+  double kibibytes = NAN;
+  for (std::string word; status >> word;)
+    if (word == key) status >> kibibytes;
+  return 1024 * kibibytes;
 }
 
 /// Calls `use` with a function that makes the job's problem.
@@ -43,11 +55,13 @@ double with_problem(const job& given, const auto& use) {
   }
   auto labels = zeros<T>(given.rows);
   std::copy_n(given.labels, given.rows, labels.data());
+  const bool has_classes = std::ranges::max(labels.storage()) > 1;
   return use([&] {
-    return logistic<T>(given.row_starts
-                           ? matrix_view(sparse)
-                           : matrix_view<T>({values, given.rows * given.columns}, given.rows, given.columns),
-                       labels, {.l2 = given.l2});
+    return linear_problem<T>(
+        has_classes ? loss_kind::softmax : loss_kind::logistic,
+        given.row_starts ? matrix_view(sparse)
+                         : matrix_view<T>({values, given.rows * given.columns}, given.rows, given.columns),
+        labels, {.l2 = given.l2});
   });
 }
 
@@ -78,9 +92,39 @@ double time_epochs(job* given) {
 /// With the making of the problem, which checks the data as the peers do.
 double time_fit(job* given) {
   return with_problem<double>(*given, [&](const auto& make) {
-    return seconds_for([&] {
-      std::ranges::copy(fit(make(), {.tolerance = given->tolerance}).x.storage(), given->coefficients);
+    fit_options<> options{.tolerance = given->tolerance};
+    if (given->batch_size > 0) options.batch_size = given->batch_size;
+    if (given->ordering) options.ordering = ordering_named(given->ordering);
+    malloc_trim(0);
+    std::ofstream("/proc/self/clear_refs") << 5;  // The peak starts again from here.
+    const double before = resident_bytes("VmRSS:");
+    const double seconds = seconds_for([&] {
+      const auto done = fit(make(), options);
+      std::ranges::copy(done.x.storage(), given->coefficients);
+      given->passes = done.stop == stop_reason::converged ? done.passes : NAN;
     });
+    given->bytes = resident_bytes("VmHWM:") - before;
+    return seconds;
+  });
+}
+
+/// The Hessian of all the rows at zero. One entry goes to `coefficients`.
+double time_hessian(job* given) {
+  return with_problem<double>(*given, [&](const auto& make) {
+    const auto problem = make();
+    batch_list all(given->rows, given->rows);
+    all.cut(given->rows);
+    return seconds_for(
+        [&] { given->coefficients[0] = problem.hessian(all[0], zeros(problem.dimension()))(1, 0); });
+  });
+}
+
+/// The same for the gradient.
+double time_gradient(job* given) {
+  return with_problem<double>(*given, [&](const auto& make) {
+    const auto problem = make();
+    return seconds_for(
+        [&] { given->coefficients[0] = full_gradient(problem, zeros(problem.dimension()))(0); });
   });
 }
 

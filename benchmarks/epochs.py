@@ -28,7 +28,7 @@ class Epochs:
             "batch_size": batch_size,
             "threads": threads,
         }
-        seconds, x, self.bytes = ours.call(
+        seconds, x, job = ours.call(
             "epochs",
             *self.data,
             **settings,
@@ -37,6 +37,7 @@ class Epochs:
             step=self.step,
             friction=0.4 / self.step,
         )
+        self.bytes = job.bytes
         self.reached.append(objective(*self.data, x))
         return 1e9 * seconds / (self.epochs * len(self.data[1]))
 
@@ -49,12 +50,13 @@ class Epochs:
         self.reached.append(objective(*self.data, np.append(model.coef_, model.intercept_)))
         return 1e9 * (times[1] - times[0]) / (self.epochs * len(self.data[1]))
 
-    def compare(self, work: str, *variants: tuple[str, int]) -> None:
+    def compare(self, work: str, *variants: tuple[str, int, int]) -> None:
         *mine, theirs = medians(*(partial(self.ours, *variant) for variant in variants), self.peer)
         require(max(self.reached) < 1.01 * min(self.reached), f"{work}: objectives {self.reached}")
-        for (ordering, batch_size), time in zip(variants, mine, strict=True):
+        for (ordering, batch_size, threads), time in zip(variants, mine, strict=True):
             row(
-                f"epoch, {work}, batch {batch_size}, `{ordering}`",
+                f"epoch, {work}, batch {batch_size}, `{ordering}`"
+                + (", two threads" if threads == 2 else ""),
                 time,
                 "`SGDClassifier`",
                 theirs,
@@ -64,7 +66,7 @@ class Epochs:
 
 def small() -> None:
     cached = Epochs(*dense_data(4435, 36), 400)
-    cached.compare("4435 × 37", ("sms", 256), ("rr", 256))
+    cached.compare("4435 × 37", ("sms", 256, 1), ("rr", 256, 1))
     best = ours.library.use_target(0).decode()
 
     def on_target(rank: int) -> float:
@@ -85,7 +87,7 @@ def small() -> None:
 def large() -> None:
     features, labels = dense_data(10**6, 100)
     wide, narrow = Epochs(features, labels, 4), Epochs(features.astype(np.float32), labels, 4)
-    wide.compare("1,000,000 × 100", ("sms", 256), ("rr", 256))
+    wide.compare("1,000,000 × 100", ("sms", 256, 1), ("rr", 256, 1))
     flat = features.ravel()
     with threadpool_limits(1):
         double, single, in_order, sequential, shuffled = medians(
@@ -104,8 +106,8 @@ def large() -> None:
     row("the same, batch 16384, two threads", two, "our one thread", one, "ns a row")
 
 
-def sparse() -> None:
-    rows, columns, entries = 500_000, 50_000, 75
+def sparse_data(columns: int) -> tuple[Any, Array]:
+    rows, entries = 500_000, 75
     random = np.random.default_rng(0)
     band = columns // entries
     indices = (random.integers(band, size=(rows, entries)) + band * np.arange(entries)).astype(np.int32)
@@ -115,10 +117,40 @@ def sparse() -> None:
         entries * np.arange(rows + 1, dtype=np.int32),
     )
     features = scipy.sparse.csr_matrix(parts, shape=(rows, columns))
-    runs = Epochs(features, draw_labels(features), 6, step=1.5, rate=1.5e-3)
-    runs.compare("sparse 500,000 × 50,000, 75 a row", ("sms", 4096))
+    return features, draw_labels(features)
+
+
+def sparse() -> None:
+    runs = Epochs(*sparse_data(50_000), 6, step=1.5, rate=1.5e-3)
+    runs.compare("sparse 500,000 × 50,000, 75 a row", ("sms", 4096, 1))
     runs.step = 0.375
-    runs.compare("the same", ("sms", 256))
+    runs.compare("the same", ("sms", 256, 1), ("sms", 256, 2))
+    wide = Epochs(*sparse_data(5_000_000), 6, step=0.375, rate=1.5e-3)
+    wide.compare("sparse 500,000 × 5,000,000, 75 a row", ("sms", 256, 1), ("sms", 256, 2))
+
+
+def products() -> None:
+    """Beside the bare products in NumPy's OpenBLAS, which stand for the machine's peak."""
+    features, labels = dense_data(20_000, 768)
+    classes = np.arange(len(labels)) % 200.0
+    points = np.ones((768, 200))
+
+    def mine(work: str, z: Array, expected: float) -> float:
+        seconds, found, _ = ours.call(work, features, z, l2=L2, threads=2)
+        require(abs(found[0] - expected) < 1e-12, work)
+        return seconds
+
+    entry = features[:, 0] @ features[:, 1] / (4 * len(labels))
+    slope = np.mean(features[:, 0] * (1 / 200 - (classes == 0)))
+    with threadpool_limits(2):
+        hessian, gram, gradient, both = medians(
+            partial(mine, "hessian", labels, entry),
+            partial(seconds_for, lambda: features.T @ features),
+            partial(mine, "gradient", classes, slope),
+            partial(seconds_for, lambda: features.T @ (features @ points)),
+        )
+    row("Hessian, 20,000 × 768, two threads", hessian, "OpenBLAS's Gram matrix alone", gram, "s")
+    row("gradient of 200 classes, the same rows", gradient, "OpenBLAS's two products alone", both, "s")
 
 
 def scaling() -> None:

@@ -12,7 +12,7 @@ Array = NDArray[Any]
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / "build/release"
 library = c.CDLL(str(BUILD / "benchmarks/libbenchmarks.so"))
-for name in ("epochs", "fit", "shuffled_read", "load", "own_problem"):
+for name in ("epochs", "fit", "hessian", "gradient", "shuffled_read", "load", "own_problem"):
     getattr(library, "time_" + name).restype = c.c_double
 library.use_target.restype = c.c_char_p
 
@@ -25,20 +25,25 @@ class Job(c.Structure):
         ),
         *((name, c.c_size_t) for name in ("rows", "columns", "item_size", "batch_size", "epochs", "threads")),
         ("ordering", c.c_char_p),
-        *((name, c.c_double) for name in ("l2", "step", "friction", "tolerance", "bytes")),
+        *((name, c.c_double) for name in ("l2", "step", "friction", "tolerance", "bytes", "passes")),
     )
 
 
-def call(work: str, features: Any, labels: Array, **settings: Any) -> tuple[float, Array, float]:
-    """Returns the seconds taken, the coefficients, and the bytes allocated."""
-    arrays = {"values": features, "labels": labels, "coefficients": np.zeros(features.shape[1] + 1)}
+def call(work: str, features: Any, labels: Array, **settings: Any) -> tuple[float, Array, Job]:
+    """Returns the seconds taken, the coefficients, and the job with its other results."""
+    outputs = int(labels.max()) + 1 if labels.max() > 1 else 1
+    arrays = {
+        "values": features,
+        "labels": labels,
+        "coefficients": np.zeros(outputs * (features.shape[1] + 1)),
+    }
     if scipy.sparse.issparse(features):
         arrays["values"] = features.data
         arrays["row_starts"] = features.indptr.astype(np.uint64)
         arrays["column_indices"] = features.indices.astype(np.uint32)
     shape = {"rows": features.shape[0], "columns": features.shape[1], "item_size": features.dtype.itemsize}
     job = Job(**{name: array.ctypes.data for name, array in arrays.items()}, **shape, **settings)
-    return getattr(library, "time_" + work)(c.byref(job)), arrays["coefficients"], job.bytes
+    return getattr(library, "time_" + work)(c.byref(job)), arrays["coefficients"], job
 
 
 def own_problem(dimension: int, batch_size: int, epochs: int, through_library: bool) -> tuple[float, float]:

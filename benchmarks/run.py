@@ -1,19 +1,33 @@
-"""Runs the benchmarks named on the command line, or all of them, and prints one table."""
+"""Runs the benchmarks named on the command line, or all of them, and prints their tables."""
 
 import sys
 
 import epochs
+import solutions
 import whole_jobs
+from workloads import WORKLOADS
 
-BENCHMARKS = (
-    *(epochs.small, epochs.large, epochs.sparse, whole_jobs.fit, whole_jobs.bias, epochs.own_problem),
+# These come first: they fork, which is safe only until this process has used oneTBB or OpenMP.
+SOLUTIONS = (*WORKLOADS, "classes")
+FORKING = (solutions.more_rows, solutions.orderings)
+PAIRS = (
+    *(epochs.small, epochs.large, epochs.sparse, epochs.products, whole_jobs.bias, epochs.own_problem),
     *(epochs.scaling, whole_jobs.load, whole_jobs.mpi, whole_jobs.build),
 )
 
 if __name__ == "__main__":
-    named = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}
-    if not set(sys.argv[1:]) <= set(named):
-        raise SystemExit("the benchmarks are " + ", ".join(named))
-    print("| work | ours | against | theirs | theirs ÷ ours |\n| --- | --- | --- | --- | --- |")
-    for name in sys.argv[1:] or named:
-        named[name]()
+    known = [*SOLUTIONS, *(benchmark.__name__ for benchmark in (*FORKING, *PAIRS))]
+    asked = {*sys.argv[1:]} or {*known}
+    if "fit" in asked:
+        asked = asked - {"fit"} | {*WORKLOADS}
+    if not asked <= {*known}:
+        raise SystemExit("the benchmarks are " + ", ".join(known) + "; fit is the first seven")
+    if asked & {*SOLUTIONS}:
+        solutions.table([name for name in SOLUTIONS if name in asked])
+    if asked - {*SOLUTIONS}:
+        print(
+            "| work | ours | against | theirs | theirs ÷ ours |\n| --- | --- | --- | --- | --- |", flush=True
+        )
+    for benchmark in (*FORKING, *PAIRS):
+        if benchmark.__name__ in asked:
+            benchmark()

@@ -5,7 +5,6 @@ import multiprocessing
 import os
 import subprocess
 import tempfile
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -14,51 +13,14 @@ from typing import Any
 import numpy as np
 import ours
 import pandas
-from measure import L2, dense_data, medians, require, row, seconds_for
+from measure import dense_data, medians, require, row, seconds_for
 from numpy_bias import squared_errors
 from ours import BUILD, ROOT, Array
-from sklearn.linear_model import LogisticRegression
 from threadpoolctl import threadpool_limits
 
 
 def output_of(*words: object) -> str:
     return subprocess.run([str(word) for word in words], capture_output=True, text=True, check=True).stdout
-
-
-def fit() -> None:
-    """The two leaders get the loosest power of ten as tolerance that reaches a relative error of 1e-6."""
-    features, labels = dense_data(10**6, 100, np.geomspace(3, 0.1, 100))
-
-    def mine(tolerance: float) -> tuple[float, Array]:
-        return ours.call("fit", features, labels, l2=L2, tolerance=tolerance, threads=2)[:2]
-
-    def peer(solver: str, tolerance: float) -> tuple[float, Array]:
-        model = LogisticRegression(C=1 / (L2 * len(labels)), solver=solver, tol=tolerance, max_iter=1000)
-        return seconds_for(lambda: model.fit(features, labels)), np.append(model.coef_, model.intercept_)
-
-    def tuned(solve: Callable[[float], tuple[float, Array]]) -> Callable[[], float]:
-        for tolerance in np.logspace(-5, -11, 7):
-            if np.linalg.norm(solve(tolerance)[1] - exact) <= 1e-6 * np.linalg.norm(exact):
-                return lambda: solve(tolerance)[0]
-        raise SystemExit("a solver did not reach 1e-6")
-
-    with threadpool_limits(2):
-        exact = peer("newton-cholesky", 1e-13)[1]
-        require(np.linalg.norm(mine(1e-8)[1] - exact) < 1e-6 * np.linalg.norm(exact), "fit")
-        default, loosest, newton = medians(
-            lambda: mine(1e-8)[0], tuned(mine), tuned(partial(peer, "newton-cholesky")), repeats=3
-        )
-        work = "`fit` to 1e-6, 1,000,000 × 100, two threads"
-        row(work, loosest, "`newton-cholesky`", newton, "s")
-        row("the same at its default tolerance", default, "`newton-cholesky`", newton, "s")
-        for solver, tolerance in (
-            ("newton-cg", 1e-8),
-            ("lbfgs", 1e-8),
-            ("saga", 1e-6),
-        ):  # Far slower: one try each.
-            seconds, x = peer(solver, tolerance)
-            error = np.linalg.norm(x - exact) / np.linalg.norm(exact)
-            row("the same", default, f"`{solver}`, to {error:.0e}", seconds, "s")
 
 
 def timed_part(*arguments: Any) -> tuple[float, list[Array]]:

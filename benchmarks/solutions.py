@@ -1,0 +1,161 @@
+"""Time to a solution: `fit` beside other solvers, on the problems of workloads.py."""
+
+import math
+import statistics
+from functools import partial
+from typing import Any
+
+import numpy as np
+import ours
+import scipy.sparse
+import scipy.special
+import workloads
+from glum import GeneralizedLinearRegressor
+from measure import require, row, seconds_for
+from ours import Array
+from race import GOAL, THREADS, Run, Solver, finished, loosest, take_turns
+from sklearn.linear_model import LogisticRegression
+
+SIZE = 0.5
+DEFAULT_TOLERANCE = 1e-8
+
+
+def many_classes(seed: int, size: float) -> workloads.Workload:
+    random = np.random.default_rng(seed)
+    features = random.standard_normal((int(40_000 * size), 100))
+    scores = features @ random.normal(size=(100, 200)) / 5 + random.gumbel(size=(len(features), 200))
+    return features, scores.argmax(1).astype(float), 1 / len(features)
+
+
+class Problem:
+    def __init__(self, name: str, size: float = SIZE) -> None:
+        self.features, self.labels, self.l2 = workloads.WORKLOADS.get(name, many_classes)(0, size)
+        self.classes = int(self.labels.max()) + 1
+        self.minimizer = finished(self.fit, DEFAULT_TOLERANCE).x
+        self.least = self.objective(self.minimizer)
+
+    def objective(self, x: Array) -> float:
+        lines = x.reshape(-1, self.features.shape[1] + 1)
+        margins = self.features @ lines[:, :-1].T + lines[:, -1]
+        if self.classes == 2:
+            margins = np.column_stack([np.zeros(len(margins)), margins])
+        own = margins[np.arange(len(margins)), self.labels.astype(int)]
+        loss = np.mean(scipy.special.logsumexp(margins, axis=1) - own)
+        return float(loss + self.l2 / 2 * np.sum(lines[:, :-1] ** 2))
+
+    def gap(self, x: Array) -> float:
+        gap = (self.objective(x) - self.least) / (math.log(self.classes) - self.least)
+        require(gap > -1e-12, "a solver went below our minimum")
+        return gap
+
+    def data_bytes(self) -> int:
+        y = self.features
+        return sum(a.nbytes for a in ((y.data, y.indices, y.indptr) if scipy.sparse.issparse(y) else (y,)))
+
+    def fit(self, tolerance: float, **settings: Any) -> Run:
+        seconds, x, job = ours.call(
+            "fit", self.features, self.labels, l2=self.l2, tolerance=tolerance, threads=THREADS, **settings
+        )
+        require(not math.isnan(job.passes), "fit did not converge")
+        return Run(seconds, x, job.passes, job.bytes)
+
+    def run_model(self, model: Any, features: Any) -> Run:
+        seconds = seconds_for(lambda: model.fit(features, self.labels))
+        return Run(seconds, np.column_stack([np.atleast_2d(model.coef_), np.atleast_1d(model.intercept_)]))
+
+    def scikit_learn(self, solver: str, tolerance: float, **settings: Any) -> Run:
+        c = 1 / (self.l2 * len(self.labels))
+        model = LogisticRegression(C=c, solver=solver, tol=tolerance, max_iter=100_000, **settings)
+        return self.run_model(model, self.features)
+
+    def glum(self, by_columns: Any, tolerance: float) -> Run:
+        settings = {"family": "binomial", "alpha": self.l2, "l1_ratio": 0, "max_iter": 1000}
+        return self.run_model(GeneralizedLinearRegressor(gradient_tol=tolerance, **settings), by_columns)
+
+    def peers(self) -> dict[str, Solver]:
+        solvers: dict[str, Solver] = {"newton-cg": partial(self.scikit_learn, "newton-cg")}
+        if self.classes == 2:
+            # liblinear penalises the intercept b. With its column scaled by s, that costs F about λb²/2s⁴.
+            allowed = GOAL * (math.log(2) - self.least) / 4
+            scale = max(1.0, (self.l2 * self.minimizer[-1] ** 2 / (2 * allowed)) ** 0.25)
+            liblinear = partial(self.scikit_learn, "liblinear", intercept_scaling=scale)
+            y = self.features
+            solvers |= {
+                "liblinear-dual": partial(liblinear, dual=True),
+                "liblinear": liblinear,
+                "glum": partial(self.glum, y.tocsc() if scipy.sparse.issparse(y) else np.asfortranarray(y)),
+            }
+        return solvers | {
+            name: partial(self.scikit_learn, name) for name in ("newton-cholesky", "lbfgs", "saga")
+        }
+
+    def tuned(self, solve: Solver) -> tuple[Solver, float]:
+        found = loosest(solve, self.gap, 600)
+        if isinstance(found, str):
+            raise SystemExit("fit did not reach the goal: " + found)
+        return solve, found[0]
+
+
+def compare(name: str) -> float:
+    """Prints the workload's row, and returns our lead."""
+    problem = Problem(name)
+    peers = problem.peers()
+    reached: dict[str, tuple[float, Run]] = {}
+    outcomes = {}
+    for peer, solve in peers.items():
+        found = loosest(
+            solve, problem.gap, 2 * min((run.seconds for _, run in reached.values()), default=150)
+        )
+        outcomes[peer] = found if isinstance(found, str) else f"{found[1].seconds:.3g} s"
+        if not isinstance(found, str):
+            reached[peer] = found
+    require(reached, f"no peer solved {name}")
+    best = min(reached, key=lambda peer: reached[peer][1].seconds)
+    entries = problem.tuned(problem.fit), (problem.fit, DEFAULT_TOLERANCE)
+    tolerance, theirs = reached[best]
+    if theirs.seconds < 5:
+        mine, default, theirs = take_turns(*entries, (peers[best], tolerance))
+    else:
+        mine, default = take_turns(*entries)
+    others = ", ".join(f"`{peer}` {outcome}" for peer, outcome in outcomes.items() if peer != best)
+    lead = theirs.seconds / mine.seconds
+    cells = (
+        *(name, f"{mine.seconds:.3g} s", f"{mine.passes:.0f}"),
+        f"{mine.peak_bytes / 1e6:.0f} of {problem.data_bytes() / 1e6:.0f} MB",
+        *(f"`{best}` {theirs.seconds:.3g} s", f"{lead:.1f}"),
+        *(f"{default.seconds:.3g} s, {default.passes:.0f} passes", others),
+    )
+    print("| " + " | ".join(cells) + " |", flush=True)
+    return lead
+
+
+def table(names: list[str]) -> None:
+    print(
+        "| workload | `fit` | passes | peak memory | fastest peer | lead | `fit` by default | other peers |"
+    )
+    print("| --- " * 8 + "|", flush=True)
+    leads = {name: compare(name) for name in names}
+    if leads.keys() >= workloads.WORKLOADS.keys():
+        mean = statistics.geometric_mean(leads[name] for name in workloads.WORKLOADS)
+        print(f"\nThe geometric mean of the seven leads is {mean:.1f}.")
+    print(flush=True)
+
+
+def more_rows() -> None:
+    for name in ("correlated", "clicks"):
+        problems = Problem(name), Problem(name, 10 * SIZE)
+        usual, tall = take_turns(*(problem.tuned(problem.fit) for problem in problems), turns=1)
+        against = f"ours at ten times the rows, {tall.passes:.0f} passes"
+        row(f"`fit`, {name}, {usual.passes:.0f} passes", usual.seconds, against, tall.seconds, "s")
+
+
+def orderings() -> None:
+    problem = Problem("correlated")
+    names = ("rr", "sms")
+    batched = (
+        partial(problem.fit, batch_size=len(problem.labels) // 4, ordering=name.encode()) for name in names
+    )
+    usual, *runs = take_turns(*map(problem.tuned, (problem.fit, *batched)))
+    for name, run in zip(names, runs, strict=True):
+        against = f"ours with 4 batches and `{name}`, {run.passes:.0f} passes"
+        row(f"`fit`, correlated, {usual.passes:.0f} passes", usual.seconds, against, run.seconds, "s")
