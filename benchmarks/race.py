@@ -62,7 +62,10 @@ def finished(solve: Solver, tolerance: float) -> Run:
 
 
 def loosest(solve: Solver, gap: Callable[[Array], float], limit: float) -> tuple[float, Run] | str:
-    """The loosest power of ten as tolerance that reaches the goal, and its run."""
+    """The loosest power of ten as tolerance that reaches the goal, and its run.
+
+    `limit` is twice the time to beat.
+    """
     missed, digits = 0, 1
     while digits < 15:
         run = attempt(solve, 10.0**-digits, limit)
@@ -75,6 +78,8 @@ def loosest(solve: Solver, gap: Callable[[Array], float], limit: float) -> tuple
                     break
                 digits, run = looser, other
             return 10.0**-digits, run
+        if run.seconds > limit / 2:  # It has lost already.
+            return f"over {run.seconds:.2g} s"
         # A digit gains about two in the gap. This goes most of the way that that predicts.
         missed, digits = digits, digits + max(1, round(math.log10(excess) / 2.5))
     return "never close enough"

@@ -73,7 +73,8 @@ class Problem:
         return self.run_model(GeneralizedLinearRegressor(gradient_tol=tolerance, **settings), by_columns)
 
     def peers(self) -> dict[str, Solver]:
-        solvers: dict[str, Solver] = {"newton-cg": partial(self.scikit_learn, "newton-cg")}
+        names = ("newton-cg", "lbfgs", "newton-cholesky")
+        solvers: dict[str, Solver] = {name: partial(self.scikit_learn, name) for name in names}
         if self.classes == 2:
             # liblinear penalises the intercept b. With its column scaled by s, that costs F about λb²/2s⁴.
             allowed = GOAL * (math.log(2) - self.least) / 4
@@ -85,9 +86,7 @@ class Problem:
                 "liblinear": liblinear,
                 "glum": partial(self.glum, y.tocsc() if scipy.sparse.issparse(y) else np.asfortranarray(y)),
             }
-        return solvers | {
-            name: partial(self.scikit_learn, name) for name in ("newton-cholesky", "lbfgs", "saga")
-        }
+        return solvers | {"saga": partial(self.scikit_learn, "saga")}
 
     def tuned(self, solve: Solver) -> tuple[Solver, float]:
         found = loosest(solve, self.gap, 600)
@@ -102,9 +101,11 @@ def compare(name: str) -> float:
     peers = problem.peers()
     reached: dict[str, tuple[float, Run]] = {}
     outcomes = {}
-    for peer, solve in peers.items():
+    # The likeliest winner goes first, so that the others are stopped soon.
+    first = "liblinear-dual" if scipy.sparse.issparse(problem.features) else "newton-cg"
+    for peer in sorted(peers, key=lambda peer: peer != first):
         found = loosest(
-            solve, problem.gap, 2 * min((run.seconds for _, run in reached.values()), default=150)
+            peers[peer], problem.gap, 2 * min((run.seconds for _, run in reached.values()), default=30)
         )
         outcomes[peer] = found if isinstance(found, str) else f"{found[1].seconds:.3g} s"
         if not isinstance(found, str):
