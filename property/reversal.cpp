@@ -92,11 +92,11 @@ TEST(Reversal, HeavyBallAndNesterovAreTheirTwoTermRecurrences) {
     const double h = any_step();
     auto x = c.start.x;
     auto previous = x;
-    for (std::size_t k = 0; k < batches.size(); ++k) {
+    for (const batch rows : batches) {
       auto next = x;
       scale(next, 1 + std::exp(-gamma * h));
       add_scaled(next, -std::exp(-gamma * h), previous);
-      add_scaled(next, -h * h, c.gradient(batches[k], name == "nesterov" ? next : x));
+      add_scaled(next, -h * h, c.gradient(rows, name == "nesterov" ? next : x));
       previous = std::exchange(x, next);
     }
     state<> s{c.start.x, zeros(x.size())};

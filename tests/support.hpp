@@ -34,7 +34,7 @@ std::vector<double> values_of(const auto& tensor) { return {tensor.data(), tenso
 std::vector<std::vector<std::size_t>> lists_of(const auto& batches) {
   std::vector<std::vector<std::size_t>> lists;
   lists.reserve(batches.size());
-  for (std::size_t k = 0; k < batches.size(); ++k) lists.emplace_back(batches[k].begin(), batches[k].end());
+  for (const auto& rows : batches) lists.emplace_back(rows.begin(), rows.end());
   return lists;
 }
 

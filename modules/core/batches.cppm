@@ -1,6 +1,7 @@
 module;
 #include <algorithm>
 #include <cstddef>
+#include <iterator>
 #include <numeric>
 #include <span>
 #include <vector>
@@ -36,6 +37,28 @@ export class batch_list {
   inline std::size_t batch_size() const { return batch_size_; }                    ///< n
   std::size_t batches_per_epoch() const { return divide_up(rows_, batch_size_); }  ///< R
 
+  /// 1/n, by which to multiply a batch's summed gradients. The short last batch gets it too, so that an
+  /// epoch's gradients add up to (N/n) ∇F.
+  inline double weight() const { return 1 / static_cast<double>(batch_size_); }
+
+  struct iterator {
+    using value_type = batch;
+    using difference_type = std::ptrdiff_t;
+    using iterator_concept = std::forward_iterator_tag;
+    const batch_list* list = nullptr;
+    std::size_t place = 0;
+
+    inline batch operator*() const { return (*list)[place]; }
+    inline iterator& operator++() {
+      ++place;
+      return *this;
+    }
+    inline iterator operator++(int) { return {list, place++}; }
+    bool operator==(const iterator&) const = default;
+  };
+
+  inline iterator begin() const { return {this, 0}; }
+  inline iterator end() const { return {this, size()}; }
   inline std::size_t size() const { return cuts_.size(); }
   inline batch operator[](std::size_t k) const { return {indices_.data() + cuts_[k].first, cuts_[k].size}; }
 

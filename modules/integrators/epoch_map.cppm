@@ -27,14 +27,13 @@ class epoch_map {
     require_size("the batch list's rows", batches.rows(), problem_->size());
     require_size("x", s.x.size(), d);
     require_size("v", s.v.size(), d);
-    // The short last batch is divided by the nominal n too, so an epoch's gradients sum to (N/n) ∇F.
-    const double weight = 1 / static_cast<double>(batches.batch_size());
+    const double weight = batches.weight();
     // The compiler can hoist the coefficients of a plain local copy, since no store in the loop can change
     // it.
     std::conditional_t<std::is_trivially_copyable_v<I>, I, I&> integrator = integrator_;
-    for (std::size_t k = 0; k < batches.size(); ++k) {
+    for (const batch rows : batches) {
       auto gradient = [&](const vector<T>& x) -> const vector<T>& {
-        problem_->sum_gradients(batches[k], x, g_);
+        problem_->sum_gradients(rows, x, g_);
         if (g_.storage().size() != d) require_size("the gradient", g_.size(), d);
         scale(g_, weight);
         return g_;

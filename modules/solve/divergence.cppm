@@ -44,8 +44,8 @@ class divergence_test {
     batches.cut(batches.rows());
     auto g = zeros<T>(x.size());
     double sum = 0;
-    for (std::size_t k = 0; k < batches.size(); ++k) {
-      problem_->sum_gradients(batches[k], x, g);
+    for (const batch rows : batches) {
+      problem_->sum_gradients(rows, x, g);
       sum += norm(g);
     }
     return sum;

@@ -37,4 +37,28 @@ TEST(Orderings, UnknownNameListsTheKnownOnes) {
   EXPECT_TRUE(throws([] { ordering_named("cyclic"); }, "ordering must be one of rm, rr, sms"));
 }
 
+TEST(BatchSequence, GivesALoopOfOnesOwnTheStepsOfMinimize) {
+  static_assert(std::ranges::forward_range<batch_list> && std::ranges::input_range<batch_sequence<sms>>);
+  const auto problem =
+      row_problem(7, 1, [](std::size_t i, const auto& x, auto& g) { g(0) = x(0) - static_cast<double>(i); });
+  for (const auto& ordering : built_in_orderings()) {
+    batch_sequence batches(ordering, {.rows = 7, .batch_size = 3, .epochs = 3, .seed = 5});
+    double by_sums = 0;
+    double by_means = 0;
+    for (const batch rows : batches) {
+      double total = 0;
+      for (const std::size_t i : rows) total += static_cast<double>(i);
+      const auto size = static_cast<double>(rows.size());
+      by_sums -= 0.1 * batches.weight() * (size * by_sums - total);
+      by_means -= 0.1 * batches.share(rows) * (by_means - total / size);
+    }
+    const auto run =
+        minimize(problem, sgd{}, ordering, {.step = 0.1, .batch_size = 3, .epochs = 3, .seed = 5});
+    EXPECT_NEAR(by_sums, run.x(0), 1e-14) << ordering.name();
+    EXPECT_NEAR(by_means, run.x(0), 1e-14);
+  }
+  batch_sequence none(rr{}, {.rows = 7, .batch_size = 3, .epochs = 0});
+  EXPECT_TRUE(none.begin() == none.end());
+}
+
 }  // namespace

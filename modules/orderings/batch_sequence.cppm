@@ -1,0 +1,69 @@
+/// The batches of a whole run, for a training loop of one's own.
+module;
+#include <cstddef>
+#include <cstdint>
+#include <iterator>
+#include <span>
+#include <utility>
+export module symsplit:batch_sequence;
+import :batches;
+import :concepts;
+import :errors;
+import :orderings;
+
+export namespace symsplit {
+
+struct sequence_options {
+  std::size_t rows = 0;
+  std::size_t batch_size = 0;
+  std::size_t epochs = 1;  ///< Rounded up to whole periods.
+  std::uint64_t seed = 0;
+};
+
+/// The batches that `minimize` would take, as a range. Each lasts until the loop moves on.
+template <Ordering O>
+class batch_sequence {
+ public:
+  batch_sequence(O ordering, sequence_options options)
+      : ordering_(std::move(ordering)), batches_(options.rows, options.batch_size), seed_(options.seed) {
+    if (ordering_.period().epochs == 0) reject("the ordering's epochs in a period", 0, "at least 1");
+    periods_ = divide_up(options.epochs, ordering_.period().epochs);
+  }
+
+  /// By which to multiply the sum of any batch's gradients, or the mean of this one's.
+  double weight() const { return batches_.weight(); }
+  double share(batch rows) const {
+    return static_cast<double>(rows.size()) / static_cast<double>(batches_.batch_size());
+  }
+
+  struct iterator {
+    using value_type = batch;
+    using difference_type = std::ptrdiff_t;
+    batch_sequence* sequence = nullptr;
+    std::size_t period = 0, place = 0;
+
+    batch operator*() const { return sequence->batches_[place]; }
+    iterator& operator++() {
+      if (++place == sequence->batches_.size()) *this = sequence->start(period + 1);
+      return *this;
+    }
+    void operator++(int) { ++*this; }
+    bool operator==(std::default_sentinel_t) const { return period == sequence->periods_; }
+  };
+
+  iterator begin() { return start(0); }
+  std::default_sentinel_t end() const { return {}; }
+
+ private:
+  iterator start(std::size_t period) {
+    if (period < periods_) draw_period(ordering_, batches_, {.seed = seed_, .period = period});
+    return {this, period, 0};
+  }
+
+  O ordering_;
+  batch_list batches_;
+  std::uint64_t seed_;
+  std::size_t periods_ = 0;
+};
+
+}  // namespace symsplit
