@@ -9,6 +9,7 @@
 #include <memory>
 #include <vector>
 
+#include "kernels/memory.hpp"
 #include "kernels/targets.hpp"
 #include "kernels/threads.hpp"
 
@@ -57,10 +58,9 @@ HWY_INLINE void adjust_residuals(const linear_task<T>& task, std::span<const siz
     mix_classes<T>({task.mixing + rows[i] * task.count, task.count}, r + i);
 }
 
-/// This thread's scratch space, zeroed and aligned for any vector.
+/// Zeroed, and aligned for any vector.
 template <class T>
-T* zeroed_scratch(size_t size) {
-  thread_local std::vector<T> storage;
+T* zeroed(std::vector<T>& storage, size_t size) {
   size_t bytes = size * sizeof(T) + 64;
   storage.assign(bytes / sizeof(T), 0);
   void* begin = storage.data();
@@ -90,7 +90,9 @@ template <class Rows, class T>
 HWY_NOINLINE void run_blocks(const linear_task<T> task, std::span<const size_t> rows, T* out,
                              bool margins_only) {
   const size_t size = task.count * block;
-  T* const m = zeroed_scratch<T>(2 * size + Rows::scratch_size(task));
+  thread_local std::vector<T> spare;
+  moved_out scratch(spare);
+  T* const m = zeroed(scratch.items, 2 * size + Rows::scratch_size(task));
   T* const totals = m + size;  // Of the residuals, which are the intercepts' gradients.
   alignas(64) std::array<T, block> labels{};
   alignas(64) std::array<T, block> weights{};
@@ -182,9 +184,10 @@ void sum_gradients(const linear_task<T>& task, std::span<const std::size_t> rows
     return;
   }
   const std::size_t size = task.count * task.width;
-  thread_local std::vector<T> storage;
-  storage.resize((parts - 1) * size);
-  T* const others = storage.data();
+  thread_local std::vector<T> spare;
+  moved_out storage(spare);
+  storage.items.resize((parts - 1) * size);
+  T* const others = storage.items.data();
   const auto sum_part = [&](std::size_t p) {
     const std::size_t first = rows.size() * p / parts;
     const std::size_t last = rows.size() * (p + 1) / parts;

@@ -18,4 +18,15 @@ void reserve_on_huge_pages(std::vector<T>& items, std::size_t capacity) {
   items.swap(grown);
 }
 
+/// Keeps a thread's spare vector from it for a while. A user's loss may come back to a kernel on that thread.
+template <class T>
+struct moved_out {
+  std::vector<T>& home;
+  std::vector<T> items{};
+
+  explicit moved_out(std::vector<T>& spare) : home(spare) { items.swap(home); }
+  moved_out(const moved_out&) = delete;
+  ~moved_out() { items.swap(home); }
+};
+
 }  // namespace symsplit::kernels

@@ -7,6 +7,7 @@ module;
 export module symsplit:row_problem;
 import :batches;
 import :errors;
+import :loan;
 import :vector;
 
 namespace symsplit {
@@ -23,7 +24,8 @@ class row_sum {
   std::size_t dimension() const { return dimension_; }
 
   inline void sum_gradients(batch rows, const vector<T>& x, vector<T>& out) const {
-    thread_local vector<T> g;
+    loan<vector<T>> scratch;
+    vector<T>& g = *scratch;
     if (g.size() != dimension_) g = zeros<T>(dimension_);
     require_size("out", out.size(), dimension_);
     out.fill(0);
