@@ -32,7 +32,7 @@ void for_each_file_row(const dataset& data, const auto& visit) {
 
 /// A target keeps all its digits, since those that matter may follow a large offset, as in a time.
 table to_table(const dataset& data, const predictions& made, bool exact_probabilities) {
-  const std::size_t classes = data.schema.classes.size();
+  const std::size_t classes = made.probabilities.shape(1);
   const auto text = [=](double value) {
     return exact_probabilities ? fmt::format("{}", value) : fmt::format("{:.6g}", value);
   };
@@ -42,8 +42,8 @@ table to_table(const dataset& data, const predictions& made, bool exact_probabil
   for_each_file_row(data, [&](std::optional<std::size_t> i) {
     auto& row = rows.emplace_back(classes + 1, "NA");
     if (!i) return;
-    row[0] = classes > 0 ? data.schema.class_name(static_cast<std::size_t>(made.values(*i)))
-                         : fmt::format("{}", made.values(*i));
+    row[0] = !data.schema.classes.empty() ? data.schema.class_name(static_cast<std::size_t>(made.values(*i)))
+                                          : fmt::format("{}", made.values(*i));
     for (std::size_t k = 0; k < classes; ++k) row[k + 1] = text(made.probabilities(*i, k));
   });
   return rows;
@@ -59,9 +59,11 @@ json to_json(const dataset& data, const predictions& made) {
     if (!i) return;
     values.back() =
         labels.empty() ? json(made.values(*i)) : labels[static_cast<std::size_t>(made.values(*i))];
-    for (std::size_t k = 0; k < labels.size(); ++k) probabilities.back().push_back(made.probabilities(*i, k));
+    for (std::size_t k = 0; k < made.probabilities.shape(1); ++k)
+      probabilities.back().push_back(made.probabilities(*i, k));
   });
   if (labels.empty()) return {{"predictions", values}};
+  if (made.probabilities.shape(1) == 0) return {{"classes", labels}, {"predictions", values}};
   return {{"classes", labels}, {"predictions", values}, {"probabilities", probabilities}};
 }
 

@@ -135,8 +135,14 @@ void convert_labels(table& cells, dataset& data) {
     schema.label = column->name;
     schema.label_position = cells.position(*column);
     schema.loss = cells.options().loss.value_or(loss_kind::logistic);
+    schema.huber_delta = cells.options().huber_delta;
   }
-  if (const any_loss loss(schema.loss); !loss.classifies()) {
+  if (const any_loss loss = loss_of(schema); !loss.classifies()) {
+    for (const double value : values.storage())
+      if (value < loss.traits().least_label)
+        cells.fail(complaint("the label, column {}, has the value {}, but {} {} needs at least {}",
+                             column->number(), value, option{"loss"}, loss.name(),
+                             loss.traits().least_label));
     if (cells.schema() || cells.options().positive.empty()) return;
     cells.fail(complaint("{} makes classes, so it does not go with {} {}", option{"positive"}, option{"loss"},
                          loss.name()));

@@ -33,6 +33,7 @@ struct read_options {
   std::optional<loss_kind> loss{};         ///< Logistic for two classes and softmax for more by default.
   std::optional<scaling> scale{};          ///< Standard for dense files and none for sparse ones by default.
   category_coding categories = category_coding::one_hot;
+  double huber_delta = 1;  ///< In the label's units.
 };
 
 }  // namespace symsplit

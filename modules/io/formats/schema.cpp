@@ -10,6 +10,10 @@ import :cells;
 
 namespace symsplit {
 
+any_loss loss_of(const data_schema& schema) {
+  return schema.loss == loss_kind::huber ? any_loss(huber_loss(schema.huber_delta)) : any_loss(schema.loss);
+}
+
 bool is_one_hot(const column_rule& rule, const data_schema& schema) {
   return !rule.categories.empty() && schema.categories == category_coding::one_hot;
 }

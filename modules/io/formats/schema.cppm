@@ -38,6 +38,8 @@ struct data_schema {
   std::size_t index_base = 1;
   std::vector<double> sparse_scales{};  ///< Each column's divisor. Empty if unscaled.
 
+  double huber_delta = 1;
+
   std::size_t features() const;
   /// Of the first `most` features: a column's name, "name=category" for a one-hot one, or a LIBSVM index.
   std::vector<std::string> feature_names(std::size_t most = SIZE_MAX) const;
@@ -51,6 +53,7 @@ struct data_schema {
 
 namespace symsplit {
 
+any_loss loss_of(const data_schema& schema);
 bool is_one_hot(const column_rule& rule, const data_schema& schema);
 
 /// Calls visit(j, rule) for each numeric column of a dense file, where j is the number of its feature.

@@ -24,7 +24,7 @@ coefficient_layout layout_of(const linear_model& model) {
 
 void check_model(const linear_model& model) {
   const data_schema& schema = model.schema;
-  require(suits_classes(schema.loss, schema.classes.size()), "the model's classes do not suit its loss");
+  require(suits_classes(loss_of(schema), schema.classes.size()), "the model's classes do not suit its loss");
   require(schema.sparse ? schema.columns.empty() && schema.file_columns == 1 && schema.index_base <= 1
                         : schema.sparse_columns == 0,
           "the model mixes dense and sparse columns");

@@ -46,8 +46,8 @@ trained_linear_model train_linear_model(const dataset& data, const linear_option
 
 struct predictions {
   vector<> values{};         ///< The likeliest class's number, or the target, for each row.
-  matrix<> probabilities{};  ///< A row for each row, and a column for each class.
-  /// Over the rows that have labels: accuracy and mean log loss for classes, RMSE for targets.
+  matrix<> probabilities{};  ///< A row for each row, and a column for each class if the loss gives them.
+  /// Over the rows that have labels: accuracy and mean loss for classes, RMSE for targets.
   std::optional<double> accuracy{}, loss{}, rmse{};
 };
 

@@ -20,7 +20,7 @@ linear_problem<> scoring_problem(const linear_model& model, const dataset& data)
     known(i) = std::isnan(labels(i)) ? 0 : 1;
     if (known(i) == 0) labels(i) = 0;
   }
-  return {model.schema.loss,
+  return {loss_of(model.schema),
           data.features(),
           labels,
           {.l2 = 0, .intercept = model.intercept, .weights = known, .classes = model.schema.classes.size()}};
@@ -90,11 +90,14 @@ predictions predict(const linear_model& model, const dataset& data) {
   const std::vector<double> margins = problem.margins(rows, model.coefficients);
 
   const std::size_t classes = model.schema.classes.size();
-  predictions made{.values = zeros(rows.size()), .probabilities = allocate_matrix(rows.size(), classes)};
+  const std::size_t odds = problem.loss().has_probabilities() ? classes : 0;
+  predictions made{.values = zeros(rows.size()), .probabilities = allocate_matrix(rows.size(), odds)};
   for (const std::size_t i : rows) {
     const auto own = std::span(margins).subspan(i * problem.outputs(), problem.outputs());
-    made.values(i) = classes > 0 ? likeliest_class(own) : own[0];
-    if (classes > 0) problem.loss().probabilities(own, std::span(&made.probabilities(i, 0), classes));
+    made.values(i) = classes > 0 ? likeliest_class(own) : problem.loss().prediction(own[0]);
+    if (!std::isfinite(made.values(i)))
+      throw file_error("data row " + std::to_string(i + 1) + ": the prediction is too large for a number");
+    if (odds > 0) problem.loss().probabilities(own, std::span(&made.probabilities(i, 0), classes));
   }
   score(problem, model.coefficients, data.labels, made);
   return made;

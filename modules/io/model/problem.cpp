@@ -21,7 +21,7 @@ linear_problem<> make_linear_problem(const dataset& data, linear_options<> optio
       options.centers[j] = rule.center / rule.scale;
     });
   }
-  return {data.schema.loss, data.features(), data.labels, std::move(options)};
+  return {loss_of(data.schema), data.features(), data.labels, std::move(options)};
 }
 
 std::vector<double> balanced_class_weights(const dataset& data) {

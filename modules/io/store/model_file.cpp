@@ -42,6 +42,7 @@ linear_model unpack(const json& content) {
                      .coefficients = to_vector(content.at("coefficients"))};
   data_schema& schema = model.schema;
   schema.loss = loss_in(content);
+  if (schema.loss == loss_kind::huber) content.at("huber_delta").get_to(schema.huber_delta);
   schema.categories = named<category_coding>(codings, content, "categories");
   content.at("classes").get_to(schema.classes);
   content.at("label").at("name").get_to(schema.label);
@@ -90,6 +91,7 @@ std::string to_string(const linear_model& model) {
                                   {"center", rule.center},
                                   {"scale", rule.scale},
                                   {"fill", rule.fill}});
+  if (schema.loss == loss_kind::huber) content["huber_delta"] = schema.huber_delta;
   if (schema.sparse)
     content["sparse"] = {{"columns", schema.sparse_columns},
                          {"index_base", schema.index_base},

@@ -6,7 +6,9 @@ module;
 #include <vector>
 module symsplit;
 import :logistic_loss;
+import :poisson_loss;
 import :softmax_loss;
+import :squared_hinge_loss;
 import :squared_loss;
 
 namespace symsplit {
@@ -14,9 +16,9 @@ namespace {
 
 const auto& built_in_list() {
   static const std::vector<std::pair<loss_kind, any_loss>> list{
-      {loss_kind::logistic, logistic_loss{}},
-      {loss_kind::softmax, softmax_loss{}},
-      {loss_kind::squared, squared_loss{}},
+      {loss_kind::logistic, logistic_loss{}}, {loss_kind::softmax, softmax_loss{}},
+      {loss_kind::squared, squared_loss{}},   {loss_kind::poisson, poisson_loss{}},
+      {loss_kind::huber, huber_loss{}},       {loss_kind::squared_hinge, squared_hinge_loss{}},
   };
   return list;
 }

@@ -12,6 +12,7 @@ module;
 export module symsplit:any_loss;
 import :declarations;
 import :errors;
+import :loan;
 import :loss;
 
 namespace symsplit {
@@ -25,6 +26,8 @@ struct loss_interface {
   virtual void curvature(std::span<const double> m, double z, std::span<double> out) const = 0;
   virtual void probabilities(std::span<const double> m, std::span<double> p) const = 0;
   virtual double link(double mean) const = 0;
+  virtual double prediction(double m) const = 0;
+  virtual double guide_curvature(double m, double z) const = 0;
 };
 
 template <Loss L>
@@ -63,6 +66,20 @@ class held_loss final : public loss_interface {
       return std::numeric_limits<double>::quiet_NaN();
   }
 
+  double prediction(double m) const override {
+    if constexpr (requires { loss_.prediction(m); })
+      return loss_.prediction(m);
+    else
+      return m;
+  }
+
+  double guide_curvature([[maybe_unused]] double m, [[maybe_unused]] double z) const override {
+    if constexpr (requires { loss_.guide_curvature(m, z); })
+      return loss_.guide_curvature(m, z);
+    else
+      return std::numeric_limits<double>::quiet_NaN();
+  }
+
  private:
   template <class T>
   inline void to_slopes(const margin_block<T>& block) const {
@@ -79,7 +96,8 @@ class held_loss final : public loss_interface {
       for (std::size_t i = 0; i < block.rows; ++i)
         lines[i] = static_cast<T>(loss_.slope(double{lines[i]}, double{block.labels[i]}));
     } else {
-      thread_local std::vector<double> scratch;
+      loan<std::vector<double>> lent;
+      std::vector<double>& scratch = *lent;
       scratch.resize(2 * block.outputs);
       const std::span m(scratch.data(), block.outputs);
       const std::span r(scratch.data() + block.outputs, block.outputs);
@@ -103,6 +121,10 @@ enum class loss_kind {
   logistic,  ///< log(1 + exp(m)) − z m, with z in [0, 1].
   softmax,   ///< log Σₖ exp(mₖ) − m_z, with z in 0 … K − 1.
   squared,   ///< (m − z)² / 2
+  // The attribute spares a switch over the first three a warning.
+  poisson [[maybe_unused]],        ///< exp(m) − z m, with z ≥ 0.
+  huber [[maybe_unused]],          ///< `huber_loss`, with δ = 1.
+  squared_hinge [[maybe_unused]],  ///< max(0, 1 − s m)², with s = 2z − 1 for z of 0 or 1.
 };
 
 std::vector<loss_kind> built_in_losses();
@@ -117,12 +139,15 @@ class any_loss {
   any_loss(L loss)
       : traits_(traits_of<loss_traits>(loss)),
         per_class_(!OneMarginLoss<L>),
+        has_probabilities_(
+            requires(std::span<const double> m, std::span<double> p) { loss.probabilities(m, p); }),
         settings_(std::is_empty_v<L> && !DeclaresSettings<L> ? std::string(traits_.name) : settings_of(loss)),
         loss_(hold(new held_loss<L>(std::move(loss)))) {}
 
   const loss_traits& traits() const { return traits_; }
   std::string_view name() const { return traits_.name; }
   bool classifies() const { return traits_.classifies || per_class_; }
+  bool has_probabilities() const { return has_probabilities_; }
   const std::string& declared_settings() const { return settings_; }
 
   /// The number of margins for each row, when there are this many classes.
@@ -132,6 +157,8 @@ class any_loss {
   void curvature(std::span<const double> m, double z, std::span<double> out) const;
   void probabilities(std::span<const double> m, std::span<double> p) const;
   double link(double mean) const { return loss_->link(mean); }  ///< NaN if the loss has none.
+  double prediction(double m) const { return loss_->prediction(m); }
+  double guide_curvature(double m, double z) const { return loss_->guide_curvature(m, z); }  ///< Or NaN.
 
   template <class T>
   inline void slopes(const margin_block<T>& block) const {
@@ -143,7 +170,7 @@ class any_loss {
   void require_margins(std::span<const double> m) const;
 
   loss_traits traits_;
-  bool per_class_;
+  bool per_class_, has_probabilities_;
   std::string settings_;
   std::shared_ptr<const loss_interface> loss_;
 };

@@ -61,7 +61,9 @@ concept PerClassLoss = requires(const L& loss, std::span<const double> m, double
 ///
 /// In place of `slope`, `slopes(block)` may turn a whole margin_block of float or double into its slopes.
 /// `link(mean)` may give the best constant margin for labels with this mean, or for a class with this share,
-/// and `probabilities(m, p)` each class's probability from a span of margins.
+/// and `probabilities(m, p)` each class's probability from a span of margins. With one margin,
+/// `prediction(m)` may give the label to expect, if that is not m; and `guide_curvature(m, z)` a positive
+/// stand-in for an ℓ″ that can vanish, by which `fit` scales its steps.
 export template <class L>
 concept Loss = (OneMarginLoss<L> || PerClassLoss<L>) && std::copy_constructible<L>;
 
