@@ -21,7 +21,7 @@ std::string declaration(std::string_view name, std::initializer_list<std::string
   return fmt::format("{}({})", name, list);
 }
 
-std::string data_setting(std::initializer_list<std::span<const std::byte>> arrays) {
+std::string data_setting(std::span<const std::span<const std::byte>> arrays) {
   std::uint64_t hash = 0;
   for (const auto bytes : arrays) hash = XXH3_64bits_withSeed(bytes.data(), bytes.size(), hash);
   return fmt::format("data #{:016x}", hash);

@@ -54,6 +54,9 @@ std::string setting(std::string_view name, double value);
 std::string declaration(std::string_view name, std::initializer_list<std::string> settings);
 
 /// "data #…", with the 64-bit XXH3 of the arrays.
-std::string data_setting(std::initializer_list<std::span<const std::byte>> arrays);
+std::string data_setting(std::span<const std::span<const std::byte>> arrays);
+inline std::string data_setting(std::initializer_list<std::span<const std::byte>> arrays) {
+  return data_setting(std::span(arrays.begin(), arrays.size()));
+}
 
 }  // namespace symsplit

@@ -17,6 +17,7 @@ struct linear_task {
   const std::size_t* row_starts;  ///< Null for a dense matrix.
   const std::uint32_t* column_indices;
   std::size_t columns;
+  std::size_t stride;           ///< From one dense row to the next.
   std::size_t width;            ///< Of a point: the columns, and the intercept if there is one.
   std::size_t outputs;          ///< Points that belong to one x.
   std::size_t entries_per_row;  ///< On average.

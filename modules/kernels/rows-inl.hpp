@@ -88,13 +88,13 @@ class dense_rows {
 
   /// The first line is enough to start the page walk and the hardware's own prefetcher. More only clog the
   /// queue.
-  HWY_INLINE void prefetch_row(size_t i) const { __builtin_prefetch(task_.values + i * task_.columns); }
+  HWY_INLINE void prefetch_row(size_t i) const { __builtin_prefetch(task_.values + i * task_.stride); }
 
   /// `in_order` says that the next block follows this one in memory.
   HWY_INLINE void margins(std::span<const size_t> rows, T* m, bool in_order) {
     for (size_t i = 0; i < block; ++i)
-      rows_[i] = task_.values + rows[std::min(i, rows.size() - 1)] * task_.columns;
-    next_ = in_order && task_.count == 1 && task_.columns * sizeof(T) < 4096
+      rows_[i] = task_.values + rows[std::min(i, rows.size() - 1)] * task_.stride;
+    next_ = in_order && task_.count == 1 && task_.stride == task_.columns && task_.columns * sizeof(T) < 4096
                 ? rows_[0] + block * task_.columns
                 : nullptr;
     size_t k = 0;
@@ -247,7 +247,7 @@ class scalar_rows {
 
   HWY_INLINE entries row(size_t i) const {
     static constexpr std::array<std::uint32_t, 3> first_columns{0, 1, 2};
-    if (!task_.row_starts) return {task_.values + i * task_.columns, first_columns.data(), task_.columns};
+    if (!task_.row_starts) return {task_.values + i * task_.stride, first_columns.data(), task_.columns};
     const size_t first = task_.row_starts[i];
     return {task_.values + first, task_.column_indices + first, task_.row_starts[i + 1] - first};
   }

@@ -4,28 +4,43 @@
 #include <array>
 
 namespace symsplit::kernels {
+namespace {
+
+/// Calls eights(k) for each whole eight of a row's entries, from entry k, and one(k) for the rest. A later
+/// row is fetched a line at a time as it goes. All at once would stall the loads of z.
+template <class T>
+[[gnu::always_inline]] inline void read_row(const row_pieces<T> pieces, std::size_t row,
+                                            std::size_t later_row, const auto& eights, const auto& one) {
+  std::size_t k = pieces.starts[row * pieces.stride];
+  const std::size_t end = pieces.starts[row * pieces.stride + 1];
+  std::size_t next = pieces.starts[later_row * pieces.stride];
+  const std::size_t last = pieces.starts[later_row * pieces.stride + 1];
+  const auto fetch = [&] {
+    __builtin_prefetch(pieces.values + std::min(next, last));
+    __builtin_prefetch(pieces.columns + std::min(next, last));
+  };
+  for (; k + 8 <= end; k += 8, next += 8) {
+    fetch();
+    eights(k);
+  }
+  for (; next < last + 8; next += 8) fetch();
+  for (; k < end; ++k) one(k);
+}
+
+constexpr std::size_t rows_ahead = 6;
+
+}  // namespace
 
 template <class T>
 void row_pieces<T>::gather(std::span<const std::size_t> rows, const pair* z, pair c, double* sums) const {
-  constexpr std::size_t rows_ahead = 6;
   for (std::size_t r = 0; r < rows.size(); ++r) {
-    std::size_t k = starts[rows[r] * stride];
-    const std::size_t end = starts[rows[r] * stride + 1];
-    // A later row is fetched a line at a time as this one is read. All at once would stall the loads of z.
-    const std::size_t* later = starts + rows[std::min(r + rows_ahead, rows.size() - 1)] * stride;
-    std::size_t next = later[0];
-    const auto fetch = [&] {
-      __builtin_prefetch(values + std::min(next, later[1]));
-      __builtin_prefetch(columns + std::min(next, later[1]));
-      next += 8;
-    };
     std::array<pair, 4> parts{};
-    for (; k + 8 <= end; k += 8) {
-      fetch();
-      for (std::size_t a = 0; a < 8; ++a) parts[a % 4] += z[columns[k + a]] * double{values[k + a]};
-    }
-    while (next < later[1] + 8) fetch();
-    for (; k < end; ++k) parts[0] += z[columns[k]] * double{values[k]};
+    const auto term = [&](std::size_t k) { return z[columns[k]] * double{values[k]}; };
+    const auto eights = [&](std::size_t k) {
+      for (std::size_t a = 0; a < 8; ++a) parts[a % 4] += term(k + a);
+    };
+    read_row(*this, rows[r], rows[std::min(r + rows_ahead, rows.size() - 1)], eights,
+             [&](std::size_t k) { parts[0] += term(k); });
     const pair sum = c * ((parts[0] + parts[1]) + (parts[2] + parts[3]));
     sums[r] = sum[0] + sum[1];
   }
@@ -37,14 +52,14 @@ void row_pieces<T>::scatter(std::span<const std::size_t> rows, const double* wei
   const std::uint32_t* const j = columns;
   for (std::size_t r = rows.size(); r-- > 0;) {  // The last rows are the likeliest to be still in cache.
     const pair kick = u * weights[r];
-    std::size_t k = starts[rows[r] * stride];
-    const std::size_t end = starts[rows[r] * stride + 1];
-    for (; k + 4 <= end; k += 4) {  // A row's columns differ, so four loads can go before their stores.
-      std::array<pair, 4> sums;
-      for (std::size_t a = 0; a < 4; ++a) sums[a] = z[j[k + a]] + kick * double{y[k + a]};
-      for (std::size_t a = 0; a < 4; ++a) z[j[k + a]] = sums[a];
-    }
-    for (; k < end; ++k) z[j[k]] += kick * double{y[k]};
+    const auto eights =
+        [=](std::size_t k) {  // A row's columns differ, so the loads can go before their stores.
+          std::array<pair, 8> sums;
+          for (std::size_t a = 0; a < 8; ++a) sums[a] = z[j[k + a]] + kick * double{y[k + a]};
+          for (std::size_t a = 0; a < 8; ++a) z[j[k + a]] = sums[a];
+        };
+    read_row(*this, rows[r], rows[r - std::min(r, rows_ahead)], eights,
+             [=](std::size_t k) { z[j[k]] += kick * double{y[k]}; });
   }
 }
 

@@ -70,7 +70,7 @@ TEST(OwnLoss, RunsAsTheBuiltInOneDoes) {
                                   {plain_softmax{}, loss_kind::softmax}}) {
     const linear_problem built_in(kind, data.features, data.labels, options);
     const auto minimizer = fit(built_in).x;
-    for (const auto features : {matrix_view<>(data.features), matrix_view<>(sparse)}) {
+    for (const auto& features : {matrix_view<>(data.features), matrix_view<>(sparse)}) {
       const linear_problem problem(own, features, data.labels, options);
       EXPECT_LT(distance(run(problem), run(built_in)), 1e-13);
       EXPECT_LT(distance(fit(problem).x, minimizer), 1e-7);

@@ -77,7 +77,7 @@ TEST(SparseSteps, HoldForClassesInterceptsAndFloat) {
 
 TEST(SparseSteps, HoldWhenRowsAreCutInTwo) {
   sparse_case<> data(450, 60);
-  data.y.columns = 2000;
+  data.y.columns = 7000;
   expect_the_same_path(logistic(data.y, data.z, {.weights = data.weights}), heavy_ball{}, 0.3, 210);
 }
 
@@ -96,6 +96,7 @@ struct clipped_ball : heavy_ball {
 
 struct pulled_problem : logistic<> {
   using logistic::logistic;
+  // NOLINTNEXTLINE(bugprone-derived-method-shadowing-base-method): that is what is tested.
   void sum_gradients(batch rows, const vector<>& x, vector<>& out) const {
     logistic::sum_gradients(rows, x, out);
     out(0) += 1;

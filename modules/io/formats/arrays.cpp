@@ -46,7 +46,7 @@ table read_dense(const matrix_view<>& features, const vector<>& labels, const re
   cells.line_word = "row";
   for (std::size_t i = 0; i < features.rows(); ++i) {
     cells.start_row(i + 1);
-    const auto row = features.values().subspan(i * width, width);
+    const auto row = features.values().subspan(i * features.row_stride(), width);
     for (table_column& column : cells.columns) {
       if (column.role == column_role::unused) continue;
       const std::size_t j = column.place;

@@ -42,24 +42,28 @@ matrix<> sum_in_parts(std::size_t rows, std::size_t parts, std::size_t size, con
 }  // namespace
 
 template <class T>
-matrix<> row_curvatures<T>::gram(std::span<const double> centres,
+matrix<> row_curvatures<T>::gram(std::span<const std::size_t> columns, std::span<const double> centres,
                                  const std::function<double(std::size_t)>& weight) const {
   constexpr std::size_t rows_at_a_time = 256;
-  const std::size_t w = problem_->layout().width();
+  const std::size_t w = columns.size();
+  const std::size_t width = problem_->layout().width();
+  const auto write_rows = [&](std::size_t first, std::size_t last, double* y) {
+    std::vector<double> whole(width);
+    for (std::size_t r = first; r < last; ++r) {
+      const double root = std::sqrt(weight(r) * share());
+      write_row(r, centres, whole);
+      for (std::size_t j = 0; j < w; ++j) *y++ = root * whole[w == width ? j : columns[j]];
+    }
+  };
   // A narrow matrix gives the threads too little to share, so then each takes its own rows.
   const std::size_t parts = w > 256 ? 1 : std::clamp<std::size_t>(rows_.size() / 2048, 1, 4);
   return sum_in_parts(rows_.size(), parts, w, [&](std::size_t first, std::size_t last, matrix<>& sum) {
     std::vector<double> a;
     for (; first < last; first += rows_at_a_time) {
       a.resize(std::min(rows_at_a_time, last - first) * w);
-      kernels::for_each_piece(a.size() / w, divide_up(1 << 16, w), [&](std::size_t begin, std::size_t end) {
-        for (std::size_t r = begin; r < end; ++r) {
-          const double root = std::sqrt(weight(first + r) * share());
-          const std::span y(&a[r * w], w);
-          write_row(first + r, centres, y);
-          for (double& entry : y) entry *= root;
-        }
-      });
+      kernels::for_each_piece(
+          a.size() / w, divide_up(1 << 16, width),
+          [&](std::size_t begin, std::size_t end) { write_rows(first + begin, first + end, &a[begin * w]); });
       kernels::add_gram({sum.data(), sum.size()}, a, w);
     }
   });
@@ -74,7 +78,7 @@ matrix<> row_curvatures<T>::hessian(std::span<const double> centres) const {
     const std::size_t k = pair / layout.outputs;
     const std::size_t l = pair % layout.outputs;
     if (l > k) return;
-    const matrix<> block = gram(centres, [&](std::size_t r) {
+    const matrix<> block = gram(first_rows(w), centres, [&](std::size_t r) {
       return k == l ? own_curvature(r, k) : factors_of(r)[k] * factors_of(r)[l];
     });
     const double sign = k == l ? 1 : -1;  // C is negative off its diagonal.
@@ -90,7 +94,7 @@ matrix<> row_curvatures<T>::covariance(std::span<const std::size_t> columns,
                                        std::span<const double> centres) const {
   if (columns.empty()) return square_of_zeros(0);
   if (!problem_->features().row_starts().empty()) return sparse_covariance(columns, centres);
-  return gram(centres, [&](std::size_t r) { return trace_of(r); });
+  return gram(columns, centres, [&](std::size_t r) { return trace_of(r); });
 }
 
 template <class T>

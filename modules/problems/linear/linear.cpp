@@ -7,6 +7,7 @@ module;
 #include <cmath>
 #include <cstdint>
 #include <functional>
+#include <memory>
 #include <numeric>
 #include <span>
 #include <string>
@@ -25,17 +26,35 @@ constexpr double most_classes = 1 << 24;  // The whole numbers that a float labe
 /// Σ y², which also shows whether they are all finite.
 template <class T>
 double checked_squares(std::span<const T> values) {
-  constexpr std::size_t piece = 1 << 18;
-  std::vector<double> sums(divide_up(values.size(), piece));
-  kernels::for_each_piece(values.size(), piece, [&](std::size_t first, std::size_t last) {
-    std::array<double, 8> lanes{};
-    std::size_t k = first;
-    for (; k + lanes.size() <= last; k += lanes.size())
-      for (std::size_t a = 0; a < lanes.size(); ++a) lanes[a] += double{values[k + a]} * values[k + a];
-    for (; k < last; ++k) lanes[0] += double{values[k]} * values[k];
-    const double sum = sums[first / piece] = std::accumulate(lanes.begin(), lanes.end(), 0.0);
-    for (k = first; k < last && !std::isfinite(sum); ++k)
-      if (!std::isfinite(values[k])) reject("each feature", values[k], "finite");
+  std::array<double, 8> lanes{};
+  std::size_t k = 0;
+  for (; k + lanes.size() <= values.size(); k += lanes.size())
+    for (std::size_t a = 0; a < lanes.size(); ++a) lanes[a] += double{values[k + a]} * values[k + a];
+  for (; k < values.size(); ++k) lanes[0] += double{values[k]} * values[k];
+  const double sum = std::accumulate(lanes.begin(), lanes.end(), 0.0);
+  for (k = 0; k < values.size() && !std::isfinite(sum); ++k)
+    if (!std::isfinite(values[k])) reject("each feature", values[k], "finite");
+  return sum;
+}
+
+/// The stored values, in pieces that leave out any gaps between the rows.
+template <class T>
+std::vector<std::span<const T>> pieces_of(const matrix_view<T>& y, std::size_t most) {
+  const bool has_gaps = y.entries() < y.values().size();
+  std::vector<std::span<const T>> pieces;
+  for (std::size_t first = 0; first < y.values().size();
+       first += has_gaps ? y.row_stride() : pieces.back().size())
+    pieces.push_back(
+        y.values().subspan(first, has_gaps ? y.columns() : std::min(most, y.values().size() - first)));
+  return pieces;
+}
+
+template <class T>
+double checked_squares(const matrix_view<T>& y) {
+  const auto pieces = pieces_of(y, 1 << 18);
+  std::vector<double> sums(pieces.size());
+  kernels::for_each_piece(pieces.size(), 1 + pieces.size() / 64, [&](std::size_t first, std::size_t last) {
+    for (; first < last; ++first) sums[first] = checked_squares(pieces[first]);
   });
   return std::accumulate(sums.begin(), sums.end(), 0.0);
 }
@@ -47,7 +66,9 @@ void require_label(const any_loss& loss, double z, double classes) {
   };
   const loss_traits& traits = loss.traits();
   if (z < traits.least_label || z > traits.greatest_label)
-    refuse(fmt::format("from {} to {}", traits.least_label, traits.greatest_label));
+    refuse(std::isinf(traits.greatest_label)
+               ? fmt::format("at least {}", traits.least_label)
+               : fmt::format("from {} to {}", traits.least_label, traits.greatest_label));
   if (loss.outputs(2) > 1 && (z < 0 || z >= classes || z != std::floor(z)))
     refuse("a class number, from 0 to classes − 1");
 }
@@ -66,43 +87,66 @@ template <class T>
 linear_problem<T>::linear_problem(any_loss loss, std::type_identity_t<matrix_view<T>> features,
                                   vector<T> labels, std::type_identity_t<linear_options<T>> options)
     : loss_(std::move(loss)),
-      features_(features),
-      labels_(std::move(labels)),
-      weights_(std::move(options.weights)),
-      centers_(std::move(options.centers)),
-      l2_(require_non_negative("l2", options.l2.value_or(1 / std::max(1.0, static_cast<double>(size()))))),
-      layout_{.columns = features.columns(), .intercept = options.intercept} {
+      features_(std::move(features)),
+      own_labels_(std::make_shared<const vector<T>>(std::move(labels))),
+      labels_(own_labels_->data(), own_labels_->size()) {
+  take(std::move(options));
+}
+
+template <class T>
+linear_problem<T>::linear_problem(any_loss loss, std::type_identity_t<matrix_view<T>> features,
+                                  borrowed<T> labels, std::type_identity_t<linear_options<T>> options)
+    : loss_(std::move(loss)), features_(std::move(features)), labels_(labels.values()) {
+  take(std::move(options));
+}
+
+template <class T>
+void linear_problem<T>::own_weights(vector<T> weights) {
+  own_weights_ = std::make_shared<const vector<T>>(std::move(weights));
+  weights_ = {own_weights_->data(), own_weights_->size()};
+}
+
+template <class T>
+void linear_problem<T>::take(linear_options<T> options) {
+  own_weights(std::move(options.weights));
+  if (options.borrowed_weights) {
+    if (!weights_.empty()) reject("weights", "given", "left out when borrowed_weights is given");
+    weights_ = options.borrowed_weights->values();
+  }
+  centers_ = std::move(options.centers);
+  l2_ = require_non_negative("l2", options.l2.value_or(1 / std::max(1.0, static_cast<double>(size()))));
+  layout_ = {.columns = features_.columns(), .intercept = options.intercept};
   if (layout_.width() == 0) reject("the number of columns", 0, "at least 1 when there is no intercept");
   require_size("labels", labels_.size(), size());
   if (!centers_.empty()) require_size("centers", centers_.size(), layout_.columns);
   for (const double center : centers_)
     if (!std::isfinite(center)) reject("each center", center, "finite");
-  mean_square_ = checked_squares(features_.values()) / std::max(1.0, static_cast<double>(size()));
+  mean_square_ = checked_squares(features_) / std::max(1.0, static_cast<double>(size()));
   const double classes = options.classes == 0 ? most_classes : static_cast<double>(options.classes);
-  for (const T z : labels_.storage()) require_label(loss_, z, classes);
+  for (const T z : labels_) require_label(loss_, z, classes);
   std::size_t& outputs = layout_.outputs = loss_.outputs(std::max<std::size_t>(options.classes, 2));
   if (outputs > 1)
-    for (const T z : labels_.storage()) outputs = std::max(outputs, static_cast<std::size_t>(z) + 1);
+    for (const T z : labels_) outputs = std::max(outputs, static_cast<std::size_t>(z) + 1);
 
-  if (weights_.size() > 0) require_size("weights", weights_.size(), size());
-  for (const T w : weights_.storage()) require_non_negative("each weight", w);
+  if (!weights_.empty()) require_size("weights", weights_.size(), size());
+  for (const T w : weights_) require_non_negative("each weight", w);
   if (options.class_weights.empty()) return;
   if (!loss_.classifies()) reject("class_weights", "given", "left out for a loss that has no classes");
   require_size("class_weights", options.class_weights.size(), std::max<std::size_t>(outputs, 2));
   for (const double w : options.class_weights) require_non_negative("each class weight", w);
   auto combined = zeros<T>(size());
   for (std::size_t i = 0; i < size(); ++i) {
-    if (outputs == 1 && labels_(i) != 0 && labels_(i) != 1)
-      reject("each label", labels_(i), "0 or 1 when classes are weighted");
-    combined(i) = static_cast<T>(weight(i) * options.class_weights[static_cast<std::size_t>(labels_(i))]);
+    if (outputs == 1 && labels_[i] != 0 && labels_[i] != 1)
+      reject("each label", labels_[i], "0 or 1 when classes are weighted");
+    combined(i) = static_cast<T>(weight(i) * options.class_weights[static_cast<std::size_t>(labels_[i])]);
   }
-  weights_ = std::move(combined);
+  own_weights(std::move(combined));
 }
 
 template <class T>
 linear_problem<T> linear_problem<T>::with_loss(any_loss loss) const {
   require_size("the loss's margins", loss.outputs(std::max<std::size_t>(outputs(), 2)), outputs());
-  for (const T z : labels_.storage()) require_label(loss, z, static_cast<double>(outputs()));
+  for (const T z : labels_) require_label(loss, z, static_cast<double>(outputs()));
   linear_problem other = *this;
   other.loss_ = std::move(loss);
   return other;
@@ -120,14 +164,15 @@ kernels::linear_task<T> linear_problem<T>::task(batch rows, const vector<T>& poi
           .row_starts = features_.row_starts().data(),
           .column_indices = features_.column_indices().data(),
           .columns = features_.columns(),
+          .stride = features_.row_stride(),
           .width = layout_.width(),
           .outputs = layout_.outputs,
-          .entries_per_row = features_.values().size() / std::max<std::size_t>(n, 1),
+          .entries_per_row = features_.entries() / std::max<std::size_t>(n, 1),
           .beyond_cache = features_.values().size_bytes() > 1 << 19,
           .slopes = ask_loss<T>,
           .loss = this,
           .labels = labels_.data(),
-          .weights = weights_.size() == 0 ? nullptr : weights_.data(),
+          .weights = weights_.empty() ? nullptr : weights_.data(),
           .points = points.data(),
           .count = points.size() / layout_.width()};
 }
@@ -198,7 +243,7 @@ double linear_problem<T>::objective(const vector<T>& x) const {
     std::vector<double> m(outputs());
     for (const T* next = all.data(); const std::size_t i : rows) {
       std::copy_n(std::exchange(next, next + m.size()), m.size(), m.data());
-      if (weight(i) > 0) total += weight(i) * loss_.value(m, labels_(i));
+      if (weight(i) > 0) total += weight(i) * loss_.value(m, labels_[i]);
     }
     losses[first / piece] = total;
   });
@@ -221,13 +266,17 @@ void linear_problem<T>::normalize(vector<T>& x) const {
 
 template <class T>
 std::string linear_problem<T>::declared_settings() const {
+  std::vector<std::span<const std::byte>> arrays;
+  for (const auto piece : pieces_of(features_, SIZE_MAX)) arrays.push_back(std::as_bytes(piece));
+  if (arrays.empty()) arrays.emplace_back();
+  arrays.insert(arrays.end(),
+                {std::as_bytes(features_.row_starts()), std::as_bytes(features_.column_indices()),
+                 std::as_bytes(labels_), std::as_bytes(weights_)});
   // The paper's λ is computed, and its last digits depend on the instruction set.
-  return declaration(
-      "linear",
-      {loss_.declared_settings(), fmt::format("l2 {:.12g}", l2_),
-       fmt::format("{} of {} coefficients penalised", layout_.penalized(), layout_.width()),
-       data_setting({std::as_bytes(features_.values()), std::as_bytes(features_.row_starts()),
-                     std::as_bytes(features_.column_indices()), bytes_of(labels_), bytes_of(weights_)})});
+  return declaration("linear",
+                     {loss_.declared_settings(), fmt::format("l2 {:.12g}", l2_),
+                      fmt::format("{} of {} coefficients penalised", layout_.penalized(), layout_.width()),
+                      data_setting(arrays)});
 }
 
 template class linear_problem<float>;

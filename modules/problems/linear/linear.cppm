@@ -3,6 +3,7 @@ module;
 #include <concepts>
 #include <cstddef>
 #include <functional>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string>
@@ -16,6 +17,7 @@ import :coefficients;
 import :concepts;
 import :data;
 import :errors;
+import :foreign;
 import :vector;
 
 extern "C++" {
@@ -37,16 +39,19 @@ struct linear_options {
   /// For columns that were centred: what was taken from each, in its present units. `fit` then knows how much
   /// rounding its values carry, and so which columns are dependent. F does not change.
   std::vector<double> centers{};
+  std::optional<borrowed<T>> borrowed_weights{};  ///< In place of `weights`.
 };
 
 /// A linear model with a `Loss`, or the built-in one that a `loss_kind` names. It views the features, and
-/// owns the labels and weights.
+/// owns the labels and weights unless they are `borrowed`.
 template <class T = double>
 class linear_problem {
  public:
   using scalar = T;
 
   linear_problem(any_loss loss, std::type_identity_t<matrix_view<T>> features, vector<T> labels,
+                 std::type_identity_t<linear_options<T>> options = {});
+  linear_problem(any_loss loss, std::type_identity_t<matrix_view<T>> features, borrowed<T> labels,
                  std::type_identity_t<linear_options<T>> options = {});
 
   inline std::size_t size() const { return features_.rows(); }
@@ -56,7 +61,7 @@ class linear_problem {
   inline const any_loss& loss() const { return loss_; }
   coefficient_layout layout() const { return layout_; }
   const matrix_view<T>& features() const { return features_; }
-  const vector<T>& labels() const { return labels_; }
+  inline std::span<const T> labels() const { return labels_; }
   const std::vector<double>& centers() const { return centers_; }
   /// (1/N) Σ ‖yᵢ‖², without the intercept's 1.
   double mean_squared_row_norm() const { return mean_square_; }
@@ -64,7 +69,7 @@ class linear_problem {
   /// Of a row, with its class's weight.
   inline double weight(std::size_t row) const {
     if (row >= size()) reject("row", static_cast<double>(row), "less than size()");
-    return weights_.storage().empty() ? 1 : weights_.flat(row);
+    return weights_.empty() ? 1 : weights_[row];
   }
 
   /// The same problem with another loss, which must take as many margins.
@@ -104,6 +109,9 @@ class linear_problem {
   std::string declared_settings() const;
 
  private:
+  /// Checks everything, once the loss, the features and the labels are set.
+  void take(linear_options<T> options);
+  void own_weights(vector<T> weights);
   /// The kernels' description of this problem at these points.
   kernels::linear_task<T> task(batch rows, const vector<T>& points) const;
   /// Runs the kernel, and adds the gradient of the regulariser about `centre`, or zero if that is null.
@@ -111,15 +119,19 @@ class linear_problem {
 
   any_loss loss_;
   matrix_view<T> features_;
-  vector<T> labels_, weights_;
+  std::shared_ptr<const vector<T>> own_labels_, own_weights_;
+  std::span<const T> labels_, weights_;
   std::vector<double> centers_;
-  double l2_, mean_square_ = 0;
+  double l2_ = 0, mean_square_ = 0;
   coefficient_layout layout_;
 };
 
 template <class T = double>
 struct logistic : linear_problem<T> {
   logistic(std::type_identity_t<matrix_view<T>> features, vector<T> labels,
+           std::type_identity_t<linear_options<T>> options = {})
+      : linear_problem<T>(loss_kind::logistic, features, std::move(labels), std::move(options)) {}
+  logistic(std::type_identity_t<matrix_view<T>> features, borrowed<T> labels,
            std::type_identity_t<linear_options<T>> options = {})
       : linear_problem<T>(loss_kind::logistic, features, std::move(labels), std::move(options)) {}
 };
@@ -129,11 +141,17 @@ struct softmax : linear_problem<T> {
   softmax(std::type_identity_t<matrix_view<T>> features, vector<T> labels,
           std::type_identity_t<linear_options<T>> options = {})
       : linear_problem<T>(loss_kind::softmax, features, std::move(labels), std::move(options)) {}
+  softmax(std::type_identity_t<matrix_view<T>> features, borrowed<T> labels,
+          std::type_identity_t<linear_options<T>> options = {})
+      : linear_problem<T>(loss_kind::softmax, features, std::move(labels), std::move(options)) {}
 };
 
 template <class T = double>
 struct least_squares : linear_problem<T> {
   least_squares(std::type_identity_t<matrix_view<T>> features, vector<T> targets,
+                std::type_identity_t<linear_options<T>> options = {})
+      : linear_problem<T>(loss_kind::squared, features, std::move(targets), std::move(options)) {}
+  least_squares(std::type_identity_t<matrix_view<T>> features, borrowed<T> targets,
                 std::type_identity_t<linear_options<T>> options = {})
       : linear_problem<T>(loss_kind::squared, features, std::move(targets), std::move(options)) {}
 };

@@ -83,7 +83,7 @@ row_curvatures<T>::row_curvatures(const linear_problem<T>& problem, batch rows, 
       if (weight == 0) continue;
       const std::span u(&factors_[(first + r) * m.size()], m.size());
       std::copy_n(&margins[r * m.size()], m.size(), m.data());
-      problem.loss().curvature(m, problem.labels()(here[r]), u);
+      problem.loss().curvature(m, problem.labels()[here[r]], u);
       for (double& factor : u) factor *= u.size() == 1 ? weight : std::sqrt(weight);
       if (u.size() > 1) totals_[first + r] = std::accumulate(u.begin(), u.end(), 0.0);
     }

@@ -36,7 +36,7 @@ class row_curvatures {
                      const std::function<void(std::span<const double>)>& visit) const;
 
   /// The lower triangle of the covariance of these columns, in rising order, weighted by C's trace. The
-  /// intercept's counts as the last. Dense rows must give all their columns, or none.
+  /// intercept's counts as the last.
   matrix<> covariance(std::span<const std::size_t> columns, std::span<const double> centres) const;
 
   /// The mean of C. With several margins, a shift of them all is given the mean curvature instead of none.
@@ -51,8 +51,9 @@ class row_curvatures {
   double trace_of(std::size_t r) const;
   /// Writes row r, centred, with the intercept's 1.
   void write_row(std::size_t r, std::span<const double> centres, std::span<double> y) const;
-  /// The lower triangle of the mean of weight(r) y yᵀ, for the centred rows.
-  matrix<> gram(std::span<const double> centres, const std::function<double(std::size_t)>& weight) const;
+  /// The lower triangle of the mean of weight(r) y yᵀ, for the centred rows on these columns.
+  matrix<> gram(std::span<const std::size_t> columns, std::span<const double> centres,
+                const std::function<double(std::size_t)>& weight) const;
   matrix<> sparse_covariance(std::span<const std::size_t> columns, std::span<const double> centres) const;
   double share() const;  ///< Of one row in the mean.
 

@@ -63,9 +63,9 @@ class lazy_period {
     transform(moving.matrix().inverse());
 
     batch last;
-    for (std::size_t k = 0; k < batches.size(); ++k) {
-      take_turn(last, batches[k], moving);
-      last = batches[k];
+    for (const batch next : batches) {
+      take_turn(last, next, moving);
+      last = next;
       const double share = static_cast<double>(last.size()) / static_cast<double>(batches.batch_size());
       const pair_step step(rule, share * problem_->l2());
       find_slopes(last, step.point, 1 / static_cast<double>(batches.batch_size()));
@@ -104,13 +104,13 @@ class lazy_period {
     const auto work = [&, kick = moving.kick(), point = moving.point()](std::size_t p) {
       const kernels::row_pieces<T> pieces{y.values().data(), y.column_indices().data(),
                                           parts_ > 1 ? &starts_[p] : y.row_starts().data(), parts_};
-      pieces.expect(next);
       for (std::size_t k = 0; k < layout_.outputs; ++k) {
         two_numbers* const z = &z_[k * layout_.width()];
         pieces.scatter(last, &slopes_[k * stride_], kick, z);
+        pieces.expect(next);
         pieces.gather(next, z, point, &margins_[(p * layout_.outputs + k) * stride_]);
       }
-      for (std::size_t r = 0; r < next.size() && p == 0; ++r) labels_[r] = problem_->labels().flat(next[r]);
+      for (std::size_t r = 0; r < next.size() && p == 0; ++r) labels_[r] = problem_->labels()[next[r]];
       for (std::size_t r = 0; r < next.size() && p + 1 == parts_; ++r)
         weights_[r] = problem_->weight(next[r]);
     };
@@ -157,7 +157,7 @@ template <class T>
 sparse_period<T> where_it_pays(const linear_problem<T>& problem, std::size_t batch_size) {
   const matrix_view<T>& y = problem.features();
   const std::size_t in_row = y.values().size() / y.rows();
-  if (y.row_starts().empty() || y.columns() < 1024 || in_row * batch_size > 8 * y.columns()) return {};
+  if (y.row_starts().empty() || y.columns() < 1024 || in_row * batch_size > 2 * y.columns()) return {};
   // The parts depend only on the sizes, so the bits do not depend on the number of threads.
   const std::size_t parts = std::clamp<std::size_t>(std::min(in_row / 24, in_row * batch_size / 6000), 1, 8);
   return lazy_period<T>(problem, batch_size, std::bit_floor(parts));
