@@ -23,6 +23,7 @@ struct arguments {
 
   symsplit::read_options data;
   std::optional<std::string> l2;
+  std::optional<double> l1, lower, upper;
   std::optional<symsplit::intercept_kind> intercept;
   std::vector<std::string> class_weights;
 
@@ -59,6 +60,7 @@ namespace cli {
 /// The file's data, or the simulated data. Says on standard error what it understood.
 symsplit::dataset load_data(const arguments& given, const symsplit::data_schema* schema = nullptr);
 symsplit::intercept_kind intercept_of(const arguments& given);
+symsplit::any_penalty penalty_of(const arguments& given);
 symsplit::linear_problem<> make_problem(const arguments& given, const symsplit::dataset& data);
 
 // verdict.cpp

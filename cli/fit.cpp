@@ -65,6 +65,7 @@ struct outcome {
 
 outcome fit_automatically(const arguments& given, const linear_problem<>& problem) {
   fit_options<> options{.seed = given.seed, .ordering = ordering_named(given.ordering.value_or("sms"))};
+  options.penalty = penalty_of(given);
   options.tolerance = given.tolerance.value_or(options.tolerance);
   options.epochs = given.epochs.value_or(options.epochs);
   if (given.batches || given.batch_size)
@@ -76,9 +77,11 @@ outcome fit_automatically(const arguments& given, const linear_problem<>& proble
   supervisor watch(given, options, [&] { return identify(problem, options); });
   const auto done = symsplit::fit(problem, options, watch);
   watch.finish(done);
+  const char* const without_batches = options.penalty ? "proximal-bfgs" : "l-bfgs";
+  const char* const method = options.batch_size ? "nesterov" : without_batches;
   return {done,
           done.x,
-          {{"method", options.batch_size ? "nesterov" : "l-bfgs"},
+          {{"method", method},
            {"ordering", options.ordering.name()},
            {"svrg", options.batch_size.has_value()},
            {"metric", done.metric},
@@ -97,7 +100,8 @@ outcome fit_as_told(const arguments& given, const auto& problem) {
                         .batches = given.batches,
                         .batch_size = given.batch_size,
                         .seed = given.seed,
-                        .tolerance = given.tolerance};
+                        .tolerance = given.tolerance,
+                        .penalty = penalty_of(given)};
   options.epochs = given.epochs.value_or(options.epochs);
   if (given.ratio) options.schedule = geometric_step{*given.ratio};
   if (given.delta) options.schedule = decreasing_step{*given.delta};
@@ -172,6 +176,7 @@ void print_tables(const json& report, const data_schema& schema, const vector<>&
 int fit(const arguments& given) {
   check_output(given.output, {given.file, given.checkpoint, given.resume});
   check_output(given.checkpoint, {given.file});
+  const any_penalty penalty = penalty_of(given);
   const dataset data = load_data(given);
   const auto problem = make_problem(given, data);
   outcome made = [&] {
@@ -179,15 +184,17 @@ int fit(const arguments& given) {
     return given.svrg ? fit_as_told(given, svrg(problem)) : fit_as_told(given, problem);
   }();
 
-  const double gradient = norm(full_gradient(problem, made.x));
+  const double gradient = norm(least_subgradient(problem, penalty, made.x));
   made.run.relative_gradient =
       gradient == 0 ? 0 : gradient / norm(full_gradient(problem, zeros(made.x.size())));
   json report{{"rows", problem.size()}, {"l2", problem.l2()}};
+  for (const auto& [key, value] : {std::pair("l1", given.l1), {"lower", given.lower}, {"upper", given.upper}})
+    if (value && std::isfinite(*value)) report[key] = *value;
   report.update(made.settings);
   report["epochs"] = made.run.epochs;
   if (!given.step) report["passes"] = std::round(10 * made.run.passes) / 10;
   report.update(json{{"stop", to_string(made.run.stop)},
-                     {"objective", problem.objective(made.x)},
+                     {"objective", problem.objective(made.x) + penalty_value(problem, penalty, made.x)},
                      {"gradient_norm", gradient},
                      {"relative_gradient", made.run.relative_gradient},
                      {"classes", class_labels(data.schema)}});

@@ -114,6 +114,8 @@ void add_problem_options(CLI::App& app, arguments& given) {
   add_list(app, "--class-weights", given.class_weights, "balanced, or LABEL=WEIGHT,...");
   add_choice<loss_kind>(app, "--loss", data.loss, losses_by_name(),
                         "(logistic for two classes, softmax for more)");
+  add_number(app, "--huber-delta", data.huber_delta,
+             "Where the huber loss turns linear, in the label's units (1)");
   app.add_option("--l2", given.l2, "The regularisation: a number, or paper (1/N)");
   add_choice<intercept_kind>(app, "--intercept", given.intercept,
                              {{"free", intercept_kind::free},
@@ -182,6 +184,9 @@ void add_fit(CLI::App& app, arguments& given) {
       ->excludes(checkpoint, resume, "--tol");
   fit.option_defaults()->group("Options");
   add_problem_options(fit, given);
+  add_number(fit, "--l1", given.l1, "Add this times the sum of the coefficients' sizes (0)");
+  add_number(fit, "--lower", given.lower, "A bound on the coefficients as optimised");
+  add_number(fit, "--upper", given.upper, "A bound on the coefficients as optimised");
   fit.callback([&given, resume] {
     if (resume->count() == 0 || !given.resume.empty()) return;
     if (given.checkpoint.empty()) throw CLI::ValidationError("--resume needs a file, or --checkpoint");

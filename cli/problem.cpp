@@ -44,7 +44,8 @@ dataset simulate(const read_options& options) {
       !options.positive.empty() || options.scale == scaling::standard)
     throw std::invalid_argument("--label, --weights, --drop, --positive and --scale need a FILE");
   const auto [features, labels] = simulated_data();
-  dataset data = dataset_from_arrays(features, labels, {.loss = options.loss, .scale = scaling::none});
+  dataset data = dataset_from_arrays(
+      features, labels, {.loss = options.loss, .scale = scaling::none, .huber_delta = options.huber_delta});
   data.layout = "generated as in the paper";
   for (column_rule& rule : data.schema.columns) rule.fill = 0;  // The mean of their distribution.
   return data;
@@ -84,6 +85,8 @@ double to_number(const std::string& text, std::string_view option) {
 }
 
 dataset load_data(const arguments& given, const data_schema* schema) {
+  if (given.data.huber_delta != 1 && given.data.loss != loss_kind::huber)
+    throw std::invalid_argument("--huber-delta needs --loss huber");
   dataset data =
       given.file.empty() && !schema ? simulate(given.data) : read_dataset(given.file, given.data, schema);
   describe(given.file.empty() ? "simulated data" : given.file, data);
@@ -92,6 +95,12 @@ dataset load_data(const arguments& given, const data_schema* schema) {
 
 intercept_kind intercept_of(const arguments& given) {
   return given.intercept.value_or(given.file.empty() ? intercept_kind::penalized : intercept_kind::free);
+}
+
+any_penalty penalty_of(const arguments& given) {
+  any_penalty l1 = given.l1.value_or(0) == 0 ? any_penalty() : l1_penalty(given.l1.value_or(0));
+  if (!given.lower && !given.upper) return l1;
+  return bounds(given.lower.value_or(-HUGE_VAL), given.upper.value_or(HUGE_VAL), l1);
 }
 
 linear_problem<> make_problem(const arguments& given, const dataset& data) {

@@ -3,6 +3,7 @@ module;
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 #include <optional>
 #include <string>
 #include <vector>
@@ -58,9 +59,10 @@ std::string verdict(const arguments& given, const data_schema& schema, const lin
   }
   const double at_zero = problem.objective(zeros(x.size()));
   const double objective = problem.objective(x);
-  if (objective > at_zero * (1 + 1e-9))
+  if (!given.lower && !given.upper && objective > at_zero + 1e-9 * std::abs(at_zero))
     notice("warning: the objective is higher than at the start; the step is too large");
-  if (problem.l2() == 0 && problem.loss().classifies() && objective < 1e-6 * at_zero)
+  if (problem.l2() == 0 && !penalty_of(given) && problem.loss().has_probabilities() &&
+      objective < 1e-6 * at_zero)
     notice("warning: the classes are separable, so with --l2 0 there is no finite minimiser");
   return "";
 }

@@ -46,6 +46,11 @@ class distributed {
 
   std::size_t size() const { return size_; }
   std::size_t dimension() const { return shard_->dimension(); }
+  auto layout() const
+    requires requires(const P& shard) { shard.layout(); }
+  {
+    return shard_->layout();
+  }
 
   /// Every rank must call it, with the same rows and x.
   void sum_gradients(batch rows, const vector<scalar>& x, vector<scalar>& out) const {

@@ -9,6 +9,7 @@ import :batches;
 import :concepts;
 import :errors;
 import :minimize;
+import :penalty;
 import :run;
 import :state;
 import :vector;
@@ -55,6 +56,7 @@ extrapolation<scalar_of<P>> extrapolate(const P& problem, I method, O ordering,
                                         Observers&&... observers) {
   if (options.resume || options.tolerance)
     reject("resume and tolerance", "given", "left out, as there are two runs");
+  if (options.penalty) reject("penalty", "given", "left out, as the orders hold for smooth problems only");
   if (options.epochs == 0) reject("epochs", 0, "at least 1");
   const std::size_t period = ordering.period().epochs;
   const std::size_t last_period = (options.epochs - 1) / period * period;

@@ -15,6 +15,8 @@ import :gradient;
 import :linear;
 import :linear_step;
 import :orderings;
+import :penalty;
+import :proximal;
 import :refinements;
 import :run;
 import :sparse_steps;
@@ -45,7 +47,9 @@ class driver {
         method_(method),
         map_(problem_, std::move(method)),
         batches_(problem.size(), options.batch_size_for(problem.size())),
-        start_(starting_point(options.start, problem.dimension())),
+        penalty_(applied_to(problem, options.penalty)),
+        start_(precision_cast<T>(allowed_by(
+            penalty_, precision_cast<double>(starting_point(options.start, problem.dimension()))))),
         run_(first_snapshot(start_, options.resume)),
         diverged_(problem, start_, batches_.batch_size()),
         average_(options.average_after ? problem.dimension() : 0) {
@@ -74,12 +78,7 @@ class driver {
 
     state<T>& now = run_;
     before_ = now;
-    if (const auto step = sparse_ && !averaging ? linear_step_of(method_, h) : std::nullopt)
-      sparse_(now, *step, batches_);
-    else
-      map_(now, h, batches_, [&] {
-        if (averaging) average_.add_step(now.x);
-      });
+    take_steps(now, h, averaging);
     if (diverged_(before_, now)) {
       now = before_;
       return stop_reason::diverged;
@@ -93,17 +92,32 @@ class driver {
  private:
   std::size_t period() const { return ordering_.period().epochs; }
 
-  bool converged() {
-    if (!options_.tolerance) return false;
-    if (!goal_) goal_ = *options_.tolerance * gradient_norm(zeros<T>(start_.size()));
-    return gradient_norm(run_.average.size() > 0 ? run_.average : run_.x) <= *goal_;
+  void take_steps(state<T>& now, double h, bool averaging) {
+    if (const auto step = sparse_ && !averaging && !penalty_ ? linear_step_of(method_, h) : std::nullopt) {
+      sparse_(now, *step, batches_);
+      return;
+    }
+    std::optional<proximal_map<T>> complete;
+    if (penalty_) complete.emplace(penalty_, linear_step_of(method_, h), now.x);
+    std::size_t k = 0;
+    map_(now, h, batches_, [&] {
+      if (complete) (*complete)(now, static_cast<double>(batches_[k++].size()) * batches_.weight());
+      if (averaging) average_.add_step(now.x);
+    });
   }
 
-  double gradient_norm(const vector<T>& x) {
+  bool converged() {
+    if (!options_.tolerance) return false;
+    if (!goal_) goal_ = *options_.tolerance * norm(gradient_at(zeros<T>(start_.size())));
+    const vector<T>& x = run_.average.size() > 0 ? run_.average : run_.x;
+    return norm(with_subgradient(penalty_, precision_cast<double>(x), gradient_at(x))) <= *goal_;
+  }
+
+  vector<> gradient_at(const vector<T>& x) {
     if constexpr (Anchored<P>)
-      return norm(problem_.anchor(x));  // The next period needs this pass anyway.
+      return precision_cast<double, T>(problem_.anchor(x));  // The next period needs this pass anyway.
     else
-      return norm(full_gradient(problem_, x));
+      return precision_cast<double>(full_gradient(problem_, x));
   }
 
   std::conditional_t<Anchored<P>, P, const P&> problem_;
@@ -113,6 +127,7 @@ class driver {
   epoch_map<P, I> map_;
   sparse_period<T> sparse_;
   batch_list batches_;
+  any_penalty penalty_;
   vector<T> start_;
   snapshot<T> run_;
   state<T> before_;

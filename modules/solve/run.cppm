@@ -8,6 +8,7 @@ module;
 export module symsplit:run;
 import :batches;
 import :errors;
+import :penalty;
 import :schedules;
 import :state;
 import :vector;
@@ -27,6 +28,7 @@ struct run_options {
   std::optional<std::size_t> average_after{};  ///< Average the iterates after this many epochs of burn-in.
   vector<T> start{};                           ///< The first x. Zero if empty.
   std::optional<snapshot<T>> resume{};         ///< Continue a run that had these options from here.
+  any_penalty penalty{};                       ///< Is added to F.
 
   /// n, for a problem of this many rows.
   std::size_t batch_size_for(std::size_t rows) const {

@@ -6,9 +6,11 @@ module;
 #include <vector>
 export module symsplit:svrg;
 import :batches;
+import :coefficients;
 import :concepts;
 import :declarations;
 import :gradient;
+import :penalty;
 import :refinements;
 import :vector;
 
@@ -27,6 +29,11 @@ class svrg {
   std::size_t size() const { return problem_->size(); }
   std::size_t dimension() const { return problem_->dimension(); }
   std::string declared_settings() const { return settings_of(*problem_); }
+  coefficient_layout layout() const
+    requires HasLayout<P>
+  {
+    return problem_->layout();
+  }
 
   /// Moves the anchor to x, at the cost of a pass over the data unless it is there, and returns ∇F(x).
   const vector<scalar>& anchor(const vector<scalar>& x) {

@@ -156,6 +156,16 @@ void add_problem(run_identity& identity, std::string declared, std::size_t size,
   add_part(identity, "problem (data, loss or regularisation)", std::move(declared), probe, std::move(finer));
 }
 
+void add_penalty(run_identity& identity, const any_penalty& penalty, std::size_t dimension) {
+  if (!penalty) return;
+  std::string& known = identity.settings["penalty"] = penalty.declared_settings();
+  if (!known.empty()) return;
+  auto moved = zeros(dimension);
+  for (std::size_t j = 0; j < dimension; ++j)
+    for (const double u : {-1e6, -3.0, -0.01, 0.02, 5.0, 2e6}) moved(j) += penalty.prox(j, u, 0.125) / u;
+  known = hash_of(precision_cast<double>(precision_cast<float>(moved)));
+}
+
 void add_method(run_identity& identity, std::string declared, double probe, named_numbers finer) {
   add_part(identity, "method or friction", std::move(declared), probe, std::move(finer));
 }
@@ -190,8 +200,8 @@ std::string hash_of(const vector<>& values) {
 
 std::string hash_of(const batch_list& batches) {
   word_hash hash;
-  for (std::size_t k = 0; k < batches.size(); ++k)
-    for (const std::size_t row : batches[k]) hash.add(row);
+  for (const batch rows : batches)
+    for (const std::size_t row : rows) hash.add(row);
   return hash.text();
 }
 

@@ -57,6 +57,9 @@ void add_method(run_identity& identity, std::string declared, double probe, name
 void add_schedule(run_identity& identity, const any_schedule& schedule, double step, std::size_t epochs,
                   std::size_t period);
 
+/// Nothing without a penalty. It is known by what it declares, or else by its proximal map at a few points.
+void add_penalty(run_identity& identity, const any_penalty& penalty, std::size_t dimension);
+
 /// A point near zero whose coordinates all differ.
 template <class T>
 vector<T> probe_point(std::size_t dimension, random_stream& random) {
@@ -132,6 +135,7 @@ run_identity identify(const P& problem, I method, O ordering, const run_options<
        {"burn-in", options.average_after ? std::to_string(*options.average_after) : "none"},
        {"start", hash_of(precision_cast<double>(options.start))},
        {"variance reduction", Anchored<P> ? "svrg" : "none"}});
+  add_penalty(identity, options.penalty, problem.dimension());
   add_schedule(identity, options.schedule, options.step, options.epochs, ordering.period().epochs);
   identify_method<scalar_of<P>>(identity, method, problem.dimension(), options.step);
   return identity;
@@ -145,6 +149,7 @@ run_identity identify(const P& problem, const fit_options<scalar_of<P>>& options
       {{"step", "automatic"},
        {"batch size", options.batch_size ? std::to_string(*options.batch_size) : "automatic"},
        {"seed", std::to_string(options.seed)}});
+  add_penalty(identity, options.penalty, problem.dimension());
   if (options.start.size() > 0) identity.settings["start"] = hash_of(precision_cast<double>(options.start));
   return identity;
 }
