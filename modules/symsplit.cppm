@@ -6,6 +6,7 @@ export import :concepts;
 export import :declarations;
 export import :errors;
 export import :gradient;
+export import :loan;
 export import :operators;
 export import :random;
 export import :refinements;
@@ -14,6 +15,7 @@ export import :threads;
 export import :vector;
 
 export import :any_ordering;
+export import :batch_sequence;
 export import :orderings;
 
 export import :adaptive;
@@ -28,6 +30,7 @@ export import :average;
 export import :divergence;
 export import :extrapolate;
 export import :minimize;
+export import :proximal;
 export import :reference;
 export import :run;
 export import :schedules;
@@ -35,14 +38,17 @@ export import :sparse_steps;
 export import :svrg;
 
 export import :any_loss;
+export import :bounds;
 export import :coefficients;
 export import :data;
+export import :elastic_net;
+export import :foreign;
+export import :huber_loss;
 export import :linear;
 export import :loss;
 export import :model_problem;
+export import :penalty;
 export import :row_problem;
 
+export import :erased_problem;
 export import :fit;
-export import :fit_problem;
-export import :local_hessian;
-export import :problem_shape;

@@ -171,6 +171,10 @@ void check_claims(int cases) {
 TEST(FitClaims, ConvergedMeansWithinThePromisedGap) {
   check_claims<double>(std::getenv("SYMSPLIT_SOAK") ? 1000 : 150);
 }
+TEST(FitClaims, TheSameWhereRoundingSpoilsTheDecrement) {
+  tally count;
+  check(1, [&] { assert_no_false_claim<double>(1047, count); });  // Three classes, and an outlier of 7e12.
+}
 TEST(FitClaims, TheSameInFloat) { check_claims<float>(100); }
 
 }  // namespace

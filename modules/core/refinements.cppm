@@ -33,6 +33,12 @@ concept HasCurvature = HasObjective<P> && requires(const P& problem, batch rows,
   problem.normalize(x);
 };
 
+/// `hessian(rows, x)` alone.
+template <class P>
+concept HasHessian = FiniteSumProblem<P> && requires(const P& problem, batch rows, vector<scalar_of<P>>& x) {
+  { problem.hessian(rows, x) } -> std::convertible_to<matrix<>>;
+};
+
 /// A row's gradient at a point can be recalled from `outputs()` stored numbers. `sum_and_store(rows, x,
 /// residuals, out)` is sum_gradients that also keeps them. `sum_changes(rows, x, anchor, residuals, out)` is
 /// Σ ∇fᵢ(x) − ∇fᵢ(anchor), from those kept at the anchor.

@@ -5,15 +5,25 @@ module;
 #include <functional>
 #include <limits>
 #include <optional>
+#include <span>
 #include <string_view>
+#include <type_traits>
 #include <utility>
 #include <vector>
 module symsplit;
+import :chosen_metric;
+import :face;
+import :fit_problem;
 import :fit_state;
+import :local_check;
+import :local_hessian;
 import :metric_plan;
 import :minibatch_stage;
 import :newton_stage;
+import :problem_shape;
+import :proximal_round;
 import :quasi_newton_stage;
+import :row_sample;
 import :sample_stage;
 
 namespace symsplit {
@@ -26,9 +36,12 @@ class fit_driver {
     require_non_negative("tolerance", options.tolerance);
     if (options.batch_size == 0U) reject("batch_size", 0, "at least 1");
     if (options.ordering.period().epochs == 0) reject("the ordering's epochs in a period", 0, "at least 1");
+    if (options.batch_size && options.penalty)
+      reject("batch_size", "given", "left out when fit has a penalty");
+    problem.penalty = options.penalty;
     static_cast<snapshot<>&>(done_) = first_snapshot(first_point(), options.resume);
     if (options.batch_size) problem.reduce_variance();
-    problem.measure_origin();
+    measure_origin();
     if (options.resume)
       take_up(*options.resume);
     else
@@ -49,15 +62,18 @@ class fit_driver {
 
   fit_result<> finish(stop_reason stop) {
     const problem_shape& shape = problem_.shape();
+    if (!shape.is_linear && !is_finite(problem_.gradient(done_.x))) reject_start();  // No step leads there.
     const bool is_careful = state_.stage >= fit_stage::newton;
     done_.stop = stop;
     done_.friction = state_.friction;
     done_.batch_size = std::min(options_.batch_size.value_or(shape.rows), shape.rows);
     done_.retries = static_cast<std::size_t>(state_.retries);
-    done_.metric = name_of(
-        plan_metric(shape, {state_.widening, is_careful, state_.stage == fit_stage::thorough}), shape);
+    done_.metric = name_of(plan_for(problem_, {state_.widening, is_careful && !options_.penalty,
+                                               state_.stage == fit_stage::thorough}),
+                           shape);
     done_.preconditioner = done_.metric == "full" ? "cholesky" : "conjugate-gradient";
-    if (shape.suits_row_span() && !options_.batch_size && !is_careful) done_.metric = "row-span";
+    if (shape.suits_row_span() && !options_.penalty && !options_.batch_size && !is_careful)
+      done_.metric = "row-span";
     const double relative_gradient = problem_.relative_gradient(done_.x);
     done_.relative_gradient = std::isinf(relative_gradient) ? 0 : relative_gradient;  // If ∇F(0) = 0.
     done_.separating_columns = problem_.separating_columns();
@@ -67,13 +83,30 @@ class fit_driver {
   }
 
  private:
+  /// A problem of one's own need not be defined at 0. Its relative gradient is only reported, so a sample
+  /// will do.
+  void measure_origin() {
+    const problem_shape& shape = problem_.shape();
+    if (shape.has_curvature && problem_.measure_origin(zeros(problem_.dimension()))) return;
+    if (shape.is_linear) return;
+    const auto sample =
+        shape.rows > 16'384 ? sample_rows(shape.rows, 4096, 0, 0) : std::vector<std::size_t>();
+    if (!problem_.measure_origin(first_point(), sample)) reject_start();
+  }
+
+  [[noreturn]] static void reject_start() {
+    reject("the gradient at the start", "NaN or infinite", "finite (give another start)");
+  }
+
   vector<> first_point() const {
-    if (options_.start.size() == 0) return problem_.default_start();
-    return starting_point(options_.start, problem_.dimension());
+    const bool is_given = options_.start.size() > 0;
+    return problem_.rounded(
+        allowed_by(options_.penalty, is_given ? starting_point(options_.start, problem_.dimension())
+                                              : problem_.default_start()));
   }
 
   std::optional<stop_reason> run_period() {
-    if (!run_quick_stages())
+    if (options_.penalty || !run_quick_stages())
       if (const auto stop = run_last_stage(false)) return stop;
     if (state_.stage != fit_stage::minibatches) done_.v.fill(0);
     done_.epochs += options_.ordering.period().epochs;
@@ -102,10 +135,37 @@ class fit_driver {
   }
 
   std::optional<stop_reason> run_last_stage(bool is_over) {
-    if (state_.stage != fit_stage::confirmed)
-      return newton_stage(problem_, options_, done_).run_period(state_, is_over);
-    done_.objective_gap = state_.gap;
-    return stop_reason::converged;
+    if (options_.penalty) {
+      if (state_.stage < fit_stage::newton) state_.stage = fit_stage::quasi_newton;
+      return proximal_round(problem_, options_, done_, state_).run(is_over);
+    }
+    if (state_.stage == fit_stage::confirmed) {
+      done_.objective_gap = state_.gap;
+      return stop_reason::converged;
+    }
+    if (!problem_.is_convex)
+      return check_locally([&](local_check& check) { return check.run_period(is_over); });
+
+    const auto stop = newton_stage(problem_, options_, done_).run_period(state_, is_over);
+    if (!stop || stop == stop_reason::completed || problem_.shape().is_linear) return stop;
+    problem_.is_convex = false;
+    problem_.is_convex = !check_locally([](const local_check& check) { return check.finds_concavity(); });
+    if (problem_.is_convex) return stop;
+    done_.objective_gap.reset();
+    done_.dependent_columns.clear();
+    state_.is_concave = 1;
+    state_.enter(fit_stage::newton);
+    return run_last_stage(is_over);
+  }
+
+  template <class Use>
+  std::invoke_result_t<Use, local_check&> check_locally(const Use& use) {
+    const chosen_metric metric(problem_, done_.x, options_.seed, {.widening = state_.widening});
+    const auto inverse = [&](const face&) -> linear_map {
+      return [&](const vector<>& g) { return metric.solve(g); };
+    };
+    local_check check(problem_, options_, done_, state_, metric.hessian(), inverse);
+    return use(check);
   }
 
   /// Chooses the first stage. Returns whether it solved the problem in the rows' span, which is a period.
@@ -116,7 +176,7 @@ class fit_driver {
       return false;
     }
     const bool is_cold = options_.start.size() == 0 && done_.epochs == 0;
-    state_.samples_left = is_cold ? count_samples(problem_) : 0;
+    state_.samples_left = is_cold || !problem_.is_convex ? count_samples(problem_) : 0;
     state_.enter(state_.samples_left > 0 ? fit_stage::samples : fit_stage::quasi_newton);
     if (!problem_.shape().suits_row_span()) return false;
     if (!is_cold && problem_.gradient_is_small(done_.x, options_.tolerance)) return false;
@@ -132,12 +192,21 @@ class fit_driver {
     state_.pack(done_.x, problem_.epsilon() > std::numeric_limits<double>::epsilon(), done_.memory);
     state_ = fit_state::unpacked(done_.memory, problem_.dimension());
     problem_.count_from(state_.passes);
+    note_convexity();
+  }
+
+  /// A penalised fit takes only a linear problem to be convex.
+  void note_convexity() {
+    const problem_shape& shape = problem_.shape();
+    problem_.is_convex =
+        shape.is_linear || (shape.has_curvature && state_.is_concave == 0 && !options_.penalty);
   }
 
   /// First finds again what the stopped fit knew, which is not counted. A round's metric and secants are too
   /// large to store, so its steps are taken again.
   void take_up(const snapshot<>& stopped) {
     state_ = fit_state::unpacked(stopped.memory, problem_.dimension());
+    note_convexity();
     const bool is_mid_round = state_.epochs >= 0 && state_.epochs < static_cast<double>(stopped.epochs);
     if (is_mid_round) {
       std::copy_n(stopped.memory.data(), done_.x.size(), done_.x.data());

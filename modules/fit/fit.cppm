@@ -11,9 +11,10 @@ module;
 export module symsplit:fit;
 import :any_ordering;
 import :concepts;
-import :fit_problem;
+import :erased_problem;
 import :gradient;
 import :linear;
+import :penalty;
 import :refinements;
 import :run;
 import :state;
@@ -39,6 +40,7 @@ struct fit_options {
   std::optional<snapshot<T>> resume{};            ///< Continue a fit that had these options from here.
   vector<T> start{};  ///< The first x. If empty, zero, with a free intercept at its best constant.
   std::function<void(const fit_progress&)> progress{};  ///< Is called after each pass.
+  any_penalty penalty{};                                ///< Is added to F.
 };
 
 /// `friction` and `batch_size` are those of the last minibatch period, and `step` that of the last period.
@@ -50,7 +52,8 @@ struct fit_result : result<T> {
   std::size_t retries = 0;                ///< Periods that were undone.
   double relative_gradient = 0;           ///< ‖∇F(x)‖ / ‖∇F(0)‖
   std::optional<double> objective_gap{};  ///< The estimate of F(x) − F*, if the fit converged.
-  /// If it stalled because T cannot tell them apart. The intercept counts as the last column.
+  /// If it stalled because T cannot tell them apart; the intercept counts as the last column. For a problem
+  /// of one's own, the coordinates that ran off to where F is level.
   std::vector<std::size_t> dependent_columns{};
   /// With λ = 0, those that set a class apart on their own, and so have no finite coefficient.
   std::vector<std::size_t> separating_columns{};
@@ -65,14 +68,16 @@ namespace symsplit {
 /// Says whether to stop.
 using fit_observer = std::function<bool(const snapshot<>&)>;
 
-fit_result<> run_fit(fit_problem& problem, const fit_options<>& options, const fit_observer& observer);
+fit_result<> run_fit(const erased_problem& problem, const fit_options<>& options,
+                     const fit_observer& observer);
 fit_result<> run_fit(const linear_problem<float>& problem, const fit_options<>& options,
                      const fit_observer& observer);
 fit_result<> run_fit(const linear_problem<double>& problem, const fit_options<>& options,
                      const fit_observer& observer);
 
-/// Finds the minimiser of a convex problem, with nothing to tune.
-export template <HasCurvature P, Observer<scalar_of<P>>... Observers>
+/// Finds a minimiser, with nothing to tune. It calls the problem from several threads at once.
+export template <FiniteSumProblem P, Observer<scalar_of<P>>... Observers>
+  requires(!RunsJointly<P, std::optional<stop_reason> (*)()>)
 fit_result<scalar_of<P>> fit(const P& problem, const fit_options<scalar_of<P>>& options = {},
                              Observers&&... observers) {
   using T = scalar_of<P>;
@@ -81,17 +86,16 @@ fit_result<scalar_of<P>> fit(const P& problem, const fit_options<scalar_of<P>>& 
   if (options.resume) wide.resume = precision_cast<double>(*options.resume);
   wide.start = precision_cast<double>(options.start);
   wide.progress = options.progress;
+  wide.penalty = applied_to(problem, options.penalty);
   const fit_observer watch = [&](const snapshot<>& run) {
     return sizeof...(observers) > 0 && notify(precision_cast<T>(run), observers...);
   };
 
   fit_result<> done;
-  if constexpr (LinearProblem<P>) {
+  if constexpr (LinearProblem<P>)
     done = run_fit(problem, wide, watch);
-  } else {
-    held_problem held(problem);
-    done = run_fit(held, wide, watch);
-  }
+  else
+    done = run_fit(erased(problem), wide, watch);
   return {{precision_cast<T>(done), done.stop},
           done.friction,
           done.batch_size,

@@ -22,7 +22,7 @@ double steepest_slope(const linear_problem<>& problem, const vector<>& x) {
       total += odds[k] = std::exp(margin);
     }
     for (std::size_t k = 0; k < odds.size(); ++k) {
-      const bool is_label = problem.labels()(i) == static_cast<double>(odds.size() == 1 ? 1 : k);
+      const bool is_label = problem.labels()[i] == static_cast<double>(odds.size() == 1 ? 1 : k);
       const double slope =
           problem.weight(i) * (odds[k] / total - (is_label ? 1 : 0)) / static_cast<double>(problem.size());
       problem.features().for_each_in_row(i, [&](std::size_t j, double y) { g[k * width + j] += slope * y; });

@@ -3,6 +3,7 @@
 
 #include <chrono>
 #include <condition_variable>
+#include <functional>
 #include <mutex>
 #include <set>
 #include <thread>
@@ -135,9 +136,9 @@ TEST_F(Threads, MatrixProductsGiveTheSameBitsAndTheRightSums) {
 
 TEST_F(Threads, SparseStepsGiveTheSameBits) {
   constexpr std::size_t rows = 600;
-  sparse_matrix<> sparse{.columns = 5000};
+  sparse_matrix<> sparse{.columns = 15'000};
   for (std::uint32_t k = 0; k < 100 * rows; ++k) {
-    sparse.column_indices.push_back(k % 100 * 50 + k % 47);
+    sparse.column_indices.push_back(k % 100 * 150 + k % 149);
     sparse.values.push_back(y.flat(k));
     if (k % 100 == 99) sparse.row_starts.push_back(k + 1);
   }
@@ -145,6 +146,48 @@ TEST_F(Threads, SparseStepsGiveTheSameBits) {
   expect_same_bits_for_any_thread_count([&] {
     return values_of(minimize(problem, heavy_ball{}, sms{}, {.step = 0.5, .batch_size = 256, .epochs = 2}).x);
   });
+}
+
+TEST_F(Threads, FitSpreadsAProblemOfOnesOwnWithTheSameBits) {
+  std::vector<double> alone;
+  for (const std::size_t threads : {1, 3}) {
+    roll_call roll(threads);
+    const auto problem = row_problem(4000, 1, [&](std::size_t i, const vector<>& x, vector<>& g) {
+      if (i % 1000 == 400) roll.answer();
+      g(0) = std::tanh(x(0) - z(i));
+    });
+    const auto x = on_threads(threads, [&] { return values_of(fit(problem).x); });
+    EXPECT_EQ(roll.count(), threads);
+    if (threads == 1) alone = x;
+    EXPECT_EQ(x, alone);
+  }
+}
+
+/// Does on purpose what oneTBB does when a callback waits for tasks of its own: runs other work on its
+/// thread.
+struct reentrant_loss {
+  const linear_problem<>* other;
+  double value(double m, double z) const { return (m - z) * (m - z) / 2; }
+  double curvature(double, double) const { return 1; }
+  double slope(double m, double z) const {
+    if (other) full_gradient(*other, {7, 7});
+    return m - z;
+  }
+};
+
+TEST(Callbacks, MayComeBackToTheLibraryOnTheirThread) {
+  const matrix<> y{{1}, {2}};
+  const linear_problem<> plain(reentrant_loss{nullptr}, y, {3, 5}, {.l2 = 0});
+  const linear_problem<> nested(reentrant_loss{&plain}, y, {3, 5}, {.l2 = 0});
+  EXPECT_EQ(values_of(full_gradient(nested, {0, 0})), (std::vector{-6.5, -4.0}));
+
+  std::function<void()> interrupt;
+  const auto rows = row_problem(2, 1, [&](std::size_t i, const vector<>& x, vector<>& g) {
+    g(0) = x(0) - static_cast<double>(i);
+    if (x(0) == 0) interrupt();
+  });
+  interrupt = [&] { full_gradient(rows, {100}); };
+  EXPECT_EQ(full_gradient(rows, {0})(0), -0.5);
 }
 
 TEST_F(Threads, PartsAddUpToTheWholeBatch) {

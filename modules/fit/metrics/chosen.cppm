@@ -12,17 +12,24 @@ module symsplit:chosen_metric;
 import :batches;
 import :block_metric;
 import :diagonal_metric;
+import :erased_problem;
 import :factored_metric;
 import :fit_problem;
 import :kronecker_metric;
 import :local_hessian;
 import :metric;
 import :metric_plan;
+import :problem_shape;
 import :random;
 import :row_sample;
 import :vector;
 
 namespace symsplit {
+
+metric_plan plan_for(const fit_problem& problem, metric_effort effort) {
+  effort.is_convex = problem.is_convex;
+  return plan_metric(problem.shape(), effort);
+}
 
 /// The metric that suits a problem's shape, in the problem's own coordinates.
 class chosen_metric {
@@ -32,17 +39,17 @@ class chosen_metric {
 
  public:
   chosen_metric(const fit_problem& problem, const vector<>& x, std::uint64_t seed, metric_effort effort)
-      : plan_(plan_metric(problem.shape(), effort)),
+      : plan_(plan_for(problem, effort)),
         share_(static_cast<double>(plan_.rows) / static_cast<double>(problem.size())),
-        metric_(build(problem, x, seed, effort.among)) {
+        metric_(build(problem, x, seed, effort)) {
     blur_ = h_.loss_curvature > 0 ? 2 * noise_in(h_.blur) / h_.loss_curvature : 0;
     if (effort.careful)
       quality_ = std::visit([&](const auto& m) { return quality_of(m); }, metric_);
-    else
+    else if (problem.is_convex)
       h_.point = h_.diagonal = h_.blur = zeros(0);  // Each is as large as x.
   }
 
-  /// Unless it is careful, only the centres and magnitudes.
+  /// Unless it is careful or F is not convex, only the centres and magnitudes.
   const local_hessian& hessian() const { return h_; }
   bool is_factored() const { return plan_.kind == metric_kind::factored; }
   bool is_sampled() const { return share_ < 1; }
@@ -91,11 +98,13 @@ class chosen_metric {
  private:
   static std::span<double> entries(vector<>& x) { return {x.data(), x.size()}; }
 
-  any_metric build(const fit_problem& problem, const vector<>& x, std::uint64_t seed, batch among) {
+  any_metric build(const fit_problem& problem, const vector<>& x, std::uint64_t seed,
+                   const metric_effort& effort) {
+    const batch among = effort.among;
     auto rows = sample_rows(among.empty() ? problem.size() : among.size(), plan_.rows, seed, 1);
     for (std::size_t& i : rows) i = among.empty() ? i : among[i];
-    problem.count(rows.size());
-    h_ = problem.hessian(rows, x);
+    if (problem.is_convex) problem.count(rows.size());
+    h_ = problem.hessian(rows, x, effort.careful ? hessian_use::careful : hessian_use::guide);
     any_metric made = [&]() -> any_metric {
       switch (plan_.kind) {
         case metric_kind::factored:

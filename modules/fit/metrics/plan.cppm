@@ -17,6 +17,7 @@ struct metric_effort {
   bool careful = false;   ///< A factored_metric if affordable, and otherwise all the rows.
   bool thorough = false;  ///< All the rows, and a factored_metric, as far as those are affordable.
   batch among{};          ///< If given, the sample is of these rows.
+  bool is_convex = true;  ///< If not, the Hessian is taken by differences and made positive.
 };
 
 enum class metric_kind { factored, full, block, kronecker, diagonal };
@@ -43,6 +44,7 @@ class metric_planner {
         budget_(std::max(32 * pass_, 1e9) * std::pow(4, effort.widening)) {}
 
   metric_plan plan() const {
+    if (!effort_.is_convex) return differenced_plan();
     if (effort_.careful && can_be_careful())
       return {
           metric_kind::factored,
@@ -95,6 +97,15 @@ class metric_planner {
 
   metric_plan dense_plan(metric_kind kind, double size) const {
     return {kind, whole(rows_for(size)), passes(rows_for(size), dense_work(size)), first_rows(whole(size))};
+  }
+
+  /// A difference takes all the sample's rows for each coordinate, or if they are sparse only its own.
+  metric_plan differenced_plan() const {
+    if (p_ > most_differenced) return rowwise_plan(metric_kind::diagonal);
+    const double for_each = shape_.is_sparse ? 4 + p_ / 64 : p_ + 2;
+    const double usual = std::max({2000.0, (shape_.is_sparse ? 100 : 12) * p_, n_ / (4 * for_each)});
+    const double rows = std::min(n_, usual * std::pow(4, effort_.widening));
+    return {metric_kind::full, whole(rows), for_each * rows / real(shape_.rows), first_rows(whole(p_))};
   }
 
   /// A row with e entries in the block adds e²/2 products to it.

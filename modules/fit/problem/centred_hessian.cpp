@@ -8,6 +8,7 @@ module;
 #include <vector>
 module symsplit;
 import :linear_fit;
+import :local_hessian;
 import :row_curvatures;
 
 namespace symsplit {
@@ -94,7 +95,8 @@ void weigh_columns(local_hessian& h, penalty_rows& penalty, std::span<const doub
 }  // namespace
 
 template <class T>
-local_hessian centred_hessian(const linear_problem<T>& problem, batch rows, const vector<T>& x) {
+local_hessian centred_hessian(const linear_problem<T>& problem, batch rows, const vector<T>& x,
+                              hessian_use use) {
   const coefficient_layout layout = problem.layout();
   const auto data = std::make_shared<const row_curvatures<T>>(problem, rows, x);
   penalty_rows penalty{layout, problem.l2(), std::vector<double>(layout.columns),
@@ -103,7 +105,9 @@ local_hessian centred_hessian(const linear_problem<T>& problem, batch rows, cons
   // The penalty on an intercept is that of one more row, of zeros.
   const double trace = data->trace();
   const double extra = layout.intercept == intercept_kind::penalized ? problem.l2() : 0;
-  if (layout.has_intercept() && trace > 0) penalty.centres = data->centres();
+  const bool is_proximal = use == hessian_use::proximal;
+  const bool may_centre = is_proximal ? layout.intercept == intercept_kind::free : layout.has_intercept();
+  if (may_centre && trace > 0) penalty.centres = data->centres();
   for (double& centre : penalty.centres) centre *= extra > 0 ? trace / (trace + extra) : 1;
 
   double weight = 0;
@@ -116,9 +120,13 @@ local_hessian centred_hessian(const linear_problem<T>& problem, batch rows, cons
                   .convexity = problem.l2(),
                   .loss_curvature = weight > 0 ? trace / weight : 0};
   weigh_columns(h, penalty, problem.centers());
+  for (std::size_t i = 0; i < layout.size() && is_proximal;
+       ++i)  // A shift of the classes is no longer removed.
+    h.diagonal(i) += penalty.counts[i % layout.width()] ? problem.l2() - penalty.own_curvature() : 0;
   const auto kept = std::make_shared<const penalty_rows>(std::move(penalty));
-  h.form = [data, kept] {
+  h.form = [data, kept, is_proximal] {
     matrix<> sum = data->hessian(kept->centres);
+    if (is_proximal) return sum;  // Its diagonal is not used.
     (*kept)([&](std::span<const double> row) { add_outer_product(sum, row); });
     return sum;
   };
@@ -137,7 +145,9 @@ local_hessian centred_hessian(const linear_problem<T>& problem, batch rows, cons
   return h;
 }
 
-template local_hessian centred_hessian(const linear_problem<float>&, batch, const vector<float>&);
-template local_hessian centred_hessian(const linear_problem<double>&, batch, const vector<double>&);
+template local_hessian centred_hessian(const linear_problem<float>&, batch, const vector<float>&,
+                                       hessian_use);
+template local_hessian centred_hessian(const linear_problem<double>&, batch, const vector<double>&,
+                                       hessian_use);
 
 }  // namespace symsplit

@@ -3,8 +3,12 @@ module;
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <limits>
 #include <optional>
+#include <span>
+#include <utility>
 module symsplit;
+import :fit_problem;
 
 namespace symsplit {
 
@@ -18,11 +22,21 @@ const vector<>& fit_problem::gradient(const vector<>& x) {
   move_to(x);
   if (gradient_norm_) return gradient_;
   gradient_ = zeros(0);  // Frees its memory for the new one.
-  gradient_ = compute_gradient(x);
-  gradient_norm_ = norm(gradient_);
-  if (origin_norm_ > 0) last_relative_gradient_ = *gradient_norm_ / origin_norm_;
+  note_gradient(compute_gradient(x));
   count(size());
   return gradient_;
+}
+
+void fit_problem::recall(const vector<>& x, const vector<>& g) {
+  move_to(x);
+  note_gradient(g);
+}
+
+void fit_problem::note_gradient(vector<> g) {
+  gradient_ = std::move(g);
+  const double size = penalty ? norm(with_subgradient(penalty, point_, gradient_)) : norm(gradient_);
+  gradient_norm_ = size;
+  if (origin_norm_ > 0) last_relative_gradient_ = size / origin_norm_;
 }
 
 double fit_problem::objective(const vector<>& x) {
@@ -41,12 +55,18 @@ bool fit_problem::has_gradient(const vector<>& x) const {
 vector<> fit_problem::better_of(const vector<>& trial, const vector<>& known) {
   if (trial.size() == 0 || !is_finite(trial)) return known;
   const vector<> x = normalized(trial);
+  if (!shape_.has_objective) return is_finite(gradient(x)) ? x : known;
   const double value = objective(x);
   const bool beats_constants = baseline() != 0 && value < baseline() && distance(known, default_start()) == 0;
   return beats_constants || value <= objective(known) ? x : known;
 }
 
-void fit_problem::measure_origin() { origin_norm_ = norm(gradient(zeros(dimension()))); }
+bool fit_problem::measure_origin(const vector<>& origin, batch sample) {
+  vector<> g = sample.empty() ? gradient(origin) : origin;
+  if (!sample.empty()) sum_gradients(sample, origin, g);
+  origin_norm_ = norm(g) / std::max(1.0, static_cast<double>(sample.size()));
+  return is_finite(g);
+}
 
 double fit_problem::relative_gradient(const vector<>& x) {
   gradient(x);

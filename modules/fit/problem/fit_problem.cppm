@@ -6,24 +6,20 @@ module;
 #include <functional>
 #include <limits>
 #include <optional>
-#include <type_traits>
+#include <span>
 #include <utility>
 #include <vector>
-export module symsplit:fit_problem;
+module symsplit:fit_problem;
 import :batches;
 import :coefficients;
-import :concepts;
-import :errors;
-import :gradient;
+import :erased_problem;
+import :fit;
 import :local_hessian;
+import :penalty;
 import :problem_shape;
-import :refinements;
-import :svrg;
 import :vector;
 
 namespace symsplit {
-
-using linear_map = std::function<vector<>(const vector<>&)>;
 
 /// What a step does to the rows, where that can be told.
 struct step_effect {
@@ -40,16 +36,25 @@ class fit_problem {
   std::size_t size() const { return shape_.rows; }
   std::size_t dimension() const { return shape_.layout.size(); }
 
-  /// ∇F(x) and F(x). It remembers them for the last x.
+  any_penalty penalty{};
+  bool is_convex = true;  ///< As far as is known.
+
+  /// ∇F(x) and F(x), without the penalty. It remembers them for the last x.
   const vector<>& gradient(const vector<>& x);
   double objective(const vector<>& x);
+  void recall(const vector<>& x, const vector<>& g);  ///< Makes it remember ∇F(x) = g again.
   bool has_gradient(const vector<>& x) const;
 
   /// The one with the lower F. A trial that is empty or not finite loses.
   vector<> better_of(const vector<>& trial, const vector<>& known);
 
-  /// ‖∇F(x)‖ / ‖∇F(0)‖, once `measure_origin` has been called.
-  void measure_origin();
+  /// The gradient, with the subgradient of the penalty that makes it shortest.
+  vector<> residual(const vector<>& x) { return with_subgradient(penalty, x, gradient(x)); }
+
+  /// Returns whether the gradient at this origin is finite. `relative_gradient` is the residual's norm over
+  /// its.
+  /// It is estimated from the sample, if there is one.
+  bool measure_origin(const vector<>& origin, batch sample = {});
   double relative_gradient(const vector<>& x);
   bool gradient_is_small(const vector<>& x, double tolerance) { return relative_gradient(x) <= tolerance; }
 
@@ -73,9 +78,16 @@ class fit_problem {
   virtual double neglect(double) { return 0; }
   /// If `precise`, its sums are taken to `precise_epsilon()`.
   virtual vector<> trimmed_gradient(const vector<>& x, bool /*precise*/) { return gradient(x); }
-  virtual linear_map hessian_product(const vector<>& x) const = 0;
+  virtual linear_map hessian_product(const vector<>& x) const = 0;  ///< Null if it has none.
   /// The result views the rows.
-  virtual local_hessian hessian(batch rows, const vector<>& x) const = 0;
+  virtual local_hessian hessian(batch rows, const vector<>& x, hessian_use use) const = 0;
+
+  /// Only for a problem of one's own: the mean Hessian of these rows among these coordinates, and the
+  /// relative error of its entries.
+  virtual std::pair<matrix<>, double> hessian_among(batch, std::span<const std::size_t>, const vector<>&,
+                                                    bool /*precise*/) const {
+    return {};
+  }
 
   // A linear model knows more.
   virtual double precise_epsilon() const { return epsilon(); }
@@ -103,6 +115,7 @@ class fit_problem {
   virtual vector<> compute_gradient(const vector<>& x) = 0;
   virtual double compute_objective(const vector<>& x) const = 0;
   void move_to(const vector<>& x);
+  void note_gradient(vector<> g);
 
   problem_shape shape_;
   vector<> point_, gradient_;
@@ -111,93 +124,6 @@ class fit_problem {
   mutable double passes_ = 0;
 };
 
-/// x itself if it has this type already.
-template <class To, class From>
-decltype(auto) in_precision(const vector<From>& x) {
-  if constexpr (std::is_same_v<To, From>)
-    return x;
-  else
-    return precision_cast<To>(x);
-}
-
-template <class To, class From>
-vector<To> in_precision(vector<From>&& x) {
-  if constexpr (std::is_same_v<To, From>)
-    return std::move(x);
-  else
-    return precision_cast<To>(x);
-}
-
-template <HasCurvature P>
-class held_problem : public fit_problem {
-  using T = scalar_of<P>;
-
- public:
-  held_problem(const P& problem, problem_shape shape)
-      : fit_problem(std::move(shape)), problem_(&problem), reduced_(problem) {}
-
-  explicit held_problem(const P& problem)
-      : held_problem(problem, {.rows = problem.size(),
-                               .layout = {.columns = problem.dimension(), .intercept = intercept_kind::none},
-                               .entries = static_cast<double>(problem.size() * problem.dimension()),
-                               .used_columns = problem.dimension()}) {}
-
-  double epsilon() const override { return std::numeric_limits<T>::epsilon(); }
-  vector<> rounded(const vector<>& x) const override { return precision_cast<double>(precision_cast<T>(x)); }
-
-  vector<> normalized(vector<> x) const override {
-    vector<T> own = in_precision<T>(std::move(x));
-    problem_->normalize(own);
-    return in_precision<double>(std::move(own));
-  }
-
-  void reduce_variance() override { is_reduced_ = true; }
-
-  void sum_gradients(batch rows, const vector<>& x, vector<>& out) const override {
-    auto sum = zeros<T>(x.size());
-    reduced_.sum_gradients(rows, in_precision<T>(x), sum);
-    out = in_precision<double>(std::move(sum));
-    count(rows.size());
-  }
-
-  linear_map hessian_product(const vector<>& x) const override { return product_of(*problem_, x); }
-
-  local_hessian hessian(batch rows, const vector<>& x) const override {
-    auto own = precision_cast<T>(x);
-    const vector<> diagonal = problem_->hessian_diagonal(rows, own);
-    require_size("hessian_diagonal", diagonal.size(), dimension());
-    return {.layout = shape().layout,
-            .epsilon = epsilon(),
-            .diagonal = diagonal,
-            .magnitudes = diagonal,
-            .blur = zeros(dimension()),
-            .form = [this, rows, own]() mutable -> matrix<> { return problem_->hessian(rows, own); }};
-  }
-
- protected:
-  linear_map product_of(const P& problem, const vector<>& x) const {
-    product_point_ = precision_cast<T>(x);  // The problem's map may view it.
-    return [product = problem.hessian_product(product_point_)](const vector<>& u) mutable {
-      const vector<T> image = product(precision_cast<T>(u));
-      return precision_cast<double>(image);
-    };
-  }
-
- private:
-  vector<> compute_gradient(const vector<>& x) override {
-    if (is_reduced_) return precision_cast<double>(reduced_.anchor(in_precision<T>(x)));
-    return in_precision<double>(full_gradient(*problem_, in_precision<T>(x)));
-  }
-
-  double compute_objective(const vector<>& x) const override {
-    auto own = precision_cast<T>(x);
-    return problem_->objective(own);
-  }
-
-  const P* problem_;
-  bool is_reduced_ = false;
-  svrg<P> reduced_;
-  mutable vector<T> product_point_;
-};
+fit_result<> run_fit(fit_problem& problem, const fit_options<>& options, const fit_observer& observer);
 
 }  // namespace symsplit

@@ -8,6 +8,7 @@ module;
 #include <vector>
 module symsplit;
 import :linear_fit;
+import :problem_shape;
 
 namespace symsplit {
 namespace {
@@ -45,11 +46,11 @@ template <class T>
 constant_model best_constant(const linear_problem<T>& problem) {
   const auto rows = static_cast<double>(problem.size());
   const double origin =
-      problem.outputs() == 1 ? problem.labels()(0) : 0;  // Keeps the digits of large labels.
+      problem.outputs() == 1 ? problem.labels()[0] : 0;  // Keeps the digits of large labels.
   constant_model best{.margins = std::vector<double>(problem.outputs())};
   std::vector<double> class_weights(std::max<std::size_t>(problem.outputs(), 2));
   for (std::size_t i = 0; i < problem.size(); ++i) {
-    const double z = problem.labels()(i);
+    const double z = problem.labels()[i];
     best.weight += problem.weight(i);
     best.greatest_weight = std::max(best.greatest_weight, problem.weight(i));
     if (problem.outputs() == 1)
@@ -69,7 +70,7 @@ constant_model best_constant(const linear_problem<T>& problem) {
 
   // A label that is a class number recurs, and so does its loss.
   for (std::size_t i = 0; i < problem.size() && is_guide; ++i) {
-    const double z = problem.labels()(i);
+    const double z = problem.labels()[i];
     if (z >= 0 && z < static_cast<double>(class_weights.size()) && z == std::floor(z))
       class_weights[static_cast<std::size_t>(z)] += problem.weight(i);
     else if (problem.weight(i) > 0)
@@ -89,7 +90,7 @@ std::vector<std::size_t> separating_columns(const linear_problem<T>& problem) {
   std::vector<std::size_t> rows(classes);
   for (std::size_t i = 0; i < problem.size(); ++i) {
     // A logistic label between 0 and 1 belongs to both classes.
-    const double z = problem.labels()(i);
+    const double z = problem.labels()[i];
     const std::size_t first = layout.outputs > 1 ? static_cast<std::size_t>(z) : std::size_t{z >= 1};
     const std::size_t last = layout.outputs > 1 ? first : std::size_t{z > 0};
     for (std::size_t k = first; k <= last && problem.weight(i) > 0; ++k) {

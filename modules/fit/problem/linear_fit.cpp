@@ -5,12 +5,17 @@ module;
 #include <cstdint>
 #include <functional>
 #include <limits>
+#include <numeric>
 #include <optional>
 #include <span>
 #include <utility>
 #include <vector>
 module symsplit;
+import :fit_problem;
+import :held_problem;
 import :linear_fit;
+import :local_hessian;
+import :problem_shape;
 import :row_curvatures;
 import :trimmed_loss;
 
@@ -38,7 +43,7 @@ vector<> precise_gradient(const linear_problem<T>& problem, const vector<>& x) {
       for_each_entry(k, [&](std::size_t j, long double y) { m += x.flat(j) * y; });
       r[k * line] = static_cast<double>(m);
     }
-    label[0] = problem.labels()(i);
+    label[0] = problem.labels()[i];
     problem.loss().slopes(margin_block<double>{r, label.data(), 1, layout.outputs});
     for (std::size_t k = 0; k < layout.outputs; ++k)
       for_each_entry(k, [&, slope = problem.weight(i) * r[k * line]](std::size_t j, long double y) {
@@ -52,6 +57,15 @@ vector<> precise_gradient(const linear_problem<T>& problem, const vector<>& x) {
   return g;
 }
 
+/// A loss with its guide for a curvature.
+struct guiding_loss {
+  any_loss whole;
+
+  double value(double m, double z) const { return whole.value({&m, 1}, z); }
+  void slopes(const auto& block) const { whole.slopes(block); }
+  double curvature(double m, double z) const { return whole.guide_curvature(m, z); }
+};
+
 template <class T>
 class linear_fit_problem final : public held_problem<linear_problem<T>> {
  public:
@@ -61,9 +75,28 @@ class linear_fit_problem final : public held_problem<linear_problem<T>> {
         constant_(best_constant(problem)) {
     // F holds their squares, and the tests of convergence ε² times that.
     double greatest = 0;
-    for (const double z : problem.labels().storage()) greatest = std::max(greatest, std::abs(z));
+    for (const double z : problem.labels()) greatest = std::max(greatest, std::abs(z));
     if (greatest > 1e120 || (greatest > 0 && greatest < 1e-120))
       reject("the greatest label", greatest, "from 1e-120 to 1e120 in size (rescale the labels)");
+    if (!std::isnan(problem.loss().guide_curvature(0, 0)))
+      guiding_ = problem.with_loss(guiding_loss{problem.loss()});
+  }
+
+  double epsilon() const override { return std::numeric_limits<T>::epsilon(); }
+  vector<> rounded(const vector<>& x) const override { return precision_cast<double>(precision_cast<T>(x)); }
+
+  /// A penalty can see a shift of the classes' coefficients, but not that of a free intercept.
+  vector<> normalized(vector<> x) const override {
+    vector<T> own = in_precision<T>(std::move(x));
+    const coefficient_layout layout = whole_.layout();
+    if (!this->penalty) {
+      whole_.normalize(own);
+    } else if (layout.intercept == intercept_kind::free) {
+      vector<T> shifted = own;
+      whole_.normalize(shifted);
+      for (std::size_t b = layout.columns; b < own.size(); b += layout.width()) own(b) = shifted(b);
+    }
+    return in_precision<double>(std::move(own));
   }
 
   double neglect(double total) override {
@@ -86,11 +119,14 @@ class linear_fit_problem final : public held_problem<linear_problem<T>> {
 
   linear_map hessian_product(const vector<>& x) const override {
     this->count(whole_.size());  // For the curvatures.
-    return this->product_of(trimmed(), x);
+    return [product = trimmed().hessian_product(in_precision<T>(x))](const vector<>& u) {
+      return in_precision<double>(product(in_precision<T>(u)));
+    };
   }
 
-  local_hessian hessian(batch rows, const vector<>& x) const override {
-    return centred_hessian(trimmed(), rows, in_precision<T>(x));
+  local_hessian hessian(batch rows, const vector<>& x, hessian_use use) const override {
+    return centred_hessian(guiding_ && use != hessian_use::careful ? *guiding_ : trimmed(), rows,
+                           in_precision<T>(x), use);
   }
 
   vector<> default_start() const override {
@@ -147,7 +183,9 @@ class linear_fit_problem final : public held_problem<linear_problem<T>> {
     return effect;
   }
 
-  bool may_be_separable() const override { return whole_.l2() == 0 && whole_.loss().classifies(); }
+  bool may_be_separable() const override {
+    return whole_.l2() == 0 && whole_.loss().classifies() && !this->penalty;
+  }
 
   std::vector<std::size_t> separating_columns() const override {
     if (!may_be_separable()) return {};
@@ -155,6 +193,8 @@ class linear_fit_problem final : public held_problem<linear_problem<T>> {
   }
 
  private:
+  double compute_objective(const vector<>& x) const override { return whole_.objective(in_precision<T>(x)); }
+
   const linear_problem<T>& trimmed() const { return trimmed_ ? *trimmed_ : whole_; }
 
   any_loss loss_without_tails() const {
@@ -177,7 +217,7 @@ class linear_fit_problem final : public held_problem<linear_problem<T>> {
 
   const linear_problem<T>& whole_;
   double threshold_ = 0;
-  std::optional<linear_problem<T>> trimmed_;
+  std::optional<linear_problem<T>> trimmed_, guiding_;
   constant_model constant_;
 };
 

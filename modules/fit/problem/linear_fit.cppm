@@ -14,7 +14,8 @@ namespace symsplit {
 
 /// The Hessian of these rows, centred on their mean weighted by curvature. It views the problem and the rows.
 template <class T>
-local_hessian centred_hessian(const linear_problem<T>& problem, batch rows, const vector<T>& x);
+local_hessian centred_hessian(const linear_problem<T>& problem, batch rows, const vector<T>& x,
+                              hessian_use use);
 
 /// The best model that gives every row the same margins. They are 0 if the loss cannot say.
 struct constant_model {

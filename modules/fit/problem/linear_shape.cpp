@@ -6,6 +6,7 @@ module;
 #include <vector>
 module symsplit;
 import :linear_fit;
+import :problem_shape;
 
 namespace symsplit {
 
@@ -15,7 +16,7 @@ problem_shape shape_of(const linear_problem<T>& problem) {
   const matrix_view<T>& y = problem.features();
   problem_shape shape{.rows = y.rows(),
                       .layout = problem.layout(),
-                      .entries = static_cast<double>(y.values().size()),
+                      .entries = static_cast<double>(y.entries()),
                       .is_linear = true,
                       .is_sparse = !y.row_starts().empty(),
                       .convexity = problem.l2(),

@@ -3,11 +3,17 @@ module;
 #include <functional>
 #include <span>
 #include <vector>
-export module symsplit:local_hessian;
+module symsplit:local_hessian;
 import :coefficients;
 import :vector;
 
 namespace symsplit {
+
+enum class hessian_use {
+  guide,     ///< It only scales steps.
+  proximal,  ///< The same, for steps with a penalty, which sees each coordinate but a free intercept.
+  careful,   ///< It confirms a minimum.
+};
 
 using row_visitor = std::function<void(std::span<const double>)>;
 
@@ -24,6 +30,8 @@ struct local_hessian {
   vector<> blur{};            ///< The curvature that rounding in the data could account for.
   double convexity = 0;       ///< λ
   double loss_curvature = 1;  ///< ℓ″, as a weighted mean over the rows.
+  /// Where F may not be convex: a row's typical gⱼ²/Hⱼⱼ, which has F's units and stands in for its size.
+  double dispersion = 0;
   std::function<matrix<>()> form{};
   /// Visits the rows of an A with AᵀA = H, which holds twice the digits. Null if the problem cannot give one.
   std::function<void(const row_visitor&)> for_each_root{};

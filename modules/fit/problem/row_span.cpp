@@ -13,6 +13,7 @@ module;
 #include "kernels/threads.hpp"
 module symsplit;
 import :linear_fit;
+import :problem_shape;
 
 namespace symsplit {
 namespace {
@@ -22,7 +23,7 @@ template <class T>
 std::optional<matrix<>> features_in_span(const matrix_view<T>& y) {
   const std::size_t n = y.rows();
   matrix<> l(matrix<>::shape_type{n, n}, 0.0);
-  const kernels::strided<const T> rows{y.values().data(), n, y.columns(), y.columns()};
+  const kernels::strided<const T> rows{y.values().data(), n, y.columns(), y.row_stride()};
   kernels::add_product({l.data(), n, n, n}, 1, rows, rows, kernels::fill::lower_triangle);
   for (std::size_t i = 0; i < n; ++i) l(i, i) = l(i, i) == 0 ? 1e-100 : l(i, i) * (1 + 1e-13);
   if (!kernels::cholesky({l.data(), l.size()}, n)) return std::nullopt;
@@ -41,8 +42,10 @@ vector<> minimizer_in_span(const linear_problem<T>& problem, double tolerance, s
   const coefficient_layout layout = problem.layout();
   linear_options<> settings{
       .l2 = problem.l2(), .intercept = layout.intercept, .weights = zeros(n), .classes = layout.outputs};
+  auto labels = zeros(n);
+  std::ranges::copy(problem.labels(), labels.data());
   for (std::size_t i = 0; i < n; ++i) settings.weights(i) = problem.weight(i);
-  const linear_problem<> small(problem.loss(), *l, precision_cast<double>(problem.labels()), settings);
+  const linear_problem<> small(problem.loss(), *l, labels, settings);
   const fit_observer go_on = [](const snapshot<>&) { return false; };
   vector<> w = run_fit(small, {.tolerance = tolerance / 10, .seed = seed}, go_on).x;
 
@@ -53,7 +56,7 @@ vector<> minimizer_in_span(const linear_problem<T>& problem, double tolerance, s
     double* const coefficients = &x(k * layout.width());
     kernels::for_each_piece(layout.columns, 2048, [&](std::size_t first, std::size_t last) {
       for (std::size_t i = 0; i < n; ++i) {
-        const T* const y = &problem.features().values()[i * layout.columns];
+        const T* const y = &problem.features().values()[i * problem.features().row_stride()];
         const double weight = weights[i];
         for (std::size_t j = first; j < last; ++j) coefficients[j] += weight * y[j];
       }

@@ -1,10 +1,13 @@
 module;
 #include <cstddef>
 #include <vector>
-export module symsplit:problem_shape;
+module symsplit:problem_shape;
 import :coefficients;
 
 namespace symsplit {
+
+/// The most coordinates among which the Hessian of a problem of one's own is formed and diagonalised.
+constexpr std::size_t most_differenced = 1000;
 
 /// What `fit` goes by in choosing how to solve a problem.
 struct problem_shape {
@@ -12,10 +15,12 @@ struct problem_shape {
   coefficient_layout layout{};
   double entries = 0;  ///< The numbers that a pass reads, or a guess.
   bool is_linear = false;
-  bool is_sparse = false;
+  bool is_sparse = false;     ///< Each row involves few coordinates.
+  bool has_curvature = true;  ///< It meets HasCurvature, and so is taken to be convex until shown not to be.
+  bool has_objective = true;
   double convexity = 0;          ///< λ
   std::size_t used_columns = 0;  ///< Those that some row stores.
-  /// If sparse: the commonest columns, and for each the entries in it and those before it.
+  /// If linear and sparse: the commonest columns, and for each the entries in it and those before it.
   std::vector<std::size_t> commonest{};
   std::vector<double> common_entries{};
 

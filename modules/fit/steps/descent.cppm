@@ -20,6 +20,20 @@ struct move_slopes {
   double fall() const { return -(first + last) / 2; }  ///< If F is quadratic.
 };
 
+/// Whether the slope halfway along a move is near enough to the mean of those at its ends. If not, the move
+/// may have passed a valley, and ended on a plateau or beyond a hill or a pole.
+inline bool is_regular(double first, double halfway, double last) {
+  const double bend = halfway - (first + last) / 2;
+  const bool only_steepens = 8 * first <= last && last <= halfway && halfway <= first;
+  return only_steepens || (std::abs(bend) <= -0.35 * first && (halfway <= 0 || last > halfway));
+}
+
+/// Whether a move with this fall in F is long enough to need that test.
+inline bool is_long(const local_hessian& h, const vector<>& x, const vector<>& step, double length,
+                    double fall) {
+  return fall > h.dispersion / 10 || 100 * length * length * h.rounding_at(step) > h.rounding_at(x);
+}
+
 class descent {
  public:
   using gradient_map = std::function<const vector<>&(const vector<>&)>;
@@ -45,8 +59,9 @@ class descent {
     if (!(decrement_ > 0)) return false;
     vector<> change = *g_;
     length_ = 1;
-    for (int tries = 0; !try_length(accepts, tries); ++tries)
-      if (tries == 9) return false;
+    cuts_ = 0;
+    for (int tries = 0; !try_length(accepts, tries < 20); ++tries)
+      if (tries == (problem_.is_convex ? 9 : 40)) return false;
     scale(step_, length_);
     scale(change, -1);
     add_scaled(change, 1, *g_);
@@ -60,17 +75,37 @@ class descent {
     if (!g_) g_ = &gradient_(x_);
     step_ = problem_.projected(memory_.step(*g_));
     decrement_ = -dot(*g_, step_);
+    if (!problem_.is_convex) steepness_ = std::max(steepness(), metric_.hessian().dispersion / 10);
   }
 
-  /// Moves x, or else shortens the length: to where the slope would vanish, and ever more boldly, since the
-  /// slope of a loss may level off.
-  bool try_length(const move_test& accepts, int tries) {
+  vector<> point_at(double length) const {
     vector<> trial = x_;
-    add_scaled(trial, length_, step_);
-    trial = problem_.normalized(std::move(trial));
+    add_scaled(trial, length, step_);
+    return problem_.normalized(std::move(trial));
+  }
+
+  double steepness() const { return dot(*g_, metric_.solve(*g_)); }
+
+  double slope_at(const vector<>& trial) { return dot(*(g_ = &gradient_(trial)), step_); }
+
+  /// Moves x, or else changes the length. It shortens it to where the slope would vanish, and ever more
+  /// boldly, since the slope of a loss may level off. Where F is not convex, a slope that is as steep as ever
+  /// lengthens it.
+  bool try_length(const move_test& accepts, bool may_grow) {
+    vector<> trial = point_at(length_);
     double slope = std::numeric_limits<double>::infinity();
-    if (!metric_.hessian().drowns(x_, trial, length_ * decrement_))
-      slope = dot(*(g_ = &gradient_(trial)), step_);
+    if (!metric_.hessian().drowns(x_, trial, length_ * decrement_)) {
+      const bool is_tested = !problem_.is_convex && (cuts_ > 0 || is_long(metric_.hessian(), x_, step_,
+                                                                          length_, length_ * decrement_));
+      const double halfway = is_tested ? slope_at(point_at(length_ / 2)) : 0;
+      slope = slope_at(trial);
+      if (is_tested && !(is_regular(-decrement_, halfway, slope) && steepness() <= 30 * steepness_))
+        slope = std::max(slope, decrement_);
+    }
+    if (!problem_.is_convex && may_grow && cuts_ == 0 && std::isfinite(slope) && slope < -0.9 * decrement_) {
+      length_ *= 3;
+      return false;
+    }
     if (std::isfinite(slope) && slope <= decrement_ / 2 &&
         accepts(trial, {-length_ * decrement_, length_ * slope})) {
       x_ = std::move(trial);
@@ -78,7 +113,8 @@ class descent {
     }
     const double secant =
         std::isfinite(slope) ? decrement_ / (decrement_ + std::max(slope, decrement_ / 2)) : 0.1;
-    length_ *= std::ldexp(std::max(secant, 1e-4), -tries);
+    length_ *= std::ldexp(std::max(secant, problem_.is_convex ? 1e-4 : 0.25),
+                          -std::min(cuts_++, problem_.is_convex ? 8 : 2));
     return false;
   }
 
@@ -89,7 +125,8 @@ class descent {
   secants memory_;
   const vector<>* g_ = nullptr;
   vector<> step_;
-  double decrement_ = 0, length_ = 1;
+  double decrement_ = 0, steepness_ = 0, length_ = 1;
+  int cuts_ = 0;
 };
 
 }  // namespace symsplit

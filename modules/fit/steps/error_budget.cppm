@@ -12,7 +12,7 @@ namespace symsplit {
 
 /// F's own scale. An exact fit has F* = 0, so F alone cannot be that.
 double gap_scale(const fit_problem& problem, double objective) {
-  return std::max(std::abs(objective), 1e-4 * problem.baseline());
+  return std::max(std::abs(objective), 1e-4 * std::abs(problem.baseline()));
 }
 
 double tolerated_gap(const fit_problem& problem, double objective, double tolerance) {

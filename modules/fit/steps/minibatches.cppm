@@ -15,8 +15,11 @@ import :epoch_map;
 import :fit;
 import :fit_problem;
 import :fit_state;
+import :local_hessian;
 import :methods;
+import :metric_plan;
 import :orderings;
+import :problem_shape;
 import :state;
 import :vector;
 
@@ -82,7 +85,7 @@ class minibatch_stage {
     if (!problem_.gradient_is_small(x, options_.tolerance) || norm(s) > options_.tolerance * norm(x))
       return false;
     // F is less than the baseline. The next stage will hold the decrement against F itself.
-    const double baseline = problem_.baseline();
+    const double baseline = std::abs(problem_.baseline());
     return baseline == 0 || decrement <= std::pow(options_.tolerance, 2) * baseline / 4;
   }
 
@@ -90,7 +93,7 @@ class minibatch_stage {
   /// differ by less than their rounding, but there it is quadratic, and the mean slope is exact.
   bool objective_fell(const vector<>& from, const vector<>& to, double first_slope, double last_slope) const {
     if (!std::isfinite(last_slope) || first_slope + last_slope >= 0) return false;
-    if (last_slope <= 0) return true;
+    if (last_slope <= 0 || !problem_.shape().has_objective) return true;
     const double before = problem_.objective(from);
     return -first_slope < 1e-3 * std::abs(before) || problem_.objective(to) < before;
   }

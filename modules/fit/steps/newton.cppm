@@ -8,6 +8,7 @@ module;
 #include <vector>
 module symsplit:newton;
 import :chosen_metric;
+import :erased_problem;
 import :error_budget;
 import :fit;
 import :fit_problem;
@@ -44,7 +45,10 @@ class newton_step {
 
   /// Whether F(x) − F* is within the promise, whatever the rest of the solve and rounding could add to it.
   bool is_close() const {
-    const double gap = std::pow(std::sqrt(decrement + unsolved_) + std::sqrt(budget.uncertainty), 2) / 2;
+    // Where rounding x alone could break the promise, it also spoils the products that gave the decrement.
+    const double doubt = budget.rounding > budget.allowed_gap ? 10 : 1;
+    const double gap =
+        std::pow(std::sqrt(doubt * decrement + unsolved_) + std::sqrt(budget.uncertainty), 2) / 2;
     if (!std::isfinite(budget.allowed_gap)) return false;
     return is_vanishing || (!quality.doubtful && gap + neglected + quality.null_gap <= budget.allowed_gap);
   }

@@ -6,6 +6,7 @@ module;
 #include <cstddef>
 #include <limits>
 #include <optional>
+#include <utility>
 module symsplit:quasi_newton_stage;
 import :any_ordering;
 import :batches;
@@ -16,6 +17,8 @@ import :fit;
 import :fit_problem;
 import :fit_state;
 import :local_hessian;
+import :metric_plan;
+import :problem_shape;
 import :vector;
 
 namespace symsplit {
@@ -32,9 +35,8 @@ class quasi_newton_stage {
 
   /// Returns false if it left x as it was, for a later stage.
   bool run_period() {
-    if (!state_.objective.is_known()) state_.objective = objective_range::exactly(problem_.objective(x_));
-    if (!round_ && is_evident()) return false;
-    round& now = round_ ? *round_ : round_.emplace(problem_, x_, options_, state_);
+    if (!round_ && !start_round()) return false;
+    round& now = round_.value();
     const double before = now.taken;
     bool goes_on = before > 0 || !is_finished(now);
     for (std::size_t k = 0; goes_on && k < options_.ordering.period().epochs; ++k) goes_on = take_step(now);
@@ -47,50 +49,69 @@ class quasi_newton_stage {
 
   /// Whether a confirmed state holds for this problem and tolerance too.
   bool confirms_again() {
-    state_.objective = objective_range::exactly(problem_.objective(x_));
-    return state_.gap <= aim() && bound() <= allowed_gap();
+    const objective_range stored =
+        std::exchange(state_.objective, objective_range::exactly(problem_.objective(x_)));
+    const bool holds = state_.gap <= aim() && bound() <= allowed_gap();
+    if (holds) state_.objective = stored;
+    return holds;
   }
 
  private:
   struct round {
     chosen_metric metric;
     descent steps;
-    double first_decrement, first_fall;
-    double taken = 0;
+    double first_decrement;
+    double taken = 0, fall = 0;
 
     round(fit_problem& problem, vector<>& x, const fit_options<>& options, const fit_state& state)
         : metric(problem, x, options.seed, {.widening = state.widening}),
           steps(problem, metric, x,
                 [&](const vector<>& at) -> const vector<>& { return problem.gradient(at); }),
-          first_decrement(steps.decrement()),
-          first_fall(state.fall) {}
+          first_decrement(steps.decrement()) {}
   };
+
+  /// Returns false if x is confirmed without one. Where F is not convex its value gives no scale, so the
+  /// rows' scatter takes its place.
+  bool start_round() {
+    if (problem_.is_convex) {
+      if (!state_.objective.is_known()) state_.objective = objective_range::exactly(problem_.objective(x_));
+      if (is_evident()) return false;
+    }
+    const round& made = round_.emplace(problem_, x_, options_, state_);
+    if (!problem_.is_convex)
+      state_.objective = objective_range::exactly(made.metric.hessian().dispersion / 2);
+    known_objective_.reset();
+    return true;
+  }
 
   /// Returns whether the round goes on.
   bool take_step(round& now) {
     const bool has_next = now.steps.advance([&](const vector<>& to, move_slopes slopes) {
-      if (!lowers_objective(to, slopes)) return false;
+      if (!(problem_.is_convex ? lowers_convex(to, slopes) : lowers_any(to, slopes))) return false;
       ++now.taken;
+      now.fall += slopes.fall();
       state_.fall += slopes.fall();
       return true;
     });
     if (!has_next || is_finished(now)) return false;
     const double cost = now.metric.cost_in_passes();
     // A step that was cut short met rows that the sample lacks.
-    if (now.taken >= 40 + 4 * cost || (now.metric.is_sampled() && now.steps.length() < 0.1)) {
+    if (now.taken >= 40 + 4 * cost ||
+        (now.metric.is_sampled() && now.steps.length() < 0.1 && problem_.is_convex)) {
       ++state_.widening;
       return false;
     }
     const double rate = std::max(std::log(now.first_decrement / now.steps.decrement()), 1e-3) / now.taken;
     const double steps_to_go = std::log(now.steps.decrement() / aim()) / rate;
-    const bool is_stale = state_.fall - now.first_fall > size_of(state_.objective) / 100;
+    const bool is_stale = now.fall > size_of(state_.objective) / 100;
     return !(is_stale && now.taken >= cost && steps_to_go > 2 * cost + 4);
   }
 
   /// Leaves x to Newton's method if rounds have ceased to pay.
   void judge(const round& last) {
-    state_.progress.note(last.steps.decrement(), 0.25, -state_.fall, size_of(state_.objective) / 4);
-    if (last.taken == 0 || state_.progress.is_stagnant() || state_.widening >= 12)
+    state_.progress.note(last.steps.decrement(), 0.25, -state_.fall,
+                         size_of(state_.objective) / (problem_.is_convex ? 4 : 100));
+    if (last.taken == 0 || state_.progress.is_stagnant() || (state_.widening >= 12 && problem_.is_convex))
       state_.enter(fit_stage::newton);
   }
 
@@ -131,11 +152,11 @@ class quasi_newton_stage {
     const bool is_spent = !(estimate > std::max(aim() / reserve, rounding));
     const bool is_sharp =
         estimate <= aim() && (is_spent || norm(now.steps.step()) <= options_.tolerance * norm(x_));
-    if (is_sharp && problem_.gradient_is_small(x_, options_.tolerance)) {
+    if (is_sharp && problem_.is_convex && problem_.gradient_is_small(x_, options_.tolerance)) {
       const double gap = bound();
       if (gap <= allowed_gap()) return confirm(std::clamp(estimate, 0.0, gap));
       if (!is_spent && gap <= reserve * allowed_gap()) return false;
-    } else if (!is_spent) {
+    } else if (!is_spent && (problem_.is_convex || !is_sharp)) {
       return false;
     }
     state_.enter(fit_stage::newton);
@@ -144,7 +165,7 @@ class quasi_newton_stage {
 
   /// F is convex, so its change lies between the slopes at the ends. It is computed only once that leaves too
   /// much doubt.
-  bool lowers_objective(const vector<>& to, move_slopes slopes) {
+  bool lowers_convex(const vector<>& to, move_slopes slopes) {
     objective_range& objective = state_.objective;
     objective_range next{objective.low + slopes.first, objective.high + slopes.last};
     if (!(next.high - next.low <= size_of(next) / 2)) {
@@ -155,11 +176,22 @@ class quasi_newton_stage {
     return true;
   }
 
+  /// A long move is checked against the objective, if there is one.
+  bool lowers_any(const vector<>& to, move_slopes slopes) {
+    if (!problem_.shape().has_objective || -slopes.first <= size_of(state_.objective) / 10) return true;
+    if (!known_objective_) known_objective_ = problem_.objective(x_);
+    const double value = problem_.objective(to);
+    if (!(value <= *known_objective_ + 100 * problem_.epsilon() * std::abs(value))) return false;
+    known_objective_ = value;
+    return true;
+  }
+
   fit_problem& problem_;
   const fit_options<>& options_;
   vector<>& x_;
   fit_state& state_;
   std::optional<round> round_;
+  std::optional<double> known_objective_;  // The last in this round.
 };
 
 }  // namespace symsplit

@@ -12,6 +12,8 @@ import :chosen_metric;
 import :descent;
 import :fit_problem;
 import :fit_state;
+import :local_hessian;
+import :metric_plan;
 import :row_sample;
 import :vector;
 
@@ -21,7 +23,8 @@ constexpr double sample_growth = 16;
 
 /// How many samples, each 16 times the last, can come before all the rows.
 double count_samples(const fit_problem& problem) {
-  const double least = std::max(2000.0, 40 * static_cast<double>(problem.dimension()));
+  const double least =
+      std::max(problem.is_convex ? 2000.0 : 320.0, 40 * static_cast<double>(problem.dimension()));
   return std::max(
       0.0, std::floor(std::log(static_cast<double>(problem.size()) / least) / std::log(sample_growth)));
 }
@@ -30,7 +33,7 @@ double count_samples(const fit_problem& problem) {
 void fit_sample(const fit_problem& problem, vector<>& x, std::uint64_t seed, fit_state& state) {
   const double size =
       std::ceil(static_cast<double>(problem.size()) / std::pow(sample_growth, state.samples_left));
-  const auto stream = 2 + static_cast<std::uint64_t>(state.samples_left--);
+  const auto stream = 2 + static_cast<std::uint64_t>(state.samples_left);
   const auto rows = sample_rows(problem.size(), static_cast<std::size_t>(size), seed, stream);
   vector<> g = x;
   vector<> point;
@@ -40,12 +43,25 @@ void fit_sample(const fit_problem& problem, vector<>& x, std::uint64_t seed, fit
     scale(g, 1 / size);
     return g;
   };
+  --state.samples_left;
   if (!std::isfinite(norm(gradient(x)))) return;  // The last sample missed an outlier.
   const chosen_metric metric(problem, x, seed, {.among = rows});
   descent steps(problem, metric, x, gradient);
-  const double goal = steps.decrement() / 300;
-  for (int k = 0; k < 12 && steps.decrement() > goal; ++k)
-    if (!steps.advance([](const vector<>&, move_slopes) { return true; })) break;
+  // The sample's own error. Within it, as after a warm start, a step would only add noise.
+  const double error = metric.hessian().dispersion * static_cast<double>(x.size()) / size;
+  const double first = steps.decrement();
+  if (state.progress.periods == 0 && first <= 3 * error) return;
+  int taken = 0;
+  while (taken < 12 && steps.decrement() > std::max(first / 300, error / 30) &&
+         steps.advance([](const vector<>&, move_slopes) { return true; }))
+    ++taken;
+  // Where F is not convex the way may be long, and it is cheapest here.
+  const bool stays = !problem.is_convex && (first > 100 * error || steps.decrement() > error) &&
+                     state.progress.periods++ < 60;
+  if (stays)
+    ++state.samples_left;
+  else
+    state.progress = {};
 }
 
 }  // namespace symsplit

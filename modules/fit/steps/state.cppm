@@ -64,9 +64,11 @@ struct fit_state {
   double polished = 0;          ///< Steps taken only to sharpen x.
   double trimming_changes = 0;
   double passes = 0;
-  double has_gradient = 0;  ///< Whether those include the one for ∇F(x).
-  double epochs = -1;       ///< When it was stored.
-  double fall = 0;          ///< In F over the quasi-Newton steps, as their slopes suggest.
+  double has_gradient = 0;   ///< Whether those include the one for ∇F(x).
+  double epochs = -1;        ///< When it was stored.
+  double fall = 0;           ///< In F over the quasi-Newton steps, as their slopes suggest.
+  progress_record checks{};  ///< Of the tests for a local minimum, which outlast the stages.
+  double is_concave = 0;     ///< Whether a problem that was taken to be convex is so somewhere.
 
   /// The share of the promised gap that may be left out of F. If that fails, next to nothing, for an outlier
   /// that is fitted closely and still matters; and then all that can be spared, for terms that never settle.
@@ -113,7 +115,7 @@ struct fit_state {
 
  private:
   /// Checkpoints hold them in this order.
-  std::array<double*, 18> numbers() {
+  std::array<double*, 23> numbers() {
     return {&step,
             &friction,
             &retries,
@@ -131,7 +133,12 @@ struct fit_state {
             &passes,
             &has_gradient,
             &epochs,
-            &fall};
+            &fall,
+            &checks.periods,
+            &checks.idle,
+            &checks.least_decrement,
+            &checks.least_objective,
+            &is_concave};
   }
 };
 

@@ -1,0 +1,76 @@
+/// The user's problem behind functions of doubles, so that the solver is compiled once.
+module;
+#include <cstddef>
+#include <functional>
+#include <limits>
+#include <memory>
+#include <type_traits>
+export module symsplit:erased_problem;
+import :batches;
+import :concepts;
+import :errors;
+import :refinements;
+import :vector;
+
+namespace symsplit {
+
+using linear_map = std::function<vector<>(const vector<>&)>;
+
+/// What the problem lacks is null. It has the last three only if it meets HasCurvature.
+struct erased_problem {
+  std::size_t size = 0, dimension = 0;
+  bool is_float = false;
+  std::function<void(batch, const vector<>&, vector<>&)> sum_gradients{};
+  std::function<double(const vector<>&)> objective{};
+  std::function<matrix<>(batch, const vector<>&)> hessian{};
+  std::function<vector<>(batch, const vector<>&)> hessian_diagonal{};
+  std::function<linear_map(const vector<>&)> hessian_product{};
+  std::function<vector<>(const vector<>&)> normalized{};
+};
+
+/// It views the problem.
+template <FiniteSumProblem P>
+erased_problem erased(const P& problem) {
+  using T = scalar_of<P>;
+  erased_problem made{problem.size(), problem.dimension(), sizeof(T) == sizeof(float)};
+  made.sum_gradients = [&problem](batch rows, const vector<>& x, vector<>& out) {
+    if constexpr (std::is_same_v<T, double>) {
+      problem.sum_gradients(rows, x, out);
+    } else {
+      auto sum = zeros<T>(x.size());
+      problem.sum_gradients(rows, precision_cast<T>(x), sum);
+      out = precision_cast<double>(sum);
+    }
+  };
+  if constexpr (HasObjective<P>)
+    made.objective = [&problem](const vector<>& x) -> double {
+      auto own = precision_cast<T>(x);
+      return problem.objective(own);
+    };
+  if constexpr (HasHessian<P> || HasCurvature<P>)
+    made.hessian = [&problem](batch rows, const vector<>& x) -> matrix<> {
+      auto own = precision_cast<T>(x);
+      return problem.hessian(rows, own);
+    };
+  if constexpr (HasCurvature<P>) {
+    made.hessian_diagonal = [&problem](batch rows, const vector<>& x) -> vector<> {
+      auto own = precision_cast<T>(x);
+      return problem.hessian_diagonal(rows, own);
+    };
+    made.hessian_product = [&problem](const vector<>& x) -> linear_map {
+      const auto own = std::make_shared<vector<T>>(precision_cast<T>(x));  // The problem's map may view it.
+      return [own, product = problem.hessian_product(*own)](const vector<>& u) mutable {
+        const vector<T> image = product(precision_cast<T>(u));
+        return precision_cast<double>(image);
+      };
+    };
+    made.normalized = [&problem](const vector<>& x) {
+      auto own = precision_cast<T>(x);
+      problem.normalize(own);
+      return precision_cast<double>(own);
+    };
+  }
+  return made;
+}
+
+}  // namespace symsplit

@@ -1,0 +1,89 @@
+/// A symmetric matrix that may not be definite, in units that give it a diagonal of ±1.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <optional>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "kernels/linear_algebra.hpp"
+module symsplit:spectrum;
+import :vector;
+
+namespace symsplit {
+
+class scaled_hessian {
+ public:
+  /// Entries that are not finite count as 0.
+  explicit scaled_hessian(matrix<> h) : h_(std::move(h)), roots_(h_.shape(0)) {
+    for (double& entry : h_.storage()) {
+      is_finite_ &= std::isfinite(entry);
+      entry = std::isfinite(entry) ? entry : 0;
+    }
+    for (std::size_t j = 0; j < size(); ++j) roots_[j] = unit_root(j);
+    for (std::size_t i = 0; i < size(); ++i)
+      for (std::size_t j = 0; j < size(); ++j) h_(i, j) = h_(i, j) / root(i) / root(j);
+  }
+
+  std::size_t size() const { return roots_.size(); }
+  bool is_finite() const { return is_finite_; }
+  bool is_flat(std::size_t j) const { return roots_[j] == 0; }
+  double root(std::size_t j) const { return is_flat(j) ? 1 : roots_[j]; }  ///< Of the coordinate's curvature.
+
+  /// The Cholesky factor after adding this to the diagonal, if there is one.
+  std::optional<std::vector<double>> factor(double shift) const {
+    std::vector<double> l(h_.data(), h_.data() + h_.size());
+    for (std::size_t j = 0; j < size(); ++j) l[j * size() + j] += shift;
+    return kernels::cholesky(l, size()) ? std::optional(std::move(l)) : std::nullopt;
+  }
+
+  /// The eigenvalues, which rise, and the eigenvectors, one in each row.
+  std::pair<std::vector<double>, matrix<>> diagonalized() const {
+    matrix<> vectors = h_;
+    auto values = kernels::diagonalize({vectors.data(), vectors.size()}, size());
+    return {std::move(values), std::move(vectors)};
+  }
+
+  /// A positive definite matrix in the first units, with each eigenvalue's size in its place. Where some are
+  /// negative, the small ones are not to be trusted, and are raised.
+  matrix<> made_positive(double ridge) const {
+    matrix<> m = h_;
+    if (!factor(ridge)) {
+      auto [values, vectors] = diagonalized();
+      for (std::size_t k = 0; k < size(); ++k)
+        for (std::size_t j = 0; j < size(); ++j)
+          vectors(k, j) *= std::sqrt(std::max(std::abs(values[k]), -0.03 * values[0]));
+      m.fill(0);
+      kernels::add_gram({m.data(), m.size()}, {vectors.data(), vectors.size()}, size());
+    }
+    for (std::size_t i = 0; i < size(); ++i) {
+      m(i, i) += is_flat(i) ? 1 : ridge;
+      for (std::size_t j = 0; j <= i; ++j)
+        m(j, i) = m(i, j) = std::clamp(m(i, j) * root(i) * root(j), -1e300, 1e300);
+    }
+    return m;
+  }
+
+ private:
+  /// √|Hⱼⱼ|; or more, if the coordinate acts mostly through another, as at the saddle of xy.
+  double unit_root(std::size_t j) const {
+    const double own = std::sqrt(std::abs(h_(j, j)));
+    double root = own;
+    for (std::size_t i = 0; i < size(); ++i) {
+      const double coupling = std::abs(h_(i, j));
+      const double other = std::sqrt(std::abs(h_(i, i)));
+      if (!(coupling > 2 * own * other)) continue;
+      const double shared = own > 0 ? std::sqrt(coupling * own / other) : coupling / other;
+      if (own == 0 || other > 0) root = std::max(root, other > 0 ? shared : std::sqrt(coupling));
+    }
+    return root;
+  }
+
+  matrix<> h_;
+  std::vector<double> roots_;
+  bool is_finite_ = true;
+};
+
+}  // namespace symsplit

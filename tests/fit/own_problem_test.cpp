@@ -1,0 +1,281 @@
+// `fit` on problems that give only a gradient.
+#include "support.hpp"
+import symsplit;
+using namespace symsplit;
+
+namespace {
+
+/// A single row, from its gradient.
+template <class T = double>
+auto function_of(std::size_t dimension, auto gradient) {
+  return row_problem<T>(1, dimension,
+                        [=](std::size_t, const vector<T>& x, vector<T>& g) { g = gradient(x); });
+}
+
+void expect_at(const auto& run, const std::vector<double>& minimizer, double tolerance = 1e-7) {
+  EXPECT_EQ(run.stop, stop_reason::converged);
+  for (std::size_t j = 0; j < minimizer.size(); ++j) EXPECT_NEAR(run.x(j) / minimizer[j], 1, tolerance) << j;
+}
+
+template <class T>
+vector<T> rosenbrock(const vector<T>& x) {
+  const T valley = x(1) - x(0) * x(0);
+  return {2 * (x(0) - 1) - 400 * x(0) * valley, 200 * valley};
+}
+
+/// y = a exp(−t/b) + c. Each t has two rows, which miss by opposite amounts, so the truth is the minimiser.
+struct decay_curve {
+  std::size_t rows;
+  vector<> truth;
+  double noise = 0.05;
+
+  std::size_t size() const { return rows; }
+  std::size_t dimension() const { return 3; }
+
+  void sum_gradients(batch some, const vector<>& x, vector<>& out) const {
+    out.fill(0);
+    for (const std::size_t i : some) {
+      const double t = 4 * truth(1) * static_cast<double>(i - i % 2) / static_cast<double>(rows);
+      const double y = truth(0) * (std::exp(-t / truth(1)) + (i % 2 == 0 ? noise : -noise)) + truth(2);
+      const double e = std::exp(-t / x(1));
+      const double r = x(0) * e + x(2) - y;
+      out(0) += r * e;
+      out(1) += r * x(0) * e * t / (x(1) * x(1));
+      out(2) += r;
+    }
+  }
+};
+
+TEST(FitOwn, FollowsACurvedValley) {
+  expect_at(fit(function_of(2, rosenbrock<double>), {.start = {-1.2, 1}}), {1, 1});
+  expect_at(fit(function_of<float>(2, rosenbrock<float>)), {1, 1}, 1e-3);
+}
+
+TEST(FitOwn, CopesWithMixedUnits) {
+  for (const double noise : {0.05, 0.0})
+    for (const vector<>& truth : {vector<>{2, 1, 0.5}, vector<>{3e7, 2e-9, 1e7}, vector<>{1e-8, 5e6, -2e-8}})
+      expect_at(fit(decay_curve{200, truth, noise}, {.start = {truth(0) / 5, 3 * truth(1), 0}}),
+                values_of(truth));
+}
+
+TEST(FitOwn, TakesFewPassesOverManyRows) {
+  const auto run = fit(decay_curve{40'000, {2, 1, 0.5}}, {.start = {0.1, 5, 0}});
+  expect_at(run, {2, 1, 0.5});
+  EXPECT_LT(run.passes, 25);
+}
+
+TEST(FitOwn, LeavesASaddleOrAMaximum) {
+  const auto wells =
+      fit(function_of(2, [](const vector<>& x) { return vector<>{x(0) - 3, x(1) * (x(1) * x(1) - 4)}; }));
+  EXPECT_EQ(wells.stop, stop_reason::converged);
+  EXPECT_NEAR(std::abs(wells.x(1)), 2, 1e-7);
+  // (xy − 2)²/2 has a curve of minimisers, and no curvature along either axis at 0.
+  const auto product = fit(function_of(2, [](const vector<>& x) {
+    const double r = x(0) * x(1) - 2;
+    return vector<>{r * x(1), r * x(0)};
+  }));
+  EXPECT_EQ(product.stop, stop_reason::converged);
+  EXPECT_NEAR(product.x(0) * product.x(1), 2, 1e-7);
+}
+
+TEST(FitOwn, LeavesAMaximumInAnyUnits) {
+  for (const auto& [centre, unit] : {std::array{0.0, 1e-9}, {1e9, 1.0}, {0.0, 1e8}}) {
+    const auto run =
+        fit(function_of(1,
+                        [=](const vector<>& x) {
+                          return vector<>{(x(0) - centre) - 2 * unit * std::tanh((x(0) - centre) / unit)};
+                        }),
+            {.start = {centre}});
+    EXPECT_EQ(run.stop, stop_reason::converged);
+    const double u = std::abs(run.x(0) - centre) / unit;
+    EXPECT_GT(u, 1);
+    EXPECT_NEAR(u, 2 * std::tanh(u), 1e-4);
+  }
+}
+
+TEST(FitOwn, LeavesManySaddlesAndOneWithNoCurvature) {
+  const auto wells = fit(row_problem(2, 7, [](std::size_t i, const auto& x, auto& g) {
+    for (std::size_t j = 0; j < 6; ++j) g(j) = 1e-3 * x(j) * (x(j) * x(j) - 1);
+    g(6) = x(6) - 10 * static_cast<double>(i);
+  }));
+  EXPECT_EQ(wells.stop, stop_reason::converged);
+  for (std::size_t j = 0; j < 6; ++j) EXPECT_NEAR(std::abs(wells.x(j)), 1, 1e-5);
+  const auto triple = fit(function_of(3, [](const vector<>& x) {
+    const double r = x(0) * x(1) * x(2) - 1;
+    return vector<>{r * x(1) * x(2), r * x(0) * x(2), r * x(0) * x(1)};
+  }));
+  EXPECT_EQ(triple.stop, stop_reason::converged);
+  EXPECT_NEAR(triple.x(0) * triple.x(1) * triple.x(2), 1, 1e-7);
+}
+
+TEST(FitOwn, ComesAllTheWayFromAFarStart) {
+  const auto run = fit(function_of(1, [](const vector<>& x) { return vector<>{x(0) * (x(0) * x(0) + 1)}; }),
+                       {.start = {1e12}});
+  EXPECT_EQ(run.stop, stop_reason::converged);
+  EXPECT_NEAR(run.x(0), 0, 1e-12);
+}
+
+TEST(FitOwn, DoesNotCallAPlateauAMinimum) {
+  // K/(1 + exp(−r (t − t₀))), with errors of ±10 that cancel in pairs.
+  const auto growth = row_problem(80, 3, [](std::size_t i, const auto& x, auto& g) {
+    const double t = static_cast<double>(i - i % 2) / 4;
+    const double y = 1000 / (1 + std::exp(-0.8 * (t - 10))) + (i % 2 == 0 ? 10 : -10);
+    const double share = 1 / (1 + std::exp(-x(1) * (t - x(2))));
+    const double r = x(0) * share - y;
+    g = vector<>{r * share, r * x(0) * share * (1 - share) * (t - x(2)),
+                 -r * x(0) * share * (1 - share) * x(1)};
+  });
+  expect_at(fit(growth, {.start = {800, 0.5, 8}}), {1000, 0.8, 10});
+  for (const vector<>& start : {vector<>{1, 1, 100}, vector<>{1, 1, 1}, vector<>{1e6, 10, -5}}) {
+    const auto run = fit(growth, {.epochs = 400, .start = start});
+    EXPECT_TRUE(run.stop != stop_reason::converged || distance(run.x, {1000, 0.8, 10}) < 1e-3)
+        << run.x(0) << ' ' << run.x(1) << ' ' << run.x(2);
+  }
+}
+
+TEST(FitOwn, PassesAPointOfInflection) {
+  const auto shelf = function_of(1, [](const vector<>& x) { return vector<>{x(0) * x(0) * (x(0) + 2)}; });
+  for (const double start : {0.0, 1.0}) expect_at(fit(shelf, {.start = {start}}), {-2});
+}
+
+TEST(FitOwn, SeesTheOneRowThatMakesASaddle) {
+  const auto problem = row_problem(40'000, 1, [](std::size_t i, const auto& x, auto& g) {
+    g(0) = i == 7 ? -8e4 * x(0) : x(0) + x(0) * x(0) * x(0);
+  });
+  const auto run = fit(problem);
+  EXPECT_EQ(run.stop, stop_reason::converged);
+  EXPECT_NEAR(run.x(0) * run.x(0), 8e4 / 39'999 - 1, 1e-7);
+}
+
+TEST(FitOwn, ClaimsNothingWithoutAMinimum) {
+  for (const auto slope :
+       {+[](double) { return 1.0; }, +[](double x) { return -x; }, +[](double x) { return x * x; }})
+    EXPECT_NE(
+        fit(function_of(1, [=](const vector<>& x) { return vector<>{slope(x(0))}; }), {.epochs = 200}).stop,
+        stop_reason::converged);
+}
+
+TEST(FitOwn, StepsBackFromAGradientThatIsNotFinite) {
+  // x log x − x + 5x, whose first Newton step from 1 is to −4.
+  const auto entropy = function_of(1, [](const vector<>& x) { return vector<>{std::log(x(0)) + 5}; });
+  expect_at(fit(entropy, {.start = {1}}), {std::exp(-5)});
+  EXPECT_TRUE(throws([&] { fit(entropy); }, "the gradient at the start must be finite"));
+}
+
+TEST(FitOwn, DoesNotJumpToAPlateau) {
+  // −exp(−x²/2) is nearly straight at x = 1, so Newton's step from there is huge.
+  const auto well = function_of(
+      1, [](const vector<>& x) { return vector<>{(x(0) - 5) * std::exp(-std::pow(x(0) - 5, 2) / 2)}; });
+  for (const double start : {5.99, 6.0, 6.01, 9.0}) expect_at(fit(well, {.start = {start}}), {5});
+}
+
+/// Each row measures the difference of two coordinates, whose truth is xⱼ = j + 1.
+struct differences_problem {
+  std::size_t players;
+  double prior;  ///< Pulls towards the truth too.
+
+  std::size_t size() const { return 8 * players; }
+  std::size_t dimension() const { return players; }
+
+  void sum_gradients(batch rows, const vector<>& x, vector<>& out) const {
+    const auto error = [&](std::size_t j) { return x(j) - static_cast<double>(j + 1); };
+    for (std::size_t j = 0; j < players; ++j) out(j) = prior * static_cast<double>(rows.size()) * error(j);
+    for (const std::size_t i : rows) {
+      const std::size_t a = i / 8;
+      const std::size_t b = (a * a + 1 + i % 8 / 2 * 7) % players;
+      const double slope = error(a) - error(b) + (i % 2 == 0 ? 1 : -1);
+      out(a) += slope;
+      out(b) -= slope;
+    }
+  }
+};
+
+std::vector<double> counting(std::size_t count) {
+  std::vector<double> numbers(count);
+  for (double next = 0; double& number : numbers) number = ++next;
+  return numbers;
+}
+
+TEST(FitOwn, DifferencesOnlyTheRowsThatACoordinateIsIn) {
+  const auto run = fit(differences_problem{64, 1e-3});
+  expect_at(run, counting(64), 1e-6);
+  EXPECT_LT(run.passes, 64);
+}
+
+TEST(FitOwn, FindsASaddleAmongManyCoordinatesByProducts) {
+  struct many_wells {
+    std::size_t size() const { return 10'000; }
+    std::size_t dimension() const { return 50; }
+    void sum_gradients(batch rows, const vector<>& x, vector<>& out) const {
+      out.fill(0);
+      for (const std::size_t i : rows) {
+        const std::size_t j = i / 200;
+        out(j) += j == 49 ? x(j) * (x(j) * x(j) - 2500) : x(j) - static_cast<double>(j + 2 * (i % 2));
+      }
+    }
+  };
+  auto run = fit(many_wells{});
+  run.x(49) = std::abs(run.x(49));
+  expect_at(run, counting(50));
+}
+
+TEST(FitOwn, AllowsAShiftThatNothingSees) {
+  const auto run = fit(differences_problem{20, 0});
+  EXPECT_EQ(run.stop, stop_reason::converged);
+  for (std::size_t j = 0; j < 20; ++j) EXPECT_NEAR(run.x(j) - run.x(0), static_cast<double>(j), 1e-6);
+}
+
+TEST(FitOwn, HandlesTooManyCoordinatesToDifference) {
+  struct separate_wells {
+    std::size_t size() const { return 2; }
+    std::size_t dimension() const { return 1001; }
+    void sum_gradients(batch rows, const vector<>& x, vector<>& out) const {
+      out.fill(0);
+      for (const std::size_t i : rows) {
+        for (std::size_t j = 0; j < 1000; ++j) out(j) += x(j) - static_cast<double>(j + 2 * i);
+        out(1000) += x(1000) * (x(1000) * x(1000) - 1);
+      }
+    }
+  };
+  const auto run = fit(separate_wells{});
+  expect_at(run, counting(1000), 1e-6);
+  EXPECT_NEAR(std::abs(run.x(1000)), 1, 1e-6);
+}
+
+/// (x² − 1)²/4, with its Hessian.
+struct curved_wells {
+  std::size_t size() const { return 1; }
+  std::size_t dimension() const { return 1; }
+  void sum_gradients(batch, const vector<>& x, vector<>& out) const { out(0) = x(0) * (x(0) * x(0) - 1); }
+  double objective(const vector<>& x) const { return std::pow(x(0) * x(0) - 1, 2) / 4; }
+  matrix<> hessian(batch, const vector<>& x) const { return {{3 * x(0) * x(0) - 1}}; }
+};
+
+struct fully_curved_wells : curved_wells {
+  vector<> hessian_diagonal(batch rows, const vector<>& x) const { return {hessian(rows, x)(0, 0)}; }
+  auto hessian_product(const vector<>& x) const {
+    return [c = hessian({}, x)(0, 0)](const vector<>& u) { return vector<>{c * u(0)}; };
+  }
+  void normalize(vector<>&) const {}
+};
+
+TEST(FitOwn, UsesAHessianAndStillLeavesAMaximum) {
+  static_assert(HasHessian<curved_wells> && !HasCurvature<curved_wells> && HasCurvature<fully_curved_wells>);
+  for (const auto& run :
+       {fit(curved_wells{}), fit(fully_curved_wells{}), fit(fully_curved_wells{}, {.start = {0.1}})}) {
+    EXPECT_EQ(run.stop, stop_reason::converged);
+    EXPECT_NEAR(std::abs(run.x(0)), 1, 1e-7);
+  }
+}
+
+TEST(FitOwn, ResumesWithTheSameBitsAndTakesMinibatches) {
+  const decay_curve problem{200, {2, 1, 0.5}};
+  std::vector<snapshot<>> periods;
+  const auto whole =
+      fit(problem, {.start = {1, 3, 0}}, [&](const snapshot<>& now) { periods.push_back(now); });
+  for (const auto& period : periods)
+    EXPECT_EQ(values_of(fit(problem, {.resume = period, .start = {1, 3, 0}}).x), values_of(whole.x));
+  expect_at(fit(problem, {.batch_size = 50, .start = {1, 3, 0}}), {2, 1, 0.5});
+}
+
+}  // namespace

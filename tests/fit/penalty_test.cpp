@@ -1,0 +1,135 @@
+#include <tuple>
+
+#include "support.hpp"
+import symsplit;
+using namespace symsplit;
+
+namespace {
+
+// Orthogonal columns of mean 0 and mean square 1, with the least squares coefficients 3, −2 and 0.25 and the
+// intercept −5. So with a penalty each coefficient is its proximal map at a step of 1.
+template <class T = double>
+struct orthogonal {
+  matrix<T> y{{1, 1, 1}, {1, -1, -1}, {-1, 1, -1}, {-1, -1, 1}};
+  least_squares<T> problem{y, {-3.75, -0.25, -10.25, -5.75}, {.l2 = 0}};
+};
+
+/// Its gradient alone, with the intercept as a coordinate like any other.
+auto gradient_only(const linear_problem<>& problem) {
+  return row_problem(problem.size(), problem.dimension(), [&](std::size_t i, const vector<>& x, vector<>& g) {
+    problem.sum_gradients({&i, 1}, x, g);
+  });
+}
+
+/// Values that a penalty holds must be exact.
+void expect_coefficients(const auto& run, const std::vector<double>& expected, std::size_t held,
+                         double tolerance = 1e-7) {
+  EXPECT_EQ(run.stop, stop_reason::converged);
+  for (std::size_t j = 0; j < expected.size(); ++j)
+    EXPECT_NEAR(run.x(j), expected[j], j == held ? 0 : tolerance) << j;
+}
+
+/// |x − 1|
+struct pull_to_one {
+  double value(std::size_t, double x) const { return std::abs(x - 1); }
+  double prox(std::size_t, double u, double step) const { return 1 + l1_penalty(1).prox(0, u - 1, step); }
+};
+
+TEST(Penalty, FitGivesTheClosedForms) {
+  static_assert(Penalty<l1_penalty> && Penalty<elastic_net> && Penalty<bounds> && !Penalty<double>);
+  const orthogonal<> known;
+  expect_coefficients(fit(known.problem, {.penalty = l1_penalty(0.5)}), {2.5, -1.5, 0, -5}, 2);
+  expect_coefficients(fit(known.problem, {.penalty = elastic_net(0.5, 1)}), {1.25, -0.75, 0, -5}, 2);
+  expect_coefficients(fit(known.problem, {.penalty = bounds(0.1, INFINITY)}), {3, 0.1, 0.25, -5}, 1);
+  expect_coefficients(fit(known.problem, {.penalty = bounds(-1, 1, l1_penalty(0.5))}), {1, -1, 0, -5}, 0);
+  expect_coefficients(fit(known.problem, {.penalty = pull_to_one{}}), {2, -1, 1, -5}, 2);
+  expect_coefficients(fit(known.problem, {.penalty = l1_penalty(9)}), {0, 0, 0, -5}, 0);
+  const orthogonal<float> narrow;
+  expect_coefficients(fit(narrow.problem, {.penalty = bounds(0.1, 2.9)}), {2.9, 0.1F, 0.25, -5}, 1, 1e-4);
+}
+
+TEST(Penalty, CoversEveryCoordinateOfAProblemOfOnesOwn) {
+  const orthogonal<> known;
+  const auto own = gradient_only(known.problem);
+  expect_coefficients(fit(own, {.penalty = l1_penalty(0.5)}), {2.5, -1.5, 0, -4.5}, 2);
+  expect_coefficients(fit(own, {.penalty = bounds::each({0, -9, 1, -9}, {1, 9, 2, 9})}), {1, -2, 1, -5}, 2);
+  EXPECT_TRUE(throws([&] { fit(own, {.penalty = bounds::each({0, 0}, {1, 1})}); },
+                     "the size of the penalty must be 4"));
+}
+
+TEST(Penalty, LeavesAMaximumInsideItsBounds) {
+  const auto hill =
+      row_problem(1, 2, [](std::size_t, const auto& x, auto& g) { g = vector<>{-x(0), x(1) - 3}; });
+  const auto run = fit(hill, {.penalty = bounds(-2, 2)});
+  EXPECT_EQ(run.stop, stop_reason::converged);
+  EXPECT_EQ(std::abs(run.x(0)), 2);
+  EXPECT_EQ(run.x(1), 2);
+  const auto product = row_problem(1, 2, [](std::size_t, const auto& x, auto& g) {
+    g = vector<>{(x(0) * x(1) - 2) * x(1), (x(0) * x(1) - 2) * x(0)};
+  });
+  const auto factors = fit(product, {.penalty = bounds(0, INFINITY)});  // From a corner with no gradient.
+  EXPECT_EQ(factors.stop, stop_reason::converged);
+  EXPECT_NEAR(factors.x(0) * factors.x(1), 2, 1e-7);
+}
+
+TEST(Penalty, MeetsTheConditionsForAMinimumOnOtherShapes) {
+  random_stream random(4);
+  for (const auto& [rows, width, classes] :
+       {std::tuple<std::size_t, std::size_t, double>{200, 8, 2}, {20, 400, 2}, {90, 5, 3}})
+    for (const auto intercept : {intercept_kind::free, intercept_kind::penalized}) {
+      auto y = allocate_matrix(rows, width);
+      auto z = zeros(rows);
+      for (std::size_t i = 0; i < rows; ++i) {
+        const double factor = random.uniform();
+        for (std::size_t j = 0; j < width; ++j) y(i, j) = 2 + 3 * factor * std::cos(j) + random.normal();
+        z(i) = std::floor(classes * (factor + random.uniform()) / 2);
+      }
+      const linear_problem<> problem(classes == 2 ? loss_kind::logistic : loss_kind::softmax, y, z,
+                                     {.l2 = 0, .intercept = intercept});
+      const auto run = fit(problem, {.penalty = l1_penalty(0.03)});
+      EXPECT_EQ(run.stop, stop_reason::converged) << width;
+      const vector<> g = full_gradient(problem, run.x);
+      for (std::size_t j = 0; j < g.size(); ++j) {
+        const double strength = j % (width + 1) < problem.layout().penalized() ? 0.03 : 0;
+        EXPECT_NEAR(g(j), run.x(j) == 0 ? 0 : -std::copysign(strength, run.x(j)),
+                    1e-7 + (run.x(j) == 0 ? strength : 0));
+      }
+      EXPECT_GT(std::ranges::count(run.x.storage(), 0.0), 0);
+    }
+}
+
+TEST(Penalty, MinimizeReachesExactZeros) {
+  const orthogonal<> known;
+  for (const char* name : {"sgd", "heavy-ball", "nesterov", "lie-trotter", "strang", "aoboa", "ubu"}) {
+    SCOPED_TRACE(name);
+    // With a short batch, which takes its share of the penalty.
+    const run_options<> options{
+        .step = 0.1, .batch_size = 3, .epochs = 2000, .tolerance = 1e-9, .penalty = l1_penalty(0.5)};
+    expect_coefficients(minimize(svrg(known.problem), method_named(name), sms{}, options), {2.5, -1.5, 0, -5},
+                        2);
+  }
+}
+
+TEST(Penalty, IsReportedAsTheSolversCountIt) {
+  const orthogonal<> known;
+  EXPECT_EQ(penalty_value(known.problem, l1_penalty(0.5), {2, -1, 0, -5}), 1.5);
+  EXPECT_LT(distance(least_subgradient(known.problem, l1_penalty(0.5), {2, 0, 0, -4}), {-0.5, 1.5, 0, 1}),
+            1e-11);
+  const auto slope = row_problem(1, 1, [](auto, const auto&, auto& g) { g(0) = 1; });
+  EXPECT_EQ(least_subgradient(slope, bounds(1e9, 1e9 + 1), {1e9 + 0.5})(0), 1);
+}
+
+TEST(Penalty, RefusesWhatHasNoMeaning) {
+  const orthogonal<> known;
+  const run_options<> options{.step = 0.1, .penalty = l1_penalty(1)};
+  for (const char* name : {"adam", "euler"})
+    EXPECT_TRUE(throws([&] { minimize(known.problem, method_named(name), rr{}, options); },
+                       "when there is a penalty"));
+  EXPECT_TRUE(throws([&] { extrapolate(known.problem, sgd{}, rr{}, options); }, "smooth problems"));
+  EXPECT_TRUE(throws([&] { fit(known.problem, {.batch_size = 2, .penalty = l1_penalty(1)}); }, "batch_size"));
+  EXPECT_TRUE(throws([] { return l1_penalty(-1); }, "l1 must be non-negative"));
+  EXPECT_TRUE(throws([] { return bounds(2, 1); }, "lower must be"));
+  EXPECT_TRUE(throws([] { return bounds(0, NAN); }, "upper must be"));
+}
+
+}  // namespace
