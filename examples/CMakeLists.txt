@@ -1,8 +1,14 @@
-set(examples averaging checkpoints composing_flows first_run neural_network new_integrator own_loss own_problem train_model)
+set(examples autodiff averaging checkpoints composing_flows first_run neural_network new_integrator own_loss own_problem train_model)
 foreach(example ${examples})
   add_executable(${example} ${example}.cpp)
   target_link_libraries(${example} PRIVATE symsplit::analysis symsplit::io)
 endforeach()
+find_package(Eigen3 REQUIRED NO_MODULE)
+target_link_libraries(autodiff PRIVATE Eigen3::Eigen)
+# Its own CMakeLists.txt is for use outside the checkout, and scripts/test-package builds that.
+add_executable(tutorial tutorial/main.cpp)
+target_link_libraries(tutorial PRIVATE symsplit::symsplit)
+list(APPEND examples tutorial)
 set_property(GLOBAL PROPERTY symsplit_examples ${examples})
 
 if(TARGET symsplit::mpi)

@@ -85,3 +85,19 @@ def test_train_model(printed):
 
 def test_own_loss(printed):
     assert numbers(printed) == [4, 0.25]  # Each group's mean is its own best fit.
+
+
+def test_autodiff(printed):
+    assert numbers(printed) == [3, 1.5]  # The errors cancel in pairs.
+
+
+def test_tutorial(printed):
+    root = Path(__file__).parents[2]
+    page = (root / "docs/tutorial.md").read_text()
+    for language, name in (("cmake", "CMakeLists.txt"), ("cpp", "main.cpp")):
+        blocks = re.findall(rf"```{language}\n(.*?)```", page, re.S)
+        assert "".join(blocks).split() == (root / "examples/tutorial" / name).read_text().split()
+    assert printed in page
+    free, bounded = map(numbers, printed.splitlines())
+    assert free == pytest.approx([5000, 2e-6, -30], rel=1e-3)
+    assert bounded[2] == 0

@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 4.4)
+project(tutorial CXX)
+find_package(symsplit REQUIRED)
+add_executable(tutorial main.cpp)
+target_link_libraries(tutorial PRIVATE symsplit::symsplit)
