@@ -21,7 +21,7 @@ struct job {
   double* coefficients;
   std::size_t rows, columns, item_size, batch_size, epochs, threads;
   const char* ordering;
-  double l2, step, friction, tolerance;
+  double l2, step, friction, tolerance, l1;
   double bytes;   ///< Out: what the run allocated.
   double passes;  ///< Out: those of a fit.
 };
@@ -94,6 +94,7 @@ double time_fit(job* given) {
   return with_problem<double>(*given, [&](const auto& make) {
     fit_options<> options{.tolerance = given->tolerance};
     if (given->batch_size > 0) options.batch_size = given->batch_size;
+    if (given->l1 > 0) options.penalty = l1_penalty(given->l1);
     if (given->ordering) options.ordering = ordering_named(given->ordering);
     malloc_trim(0);
     std::ofstream("/proc/self/clear_refs") << 5;  // The peak starts again from here.

@@ -125,8 +125,6 @@ def sparse() -> None:
     runs.compare("sparse 500,000 × 50,000, 75 a row", ("sms", 4096, 1))
     runs.step = 0.375
     runs.compare("the same", ("sms", 256, 1), ("sms", 256, 2))
-    wide = Epochs(*sparse_data(5_000_000), 6, step=0.375, rate=1.5e-3)
-    wide.compare("sparse 500,000 × 5,000,000, 75 a row", ("sms", 256, 1), ("sms", 256, 2))
 
 
 def products() -> None:
@@ -140,7 +138,7 @@ def products() -> None:
         require(abs(found[0] - expected) < 1e-12, work)
         return seconds
 
-    entry = features[:, 0] @ features[:, 1] / (4 * len(labels))
+    entry = float(features[:, 0] @ features[:, 1]) / (4 * len(labels))
     slope = np.mean(features[:, 0] * (1 / 200 - (classes == 0)))
     with threadpool_limits(2):
         hessian, gram, gradient, both = medians(

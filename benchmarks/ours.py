@@ -25,7 +25,7 @@ class Job(c.Structure):
         ),
         *((name, c.c_size_t) for name in ("rows", "columns", "item_size", "batch_size", "epochs", "threads")),
         ("ordering", c.c_char_p),
-        *((name, c.c_double) for name in ("l2", "step", "friction", "tolerance", "bytes", "passes")),
+        *((name, c.c_double) for name in ("l2", "step", "friction", "tolerance", "l1", "bytes", "passes")),
     )
 
 

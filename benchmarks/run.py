@@ -3,20 +3,22 @@
 import sys
 
 import epochs
+import lasso
 import solutions
 import whole_jobs
+from ours import BUILD
 from workloads import WORKLOADS
 
 # These come first: they fork, which is safe only until this process has used oneTBB or OpenMP.
 SOLUTIONS = (*WORKLOADS, "classes")
-FORKING = (solutions.more_rows, solutions.orderings)
+FORKING = (solutions.more_rows, solutions.orderings, lasso.lasso)
 PAIRS = (
     *(epochs.small, epochs.large, epochs.sparse, epochs.products, whole_jobs.bias, epochs.own_problem),
     *(epochs.scaling, whole_jobs.load, whole_jobs.mpi, whole_jobs.build),
 )
 
 if __name__ == "__main__":
-    known = [*SOLUTIONS, *(benchmark.__name__ for benchmark in (*FORKING, *PAIRS))]
+    known = [*SOLUTIONS, "ceres", *(benchmark.__name__ for benchmark in (*FORKING, *PAIRS))]
     asked = {*sys.argv[1:]} or {*known}
     if "fit" in asked:
         asked = asked - {"fit"} | {*WORKLOADS}
@@ -24,7 +26,9 @@ if __name__ == "__main__":
         raise SystemExit("the benchmarks are " + ", ".join(known) + "; fit is the first seven")
     if asked & {*SOLUTIONS}:
         solutions.table([name for name in SOLUTIONS if name in asked])
-    if asked - {*SOLUTIONS}:
+    if "ceres" in asked:
+        print(whole_jobs.output_of(BUILD / "bin/beside_ceres"), end="")
+    if asked - {*SOLUTIONS, "ceres"}:
         print(
             "| work | ours | against | theirs | theirs ÷ ours |\n| --- | --- | --- | --- | --- |", flush=True
         )

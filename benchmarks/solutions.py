@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ DEFAULT_TOLERANCE = 1e-8
 
 def many_classes(seed: int, size: float) -> workloads.Workload:
     random = np.random.default_rng(seed)
-    features = random.standard_normal((int(40_000 * size), 100))
+    features = random.standard_normal((int(20_000 * size), 100))
     scores = features @ random.normal(size=(100, 200)) / 5 + random.gumbel(size=(len(features), 200))
     return features, scores.argmax(1).astype(float), 1 / len(features)
 
@@ -31,8 +31,14 @@ class Problem:
     def __init__(self, name: str, size: float = SIZE) -> None:
         self.features, self.labels, self.l2 = workloads.WORKLOADS.get(name, many_classes)(0, size)
         self.classes = int(self.labels.max()) + 1
-        self.minimizer = finished(self.fit, DEFAULT_TOLERANCE).x
-        self.least = self.objective(self.minimizer)
+
+    @cached_property
+    def minimizer(self) -> Array:
+        return finished(self.fit, DEFAULT_TOLERANCE).x
+
+    @cached_property
+    def least(self) -> float:
+        return self.objective(self.minimizer)
 
     def objective(self, x: Array) -> float:
         lines = x.reshape(-1, self.features.shape[1] + 1)
@@ -143,9 +149,9 @@ def table(names: list[str]) -> None:
 
 
 def more_rows() -> None:
+    """At a tolerance of 1e-4."""
     for name in ("correlated", "clicks"):
-        problems = Problem(name), Problem(name, 10 * SIZE)
-        usual, tall = take_turns(*(problem.tuned(problem.fit) for problem in problems), turns=1)
+        usual, tall = (finished(Problem(name, size).fit, 1e-4) for size in (SIZE, 10 * SIZE))
         against = f"ours at ten times the rows, {tall.passes:.0f} passes"
         row(f"`fit`, {name}, {usual.passes:.0f} passes", usual.seconds, against, tall.seconds, "s")
 
@@ -156,7 +162,7 @@ def orderings() -> None:
     batched = (
         partial(problem.fit, batch_size=len(problem.labels) // 4, ordering=name.encode()) for name in names
     )
-    usual, *runs = take_turns(*map(problem.tuned, (problem.fit, *batched)))
+    usual, *runs = take_turns(problem.tuned(problem.fit), *map(problem.tuned, batched))
     for name, run in zip(names, runs, strict=True):
         against = f"ours with 4 batches and `{name}`, {run.passes:.0f} passes"
         row(f"`fit`, correlated, {usual.passes:.0f} passes", usual.seconds, against, run.seconds, "s")
