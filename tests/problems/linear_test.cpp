@@ -84,7 +84,7 @@ void expect_plain_sums(const example<T>& made) {
     const batch rows = batch(order).first(count);
     const auto expected = made.plain_sum(rows);
     for_each_target([&] {
-      for (const auto features : {matrix_view<T>(made.dense), matrix_view<T>(made.sparse)}) {
+      for (const auto& features : {matrix_view<T>(made.dense), matrix_view<T>(made.sparse)}) {
         auto sum = made.x;
         made.problem(features).sum_gradients(rows, made.x, sum);
         for (std::size_t j = 0; j < sum.size(); ++j)
