@@ -214,7 +214,10 @@ class fit_driver {
     } else if (state_.stage == fit_stage::confirmed && !quasi_newton_.confirms_again()) {
       state_.enter(fit_stage::quasi_newton);
     }
-    if (state_.has_gradient != 0) problem_.gradient(done_.x);
+    if (state_.has_gradient != 0)
+      problem_.gradient(done_.x);
+    else
+      problem_.forget();
     problem_.count_from(state_.passes);
     save();
     if (!is_mid_round) return;

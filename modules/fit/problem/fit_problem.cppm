@@ -44,6 +44,7 @@ class fit_problem {
   double objective(const vector<>& x);
   void recall(const vector<>& x, const vector<>& g);  ///< Makes it remember ∇F(x) = g again.
   bool has_gradient(const vector<>& x) const;
+  void forget() { gradient_norm_.reset(); }
 
   /// The one with the lower F. A trial that is empty or not finite loses.
   vector<> better_of(const vector<>& trial, const vector<>& known);
