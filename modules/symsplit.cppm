@@ -17,6 +17,7 @@ export import :vector;
 export import :any_ordering;
 export import :batch_sequence;
 export import :orderings;
+export import :repeated_period;
 
 export import :adaptive;
 export import :any_integrator;

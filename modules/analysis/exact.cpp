@@ -6,6 +6,7 @@ module;
 #include <cmath>
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <span>
 #include <stdexcept>
 #include <tuple>
@@ -138,8 +139,33 @@ std::pair<double, double> stationary_moments(const enumeration& for_each_map, st
   return {mean[0], std::max(0.0, fixed_point(change, source)[0])};
 }
 
+/// The map of each row's step, for each step factor that is asked for.
+class step_maps {
+ public:
+  step_maps(const model_problem& problem, any_integrator<>& method, double h)
+      : problem_(problem), method_(method), h_(h) {}
+
+  std::size_t size() const { return problem_.size(); }
+
+  const std::vector<affine_map>& at(double factor) {
+    std::vector<affine_map>& maps = known_[factor];
+    for (std::size_t i = maps.size(); i < size(); ++i) {
+      const double a = problem_.curvatures()(i);
+      maps.push_back(
+          step_map(method_, a, a * (problem_.minimizer()(0) - problem_.targets()(i)), factor * h_));
+    }
+    return maps;
+  }
+
+ private:
+  const model_problem& problem_;
+  any_integrator<>& method_;
+  double h_;
+  std::map<double, std::vector<affine_map>> known_;
+};
+
 /// Runs the ordering on every sequence of random choices. Independent steps are periods of their own.
-enumeration periods_of(any_ordering& ordering, const std::vector<affine_map>& steps) {
+enumeration periods_of(any_ordering& ordering, step_maps& steps) {
   return [&](const auto& visit) {
     constexpr real least_probability = 0.999 / 362'880;  // 1/9!
     const bool one_step = ordering.period().draws == renewal::every_step;
@@ -153,7 +179,7 @@ enumeration periods_of(any_ordering& ordering, const std::vector<affine_map>& st
                         steps.size(), ordering.name()));
       affine_map period = identity;
       for (std::size_t k = 0; k < (one_step ? 1 : batches.size()); ++k)
-        period = steps.at(batches[k][0]) * period;
+        period = steps.at(batches.step_factor(k)).at(batches[k][0]) * period;
       visit(period, choices.probability());
     } while (choices.next());
   };
@@ -187,13 +213,9 @@ void exact_flow::step(state<>& s, double h, gradient_view<> gradient) const {
 stationary_error exact_bias(const model_problem& problem, any_integrator<> method, any_ordering ordering,
                             double step) {
   check_steps({&step, 1});
-  std::vector<affine_map> steps;
-  const double minimizer = problem.minimizer()(0);
-  for (std::size_t i = 0; i < problem.size(); ++i) {
-    const double a = problem.curvatures()(i);
-    steps.push_back(step_map(method, a, a * (minimizer - problem.targets()(i)), step));
-  }
-  const std::size_t n = std::ranges::any_of(steps, [](const affine_map& m) { return m[0][1] != 0; }) ? 2 : 1;
+  step_maps steps(problem, method, step);
+  const std::size_t n =
+      std::ranges::any_of(steps.at(1), [](const affine_map& m) { return m[0][1] != 0; }) ? 2 : 1;
 
   double mean = 0;
   double variance = 0;

@@ -13,6 +13,7 @@ export namespace symsplit {
 struct exact_flow {
   damping friction{};
   void step(state<>& s, double h, gradient_view<> gradient) const;
+  static constexpr method_traits traits{.time_symmetric = true, .momentum = true};
 };
 
 struct stationary_error {

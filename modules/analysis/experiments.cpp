@@ -19,6 +19,13 @@ void check_study(std::size_t methods, std::size_t orderings, std::size_t realiza
         fmt::format("the size of minimizer must be {}, but is {}", dimension, minimizer_size));
 }
 
+std::size_t in_whole_periods(std::size_t epochs, const any_ordering& ordering) {
+  const std::size_t period = ordering.period().epochs;
+  if (period == 0)
+    throw std::invalid_argument("the ordering's epochs in a period must be at least 1, but is 0");
+  return (epochs + period - 1) / period * period;
+}
+
 std::vector<step_group> group_by_epochs(const bias_options& options) {
   check_steps(options.steps);
   if (options.epochs && *options.epochs == 0)

@@ -36,7 +36,8 @@ enum class estimator_kind {
 
 struct bias_options {
   std::vector<double> steps{1e-3, std::pow(10, -2.5), 1e-2, std::pow(10, -1.5), 1e-1, std::pow(10, -0.5)};
-  std::optional<std::size_t> epochs{};  ///< max(5/h, 500) by default. Rounded up to an even number.
+  std::optional<std::size_t>
+      epochs{};  ///< max(5/h, 500) by default. Rounded up to an even number, and whole periods.
   estimator_kind estimator = estimator_kind::last;
 };
 
@@ -82,6 +83,8 @@ constexpr double no_error = std::numeric_limits<double>::quiet_NaN();
 void check_study(std::size_t methods, std::size_t orderings, std::size_t realizations,
                  std::size_t minimizer_size, std::size_t dimension);
 
+std::size_t in_whole_periods(std::size_t epochs, const any_ordering& ordering);
+
 /// The steps that run for one number of epochs, and so can share their batches.
 struct step_group {
   std::size_t epochs;
@@ -109,7 +112,9 @@ template <FiniteSumProblem P, class T = scalar_of<P>>
 std::vector<vector<T>> estimates(const P& problem, const std::vector<any_integrator<T>>& methods,
                                  const any_ordering& ordering, const std::vector<double>& steps,
                                  estimator_kind estimator, run_options<T> options) {
-  if (estimator != estimator_kind::last) options.average_after = default_burn_in(options.epochs);
+  if (estimator != estimator_kind::last)
+    options.average_after =
+        std::min(default_burn_in(options.epochs), options.epochs - ordering.period().epochs);
   const auto run_at = [&](double factor) {
     std::vector<contestant<T>> contestants;
     for (const auto& method : methods)
@@ -142,19 +147,16 @@ bias_table bias_experiment(const P& problem, const vector<scalar_of<P>>& minimiz
     const std::size_t o = task % orderings;
     const std::size_t r = task / orderings;
     for (const step_group& group : groups) {
-      const auto ends = estimates(problem, plan.methods, plan.orderings[o], group.steps, options.estimator,
-                                  {.batches = plan.batches,
-                                   .epochs = group.epochs,
-                                   .seed = plan.seed,
-                                   .stream = r,
-                                   .start = minimizer});
+      const std::size_t epochs = in_whole_periods(group.epochs, plan.orderings[o]);
+      const auto ends = estimates(
+          problem, plan.methods, plan.orderings[o], group.steps, options.estimator,
+          {.batches = plan.batches, .epochs = epochs, .seed = plan.seed, .stream = r, .start = minimizer});
       for (std::size_t k = 0; k < ends.size(); ++k) {
         const std::size_t m = k / group.steps.size();
         const std::size_t s = group.places[k % group.steps.size()];
         const std::size_t c = (m * orderings + o) * steps + s;
         squares[c][r] = ends[k].size() == 0 ? no_error : squared_error(ends[k].data(), minimizer);
-        if (r == 0)
-          cells[c] = {plan.methods[m].name(), plan.orderings[o].name(), options.steps[s], group.epochs};
+        if (r == 0) cells[c] = {plan.methods[m].name(), plan.orderings[o].name(), options.steps[s], epochs};
       }
     }
   };
@@ -186,8 +188,8 @@ std::vector<error_curve> decreasing_step_experiment(const P& problem, const vect
     contestants.push_back({&method, options.step});
     for (const auto& ordering : plan.orderings) {
       curves.push_back({.method = method.name(), .ordering = ordering.name()});
-      const std::size_t period = ordering.period().epochs;
-      squares.emplace_back((options.epochs + period - 1) / period * plan.realizations, no_error);
+      const std::size_t periods = in_whole_periods(options.epochs, ordering) / ordering.period().epochs;
+      squares.emplace_back(periods * plan.realizations, no_error);
     }
   }
   const auto realize = [&](std::size_t task) {

@@ -78,13 +78,14 @@ double local_order(const P& problem, I method, const batch_list& batches, const 
     add_scaled(force, -*friction, s.v);
     return state<T>{.x = s.v, .v = force};
   };
+  double length = 0;
+  for (std::size_t k = 0; k < batches.size(); ++k) length += batches.step_factor(k);
   const std::vector steps{h, h / 2, h / 4};
   std::vector<double> errors;
   for (const double step : steps) {
     auto s = start;
     epoch_map(problem, method)(s, step, batches);
-    errors.push_back(
-        state_distance(s, follow_field(field, start, step * static_cast<double>(batches.size()))));
+    errors.push_back(state_distance(s, follow_field(field, start, step * length)));
   }
   return fitted_order(steps, errors);
 }

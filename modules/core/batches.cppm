@@ -62,11 +62,30 @@ export class batch_list {
   inline std::size_t size() const { return cuts_.size(); }
   inline batch operator[](std::size_t k) const { return {indices_.data() + cuts_[k].first, cuts_[k].size}; }
 
+  /// A run of batches whose steps are all `step_factor` times h.
+  struct stage_view {
+    iterator first, last;
+    double step_factor;
+
+    inline iterator begin() const { return first; }
+    inline iterator end() const { return last; }
+  };
+
+  /// The stages are equally long. There is one, with the factor 1, until `scale_steps` is called.
+  inline std::size_t stages() const { return factors_.size(); }
+  inline stage_view stage(std::size_t s) const {
+    const std::size_t length = size() / stages();
+    return {{this, s * length}, {this, (s + 1) * length}, factors_[s]};
+  }
+  double step_factor(std::size_t k) const { return factors_[k / (size() / stages())]; }  ///< Of batch k.
+  bool scales_steps() const { return stages() > 1 || factors_[0] != 1; }
+
   /// Starts afresh with the indices 0 … count − 1 cut into batches, and returns them to be rewritten.
   std::span<std::size_t> cut(std::size_t count) {
     indices_.resize(count);
     std::iota(indices_.begin(), indices_.end(), std::size_t{0});
     cuts_.clear();
+    factors_.assign(1, 1);
     for (std::size_t first = 0; first < count; first += batch_size_)
       cuts_.push_back({.first = first, .size = std::min(batch_size_, count - first)});
     return indices_;
@@ -75,7 +94,15 @@ export class batch_list {
   /// Appends the same batches in reverse.
   void mirror() {
     for (std::size_t k = size(); k > 0; --k) cuts_.push_back(cuts_[k - 1]);
+    for (std::size_t s = scales_steps() ? stages() : 0; s > 0; --s) factors_.push_back(factors_[s - 1]);
   }
+
+  /// Takes the same batches this many times in all.
+  void repeat(std::size_t times);
+
+  /// Cuts the list into as many equal parts as there are factors, and multiplies each part's steps by its
+  /// own.
+  void scale_steps(std::span<const double> factors);
 
  private:
   struct extent {
@@ -84,6 +111,7 @@ export class batch_list {
   std::size_t rows_, batch_size_;
   std::vector<std::size_t> indices_;
   std::vector<extent> cuts_;
+  std::vector<double> factors_{1};
 };
 
 /// How often an ordering draws anew.

@@ -16,6 +16,12 @@ struct method_traits {
   bool adaptive = false;        ///< It follows no fixed equation, so the orders of splitting do not apply.
 };
 
+/// An ordering may have these, in the same way or from a function `traits()`.
+struct ordering_traits {
+  bool time_symmetric = false;  ///< A period's batches and step factors read the same backwards.
+  bool cubes_cancel = false;    ///< It repeats one period, with step factors whose cubes sum to zero.
+};
+
 /// `declared_settings()` is text that differs whenever the part would behave differently, or is empty if it
 /// cannot say. Checkpoints record it.
 template <class Part>

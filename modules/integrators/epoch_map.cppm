@@ -5,13 +5,15 @@ module;
 export module symsplit:epoch_map;
 import :batches;
 import :concepts;
+import :declarations;
 import :errors;
 import :state;
 import :vector;
 
 namespace symsplit {
 
-/// An integrator composed over a list of batches: one step of size h for each. It views the problem.
+/// An integrator composed over a list of batches: one step for each, of h times its step factor. It views the
+/// problem.
 export template <FiniteSumProblem P, Integrator<scalar_of<P>> I>
 class epoch_map {
   using T = scalar_of<P>;
@@ -27,11 +29,28 @@ class epoch_map {
     require_size("the batch list's rows", batches.rows(), problem_->size());
     require_size("x", s.x.size(), d);
     require_size("v", s.v.size(), d);
-    const double weight = batches.weight();
+    for (std::size_t k = 0; k < batches.stages(); ++k)
+      if (const double factor = batches.stage(k).step_factor;
+          factor < 0 && traits_of<method_traits>(integrator_).adaptive)
+        reject(
+            "each step factor of the ordering", factor,
+            "positive for an adaptive method such as adam or adagrad, where a negative step has no meaning");
+    for (std::size_t k = 0; k < batches.stages(); ++k)
+      take_steps(s, h * batches.stage(k).step_factor, batches.stage(k), batches.weight(), after_step);
+  }
+
+  void operator()(state<T>& s, double h, const batch_list& batches) {
+    (*this)(s, h, batches, [] {});
+  }
+
+ private:
+  inline void take_steps(state<T>& s, double h, batch_list::stage_view stage, double weight,
+                         auto& after_step) {
+    const std::size_t d = s.x.size();
     // The compiler can hoist the coefficients of a plain local copy, since no store in the loop can change
     // it.
     std::conditional_t<std::is_trivially_copyable_v<I>, I, I&> integrator = integrator_;
-    for (const batch rows : batches) {
+    for (const batch rows : stage) {
       auto gradient = [&](const vector<T>& x) -> const vector<T>& {
         problem_->sum_gradients(rows, x, g_);
         if (g_.storage().size() != d) require_size("the gradient", g_.size(), d);
@@ -43,11 +62,6 @@ class epoch_map {
     }
   }
 
-  void operator()(state<T>& s, double h, const batch_list& batches) {
-    (*this)(s, h, batches, [] {});
-  }
-
- private:
   const P* problem_;
   I integrator_;
   vector<T> g_;

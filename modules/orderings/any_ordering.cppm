@@ -9,9 +9,11 @@ module;
 export module symsplit:any_ordering;
 import :batches;
 import :concepts;
+import :declarations;
 import :errors;
 import :orderings;
 import :random;
+import :repeated_period;
 
 export namespace symsplit {
 
@@ -22,20 +24,24 @@ class any_ordering {
   any_ordering(std::string name, O ordering)
       : name_(std::move(name)),
         period_(ordering.period()),
+        traits_(traits_of<ordering_traits>(ordering)),
         draw_([ordering](batch_list& batches, random_source& random) mutable {
           ordering.draw(batches, random);
         }) {}
 
   const std::string& name() const { return name_; }
   period_shape period() const { return period_; }
+  ordering_traits traits() const { return traits_; }
   void draw(batch_list& batches, random_source& random) { draw_(batches, random); }
 
  private:
   std::string name_;
   period_shape period_;
+  ordering_traits traits_;
   std::function<void(batch_list&, random_source&)> draw_;
 };
 
+/// Those that keep the step constant, and so suit every method and penalty.
 std::vector<any_ordering> built_in_orderings() {
   return {{"rm", rm{}},
           {"rr", rr{}},
@@ -46,8 +52,13 @@ std::vector<any_ordering> built_in_orderings() {
           {"symmetric-shuffle-once", symmetric_shuffle_once{}}};
 }
 
-any_ordering ordering_named(std::string_view name) {
-  return find_named("ordering", name, built_in_orderings());
+/// All that have a name: those, and the ones with step factors.
+std::vector<any_ordering> named_orderings() {
+  auto all = built_in_orderings();
+  all.insert(all.end(), {{"sms4", sms4{}}, {"triple-jump", triple_jump{}}});
+  return all;
 }
+
+any_ordering ordering_named(std::string_view name) { return find_named("ordering", name, named_orderings()); }
 
 }  // namespace symsplit

@@ -36,6 +36,9 @@ class batch_sequence {
     return static_cast<double>(rows.size()) / static_cast<double>(batches_.batch_size());
   }
 
+  /// By which to multiply h for the present batch. It is 1 unless the ordering has step factors.
+  double step_factor() const { return batches_.size() == 0 ? 1 : batches_.step_factor(place_); }
+
   struct iterator {
     using value_type = batch;
     using difference_type = std::ptrdiff_t;
@@ -45,6 +48,7 @@ class batch_sequence {
     batch operator*() const { return sequence->batches_[place]; }
     iterator& operator++() {
       if (++place == sequence->batches_.size()) *this = sequence->start(period + 1);
+      sequence->place_ = place;
       return *this;
     }
     void operator++(int) { ++*this; }
@@ -57,13 +61,14 @@ class batch_sequence {
  private:
   iterator start(std::size_t period) {
     if (period < periods_) draw_period(ordering_, batches_, {.seed = seed_, .period = period});
+    place_ = 0;
     return {this, period, 0};
   }
 
   O ordering_;
   batch_list batches_;
   std::uint64_t seed_;
-  std::size_t periods_ = 0;
+  std::size_t periods_ = 0, place_ = 0;
 };
 
 }  // namespace symsplit

@@ -9,7 +9,18 @@ module;
 export module symsplit:orderings;
 import :batches;
 import :concepts;
+import :declarations;
 import :random;
+
+namespace symsplit {
+
+/// The period that takes another's draws this many times.
+constexpr period_shape lengthened(period_shape period, std::size_t times) {
+  return {.epochs = times * period.epochs,
+          .draws = period.draws == renewal::never ? renewal::never : renewal::every_period};
+}
+
+}  // namespace symsplit
 
 export namespace symsplit {
 
@@ -55,9 +66,9 @@ template <Ordering O>
 struct symmetric {
   O forwards{};
 
-  period_shape period() const {
-    const auto [epochs, draws] = forwards.period();
-    return {.epochs = 2 * epochs, .draws = draws == renewal::never ? draws : renewal::every_period};
+  period_shape period() const { return lengthened(forwards.period(), 2); }
+  ordering_traits traits() const {
+    return {.time_symmetric = true, .cubes_cancel = traits_of<ordering_traits>(forwards).cubes_cancel};
   }
 
   void draw(batch_list& batches, random_source& random) {

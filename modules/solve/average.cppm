@@ -7,7 +7,7 @@ import :vector;
 
 namespace symsplit {
 
-/// Polyak-Ruppert averaging over all the steps of whole periods. Each period is summed in double.
+/// Polyak-Ruppert averaging over whole periods. Each period is summed in double.
 template <class T>
 class period_average {
  public:

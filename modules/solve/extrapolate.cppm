@@ -7,6 +7,7 @@ module;
 export module symsplit:extrapolate;
 import :batches;
 import :concepts;
+import :declarations;
 import :errors;
 import :minimize;
 import :penalty;
@@ -19,6 +20,7 @@ export namespace symsplit {
 /// The order in h of the mean error E[x − X*]: 2 for a method that moves x through its velocity, so that a
 /// gradient takes effect at order h², on an ordering that visits each row once an epoch; otherwise 1.
 /// A fixed order that is not symmetric also gets 1, though with momentum its error is of order 2.
+/// Step factors whose cubes cancel raise 2 to 3, and to 4 if the method and the ordering are time-symmetric.
 template <class T = double>
 double mean_error_order(Integrator<T> auto method, const Ordering auto& ordering) {
   constexpr double h = 0x1p-10;
@@ -28,7 +30,10 @@ double mean_error_order(Integrator<T> auto method, const Ordering auto& ordering
   method.step(s, h, gradient);
   const auto [epochs, draws] = ordering.period();
   const bool balanced = draws == renewal::every_period || (draws == renewal::never && epochs > 1);
-  return balanced && std::abs(s.x(0)) < h / 16 ? 2 : 1;
+  if (!balanced || !(std::abs(s.x(0)) < h / 16)) return 1;
+  const auto order = traits_of<ordering_traits>(ordering);
+  if (!order.cubes_cancel) return 2;
+  return order.time_symmetric && traits_of<method_traits>(method).time_symmetric ? 4 : 3;
 }
 
 /// From estimates at h and 2h whose errors are of order hᵖ: fine + (fine − coarse) / (2ᵖ − 1).

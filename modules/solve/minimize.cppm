@@ -78,7 +78,9 @@ class driver {
 
     state<T>& now = run_;
     before_ = now;
-    take_steps(now, h, averaging);
+    // Stages cancel each other's errors only at the end of the period, so then only that point is averaged.
+    take_steps(now, h, averaging && batches_.stages() == 1);
+    if (averaging && batches_.stages() > 1) average_.add_step(now.x);
     if (diverged_(before_, now)) {
       now = before_;
       return stop_reason::diverged;
@@ -92,17 +94,22 @@ class driver {
  private:
   std::size_t period() const { return ordering_.period().epochs; }
 
-  void take_steps(state<T>& now, double h, bool averaging) {
-    if (const auto step = sparse_ && !averaging && !penalty_ ? linear_step_of(method_, h) : std::nullopt) {
-      sparse_(now, *step, batches_);
+  /// `every_step` adds each iterate to the average.
+  void take_steps(state<T>& now, double h, bool every_step) {
+    if (sparse_ && !penalty_ && !every_step && linear_step_of(method_, h)) {
+      for (std::size_t k = 0; k < batches_.stages(); ++k)
+        sparse_(now, *linear_step_of(method_, h * batches_.stage(k).step_factor), batches_.stage(k));
       return;
     }
     std::optional<proximal_map<T>> complete;
+    if (penalty_ && batches_.scales_steps())
+      reject("the ordering", "one with step factors, such as sms4",
+             "one with a constant step when there is a penalty");
     if (penalty_) complete.emplace(penalty_, linear_step_of(method_, h), now.x);
     std::size_t k = 0;
     map_(now, h, batches_, [&] {
       if (complete) (*complete)(now, static_cast<double>(batches_[k++].size()) * batches_.weight());
-      if (averaging) average_.add_step(now.x);
+      if (every_step) average_.add_step(now.x);
     });
   }
 

@@ -4,8 +4,8 @@ using namespace symsplit;
 
 namespace {
 
-TEST(ExactBias, MatchesTheReferenceTable) {
-  std::string text = text_of(SYMSPLIT_TESTS "/reference/exact-bias.csv");
+void expect_table(const std::string& file, int size, double tolerance) {
+  std::string text = text_of(SYMSPLIT_TESTS "/reference/" + file);
   std::ranges::replace(text, ',', ' ');
   std::istringstream rows(text.substr(text.find('\n')));
   int count = 0;
@@ -18,10 +18,16 @@ TEST(ExactBias, MatchesTheReferenceTable) {
         problem == "equal" ? model_problem::equal() : model_problem::unequal(),
         method == "exact" ? any_integrator<>(method, exact_flow{friction}) : method_named(method, friction),
         ordering_named(ordering), step);
-    EXPECT_NEAR(found.mse, mse, 1e-6 * mse);
-    EXPECT_NEAR(found.mean_error, mean, 1e-6 * (std::abs(mean) > 1e-30 ? std::abs(mean) : std::sqrt(mse)));
+    EXPECT_NEAR(found.mse, mse, tolerance * mse);
+    EXPECT_NEAR(found.mean_error, mean,
+                tolerance * (std::abs(mean) > 1e-30 ? std::abs(mean) : std::sqrt(mse)));
   }
-  EXPECT_EQ(count, 108);
+  EXPECT_EQ(count, size);
+}
+
+TEST(ExactBias, MatchesTheReferenceTables) {
+  expect_table("exact-bias.csv", 108, 1e-6);
+  expect_table("fourth-order.csv", 18, 1e-4);
 }
 
 TEST(ExactBias, HandlesFixedOrders) {
@@ -132,6 +138,24 @@ TEST_F(Experiments, TheOtherEstimatorsAreThoseOfPlainRuns) {
     EXPECT_NEAR(cells(estimator_kind::average)[m].rmse.value, distance(both.fine.average, minimizer), 1e-13);
     EXPECT_NEAR(cells(estimator_kind::extrapolated)[m].rmse.value, distance(both.x, minimizer), 1e-13);
   }
+}
+
+TEST_F(Experiments, TakeAnOrderingWithStepFactors) {
+  study<> plan{.methods = {method_named("ubu")}, .orderings = {ordering_named("sms4")}, .realizations = 1};
+  for (const std::size_t epochs : {4, 26}) {
+    const bias_cell cell =
+        bias_experiment(problem, minimizer, plan,
+                        {.steps = {0.02}, .epochs = epochs, .estimator = estimator_kind::extrapolated})
+            .cells[0];
+    EXPECT_EQ(cell.epochs, epochs == 4 ? 10U : 30U);
+    const auto both =
+        extrapolate(problem, ubu{}, sms4{}, {.step = 0.02, .epochs = cell.epochs, .start = minimizer}, 4);
+    EXPECT_NEAR(cell.rmse.value, distance(both.x, minimizer), 1e-13);
+  }
+  EXPECT_EQ(decreasing_step_experiment(problem, minimizer, plan, {.step = 0.02, .epochs = 15})[0].epochs,
+            (std::vector<std::size_t>{10, 20}));
+  plan.methods.push_back(method_named("adam"));
+  EXPECT_TRUE(throws([&] { bias_experiment(problem, minimizer, plan); }, "a negative step has no meaning"));
 }
 
 TEST_F(Experiments, TheDefaultEpochsAreTheGreaterOf500AndFiveOverTheStep) {

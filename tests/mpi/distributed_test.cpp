@@ -46,7 +46,7 @@ struct Distributed : testing::Test {
 TEST_F(Distributed, MatchesOneProcessOnTheJoinedRows) {
   options.schedule = decreasing_step{.hold = 4};
   for (const char* name : {"sgd", "heavy-ball", "ubu", "adam"})
-    for (const auto& order : built_in_orderings()) {
+    for (const auto& order : name == std::string_view("ubu") ? named_orderings() : built_in_orderings()) {
       const auto run = [&](const auto& sum) { return minimize(sum, method_named(name), order, options); };
       EXPECT_LT(distance(run(problem).x, run(whole).x), 1e-10) << name << ", " << order.name();
       EXPECT_LT(distance(run(svrg(problem)).average, run(svrg(whole)).average), 1e-10)

@@ -41,7 +41,7 @@ TEST(BatchSequence, GivesALoopOfOnesOwnTheStepsOfMinimize) {
   static_assert(std::ranges::forward_range<batch_list> && std::ranges::input_range<batch_sequence<sms>>);
   const auto problem =
       row_problem(7, 1, [](std::size_t i, const auto& x, auto& g) { g(0) = x(0) - static_cast<double>(i); });
-  for (const auto& ordering : built_in_orderings()) {
+  for (const auto& ordering : named_orderings()) {
     batch_sequence batches(ordering, {.rows = 7, .batch_size = 3, .epochs = 3, .seed = 5});
     double by_sums = 0;
     double by_means = 0;
@@ -49,8 +49,8 @@ TEST(BatchSequence, GivesALoopOfOnesOwnTheStepsOfMinimize) {
       double total = 0;
       for (const std::size_t i : rows) total += static_cast<double>(i);
       const auto size = static_cast<double>(rows.size());
-      by_sums -= 0.1 * batches.weight() * (size * by_sums - total);
-      by_means -= 0.1 * batches.share(rows) * (by_means - total / size);
+      by_sums -= 0.1 * batches.step_factor() * batches.weight() * (size * by_sums - total);
+      by_means -= 0.1 * batches.step_factor() * batches.share(rows) * (by_means - total / size);
     }
     const auto run =
         minimize(problem, sgd{}, ordering, {.step = 0.1, .batch_size = 3, .epochs = 3, .seed = 5});

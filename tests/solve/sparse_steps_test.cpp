@@ -30,15 +30,16 @@ struct sparse_case {
 
 template <class P, class I>
 void expect_the_same_path(const P& problem, const I& method, double h, std::size_t batch_size,
-                          double tolerance = 1e-11) {
+                          double tolerance = 1e-11, const any_ordering& ordering = ordering_named("sms")) {
   using T = scalar_of<P>;
   state<T> plain{.x = zeros<T>(problem.dimension()), .v = zeros<T>(problem.dimension())};
   for (std::size_t j = 0; j < plain.x.size(); ++j) plain.x(j) = static_cast<T>(std::sin(j) / 100);
-  const auto run =
-      minimize(problem, method, sms{}, {.step = h, .batch_size = batch_size, .epochs = 4, .start = plain.x});
+  const auto run = minimize(
+      problem, method, ordering,
+      {.step = h, .batch_size = batch_size, .epochs = 2 * ordering.period().epochs, .start = plain.x});
   batch_list batches(problem.size(), batch_size);
   for (const std::size_t period : {0, 1}) {
-    draw_period(sms{}, batches, {.period = period});
+    draw_period(any_ordering(ordering), batches, {.period = period});
     epoch_map(problem, method)(plain, h, batches);
   }
   EXPECT_EQ(run.stop, stop_reason::completed);
@@ -52,6 +53,8 @@ TEST(SparseSteps, FollowEveryMethod) {
   for (const auto& method : built_in_methods(2)) {
     SCOPED_TRACE(method.name());
     expect_the_same_path(problem, method, 0.2, 8);
+    if (!method.traits().adaptive)
+      expect_the_same_path(problem, method, 0.05, 8, 1e-11, ordering_named("sms4"));
   }
 }
 

@@ -202,6 +202,8 @@ std::string hash_of(const batch_list& batches) {
   word_hash hash;
   for (const batch rows : batches)
     for (const std::size_t row : rows) hash.add(row);
+  for (std::size_t k = 0; k < batches.stages() && batches.scales_steps(); ++k)
+    hash.add(std::bit_cast<std::uint32_t>(static_cast<float>(batches.stage(k).step_factor)));
   return hash.text();
 }
 

@@ -53,10 +53,11 @@ class lazy_period {
   lazy_period(const linear_problem<T>& problem, std::size_t batch_size, std::size_t parts)
       : problem_(&problem),
         layout_(problem.layout()),
+        batch_size_(batch_size),
         parts_(parts),
         stride_(divide_up(batch_size, line) * line) {}
 
-  void operator()(state<T>& s, const linear_step& rule, const batch_list& batches) {
+  void operator()(state<T>& s, const linear_step& rule, batch_list::stage_view batches) {
     if (z_.empty()) allocate();
     frame moving(pair_step(rule, problem_->l2()));
     for (std::size_t j = 0; j < z_.size(); ++j) z_[j] = two_numbers{s.x(j), s.v(j)};
@@ -66,9 +67,9 @@ class lazy_period {
     for (const batch next : batches) {
       take_turn(last, next, moving);
       last = next;
-      const double share = static_cast<double>(last.size()) / static_cast<double>(batches.batch_size());
+      const double share = static_cast<double>(last.size()) / static_cast<double>(batch_size_);
       const pair_step step(rule, share * problem_->l2());
-      find_slopes(last, step.point, 1 / static_cast<double>(batches.batch_size()));
+      find_slopes(last, step.point, 1 / static_cast<double>(batch_size_));
       step_intercepts(last, layout_.intercept == intercept_kind::penalized ? step : pair_step(rule, 0));
       if (share < 1) moving.advance_by(step.map);
       if (share < 1 || !moving.advance()) transform(moving.restart());
@@ -146,7 +147,7 @@ class lazy_period {
 
   const linear_problem<T>* problem_;
   coefficient_layout layout_;
-  std::size_t parts_, stride_;
+  std::size_t batch_size_, parts_, stride_;
   std::vector<std::size_t> starts_;
   std::vector<two_numbers> z_;
   std::vector<double> margins_, slopes_;  // A line of `stride_` for each output, and for margins each part.

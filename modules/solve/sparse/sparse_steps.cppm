@@ -12,7 +12,7 @@ namespace symsplit {
 
 /// Does what an epoch_map of that step would, to rounding.
 template <class T>
-using sparse_period = std::function<void(state<T>&, const linear_step&, const batch_list&)>;
+using sparse_period = std::function<void(state<T>&, const linear_step&, batch_list::stage_view)>;
 
 /// Null unless batches of this size leave enough columns untouched for it to pay. It views the problem.
 sparse_period<float> sparse_steps(const linear_problem<float>& problem, std::size_t batch_size);

@@ -1,0 +1,74 @@
+/// Orderings of fourth order, by composing a symmetric period with itself. They go beyond the paper.
+module;
+#include <cmath>
+#include <cstddef>
+#include <span>
+#include <utility>
+#include <vector>
+export module symsplit:repeated_period;
+import :batches;
+import :concepts;
+import :declarations;
+import :errors;
+import :orderings;
+import :random;
+
+export namespace symsplit {
+
+/// Takes one period of another ordering again and again, on the same batches, with h times each factor in
+/// turn. If the factors' mean is 1, an epoch advances as far as before.
+template <Ordering O>
+class repeated_period {
+ public:
+  repeated_period(O stage, std::vector<double> factors)
+      : stage_(std::move(stage)), factors_(std::move(factors)) {
+    require_positive("the sum of the step factors", sum([](double w) { return w; }));
+  }
+
+  period_shape period() const { return lengthened(stage_.period(), factors_.size()); }
+
+  /// A symmetric stage errs by c h³ for one c, so factors whose cubes sum to zero cancel that term.
+  ordering_traits traits() const {
+    const auto inner = traits_of<ordering_traits>(stage_);
+    const double cubes = sum([](double w) { return w * w * w; });
+    const double sizes = sum([](double w) { return std::abs(w * w * w); });
+    return {.time_symmetric = inner.time_symmetric && is_palindrome(),
+            .cubes_cancel = inner.cubes_cancel || std::abs(cubes) < 1e-12 * sizes};
+  }
+
+  void draw(batch_list& batches, random_source& random) {
+    stage_.draw(batches, random);
+    batches.repeat(factors_.size());
+    batches.scale_steps(factors_);
+  }
+
+ private:
+  double sum(auto term) const {
+    double total = 0;
+    for (const double w : std::span(factors_)) total += term(w);
+    return total;
+  }
+
+  bool is_palindrome() const {
+    for (std::size_t s = 0; s < factors_.size(); ++s)
+      if (factors_[s] != factors_[factors_.size() - 1 - s]) return false;
+    return true;
+  }
+
+  O stage_;
+  std::vector<double> factors_;
+};
+
+/// Suzuki's composition (Phys. Lett. A 146, 1990) of five periods of `sms`.
+struct sms4 : repeated_period<sms> {
+  static constexpr double w = 2.072453858971879;  ///< 5 / (4 − ∛4)
+  sms4() : repeated_period({}, {w, w, 5 - 4 * w, w, w}) {}
+};
+
+/// Yoshida's composition of three. It has the same orders, with larger errors.
+struct triple_jump : repeated_period<sms> {
+  static constexpr double w = 4.053621575878973;  ///< 3 / (2 − ∛2)
+  triple_jump() : repeated_period({}, {w, 3 - 2 * w, w}) {}
+};
+
+}  // namespace symsplit
