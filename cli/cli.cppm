@@ -38,7 +38,7 @@ struct arguments {
   std::vector<double> steps, curvatures, targets;
   std::size_t realizations = 100;
   symsplit::estimator_kind estimator = symsplit::estimator_kind::last;
-  bool start_at_zero = false;
+  bool start_at_zero = false, fourth_order = false;
 };
 
 // The commands. Each returns the exit status, or throws std::invalid_argument for bad usage.

@@ -4,6 +4,7 @@ module;
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <nlohmann/json.hpp>
 #include <optional>
 #include <string>
@@ -26,13 +27,24 @@ model_problem make_model(const arguments& given) {
   return {curvatures, targets};
 }
 
+/// An error of fourth order would be lost in rounding at the smaller ones.
+std::vector<double> default_steps(const arguments& given) {
+  const auto is_fourth_order = [](const std::string& name) {
+    return ordering_named(name).traits().cubes_cancel;
+  };
+  if (std::ranges::any_of(given.orderings, is_fourth_order)) return {5e-5, 1e-4, 2e-4, 4e-4};
+  return {1e-6, 3e-6, 1e-5, 3e-5, 1e-4};
+}
+
 }  // namespace
 
 int exact(const arguments& given) {
   check_plot(given);
   const model_problem problem = make_model(given);
   const damping friction = given.friction.value_or(1);
-  const auto steps = given.steps.empty() ? std::vector{1e-6, 3e-6, 1e-5, 3e-5, 1e-4} : given.steps;
+  const auto steps = given.steps.empty() ? default_steps(given) : given.steps;
+  const double rounding = 10 * std::numeric_limits<double>::epsilon() * norm(problem.targets());
+  bool is_rounding = false;
 
   json report{{"minimizer", problem.minimizer()(0)}};
   table rows{{"method", "ordering"}};
@@ -56,12 +68,15 @@ int exact(const arguments& given) {
                                    {"spread", spread}});
         row.push_back(fmt::format("{:.2e}", rmse.emplace_back(std::sqrt(mse))));
         line.points.emplace_back(h, rmse.back());
+        is_rounding |= mse > 0 && rmse.back() < rounding;
       }
       const double slope = fitted_order(steps, rmse);
       report["slopes"].push_back({{"method", name}, {"ordering", ordering}, {"slope", slope}});
       row.push_back(std::isnan(slope) ? "-" : fmt::format("{:.2f}", slope));
     }
   }
+  if (is_rounding)
+    notice(fmt::format("errors below {:.0e} may be mostly rounding; larger --steps avoid that", rounding));
   return present(given, report, "Exact stationary RMSE, and its slope against h on log axes", rows, picture);
 }
 

@@ -105,10 +105,14 @@ outcome fit_as_told(const arguments& given, const auto& problem) {
   options.epochs = given.epochs.value_or(options.epochs);
   if (given.ratio) options.schedule = geometric_step{*given.ratio};
   if (given.delta) options.schedule = decreasing_step{*given.delta};
+  const std::size_t period = ordering.period().epochs;
   if (given.average || given.extrapolate || given.burn_in)
-    options.average_after = given.burn_in.value_or(default_burn_in(options.epochs));
+    options.average_after =
+        given.burn_in.value_or(default_burn_in(options.epochs, std::max<std::size_t>(period, 2)));
   if (options.average_after >= options.epochs)
     throw std::invalid_argument("the burn-in must be shorter than --epochs");
+  if (options.average_after && *options.average_after > (options.epochs - 1) / period * period)
+    notice(fmt::format("nothing is averaged, as no period of {} epochs starts after the burn-in", period));
 
   outcome made{{},
                {},
@@ -130,7 +134,8 @@ outcome fit_as_told(const arguments& given, const auto& problem) {
   watch.finish(made.run);
   const char* averaged = given.extrapolate ? "extrapolated" : "average";
   made.settings["estimator"] = made.run.averaged_periods > 0 ? averaged : "last";
-  if (made.run.stop == stop_reason::completed && made.run.epochs == options.epochs + 1)
+  if (made.run.stop == stop_reason::completed && made.run.epochs > options.epochs &&
+      made.run.epochs < options.epochs + period)
     notice(fmt::format("ran {} epochs, not {}, to end on a whole period", made.run.epochs, options.epochs));
   return made;
 }

@@ -149,7 +149,7 @@ void add_fit(CLI::App& app, arguments& given) {
   CLI::App& fit = add_command(app, "fit", "Train a model", given);
   auto* step =
       add_number(fit, "--step", given.step, "Run the named method at this step (choose all settings)");
-  fit.add_option("--ordering", given.ordering, one_of(built_in_orderings()) + " (sms)");
+  fit.add_option("--ordering", given.ordering, one_of(named_orderings()) + " (sms)");
   add_count(fit, "--batches", given.batches, "Batches in an epoch (8 with --step)");
   add_count(fit, "--batch-size", given.batch_size, "Rows in a batch");
   fit.get_option("--batches")->excludes("--batch-size");
@@ -223,6 +223,7 @@ void add_commands(CLI::App& app, arguments& given) {
                               {"average", estimator_kind::average},
                               {"extrapolated", estimator_kind::extrapolated}},
                              "(last)");
+  bias.add_flag("--fourth-order", given.fourth_order, "Add strang with sms4, which goes beyond the paper");
   add_problem_options(bias, given);
 
   CLI::App& progress =

@@ -111,9 +111,10 @@ void draw(plot picture, const std::string& path) {
     std::ranges::sort(line.points);
     if (line.points.empty()) continue;
     command +=
-        fmt::format("{} '-' with {} lw 2 lc rgb '{}' dt {} title '{}, {}'", command.empty() ? "plot" : ",",
+        fmt::format("{} '-' with {} lw 2 lc rgb '{}' dt {} title '{}, {}{}'", command.empty() ? "plot" : ",",
                     picture.against_step ? fmt::format("linespoints pt {}", 4 + 2 * (m % 6)) : "lines",
-                    colours[m % colours.size()], dashes[o % dashes.size()], line.method, line.ordering);
+                    colours[m % colours.size()], dashes[o % dashes.size()], line.method, line.ordering,
+                    symsplit::ordering_named(line.ordering).traits().cubes_cancel ? " (ours)" : "");
     for (const auto& [x, y] : line.points) {
       data += fmt::format("{} {}\n", x, y);
       lowest = std::min(lowest, y);

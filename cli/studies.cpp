@@ -50,6 +50,24 @@ struct setting {
   progress_display display;
 };
 
+bias_table measure_bias(const arguments& given, const setting& study, const bias_options& options) {
+  auto plan = study.plan;
+  const bool adds = given.fourth_order && (std::ranges::count(given.methods, "strang") == 0 ||
+                                           std::ranges::count(given.orderings, "sms4") == 0);
+  const auto lines = static_cast<double>(plan.methods.size() * plan.orderings.size());
+  const double share = adds ? lines / (lines + 1) : 1;
+  plan.progress = [&](double done) { study.plan.progress(share * done); };
+  bias_table found = bias_experiment(study.problem, study.minimizer, plan, options);
+  if (!adds) return found;
+  plan.methods = {method_named("strang", given.friction.value_or(1))};
+  plan.orderings = {ordering_named("sms4")};
+  plan.progress = [&](double done) { study.plan.progress(share + (1 - share) * done); };
+  const auto [cells, slopes] = bias_experiment(study.problem, study.minimizer, plan, options);
+  found.cells.insert(found.cells.end(), cells.begin(), cells.end());
+  found.slopes.push_back(slopes[0]);
+  return found;
+}
+
 std::string slope_text(estimate slope) {
   if (std::isnan(slope.value)) return "-";
   return fmt::format("{:.2f}", slope.value) +
@@ -62,7 +80,7 @@ int bias(const arguments& given) {
   const setting study(given);
   bias_options options{.epochs = given.epochs, .estimator = given.estimator};
   if (!given.steps.empty()) options.steps = given.steps;
-  const bias_table found = bias_experiment(study.problem, study.minimizer, study.plan, options);
+  const bias_table found = measure_bias(given, study, options);
   study.display.finish();
 
   json report = study.report();
