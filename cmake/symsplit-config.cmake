@@ -12,6 +12,15 @@ find_dependency(hwy)
 find_dependency(TBB)
 include("${CMAKE_CURRENT_LIST_DIR}/symsplit-targets.cmake")
 
+# symsplit::verify exists if the package was built with rapidcheck and this machine has it.
+if(EXISTS "${CMAKE_CURRENT_LIST_DIR}/symsplit-verify-targets.cmake")
+  find_package(rapidcheck QUIET)
+  if(rapidcheck_FOUND)
+    find_dependency(Threads)
+    include("${CMAKE_CURRENT_LIST_DIR}/symsplit-verify-targets.cmake")
+  endif()
+endif()
+
 # symsplit::mpi exists if the package was built with MPI and this machine has it.
 if(EXISTS "${CMAKE_CURRENT_LIST_DIR}/symsplit-mpi-targets.cmake")
   find_package(MPI QUIET COMPONENTS CXX)
@@ -23,6 +32,6 @@ endif()
 foreach(symsplit_component IN LISTS symsplit_FIND_COMPONENTS)
   if(symsplit_FIND_REQUIRED_${symsplit_component} AND NOT TARGET symsplit::${symsplit_component})
     set(symsplit_FOUND FALSE)
-    set(symsplit_NOT_FOUND_MESSAGE "symsplit::${symsplit_component} is not available: the components are analysis, io and, with MPI installed, mpi.")
+    set(symsplit_NOT_FOUND_MESSAGE "symsplit::${symsplit_component} is not available: the components are analysis and io; verify, with rapidcheck installed; and mpi, with MPI.")
   endif()
 endforeach()

@@ -5,10 +5,15 @@ foreach(example ${examples})
 endforeach()
 find_package(Eigen3 REQUIRED NO_MODULE)
 target_link_libraries(autodiff PRIVATE Eigen3::Eigen)
-# Its own CMakeLists.txt is for use outside the checkout, and scripts/test-package builds that.
+# These two have a CMakeLists.txt of their own for use outside the checkout, which scripts/test-package builds.
 add_executable(tutorial tutorial/main.cpp)
 target_link_libraries(tutorial PRIVATE symsplit::symsplit)
 list(APPEND examples tutorial)
+if(TARGET symsplit::verify)
+  add_executable(verification verification/main.cpp)
+  target_link_libraries(verification PRIVATE symsplit::verify)
+  list(APPEND examples verification)
+endif()
 set_property(GLOBAL PROPERTY symsplit_examples ${examples})
 
 if(TARGET symsplit::mpi)

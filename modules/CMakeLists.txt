@@ -55,6 +55,12 @@ target_link_libraries(symsplit_io PUBLIC symsplit PRIVATE "$<BUILD_LOCAL_INTERFA
 symsplit_module(analysis analysis)
 target_link_libraries(symsplit_analysis PUBLIC symsplit)
 
+if(rapidcheck_FOUND)
+  find_package(Threads REQUIRED)
+  symsplit_module(verify verify)
+  target_link_libraries(symsplit_verify PUBLIC symsplit_analysis PRIVATE rapidcheck Threads::Threads)
+endif()
+
 if(MPI_FOUND)
   symsplit_module(mpi mpi)
   target_link_libraries(symsplit_mpi PUBLIC symsplit PRIVATE MPI::MPI_CXX)
@@ -68,6 +74,9 @@ endfunction()
 
 if(SYMSPLIT_INSTALL)
   symsplit_install(symsplit-targets symsplit symsplit_analysis symsplit_io)
+  if(rapidcheck_FOUND)
+    symsplit_install(symsplit-verify-targets symsplit_verify)
+  endif()
   if(MPI_FOUND)
     symsplit_install(symsplit-mpi-targets symsplit_mpi)
   endif()

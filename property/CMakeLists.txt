@@ -1,10 +1,8 @@
-find_package(rapidcheck REQUIRED)
-
 file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cpp)
 add_executable(properties ${sources})
 target_sources(properties PRIVATE FILE_SET CXX_MODULES FILES cases.cppm)
 target_include_directories(properties PRIVATE ../tests)
-target_link_libraries(properties PRIVATE symsplit::analysis symsplit::io rapidcheck GTest::gtest_main)
+target_link_libraries(properties PRIVATE symsplit::verify symsplit::io rapidcheck GTest::gtest_main)
 add_dependencies(quick_tests properties)
 # Only the long seeded runs repay optimising.
 list(FILTER sources EXCLUDE REGEX "^sampled_")

@@ -1,4 +1,6 @@
 // The orders of the stationary error, from the exact analysis of generated model problems.
+#include <numeric>
+
 #include "check.hpp"
 import cases;
 using namespace symsplit;
@@ -29,35 +31,39 @@ orders measure(const model_problem& problem, const std::string& method, const ch
           std::ranges::max(mean)};
 }
 
-void for_each_method(const auto& law) {
-  for (const std::string& method : splitting_methods) law(method);
-  law(std::string("exact"));
+/// The RMSE follows the larger of the two parts.
+TEST(BiasOrder, TheWholeTable) {
+  for (const double friction : {0.5, 3.0}) {
+    auto methods = built_in_methods(friction);
+    std::erase_if(methods, [](const auto& method) { return method.traits().adaptive; });
+    for (const auto& method : methods) {
+      SCOPED_TRACE(testing::Message() << method.name() << ", γ = " << friction);
+      const auto [symmetric, momentum, adaptive] = method.traits();
+      const law_result found = verify_method(method, usual(40)).law("bias orders");
+      EXPECT_TRUE(has_order(found, "spread under rm", 0.5));
+      EXPECT_TRUE(has_order(found, "spread under rr", 1.5));
+      EXPECT_TRUE(has_order(found, "spread under sms", 2.5));
+      EXPECT_TRUE(has_order(found, "spread under sms4", symmetric ? 4.5 : 3.5));
+      EXPECT_TRUE(has_order(found, "mean error under rr", momentum ? 2 : 1));
+      EXPECT_TRUE(has_order(found, "mean error under sms", momentum ? 2 : 1));
+      EXPECT_TRUE(has_order(found, "mean error under sms4", symmetric ? 4 : momentum ? 3 : 1));
+    }
+  }
 }
 
-TEST(BiasOrder, TheWholeTable) {
+// A discrete step is linear in the batch's gradient, so rm's mean vanishes. The exact flow is not.
+TEST(BiasOrder, OnlyTheExactFlowHasAMeanErrorUnderRm) {
   check(20, [] {
     const auto problem = any_model_problem(false);
     const double gamma = any_friction();
-    for_each_method([&](const std::string& method) {
-      RC_LOG() << method << '\n';
-      const bool momentum = method == "exact" || method_named(method).traits().momentum;
-      const orders independent = measure(problem, method, "rm", gamma);
-      ASSERT_CLOSE(independent.spread, 0.5, 0.1);
-      // A discrete step is linear in the batch's gradient, so rm's mean vanishes. The exact flow is not.
-      if (method == "exact")
-        ASSERT_CLOSE(independent.mean, 2, 0.1);
-      else
-        RC_ASSERT(independent.greatest_mean < 1e-13);
-      ASSERT_CLOSE(independent.rmse, 0.5, 0.1);
-      const orders reshuffled = measure(problem, method, "rr", gamma);
-      ASSERT_CLOSE(reshuffled.spread, 1.5, 0.1);
-      ASSERT_CLOSE(reshuffled.mean, momentum ? 2 : 1, 0.1);
-      ASSERT_CLOSE(reshuffled.rmse, momentum ? 1.5 : 1, 0.1);
-      const orders mirrored = measure(problem, method, "sms", gamma);
-      ASSERT_CLOSE(mirrored.spread, 2.5, 0.1);
-      ASSERT_CLOSE(mirrored.mean, momentum ? 2 : 1, 0.1);
-      ASSERT_CLOSE(mirrored.rmse, momentum ? 2 : 1, 0.1);
-    });
+    for (const std::string& method : splitting_methods)
+      RC_ASSERT(measure(problem, method, "rm", gamma).greatest_mean < 1e-13);
+    for (const auto& [ordering, spread] : {std::pair("rm", 0.5), {"rr", 1.5}, {"sms", 2.5}}) {
+      const orders found = measure(problem, "exact", ordering, gamma);
+      ASSERT_CLOSE(found.spread, spread, 0.1);
+      ASSERT_CLOSE(found.mean, 2, 0.1);
+      ASSERT_CLOSE(found.rmse, std::min(spread, 2.0), 0.1);
+    }
   });
 }
 
@@ -77,6 +83,44 @@ TEST(BiasOrder, WithOneHessianOnlyTheSpreadIsLeft) {
       ASSERT_CLOSE(fitted_order(coarse, rmse), order, 0.1);
     }
   });
+}
+
+TEST(NegativeControl, Sms4NeedsASymmetricMethod) {
+  const std::vector small{1e-5, 2e-5};
+  const auto order = [&](auto method) {
+    const auto mean = [&](double h) {
+      return exact_bias(model_problem::unequal(), method, sms4{}, h).mean_error;
+    };
+    return fitted_order(small, std::vector{mean(small[0]), mean(small[1])});
+  };
+  EXPECT_NEAR(order(heavy_ball{}), 3, 0.1);
+  EXPECT_NEAR(order(sgd{}), 1, 0.1);
+}
+
+/// sms4, but with a fresh permutation for each stage. For batches of one row.
+struct reshuffled_stages {
+  std::vector<double> factors;
+
+  period_shape period() const { return {.epochs = 2 * factors.size()}; }
+  void draw(batch_list& batches, random_source& random) const {
+    const std::size_t n = batches.rows();
+    for (auto rest = batches.cut(period().epochs * n); !rest.empty(); rest = rest.subspan(2 * n)) {
+      std::iota(rest.begin(), rest.begin() + static_cast<std::ptrdiff_t>(n), std::size_t{0});
+      random.shuffle(rest.first(n));
+      std::ranges::reverse_copy(rest.first(n), rest.subspan(n).begin());
+    }
+    batches.scale_steps(factors);
+  }
+};
+
+TEST(NegativeControl, AFreshPermutationForEachStageKeepsTheSpreadOfSms) {
+  constexpr double w = sms4::w;
+  const reshuffled_stages ordering{{w, w, 5 - 4 * w, w, w}};
+  const std::vector small{1e-5, 2e-5};
+  const auto spread = [&](double h) {
+    return exact_bias({{5, 1, 0.5}, {6, 0, 2}}, ubu{}, ordering, h).spread;
+  };
+  EXPECT_NEAR(fitted_order(small, std::vector{spread(small[0]), spread(small[1])}), 2.5, 0.1);
 }
 
 TEST(NegativeControl, SgdWithSmsStaysAtFirstOrder) {

@@ -2,7 +2,7 @@
 module;
 #include "check.hpp"
 export module cases;
-export import symsplit.analysis;
+export import symsplit.verify;
 using namespace symsplit;
 
 /// The names of the built-in methods whose declared traits pass the test.
@@ -13,17 +13,35 @@ export std::vector<std::string> methods_where(bool (*test)(method_traits)) {
   return names;
 }
 
-export std::vector<std::string> orderings_where(bool (*test)(period_shape)) {
-  std::vector<std::string> names;
-  for (const auto& ordering : built_in_orderings())
-    if (test(ordering.period())) names.push_back(ordering.name());
+export std::vector<std::string> names_of(const std::vector<any_ordering>& orderings) {
+  std::vector<std::string> names(orderings.size());
+  std::ranges::transform(orderings, names.begin(), &any_ordering::name);
   return names;
 }
 
 export const auto all_methods = methods_where([](method_traits) { return true; });
 export const auto splitting_methods = methods_where([](method_traits is) { return !is.adaptive; });
 export const auto symmetric_methods = methods_where([](method_traits is) { return is.time_symmetric; });
-export const auto all_orderings = orderings_where([](period_shape) { return true; });
+export const auto all_orderings = names_of(named_orderings());
+export const auto constant_step_orderings = names_of(built_in_orderings());
+
+/// For the laws of symsplit.verify, with the seed and the cases of any other property.
+export verify_options usual(int cases = 100) {
+  return {.seed = next_seed(), .cases = static_cast<std::size_t>(cases_for(cases))};
+}
+
+/// Whether this law passed, rather than failed or was skipped.
+export testing::AssertionResult obeys(const verification& report, std::string_view law) {
+  return testing::AssertionResult(report.passed() && report.law(law).status == law_status::passed) << report;
+}
+
+/// The laws only require an order or better. This holds it to that from both sides.
+export testing::AssertionResult has_order(const law_result& law, std::string_view name, double expected) {
+  const auto found = std::ranges::find(law.orders, name, &measured_order::name);
+  if (found == law.orders.end()) return testing::AssertionFailure() << "no " << name << ": " << law.message;
+  return testing::AssertionResult(found->least > expected - 0.1 && found->greatest < expected + 0.1)
+         << name << " is from " << found->least << " to " << found->greatest << ", not " << expected;
+}
 
 export vector<> normal_vector(std::size_t size, random_stream& random) {
   auto values = zeros(size);

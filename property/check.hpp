@@ -9,22 +9,32 @@
 
 #include "support.hpp"
 
-/// Checks a property on this many cases from seed 1, or from SYMSPLIT_SEED. SYMSPLIT_SOAK asks for ten times
-/// the cases, from a fresh seed unless one is given.
+inline bool is_soak() { return std::getenv("SYMSPLIT_SOAK") != nullptr; }
+
+/// 1, or SYMSPLIT_SEED. SYMSPLIT_SOAK asks for a fresh seed unless one is given, and for more cases.
+inline std::uint64_t next_seed() {
+  if (const char* seed = std::getenv("SYMSPLIT_SEED")) return std::stoull(seed);
+  return is_soak() ? std::random_device()() : 1;
+}
+
+inline int cases_for(int usual) {
+  const int factor = usual > 5 ? 10 : 2;  // Few cases means long runs.
+  return is_soak() ? factor * usual : usual;
+}
+
+/// Checks a property on this many cases.
 inline void check(int cases, const std::function<void()>& property) {
-  const bool soak = std::getenv("SYMSPLIT_SOAK") != nullptr;
   rc::detail::TestParams params;
-  const int factor = cases > 5 ? 10 : 2;  // Few cases means long runs.
-  params.maxSuccess = soak ? factor * cases : cases;
-  params.seed = soak ? std::random_device()() : 1;
-  if (const char* seed = std::getenv("SYMSPLIT_SEED")) params.seed = std::stoull(seed);
+  params.maxSuccess = cases_for(cases);
+  params.seed = next_seed();
   const auto result = rc::detail::checkTestable([&] { property(); }, rc::detail::TestMetadata{}, params);
   if (result.is<rc::detail::SuccessResult>()) return;
   std::ostringstream report;
   rc::detail::printResultMessage(result, report);
   const auto* test = testing::UnitTest::GetInstance()->current_test_info();
   ADD_FAILURE() << report.str() << "\nTo replay: SYMSPLIT_SEED=" << params.seed << " ctest --preset "
-                << (soak ? "soak" : "property") << " -R " << test->test_suite_name() << '.' << test->name();
+                << (is_soak() ? "soak" : "property") << " -R " << test->test_suite_name() << '.'
+                << test->name();
 }
 
 /// From `least` to `most`, both included. A failure prints it under its name.

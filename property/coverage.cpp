@@ -1,7 +1,5 @@
 // An epoch visits every row once, in a uniformly random order.
 #include <map>
-#include <numeric>
-#include <set>
 
 #include "check.hpp"
 import cases;
@@ -9,49 +7,31 @@ using namespace symsplit;
 
 namespace {
 
-const auto covering =
-    orderings_where([](period_shape period) { return period.draws != renewal::every_step; });
-
-std::pair<std::size_t, std::size_t> any_sizes() {
-  const std::size_t rows = any("rows", 1, any("most rows", 1, 400));
-  return {rows, std::array{std::size_t{1}, rows, any("batch size", 1, rows)}[any("batch kind", 0, 2)]};
+TEST(Coverage, EveryOrderingObeysItsLaws) {
+  for (const any_ordering& ordering : named_orderings()) {
+    SCOPED_TRACE(ordering.name());
+    const verification report = verify_ordering(ordering, usual(60));
+    EXPECT_TRUE(obeys(report, "coverage"));
+    EXPECT_TRUE(obeys(report, ordering.name().ends_with("incremental") ? "purity" : "uniformity"));
+    EXPECT_EQ(bool(obeys(report, "symmetry")), ordering.period().epochs > 1);
+    EXPECT_EQ(bool(obeys(report, "cubes")), ordering.period().epochs > 2);
+  }
 }
 
-TEST(Coverage, EachRowOnceAnEpoch) {
-  check(300, [] {
-    const auto [rows, n] = any_sizes();
-    const auto ordering = ordering_named(any_of("ordering", covering));
-    batch_list batches(rows, n);
-    draw_period(any_ordering(ordering), batches, {any_seed(), any("stream", 0, 9), any("period", 0, 9)});
-    const std::size_t per_epoch = (rows + n - 1) / n;
-    RC_ASSERT(batches.size() == per_epoch * ordering.period().epochs);
-    for (std::size_t first = 0; first < batches.size(); first += per_epoch) {
-      std::vector<int> visits(rows);
-      for (std::size_t k = first; k < first + per_epoch; ++k)
-        for (const std::size_t i : batches[k]) ++visits.at(i);
-      RC_ASSERT(visits == std::vector<int>(rows, 1));
-    }
-    for (std::size_t k = 0; k + 1 < per_epoch; ++k) RC_ASSERT(batches[k].size() == n);
-  });
-}
-
-TEST(Coverage, AnRmBatchHasDistinctRows) {
-  check(300, [] {
-    const auto [rows, n] = any_sizes();
-    batch_list batches(rows, n);
-    draw_period(rm{}, batches, {any_seed()});
-    RC_ASSERT(batches.size() == (rows + n - 1) / n);
-    for (const auto& list : lists_of(batches)) {
-      RC_ASSERT(std::set(list.begin(), list.end()).size() == n);
-      RC_ASSERT(std::ranges::max(list) < rows);
-    }
+TEST(Coverage, OnlyTheLastBatchOfAnEpochIsShort) {
+  check(200, [] {
+    const logistic_case c;
+    const auto batches = c.batches(any_of("ordering", all_orderings));
+    for (std::size_t k = 0; k + 1 < batches.batches_per_epoch(); ++k)
+      RC_ASSERT(batches[k].size() == c.batch_size);
   });
 }
 
 TEST(Coverage, AnEpochsGradientsSumToTheFullGradient) {
   check(200, [] {
     const logistic_case c;
-    const auto name = any_of("ordering", covering);
+    const auto name = any_of("ordering", all_orderings);
+    RC_PRE(name != "rm");
     const auto batches = c.batches(name);
     state<> s{c.start.x, zeros(c.start.x.size())};
     epoch_map(c.problem, phi_K{})(s, -1, batches);  // Adds the gradients up in v.
@@ -81,18 +61,10 @@ auto drawn(const std::string& ordering, std::size_t rows, period_key key) {
   return lists_of(batches);
 }
 
-TEST(Coverage, PermutationsAreUniform) {
-  check(10, [] {
-    const auto seed = any_seed();
-    const auto name = any_of("ordering", {"rr", "sms", "shuffle-once"});
-    assert_uniform(24, [&](std::uint64_t k) { return drawn(name, 4, {seed + k}); });
-    assert_uniform(27, [&](std::uint64_t k) { return drawn("rm", 3, {seed, 0, k}); });
-  });
-}
-
 TEST(Coverage, PeriodsAndStreamsAreIndependent) {
   check(5, [] {
     const auto seed = any_seed();
+    assert_uniform(27, [&](std::uint64_t k) { return drawn("rm", 3, {seed, 0, k}); });
     const auto pair = [&](period_key a, period_key b) {
       return std::pair(drawn("rr", 3, a), drawn("rr", 3, b));
     };

@@ -8,26 +8,23 @@ namespace {
 /// Short enough for the leading term to rule, and long enough for an h³ error to stand above rounding.
 double short_step(const batch_list& batches) { return 2e-3 / static_cast<double>(batches.size()); }
 
-/// Each method is measured against the flow that its traits name.
-void check_local_order(const std::vector<std::string>& methods, std::string_view ordering, double order) {
-  check_each(methods, 15, [&](const std::string& name) {
-    const logistic_case c(3);
-    const double gamma = any_friction();
-    const auto method = method_named(name, gamma);
-    const auto batches = c.batches(ordering);
-    const auto friction = method.traits().momentum ? std::optional(gamma) : std::nullopt;
-    ASSERT_CLOSE(local_order(c.problem, method, batches, c.start, friction, short_step(batches)), order, 0.1);
-  });
+TEST(LocalOrder, EveryMethodObeysItsLawsAndNoMore) {
+  for (const double friction : {0.0, 0.5, 1.0, 3.0, 200.0})
+    for (const auto& method : built_in_methods(friction)) {
+      SCOPED_TRACE(testing::Message() << method.name() << ", γ = " << friction);
+      auto options = usual(8);
+      options.skip = {"bias orders"};
+      const verification report = verify_method(method, options);
+      EXPECT_TRUE(obeys(report, "state"));
+      const bool symmetric = method.traits().time_symmetric;
+      EXPECT_EQ(bool(obeys(report, "reversibility")), symmetric);
+      if (method.traits().adaptive) continue;
+      const law_result& found = report.law("local order");
+      EXPECT_TRUE(has_order(found, "error of a period of rr", 2));
+      EXPECT_TRUE(has_order(found, "error of a period of sms", symmetric ? 3 : 2));
+      EXPECT_TRUE(!symmetric || has_order(found, "error of a period of sms4", 5)) << report;
+    }
 }
-
-TEST(LocalOrder, SymmetricMethodsWithSmsAreThirdOrder) { check_local_order(symmetric_methods, "sms", 3); }
-
-TEST(LocalOrder, OtherMethodsWithSmsAreSecondOrder) {
-  check_local_order(methods_where([](method_traits is) { return !is.time_symmetric && !is.adaptive; }), "sms",
-                    2);
-}
-
-TEST(LocalOrder, EveryMethodWithRrIsSecondOrder) { check_local_order(splitting_methods, "rr", 2); }
 
 TEST(NegativeControl, AnAdaptiveMethodFollowsNeitherFlow) {
   check_each(methods_where([](method_traits is) { return is.adaptive; }), 15, [](const std::string& name) {

@@ -5,8 +5,6 @@ using namespace symsplit;
 
 namespace {
 
-const auto symmetric_orderings = orderings_where([](period_shape period) { return period.epochs > 1; });
-
 double any_step() { return any<int>("100 × step", 2, 10) / 100.0; }
 
 any_integrator<> any_flow() {
@@ -18,14 +16,6 @@ any_integrator<> any_flow() {
 
 void assert_same(const state<>& a, const state<>& b) {
   RC_ASSERT(distance(a.x, b.x) + distance(a.v, b.v) < 1e-11);
-}
-
-TEST(Reversal, SymmetricOrderingsArePalindromes) {
-  check(200, [] {
-    const auto lists =
-        lists_of(logistic_case().batches(any_of("ordering", symmetric_orderings), any("period", 0, 9)));
-    RC_ASSERT(std::equal(lists.begin(), lists.end(), lists.rbegin()));
-  });
 }
 
 TEST(Reversal, ExactFlowsObeyTheGroupLaw) {
@@ -45,15 +35,16 @@ TEST(Reversal, ExactFlowsObeyTheGroupLaw) {
   });
 }
 
-void assert_reversible(const any_integrator<>& method) {
-  const logistic_case c;
-  RC_ASSERT(reversal_error(c.problem, method, c.batches(any_of("ordering", symmetric_orderings)), c.start,
-                           any_step()) < 1e-10);
-}
-
-TEST(Reversal, ASymmetricMethodOverASymmetricPeriodIsUndone) {
-  check_each(symmetric_methods, 100,
-             [](const std::string& name) { assert_reversible(method_named(name, any_friction())); });
+TEST(Reversal, EverySymmetricPeriodIsUndone) {
+  check(200, [] {
+    const logistic_case c;
+    const auto ordering = any_of("ordering", all_orderings);
+    RC_PRE(ordering_named(ordering).traits().time_symmetric);
+    const auto method = method_named(any_of("method", symmetric_methods), any_friction());
+    const auto batches = c.batches(ordering);
+    RC_ASSERT(reversal_error(c.problem, method, batches, c.start,
+                             any_step() / static_cast<double>(batches.stages())) < 1e-10);
+  });
 }
 
 TEST(Reversal, ACompositionClaimsSymmetryIfItIsAPalindromeOfSymmetricParts) {
@@ -61,7 +52,9 @@ TEST(Reversal, ACompositionClaimsSymmetryIfItIsAPalindromeOfSymmetricParts) {
     const auto inner = method_named(any_of("method", all_methods), any_friction());
     const any_integrator<> composed("composed", strang(any_flow(), inner));
     RC_ASSERT(composed.traits().time_symmetric == inner.traits().time_symmetric);
-    if (composed.traits().time_symmetric) assert_reversible(composed);
+    const verify_options only_this{
+        .seed = any_seed(), .cases = 1, .skip = {"state", "consistency", "local order", "bias orders"}};
+    RC_ASSERT(verify_method(composed, only_this).passed());
     RC_ASSERT(!lie_trotter(phi_A{}, inner).traits().time_symmetric);
   });
 }
@@ -69,7 +62,7 @@ TEST(Reversal, ACompositionClaimsSymmetryIfItIsAPalindromeOfSymmetricParts) {
 TEST(Reversal, LieTrotterIsConjugateToStrang) {
   check(200, [] {
     const logistic_case c;
-    const auto batches = c.batches(any_of("ordering", all_orderings));
+    const auto batches = c.batches(any_of("ordering", constant_step_orderings));
     const double gamma = any_friction();
     const double h = any_step();
     auto direct = c.start;

@@ -101,3 +101,11 @@ def test_tutorial(printed):
     free, bounded = map(numbers, printed.splitlines())
     assert free == pytest.approx([5000, 2e-6, -30], rel=1e-3)
     assert bounded[2] == 0
+
+
+def test_verification(printed):
+    problem, method, mistake = printed.split("\n\n")
+    assert "FAILED" not in problem + method
+    assert "ok      gradient" in problem
+    assert "ok      bias orders" in method
+    assert mistake.split("\n", 1)[1] in (Path(__file__).parents[2] / "docs/verify.md").read_text()

@@ -152,32 +152,6 @@ TEST(Softmax, IsAccurateAtMarginsOfAThousand) {
       [&] { EXPECT_EQ(values_of(full_gradient(problem, {1000, 0, -1000})), (std::vector{1.0, 0.0, -1.0})); });
 }
 
-TEST(Linear, ObjectiveGradientAndHessianAreEachOthersDerivatives) {
-  for (const loss_kind loss : losses) {
-    const example<double> made(loss, 5, intercept_kind::free);
-    const auto problem = made.problem(made.sparse);
-    std::vector<std::size_t> rows(made.rows);
-    std::iota(rows.begin(), rows.end(), 0);
-    const auto hessian = problem.hessian(rows, made.x);
-    for (std::size_t j = 0; j < made.x.size(); ++j) {
-      auto unit = zeros(made.x.size());
-      unit(j) = 1;
-      auto up = made.x;
-      auto down = made.x;
-      up(j) += 1e-5;
-      down(j) -= 1e-5;
-      EXPECT_NEAR(full_gradient(problem, made.x)(j), (problem.objective(up) - problem.objective(down)) / 2e-5,
-                  1e-9);
-      auto column = full_gradient(problem, up);
-      add_scaled(column, -1, full_gradient(problem, down));
-      scale(column, 1 / 2e-5);
-      for (std::size_t i = 0; i < made.x.size(); ++i) EXPECT_NEAR(hessian(i, j), column(i), 1e-9);
-      EXPECT_NEAR(problem.hessian_diagonal(rows, made.x)(j), column(j), 1e-9);
-      EXPECT_LT(distance(problem.hessian_product(made.x)(unit), column), 1e-9);
-    }
-  }
-}
-
 TEST(Linear, SmoothnessIsTheGreatestEigenvalue) {
   const matrix<> y{{2, 1}, {1, 2}};  // YᵀY has eigenvalues 9 and 1.
   const vector<> z{0, 1};

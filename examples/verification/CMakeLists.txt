@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 4.4)
+project(verification CXX)
+find_package(symsplit REQUIRED COMPONENTS verify)
+add_executable(verification main.cpp)
+target_link_libraries(verification PRIVATE symsplit::verify)

@@ -1,0 +1,132 @@
+module;
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+#include <rapidcheck.h>
+#include <rapidcheck/detail/TestListenerAdapter.h>
+
+#include <algorithm>
+#include <cmath>
+#include <exception>
+#include <span>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+#include <vector>
+module symsplit.verify;
+import :checker;
+
+namespace symsplit {
+namespace {
+
+constexpr std::size_t most_shown = 6;
+
+/// rapidcheck shrinks by going on from each simpler case that fails, so the last failure is the simplest.
+law_result check_law(const law& each, const verify_options& options) {
+  law_result result{.name = std::string(each.name), .message = std::string(each.statement)};
+  const auto holds = [&] {
+    if (result.status == law_status::skipped) return true;
+    trial one(result.orders);
+    try {
+      each.check(one);
+      return true;
+    } catch (const inapplicable& reason) {
+      if (result.status == law_status::passed) result = {result.name, law_status::skipped, reason.why};
+      return true;
+    } catch (const broken& fault) {
+      result.message = fault.why;
+    } catch (const std::exception& error) {
+      result.message = fmt::format("an exception was thrown: {}", error.what());
+    } catch (...) {
+      result.message = "an exception was thrown";
+    }
+    result.status = law_status::failed;
+    result.counterexample = one.description();
+    return false;
+  };
+  rc::detail::TestParams params;
+  params.seed = options.seed;
+  params.maxSuccess = static_cast<int>(each.is_costly ? (options.cases + 9) / 10 : options.cases);
+  rc::detail::TestListenerAdapter silent;
+  rc::detail::checkTestable(holds, rc::detail::TestMetadata{}, params, silent);
+  if (result.status == law_status::failed) result.orders.clear();
+  return result;
+}
+
+void check_options(const std::vector<law>& laws, const verify_options& options) {
+  if (options.cases == 0 || options.cases > 1'000'000'000)
+    throw std::invalid_argument(fmt::format("cases must be from 1 to 10⁹, but is {}", options.cases));
+  if (!(options.radius > 0) || !std::isfinite(options.radius + norm(options.around)))
+    throw std::invalid_argument(
+        fmt::format("radius must be positive and finite, and around finite, but they are {} and {}",
+                    options.radius, shown(options.around)));
+  verification known;
+  for (const law& each : laws) known.laws.push_back({std::string(each.name)});
+  for (const std::string& name : options.skip) known.law(name);
+}
+
+}  // namespace
+
+std::size_t trial::pick(std::size_t least, std::size_t most) {
+  return *rc::gen::resize(rc::kNominalSize, rc::gen::inRange(least, most + 1));
+}
+
+double trial::pick_within(double limit) {
+  const double size = static_cast<double>(pick(0, 8)) / 8 * limit;
+  return pick(0, 1) == 0 ? size : 0 - size;
+}
+
+vector<> trial::pick_vector(std::size_t size, double limit) {
+  random_stream random(pick_seed());
+  auto x = zeros(size);
+  for (double& element : x.storage()) element = limit * (2 * random.uniform() - 1);
+  return x;
+}
+
+void trial::note(std::string_view name, std::string_view text) {
+  description_ += fmt::format("{}{} = {}", description_.empty() ? "" : ", ", name, text);
+}
+
+double trial::note(std::string_view name, double value) {
+  note(name, fmt::format("{:.6g}", value));
+  return value;
+}
+
+std::size_t trial::note(std::string_view name, std::size_t value) {
+  note(name, std::to_string(value));
+  return value;
+}
+
+void trial::require_order(const std::string& name, double order, double expected, std::string_view advice) {
+  if (!(order >= expected - 0.25))
+    throw broken{fmt::format("the {} goes as h^{:.2f}, not h^{}. {}", name, order, expected, advice)};
+  auto known = std::ranges::find(orders_, name, &measured_order::name);
+  if (known == orders_.end()) known = orders_.insert(known, {name, order, order});
+  known->least = std::min(known->least, order);
+  known->greatest = std::max(known->greatest, order);
+}
+
+verification check_laws(const std::vector<law>& laws, const verify_options& options) {
+  check_options(laws, options);
+  verification report{.seed = options.seed};
+  std::string obstacle;
+  for (const law& each : laws) {
+    const std::string reason = std::ranges::count(options.skip, each.name) > 0 ? "as asked" : obstacle;
+    report.laws.push_back(reason.empty() ? check_law(each, options)
+                                         : law_result{std::string(each.name), law_status::skipped, reason});
+    if (each.is_basic && report.laws.back().status == law_status::failed)
+      obstacle = fmt::format("mend '{}' first", each.name);
+  }
+  return report;
+}
+
+std::string shown(const vector<>& x) {
+  return fmt::format("({:.6g}{})", fmt::join(x.data(), x.data() + std::min(x.size(), most_shown), ", "),
+                     x.size() > most_shown ? fmt::format(", … {} in all", x.size()) : "");
+}
+
+std::string shown(batch rows) {
+  return fmt::format("{{{}{}}}", fmt::join(rows.first(std::min(rows.size(), most_shown)), ", "),
+                     rows.size() > most_shown ? fmt::format(", … {} in all", rows.size()) : "");
+}
+
+}  // namespace symsplit

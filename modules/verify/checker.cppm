@@ -1,0 +1,64 @@
+/// Runs laws on generated cases, and collects the report.
+module;
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+module symsplit.verify:checker;
+import symsplit;
+import :report;
+
+namespace symsplit {
+
+/// A law throws one of these two, with a sentence for the user.
+struct broken {
+  std::string why;
+};
+struct inapplicable {
+  std::string why;
+};
+
+/// One case of a law. All its choices come from `pick`, so a failure can be shrunk.
+class trial {
+ public:
+  explicit trial(std::vector<measured_order>& orders) : orders_(orders) {}
+
+  /// From `least` to `most`, both included. It shrinks towards `least`.
+  std::size_t pick(std::size_t least, std::size_t most);
+  std::uint64_t pick_seed() { return pick(0, 1'000'000); }
+  /// A multiple of an eighth of `limit`, up to that in size. It shrinks towards 0.
+  double pick_within(double limit);
+  /// Each coordinate is uniform within `limit` of 0.
+  vector<> pick_vector(std::size_t size, double limit = 1);
+
+  /// These add to the description of the case.
+  double note(std::string_view name, double value);
+  std::size_t note(std::string_view name, std::size_t value);
+  void note(std::string_view name, std::string_view text);
+  const std::string& description() const { return description_; }
+
+  /// Records a power of h, and requires it to be the expected one or higher.
+  void require_order(const std::string& name, double order, double expected, std::string_view advice);
+
+ private:
+  std::string description_;
+  std::vector<measured_order>& orders_;
+};
+
+struct law {
+  std::string_view name, statement;
+  std::function<void(trial&)> check;
+  bool is_costly = false;
+  bool is_basic = false;  ///< If it fails, the later laws would only repeat that.
+};
+
+verification check_laws(const std::vector<law>& laws, const verify_options& options);
+
+/// "(1, 2, 3)", cut short if it is long.
+std::string shown(const vector<>& x);
+std::string shown(batch rows);
+
+}  // namespace symsplit

@@ -1,0 +1,53 @@
+/// What goes into a verification, and what comes out.
+module;
+#include <cstddef>
+#include <cstdint>
+#include <iosfwd>
+#include <string>
+#include <string_view>
+#include <vector>
+export module symsplit.verify:report;
+import symsplit;
+
+export namespace symsplit {
+
+struct verify_options {
+  std::uint64_t seed = 1;
+  std::size_t cases = 40;  ///< For each law. The costly ones take a tenth.
+  /// The points of a problem or a penalty are drawn within `radius` of this, in each coordinate. Zero if
+  /// empty.
+  vector<> around{};
+  double radius = 1;
+  std::size_t rows = 0;             ///< For an ordering that is made for one number of rows.
+  std::vector<std::string> skip{};  ///< The names of laws to leave out.
+};
+
+enum class law_status { passed, failed, skipped };
+
+/// The range of a power of h over the cases.
+struct measured_order {
+  std::string name;
+  double least = 0, greatest = 0;
+};
+
+struct law_result {
+  std::string name;
+  law_status status = law_status::passed;
+  std::string message{};         ///< What the law says if it passed, what is wrong, or why it was skipped.
+  std::string counterexample{};  ///< The simplest failing case that was found.
+  std::vector<measured_order> orders{};
+};
+
+struct verification {
+  std::uint64_t seed = 0;  ///< The same options with this seed repeat it.
+  std::vector<law_result> laws{};
+
+  bool passed() const;  ///< Whether no law failed.
+  explicit operator bool() const { return passed(); }
+  const law_result& law(std::string_view name) const;
+  std::string text() const;
+};
+
+std::ostream& operator<<(std::ostream& out, const verification& report);
+
+}  // namespace symsplit
