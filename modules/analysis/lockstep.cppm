@@ -4,6 +4,7 @@
 module;
 #include <algorithm>
 #include <cstddef>
+#include <utility>
 #include <vector>
 export module symsplit.analysis:lockstep;
 import symsplit;
@@ -24,8 +25,8 @@ struct stacked_problem {
   }
 };
 
-/// Advances each lane by its own method, with h times its own step. When a lane asks for its gradient, the
-/// next lane starts its step. So by the last, all the points are known, and one call serves them all.
+/// Advances each lane by its own method, with h times its own step. Each step is taken twice: first on a
+/// copy, to learn where the method wants its gradient, and then for real, once all the gradients are known.
 template <class T>
 class lockstep {
  public:
@@ -33,41 +34,42 @@ class lockstep {
   struct unsuited {};
 
   void add(const any_integrator<T>& method, double step, const vector<T>& start) {
-    lanes_.push_back({method, step, {.x = start, .v = zeros<T>(start.size())}, zeros<T>(start.size())});
+    lanes_.push_back({method, method, step, {.x = start, .v = zeros<T>(start.size())}});
+    g_ = zeros<T>(start.size());
     points_ = zeros<T>(lanes_.size() * start.size());
     traits_.adaptive |= method.traits().adaptive;
   }
 
   method_traits traits() const { return traits_; }
-  void step(state<T>& stacked, double h, gradient_view<T> gradient) { step_from(0, stacked, h, gradient); }
 
- private:
-  /// Steps lanes k and later, and returns all the gradients.
-  const T* step_from(std::size_t k, state<T>& stacked, double h, gradient_view<T> gradient) {
-    if (k == lanes_.size()) return gradient(points_).data();
-    lane& own = lanes_[k];
-    const std::size_t d = own.g.size();
-    const T* all = nullptr;
-    own.method.step(own.now, h * own.step, [&](const vector<T>& x) -> const vector<T>& {
-      if (all) throw unsuited{};
-      std::copy_n(x.data(), d, points_.data() + k * d);
-      all = step_from(k + 1, stacked, h, gradient);
-      std::copy_n(all + k * d, d, own.g.data());
-      return own.g;
-    });
-    if (!all) throw unsuited{};
-    std::copy_n(own.now.x.data(), d, stacked.x.data() + k * d);
-    return all;
+  void step(state<T>& stacked, double h, auto&& gradient) {
+    const std::size_t d = g_.size();
+    for (T* point = points_.data(); lane& each : lanes_) {
+      int calls = 0;
+      copy_ = each.now;
+      each.scout.step(copy_, h * each.step, [&](const vector<T>& x) -> const vector<T>& {
+        if (++calls == 1) point = std::copy_n(x.data(), d, point);
+        return g_;
+      });
+      if (calls != 1) throw unsuited{};
+    }
+    const T* next = gradient(points_).data();
+    for (T* x = stacked.x.data(); lane& each : lanes_) {
+      std::copy_n(std::exchange(next, next + d), d, g_.data());
+      each.method.step(each.now, h * each.step, [&](const vector<T>&) -> const vector<T>& { return g_; });
+      x = std::copy_n(each.now.x.data(), d, x);
+    }
   }
 
+ private:
   struct lane {
-    any_integrator<T> method;
+    any_integrator<T> method, scout;
     double step;
     state<T> now;
-    vector<T> g;
   };
   std::vector<lane> lanes_;
-  vector<T> points_;
+  state<T> copy_;
+  vector<T> points_, g_;
   method_traits traits_;
 };
 
