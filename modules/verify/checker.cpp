@@ -11,6 +11,7 @@ module;
 #include <stdexcept>
 #include <string>
 #include <string_view>
+#include <unordered_map>
 #include <vector>
 module symsplit.verify;
 import :checker;
@@ -47,7 +48,8 @@ law_result check_law(const law& each, const verify_options& options) {
   params.seed = options.seed;
   params.maxSuccess = static_cast<int>(each.is_costly ? (options.cases + 9) / 10 : options.cases);
   rc::detail::TestListenerAdapter silent;
-  rc::detail::checkTestable(holds, rc::detail::TestMetadata{}, params, silent);
+  rc::detail::checkTestable(holds, rc::detail::TestMetadata{}, params, silent,
+                            std::unordered_map<std::string, rc::detail::Reproduce>{});
   if (result.status == law_status::failed) result.orders.clear();
   return result;
 }
@@ -59,6 +61,8 @@ void check_options(const std::vector<law>& laws, const verify_options& options) 
     throw std::invalid_argument(
         fmt::format("radius must be positive and finite, and around finite, but they are {} and {}",
                     options.radius, shown(options.around)));
+  if (!(options.epsilon >= 0 && options.epsilon < 1e-2))
+    throw std::invalid_argument(fmt::format("epsilon must be from 0 to 0.01, but is {}", options.epsilon));
   verification known;
   for (const law& each : laws) known.laws.push_back({std::string(each.name)});
   for (const std::string& name : options.skip) known.law(name);

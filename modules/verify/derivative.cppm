@@ -17,19 +17,25 @@ struct derivative {
   }
 };
 
-/// f′(0), from steps that fall from `step` until the `noise` in f's values outweighs what they gain. The
-/// slopes on the two sides count as error, so at a kink every subgradient is allowed.
+/// f′(0), from steps that fall from `step` until the `noise` in f's values outweighs what they gain. The gap
+/// between the slopes on the two sides shrinks with the step unless there is a kink. What is left of it
+/// counts as error, so there every subgradient is allowed.
 derivative differentiate(const std::function<double(double)>& f, double step, double noise) {
   const double middle = f(0);
   derivative best;
-  double last = std::numeric_limits<double>::infinity();
+  double last_mean = std::numeric_limits<double>::infinity();
+  double last_gap = 0;
   for (int k = 0; k < 40 && noise / step < best.error; ++k, step /= 4) {
     const double right = (f(step) - middle) / step;
     const double left = (middle - f(-step)) / step;
+    if (left == 0 && right == 0 && best.value != 0 && std::isfinite(best.error))
+      break;  // f is rounded more coarsely than was said.
     const double mean = (left + right) / 2;
-    const double error = std::abs(right - left) + std::abs(mean - last) + noise / step;
+    const double gap = right - left;
+    const double error = std::abs(gap - last_gap / 4) + std::abs(mean - last_mean) + noise / step;
     if (error < best.error) best = {mean, error};
-    last = mean;
+    last_mean = mean;
+    last_gap = gap;
   }
   return best;
 }

@@ -1,4 +1,4 @@
-/// One call for each role. A broken law is reported; only bad options throw.
+/// One call for each role. A broken law is reported, not thrown.
 module;
 #include <utility>
 export module symsplit.verify:laws;
@@ -8,7 +8,7 @@ import :report;
 
 namespace symsplit {
 
-verification verify_calls(const problem_calls& problem, const verify_options& options);
+verification verify_calls(problem_calls problem, const verify_options& options);
 verification verify_any_method(const any_integrator<>& method, const verify_options& options);
 verification verify_any_ordering(const any_ordering& ordering, const verify_options& options);
 

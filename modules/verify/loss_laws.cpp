@@ -25,8 +25,9 @@ std::span<const double> span_of(const vector<>& m) { return {m.data(), m.size()}
 struct loss_case {
   const any_loss& loss;
   double radius;
+  std::size_t classes;
   trial& one;
-  std::size_t outputs = loss.outputs(one.pick(2, 4));
+  std::size_t outputs = loss.outputs(classes > 0 ? classes : one.pick(2, 4));
   vector<> m = pick_margins();
   double z = one.note("z", pick_label());
   vector<> u = outputs == 1 ? vector<>{1} : one.pick_vector(outputs);
@@ -107,7 +108,10 @@ void has_its_curvature(const loss_case& c) {
 void is_convex(const loss_case& c) {
   const double curvature = c.curvature() / dot(c.u, c.u);
   if (!(curvature >= -1e-12))
-    throw broken{fmt::format("the curvature is {:.6g}, so the loss is not convex.", curvature)};
+    throw broken{
+        fmt::format("the curvature is {:.6g}, so the loss is not convex. If such a label cannot occur, say "
+                    "so in traits.least_label or greatest_label.",
+                    curvature)};
   if (const double bound = c.loss.traits().greatest_curvature; curvature > bound * (1 + 1e-12))
     throw broken{
         fmt::format("the curvature is {:.6g}, above the greatest_curvature of {:.6g}.", curvature, bound)};
@@ -148,7 +152,7 @@ void gives_probabilities(const loss_case& c) {
 
 verification verify_loss(const any_loss& loss, const verify_options& options) {
   const auto on = [&](void (*check)(const loss_case&)) {
-    return [&, check](trial& one) { check({loss, options.radius, one}); };
+    return [&, check](trial& one) { check({loss, options.radius, options.classes, one}); };
   };
   return check_laws(
       {{.name = "slope",
@@ -159,7 +163,7 @@ verification verify_loss(const any_loss& loss, const verify_options& options) {
        {"curvature", "the curvature is the slope's derivative", on(has_its_curvature)},
        {"convexity", "the curvature is from 0 to greatest_curvature", on(is_convex)},
        {"blocks", "a row's slope is the same anywhere in a block, in float too", on(treats_rows_alike)},
-       {"probabilities", "they are a distribution", on(gives_probabilities)}},
+       {"probabilities", "the probabilities sum to 1, with none negative", on(gives_probabilities)}},
       options);
 }
 

@@ -18,10 +18,11 @@ namespace symsplit {
 namespace {
 
 /// Nothing if the velocity does not move x.
-std::optional<double> friction_of(const any_integrator<>& method) {
+std::optional<double> friction_of(const any_integrator<>& method, std::size_t d) {
   const auto coasted = [&](double h) {
-    state<> s{.x = {0}, .v = {1}};
-    const vector<> g{0};
+    const auto g = zeros(d);
+    state<> s{.x = g, .v = g};
+    s.v(0) = 1;
     any_integrator<>(method).step(s, h, [&](const vector<>&) -> const vector<>& { return g; });
     return s;
   };
@@ -35,12 +36,10 @@ std::optional<double> friction_of(const any_integrator<>& method) {
   return rates[0];
 }
 
-/// An error has this many parts, so that its leading term is never near zero by chance.
-constexpr std::size_t d = 6;
-
 /// ∇fᵢ(x) = r² (aᵢ tanh(aᵢᵀx − bᵢ) + x/4), for the rate r. It is not linear, and its batches do not commute.
 struct bent_problem {
   vector<> numbers;  // Each row's a and then its b.
+  std::size_t d;
   double rate;
 
   std::size_t size() const { return numbers.size() / (d + 1); }
@@ -57,11 +56,14 @@ struct bent_problem {
 
 struct method_case {
   const any_integrator<>& method;
+  const verify_options& options;
   trial& one;
-  std::optional<double> friction = method.traits().adaptive ? std::nullopt : friction_of(method);
+  // With six parts, an error's leading term is never near zero by chance.
+  std::size_t d = options.dimension > 0 ? options.dimension : 6;
+  std::optional<double> friction = method.traits().adaptive ? std::nullopt : friction_of(method, d);
   double rate = std::max(1.0, friction.value_or(1));
   std::size_t batch_size = one.note("batch size", one.pick(1, 3));
-  bent_problem problem{one.pick_vector((d + 1) * one.note("rows", 2 * batch_size + one.pick(1, 4)), 1.5),
+  bent_problem problem{one.pick_vector((d + 1) * one.note("rows", 2 * batch_size + one.pick(1, 4)), 1.5), d,
                        rate};
   state<> start{one.pick_vector(d), one.pick_vector(d, rate)};
 
@@ -79,12 +81,13 @@ struct method_case {
 
 void hides_no_state(const method_case& c) {
   const batch_list batches = c.period_of("rr");
-  const double h = c.one.note("h", 0.05 / c.rate);
   state<> unbroken = c.start;
   any_integrator<> kept = c.method;
   state<> broken_off = c.start;
   const auto step = [&](any_integrator<>& method, state<>& s, batch rows) {
-    auto g = zeros(d);
+    auto g = zeros(c.d);
+    const double h =
+        (0.05 + 0.01 * static_cast<double>(rows[0])) / c.rate;  // It varies, as under a schedule.
     method.step(s, h, [&](const vector<>& x) -> const vector<>& {
       c.problem.sum_gradients(rows, x, g);
       return g;
@@ -97,7 +100,9 @@ void hides_no_state(const method_case& c) {
     any_integrator<> fresh = c.method;
     step(fresh, broken_off, rows);
   }
-  if (distance(unbroken.x, broken_off.x) > 0 || distance(unbroken.v, broken_off.v) > 0)
+  if (!std::isfinite(norm(unbroken.x)))
+    throw broken{fmt::format("a few short steps end at x = {}.", shown(unbroken.x))};
+  if (distance(unbroken.x, broken_off.x) + distance(unbroken.v, broken_off.v) != 0)
     throw broken{
         fmt::format("{} steps end at x = {}, but at {} if a fresh copy of the method takes each. Keep what "
                     "a later step needs in state.memory, or checkpoints will lose it.",
@@ -107,7 +112,7 @@ void hides_no_state(const method_case& c) {
 void is_consistent(const method_case& c) {
   c.require_a_flow();
   const double h = c.one.note("h", 1e-6 / c.rate);
-  const vector<> g = c.one.pick_vector(d, c.rate * c.rate);
+  const vector<> g = c.one.pick_vector(c.d, c.rate * c.rate);
   c.one.note("v", shown(c.start.v));
   c.one.note("g", shown(g));
   state<> s = c.start;
@@ -119,10 +124,11 @@ void is_consistent(const method_case& c) {
     if (!(distance(change, wanted) <= 1e-4 * size))
       throw broken{
           fmt::format("a short step should follow {}, which is {}, but has the rate {}. Do the parts' "
-                      "steps add up to h, with the right signs?",
+                      "steps add up to h, with the right signs? If the method follows no fixed equation, "
+                      "declare traits{{.adaptive = true}}.",
                       equation, shown(wanted), shown(change))};
   };
-  auto force = zeros(d);
+  auto force = zeros(c.d);
   add_scaled(force, -1, g);
   add_scaled(force, -c.friction.value_or(0), c.start.v);
   require_rate(c.friction ? "x′ = v" : "x′ = −g", s.x, c.start.x, c.friction ? c.start.v : force, c.rate);
@@ -155,7 +161,7 @@ void has_its_local_order(const method_case& c) {
   require("rr", 2e-3, 2, c.start);
   require("sms", 2e-3, c.is_symmetric() ? 3 : 2, c.start);
   // Only from rest at the origin does so small an error stand clear of rounding.
-  if (c.is_symmetric()) require("sms4", 0.028, 5, {zeros(d), zeros(d)});
+  if (c.is_symmetric()) require("sms4", 0.028, 5, {zeros(c.d), zeros(c.d)});
 }
 
 /// The first row's target and curvature both stand out, which keeps the mean error far from zero.
@@ -174,6 +180,8 @@ model_problem pick_model_problem(trial& one, double rate) {
 
 void has_its_bias_orders(const method_case& c) {
   c.require_a_flow();
+  if (c.options.dimension > 1)
+    throw inapplicable{"the exact analysis needs a method that works in one dimension"};
   const double rate = c.friction.value_or(1);
   if (rate < 1e-6) throw inapplicable{"without friction a run never settles"};
   const model_problem problem = pick_model_problem(c.one, rate);
@@ -208,7 +216,7 @@ void has_its_bias_orders(const method_case& c) {
 
 verification verify_any_method(const any_integrator<>& method, const verify_options& options) {
   const auto on = [&](void (*check)(const method_case&)) {
-    return [&, check](trial& one) { check({method, one}); };
+    return [&, check](trial& one) { check({method, options, one}); };
   };
   return check_laws({{.name = "state",
                       .statement = "all that a step leaves behind is in the state",
@@ -224,7 +232,7 @@ verification verify_any_method(const any_integrator<>& method, const verify_opti
                       .is_basic = true},
                      {"local order", "a period errs by the expected power of h", on(has_its_local_order)},
                      {.name = "bias orders",
-                      .statement = "so does the point at which a run settles",
+                      .statement = "a run settles within the expected power of h of the minimiser",
                       .check = on(has_its_bias_orders),
                       .is_costly = true}},
                     options);

@@ -156,7 +156,7 @@ verification verify_any_ordering(const any_ordering& ordering, const verify_opti
         .is_basic = true},
        {"purity", "the batches depend only on the seed, the stream and the period", on(is_pure)},
        {.name = "uniformity",
-        .statement = "all orders are equally likely",
+        .statement = "in batches of one, all orders are equally likely",
         .check = on(is_uniform),
         .is_costly = true},
        {"symmetry", "a period reads the same backwards", on(is_a_palindrome)},

@@ -30,6 +30,8 @@ struct penalty_case {
 void is_convex(const penalty_case& c) {
   const double a = c.pick_point("a");
   const double b = c.pick_point("b");
+  if (std::isnan(c.value(a)) || std::isnan(c.value(b)))
+    throw broken{"the value at a or b is NaN. Where x is not allowed, return infinity."};
   const double chord = (c.value(a) + c.value(b)) / 2;
   if (const double middle = c.value((a + b) / 2);
       !(middle <= chord + 1e-12 * (std::abs(c.value(a)) + std::abs(c.value(b)))))
@@ -61,7 +63,8 @@ void projects(const penalty_case& c) {
   const double u = c.pick_point("u");
   const double found = c.penalty.prox(c.j, u, 0);
   const double nearer = std::isfinite(c.value(u)) ? u : found + (u - found) / 1024;
-  if (!std::isfinite(c.value(found)) || (nearer != found && std::isfinite(c.value(nearer))))
+  if (!std::isfinite(c.value(found)) ||
+      (std::abs(found - u) > 1e-12 * (std::abs(u) + c.options.radius) && std::isfinite(c.value(nearer))))
     throw broken{fmt::format(
         "at a step of 0, prox gives {:.8g}, which is not the allowed value nearest to u.", found)};
 }

@@ -101,7 +101,8 @@ struct problem_case {
   derivative along(const std::function<double(const vector<>&)>& f, const vector<>& x, const vector<>& u,
                    double size) const {
     return differentiate([&](double t) { return f(plus(x, t, u)); },
-                         options.radius * std::pow(problem.epsilon, 0.2), 16 * problem.epsilon * size);
+                         options.radius * std::min(0.5, 16 * std::pow(problem.epsilon, 0.25)),
+                         4 * problem.epsilon * size);
   }
 };
 

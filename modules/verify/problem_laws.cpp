@@ -80,7 +80,8 @@ void sums_its_parts(const problem_case& c) {
 /// Along a random direction, which shows an error in any large entry, or along one coordinate, which shows
 /// one in a small entry. Halving the direction's support then finds the entry.
 void is_the_objectives_gradient(const problem_case& c) {
-  if (!c.problem.objective) throw inapplicable{"there is no objective(x) to compare with"};
+  if (!c.problem.objective)
+    throw inapplicable{"there is no `double objective(const vector<>& x) const` to compare with"};
   const vector<> x = c.pick_point();
   const row_list rows = c.all_rows();
   const vector<> g = c.mean(rows, x);
@@ -114,7 +115,8 @@ void is_the_objectives_gradient(const problem_case& c) {
                   std::abs(slope.value / (n * g(first)) - 1) < 1e-2
                       ? " That is size() times as much: objective must be the mean over the rows, and "
                         "sum_gradients the plain sum."
-                      : "")};
+
+                      : " If the problem uses float inside, set the option `epsilon` to 1e-7.")};
 }
 
 /// Each thread goes on until both have made their calls, so that they overlap. A race may still be missed.
@@ -146,7 +148,8 @@ void is_thread_safe(const problem_case& c) {
 
 }  // namespace
 
-verification verify_calls(const problem_calls& problem, const verify_options& options) {
+verification verify_calls(problem_calls problem, const verify_options& options) {
+  problem.epsilon = std::max(problem.epsilon, options.epsilon);
   if (problem.size == 0 || problem.dimension == 0)
     throw std::invalid_argument(
         fmt::format("the problem's size() and dimension() must be at least 1, but are {} and {}",

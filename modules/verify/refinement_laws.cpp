@@ -144,10 +144,11 @@ std::vector<law> refinement_laws(const problem_calls& problem, const verify_opti
           {name, statement, [&, check](trial& one) { check({problem, options, one}); }, is_costly});
   };
   add(problem.hessian, "hessian", "the Hessian is the gradient's derivative", has_its_hessian);
-  add(problem.hessian_product, "hessian product", "so is the product", has_its_product, true);
-  add(problem.normalized, "normalize", "it does not raise the objective", normalizes_harmlessly);
-  add(problem.smoothness, "smoothness", "it bounds the gradient's rate of change", is_as_smooth_as_it_says,
-      true);
+  add(problem.hessian_product, "hessian product", "hessian_product is the gradient's derivative",
+      has_its_product, true);
+  add(problem.normalized, "normalize", "normalize does not raise the objective", normalizes_harmlessly);
+  add(problem.smoothness, "smoothness", "smoothness() bounds the gradient's rate of change",
+      is_as_smooth_as_it_says, true);
   add(problem.stored_sums, "residuals", "stored residuals give the same gradients", recalls_its_gradients);
   add(problem.sum_at_points, "many points", "each point gets its own gradient", takes_points_one_by_one);
   add(problem.anchored_gradients, "anchor", "anchoring keeps the mean gradient",

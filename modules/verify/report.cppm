@@ -18,7 +18,12 @@ struct verify_options {
   /// empty.
   vector<> around{};
   double radius = 1;
-  std::size_t rows = 0;             ///< For an ordering that is made for one number of rows.
+  std::size_t rows = 0;       ///< For an ordering that is made for one number of rows.
+  std::size_t dimension = 0;  ///< For a method that is made for one size of x.
+  std::size_t classes = 0;    ///< For a loss that is made for one number of classes.
+  /// The relative rounding of a problem's arithmetic, if that is coarser than its number type's: 1e-7 if it
+  /// uses float inside.
+  double epsilon = 0;
   std::vector<std::string> skip{};  ///< The names of laws to leave out.
 };
 

@@ -78,6 +78,19 @@ TEST(VerifyMethod, RejectsHiddenState) {
   EXPECT_TRUE(breaks(verify_method(stepped_by{shared}), "state", "state.memory"));
 }
 
+TEST(VerifyMethod, RejectsAStepThatIsRemembered) {
+  const auto first_step = [kept = 0.0](auto& s, double h, auto g) mutable {
+    sgd{}.step(s, kept = kept == 0 ? h : kept, g);
+  };
+  EXPECT_TRUE(breaks(verify_method(stepped_by{first_step}), "state", "fresh copy"));
+}
+
+TEST(VerifyMethod, TakesAMethodOfOneDimension) {
+  const verification report =
+      verify_method(exact_flow{}, {.cases = 5, .dimension = 1, .skip = {"local order", "reversibility"}});
+  EXPECT_TRUE(report.passed()) << report;
+}
+
 TEST(VerifyMethod, RejectsEachOtherBrokenLaw) {
   const auto whole_for_half = lie_trotter(phi_A{}, lie_trotter(phi_B{}, phi_A{}));
   EXPECT_TRUE(breaks(verify_method(whole_for_half), "consistency", "x′ = v"));
@@ -153,6 +166,9 @@ TEST(VerifyPenalty, RejectsEachBrokenLaw) {
   const auto size = [](double x) { return std::abs(x); };
   const auto hard = [](double u, double step) { return std::abs(u) > step ? u : 0; };
   const auto stepless = [](double u, double) { return l1_penalty(1).prox(0, u, 1); };
+  const auto about_a_prior = [](double u, double step) { return 0.3 + (u - 0.3) / (1 + step); };
+  EXPECT_TRUE(verify_penalty(given_by{[](double x) { return (x - 0.3) * (x - 0.3) / 2; }, about_a_prior},
+                             {.cases = 300}));
   EXPECT_TRUE(breaks(verify_penalty(given_by{size, hard}), "proximal map", "that is only"));
   EXPECT_TRUE(breaks(verify_penalty(given_by{size, stepless}), "projection", "nearest to u"));
   EXPECT_TRUE(breaks(verify_penalty(given_by{[](double x) { return std::sqrt(std::abs(x)); }, hard}),

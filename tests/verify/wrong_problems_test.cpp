@@ -63,7 +63,7 @@ TEST(VerifyProblem, RejectsEachBrokenBasicLaw) {
                      "overwrite", "out.fill(0)"));
   EXPECT_TRUE(breaks(with([](auto, auto& x, auto&, auto& out) { add_scaled(out, 0.01, x); }), "sum",
                      "once for each row"));
-  EXPECT_TRUE(breaks(with([](auto, auto&, auto&, auto& out) { out(3) *= 1.001; }), "gradient",
+  EXPECT_TRUE(breaks(with([](auto, auto&, auto&, auto& out) { out(3) *= 1 + 1e-6; }), "gradient",
                      "entry 3 of the gradient"));
   EXPECT_TRUE(breaks(with([](auto, auto&, auto&, auto& out) { scale(out, 1.0 / 6); }), "gradient",
                      "size() times as much"));
@@ -105,6 +105,17 @@ TEST(VerifyProblem, AllowsKinksAndLargeOffsets) {
     const verification report = verify_problem(kinked{}, {.radius = radius});
     EXPECT_TRUE(report.passed()) << report;
   }
+}
+
+TEST(VerifyProblem, AllowsForFloatInsideAndStillSeesAnError) {
+  struct coarse : bowls {
+    double factor = 1;
+    double objective(const vector<>& x) const {
+      return static_cast<float>(factor * bowls::objective(precision_cast<double>(precision_cast<float>(x))));
+    }
+  };
+  EXPECT_TRUE(verify_problem(coarse{}, {.epsilon = 1e-7}));
+  EXPECT_TRUE(breaks(verify_problem(coarse{{}, 1.01}, {.epsilon = 1e-7}), "gradient", "entry"));
 }
 
 TEST(VerifyProblem, RefusesBadOptions) {
