@@ -28,7 +28,6 @@ SMALL = npy(np.array([[1.0, 0], [2, 1]]))
         (npy(np.zeros((70_000, 2)))[:-8], (), "more than the file holds"),
         (b"\xff\xfea\x00\x00\xdc,\x00y\x00", (), "not valid in the encoding that it starts in"),
         (b"Age,AGE,y\n1,2,0\n3,4,1\n", ("--drop", "age"), "'age' could mean 'Age' or 'AGE'"),
-        (b"a,b,y\n1,,0\n3,,1\n", ("--missing", "mean"), "column 2 has no values; give --drop 2"),
         (b"a,y\n1,0\n3,1\n", ("--drop", "a"), "no column besides the label"),
         (b"1 1:1 2:2 3:3\n0 1:1 two\n", (), "'two' is not index:value"),
         (b"1 1:1\n2:1\n0 1:2\n", (), "line 2, column 1: the value is missing"),

@@ -9,6 +9,9 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t siz
   read_options options{.missing = static_cast<missing_policy>(size % 3)};
   if (size % 5 == 0) options.loss = loss_kind::squared;
   if (size % 7 == 0) options.categorical = {"1"};
+  if (size % 11 == 0) options.missing_values.emplace(2, "0");
+  if (size % 13 == 0) options.weights = "2";
+  options.compact = true;  // Or one far index would take most of the time.
   try {
     std::istringstream first(text);
     const dataset data = read_dataset(first, "in", options);

@@ -1,5 +1,8 @@
-/// The two halves of turning a table into a dataset. Each learns its part of the schema, unless the table was
-/// read with one.
+/// The parts of turning a table into a dataset. Each learns its part of the schema, unless the table was read
+/// with one.
+module;
+#include <iosfwd>
+#include <string>
 module symsplit.io:convert;
 import :dataset;
 import :table;
@@ -8,7 +11,10 @@ namespace symsplit {
 
 void convert_labels(table& cells, dataset& data);
 
-/// It consumes the table's rows, so it comes last.
-void convert_features(table& cells, dataset& data);
+/// These consume the table's rows, so they come last.
+void convert_dense(table& cells, dataset& data);
+void convert_sparse(table& cells, dataset& data);
+
+dataset read_stream(std::istream& stream, const std::string& name, const reading& asked);
 
 }  // namespace symsplit

@@ -21,6 +21,9 @@ void check_options(const read_options& options) {
   if (options.index_base > 1)
     throw std::invalid_argument(
         fmt::format("index_base must be 0 or 1, but is {}", options.index_base.value_or(0)));
+  if (!options.label.empty() && !options.labels.empty())
+    throw std::invalid_argument(
+        fmt::format("label must be left out when labels names a file, but is '{}'", options.label));
   if (const char mark = options.decimal.value_or('.'); mark != '.' && mark != ',')
     throw std::invalid_argument(fmt::format("decimal must be '.' or ',', but is '{}'", mark));
 }
@@ -30,14 +33,19 @@ data_schema outline(const table& cells) {
   return {.named = cells.named(),
           .file_columns = cells.file_columns(),
           .sparse = cells.sparse.has_value(),
-          .sparse_columns = cells.sparse ? cells.sparse->columns : 0,
-          .index_base = cells.index_base};
+          .index_base = cells.index_base,
+          .missing_values = cells.options().missing_values,
+          .weighted_labels = cells.readers().total(cells.weighted_labels ? 1 : 0) > 0};
 }
 
 dataset to_dataset(table cells) {
   dataset data{.schema = cells.schema() ? *cells.schema() : outline(cells)};
   convert_labels(cells, data);
-  convert_features(cells, data);
+  cells.raise_faults();
+  if (data.schema.sparse)
+    convert_sparse(cells, data);
+  else
+    convert_dense(cells, data);
   data.layout = std::move(cells.layout);
   data.notices = std::move(cells.notices);
   data.dropped_rows = std::move(cells.dropped_rows);
@@ -46,11 +54,15 @@ dataset to_dataset(table cells) {
 
 }  // namespace
 
+dataset read_stream(std::istream& stream, const std::string& name, const reading& asked) {
+  check_options(asked.options);
+  source in(stream, name);
+  return to_dataset(read_table(in, asked));
+}
+
 dataset read_dataset(std::istream& stream, const std::string& name, const read_options& options,
                      const data_schema* schema) {
-  check_options(options);
-  source in(stream, name);
-  return to_dataset(read_table(in, options, schema));
+  return read_stream(stream, name, {options, schema});
 }
 
 dataset read_dataset(const std::string& path, const read_options& options, const data_schema* schema) {
@@ -62,7 +74,7 @@ dataset read_dataset(const std::string& path, const read_options& options, const
 dataset dataset_from_arrays(matrix_view<> features, const vector<>& labels, const read_options& options,
                             const data_schema* schema) {
   check_options(options);
-  return to_dataset(read_arrays(features, labels, options, schema));
+  return to_dataset(read_arrays(features, labels, {options, schema}));
 }
 
 }  // namespace symsplit

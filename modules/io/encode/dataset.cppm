@@ -24,7 +24,11 @@ struct dataset {
   std::vector<std::string> notices{};       ///< What was skipped, dropped or filled in.
   std::vector<std::size_t> dropped_rows{};  ///< Their numbers among the file's data rows, from 0.
 
-  matrix_view<> features() const& { return schema.sparse ? matrix_view<>(sparse) : matrix_view<>(dense); }
+  /// A dense file's are sparse if it has very many one-hot categories.
+  matrix_view<> features() const& {
+    return schema.sparse || (dense.size() == 0 && sparse.columns > 0) ? matrix_view<>(sparse)
+                                                                      : matrix_view<>(dense);
+  }
   matrix_view<> features() const&& = delete;
 };
 

@@ -1,10 +1,13 @@
-// From the feature columns to a matrix: learns each column's rule unless a schema gives it, and applies it.
+// From a dense file's feature columns to a matrix: learns each column's rule unless a schema gives it, and
+// applies it.
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <functional>
+#include <limits>
 #include <map>
 #include <optional>
 #include <set>
@@ -26,64 +29,61 @@ namespace {
 constexpr std::size_t most_one_hot_cells = 1 << 28;
 
 /// Names a category that may be a slip for another: one seen just once, or one that differs only in case.
-void note_doubtful_category(table& cells, const table_column& column,
-                            const std::map<std::string, std::size_t>& counts) {
+void note_doubtful_category(table& cells, const table_column& column) {
   std::set<std::string> folded;
-  for (const auto& [name, count] : counts) {
+  for (const auto& [name, count] : column.counts) {
     const bool twin = !folded.insert(fold_case(name)).second;
-    if (!twin && (count > 1 || cells.rows() < 20)) continue;
+    if (!twin && (count > 1 || cells.all_rows() < 20)) continue;
     cells.notices.push_back(fmt::format("column {}: {} is a category of its own, though it {}",
-                                        column.place + 1, in_quotes(name),
+                                        column.number(), in_quotes(name),
                                         twin ? "differs from another only in case" : "is in one row only"));
     return;
   }
 }
 
-void learn_categories(table& cells, const table_column& column, column_rule& rule) {
-  std::map<std::string, std::size_t> counts;
-  for (const sighting& level : column.levels)
-    if (level.count > 0) counts[level.text] += level.count;
-  if (!column.categorical && counts.size() >= 5 && 10 * counts.size() > 8 * cells.rows())
-    cells.fail(column.words.line, column,
-               complaint("the column has {} different values, such as {}, in {} rows, like an id or a date; "
-                         "give {}, or {} to keep it",
-                         counts.size(), in_quotes(column.words.text), cells.rows(),
-                         option{"drop", column.number()}, option{"categorical", column.number()}));
-  note_doubtful_category(cells, column, counts);
-  for (std::size_t commonest = 0; const auto& [name, count] : counts) {
+void learn_categories(table& cells, const table_column& column, column_rule& rule, data_schema& schema) {
+  note_doubtful_category(cells, column);
+  for (std::size_t commonest = 0; const auto& [name, count] : column.counts) {
     if (count > commonest) rule.fill = static_cast<double>(rule.categories.size());
     commonest = std::max(commonest, count);
     rule.categories.push_back(name);
+    schema.literal_codes |= parse_number(name).has_value();
   }
 }
 
-/// Of each dense column. The threads share the columns out, so the bits do not depend on their number.
-std::vector<moments> dense_moments(const table& cells, const std::vector<table_column*>& features,
+/// Of each column, over the rows that have weight. The threads share the columns out, so the bits do not
+/// depend on their number.
+std::vector<moments> dense_moments(table& cells, const std::vector<table_column*>& features,
                                    bool deviations) {
   std::vector<moments> all(features.size());
-  const std::size_t parts = 1 + features.size() / 64;
-  kernels::parallel_for(parts, [&](std::size_t p) {
-    const std::size_t first = features.size() * p / parts;
-    std::vector<moments> own(features.size() * (p + 1) / parts - first);
-    std::vector<std::size_t> slots(own.size());
-    for (std::size_t j = 0; j < own.size(); ++j) slots[j] = features[first + j]->slot;
-    cells.for_each_row([&](std::size_t, const double* row) {
-      for (std::size_t j = 0; j < own.size(); ++j) own[j].first_pass(row[slots[j]]);
-    });
-    for (moments& each : own) each.end_first_pass();
-    if (deviations)
-      cells.for_each_row([&](std::size_t, const double* row) {
-        for (std::size_t j = 0; j < own.size(); ++j) own[j].second_pass(row[slots[j]]);
-      });
-    std::ranges::copy(own, &all[first]);
-  });
+  const auto take_pass = [&](auto pass) {
+    const std::size_t parts = 1 + features.size() / 64;
+    kernels::for_each_piece(features.size(), (features.size() + parts - 1) / parts,
+                            [&](std::size_t first, std::size_t last) {
+                              std::vector<moments> own(all.data() + first, all.data() + last);
+                              std::vector<std::size_t> slots(own.size());
+                              for (std::size_t j = 0; j < own.size(); ++j)
+                                slots[j] = features[first + j]->slot;
+                              cells.store().for_each([&](std::size_t i, const double* row) {
+                                if (!cells.has_weight(i)) return;
+                                for (std::size_t j = 0; j < own.size(); ++j) pass(own[j], row[slots[j]]);
+                              });
+                              std::ranges::copy(own, &all[first]);
+                            });
+  };
+  take_pass([](moments& each, double value) { each.first_pass(value); });
+  moments::pool_first_pass(all, sum_over(cells.readers()));
+  for (moments& each : all) each.end_first_pass();
+  if (deviations) take_pass([](moments& each, double value) { each.second_pass(value); });
+  moments::pool_second_pass(all, sum_over(cells.readers()));
   return all;
 }
 
-void learn_rules(table& cells, const std::vector<table_column*>& features, data_schema& schema) {
-  const auto rows = static_cast<double>(cells.rows());
+/// Returns which columns are to be taken as constant.
+std::vector<bool> learn_rules(table& cells, const std::vector<table_column*>& features, data_schema& schema) {
   const bool standard = cells.options().scale != scaling::none;
   const std::vector<moments> all = dense_moments(cells, features, standard);
+  std::vector<bool> flat(features.size());
   schema.categories = cells.options().categories;
   schema.columns.resize(features.size());
   for (std::size_t j = 0; j < features.size(); ++j) {
@@ -92,50 +92,104 @@ void learn_rules(table& cells, const std::vector<table_column*>& features, data_
     column.rule = &rule;
     rule.name = column.name;
     rule.position = cells.position(column);
-    if (all[j].count() == 0 || !std::isfinite(all[j].mean()))
-      cells.fail(complaint("column {} has {}; give {}", column.number(),
-                           all[j].count() == 0 ? "no values" : "values too large to add up",
-                           option{"drop", column.number()}));
+    if (const option drop = cells.naming("drop", column);
+        all[j].count() == 0 || !std::isfinite(all[j].mean()))
+      cells.report(
+          complaint("column {} has {}; give {}", column.number(),
+                    all[j].count() == 0 ? "no values in the rows that count" : "values too large to add up",
+                    drop),
+          {drop});
     if (column.is_text()) {
-      learn_categories(cells, column, rule);
+      learn_categories(cells, column, rule, schema);
       continue;
     }
     rule.fill = all[j].mean();
     rule.center = standard ? all[j].mean() : 0;
-    rule.scale = all[j].divisor(rows);
+    rule.scale = all[j].divisor(static_cast<double>(cells.all_rows()), cells.rounding);
+    flat[j] = standard && all[j].varies() && all[j].is_flat(cells.rounding);
+    if (flat[j])
+      cells.notices.push_back(cells.describe(column) + " varies only by rounding, so is taken as constant");
   }
+  cells.raise_faults();
+  return flat;
 }
 
-/// For each of the column's words, the number of its category.
-std::vector<double> category_numbers(const table& cells, const table_column& column) {
-  const auto& known = column.rule->categories;
-  std::vector<double> numbers;
-  for (const sighting& level : column.levels) {
-    const auto found = std::ranges::lower_bound(known, level.text);
-    if (level.count > 0 && (found == known.end() || *found != level.text))
-      cells.fail(level.line, column,
-                 fmt::format("the category {} was not in the training data", in_quotes(level.text)));
-    numbers.push_back(static_cast<double>(found - known.begin()));
+/// Turns a column's cell into one feature's number and value. The column's other features are zero.
+class column_coder {
+ public:
+  column_coder(table& cells, const table_column& column, std::size_t first, bool one_hot, bool flat)
+      : slot_(column.slot),
+        first_(first),
+        center_(column.rule->center),
+        scale_(flat ? std::numeric_limits<double>::infinity() : column.rule->scale),
+        fill_(column.rule->fill),
+        is_text_(!column.rule->categories.empty()),
+        one_hot_(one_hot) {
+    const auto& known = column.rule->categories;
+    sighting unseen;
+    for (const sighting& level : column.levels) {
+      const std::string name =
+          std::ranges::binary_search(known, level.text) ? level.text : with_plain_spaces(level.text);
+      const auto found = std::ranges::lower_bound(known, name);
+      const bool is_known = found != known.end() && *found == name;
+      categories_.push_back(is_known ? static_cast<double>(found - known.begin()) : -1);
+      if (is_known || level.count == 0) continue;
+      if (unseen.count == 0) unseen = {0, level.line, level.text};
+      unseen.count += level.count;
+    }
+    cells.add_notice(
+        unseen,
+        fmt::format("column {}: gave no weight to {{}} whose category was not in the training data",
+                    column.number()),
+        "cell");
   }
-  return numbers;
+
+  inline std::pair<std::size_t, double> operator()(const double* row) const {
+    const double cell = row[slot_];
+    if (!is_text_) return {first_, ((std::isnan(cell) ? fill_ : cell) - center_) / scale_};
+    const double category = std::isnan(cell) ? fill_ : categories_[static_cast<std::size_t>(cell)];
+    if (category < 0) return {first_, 0};
+    return one_hot_ ? std::pair(first_ + static_cast<std::size_t>(category), 1.0)
+                    : std::pair(first_, category);
+  }
+
+ private:
+  std::size_t slot_, first_;
+  double center_, scale_, fill_;
+  bool is_text_, one_hot_;
+  std::vector<double> categories_;  // For each of the column's words; negative if it is unseen.
+};
+
+sparse_matrix<> sparse_features(row_store& rows, const std::vector<column_coder>& coders, std::size_t width) {
+  sparse_matrix<> sparse{.columns = width};
+  sparse.reserve(rows.size() * coders.size());
+  sparse.values.resize(rows.size() * coders.size());
+  sparse.column_indices.resize(sparse.values.size());
+  for (std::size_t i = 1; i <= rows.size(); ++i) sparse.row_starts.push_back(i * coders.size());
+  rows.consume([&](std::size_t i, const double* row) {
+    for (std::size_t k = sparse.row_starts[i]; const column_coder& code : coders) {
+      const auto [j, value] = code(row);
+      sparse.column_indices[k] = static_cast<std::uint32_t>(j);
+      sparse.values[k++] = value;
+    }
+  });
+  return sparse;
 }
 
-/// Writes one cell's features, and returns their end.
-double* write_features(const column_rule& rule, category_coding coding, const std::vector<double>& numbers,
-                       double cell, double* out) {
-  if (rule.categories.empty()) {
-    *out = ((std::isnan(cell) ? rule.fill : cell) - rule.center) / rule.scale;
-    return out + 1;
-  }
-  const double category = std::isnan(cell) ? rule.fill : numbers[static_cast<std::size_t>(cell)];
-  if (coding == category_coding::ordinal) {
-    *out = category;
-    return out + 1;
-  }
-  for (std::size_t k = 0; k < rule.categories.size(); ++k)
-    *out++ = static_cast<double>(k) == category ? 1 : 0;
-  return out;
+matrix<> dense_features(row_store& rows, const std::vector<column_coder>& coders, std::size_t width) {
+  matrix<> dense = allocate_matrix(rows.size(), width);
+  rows.consume([&](std::size_t i, const double* row) {
+    double* const out = dense.data() + i * width;
+    if (width > coders.size()) std::fill_n(out, width, 0.0);
+    for (const column_coder& code : coders) {
+      const auto [j, value] = code(row);
+      out[j] = value;
+    }
+  });
+  return dense;
 }
+
+}  // namespace
 
 void convert_dense(table& cells, dataset& data) {
   std::vector<table_column*> features;
@@ -144,54 +198,22 @@ void convert_dense(table& cells, dataset& data) {
   if (features.empty())
     cells.fail(complaint("there is no column besides the label; check {} and {}", option{"separator"},
                          option{"drop"}));
-  if (!cells.schema()) learn_rules(cells, features, data.schema);
+  const auto flat =
+      cells.schema() ? std::vector<bool>(features.size()) : learn_rules(cells, features, data.schema);
   std::ranges::sort(features, {}, &table_column::rule);  // Into the schema's order.
 
-  const data_schema& schema = data.schema;
-  const std::size_t width = schema.features();
-  if ((width - features.size()) * cells.rows() > most_one_hot_cells)
-    cells.fail(
-        complaint("one-hot coding would make {} rows of {} columns, past the limit of {} added cells; give "
-                  "{}, or {} columns of many categories",
-                  cells.rows(), width, most_one_hot_cells, option{"categories", "ordinal"}, option{"drop"}));
-  std::vector<std::vector<double>> numbers;
-  numbers.reserve(features.size());
-  for (const table_column* column : features) numbers.push_back(category_numbers(cells, *column));
-
-  data.dense = allocate_matrix(cells.rows(), width);
-  cells.consume_rows([&](std::size_t i, const double* row) {
-    double* out = data.dense.data() + i * width;
-    for (std::size_t j = 0; j < features.size(); ++j)
-      out = write_features(schema.columns[j], schema.categories, numbers[j], row[features[j]->slot], out);
-  });
-}
-
-/// Scaling divides by the deviation but does not centre, which would fill the matrix.
-void convert_sparse(table& cells, dataset& data) {
-  sparse_matrix<>& sparse = data.sparse = std::move(*cells.sparse);
-  if (sparse.columns == 0) cells.fail("no row has any features");
-  const bool learn_scales = !cells.schema() && cells.options().scale == scaling::standard;
-  const bool gaps = std::ranges::any_of(sparse.values, [](double value) { return std::isnan(value); });
-  if (gaps && cells.schema())
-    cells.fail(complaint("a sparse model keeps no means to fill in missing values; give {}",
-                         option{"missing", "drop"}));
-  const auto all = learn_scales || gaps ? sparse_moments(sparse) : std::vector<moments>{};
-  const auto rows = static_cast<double>(cells.rows());
-  std::vector<double>& scales = data.schema.sparse_scales;
-  for (std::size_t j = 0; j < all.size() && learn_scales; ++j) scales.push_back(all[j].divisor(rows));
-  for (std::size_t k = 0; k < sparse.values.size(); ++k) {
-    if (std::isnan(sparse.values[k])) sparse.values[k] = all[sparse.column_indices[k]].mean();
-    if (!scales.empty()) sparse.values[k] /= scales[sparse.column_indices[k]];
+  std::vector<column_coder> coders;
+  std::size_t width = 0;
+  for (const table_column* column : features) {
+    const bool one_hot = is_one_hot(*column->rule, data.schema);
+    coders.emplace_back(cells, *column, width, one_hot, flat[coders.size()]);
+    width += one_hot ? column->rule->categories.size() : 1;
   }
-}
-
-}  // namespace
-
-void convert_features(table& cells, dataset& data) {
-  if (data.schema.sparse)
-    convert_sparse(cells, data);
+  const bool pays = cells.options().compact && width > 256 && width > 8 * coders.size();
+  if (pays || (width - coders.size()) * cells.all_rows() > most_one_hot_cells)
+    data.sparse = sparse_features(cells.store(), coders, width);
   else
-    convert_dense(cells, data);
+    data.dense = dense_features(cells.store(), coders, width);
 }
 
 }  // namespace symsplit

@@ -7,6 +7,7 @@ module;
 #include <compare>
 #include <map>
 #include <optional>
+#include <set>
 #include <string>
 #include <tuple>
 #include <utility>
@@ -15,6 +16,7 @@ module symsplit.io;
 import :cells;
 import :complaint;
 import :convert;
+import :sharing;
 import :table;
 
 namespace symsplit {
@@ -23,43 +25,36 @@ namespace {
 constexpr std::size_t most_classes = 1000;
 constexpr std::size_t most_unasked_classes = 100;
 
-vector<> column_values(table& cells, const table_column& column) {
-  auto values = zeros(cells.rows());
-  cells.for_each_row([&](std::size_t i, const double* row) { values(i) = row[column.slot]; });
-  return values;
+std::string label_text(const table_column& column, double cell) {
+  return column.is_text() ? column.levels[static_cast<std::size_t>(cell)].text : number_name(cell);
 }
 
-/// Each distinct cell of the label column, with its spelling.
-std::map<double, sighting> distinct_cells(const table& cells, const table_column& column,
-                                          const vector<>& values) {
-  std::map<double, sighting> distinct;
-  for (const double value : values.storage()) {
-    if (std::isnan(value) || distinct.contains(value)) continue;
-    if (distinct.size() == most_classes)
-      cells.fail(
-          complaint("the label, column {}, has more than the limit of {} classes; give {} for a continuous "
-                    "label, or choose another with {}",
-                    column.number(), most_classes, option{"loss", "squared"}, option{"label"}));
-    distinct[value] = column.is_text() ? column.levels[static_cast<std::size_t>(value)]
-                                       : sighting{.count = 1, .line = 0, .text = number_name(value)};
+/// Those of the rows that have weight, over all the readers. It stops counting past the limit of classes.
+word_counts count_labels(const table& cells, const table_column& column, const vector<>& values) {
+  if (column.is_text()) return column.counts;
+  std::set<double> distinct;
+  for (std::size_t i = 0; i < values.size() && distinct.size() <= most_classes; ++i)
+    if (cells.has_weight(i) && !std::isnan(values(i))) distinct.insert(values(i));
+  word_counts counts;
+  for (const double value : distinct) counts[number_name(value)] = 1;
+  return cells.readers().total(counts);
+}
+
+/// The labels in order, each in its commonest spelling. Codes that were declared so keep theirs.
+std::vector<std::string> sorted_labels(const word_counts& counts, bool are_codes) {
+  std::map<label_key, std::pair<std::size_t, std::string>> best;
+  for (const auto& [text, count] : counts) {
+    label_key key = key_of(text);
+    if (are_codes && !std::get<bool>(key)) std::get<std::string>(key) = text;
+    best[key] = std::max(best[key], std::pair(count, text));
   }
-  return distinct;
-}
-
-/// The labels in order, each in its commonest spelling.
-std::vector<std::string> sorted_labels(const std::map<double, sighting>& distinct) {
-  std::map<label_key, const sighting*> best;
-  for (const auto& [value, label] : distinct)
-    if (const sighting*& chosen = best[key_of(label.text)];
-        !chosen || std::tie(label.count, label.text) > std::tie(chosen->count, chosen->text))
-      chosen = &label;
   std::vector<std::string> labels;
   labels.reserve(best.size());
-  for (const auto& [key, label] : best) labels.push_back(label->text);
+  for (const auto& [key, label] : best) labels.push_back(label.second);
   return labels;
 }
 
-std::vector<std::vector<std::string>> split_by_positive(const table& cells,
+std::vector<std::vector<std::string>> split_by_positive(table& cells,
                                                         const std::vector<std::string>& labels) {
   std::vector<std::vector<std::string>> classes(2);
   const auto& positive = cells.options().positive;
@@ -70,38 +65,55 @@ std::vector<std::vector<std::string>> split_by_positive(const table& cells,
       known += " " + in_quotes(labels[k]);
     cells.fail(complaint("{} names {}, but the labels are{}", option{"positive"}, in_quotes(wanted), known));
   }
+  const auto names = [&](const std::string& wanted, const std::string& label) {
+    return std::ranges::count(labels, wanted) > 0 ? wanted == label : key_of(wanted) == key_of(label);
+  };
   for (const std::string& label : labels)
-    classes[std::ranges::count(positive, key_of(label), key_of) > 0 ? 1 : 0].push_back(label);
+    classes[std::ranges::any_of(positive, [&](const std::string& wanted) { return names(wanted, label); })
+                ? 1
+                : 0]
+        .push_back(label);
   if (classes[0].empty())
     cells.fail(complaint("{} names every label, which leaves a single class", option{"positive"}));
   return classes;
 }
 
-std::vector<std::vector<std::string>> learn_classes(const table& cells, const table_column& column,
+/// Nothing if the labels cannot be classes, which is then reported.
+std::vector<std::vector<std::string>> learn_classes(table& cells, const table_column& column,
                                                     const std::vector<std::string>& labels) {
-  const auto refuse = [&](const complaint& problem) {
-    cells.fail(complaint("the label, column {}, {}", column.number(), problem));
+  const option squared{"loss", "squared"};
+  const auto refuse = [&](const complaint& problem, bool is_continuous = false) {
+    const bool is_cured = is_continuous && !column.is_text() && cells.options().positive.empty();
+    cells.report(complaint("the label, column {}, {}", column.number(), problem),
+                 is_cured ? std::vector{squared} : std::vector<option>{});
+    return std::vector<std::vector<std::string>>{};
   };
+  if (labels.size() > most_classes)
+    return refuse(complaint("has more than the limit of {} classes; give {} for a continuous label, or "
+                            "choose another with {}",
+                            most_classes, squared, option{"label"}),
+                  true);
   if (labels.size() == 1)
-    refuse(
+    return refuse(
         complaint("has a single class, {}; choose another with {}", in_quotes(labels[0]), option{"label"}));
   if (!cells.options().positive.empty()) return split_by_positive(cells, labels);
   const auto is_fraction = [](const std::string& label) {
     return std::fmod(std::get<double>(key_of(label)), 1) != 0;
   };
-  const bool continuous = labels.size() > most_unasked_classes ||
-                          (labels.size() > 10 && 2 * labels.size() > cells.rows()) ||
-                          (labels.size() > 2 && std::ranges::any_of(labels, is_fraction));
+  const bool continuous =
+      labels.size() > most_unasked_classes || (labels.size() > 10 && 2 * labels.size() > cells.all_rows()) ||
+      (labels.size() > 2 && !column.categorical && std::ranges::any_of(labels, is_fraction));
   const std::optional<loss_kind> loss = cells.options().loss;
   const bool asked_for = loss && suits_classes(*loss, labels.size());
   if (continuous && !asked_for)
-    refuse(complaint(
-        "has {} values in {} rows and looks continuous; give {}, or {} if they are classes, or choose "
-        "another with {}",
-        labels.size(), cells.rows(), option{"loss", "squared"}, option{"loss", "softmax"}, option{"label"}));
+    return refuse(
+        complaint("has {} values in {} rows and looks continuous; give {}, or {} if they are classes, or "
+                  "choose another with {}",
+                  labels.size(), cells.all_rows(), squared, option{"loss", "softmax"}, option{"label"}),
+        true);
   if (labels.size() > 2 && loss && !asked_for)
-    refuse(complaint("has {} classes; give {} to make them two, or {}", labels.size(), option{"positive"},
-                     option{"loss", "softmax"}));
+    return refuse(complaint("has {} classes; give {} to make them two, or {}", labels.size(),
+                            option{"positive"}, option{"loss", "softmax"}));
   std::vector<std::vector<std::string>> classes;
   classes.reserve(labels.size());
   for (const std::string& label : labels) classes.push_back({label});
@@ -109,28 +121,61 @@ std::vector<std::vector<std::string>> learn_classes(const table& cells, const ta
 }
 
 void convert_weights(table& cells, dataset& data) {
-  const table_column* column = cells.with_role(column_role::weight);
-  if (!column) return;
-  data.weights = column_values(cells, *column);
-  const auto [least, greatest] = std::ranges::minmax(data.weights.storage());
-  if (least < 0 || greatest == 0)
-    cells.fail(fmt::format("the weights, column {}, must not be negative or all zero, but one is {}",
-                           column->place + 1, least));
+  data.weights = zeros(cells.weights.size());
+  std::ranges::copy(cells.weights, data.weights.data());
+  const double least = cells.weights.empty() ? 0 : std::ranges::min(cells.weights);
+  if (least < 0 || cells.all_rows() == 0)
+    cells.fail(fmt::format("the weights must not be negative or all zero, but one is {}", least));
+}
+
+/// In data for a model, a value that it could not have been trained on is a placeholder.
+void check_targets(table& cells, const table_column& column, const any_loss& loss, vector<>& values) {
+  sighting unknown = column.words.count > 0 ? column.words : column.infinite;
+  std::size_t too_low = 0;
+  for (double& value : values.storage()) {
+    if (!(value < loss.traits().least_label)) continue;
+    if (!cells.schema())
+      cells.fail(complaint("the label, column {}, has the value {}, but {} {} needs at least {}",
+                           column.number(), value, option{"loss"}, loss.name(), loss.traits().least_label));
+    value = missing_cell;
+    ++too_low;
+  }
+  cells.add_notice(unknown, "left {} out of the scores, as the label is not a number", "row");
+  if (too_low > 0)
+    cells.notices.push_back(fmt::format("left {} out of the scores, as the label is below {}",
+                                        counted(too_low, "row"), loss.traits().least_label));
+  if (!cells.schema() && !cells.options().positive.empty())
+    cells.fail(complaint("{} makes classes, so it does not go with {} {}", option{"positive"}, option{"loss"},
+                         loss.name()));
+}
+
+/// A label of no class is unknown. In training data only a row without weight can have one, and any class
+/// will do.
+void number_classes(table& cells, const table_column& column, const data_schema& schema, vector<>& values) {
+  std::map<double, std::optional<std::size_t>> class_of_cell;
+  sighting unknown;
+  for (double& value : values.storage()) {
+    if (std::isnan(value)) continue;
+    const auto [known, is_new] = class_of_cell.try_emplace(value);
+    if (is_new) known->second = schema.class_of(label_text(column, value));
+    if (!known->second && cells.schema())
+      unknown.note(column.levels[static_cast<std::size_t>(value)].line, label_text(column, value));
+    value = known->second || !cells.schema() ? static_cast<double>(known->second.value_or(0)) : missing_cell;
+  }
+  cells.add_notice(unknown, "left {} out of the scores, as the label was not in the training data", "row");
 }
 
 }  // namespace
 
 void convert_labels(table& cells, dataset& data) {
-  convert_weights(cells, data);
   data_schema& schema = data.schema;
-  vector<>& values = data.labels;
+  vector<>& values = data.labels = zeros(cells.rows());
+  values.fill(missing_cell);
   const table_column* column = cells.with_role(column_role::label);
-  if (!column) {
-    values = zeros(cells.rows());
-    values.fill(missing_cell);
-    return;
-  }
-  values = column_values(cells, *column);
+  const table_column* weights = cells.with_role(column_role::weight);
+  if (!column || column->is_faulty || (weights && weights->is_faulty)) return;
+  convert_weights(cells, data);
+  cells.store().for_each([&](std::size_t i, const double* row) { values(i) = row[column->slot]; });
   if (!cells.schema()) {
     schema.label = column->name;
     schema.label_position = cells.position(*column);
@@ -138,31 +183,18 @@ void convert_labels(table& cells, dataset& data) {
     schema.huber_delta = cells.options().huber_delta;
   }
   if (const any_loss loss = loss_of(schema); !loss.classifies()) {
-    for (const double value : values.storage())
-      if (value < loss.traits().least_label)
-        cells.fail(complaint("the label, column {}, has the value {}, but {} {} needs at least {}",
-                             column->number(), value, option{"loss"}, loss.name(),
-                             loss.traits().least_label));
-    if (cells.schema() || cells.options().positive.empty()) return;
-    cells.fail(complaint("{} makes classes, so it does not go with {} {}", option{"positive"}, option{"loss"},
-                         loss.name()));
+    check_targets(cells, *column, loss, values);
+    return;
   }
-
-  const auto distinct = distinct_cells(cells, *column, values);
   if (!cells.schema()) {
-    schema.classes = learn_classes(cells, *column, sorted_labels(distinct));
+    schema.classes = learn_classes(cells, *column,
+                                   sorted_labels(count_labels(cells, *column, values), column->categorical));
+    if (schema.classes.empty()) return;
     if (!cells.options().loss && schema.classes.size() > 2) schema.loss = loss_kind::softmax;
+    for (const auto& [label, count] : column->counts)
+      schema.literal_codes |= column->categorical && parse_number(label);
   }
-  std::map<double, double> class_of_cell;
-  for (const auto& [value, label] : distinct) {
-    const auto found = schema.class_of(label.text);
-    if (!found)
-      cells.fail(label.line, *column,
-                 fmt::format("the label {} was not in the training data", in_quotes(label.text)));
-    class_of_cell[value] = static_cast<double>(*found);
-  }
-  for (double& value : values.storage())
-    if (!std::isnan(value)) value = class_of_cell[value];
+  number_classes(cells, *column, schema, values);
 }
 
 }  // namespace symsplit

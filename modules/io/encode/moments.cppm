@@ -8,6 +8,7 @@ module;
 #include <vector>
 module symsplit.io:moments;
 import symsplit;
+import :sharing;
 
 namespace symsplit {
 
@@ -36,8 +37,13 @@ class moments {
 
   double count() const { return count_; }
   double mean() const { return mean_; }
+  /// Whether the values differ by no more than this much of their size, as 0.3 and 0.1 + 0.2 do.
+  bool is_flat(double rounding) const { return range_ <= rounding * std::abs(mean_); }
+  bool varies() const { return range_ > 0; }
   /// Over this many rows, of which the missing ones are filled with the mean; 1 for a constant.
-  double divisor(double rows) const { return squares_ > 0 ? range_ * std::sqrt(squares_ / rows) : 1; }
+  double divisor(double rows, double rounding) const {
+    return squares_ > 0 && !is_flat(rounding) ? range_ * std::sqrt(squares_ / rows) : 1;
+  }
 
   /// Makes each column's first pass that of all the processes, just before it ends. They agree on the mean of
   /// their origins, and take the sum of their ranges, which serves as a unit as well as the greatest would.
@@ -77,24 +83,36 @@ class moments {
   double count_ = 0, origin_ = 0, sum_ = 0, range_ = 0, mean_ = 0, unit_ = 0, squares_ = 0;
 };
 
-/// Of each sparse column, counting the zeros that are not stored.
-std::vector<moments> sparse_moments(const sparse_matrix<>& sparse, const process_sum& sum = {}) {
+/// Of each sparse column, over the rows that have weight, counting the zeros that are not stored.
+std::vector<moments> sparse_moments(const sparse_matrix<>& sparse, std::span<const double> weights,
+                                    const process_sum& sum) {
+  const std::size_t rows = sparse.row_starts.size() - 1;
+  const auto for_each_entry = [&](const auto& visit) {
+    for (std::size_t i = 0; i < rows; ++i)
+      for (std::size_t k = sparse.row_starts[i];
+           k < sparse.row_starts[i + 1] && (weights.empty() || weights[i] != 0); ++k)
+        visit(sparse.column_indices[k], sparse.values[k]);
+  };
   std::vector<moments> all(sparse.columns);
-  std::vector<double> absent(sparse.columns, static_cast<double>(sparse.row_starts.size() - 1));
-  for (std::size_t k = 0; k < sparse.values.size(); ++k) {
-    all[sparse.column_indices[k]].first_pass(sparse.values[k]);
-    --absent[sparse.column_indices[k]];
-  }
+  std::vector<double> absent(
+      sparse.columns, static_cast<double>(rows) - static_cast<double>(std::ranges::count(weights, 0.0)));
+  for_each_entry([&](std::size_t j, double value) {
+    all[j].first_pass(value);
+    --absent[j];
+  });
   for (std::size_t j = 0; j < all.size(); ++j) all[j].first_pass(0, absent[j]);
   moments::pool_first_pass(all, sum);
   for (std::size_t j = 0; j < all.size(); ++j) {
     all[j].end_first_pass();
     all[j].second_pass(0, absent[j]);
   }
-  for (std::size_t k = 0; k < sparse.values.size(); ++k)
-    all[sparse.column_indices[k]].second_pass(sparse.values[k]);
+  for_each_entry([&](std::size_t j, double value) { all[j].second_pass(value); });
   moments::pool_second_pass(all, sum);
   return all;
+}
+
+process_sum sum_over(const sharing& readers) {
+  return readers.gather ? [&readers](std::span<double> values) { readers.sum(values); } : process_sum();
 }
 
 }  // namespace symsplit

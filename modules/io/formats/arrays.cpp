@@ -27,22 +27,24 @@ void check_arrays(const matrix_view<>& features, const vector<>& labels, const r
           fmt::format("the size of labels must be {}, but is {}", features.rows(), labels.size()));
   require(options.label.empty(),
           fmt::format("label must be left out for arrays, but is '{}'", options.label));
+  require(options.labels.empty(),
+          fmt::format("labels must be left out for arrays, but is '{}'", options.labels));
   require(!sparse || (options.weights.empty() && options.drop.empty() && options.categorical.empty()),
           "weights, drop and categorical must be left out for sparse features");
   if (!schema) return;
   require(sparse == schema->sparse,
           fmt::format("the features must be {}, as the training data were", sparse ? "dense" : "sparse"));
   const std::size_t columns = sparse ? schema->sparse_columns : schema->file_columns - 1;
-  require(features.columns() == columns,
+  require(features.columns() == columns || !schema->kept_columns.empty(),
           fmt::format("the number of columns must be {}, but is {}", columns, features.columns()));
 }
 
 /// The label is the last column, or stands where the training file had it.
-table read_dense(const matrix_view<>& features, const vector<>& labels, const read_options& options,
-                 const data_schema* schema) {
+table read_dense(const matrix_view<>& features, const vector<>& labels, const reading& asked) {
+  const data_schema* const schema = asked.schema;
   const std::size_t width = features.columns();
   const std::size_t label = schema && labels.size() > 0 ? schema->label_position : width;
-  table cells(arrays_name, options, schema, width + (schema && labels.size() == 0 ? 0 : 1), {}, false);
+  table cells(arrays_name, asked, width + (schema && labels.size() == 0 ? 0 : 1), {}, false);
   cells.line_word = "row";
   for (std::size_t i = 0; i < features.rows(); ++i) {
     cells.start_row(i + 1);
@@ -57,11 +59,10 @@ table read_dense(const matrix_view<>& features, const vector<>& labels, const re
   return cells;
 }
 
-table read_sparse(const matrix_view<>& features, const vector<>& labels, const read_options& options,
-                  const data_schema* schema) {
-  table cells(arrays_name, options, schema, 1, {}, false);
+table read_sparse(const matrix_view<>& features, const vector<>& labels, const reading& asked) {
+  table cells(arrays_name, asked, 1, {}, false);
   cells.line_word = "row";
-  cells.index_base = options.index_base.value_or(1);
+  cells.index_base = asked.options.index_base.value_or(1);
   sparse_matrix<>& sparse = cells.sparse.emplace();
   sparse.columns = features.columns();
   sparse.reserve(features.values().size());
@@ -85,10 +86,9 @@ table read_sparse(const matrix_view<>& features, const vector<>& labels, const r
 
 }  // namespace
 
-table read_arrays(matrix_view<> features, const vector<>& labels, const read_options& options,
-                  const data_schema* schema) {
-  check_arrays(features, labels, options, schema);
-  table cells = (features.row_starts().empty() ? read_dense : read_sparse)(features, labels, options, schema);
+table read_arrays(matrix_view<> features, const vector<>& labels, const reading& asked) {
+  check_arrays(features, labels, asked.options, asked.schema);
+  table cells = (features.row_starts().empty() ? read_dense : read_sparse)(features, labels, asked);
   cells.finish();
   cells.layout = cells.sparse ? "sparse arrays" : "dense arrays";
   return cells;

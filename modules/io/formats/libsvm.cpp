@@ -1,4 +1,4 @@
-// Reads LIBSVM text: a label, an optional qid:N, and index:value pairs on each line.
+// Reads LIBSVM text: a label or label:weight, an optional qid:N, and index:value pairs on each line.
 module;
 #include <fmt/core.h>
 
@@ -7,6 +7,7 @@ module;
 #include <cmath>
 #include <cstdint>
 #include <optional>
+#include <set>
 #include <string>
 #include <utility>
 #include <vector>
@@ -21,15 +22,16 @@ namespace {
 
 constexpr std::size_t greatest_index = 1 << 24;
 
-std::string_view next_token(std::string_view& rest) {
-  rest = trim(rest);
-  const auto token =
-      rest.substr(0, static_cast<std::size_t>(std::ranges::find_if(rest, is_blank) - rest.begin()));
-  rest.remove_prefix(token.size());
-  return token;
+/// A spreadsheet's error starts no comment.
+std::string_view without_comment(std::string_view line) {
+  for (std::size_t mark = 0; (mark = line.find('#', mark)) != std::string_view::npos;) {
+    auto rest = line.substr(mark);
+    const std::string_view token = next_token(rest);
+    if (!is_spreadsheet_error(token) || token.ends_with('#')) return trim(line.substr(0, mark));
+    mark += token.size();
+  }
+  return trim(line);
 }
-
-std::string_view without_comment(std::string_view line) { return trim(line.substr(0, line.find('#'))); }
 
 bool is_query(std::string_view token) { return token.starts_with("qid:"); }
 
@@ -70,10 +72,11 @@ class entry_reader {
       in_.fail(line, complaint("there is an index 0, but indices were taken to start at 1; train with {}",
                                option{"index_base", "0"}));
     const auto text = token.substr(colon + 1);
-    const auto value = parse_number(text);
-    if (value ? std::isnan(*value) : is_missing(text))
+    auto value = parse_number(text);
+    if ((value && std::isnan(*value)) || ((!value || has_own_missing_values_) && cells_.is_missing(text))) {
       cells_.note_missing(fmt::format("index {}", index), text);
-    else if (!value || std::isinf(*value))
+      value = missing_cell;
+    } else if (!value || std::isinf(*value))
       in_.fail(line, fmt::format("the value of index {}, {}, is {}", index, in_quotes(text),
                                  value ? "infinite or too large" : "not a number"));
     return {static_cast<std::uint32_t>(index), value.value_or(missing_cell)};
@@ -82,73 +85,123 @@ class entry_reader {
   source& in_;
   table& cells_;
   std::optional<std::size_t> base_;
+  bool has_own_missing_values_ =
+      cells_.options().missing_values || (cells_.schema() && cells_.schema()->missing_values);
   std::vector<std::pair<std::uint32_t, double>> entries_;
 };
 
-/// Takes the label off the front of the line, if it has one.
-void read_label(table& cells, std::string_view& line) {
-  table_column& column = cells.columns[0];
+/// Calls visit(line) for the first lines that are not empty, until it returns false.
+void look_at_lines(source& in, const auto& visit) {
+  in.look_ahead([&] {
+    std::size_t bytes = 0;
+    for (std::optional<text_line> line; bytes < 1 << 22 && (line = in.line()); bytes += line->text.size() + 1)
+      if (const auto text = without_comment(line->text); !text.empty() && !visit(text)) break;
+    return 0;
+  });
+}
+
+/// Such as 1,3: whole numbers, with commas between them.
+bool is_label_list(std::string_view token) {
+  return token.find(',') != std::string_view::npos &&
+         token.find_first_not_of("0123456789,") == std::string_view::npos;
+}
+
+/// Whether a colon in a line's first token marks XGBoost's label:weight, and not an entry in a row without a
+/// label. It does if that could not be the row's least index, or if all such labels are 0 or 1.
+bool has_weighted_labels(source& in, const data_schema* schema) {
+  if (schema && !schema->weighted_labels) return false;
+  bool is_no_index = false;
+  std::set<std::string> labels;
+  look_at_lines(in, [&](std::string_view rest) {
+    const auto first = next_token(rest);
+    const auto second = next_token(rest);
+    if (first.find(':') == std::string_view::npos || is_query(first)) return true;
+    const auto label = first.substr(0, first.find(':'));
+    labels.emplace(label);
+    is_no_index =
+        !has_index(first) || is_query(second) ||
+        (has_index(second) && parse_count(second.substr(0, second.find(':'))) <= parse_count(label));
+    return !is_no_index;
+  });
+  if (is_no_index || labels == std::set<std::string>{"0", "1"}) return true;
+  if (schema && !labels.empty() && std::ranges::all_of(labels, [&](const std::string& label) {
+        return schema->classes.empty() || schema->class_of(label);
+      }))
+    in.fail(
+        "the lines could start with label:weight or with index:value; start each with a plain label, such as "
+        "0");
+  return false;
+}
+
+/// Takes the label off the front of the line, if it has one, and returns its weight.
+double read_label(source& in, table& cells, std::string_view& line) {
   auto rest = line;
-  const auto label = next_token(rest);
-  if (label.find(':') != std::string_view::npos) {
-    cells.add_missing(column, "");
-    return;
-  }
-  line = rest;
-  if (const auto value = parse_number(label))
-    cells.add_number(column, *value, label);
-  else if (is_missing(label))
-    cells.add_missing(column, label);
-  else
-    cells.add_word(column, label);
+  const auto token = next_token(rest);
+  const std::size_t colon = token.find(':');
+  const bool has_label = colon == std::string_view::npos || (cells.weighted_labels && !is_query(token));
+  const auto label = has_label ? token.substr(0, colon) : "";
+  if (is_label_list(label))
+    in.fail(in.lines(), complaint("{} gives the row several labels, and multi-label LIBSVM cannot be fitted; "
+                                  "make a file for each label",
+                                  in_quotes(label)));
+  cells.add_text(cells.columns[0], label);
+  if (has_label) line = rest;
+  if (!has_label || colon == std::string_view::npos) return 1;
+  const auto weight = parse_number(token.substr(colon + 1));
+  if (!weight || !std::isfinite(*weight))
+    in.fail(in.lines(), complaint("the weight in {} is not a finite number", in_quotes(token)));
+  return *weight;
 }
 
 }  // namespace
 
 bool looks_like_libsvm(source& in) {
-  return in.look_ahead([&] {
-    int lead = 0;  // Of tokens that are pairs over those that are not, labels aside.
-    for (std::optional<text_line> line;
-         std::abs(lead) < 200 && (line = in.line()) && line->number < 10'000;) {
-      auto rest = without_comment(line->text);
-      const bool delimited = next_token(rest).find_first_of(",;") != std::string_view::npos;
-      if (delimited && rest.empty()) --lead;
-      for (auto token = next_token(rest); !token.empty(); token = next_token(rest)) {
-        const std::size_t colon = token.find(':');
-        const bool pair = has_index(token) && parse_number(token.substr(colon + 1));
-        lead += is_query(token) || pair ? 1 : -1;
-      }
+  int lead = 0;  // Of tokens that are pairs over those that are not, labels aside.
+  look_at_lines(in, [&](std::string_view rest) {
+    const auto label = next_token(rest);
+    const bool delimited =
+        label.find_first_of(",;|") != std::string_view::npos && (rest.empty() || !is_label_list(label));
+    if (delimited) --lead;
+    for (auto token = next_token(rest); !token.empty(); token = next_token(rest)) {
+      const bool pair = has_index(token) && parse_number(token.substr(token.find(':') + 1));
+      lead += !delimited && (is_query(token) || pair) ? 1 : -1;
     }
-    return lead > 0;
+    return std::abs(lead) < 200;
   });
+  return lead > 0;
 }
 
-table read_libsvm(source& in, const read_options& options, const data_schema* schema) {
-  if (!options.label.empty() || !options.weights.empty() || !options.drop.empty() ||
-      !options.categorical.empty())
-    in.fail(complaint("a LIBSVM file has no named columns, so {}, {}, {} and {} do not apply",
-                      option{"label"}, option{"weights"}, option{"drop"}, option{"categorical"}));
-  table cells(in.name(), options, schema, 1, {}, false);
+table read_libsvm(source& in, const reading& asked) {
+  const auto& [options, schema, readers] = asked;
+  if (!options.label.empty() || !options.labels.empty() || !options.weights.empty() ||
+      !options.drop.empty() || !options.categorical.empty())
+    in.fail(complaint("a LIBSVM file has no named columns, so {}, {}, {}, {} and {} do not apply",
+                      option{"label"}, option{"labels"}, option{"weights"}, option{"drop"},
+                      option{"categorical"}));
+  table cells(in.name(), asked, 1, {}, false);
+  cells.weighted_labels = has_weighted_labels(in, schema);
   const auto given_base =
       schema && !options.index_base ? std::optional(schema->index_base) : options.index_base;
   entry_reader entries(in, cells, given_base);
   sparse_matrix<>& sparse = cells.sparse.emplace();
-  const std::size_t end = schema ? schema->sparse_columns + given_base.value_or(1) : SIZE_MAX;
-  std::size_t base = given_base.value_or(1);
-  std::size_t unknown = 0;
+  bool has_zero = false;
+  sighting commented_rows;
 
   while (const auto line = in.line()) {
     auto rest = without_comment(line->text);
-    if (rest.empty()) continue;
-    cells.start_row(line->number);
-    read_label(cells, rest);
+    if (auto comment = trim(line->text); rest.empty() && !comment.empty()) {
+      comment.remove_prefix(1);
+      if (parse_number(next_token(comment)) && has_index(next_token(comment)))
+        commented_rows.note(line->number, line->text);
+    }
+    if (rest.empty() || !cells.start_row(line->number)) continue;
+    const double weight = read_label(in, cells, rest);
     const auto& row = entries.read(rest, line->number);
-    if (!row.empty() && row[0].first == 0) base = 0;
+    has_zero |= !row.empty() && row[0].first == 0;
     if (!cells.end_row()) continue;
+    if (cells.weighted_labels && !schema) cells.weights.push_back(weight);
     sparse.reserve(std::bit_ceil(sparse.values.size() + row.size()));
     for (const auto& [index, value] : row) {
-      unknown += index < end ? 0 : 1;
-      if (index >= end) continue;
       sparse.column_indices.push_back(index);
       sparse.values.push_back(value);
     }
@@ -156,16 +209,15 @@ table read_libsvm(source& in, const read_options& options, const data_schema* sc
   }
 
   cells.finish();
-  sparse.columns = schema ? schema->sparse_columns : 0;
+  cells.add_notice(commented_rows, "skipped {} that could be data", "commented line");
+  cells.index_base = given_base.value_or(readers.total(has_zero ? 1 : 0) > 0 ? 0 : 1);
   for (std::uint32_t& index : sparse.column_indices) {
-    index -= static_cast<std::uint32_t>(base);
+    index -= static_cast<std::uint32_t>(cells.index_base);
     sparse.columns = std::max<std::size_t>(sparse.columns, index + 1);
   }
-  if (unknown > 0)
-    cells.notices.push_back(
-        fmt::format("ignored {} values whose indices are past those of the training data", unknown));
-  cells.index_base = base;
-  cells.layout = fmt::format("LIBSVM, indices from {}, {} stored values", base, sparse.values.size());
+  cells.layout =
+      fmt::format("LIBSVM{}, indices from {}, {}", cells.weighted_labels ? " with label:weight" : "",
+                  cells.index_base, counted(sparse.values.size(), "stored value"));
   return cells;
 }
 

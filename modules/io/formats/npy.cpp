@@ -1,10 +1,12 @@
-// Reads a two-dimensional NumPy array of floats, in versions 1 to 3 of the .npy format.
+// Reads a NumPy array of floats, integers or Booleans, in versions 1 to 3 of the .npy format.
 module;
 #include <fmt/core.h>
 
 #include <algorithm>
 #include <bit>
+#include <cmath>
 #include <cstdint>
+#include <limits>
 #include <optional>
 #include <string>
 #include <vector>
@@ -27,12 +29,34 @@ std::uint64_t to_integer(std::string_view bytes, bool big_endian) {
 
 struct npy_header {
   std::size_t rows, columns, item_size;
-  bool big_endian, fortran_order;
+  char kind;  ///< f, i, u or b.
+  bool big_endian, fortran_order, is_flat;
+
+  std::uint64_t bits_at(std::string_view data, std::size_t index) const {
+    return to_integer(data.substr(index * item_size, item_size), big_endian);
+  }
+  std::int64_t with_sign(std::uint64_t bits) const {
+    return static_cast<std::int64_t>(bits << (64 - 8 * item_size)) >> (64 - 8 * item_size);
+  }
 
   double at(std::string_view data, std::size_t index) const {
-    const std::uint64_t bits = to_integer(data.substr(index * item_size, item_size), big_endian);
+    const std::uint64_t bits = bits_at(data, index);
+    if (kind != 'f') return kind == 'i' ? static_cast<double>(with_sign(bits)) : static_cast<double>(bits);
     return item_size == 8 ? std::bit_cast<double>(bits)
                           : std::bit_cast<float>(static_cast<std::uint32_t>(bits));
+  }
+
+  /// An integer keeps the digits that a double would lose.
+  std::string text_at(std::string_view data, std::size_t index) const {
+    if (kind == 'f') return number_name(at(data, index));
+    return kind == 'i' ? std::to_string(with_sign(bits_at(data, index)))
+                       : std::to_string(bits_at(data, index));
+  }
+
+  std::string type_name() const {
+    return kind == 'b'
+               ? "bool"
+               : fmt::format("{}{}{}", kind == 'u' ? "u" : "", kind == 'f' ? "float" : "int", 8 * item_size);
   }
 };
 
@@ -56,58 +80,81 @@ npy_header read_header(source& in) {
   };
 
   const auto type = field("'descr':", ",}");
-  if (type != "'<f8'" && type != "'<f4'" && type != "'>f8'" && type != "'>f4'")
-    in.fail(fmt::format("the array's type is {}; save it as float32 or float64", in_quotes(type)));
+  if (type.size() != 5 || std::string_view("<>|").find(type[1]) == nowhere ||
+      std::string_view(" f4 f8 i1 i2 i4 i8 u1 u2 u4 u8 b1 ").find(fmt::format(" {} ", type.substr(2, 2))) ==
+          nowhere)
+    in.fail(fmt::format("the array's type is {}; save it as float32 or float64, integers or Booleans",
+                        in_quotes(type)));
   const auto order = field("'fortran_order':", ",}");
   if (order != "True" && order != "False")
     in.fail("the .npy header's fortran_order is neither True nor False");
   auto shape = field("'shape':(", ")");
   if (shape.ends_with(',')) shape.remove_suffix(1);
   const auto rows = parse_count(shape.substr(0, shape.find(',')));
-  const auto columns = parse_count(shape.substr(shape.find(',') + 1));
-  if (!rows || !columns || shape.find(',') == std::string_view::npos)
+  const bool is_flat = shape.find(',') == nowhere;
+  const auto columns = is_flat ? 1 : parse_count(shape.substr(shape.find(',') + 1));
+  if (!rows || !columns)
     in.fail(fmt::format("the array's shape is {}; it must have two dimensions, rows and columns",
                         in_quotes(shape)));
-  return {*rows, *columns, type[3] == '8' ? 8U : 4U, type[1] == '>', order == "True"};
+  if (*rows == 0 || *columns == 0) in.fail("the array is empty");
+  if (*columns > most_columns)
+    in.fail(fmt::format("there are more than the limit of {} columns", most_columns));
+  return {*rows,           *columns, static_cast<std::size_t>(type[3] - '0'), type[2], type[1] == '>',
+          order == "True", is_flat};
 }
 
-}  // namespace
-
-table read_npy(source& in, const read_options& options, const data_schema* schema) {
-  const npy_header header = read_header(in);
-  if (header.rows == 0 || header.columns == 0) in.fail("the array is empty");
-  if (header.columns > most_columns)
-    in.fail(fmt::format("there are more than the limit of {} columns", most_columns));
+/// Calls visit(i, data, first, stride) for each row, whose items are first, first + stride … of the data.
+void for_each_row(source& in, const npy_header& header, const auto& visit) {
   const auto fail_short = [&] {
     in.fail(fmt::format("the header claims {} x {} values, which is more than the file holds", header.rows,
                         header.columns));
   };
   const std::size_t row_size = header.columns * header.item_size;
   if (header.rows > in.bytes_left().value_or(SIZE_MAX) / row_size) fail_short();
-  const auto take = [&](std::size_t size) {
-    const std::string_view data = in.bytes(size);
-    if (data.size() < size) fail_short();
-    return data;
-  };
-
   // In Fortran order even the first row needs nearly all of the array.
-  std::string_view data = take(header.fortran_order ? header.rows * row_size : row_size);
-  table cells(in.name(), options, schema, header.columns, {}, false);
-  cells.line_word = "row";
+  const std::size_t size = header.fortran_order ? header.rows * row_size : row_size;
+  std::string_view data;
   for (std::size_t i = 0; i < header.rows; ++i) {
-    if (i > 0 && !header.fortran_order) data = take(row_size);
-    cells.start_row(i + 1);
-    for (table_column& column : cells.columns)
-      if (column.role != column_role::unused)
-        cells.add_number(
-            column, header.at(data, header.fortran_order ? column.place * header.rows + i : column.place),
-            "");
-    cells.end_row();
+    if (i == 0 || !header.fortran_order) data = in.bytes(size);
+    if (data.size() < size) fail_short();
+    visit(i, data, header.fortran_order ? i : 0, header.fortran_order ? header.rows : 1);
   }
   if (!in.bytes(1).empty()) in.fail("there is more in the file than the array that its header describes");
+}
+
+}  // namespace
+
+table read_npy(source& in, const reading& asked) {
+  const npy_header header = read_header(in);
+  if (header.is_flat && asked.options.labels.empty())
+    in.fail(complaint("the array must have two dimensions, rows and columns; for labels alone, see {}",
+                      option{"labels"}));
+  table cells(in.name(), asked, header.columns, {}, false);
+  cells.line_word = "row";
+  if (header.kind == 'f' && header.item_size == 4) cells.rounding = std::numeric_limits<float>::epsilon();
+  for_each_row(in, header, [&](std::size_t i, std::string_view data, std::size_t first, std::size_t stride) {
+    if (!cells.start_row(i + 1)) return;
+    for (table_column& column : cells.file_cells()) {
+      const std::size_t index = first + column.place * stride;
+      if (column.role != column_role::unused)
+        cells.add_number(column, header.at(data, index),
+                         column.categorical && header.kind != 'f' ? header.text_at(data, index) : "");
+    }
+    cells.end_row();
+  });
   cells.finish();
-  cells.layout = fmt::format("NumPy array of float{} in {} order", 8 * header.item_size,
+  cells.layout = fmt::format("NumPy array of {} in {} order", header.type_name(),
                              header.fortran_order ? "Fortran" : "C");
+  return cells;
+}
+
+std::vector<std::string> read_npy_column(source& in) {
+  const npy_header header = read_header(in);
+  if (header.columns != 1) in.fail(fmt::format("the labels must be one column, but are {}", header.columns));
+  std::vector<std::string> cells;
+  for_each_row(in, header, [&](std::size_t, std::string_view data, std::size_t first, std::size_t) {
+    cells.push_back(std::isnan(header.at(data, first)) ? "" : header.text_at(data, first));
+  });
   return cells;
 }
 

@@ -34,6 +34,13 @@ struct read_options {
   std::optional<scaling> scale{};          ///< Standard for dense files and none for sparse ones by default.
   category_coding categories = category_coding::one_hot;
   double huber_delta = 1;  ///< In the label's units.
+
+  /// Replaces the usual spellings of a missing value. An empty cell and a spreadsheet's error always are one.
+  std::optional<std::vector<std::string>> missing_values{};
+  std::string labels{};  ///< A second file, which holds the labels.
+  /// Lets the features take a smaller form: sparse for many one-hot categories, and without the columns that
+  /// a very wide sparse file never uses. `dataset::features()` and the schema serve for either.
+  bool compact = false;
 };
 
 }  // namespace symsplit

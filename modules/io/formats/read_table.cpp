@@ -2,14 +2,18 @@
 module;
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <array>
+#include <fstream>
 #include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
 module symsplit.io;
+import :cells;
 import :complaint;
+import :records;
 import :source;
 import :table;
 
@@ -18,12 +22,14 @@ namespace {
 
 void refuse_packed_files(const source& in) {
   using namespace std::string_view_literals;
-  constexpr std::string_view unpack = "is compressed; unpack it, or pipe it in and give - as the file";
-  constexpr std::array<std::pair<std::string_view, std::string_view>, 9> signatures{{
+  constexpr std::string_view unpack =
+      "is compressed, but not once by gzip, bzip2 or xz; unpack it, or pipe it in and give - as the file";
+  constexpr std::array<std::pair<std::string_view, std::string_view>, 10> signatures{{
       {"PK\x03\x04"sv,
        "is a spreadsheet or a zip archive (.xlsx, .ods, .npz); export it as CSV or unpack it"},
       {"\xd0\xcf\x11\xe0"sv, "is an Excel spreadsheet; export it as CSV"},
       {"PAR1\x15"sv, "is Parquet; export it as CSV"},
+      {"ARROW1\0"sv, "is Feather or Arrow; export it as CSV"},
       {"\x89HDF"sv, "is HDF5; export it as CSV or .npy"},
       {"\x1f\x8b"sv, unpack},
       {"BZh91AY"sv, unpack},
@@ -36,26 +42,97 @@ void refuse_packed_files(const source& in) {
   if (in.opening().empty()) in.fail("the file is empty");
   for (const auto& [signature, problem] : signatures)
     if (in.opening().starts_with(signature)) in.fail(fmt::format("the file {}", problem));
+  if (in.opening().size() > 512 && in.opening().substr(257).starts_with("ustar") && in.opening()[256] == 0)
+    in.fail("the file is a tar archive; unpack it");
 }
+
+/// An object or an array: {"…, [{…, [[…, [1, 2], or a bracket alone. A header such as [m],[s] is not.
+bool starts_json(std::string_view line) {
+  if (!line.starts_with('{') && !line.starts_with('[')) return false;
+  const std::string_view rest = trim(line.substr(1));
+  if (rest.empty() || rest[0] == '"') return true;
+  return line[0] == '[' &&
+         (rest[0] == '{' || rest[0] == '[' ||
+          (rest.ends_with(']') && rest.find_first_not_of("0123456789+-.eE, ") == rest.size() - 1));
+}
+
+/// A label, and then bars that each lead a run of features or a name:value.
+bool is_wabbit(std::string_view line) {
+  const std::size_t bar = line.find('|');
+  auto head = line.substr(0, bar);
+  if (bar == nowhere || head.find_first_of(",;") != nowhere || !parse_number(next_token(head))) return false;
+  const auto features = line.substr(bar + 1, line.find('|', bar + 1) - bar - 1);
+  auto rest = features;
+  const auto first = next_token(rest);
+  const bool is_pair =
+      first.find(':') != nowhere && !is_digit(first[0]) && parse_number(first.substr(first.rfind(':') + 1));
+  const bool is_table =
+      line.find('|', bar + 1) != nowhere && features.starts_with(' ') && features.find(':') == nowhere;
+  return (is_blank(line[bar - 1]) || !head.empty()) &&
+         (is_pair || (!trim(rest).empty() && !is_table && features.find_first_of(",;") == nowhere));
+}
+
+void refuse_other_text(source& in) {
+  const auto lines = in.look_ahead([&] {
+    std::vector<std::string> first;
+    for (std::optional<text_line> line; first.size() < 20 && in.lines() < 10'000 && (line = in.line());)
+      if (const auto text = trim(line->text); !text.empty() && text[0] != '%' && text[0] != '#')
+        first.emplace_back(text.substr(0, 4096));
+    return first;
+  });
+  if (lines.empty()) return;
+  if (fold_case(lines[0]).starts_with("@relation"))
+    in.fail("the file is ARFF, from Weka or OpenML; export it as CSV");
+  if (starts_json(lines[0])) in.fail("the file is JSON; export it as CSV");
+  if (lines[0].starts_with("<?xml") || fold_case(lines[0]).starts_with("<!doctype"))
+    in.fail("the file is XML or a web page, not a table");
+  if (is_wabbit(lines[0]) &&
+      2 * static_cast<std::size_t>(std::ranges::count_if(lines, is_wabbit)) > lines.size())
+    in.fail(
+        complaint("the file is Vowpal Wabbit text; convert it to LIBSVM or CSV, or give {} if it is a table",
+                  option{"separator", "'|'"}));
+}
+
+bool is_npy(const source& in) { return in.opening().starts_with("\x93NUMPY"); }
 
 }  // namespace
 
-table read_table(source& in, const read_options& options, const data_schema* schema) {
+table read_table(source& in, const reading& asked) {
+  const auto& [options, schema, readers] = asked;
   refuse_packed_files(in);
   auto format = options.format;
-  if (!format && in.opening().starts_with("\x93NUMPY")) format = file_format::npy;
+  if (!format && is_npy(in)) format = file_format::npy;
   if (format != file_format::npy) {
     in.start_text();
     for (std::size_t skipped = 0; skipped < options.skip && in.line();) ++skipped;
+    if (!options.separator) refuse_other_text(in);
     if (!format && !options.separator && ((schema && schema->sparse) || looks_like_libsvm(in)))
       format = file_format::libsvm;
   }
   if (schema && schema->sparse != (format == file_format::libsvm))
     in.fail(fmt::format("the model was trained on a {} file, and needs one",
                         schema->sparse ? "LIBSVM" : "dense"));
-  if (format == file_format::npy) return read_npy(in, options, schema);
-  return format == file_format::libsvm ? read_libsvm(in, options, schema)
-                                       : read_delimited(in, options, schema);
+  if (format == file_format::npy) return read_npy(in, asked);
+  return format == file_format::libsvm ? read_libsvm(in, asked) : read_delimited(in, asked);
+}
+
+/// A blank line among the labels is a missing one.
+std::vector<std::string> read_column(const std::string& path) {
+  std::ifstream file = open_file(path);
+  source in(file, path);
+  refuse_packed_files(in);
+  if (is_npy(in)) return read_npy_column(in);
+  in.start_text();
+  std::vector<std::string> cells;
+  cell_splitter splitter({});
+  while (const auto line = in.line()) {
+    if (dialect{}.is_comment(line->text)) continue;
+    const auto row = splitter.split(line->text, 1);
+    if (filled_cells(row) > 1) in.fail(line->number, "the labels must be one column");
+    cells.emplace_back(row[0]);
+  }
+  while (!cells.empty() && cells.back().empty()) cells.pop_back();
+  return cells;
 }
 
 }  // namespace symsplit

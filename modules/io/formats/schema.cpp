@@ -33,7 +33,7 @@ std::vector<std::string> data_schema::feature_names(std::size_t most) const {
   std::vector<std::string> names;
   names.reserve(std::min(most, features()));
   for (std::size_t j = 0; j < std::min(most, sparse_columns); ++j)
-    names.push_back(std::to_string(j + index_base));
+    names.push_back(std::to_string((kept_columns.empty() ? j : kept_columns.at(j)) + index_base));
   for (const column_rule& rule : columns) {
     if (names.size() >= most) break;
     if (is_one_hot(rule, *this))
@@ -52,6 +52,8 @@ std::string data_schema::class_name(std::size_t k) const {
 }
 
 std::optional<std::size_t> data_schema::class_of(const std::string& text) const {
+  for (std::size_t k = 0; k < classes.size(); ++k)
+    if (std::ranges::count(classes[k], text) > 0) return k;
   const label_key key = key_of(text);
   for (std::size_t k = 0; k < classes.size(); ++k)
     if (std::ranges::count(classes[k], key, key_of) > 0) return k;

@@ -40,6 +40,12 @@ struct data_schema {
 
   double huber_delta = 1;
 
+  std::optional<std::vector<std::string>> missing_values{};  ///< As the options gave them.
+  bool literal_codes = false;    ///< Categories that look like numbers are matched by spelling, not by value.
+  bool weighted_labels = false;  ///< The LIBSVM file had label:weight.
+  std::vector<std::uint32_t>
+      kept_columns{};  ///< If some were left out, each sparse column's number in the file, from 0.
+
   std::size_t features() const;
   /// Of the first `most` features: a column's name, "name=category" for a one-hot one, or a LIBSVM index.
   std::vector<std::string> feature_names(std::size_t most = SIZE_MAX) const;

@@ -1,6 +1,7 @@
 module;
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -39,7 +40,15 @@ void check_model(const linear_model& model) {
             "a column's position is out of range");
     require(rule.scale > 0 && std::ranges::is_sorted(rule.categories),
             "a column's scale or categories are invalid");
+    require(rule.categories.empty() ||
+                (rule.fill >= 0 && rule.fill < static_cast<double>(rule.categories.size())),
+            "a column's fill is not one of its categories");
   }
+  require(
+      schema.kept_columns.empty() || (schema.kept_columns.size() == schema.sparse_columns &&
+                                      std::ranges::adjacent_find(schema.kept_columns, std::greater_equal{}) ==
+                                          schema.kept_columns.end()),
+      "the kept columns are invalid");
   require(schema.sparse_scales.empty() || (schema.sparse_scales.size() == schema.sparse_columns &&
                                            std::ranges::min(schema.sparse_scales) > 0),
           "the sparse scales are invalid");

@@ -60,6 +60,7 @@ bool has_other_rules(const data_schema& data, const data_schema& model) {
     return own.categories == wanted.categories &&
            (is_unscaled || (own.center == wanted.center && own.scale == wanted.scale));
   };
+  if (data.kept_columns != model.kept_columns) return true;
   if (!data.sparse_scales.empty() && data.sparse_scales != model.sparse_scales) return true;
   return !data.columns.empty() && !model.columns.empty() &&
          !std::ranges::equal(data.columns, model.columns, agree);

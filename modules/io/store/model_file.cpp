@@ -3,6 +3,7 @@ module;
 
 #include <algorithm>
 #include <array>
+#include <cstdint>
 #include <fstream>
 #include <nlohmann/json.hpp>
 #include <stdexcept>
@@ -14,7 +15,7 @@ import :json;
 namespace symsplit {
 namespace {
 
-constexpr stored_format model_format{.kind = "model", .version = 1};
+constexpr stored_format model_format{.kind = "model", .version = 2};
 
 // In the order of the enumerations.
 constexpr std::array<std::string_view, 3> intercepts{"free", "penalized", "none"};
@@ -64,7 +65,16 @@ linear_model unpack(const json& content) {
     schema.sparse_columns = stored_format::count(sparse.at("columns"));
     schema.index_base = stored_format::count(sparse.at("index_base"));
     sparse.at("scales").get_to(schema.sparse_scales);
+    for (const json& column : sparse.value("kept", json::array())) {
+      if (stored_format::count(column) > UINT32_MAX)
+        throw std::invalid_argument("a kept column is out of range");
+      schema.kept_columns.push_back(column.get<std::uint32_t>());
+    }
   }
+  if (content.contains("missing_values"))
+    schema.missing_values = content.at("missing_values").get<std::vector<std::string>>();
+  schema.literal_codes = content.value("literal_codes", false);
+  schema.weighted_labels = content.value("weighted_labels", false);
   check_model(model);
   return model;
 }
@@ -96,7 +106,14 @@ std::string to_string(const linear_model& model) {
     content["sparse"] = {{"columns", schema.sparse_columns},
                          {"index_base", schema.index_base},
                          {"scales", schema.sparse_scales}};
-  return model_format.text(std::move(content));
+  // A model that needs none of the later keys is still written as version 1, which every release can read.
+  const std::size_t first_keys = content.size();
+  if (schema.missing_values) content["missing_values"] = *schema.missing_values;
+  if (schema.literal_codes) content["literal_codes"] = true;
+  if (schema.weighted_labels) content["weighted_labels"] = true;
+  if (!schema.kept_columns.empty()) content["sparse"]["kept"] = schema.kept_columns;
+  const bool is_first = content.size() == first_keys && schema.kept_columns.empty();
+  return (is_first ? stored_format{model_format.kind, 1} : model_format).text(std::move(content));
 }
 
 void save_model(const std::string& path, const linear_model& model) { write_file(path, to_string(model)); }

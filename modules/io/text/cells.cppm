@@ -6,6 +6,7 @@ module;
 #include <array>
 #include <charconv>
 #include <cmath>
+#include <initializer_list>
 #include <limits>
 #include <memory>
 #include <optional>
@@ -30,6 +31,27 @@ inline std::string_view trim(std::string_view text) {
     text.remove_suffix(is_blank(text.back()) ? 1 : 2);
   return text;
 }
+
+/// Takes the first run of characters that are not blank off the text.
+inline std::string_view next_token(std::string_view& rest) {
+  rest = trim(rest);
+  const auto token =
+      rest.substr(0, static_cast<std::size_t>(std::ranges::find_if(rest, is_blank) - rest.begin()));
+  rest.remove_prefix(token.size());
+  return token;
+}
+
+std::string replaced(std::string_view text, std::initializer_list<std::string_view> olds,
+                     std::string_view by) {
+  std::string result(text);
+  for (const std::string_view old : olds)
+    for (std::size_t at = 0; (at = result.find(old, at)) != std::string::npos; at += by.size())
+      result.replace(at, old.size(), by);
+  return result;
+}
+
+/// A word in UTF-8, with its no-break spaces as the plain ones that they look like.
+std::string with_plain_spaces(std::string_view word) { return replaced(word, {"\u00a0"}, " "); }
 
 /// In lower case, for the letters of ASCII and Latin-1.
 std::string fold_case(std::string_view text) {
@@ -57,15 +79,6 @@ inline std::optional<double> parse_number(std::string_view text) {
   return tiny ? 0 : std::numeric_limits<double>::infinity();
 }
 
-/// A number with a decimal comma.
-std::optional<double> parse_comma_number(std::string_view text) {
-  const std::size_t comma = text.find(',');
-  if (comma == std::string_view::npos) return std::nullopt;
-  std::string pointed(text);
-  pointed[comma] = '.';
-  return parse_number(pointed);
-}
-
 std::optional<std::size_t> parse_count(std::string_view text) {
   std::size_t value = 0;
   const char* const last = std::to_address(text.end());
@@ -82,29 +95,30 @@ using label_key = std::tuple<bool, double, std::string>;
 label_key key_of(std::string_view label) {
   const auto number = parse_number(trim(label));
   return number && std::isfinite(*number) ? label_key(false, *number, "")
-                                          : label_key(true, 0, fold_case(trim(label)));
+                                          : label_key(true, 0, fold_case(with_plain_spaces(trim(label))));
 }
 
+/// Such as #DIV/0!, #NAME?, #N/A, Err:502 or ####, in any language.
+bool is_spreadsheet_error(std::string_view text) {
+  if (text.starts_with("Err:")) return parse_count(text.substr(4)).has_value();
+  if (text.size() < 3 || text[0] != '#') return false;
+  constexpr std::array<std::string_view, 8> unmarked{"#N/A", "#NA",  "#NV",  "#N/D",
+                                                     "#N/B", "#Н/Д", "#YOK", "#GETTING_DATA"};
+  const auto is_prose = [](char c) { return is_blank(c) || (c >= 'a' && c <= 'z'); };
+  return ((text.ends_with('!') || text.ends_with('?')) && std::ranges::none_of(text, is_prose)) ||
+         std::ranges::count(unmarked, text) > 0 || text.find_first_not_of('#') == std::string_view::npos;
+}
+
+/// By the usual spellings.
 bool is_missing(std::string_view text) {
   constexpr std::array<std::string_view, 8> spellings{"", "?", "na", "n/a", "nan", "null", "#n/a", "<na>"};
-  return text.size() <= 4 && std::ranges::count(spellings, fold_case(text)) > 0;
+  return (text.size() <= 4 && std::ranges::count(spellings, fold_case(text)) > 0) ||
+         is_spreadsheet_error(text);
 }
 
-/// Whether the mark in a number such as 12,345 could be a thousands separator.
-bool could_be_grouped(std::string_view number, std::size_t mark) {
-  const std::size_t first = number[0] == '-' || number[0] == '+' ? 1 : 0;
-  return mark > first && mark <= first + 3 && number[first] != '0' && number.size() == mark + 4 &&
-         parse_count(number.substr(mark + 1));
-}
-
-/// Whether text that is not a number is one in disguise, such as 1 234, $5, (12) or 7%.
-bool resembles_number(std::string_view text) {
-  if (text.starts_with('-')) text.remove_prefix(1);
-  const auto belongs = [](char c) {
-    return is_digit(c) || (c & 0x80) != 0 ||
-           std::string_view(" \t,.'_$%()+").find(c) != std::string_view::npos;
-  };
-  return std::ranges::any_of(text, is_digit) && std::ranges::all_of(text, belongs);
+/// "1 row", "2 rows"
+std::string counted(std::size_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
 }
 
 /// The start of a user's text in quotes, safe to print on a terminal.

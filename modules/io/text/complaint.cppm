@@ -26,11 +26,8 @@ class complaint {
     texts_.back() += pattern;
   }
 
-  /// Throws the file_error "place: complaint".
-  [[noreturn]] void raise(const std::string& place) const {
-    auto texts = texts_;
-    texts[0].insert(0, place + ": ");
-    throw file_error(std::move(texts), options_);
+  [[noreturn]] void raise(std::vector<option> remedy = {}) const {
+    throw file_error(texts_, options_, std::move(remedy));
   }
 
  private:

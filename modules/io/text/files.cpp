@@ -36,10 +36,16 @@ std::string interleave(const std::vector<std::string>& texts, const std::vector<
 
 }  // namespace
 
-file_error::file_error(std::vector<std::string> texts, std::vector<option> options)
+file_error::file_error(std::vector<std::string> texts, std::vector<option> options,
+                       std::vector<option> remedy)
     : std::runtime_error(interleave(texts, options, as_field)),
       texts_(std::make_shared<const std::vector<std::string>>(std::move(texts))),
-      options_(std::make_shared<const std::vector<option>>(std::move(options))) {}
+      options_(std::make_shared<const std::vector<option>>(std::move(options))),
+      remedy_(std::make_shared<const std::vector<option>>(std::move(remedy))) {}
+
+std::vector<file_error::option> file_error::remedy() const {
+  return remedy_ ? *remedy_ : std::vector<option>{};
+}
 
 std::vector<file_error::option> file_error::options() const {
   return options_ ? *options_ : std::vector<option>{};

@@ -21,10 +21,13 @@ export struct file_error : std::runtime_error {
   using std::runtime_error::runtime_error;
 
   /// The message texts[0], options[0], texts[1] … texts.back().
-  file_error(std::vector<std::string> texts, std::vector<option> options);
+  file_error(std::vector<std::string> texts, std::vector<option> options, std::vector<option> remedy = {});
 
   /// Those that the message names, in its order.
   std::vector<option> options() const;
+
+  /// Options that together would settle every fault in the message. Empty unless all have such a cure.
+  std::vector<option> remedy() const;
 
   /// what(), with each option in the caller's own words.
   std::string message(const std::function<std::string(const option&)>& spell) const;
@@ -32,7 +35,7 @@ export struct file_error : std::runtime_error {
  private:
   // Shared, so that copying the exception cannot throw.
   std::shared_ptr<const std::vector<std::string>> texts_;
-  std::shared_ptr<const std::vector<option>> options_;
+  std::shared_ptr<const std::vector<option>> options_, remedy_;
 };
 
 std::ifstream open_file(const std::string& path);

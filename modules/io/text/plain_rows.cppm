@@ -1,20 +1,24 @@
-/// The fast path of delimited text. Nearly all rows are plain: free of quotes and comments, with the right
-/// number of cells, most of them simple numbers. All threads parse the buffered lines on that guess; a line
-/// that turns out otherwise is left to the general code.
+/// The fast path of delimited text. Nearly all rows are plain: free of comments and of quotes that matter,
+/// with the right number of cells, most of them simple numbers. All threads parse the buffered lines on that
+/// guess, straight into the caller's rows, while one fetches the next chunk. A line that turns out otherwise
+/// is left to the general code.
 module;
 #include <algorithm>
 #include <array>
 #include <charconv>
 #include <cmath>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <span>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "kernels/threads.hpp"
 module symsplit.io:plain_rows;
 import :cells;
+import :records;
 import :source;
 
 namespace symsplit {
@@ -47,66 +51,94 @@ inline const char* parse_simple_number(const char* next, const char* end, char m
 
 class plain_rows {
  public:
-  /// Each cell's number, or else NaN and its text.
-  struct row {
-    const double* values = nullptr;
-    const std::string_view* texts = nullptr;
+  /// Where a column's number goes in a row, unless the column is unused or only its text is wanted.
+  struct target {
+    std::size_t slot = nowhere;
+    bool takes_numbers = false;
   };
 
-  plain_rows(char separator, std::size_t width) : separator_(separator), width_(width) {}
+  /// Each slot's number, or else NaN and its text.
+  struct row {
+    const double* values = nullptr;
+    const std::string_view* texts = nullptr;  ///< Null if all are numbers.
+  };
+
+  /// `room(n)` gives space for n rows of `slots` numbers.
+  plain_rows(dialect style, std::vector<target> columns, std::size_t slots,
+             std::function<double*(std::size_t)> room)
+      : style_(style), columns_(std::move(columns)), slots_(slots), room_(std::move(room)) {}
 
   /// The row of the line that `in` gave last, or nulls if it is not plain. Numbers with a decimal mark are
   /// parsed only if it is `mark`.
-  row find(const source& in, std::size_t line, char mark) {
+  row find(source& in, std::size_t line, char mark) {
     if (line >= first_line_ + lines_.size()) parse_from(in, line, mark);
     const std::size_t k = line - first_line_;
-    return plain_[k] != 0 ? row{&values_[k * width_], &texts_[k * width_]} : row{};
+    if (kinds_[k] == kind::other) return {};
+    return {values_ + k * slots_, kinds_[k] == kind::mixed ? &texts_[k * slots_] : nullptr};
   }
 
  private:
-  void parse_from(const source& in, std::size_t line, char mark) {
+  enum class kind : char { other, mixed, numbers };
+
+  void parse_from(source& in, std::size_t line, char mark) {
     first_line_ = line;
     lines_.clear();
     std::string_view text = in.buffered_from_last_line();
-    for (std::size_t end = 0;
-         lines_.size() * width_ < 1 << 17 && (end = text.find('\n')) != std::string_view::npos;
+    for (std::size_t end = 0; lines_.size() * columns_.size() < 1 << 17 && (end = text.find('\n')) != nowhere;
          text.remove_prefix(end + 1))
       lines_.push_back(text.substr(0, end));
-    plain_.resize(lines_.size());
-    values_.resize(std::max(values_.size(), lines_.size() * width_));
-    texts_.resize(values_.size());
-    const std::size_t parts = 1 + lines_.size() * width_ / 8192;
-    kernels::parallel_for(parts, [&](std::size_t p) {
-      for (std::size_t k = lines_.size() * p / parts; k < lines_.size() * (p + 1) / parts; ++k)
-        plain_[k] = parse_line(k, mark) ? 1 : 0;
+    kinds_.resize(lines_.size());
+    values_ = room_(lines_.size());
+    texts_.resize(std::max(texts_.size(), lines_.size() * slots_));
+    const std::size_t parts = 1 + lines_.size() * columns_.size() / 2048;
+    kernels::parallel_for(parts + 1, [&](std::size_t p) {
+      if (p == 0) return in.read_ahead();
+      for (std::size_t k = lines_.size() * (p - 1) / parts; k < lines_.size() * p / parts; ++k)
+        kinds_[k] = parse_line(k, mark);
     });
   }
 
-  bool parse_line(std::size_t k, char mark) {
+  kind parse_line(std::size_t k, char mark) {
     const char* next = std::to_address(lines_[k].begin());
     const char* const end = std::to_address(lines_[k].end());
-    for (std::size_t j = k * width_, last = j + width_ - 1;; ++j) {
-      const char* stop = parse_simple_number(next, end, mark, values_[j]);
-      if (stop == next || (*stop != separator_ && stop != end)) {
-        const std::string_view rest(next, end);
-        const auto cell = rest.substr(0, rest.find(separator_));
-        values_[j] = missing_cell;
-        texts_[j] = trim(cell);
-        if (cell.find_first_of("\"#\t") != std::string_view::npos ||
-            (texts_[j].empty() && (j == last || separator_ == ' ')))
-          return false;
-        stop = next + cell.size();
+    double* const values = values_ + k * slots_;
+    const char separator = style_.separator;
+    kind found = kind::numbers;
+    for (const target *column = columns_.data(), *last = &columns_.back();; ++column) {
+      const char* stop =
+          column->takes_numbers ? parse_simple_number(next, end, mark, values[column->slot]) : next;
+      if (stop == next || (*stop != separator && stop != end)) {
+        stop = std::find(next, end, separator);
+        std::string_view cell(next, stop);
+        if (!is_plain(cell) || (cell.empty() && (column == last || separator == ' '))) return kind::other;
+        if (column->slot != nowhere) {
+          values[column->slot] = missing_cell;
+          texts_[k * slots_ + column->slot] = cell;
+          found = kind::mixed;
+        }
       }
-      if (stop == end || j == last) return stop == end && j == last;
+      if (stop == end || column == last) return stop == end && column == last ? found : kind::other;
       next = stop + 1;
     }
   }
 
-  char separator_;
-  std::size_t width_, first_line_ = 0;
+  /// Also trims and unquotes it.
+  bool is_plain(std::string_view& cell) const {
+    if (cell.size() > 1 && cell.front() == style_.quote && cell.back() == style_.quote)
+      cell = cell.substr(1, cell.size() - 2);
+    if (std::ranges::any_of(cell, [this](char c) { return c == style_.quote || c == '#' || c == '\t'; }))
+      return false;
+    cell = trim(cell);
+    return true;
+  }
+
+  dialect style_;
+  std::vector<target> columns_;
+  std::size_t slots_, first_line_ = 0;
+  std::function<double*(std::size_t)> room_;
   std::vector<std::string_view> lines_, texts_;
-  std::vector<double> values_;
-  std::vector<char> plain_;
+  double* values_ = nullptr;
+  std::vector<kind> kinds_;
 };
 
 }  // namespace symsplit

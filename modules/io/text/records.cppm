@@ -9,57 +9,83 @@ module;
 module symsplit.io:records;
 import :cells;
 import :complaint;
+import :numbers;
 import :source;
 
 namespace symsplit {
 
 constexpr std::size_t most_columns = 1 << 20;
+constexpr std::size_t nowhere = std::string_view::npos;
 
-bool is_comment(std::string_view line) {
-  return trim(line).starts_with('#') && !trim(line).starts_with("#N/A");
-}
+struct dialect {
+  char separator = ',';  ///< A space stands for any run of spaces and tabs.
+  char quote = '"';
 
-/// The end of the quoted cell that opens at `open`: its closing quote, or npos.
-std::size_t closing_quote(std::string_view text, std::size_t open) {
-  std::size_t at = text.find('"', open + 1);
-  while (at != std::string_view::npos && text.substr(at).starts_with("\"\"")) at = text.find('"', at + 2);
-  return at;
-}
+  bool separates(char c) const { return separator == ' ' ? is_blank(c) : c == separator; }
+  std::size_t cell_end(std::string_view text, std::size_t from) const {
+    return separator == ' ' ? text.find_first_of(" \t", from) : text.find(separator, from);
+  }
+
+  /// The quote that closes the cell opened at `open`, or `nowhere`.
+  std::size_t closing_quote(std::string_view text, std::size_t open) const {
+    std::size_t at = text.find(quote, open + 1);
+    while (at != nowhere && at + 1 < text.size() && text[at + 1] == quote) at = text.find(quote, at + 2);
+    return at;
+  }
+
+  /// A line that starts with a spreadsheet's error is a row. Alone or before a space, ### is an ornament.
+  bool is_comment(std::string_view line) const {
+    line = trim(line);
+    if (!line.starts_with('#')) return false;
+    const std::string_view first = trim(line.substr(0, cell_end(line, 0)));
+    return !is_spreadsheet_error(first) || (first.ends_with('#') && (separator == ' ' || first == line));
+  }
+};
 
 /// Gives the lines that are not blank, joining those that a quoted cell spans.
 class record_reader {
  public:
-  explicit record_reader(source& in) : in_(in) {}
+  record_reader(source& in, dialect style) : in_(in), style_(style) {}
 
   std::optional<text_line> next() {
     auto line = in_.line();
     while (line && trim(line->text).empty()) line = in_.line();
-    if (!line || is_comment(line->text) || !ends_in_quotes(line->text, false)) return line;
+    if (!line || style_.is_comment(line->text) || !ends_in_quotes(line->text, 0)) return line;
     joined_ = line->text;
     for (bool open = true; open;) {
       const auto more = in_.line();
       if (!more || joined_.size() > source::longest_line)
         in_.fail(line->number, "a quote opens here and is never closed");
       joined_.append("\n").append(more->text);
-      open = ends_in_quotes(more->text, true);
+      const std::size_t close = style_.closing_quote(more->text, nowhere);
+      if (close != nowhere && !ends_cell(more->text.substr(close + 1)))
+        in_.fail(line->number, complaint("a quote opens here, and closes in the middle of a cell on line {}",
+                                         more->number));
+      open = close == nowhere || ends_in_quotes(more->text, close + 1);
     }
     return text_line{joined_, line->number};
   }
 
  private:
-  /// A quote opens only at the start of a cell, so 5" is plain text.
-  static bool ends_in_quotes(std::string_view text, bool starts_inside) {
-    std::size_t at = starts_inside ? closing_quote(text, std::string_view::npos) : std::string_view::npos;
-    if (starts_inside && at == std::string_view::npos) return true;
-    while ((at = text.find('"', at + 1)) != std::string_view::npos) {
-      if (at > 0 && std::string_view(",;\t| ").find(text[at - 1]) == std::string_view::npos) continue;
-      at = closing_quote(text, at);
-      if (at == std::string_view::npos) return true;
+  bool ends_cell(std::string_view rest) const {
+    rest = trim(rest.substr(0, style_.cell_end(rest, 0)));
+    return rest.empty() || rest[0] == '#';
+  }
+
+  /// A quote opens only at the start of a cell, so 5" and 12 " are plain text.
+  bool ends_in_quotes(std::string_view text, std::size_t at) const {
+    for (; (at = text.find(style_.quote, at)) != nowhere; ++at) {
+      std::size_t start = at;
+      while (start > 0 && is_blank(text[start - 1]) && !style_.separates(text[start - 1])) --start;
+      if (start > 0 && !style_.separates(text[start - 1])) continue;
+      at = style_.closing_quote(text, at);
+      if (at == nowhere) return true;
     }
     return false;
   }
 
   source& in_;
+  dialect style_;
   std::string joined_;
 };
 
@@ -71,49 +97,62 @@ std::size_t filled_cells(std::span<const std::string_view> cells) {
 
 class cell_splitter {
  public:
-  explicit cell_splitter(char separator) : separator_(separator) {}
+  explicit cell_splitter(dialect style) : style_(style) {}
 
-  /// The trimmed, unquoted cells, valid until the next call. If the row's width is given, a " #" that starts
-  /// in or after its last cell starts a comment.
+  /// The trimmed, unquoted cells, valid until the next call. If the row's width is given, a comment may start
+  /// in or after its last cell.
   std::span<const std::string_view> split(std::string_view record, std::size_t width) {
     cells_.clear();
+    quoted_.clear();
     unquoted_.clear();
     unquoted_.reserve(record.size());  // So that the cells which point into it stay valid.
+    doubtful_comment_ = {};
+    const bool by_spaces = style_.separator == ' ';
     for (bool more = true; more && cells_.size() <= most_columns;) {
-      while (!record.empty() && is_blank(record[0]) && (separator_ == ' ' || record[0] != separator_))
+      while (!record.empty() && is_blank(record[0]) && (by_spaces || record[0] != style_.separator))
         record.remove_prefix(1);
-      if (separator_ == ' ' && record.empty()) break;
-      const std::size_t close = record.starts_with('"') ? closing_quote(record, 0) : std::string_view::npos;
+      if (by_spaces && record.empty()) break;
+      const std::size_t close = record.starts_with(style_.quote) ? style_.closing_quote(record, 0) : nowhere;
       const std::size_t after_quotes = close + 1;  // 0 without any.
       if (cells_.size() + 1 == width) record = without_comment(record, after_quotes);
-      const std::size_t end = separator_ == ' ' ? record.find_first_of(" \t", after_quotes)
-                                                : record.find(separator_, after_quotes);
+      const std::size_t end = style_.cell_end(record, after_quotes);
       const std::string_view cell = trim(record.substr(0, end));
-      cells_.push_back(after_quotes > 0 && cell.size() == after_quotes ? unquote(cell) : cell);
-      more = end != std::string_view::npos;
+      quoted_.push_back(after_quotes > 0 && cell.size() == after_quotes);
+      cells_.push_back(quoted_.back() ? unquote(cell) : cell);
+      more = end != nowhere;
       if (more) record.remove_prefix(end + 1);
     }
     return cells_;
   }
 
+  const std::vector<bool>& quoted() const { return quoted_; }
+  /// The comment that followed a word in the last record, of which it could have been a part.
+  std::string_view doubtful_comment() const { return doubtful_comment_; }
+
  private:
-  /// "item #3" is a value, not a comment.
-  static std::string_view without_comment(std::string_view rest, std::size_t from) {
+  /// "item #3" and "team #b" are values.
+  std::string_view without_comment(std::string_view rest, std::size_t from) {
     const std::size_t mark = rest.find('#', from);
-    const bool comment = mark != std::string_view::npos && mark > 0 && is_blank(rest[mark - 1]) &&
-                         (mark + 1 == rest.size() || !is_digit(rest[mark + 1]));
-    return comment ? rest.substr(0, mark) : rest;
+    if (mark == nowhere || mark == 0 || !is_blank(rest[mark - 1])) return rest;
+    const std::string_view before = trim(rest.substr(0, mark));
+    const char next = mark + 1 < rest.size() ? rest[mark + 1] : ' ';
+    const bool could_go_on = from == 0 && style_.cell_end(rest, 0) > mark && !is_number(before);
+    if (is_digit(next) || (could_go_on && !is_blank(next))) return rest;
+    if (could_go_on) doubtful_comment_ = rest.substr(mark);
+    return before;
   }
 
   std::string_view unquote(std::string_view cell) {
     const std::size_t first = unquoted_.size();
-    for (std::size_t k = 1; k + 1 < cell.size(); k += cell[k] == '"' ? 2 : 1) unquoted_ += cell[k];
+    for (std::size_t k = 1; k + 1 < cell.size(); k += cell[k] == style_.quote ? 2 : 1) unquoted_ += cell[k];
     return trim(std::string_view(unquoted_).substr(first));
   }
 
-  char separator_;
+  dialect style_;
   std::vector<std::string_view> cells_;
+  std::vector<bool> quoted_;
   std::string unquoted_;
+  std::string_view doubtful_comment_;
 };
 
 }  // namespace symsplit

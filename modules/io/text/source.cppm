@@ -1,16 +1,16 @@
 /// A stream as bytes, or as lines of text in any of the usual encodings and line endings.
 module;
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <array>
 #include <istream>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
 #include <tuple>
 #include <utility>
 module symsplit.io:source;
+import :byte_reader;
 import :complaint;
 import :decoder;
 
@@ -22,20 +22,16 @@ struct text_line {
 };
 
 class source {
-  static constexpr std::size_t chunk = 1 << 19;
-
  public:
   static constexpr std::size_t longest_line = 16 << 20;
 
-  source(std::istream& stream, std::string name) : stream_(stream), name_(std::move(name)) {
-    read_chunk(raw_);
-  }
+  source(std::istream& stream, std::string name) : bytes_(stream, std::move(name)) { bytes_.read(raw_); }
 
-  const std::string& name() const { return name_; }
+  const std::string& name() const { return bytes_.name(); }
 
-  [[noreturn]] void fail(const complaint& problem) const { problem.raise(name_); }
+  [[noreturn]] void fail(const complaint& problem) const { bytes_.fail(problem); }
   [[noreturn]] void fail(std::size_t line, const complaint& problem) const {
-    problem.raise(fmt::format("{}, line {}", name_, line));
+    complaint("{}, line {}: {}", name(), line, problem).raise();
   }
 
   /// The first bytes, until any are consumed.
@@ -44,21 +40,17 @@ class source {
   /// The next bytes, fewer only at the end. Memory grows with what arrives, not with what is asked for.
   std::string_view bytes(std::size_t count) {
     if (raw_.size() - next_ < count) raw_.erase(0, std::exchange(next_, 0));
-    while (raw_.size() - next_ < count && read_chunk(raw_)) {
+    while (raw_.size() - next_ < count && bytes_.read(raw_)) {
     }
     const auto taken = std::string_view(raw_).substr(next_, count);
     next_ += taken.size();
     return taken;
   }
 
-  /// How many bytes are left, unless this is a pipe.
+  /// How many bytes are left, if that can be told.
   std::optional<std::size_t> bytes_left() {
-    if (stream_.eof()) return raw_.size() - next_;
-    const auto here = stream_.tellg();
-    if (here < 0) return std::nullopt;
-    const auto end = stream_.seekg(0, std::ios::end).tellg();
-    stream_.seekg(here);
-    return raw_.size() - next_ + static_cast<std::size_t>(end - here);
+    const auto unread = bytes_.left();
+    return unread ? std::optional(*unread + raw_.size() - next_) : std::nullopt;
   }
 
   /// Detects the encoding. Call it once, before reading lines.
@@ -87,7 +79,7 @@ class source {
     while (end == std::string::npos && text_.size() - next_ <= longest_line) {
       if (!marked_) text_.erase(0, std::exchange(next_, 0));
       const std::size_t searched = text_.size();
-      if (!read_chunk(raw_)) {
+      if (!std::exchange(is_ahead_, false) && !bytes_.read(raw_)) {
         if (!raw_.empty()) fail(lines_ + 1, "the file ends in the middle of a character");
         if (next_ == text_.size()) return std::nullopt;
         text_ += '\n';
@@ -106,26 +98,21 @@ class source {
   /// The line given last, and what has been read beyond it. Its whole lines stay valid until all are given.
   std::string_view buffered_from_last_line() const { return std::string_view(text_).substr(last_line_); }
 
-  /// Calls `look`, and then takes back the lines that it read.
+  /// Fetches the next chunk early. Other threads may read the buffered lines meanwhile.
+  void read_ahead() { is_ahead_ = is_ahead_ || bytes_.read(raw_); }
+
+  /// Calls `look`, and then takes back the lines that it read, even if it throws.
   auto look_ahead(const auto& look) {
-    const auto place = std::pair(next_, lines_);
+    struct mark {
+      source& in;
+      std::size_t next, lines;
+      ~mark() { std::tie(in.next_, in.lines_, in.marked_) = std::tuple(next, lines, false); }
+    } const place{*this, next_, lines_};
     marked_ = true;
-    auto seen = look();
-    marked_ = false;
-    std::tie(next_, lines_) = place;
-    return seen;
+    return look();
   }
 
  private:
-  bool read_chunk(std::string& out) {
-    const std::size_t before = out.size();
-    out.resize(before + (stream_.eof() ? 0 : chunk));
-    stream_.read(out.data() + before, static_cast<std::streamsize>(out.size() - before));
-    if (stream_.bad()) fail("reading failed");
-    out.resize(before + static_cast<std::size_t>(stream_.gcount()));
-    return out.size() > before;
-  }
-
   /// Moves the raw bytes to the text, with every line ending as LF.
   void decode() {
     const std::size_t before = text_.size();
@@ -137,18 +124,23 @@ class source {
     }
     if (!after_return_ && text_.find('\r', before) == std::string::npos) return;
     std::size_t kept = before;
-    for (const char c : std::string_view(text_).substr(before)) {
-      if (c != '\n' || !after_return_) text_[kept++] = c == '\r' ? '\n' : c;
-      after_return_ = c == '\r';
+    for (std::string_view rest = std::string_view(text_).substr(before); !rest.empty();) {
+      if (after_return_ && rest[0] == '\n') rest.remove_prefix(1);
+      const std::size_t length = std::min(rest.find('\r'), rest.size());
+      std::char_traits<char>::move(&text_[kept], std::to_address(rest.begin()), length);
+      kept += length;
+      after_return_ = length < rest.size();
+      if (after_return_) text_[kept++] = '\n';
+      rest.remove_prefix(length + (after_return_ ? 1 : 0));
     }
     text_.resize(kept);
   }
 
-  std::istream& stream_;
-  std::string name_, raw_, text_;
+  byte_reader bytes_;
+  std::string raw_, text_;
   std::optional<decoder> decoder_;
   std::size_t next_ = 0, last_line_ = 0, lines_ = 0;
-  bool after_return_ = false, marked_ = false;
+  bool after_return_ = false, marked_ = false, is_ahead_ = false;
 };
 
 }  // namespace symsplit

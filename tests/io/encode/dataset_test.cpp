@@ -10,10 +10,72 @@ namespace {
 
 using list = std::vector<std::string>;
 
-TEST(Features, RefuseAHugeOneHotExpansion) {
-  std::string text = "c,y\n";
-  for (int i = 0; i < 30'000; ++i) text += "w" + std::to_string(i % 10'000) + (i % 2 == 0 ? ",0\n" : ",1\n");
-  EXPECT_TRUE(refused(text, "give read_options::categories = ordinal"));
+std::string many_categories(int rows, int levels) {
+  std::string text = "a,c,y\n";
+  for (int i = 0; i < rows; ++i)
+    text += std::to_string(i % 7) + ",w" + std::to_string(i % levels) + (i % 3 == 0 ? ",0\n" : ",1\n");
+  return text;
+}
+
+TEST(Features, ManyCategoriesAreStoredSparselyWithTheSameValues) {
+  dataset dense = read(many_categories(900, 300));
+  dataset sparse = read(many_categories(900, 300), {.compact = true});
+  for (dataset* data : {&dense, &sparse}) standardize_columns(*data);
+  ASSERT_EQ(sparse.features().entries(), 1800U);
+  matrix<> filled = dense.dense;
+  filled.fill(0);
+  for (std::size_t i = 0; i < 900; ++i)
+    sparse.features().for_each_in_row(i, [&](std::size_t j, double value) { filled(i, j) = value; });
+  EXPECT_EQ(values_of(filled), values_of(dense.dense));
+  EXPECT_EQ(read(many_categories(30'000, 10'000)).sparse.values.size(), 60'000U);  // Dense would be 2.4 GB.
+}
+
+TEST(Features, ColumnsThatNeverOccurCanBeLeftOut) {
+  const dataset data = read("0 2:1 16000000:3\n1 7:2\n", {.compact = true});
+  EXPECT_EQ(data.schema.feature_names(), (list{"2", "7", "16000000"}));
+  EXPECT_EQ(data.sparse.column_indices, (std::vector<std::uint32_t>{0, 2, 1}));
+  const dataset test = read("0 1:9 7:5\n1 8:9 16000000:6 16000001:9\n", {}, &data.schema);
+  EXPECT_EQ(test.sparse.column_indices, (std::vector<std::uint32_t>{1, 2}));
+  EXPECT_EQ(test.sparse.values, (std::vector{5.0, 6.0}));
+  EXPECT_EQ(test.sparse.row_starts, (std::vector<std::size_t>{0, 1, 2}));
+}
+
+TEST(Features, CodesKeepTheirSpelling) {
+  const dataset data =
+      read("c,y\n3.1,0\n3.10,1\n007,0\n7,1\n7.0,1\n9007199254740993,0\n", {.categorical = {"c"}});
+  EXPECT_EQ(data.schema.columns[0].categories, (list{"007", "3.1", "3.10", "7", "9007199254740993"}));
+  EXPECT_EQ(values_of(read("c;y\n3,10;0\n", {}, &data.schema).dense), (std::vector<double>{0, 0, 1, 0, 0}));
+  data_schema merged = data.schema;
+  merged.literal_codes = false;  // As in a model of version 1.
+  EXPECT_EQ(values_of(read("c,y\n3.10,0\n", {}, &merged).dense), (std::vector<double>{0, 1, 0, 0, 0}));
+  EXPECT_EQ(values_of(read("a,y\n1,3.10\n2,3.1\n3,3.2\n", {.categorical = {"y"}}).labels),
+            (std::vector<double>{1, 0, 2}));
+}
+
+TEST(Features, RowsOfWeightZeroTeachNothing) {
+  const read_options options{.missing = missing_policy::mean,
+                             .weights = "w",
+                             .scale = scaling::standard,
+                             .categories = category_coding::ordinal};
+  const dataset data = read("a,c,w,y\n1,u,1,no\n900,a,0,odd\n5,v,2,yes\n", options);
+  EXPECT_EQ(values_of(data.dense), (std::vector<double>{-1, 0, 448.5, 0, 1, 1}));
+  EXPECT_EQ(data.schema.columns[0].fill, 3);
+  EXPECT_EQ(data.schema.classes.size(), 2U);
+  EXPECT_EQ(read("0:1 1:6\n1:1\n1:0 1:900\n", {.scale = scaling::standard}).schema.sparse_scales,
+            std::vector{3.0});
+  dataset later = read("a,w,y\n1,1,0\n900,0,0\n5,2,1\n", {.weights = "w"});
+  standardize_columns(later);
+  EXPECT_EQ(later.schema.columns[0].scale, 2);
+}
+
+TEST(Features, RoundingIsNotVariation) {
+  const std::string text = "0.3,3e9,0\n0.30000000000000004,3000000000.0000005,1\n";
+  EXPECT_EQ(values_of(read(text, {.scale = scaling::standard}).dense), std::vector<double>(4));
+  dataset later = read(text);
+  standardize_columns(later);
+  EXPECT_EQ(values_of(later.dense), std::vector<double>(4));
+  EXPECT_EQ(read("0 1:0.3\n1 1:0.30000000000000004\n", {.scale = scaling::standard}).schema.sparse_scales,
+            std::vector{1.0});
 }
 
 TEST(Features, DoubtfulCategoriesGetANotice) {

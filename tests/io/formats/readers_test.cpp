@@ -63,7 +63,7 @@ TEST(Readers, BrokenFilesGetTheirCauseAndCure) {
            {top + "5,\"1,234\",1\n", "thousands separators"},
            {top + "5,\"6,1\n", "line 4: a quote opens here"},
            {"a;y\n1,200;0\n950;1\n", "could separate thousands or decimals"},
-           {"a;y\n1.200;0\n9,5;1\n", "where the decimal mark is '.'"},
+           {"a;y\n1.25;0\n9,5;1\n", "where the decimal mark is '.'"},
            {"a,y\n$5,0\n$5,1\n", "not a plain number"},
            {"a,y\nred,0\n#fff,1\nred,1\n", "could start a comment or a row"},
            {"1,two,0\n3,4,1\n5,6,0\n",
@@ -85,9 +85,9 @@ TEST(Readers, BrokenFilesGetTheirCauseAndCure) {
            {"1 1:1 2:2 3:3\n0 2:x\n", "line 2: the value of index 2, 'x', is not a number"},
            {npy("{'descr': '<f8', 'fortran_order': False, 'shape': (99999999999, 9), }", {1}),
             "more than the file holds"},
-           {npy("{'descr': '<i8', 'fortran_order': False, 'shape': (1, 1), }", {1}), "float32 or float64"},
+           {npy("{'descr': '<c8', 'fortran_order': False, 'shape': (1, 1), }", {1}), "float32 or float64"},
            {npy("{'descr': '<f8', 'fortran_order': False, 'shape': (1,), }", {1}), "two dimensions"},
-           {npy("{'descr': '<f8', 'fortran_order': False, 'shape': (1, 2), }", {NAN, 1}),
+           {npy("{'descr': '<f8', 'fortran_order': False, 'shape': (2, 2), }", {NAN, 1, 2, 0}),
             "row 1, column 1: the value is missing"}})
     EXPECT_TRUE(refused(text, message)) << text.substr(0, 80);
 }
@@ -141,9 +141,20 @@ TEST(Readers, ASchemaMatchesColumnsByName) {
   EXPECT_TRUE(std::isnan(test.labels(0)));
   EXPECT_EQ(read("5,v,YES\n", {}, &schema).labels(0), 1);
   EXPECT_TRUE(refused("a,y\n1,no\n", "the column 'c', which the model needs, is missing", {}, &schema));
-  EXPECT_TRUE(refused("a,c\n1,u\n1,w\n",
-                      "line 3, column 2 ('c'): the category 'w' was not in the training data", {}, &schema));
-  EXPECT_TRUE(refused("a,c,y\n1,u,maybe\n", "the label 'maybe' was not in the training data", {}, &schema));
+}
+
+TEST(Readers, WhatAModelHasNotSeenGetsNoWeightAndNoScore) {
+  const data_schema schema = read("a,c,y\n1,u,no\n3,v,yes\n").schema;
+  const dataset test = read("a,c,y\n1,w,yes\n2,v,maybe\n3,x,-1\n4,w,?\n", {}, &schema);
+  EXPECT_EQ(values_of(test.dense), (std::vector<double>{1, 0, 0, 2, 0, 1, 3, 0, 0, 4, 0, 0}));
+  EXPECT_EQ(std::ranges::count_if(values_of(test.labels), [](double z) { return std::isnan(z); }), 3);
+  EXPECT_TRUE(test.notices.at(0).starts_with("left 2 rows out of the scores")) << test.notices[0];
+  EXPECT_TRUE(test.notices.at(1).starts_with("column 2: gave no weight to 3 cells")) << test.notices[1];
+
+  const data_schema counts = read("a,y\n1,0\n3,4\n", {.loss = loss_kind::poisson}).schema;
+  const dataset unknown = read("a,y\n1,TBD\n2,-1\n3,7\n", {}, &counts);
+  EXPECT_TRUE(std::isnan(unknown.labels(0)) && std::isnan(unknown.labels(1)) && unknown.labels(2) == 7);
+  EXPECT_EQ(unknown.notices.size(), 2U);
 }
 
 TEST(Readers, EachLayoutRuleHasItsCase) {

@@ -34,8 +34,19 @@ TEST(Model, VersionOneOpensAndPredicts) {
   EXPECT_EQ(sparse.rmse, 5);
 }
 
+TEST(Model, VersionTwoOpensAndPredicts) {
+  // As above, with 3.10 for red. A missing size is the mean, 10.
+  std::istringstream rows("code,size\n3.10,14\n3.1,-\n");
+  const linear_model dense = load_model(samples + "model-2.json");
+  const auto made =
+      predict(dense, read_dataset(rows, "in", {.missing = missing_policy::mean}, &dense.schema));
+  EXPECT_NEAR(made.probabilities(0, 1), 1 / (1 + std::exp(-3.5)), 1e-15);
+  EXPECT_NEAR(made.probabilities(1, 1), 1 / (1 + std::exp(0.5)), 1e-15);
+  EXPECT_EQ(apply(load_model(samples + "model-2-sparse.json"), "4:2 1:7 100005:6\n").rmse, 5);
+}
+
 TEST(Model, SavingWhatWasLoadedLosesNothing) {
-  for (const char* name : {"model-1.json", "model-1-sparse.json"}) {
+  for (const char* name : {"model-1.json", "model-1-sparse.json", "model-2.json", "model-2-sparse.json"}) {
     const scratch_file file;
     save_model(file.path(), load_model(samples + name));
     const auto squeezed = [](std::string text) {
@@ -50,7 +61,7 @@ TEST(Model, DamageIsRefused) {
   const std::string good = text_of(samples + "model-1.json");
   for (const auto& [text, message] : std::vector<std::pair<std::string, std::string>>{
            {good.substr(0, 100), "truncated"},
-           {replaced(good, "\"version\": 1", "\"version\": 2"), "newer than this program's"},
+           {replaced(good, "\"version\": 1", "\"version\": 3"), "newer than this program's"},
            {replaced(good, "2.0, ", ""), "coefficients do not match"},
            {replaced(good, "\"scale\": 4.0", "\"scale\": 0"), "scale"},
            {replaced(good, "\"logistic\"", "\"hinge\""), "its loss is unknown"},

@@ -12,80 +12,22 @@ module;
 module symsplit.io;
 import :cells;
 import :complaint;
+import :dialects;
 import :layout;
+import :number_reader;
+import :numbers;
 import :plain_rows;
 import :records;
+import :sample;
 import :source;
 import :table;
 
 namespace symsplit {
 namespace {
 
-/// Reads numbers with a decimal point or comma, and refuses a file in which that mark could group thousands.
-class number_reader {
- public:
-  number_reader(table& cells, char separator)
-      : cells_(cells),
-        given_(cells.options().decimal),
-        separator_(separator),
-        doubts_(cells.columns.size()) {}
-
-  inline std::optional<double> read(std::string_view text, const table_column& column, std::size_t line) {
-    auto value = parse_number(text);
-    if (value && separator_ == ',' && given_ != ',') return value;
-    const bool comma = !value;
-    if (comma && (given_ ? given_ == ',' : separator_ != ',')) value = parse_comma_number(text);
-    if (value && !column.categorical) note(text, comma ? ',' : '.', column, line);
-    return value;
-  }
-
-  void finish() const {
-    if (given_ || certain_) return;
-    for (const table_column& column : cells_.columns) {
-      const sighting& doubt = doubts_[column.place];
-      const bool beside_whole_numbers = doubt.count < column.numbers.count;
-      if (doubt.count > 0 && (separator_ == ';' ? beside_whole_numbers : mark_ == ','))
-        cells_.fail(doubt.line, column,
-                    complaint("the '{}' in {} could separate thousands or decimals; remove it, or give {}",
-                              mark_, in_quotes(doubt.text), option{"decimal", mark_ == ',' ? "','" : "'.'"}));
-    }
-  }
-
-  /// The decimal mark, once it needs no more watching. Until then, a carriage return, which no line holds.
-  char settled_mark() const {
-    if (separator_ == ',') return given_ == ',' ? '\r' : '.';
-    return certain_ ? mark_ : '\r';
-  }
-
-  bool uses_commas() const { return mark_ == ','; }
-
- private:
-  inline void note(std::string_view text, char mark, const table_column& column, std::size_t line) {
-    if (certain_ && mark == mark_) return;
-    const std::size_t at = text.find(mark);
-    if (at == std::string_view::npos) return;
-    if (mark_ == 0) mark_ = given_.value_or(mark);
-    if (mark != mark_)
-      cells_.fail(
-          line, column,
-          complaint("{} has a '{}' where the decimal mark is '{}'; remove thousands separators, or check {}",
-                    in_quotes(text), mark, mark_, option{"decimal"}));
-    if (could_be_grouped(text, at))
-      doubts_[column.place].note(line, text);
-    else
-      certain_ = true;
-  }
-
-  table& cells_;
-  std::optional<char> given_;
-  char separator_;
-  char mark_ = 0;
-  bool certain_ = false;
-  std::vector<sighting> doubts_;
-};
-
 /// A guess about the header rests on the first rows. The whole file may contradict it.
 void confirm_header_guess(table& cells, const delimited_layout& layout) {
+  if (cells.has_faults()) return;
   bool any_text = false;
   bool any_numbers = false;
   bool all_unique = true;
@@ -107,84 +49,133 @@ void confirm_header_guess(table& cells, const delimited_layout& layout) {
                            ask_about_header()));
 }
 
-std::string describe(const delimited_layout& layout, bool decimal_commas) {
+std::string describe(const delimited_layout& layout, char separator, bool decimal_commas) {
   const std::map<char, std::string> names{
       {',', "commas"}, {'\t', "tabs"}, {';', "semicolons"}, {' ', "spaces"}};
-  const auto name = names.find(layout.separator);
+  const auto name = names.find(separator);
   return fmt::format(
-      "text separated by {}{}, {}", name != names.end() ? name->second : in_quotes({&layout.separator, 1}),
+      "text separated by {}{}, {}", name != names.end() ? name->second : in_quotes({&separator, 1}),
       decimal_commas ? ", decimal commas" : "", layout.names.empty() ? "no header" : "with a header");
 }
 
-void add_cell(table& cells, number_reader& numbers, table_column& column, std::string_view text,
-              std::size_t line) {
-  if (column.role == column_role::unused) return;
-  if (const auto value = numbers.read(text, column, line))
-    cells.add_number(column, *value, text);
-  else if (is_missing(text))
-    cells.add_missing(column, text);
-  else
-    cells.add_word(column, text);
+plain_rows plain_rows_for(table& cells, dialect style) {
+  std::vector<plain_rows::target> targets;
+  for (const table_column& column : cells.file_cells())
+    targets.push_back({column.role == column_role::unused ? nowhere : column.slot, column.takes_numbers()});
+  return {style, targets, cells.store().width(),
+          [&cells](std::size_t rows) { return cells.store().room_for(rows); }};
 }
 
-void add_plain_row(table& cells, number_reader& numbers, plain_rows::row row, std::size_t line) {
-  for (table_column& column : cells.columns) {
-    if (const double value = row.values[column.place]; std::isnan(value))
-      add_cell(cells, numbers, column, row.texts[column.place], line);
-    else if (column.role != column_role::unused)
-      cells.add_number(column, value, "");
+/// Takes the records below the header into a table.
+class row_reader {
+ public:
+  row_reader(source& in, const sample& top, const delimited_layout& layout, table& cells)
+      : in_(in),
+        layout_(layout),
+        cells_(cells),
+        style_(top.style()),
+        numbers_(cells, top, layout.first_line),
+        splitter_(style_),
+        plain_(plain_rows_for(cells, style_)) {}
+
+  void read() {
+    for (record_reader records(in_, style_); const auto record = records.next();) {
+      if (style_.is_comment(record->text))
+        note_comment(*record);
+      else if (record->number >= layout_.first_line && !add_plain_row(*record))
+        add_row(*record);
+    }
+    // Among words, #fff may well be one.
+    const table_column& first = cells_.columns[0];
+    if (tight_comments_.count > 0 && first.numbers.count == 0 && !layout_.row_numbers)
+      cells_.report(
+          tight_comments_.line, first,
+          fmt::format("{} could start a comment or a row; put the cell in quotes, or a space after the #",
+                      in_quotes(tight_comments_.text)));
+    cells_.finish();
+    numbers_.finish();
+    cells_.add_notice(commented_rows_, "skipped {} that could be data", "commented line");
+    cells_.add_notice(cut_comments_, "cut {} off a word at a row's end", "comment");
+    cells_.layout = describe(layout_, style_.separator, numbers_.uses_commas());
   }
-}
+
+ private:
+  void note_comment(const text_line& record) {
+    const auto row = splitter_.split(trim(trim(record.text).substr(1)), layout_.width);
+    if (filled_cells(row) != layout_.width || record.number == layout_.header_line) return;
+    commented_rows_.note(record.number, record.text);
+    if (const auto text = trim(record.text);
+        record.number > layout_.header_line && !row[0].empty() && !is_blank(text[1]))
+      tight_comments_.note(record.number, text.substr(0, style_.cell_end(text, 0)));
+  }
+
+  void add_cell(table_column& column, std::string_view text, std::size_t line) {
+    if (column.role == column_role::unused) return;
+    if (cells_.is_missing(text)) {
+      cells_.add_missing(column, text);
+    } else if (column.categorical) {
+      const std::string code = numbers_.as_code(text);
+      cells_.add_text(column, parse_number(code) ? code : text);
+    } else if (const auto value = numbers_.read(text, column, line)) {
+      cells_.add_number(column, *value, text);
+    } else {
+      cells_.add_text(column, text);
+    }
+  }
+
+  bool add_plain_row(const text_line& record) {
+    if (record.number != in_.lines()) return false;  // It spans lines.
+    const plain_rows::row row = plain_.find(in_, record.number, numbers_.settled_mark());
+    if (!row.values) return false;
+    if (!cells_.start_row(record.number)) return true;
+    if (row.texts || !cells_.add_numbers(row.values))
+      for (table_column& column : cells_.file_cells()) {
+        if (column.role == column_role::unused) continue;
+        if (const double value = row.values[column.slot]; row.texts && std::isnan(value))
+          add_cell(column, row.texts[column.slot], record.number);
+        else
+          cells_.add_number(column, value, "");
+      }
+    cells_.end_row();
+    return true;
+  }
+
+  void add_row(const text_line& record) {
+    const auto row = splitter_.split(record.text, layout_.width);
+    const std::size_t filled = filled_cells(row);
+    if (filled == 0 || !cells_.start_row(record.number)) return;
+    if (filled > layout_.width || row.size() < layout_.width)
+      in_.fail(record.number,
+               complaint("the row has {} where the others have {}; check the quotes and "
+                         "{}, or give {} for lines above the data",
+                         counted(row.size(), "cell"), layout_.width, option{"separator"}, option{"skip"}));
+    if (!splitter_.doubtful_comment().empty())
+      cut_comments_.note(record.number, splitter_.doubtful_comment());
+    for (table_column& column : cells_.file_cells()) add_cell(column, row[column.place], record.number);
+    cells_.end_row();
+  }
+
+  source& in_;
+  const delimited_layout& layout_;
+  table& cells_;
+  dialect style_;
+  number_reader numbers_;
+  cell_splitter splitter_;
+  plain_rows plain_;
+  sighting commented_rows_, tight_comments_, cut_comments_;
+};
 
 }  // namespace
 
-table read_delimited(source& in, const read_options& options, const data_schema* schema) {
-  const delimited_layout layout = detect_layout(in, options, schema);
+table read_delimited(source& in, const reading& asked) {
+  const sample top(in, choose_dialect(in, asked.options, asked.schema));
+  const delimited_layout layout = detect_layout(in, top, asked.options, asked.schema);
   if (layout.width > most_columns)
     in.fail(layout.first_line, fmt::format("there are more than the limit of {} columns", most_columns));
-  table cells(in.name(), options, schema, layout.width, layout.names, layout.row_numbers);
+  table cells(in.name(), asked, layout.width, layout.names, layout.row_numbers);
   cells.notices.insert(cells.notices.begin(), layout.notices.begin(), layout.notices.end());
-  number_reader numbers(cells, layout.separator);
-  cell_splitter splitter(layout.separator);
-  plain_rows plain(layout.separator, layout.width);
-  sighting commented_rows;
-
-  for (record_reader records(in); const auto record = records.next();) {
-    const bool comment = is_comment(record->text);
-    if (record->number < layout.first_line && !comment) continue;
-    cells.start_row(record->number);
-    const bool one_line = record->number == in.lines();
-    if (const auto row =
-            one_line ? plain.find(in, record->number, numbers.settled_mark()) : plain_rows::row{};
-        row.values) {
-      add_plain_row(cells, numbers, row, record->number);
-      cells.end_row();
-      continue;
-    }
-    const auto row = splitter.split(record->text, layout.width);
-    const std::size_t filled = filled_cells(row);
-    if (comment && filled == layout.width && row[0].size() > 1 && !is_blank(row[0][1]) &&
-        (record->number >= layout.first_line || layout.names.empty()))
-      commented_rows.note(record->number, row[0]);
-    if (comment || filled == 0) continue;
-    if (filled > layout.width || row.size() < layout.width)
-      in.fail(record->number, complaint("the row has {} cells where the others have {}; check the quotes and "
-                                        "{}, or give {} for lines above the data",
-                                        row.size(), layout.width, option{"separator"}, option{"skip"}));
-    for (table_column& column : cells.columns)
-      add_cell(cells, numbers, column, row[column.place], record->number);
-    cells.end_row();
-  }
-
-  if (commented_rows.count > 0 && cells.columns[0].numbers.count == 0 && !layout.row_numbers)
-    cells.fail(
-        commented_rows.line, cells.columns[0],
-        fmt::format("{} could start a comment or a row; put the cell in quotes, or a space after the #",
-                    in_quotes(commented_rows.text)));
-  numbers.finish();
-  cells.finish();
-  if (!options.header && !schema) confirm_header_guess(cells, layout);
-  cells.layout = describe(layout, numbers.uses_commas());
+  row_reader(in, top, layout, cells).read();
+  if (!asked.options.header && !asked.schema) confirm_header_guess(cells, layout);
   return cells;
 }
 

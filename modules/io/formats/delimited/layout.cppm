@@ -1,6 +1,6 @@
-/// How a delimited file is laid out. `detect_layout`, at the end, asks four questions of the first rows, and
-/// each has its rules in a section here: what separates the cells, which rows are a title, whether the next
-/// is a header, and whether the first column only numbers the rows.
+/// How a delimited file is laid out. `detect_layout`, at the end, asks three questions of the first rows, and
+/// each has its rules in a section here: which rows are a title, whether the next is a header, and whether
+/// the first column only numbers the rows.
 ///
 ///     Results, 2024       a title
 ///     ;size;sold          a header, which leaves the row numbers unnamed
@@ -18,7 +18,9 @@ module;
 module symsplit.io:layout;
 import :cells;
 import :complaint;
+import :numbers;
 import :options;
+import :records;
 import :sample;
 import :schema;
 import :source;
@@ -26,46 +28,17 @@ import :source;
 namespace symsplit {
 
 struct delimited_layout {
-  char separator = ',';
   std::size_t width = 1;
-  std::size_t first_line = 0;      ///< Of the data.
+  std::size_t first_line = 0;  ///< Of the data.
+  std::size_t header_line = 0;
   std::vector<std::string> names;  ///< Empty without a header.
   bool row_numbers = false;        ///< In the first column.
   std::vector<std::string> notices;
 };
 
 // A cell is a number, a missing value or a word.
-bool is_number(std::string_view cell) { return parse_number(cell) || parse_comma_number(cell); }
 bool is_whole_number(std::string_view cell) { return parse_count(cell).has_value(); }
 bool is_word(std::string_view cell) { return !is_number(cell) && !is_missing(cell); }
-
-// The separator
-
-/// Excel may declare it in a first line such as "sep=;". This takes that line off the records.
-std::optional<char> take_declared_separator(std::vector<sample_record>& records) {
-  if (records.empty()) return std::nullopt;
-  std::string line = records[0].text;
-  std::erase(line, '"');
-  const bool declares = line.size() >= 5 && fold_case(line).starts_with("sep=") &&
-                        line.find_first_not_of(line[4], 4) == std::string::npos;
-  if (!declares) return std::nullopt;
-  records.erase(records.begin());
-  return line[4];
-}
-
-bool cuts_most_rows(const std::vector<sample_record>& records, char separator) {
-  const sample top(records, separator);
-  const auto cut =
-      std::ranges::count_if(top.rows(), [](const sample_row& row) { return row.cells.size() > 1; });
-  return 2 * static_cast<std::size_t>(cut) > top.rows().size();
-}
-
-/// The first that cuts most rows. Commas and spaces come late, since they also occur inside cells.
-char guess_separator(const std::vector<sample_record>& records) {
-  for (const char separator : {'\t', ';', ',', '|', ' '})
-    if (cuts_most_rows(records, separator)) return separator;
-  return ',';
-}
 
 // Row numbers
 
@@ -75,10 +48,10 @@ bool looks_like_index(const std::vector<std::string_view>& column) {
          std::ranges::all_of(column, [](auto cell) { return is_whole_number(cell) || is_word(cell); });
 }
 
-/// Whether the header in row i leaves an index unnamed, as R and pandas do.
+/// Whether the header above row i leaves an index unnamed, as R and pandas do.
 bool has_row_numbers(const sample& top, std::size_t i, const std::vector<std::string>& names) {
   const bool unnamed = names[0].empty() || names[0] == "Unnamed: 0";
-  return unnamed && top.width() > 1 && looks_like_index(top.below(i, 0));
+  return unnamed && top.width() > 1 && looks_like_index(top.column_from(i, 0));
 }
 
 // The header
@@ -87,7 +60,7 @@ bool has_row_numbers(const sample& top, std::size_t i, const std::vector<std::st
 bool is_short_header(const sample& top, std::size_t i) {
   const sample_row& row = top.rows()[i];
   return row.filled + 1 == top.width() && top.width() > 2 && is_word(row.cells[0]) &&
-         looks_like_index(top.below(i, 0));
+         looks_like_index(top.column_from(i + 1, 0));
 }
 
 /// The name that row i would give each column. Nothing if it has the wrong length for a header.
@@ -113,11 +86,12 @@ struct header_evidence {
   bool all_numbers = false;
 };
 
+/// For names above row i.
 header_evidence weigh_header(const sample& top, std::size_t i, const std::vector<std::string>& names) {
   header_evidence seen;
   const std::size_t first = names[0].empty() ? 1 : 0;  // Passes over row numbers.
   for (std::size_t j = first; j < top.width(); ++j) {
-    const auto column = top.below(i, j);
+    const auto column = top.column_from(i, j);
     const bool numeric = std::ranges::count_if(column, is_number) > std::ranges::count_if(column, is_word);
     if (numeric && is_word(names[j])) ++seen.words;
     if ((numeric || column.empty()) && is_number(names[j])) ++seen.numbers;
@@ -158,6 +132,24 @@ complaint ask_about_header() {
   return {"give {} or {}", option{"header", "true"}, option{"header", "false"}};
 }
 
+/// The names in a comment above the first row, as numpy.savetxt writes them, or with # as the first of them.
+std::optional<std::vector<std::string>> commented_names(const sample& top) {
+  if (!top.top_comment()) return std::nullopt;
+  const std::string_view line = trim(top.top_comment()->first);
+  cell_splitter splitter(top.style());
+  for (const std::string_view text : {trim(line.substr(1)), line}) {
+    const auto cells = splitter.split(text, top.width());
+    if (filled_cells(cells) != top.width() || cells[0].empty()) continue;
+    const std::vector<std::string> names(cells.begin(),
+                                         cells.begin() + static_cast<std::ptrdiff_t>(top.width()));
+    const header_evidence seen = weigh_header(top, 0, names);
+    if (std::set(names.begin(), names.end()).size() == names.size() && !seen.recurs &&
+        judge_header(seen) == row_kind::header)
+      return names;
+  }
+  return std::nullopt;
+}
+
 // The title
 
 /// It has a word, and is either of the wrong length or a single cell in a wider table.
@@ -173,7 +165,7 @@ std::size_t title_rows(const sample& top) {
 
   // Above a clear header, all such rows are a title.
   const auto names = as_names(top, count);
-  if (names && judge_header(weigh_header(top, count, *names)) == row_kind::header) return count;
+  if (names && judge_header(weigh_header(top, count + 1, *names)) == row_kind::header) return count;
 
   // The last of them may be R's short header.
   if (count > 0 && !rows[count - 1].fits(top.width()) && is_short_header(top, count - 1)) return count - 1;
@@ -186,24 +178,26 @@ std::size_t title_rows(const sample& top) {
 
 // The whole. An option outranks what the file declares or a schema knows, and those outrank a guess.
 
-char choose_separator(std::vector<sample_record>& records, const read_options& options) {
-  const auto declared = take_declared_separator(records);
-  if (options.separator) return *options.separator;
-  return declared ? *declared : guess_separator(records);
-}
-
 row_kind choose_header(const sample& top, std::size_t i, const std::vector<std::string>& names,
                        const read_options& options, const data_schema* schema) {
   if (options.header) return *options.header ? row_kind::header : row_kind::data;
   if (schema && names_a_known_column(names, *schema)) return row_kind::header;
-  return judge_header(weigh_header(top, i, names));
+  return judge_header(weigh_header(top, i + 1, names));
 }
 
-delimited_layout detect_layout(source& in, const read_options& options, const data_schema* schema) {
+/// Whether the comment's names are a likelier header than the first row.
+bool prefers_comment(const sample& top, const std::vector<std::string>& names, const read_options& options,
+                     const data_schema* schema) {
+  const auto first = as_names(top, 0);
+  if (!first || options.header == false) return false;
+  if (schema) return names_a_known_column(names, *schema) && !names_a_known_column(*first, *schema);
+  const header_evidence seen = weigh_header(top, 1, *first);
+  return judge_header(seen) == row_kind::data || (seen.words == 0 && seen.numbers == 0 && names[0] == "#");
+}
+
+delimited_layout detect_layout(const source& in, const sample& top, const read_options& options,
+                               const data_schema* schema) {
   delimited_layout layout;
-  auto records = first_records(in);
-  layout.separator = choose_separator(records, options);
-  const sample top(records, layout.separator);
   if (top.rows().empty()) in.fail("the file has no data");
   layout.width = top.width();
 
@@ -211,6 +205,12 @@ delimited_layout detect_layout(source& in, const read_options& options, const da
   layout.first_line = top.rows()[first].line;
   if (first > 0) layout.notices.push_back(fmt::format("skipped the title above line {}", layout.first_line));
 
+  if (const auto names = commented_names(top);
+      first == 0 && names && prefers_comment(top, *names, options, schema)) {
+    layout.names = *names;
+    layout.header_line = top.top_comment()->second;
+    return layout;
+  }
   const auto names = as_names(top, first);
   if (!names) return layout;  // The reader will report the row's length.
   const row_kind kind = choose_header(top, first, *names, options, schema);
@@ -218,9 +218,9 @@ delimited_layout detect_layout(source& in, const read_options& options, const da
     in.fail(layout.first_line, complaint("this row could be a header or data; {}", ask_about_header()));
   if (kind == row_kind::data) return layout;
   layout.names = *names;
-  ++layout.first_line;
+  layout.header_line = layout.first_line++;
 
-  layout.row_numbers = has_row_numbers(top, first, *names);
+  layout.row_numbers = has_row_numbers(top, first + 1, *names);
   if (layout.row_numbers)
     layout.notices.emplace_back("dropped the unnamed first column, which numbers the rows");
   return layout;

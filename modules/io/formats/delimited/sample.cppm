@@ -13,64 +13,65 @@ import :source;
 
 namespace symsplit {
 
-struct sample_record {
-  std::string text;
-  std::size_t line;
-};
-
-/// Up to 200 records that are not comments, and no more than five once they pass 256 KiB. The source will
-/// give them again.
-std::vector<sample_record> first_records(source& in) {
-  return in.look_ahead([&] {
-    std::vector<sample_record> records;
-    record_reader reader(in);
-    for (std::size_t bytes = 0; records.size() < 200 && (bytes < 1 << 18 || records.size() < 5);) {
-      const auto record = reader.next();
-      if (!record) break;
-      if (is_comment(record->text)) continue;
-      records.push_back({std::string(record->text), record->number});
-      bytes += record->text.size();
-    }
-    return records;
-  });
-}
-
 struct sample_row {
   std::size_t line;
   std::vector<std::string> cells;
   std::size_t filled;  ///< The number of cells, less empty ones at the end.
+  std::vector<bool> quoted;
 
   /// Whether it has this many cells, give or take empty ones at the end.
   bool fits(std::size_t width) const { return filled <= width && width <= cells.size(); }
 };
 
-/// Records cut by one separator, without those whose cells are all empty.
+/// Up to 200 records that are not comments or empty, and no more than five once they pass 256 KiB. The source
+/// will give them again.
 class sample {
  public:
-  sample(const std::vector<sample_record>& records, char separator) {
-    cut(records, separator);
+  sample(source& in, dialect style) : style_(style) {
+    const auto records = in.look_ahead([&] { return first_records(in); });
+    cut(records);
     width_ = commonest_width();
-    cut(records, separator);  // A comment at a row's end can be told only once the width is known.
+    cut(records);  // A comment at a row's end can be told only once the width is known.
   }
 
+  dialect style() const { return style_; }
+  /// The last comment above the first row, and its line.
+  const std::optional<std::pair<std::string, std::size_t>>& top_comment() const { return top_comment_; }
   std::size_t width() const { return width_; }
   const std::vector<sample_row>& rows() const { return rows_; }
 
-  /// Column j of the rows after row i that fit the width.
-  std::vector<std::string_view> below(std::size_t i, std::size_t j) const {
+  /// Column j of the rows from row i on that fit the width.
+  std::vector<std::string_view> column_from(std::size_t i, std::size_t j) const {
     std::vector<std::string_view> cells;
-    for (const sample_row& row : std::span(rows_).subspan(i + 1))
+    for (const sample_row& row : std::span(rows_).subspan(i))
       if (row.fits(width_)) cells.emplace_back(row.cells[j]);
     return cells;
   }
 
  private:
-  void cut(const std::vector<sample_record>& records, char separator) {
-    cell_splitter splitter(separator);
+  using record_list = std::vector<std::pair<std::string, std::size_t>>;
+
+  record_list first_records(source& in) {
+    record_list records;
+    record_reader reader(in, style_);
+    for (std::size_t bytes = 0; records.size() < 200 && (bytes < 1 << 18 || records.size() < 5);) {
+      const auto record = reader.next();
+      if (!record) break;
+      if (!style_.is_comment(record->text))
+        bytes += records.emplace_back(record->text, record->number).first.size();
+      else if (records.empty())
+        top_comment_.emplace(record->text, record->number);
+    }
+    return records;
+  }
+
+  void cut(const record_list& records) {
+    cell_splitter splitter(style_);
     rows_.clear();
     for (const auto& [text, line] : records) {
       const auto cells = splitter.split(text, width_);
-      if (filled_cells(cells) > 0) rows_.push_back({line, {cells.begin(), cells.end()}, filled_cells(cells)});
+      if (filled_cells(cells) > 0)
+        rows_.push_back({line, {cells.begin(), cells.end()}, filled_cells(cells), splitter.quoted()});
     }
   }
 
@@ -84,6 +85,8 @@ class sample {
     return best.second;
   }
 
+  dialect style_;
+  std::optional<std::pair<std::string, std::size_t>> top_comment_;
   std::vector<sample_row> rows_;
   std::size_t width_ = 0;
 };

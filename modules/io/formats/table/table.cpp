@@ -1,49 +1,47 @@
-// Gathers a table's cells, and refuses those that do not suit their columns.
+// Gathers a table's cells.
 module;
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <cmath>
-#include <functional>
 #include <map>
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
-
-#include "kernels/memory.hpp"
-#include "kernels/threads.hpp"
 module symsplit.io;
 import :cells;
 import :complaint;
 import :decoder;
+import :numbers;
+import :row_store;
 import :table;
 
 namespace symsplit {
-namespace {
 
-constexpr std::size_t most_categories = 10'000;
-
-}  // namespace
-
-table::table(std::string file, const read_options& options, const data_schema* schema, std::size_t width,
-             const std::vector<std::string>& names, bool row_numbers)
-    : columns(width),
+table::table(std::string file, const reading& asked, std::size_t width, const std::vector<std::string>& names,
+             bool row_numbers)
+    : columns(width + (asked.options.labels.empty() ? 0 : 1)),
       file_(std::move(file)),
-      options_(options),
-      schema_(schema),
+      asked_(asked),
       named_(!names.empty()),
+      width_(width),
       first_column_(row_numbers ? 1 : 0) {
   name_columns(names);
-  if (schema)
+  if (schema())
     match_schema();
   else
     assign_roles();
-  for (table_column& column : columns) {
-    if (column.role == column_role::unused) continue;
-    column.slot = row_.size();
-    row_.push_back(0);
-  }
+  std::size_t slots = 0;
+  for (table_column& column : columns)
+    if (column.role != column_role::unused) column.slot = slots++;
+  store_ = row_store(std::max<std::size_t>(slots, 1));
+
+  const auto& given =
+      options().missing_values || !schema() ? options().missing_values : schema()->missing_values;
+  if (!given) return;
+  missing_values_ = &*given;
+  for (const std::string& spelling : *given)
+    if (const auto value = parse_number(spelling); value && !std::isnan(*value))
+      missing_numbers_.push_back(*value);
 }
 
 table_column* table::with_role(column_role role) {
@@ -51,142 +49,87 @@ table_column* table::with_role(column_role role) {
   return found == columns.end() ? nullptr : &*found;
 }
 
-std::string table::describe(const table_column& column) const {
-  return named_ ? fmt::format("column {} ({})", column.number(), in_quotes(column.name))
-                : "column " + column.number();
+bool table::is_missing(std::string_view text) const {
+  if (!missing_values_) return symsplit::is_missing(text);
+  return text.empty() || is_spreadsheet_error(text) || std::ranges::count(*missing_values_, text) > 0;
 }
 
-void table::fail(std::size_t line, const std::string& where, const complaint& problem) const {
-  problem.raise(fmt::format("{}, {} {}, {}", file_, line_word, line, where));
-}
-
-void table::fail(std::size_t line, const table_column& column, const complaint& problem) const {
-  fail(line, describe(column), problem);
+void table::add_text(table_column& column, std::string_view text) {
+  if (is_missing(text))
+    add_missing(column, text);
+  else if (const auto value = parse_number(text))
+    add_number(column, *value, text);
+  else
+    add_word(column, text);
 }
 
 void table::add_unusual_number(table_column& column, double value, std::string_view text) {
-  if (std::isnan(value))
-    add_missing(column, text.empty() ? "NaN" : text);
-  else if (std::isfinite(value))
-    add_word(column, number_name(value));
-  else if (column.categorical)
-    add_word(column, text.empty() ? "inf" : text);
-  else
-    fail(line_, column,
-         complaint("{} is infinite or too large; correct it, or give {}",
-                   in_quotes(text.empty() ? "inf" : text), option{"drop", column.number()}));
+  const auto spelling = [&] { return text.empty() ? number_name(value) : std::string(text); };
+  if (std::isnan(value) ? text.empty() || !missing_values_
+                        : std::ranges::count(missing_numbers_, value) > 0) {
+    add_missing(column, std::isnan(value) && text.empty() ? "NaN" : spelling());
+  } else if (std::isnan(value) || (std::isinf(value) && column.categorical)) {
+    add_word(column, spelling());
+  } else if (column.categorical) {
+    const bool by_value = schema() && !schema()->literal_codes;
+    add_word(column, by_value ? number_name(value) : code_name(value, text));
+  } else if (std::isinf(value)) {
+    column.infinite.note(line_, spelling());
+    row_[column.slot] = missing_cell;
+  } else {
+    store_number(column, value);
+  }
 }
 
 void table::note_first_number(table_column& column, double value) const {
   column.numbers = {.count = 1, .line = line_, .text = number_name(value)};
 }
 
+bool table::add_numbers(const double* values) {
+  // The first is added cell by cell, which notes each column's first number.
+  if (!missing_numbers_.empty() || numeric_rows_++ == 0) return false;
+  if (values != row_) std::copy_n(values, store_.width(), row_);
+  return true;
+}
+
 void table::add_word(table_column& column, std::string_view text) {
+  row_[column.slot] = missing_cell;
   auto code = column.codes.find(text);
   if (code == column.codes.end()) {
+    if (column.levels.size() == most_categories) return column.surplus.note(line_, text);
     const auto word = to_utf8(text);
     if (!word) fail(line_, column, "the cell is not text; is this a binary file?");
-    if (!column.categorical && resembles_number(*word))
-      fail(line_, column,
-           complaint(
-               "{} is not a plain number; remove thousands separators and units, check {} and {}, or give {}",
-               in_quotes(*word), option{"separator"}, option{"decimal"},
-               option{"categorical", column.number()}));
-    if (column.levels.size() == most_categories) {
-      check_kind(column);
-      fail(line_, column,
-           complaint("the column has more than the limit of {} categories; give {}", most_categories,
-                     option{"drop", column.number()}));
-    }
+    if (!column.categorical && resembles_number(*word)) column.disguised.note(line_, *word);
     code = column.codes.emplace(text, column.levels.size()).first;
     column.levels.push_back({.count = 0, .line = line_, .text = *word});
   }
   column.words.note(line_, column.levels[code->second].text);
-  row_[column.slot] = static_cast<double>(code->second);
+  // A word in place of a target that is to be predicted is a placeholder.
+  if (!schema() || column.role != column_role::label || column.categorical)
+    row_[column.slot] = static_cast<double>(code->second);
 }
 
 void table::note_missing(const std::string& where, std::string_view text) {
-  if (options_.missing == missing_policy::error)
-    fail(line_, where,
-         complaint("the value is missing ({}); give {} or {}", text.empty() ? "empty" : in_quotes(text),
-                   option{"missing", "drop"}, option{"missing", "mean"}));
-  drop_row_ |= options_.missing == missing_policy::drop;
-  ++filled_;
+  missing_features_.note(line_, text);
+  drop_row_ |= options().missing == missing_policy::drop;
+  if (options().missing != missing_policy::error) return;
+  keep_fault(complaint("{}, {} {}, {}: {}", file_, line_word, line_, where, about_missing(missing_features_)),
+             {{"missing", "drop"}});
+  raise_faults();
 }
 
 void table::add_missing(table_column& column, std::string_view text) {
   row_[column.slot] = missing_cell;
-  if (schema_ && column.role == column_role::label) return;
-  note_missing(describe(column), text);
-  if (column.role == column_role::feature) return;
-  drop_row_ = true;  // A label or a weight is never made up.
-  --filled_;
+  column.missing.note(line_, text);
+  drop_row_ |= sparse && !schema();
 }
 
 bool table::end_row() {
-  if (drop_row_) {
-    dropped_rows.push_back(rows_ + dropped_rows.size());
-    return false;
-  }
-  // Blocks double up to 32 MiB, a size that allocators return to the system as soon as it is freed.
-  if (blocks_.empty() || blocks_.back().capacity() - blocks_.back().size() < row_.size())
-    kernels::reserve_on_huge_pages(
-        blocks_.emplace_back(),
-        std::max(row_.size(), std::min<std::size_t>((rows_ + 1) * row_.size(), 4 << 20)));
-  blocks_.back().insert(blocks_.back().end(), row_.begin(), row_.end());
-  ++rows_;
-  return true;
-}
-
-void table::consume_rows(const std::function<void(std::size_t, const double*)>& visit) {
-  const std::size_t width = row_.size();
-  for (std::size_t first = 0; std::vector<double>& stored : blocks_) {
-    const std::vector<double> block = std::move(stored);
-    const std::size_t count = block.size() / width;
-    const std::size_t parts = 1 + block.size() / (1 << 19);
-    kernels::parallel_for(parts, [&](std::size_t p) {
-      for (std::size_t i = count * p / parts; i < count * (p + 1) / parts; ++i)
-        visit(first + i, &block[i * width]);
-    });
-    first += count;
-  }
-}
-
-void table::check_kind(const table_column& column) const {
-  const bool targets =
-      column.role == column_role::label && options_.loss && !any_loss(*options_.loss).classifies();
-  const bool needs_numbers =
-      column.role == column_role::weight || (schema_ && !column.categorical) || targets;
-  if (needs_numbers && column.words.count > 0)
-    fail(column.words.line, column, fmt::format("{} is not a number", in_quotes(column.words.text)));
-  if (column.numbers.count == 0 || column.words.count == 0) return;
-  const bool stray_word = column.words.count <= column.numbers.count;
-  const sighting& stray = stray_word ? column.words : column.numbers;
-  const complaint near_the_top(" (or {}, if this line is above the data)", option{"skip"});
-  fail(stray.line, column,
-       complaint("{} is {}; correct it, or give {}{}", in_quotes(stray.text),
-                 stray_word ? "a word among numbers" : "a number among words",
-                 option{"categorical", column.number()}, stray.line < 10 ? near_the_top : complaint("")));
-}
-
-void table::finish() {
-  if (rows_ == 0)
-    fail(dropped_rows.empty() ? "the file has no rows of data" : "every row has a missing value");
-  std::vector<table_column*> texts;
-  for (table_column& column : columns) {
-    check_kind(column);
-    if (column.is_text()) texts.push_back(&column);
-  }
-  if (!texts.empty())
-    for_each_row([&](std::size_t, const double* row) {
-      for (table_column* column : texts)
-        if (!std::isnan(row[column->slot]))
-          ++column->levels[static_cast<std::size_t>(row[column->slot])].count;
-    });
-  if (!dropped_rows.empty())
-    notices.push_back(fmt::format("dropped {} rows with missing values", dropped_rows.size()));
-  if (options_.missing == missing_policy::mean && filled_ > 0)
-    notices.push_back(fmt::format("filled in {} missing values", filled_));
+  if (drop_row_)
+    dropped_rows.push_back(rows() + dropped_rows.size());
+  else
+    store_.keep();
+  return !drop_row_;
 }
 
 }  // namespace symsplit

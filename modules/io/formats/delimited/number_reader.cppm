@@ -1,0 +1,122 @@
+/// Reads a file's numbers, whose decimal mark is a point or a comma. Most cells that have a mark can be read
+/// only one way, and so show it. One like 1,200 is a decimal, unless its own column shows that the mark
+/// separates thousands. Where nothing shows which, it is refused.
+module;
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+module symsplit.io:number_reader;
+import :cells;
+import :complaint;
+import :numbers;
+import :sample;
+import :table;
+
+namespace symsplit {
+
+class number_reader {
+ public:
+  number_reader(table& cells, const sample& top, std::size_t first_line)
+      : cells_(cells),
+        separator_(top.style().separator),
+        given_(cells.options().decimal),
+        mark_(given_),
+        columns_(top.width()) {
+    for (const sample_row& row : top.rows())
+      for (const table_column& column : cells.file_cells())
+        if (row.line >= first_line && row.fits(top.width()) && column.takes_numbers() &&
+            !cells.is_missing(row.cells[column.place]))
+          learn(readings_of(row.cells[column.place]), column);
+    if (!mark_ && separator_ == ',') mark_ = '.';
+  }
+
+  std::optional<double> read(std::string_view text, const table_column& column, std::size_t line) {
+    if (const auto value = parse_number(text);
+        value && (mark_ == '.' || text.find('.') == std::string_view::npos))
+      return value;
+    const readings found = readings_of(text);
+    if (found.point == found.comma) return found.point;
+    learn(found, column);
+    column_state& own = columns_[column.place];
+    char mark = given_.value_or(own.mark.value_or(mark_.value_or('.')));
+    if (found.point && found.comma && !given_ && !own.mark) {
+      mark = text.find(',') != std::string_view::npos ? ',' : '.';
+      (mark == ',' ? own.commas : own.points).note(line, text);
+    }
+    if (const auto value = found.with(mark)) return value;
+    if (own.contrary.count == 0) own.contrary.note(line, text);
+    return found.point ? found.point : found.comma;
+  }
+
+  /// A code that looks like a number, with a point for its mark.
+  std::string as_code(std::string_view text) const {
+    const std::string plain = in_ascii(text);
+    return given_ == ',' || (!given_ && separator_ != ',') ? replaced(plain, {","}, ".") : plain;
+  }
+
+  void finish() const {
+    for (const table_column& column : cells_.file_cells()) {
+      const column_state& own = columns_[column.place];
+      if (column.is_text()) continue;  // It has a greater fault.
+      if (own.contrary.count > 0)
+        cells_.report(own.contrary.line, column,
+                      complaint("{} is no number where the decimal mark is '{}'; correct it, or check {}",
+                                in_quotes(own.contrary.text), mark_.value_or('.'), option{"decimal"}));
+      else if (is_doubtful(',', own.commas, column))
+        ask(',', own.commas, column);
+      else if (is_doubtful('.', own.points, column))
+        ask('.', own.points, column);
+    }
+  }
+
+  /// The decimal mark, once it needs no more watching. Until then, a carriage return, which no line holds.
+  char settled_mark() const { return mark_ == separator_ ? '\r' : mark_.value_or('\r'); }
+  bool uses_commas() const { return mark_ == ','; }
+
+ private:
+  struct readings {
+    std::optional<double> point, comma;
+    std::optional<double> with(char mark) const { return mark == '.' ? point : comma; }
+  };
+
+  struct column_state {
+    std::optional<char> mark;
+    sighting commas, points;  ///< Those that were read as decimals, but could be thousands.
+    sighting contrary;
+  };
+
+  static readings readings_of(std::string_view text) {
+    if (text.find_first_of("0123456789") == std::string_view::npos) return {};
+    return {number_with('.', text), number_with(',', text)};
+  }
+
+  void learn(const readings& found, const table_column& column) {
+    if (found.point.has_value() == found.comma.has_value()) return;
+    const char shown = found.point ? '.' : ',';
+    if (!mark_) mark_ = shown;
+    if (mark_ == shown) columns_[column.place].mark = shown;
+  }
+
+  /// Without other evidence a point is a decimal, except among whole numbers between semicolons. Only there
+  /// is a comma one, and then not among whole numbers.
+  bool is_doubtful(char mark, const sighting& doubt, const table_column& column) const {
+    if (doubt.count == 0 || mark_) return doubt.count > 0 && mark_ != mark;
+    return separator_ == ';' ? doubt.count < column.numbers.count : mark == ',';
+  }
+
+  void ask(char mark, const sighting& doubt, const table_column& column) const {
+    cells_.report(doubt.line, column,
+                  complaint("the '{}' in {} could separate thousands or decimals; remove thousands "
+                            "separators, or give {} or {}",
+                            mark, in_quotes(doubt.text), option{"decimal", mark == ',' ? "','" : "'.'"},
+                            option{"decimal", mark == ',' ? "'.'" : "','"}));
+  }
+
+  table& cells_;
+  char separator_;
+  std::optional<char> given_, mark_;
+  std::vector<column_state> columns_;
+};
+
+}  // namespace symsplit

@@ -1,0 +1,79 @@
+module;
+#include <bzlib.h>
+#include <lzma.h>
+#include <zlib.h>
+
+#include <memory>
+#include <new>
+#include <span>
+#include <string_view>
+module symsplit.io;
+import :unpacker;
+
+namespace symsplit {
+namespace {
+
+struct gzip {
+  using stream = z_stream;
+  static constexpr int going = Z_OK, ended = Z_STREAM_END;
+  static int start(stream* s) { return inflateInit2(s, MAX_WBITS + 16); }
+  static int step(stream* s) { return inflate(s, Z_NO_FLUSH); }
+  static void finish(stream* s) { inflateEnd(s); }
+};
+
+struct bzip2 {
+  using stream = bz_stream;
+  static constexpr int going = BZ_OK, ended = BZ_STREAM_END;
+  static int start(stream* s) { return BZ2_bzDecompressInit(s, 0, 0); }
+  static int step(stream* s) { return BZ2_bzDecompress(s); }
+  static void finish(stream* s) { BZ2_bzDecompressEnd(s); }
+};
+
+struct xz {
+  using stream = lzma_stream;
+  static constexpr int going = LZMA_OK, ended = LZMA_STREAM_END;
+  static int start(stream* s) { return lzma_stream_decoder(s, 1 << 28, 0); }  // Four times what xz -9 needs.
+  static int step(stream* s) { return lzma_code(s, LZMA_RUN); }
+  static void finish(stream* s) { lzma_end(s); }
+};
+
+/// The three libraries name their streams' fields alike.
+template <class Library>
+class library_unpacker final : public unpacker {
+ public:
+  library_unpacker() {
+    if (Library::start(&stream_) != Library::going) throw std::bad_alloc();
+  }
+  library_unpacker(const library_unpacker&) = delete;
+  ~library_unpacker() override { Library::finish(&stream_); }
+
+  outcome unpack(std::span<char>& in, std::span<char>& out) override {
+    stream_.next_in = reinterpret_cast<decltype(stream_.next_in)>(in.data());
+    stream_.avail_in = static_cast<unsigned>(in.size());
+    stream_.next_out = reinterpret_cast<decltype(stream_.next_out)>(out.data());
+    stream_.avail_out = static_cast<unsigned>(out.size());
+    const int status = Library::step(&stream_);
+    const bool moved = stream_.avail_in < in.size() || stream_.avail_out < out.size();
+    in = in.last(stream_.avail_in);
+    out = out.last(stream_.avail_out);
+    if (status == Library::ended) return outcome::ended;
+    return status == Library::going && moved ? outcome::going : outcome::damaged;
+  }
+
+ private:
+  Library::stream stream_{};
+};
+
+}  // namespace
+
+std::unique_ptr<unpacker> unpacker_for(std::string_view opening) {
+  if (opening.starts_with("\x1f\x8b")) return std::make_unique<library_unpacker<gzip>>();
+  if (opening.starts_with("\3757zXZ")) return std::make_unique<library_unpacker<xz>>();
+  // The signature is ordinary letters, so that of the first block, or of the end, is needed too.
+  const auto block = opening.substr(opening.size() > 4 && opening.starts_with("BZh") ? 4 : opening.size());
+  if (block.starts_with("1AY&SY") || block.starts_with("\x17rE8P"))
+    return std::make_unique<library_unpacker<bzip2>>();
+  return nullptr;
+}
+
+}  // namespace symsplit

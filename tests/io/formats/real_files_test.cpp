@@ -1,0 +1,153 @@
+// Files as people and other programs write them.
+#include "support.hpp"
+import symsplit.io;
+#include "io/reading.hpp"
+using namespace symsplit;
+
+namespace {
+
+using list = std::vector<std::string>;
+using numbers = std::vector<double>;
+
+list names(const std::string& text, const read_options& options = {}) {
+  return read(text, options).schema.feature_names();
+}
+
+TEST(Dialects, TheBestTypedWins) {
+  EXPECT_EQ(names("1,red;big,0\n2,red;big,1\n"), (list{"1", "2=red;big"}));
+  EXPECT_EQ(names("Smith, J;2;0\nSmith, J;3;1\n"), (list{"1=Smith, J", "2"}));
+  EXPECT_EQ(names("New York\t1\t0\nNew York\t2\t1\n"), (list{"1=New York", "2"}));
+  EXPECT_EQ(names("c,y\nNew York,0\nNew\u00a0York,1\n"), list{"c=New York"});
+  EXPECT_EQ(values_of(read("1,5;0\n2,5;1\n").dense), (numbers{1.5, 2.5}));
+  EXPECT_EQ(values_of(read("1,5 2,5 0\n3,5 4,5 1\n").dense), (numbers{1.5, 2.5, 3.5, 4.5}));
+  EXPECT_EQ(names("c,y\n'a, b',0\n'it''s',1\n"), (list{"c=a, b", "c=it's"}));
+  EXPECT_EQ(names("c,y\n'90s,0\n'80s,1\n"), (list{"c='80s", "c='90s"}));
+  EXPECT_EQ(names("c,y\n12 \",0\n14\",1\n"), (list{"c=12 \"", "c=14\""}));
+  EXPECT_EQ(names("1;0;1/1/2020 12:30\n2;1;1/2/2020 12:30\n", {.label = "2", .drop = {"3"}}), list{"1"});
+}
+
+TEST(Dialects, AreAskedAboutWhenTwoFit) {
+  EXPECT_TRUE(refused("red;big,yes\nred;small,no\n",
+                      "give read_options::separator = ';' or read_options::separator = ','"));
+  EXPECT_TRUE(refused("tags,y\n1;2,0\n3;4,1\n", "two separators fit"));
+  EXPECT_TRUE(refused("0|1,0\n1|1,1\n", "two separators fit"));
+  EXPECT_TRUE(refused("c,y\n\"12,0\n\"14,1\nu,0\nv,1\nu,1\n", "closes in the middle of a cell on line 3"));
+}
+
+TEST(Dialects, AModelThatKeptItsApostrophesStillDoes) {
+  data_schema schema = read("c,y\nu,0\nv,1\n").schema;
+  schema.columns[0].categories = {"'u'", "'v'"};
+  EXPECT_EQ(values_of(read("c,y\n'v',0\n", {}, &schema).dense), (numbers{0, 1}));
+}
+
+TEST(Comments, CanHoldTheHeader) {
+  EXPECT_EQ(names("# made today\n# a b y\n1 2 0\n3 4 1\n"), (list{"a", "b"}));
+  EXPECT_EQ(names("#,c,y\nk,u,no\nk,v,yes\n"), (list{"#=k", "c=u", "c=v"}));
+  EXPECT_EQ(names("# of items,b,y\n1,2,0\n3,4,1\n", {.drop = {"# of items"}}), list{"b"});
+  EXPECT_EQ(names("# one, two\na,y\n1,0\n3,1\n"), list{"a"});
+  EXPECT_EQ(names("# a,y\n1,0\n3,1\n", {.header = false}), list{"1"});
+}
+
+TEST(Comments, ThatCouldBeDataGetANotice) {
+  for (const char* text : {"a,y\n1,0\n#9,0\n2,1\n", "# 9,0\n1,0\n2,1\n", "0 1:1\n#1 1:9\n1 1:2\n"})
+    EXPECT_TRUE(read(text).notices.at(0).starts_with("skipped 1 commented line that could be data")) << text;
+  EXPECT_TRUE(read("a,y\n1,no # sure\n2,yes\n").notices.at(0).starts_with("cut 1 comment"));
+  EXPECT_EQ(read("a,y\n1,team #a\n2,team #b\n").schema.class_name(1), "team #b");
+  EXPECT_TRUE(read("### Results\n####\na y\n1 0\n2 1\n", {.skip = 1}).notices.empty());
+}
+
+TEST(MissingValues, IncludeEverySpreadsheetError) {
+  for (const std::string error : {"#DIV/0!", "#NAME?", "#REF!", "#VALUE!", "#NUM!", "#SPILL!", "#WERT!",
+                                  "#¡DIV/0!", "#NV", "Err:502", "#####"}) {
+    EXPECT_TRUE(refused("a,y\n1,0\n" + error + ",0\n2,1\n",
+                        "line 3, column 1 ('a'): the value is missing ('" + error + "')"));
+    EXPECT_EQ(read(error + ",0\n1,0\n2,1\n", {.missing = missing_policy::drop}).dropped_rows,
+              std::vector<std::size_t>{0})
+        << error;
+  }
+  EXPECT_TRUE(refused("0 1:1\n#REF! 1:2\n1 1:3\n", "missing ('#REF!')"));
+  EXPECT_EQ(read("0 1:#REF! 2:5\n1 1:3 2:1\n1 1:1\n", {.missing = missing_policy::mean}).sparse.values,
+            (numbers{2, 5, 3, 1, 1}));
+}
+
+TEST(MissingValues, CanBeSpeltOut) {
+  const std::string text = "a,c,y\n1,NA,0\n-999.0,Nan,1\n3,DE,1\n";
+  EXPECT_TRUE(refused(text, "read_options::missing_values without it"));
+  const dataset data = read(text, {.missing = missing_policy::mean, .missing_values = list{"-999"}});
+  EXPECT_EQ(data.schema.columns[1].categories, (list{"DE", "NA", "Nan"}));
+  EXPECT_EQ(data.dense(1, 0), 2);
+  EXPECT_EQ(values_of(read("a,c\n5,NA\n", {}, &data.schema).dense), (numbers{5, 0, 1, 0}));
+}
+
+TEST(MissingValues, AnEmptyColumnIsDroppedUnlessItIsTheLabel) {
+  for (const auto policy : {missing_policy::error, missing_policy::drop, missing_policy::mean}) {
+    const dataset data = read("a,b,y\n1,,0\n2,NA,1\n", {.missing = policy});
+    EXPECT_EQ(values_of(data.dense), (numbers{1, 2}));
+    EXPECT_EQ(data.notices, list{"dropped column 2 ('b'), which has no values"});
+    EXPECT_TRUE(refused("a,b,y\n1,0,\n2,1,\n", "has no values; choose another with read_options::label",
+                        {.missing = policy}));
+  }
+}
+
+TEST(Numbers, AreReadAsSpreadsheetsSaveThem) {
+  for (const char* text : {"a,y\n\"2,778.91\",0\n\"-1,200\",1\n5,1\n", "a;y\n2.778,91;0\n-1.200;1\n5;1\n",
+                           "a,y\n\"2.778,91\",0\n-1.200,1\n5,1\n", "a;y\n2 778,91;0\n−1\u202f200;1\n5;1\n",
+                           "a\ty\n2\xa0"
+                           "778,91\t0\n-1200\t1\n5\t1\n",
+                           "a;y\n2’778.91;0\n-1'200;1\n5;1\n"})
+    EXPECT_EQ(values_of(read(text).dense), (numbers{2778.91, -1200, 5})) << text;
+  EXPECT_EQ(values_of(read("a,y\n\"1,200\",0\n\"1,23,456\",1\n").dense), (numbers{1200, 123456}));
+  EXPECT_EQ(values_of(read("a,y\n\"1,200\",0\n950,1\n", {.decimal = '.'}).dense), (numbers{1200, 950}));
+  EXPECT_EQ(names("c,y\nГруппа 1,0\n第2组,1\n"), (list{"c=Группа 1", "c=第2组"}));
+}
+
+TEST(Numbers, AreNeverGuessed) {
+  EXPECT_TRUE(refused("a,b,y\n\"1,200\",0.5,0\n950,1,1\n", "could separate thousands or decimals"));
+  EXPECT_TRUE(refused("a;b;y\n1.200;0,5;0\n950;1;1\n", "could separate thousands or decimals"));
+  EXPECT_TRUE(refused("a,y\n" + repeated("1.200,0\n", 300) + "\"2.778,91\",1\n", "line 302, column 1"));
+  EXPECT_TRUE(refused("a;y\n" + repeated("1.200;0\n", 300) + "2.778,91;1\n", "line 2, column 1"));
+  for (const std::string cell : {"5 €", "12 34", "1,2,3", "–5"})
+    EXPECT_TRUE(refused("a;y\n" + cell + ";0\n1;1\n", "not a plain number")) << cell;
+}
+
+TEST(Faults, AreReportedTogetherWithACure) {
+  std::string text = "id,age,ticket,y\n";
+  for (int i = 0; i < 30; ++i)
+    text += "p" + std::to_string(i) + (i % 5 == 0 ? ",," : ",31,") + (i % 2 == 0 ? "A/5," : "113,") +
+            std::to_string(i) + ".5\n";
+  try {
+    read(text);
+    FAIL();
+  } catch (const file_error& error) {
+    EXPECT_EQ(std::ranges::count(std::string_view(error.what()), '\n'), 3) << error.what();
+    list cure;
+    for (const auto& [field, value] : error.remedy()) cure.push_back(field + " " + value);
+    EXPECT_EQ(cure, (list{"drop 1", "missing mean", "drop 3", "loss squared"}));
+  }
+}
+
+TEST(OtherFormats, AreNamed) {
+  for (const auto& [text, name] : {std::pair("{\"a\": 1, \"y\": 0}\n", "JSON"),
+                                   {"[\n {\"a\": 1}]", "JSON"},
+                                   {"[1, 2, 0]\n[3, 4, 1]\n", "JSON"},
+                                   {"% c\n@RELATION t\n", "ARFF"},
+                                   {"PAR1\x15rest", "Parquet"},
+                                   {"1 |f a b\n-1 |f a c\n", "Wabbit"},
+                                   {"1 2 'tag| a:1\n0 1 'tag| a:2\n", "Wabbit"},
+                                   {"1 | 1:2 2:1\n0 | 1:3 2:1\n", "Wabbit"},
+                                   {"1 1:1\n1,3 1:2\n", "multi-label"}})
+    EXPECT_TRUE(refused(text, name)) << text;
+  EXPECT_EQ(names("[m],[s],y\n1,2,0\n3,4,1\n"), (list{"[m]", "[s]"}));
+  EXPECT_EQ(names("1 | New York | 0\n2 | New York | 1\n"), (list{"1", "2=New York"}));
+}
+
+TEST(Libsvm, TakesWeightsButNeverMistakesAnEntryForOne) {
+  const dataset data = read("1:2 1:5\n0 2:6\n0:0.5 1:7\n");
+  EXPECT_EQ(values_of(data.weights), (numbers{2, 1, 0.5}));
+  EXPECT_EQ(values_of(read("1:3 1:5\n", {}, &data.schema).labels), numbers{1});
+  EXPECT_EQ(read("2:6\n", {}, &data.schema).sparse.values, numbers{6});
+  EXPECT_TRUE(refused("1:3 2:5\n", "could start with label:weight or with index:value", {}, &data.schema));
+  EXPECT_TRUE(refused("2:1 5:1\n3:1 4:1\n", "the value is missing"));
+}
+
+}  // namespace
