@@ -2,7 +2,7 @@ find_package(CLI11 REQUIRED)
 find_package(fmt REQUIRED)
 find_package(nlohmann_json REQUIRED)
 
-add_executable(symsplit_cli exact.cpp fit.cpp plot.cpp predict.cpp problem.cpp report.cpp studies.cpp verdict.cpp main.cpp)
+add_executable(symsplit_cli advice.cpp exact.cpp fit.cpp fit_report.cpp outputs.cpp plot.cpp predict.cpp problem.cpp report.cpp studies.cpp verdict.cpp main.cpp)
 target_sources(symsplit_cli PRIVATE FILE_SET CXX_MODULES FILES cli.cppm)
 target_link_libraries(symsplit_cli PRIVATE
   symsplit::analysis symsplit::io CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json)

@@ -3,8 +3,11 @@ module;
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <cstdio>
+#include <functional>
 #include <nlohmann/json_fwd.hpp>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -16,7 +19,8 @@ export import symsplit.io;
 export namespace cli {
 
 struct arguments {
-  std::string file, model, output, plot;
+  std::vector<std::string> files;
+  std::string model, output, plot;
   bool json = false;
   std::uint64_t seed = 0;
   std::optional<std::size_t> threads;
@@ -33,6 +37,7 @@ struct arguments {
   bool average = false, extrapolate = false, svrg = false;
   std::string checkpoint, resume;
   double checkpoint_seconds = 1;
+  bool is_compact = false;  ///< The data took a compact form.
 
   std::vector<std::string> methods{"sgd", "heavy-ball", "nesterov"}, orderings{"rm", "rr", "sms"};
   std::vector<double> steps, curvatures, targets;
@@ -48,6 +53,12 @@ int bias(const arguments& given);
 int progress(const arguments& given);
 int exact(const arguments& given);
 
+/// A field of read_options as the flag that sets it.
+std::string as_flag(const symsplit::file_error::option& named);
+
+/// The command line again, with these options added, as a shell would take it.
+std::string with_options(std::span<char*> words, const std::vector<symsplit::file_error::option>& options);
+
 /// A number, or a fraction such as 1/6.
 double to_number(const std::string& text, std::string_view option);
 
@@ -58,7 +69,8 @@ namespace cli {
 // problem.cpp
 
 /// The file's data, or the simulated data. Says on standard error what it understood.
-symsplit::dataset load_data(const arguments& given, const symsplit::data_schema* schema = nullptr);
+symsplit::dataset load_data(const arguments& given, bool compact = false,
+                            const symsplit::data_schema* schema = nullptr);
 symsplit::intercept_kind intercept_of(const arguments& given);
 symsplit::any_penalty penalty_of(const arguments& given);
 symsplit::linear_problem<> make_problem(const arguments& given, const symsplit::dataset& data);
@@ -75,15 +87,13 @@ std::string verdict(const arguments& given, const symsplit::data_schema& schema,
 using json = nlohmann::ordered_json;
 using table = std::vector<std::vector<std::string>>;
 
-void print(const json& report);
-void print(const table& rows);
 void notice(std::string_view text);
 
 /// The classes' labels: numbers if they all are, otherwise strings.
 json class_labels(const symsplit::data_schema& schema);
 
-/// Fails now, not after a long run, if `path` cannot be written or is one of the other files.
-void check_output(const std::string& path, const std::vector<std::string>& others);
+void print(const json& report, std::FILE* to = stdout);
+void print(const table& rows, std::FILE* to = stdout);
 
 /// Shows a run's progress on standard error once it has taken a second: as a bar on a terminal, otherwise as
 /// a line for each tenth.
@@ -101,6 +111,24 @@ class progress_display {
   int shown_ = -1;
   double next_seconds_ = 1;
 };
+
+// outputs.cpp
+
+/// Fails now, not after a long run, if an output cannot be written, or is also another file of the command.
+void check_files(const arguments& given);
+
+/// Files come first, since a closed pipe ends the program. A failure to write them does not lose the report.
+void save_then_print(const std::function<void()>& save, const std::function<void()>& print);
+
+/// `--output -` is standard output, and the report then goes to standard error.
+void write_output(const arguments& given, const std::string& text);
+std::FILE* report_stream(const arguments& given);
+
+// fit_report.cpp
+
+/// Prints `report`, followed by the model's coefficients.
+void print_fit(const arguments& given, const json& report, const symsplit::linear_model& model,
+               std::size_t outputs, std::FILE* to);
 
 // plot.cpp
 

@@ -3,9 +3,12 @@ module;
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <cmath>
 #include <csignal>
+#include <fstream>
+#include <map>
 #include <nlohmann/json.hpp>
 #include <optional>
 #include <stdexcept>
@@ -18,7 +21,24 @@ namespace {
 
 using namespace symsplit;
 
+constexpr const char* compact_setting = "form of the features";
+
 std::atomic<bool> interrupted = false;
+
+/// While it lives, Ctrl-C and SIGTERM only set that flag.
+class signal_catcher {
+ public:
+  signal_catcher() {
+    for (auto& [signal, before] : handlers_) before = std::signal(signal, [](int) { interrupted = true; });
+  }
+  signal_catcher(const signal_catcher&) = delete;
+  ~signal_catcher() {
+    for (const auto& [signal, before] : handlers_) std::signal(signal, before);
+  }
+
+ private:
+  std::array<std::pair<int, void (*)(int)>, 2> handlers_{{{SIGINT, nullptr}, {SIGTERM, nullptr}}};
+};
 
 /// Watches a run: shows its progress, keeps its checkpoint, and stops it on a signal.
 class supervisor {
@@ -30,14 +50,15 @@ class supervisor {
     else
       epochs_ = options.epochs;
     if (given.checkpoint.empty() && given.resume.empty()) return;
-    const run_identity known = identity();
+    run_identity known = identity();
+    if (given.is_compact) known.settings[compact_setting] = "compact";
     if (!given.resume.empty()) {
       options.resume = checkpoint_file(given.resume, known).load();
       notice(fmt::format("resuming after epoch {}", options.resume->epochs));
     }
     if (given.checkpoint.empty()) return;
     file_.emplace(given.checkpoint, known, given.checkpoint_seconds);
-    for (const int signal : {SIGINT, SIGTERM}) std::signal(signal, [](int) { interrupted = true; });
+    catcher_.emplace();
   }
 
   bool operator()(const snapshot<>& run) {
@@ -55,6 +76,7 @@ class supervisor {
   std::size_t epochs_ = 0;  // If the length of the run is known.
   progress_display display_;
   std::optional<checkpoint_file> file_;
+  std::optional<signal_catcher> catcher_;
 };
 
 struct outcome {
@@ -110,7 +132,8 @@ outcome fit_as_told(const arguments& given, const auto& problem) {
     options.average_after =
         given.burn_in.value_or(default_burn_in(options.epochs, std::max<std::size_t>(period, 2)));
   if (options.average_after >= options.epochs)
-    throw std::invalid_argument("the burn-in must be shorter than --epochs");
+    throw std::invalid_argument(fmt::format("the burn-in must be shorter than --epochs, but is {}",
+                                            options.average_after.value_or(0)));
   if (options.average_after && *options.average_after > (options.epochs - 1) / period * period)
     notice(fmt::format("nothing is averaged, as no period of {} epochs starts after the burn-in", period));
 
@@ -140,49 +163,33 @@ outcome fit_as_told(const arguments& given, const auto& problem) {
   return made;
 }
 
-/// One list, or one for each class.
-json by_output(const vector<>& x, std::size_t outputs) {
-  const std::size_t width = x.size() / outputs;
-  json lists;
-  for (const double* first = x.data(); first != x.data() + x.size(); first += width)
-    lists.push_back(std::vector(first, first + width));
-  return outputs == 1 ? lists[0] : lists;
-}
-
-void print_tables(const json& report, const data_schema& schema, const vector<>& x, std::size_t outputs) {
-  table summary;
-  for (const auto& [key, value] : report.items()) {
-    if (value.is_string()) summary.push_back({key, value.get<std::string>()});
-    if (value.is_number() || value.is_boolean())
-      summary.push_back(
-          {key, value.is_number_float() ? fmt::format("{:.9g}", value.get<double>()) : value.dump()});
-  }
-  summary.emplace_back();
-  print(summary);
-  fmt::print("coefficients in the units of the file's columns\n");
-  const std::size_t width = x.size() / outputs;
-  constexpr std::size_t most_shown = 100;
-  auto names = schema.feature_names(most_shown);
-  names.resize(std::min(width, most_shown), "(intercept)");
-  table rows{{"column"}};
-  for (std::size_t k = 0; k < outputs; ++k)
-    rows[0].push_back(outputs == 1 ? " coefficient" : " " + schema.class_name(k));
-  for (std::size_t j = 0; j < names.size(); ++j) {
-    rows.push_back({names[j]});
-    for (std::size_t k = 0; k < outputs; ++k)
-      rows.back().push_back(fmt::format("{: .12g}", x(k * width + j)));
-  }
-  print(rows);
-  if (names.size() < width) fmt::print("and {} more; --json and --output give all\n", width - names.size());
+/// The settings of the run to resume, if any. A data file in a checkpoint's place is a slip of usage.
+std::map<std::string, std::string> resumed_settings(const arguments& given) {
+  if (given.resume.empty()) return {};
+  if (char first = '{'; given.files.empty() && std::ifstream(given.resume) >> first && first != '{')
+    throw std::invalid_argument(
+        fmt::format("--resume took {0} for a checkpoint, which it is not; if it is the data, put it first: "
+                    "symsplit fit {0} --resume",
+                    given.resume));
+  std::ifstream file(given.resume);
+  return checkpoint_settings(file, given.resume);
 }
 
 }  // namespace
 
-int fit(const arguments& given) {
-  check_output(given.output, {given.file, given.checkpoint, given.resume});
-  check_output(given.checkpoint, {given.file});
+int fit(const arguments& asked) {
+  arguments given = asked;
+  check_files(given);
+  const auto resumed = resumed_settings(given);
   const any_penalty penalty = penalty_of(given);
-  const dataset data = load_data(given);
+  // The usual burn-in follows --epochs, which may now differ.
+  if (given.average && !given.burn_in && resumed.contains("burn-in") && resumed.at("burn-in") != "none")
+    given.burn_in = static_cast<std::size_t>(to_number(resumed.at("burn-in"), "the checkpoint's burn-in"));
+  // A column that never occurs has the coefficient 0, unless the bounds forbid that.
+  const bool allows_zero = given.lower.value_or(0) <= 0 && given.upper.value_or(0) >= 0;
+  const dataset data =
+      load_data(given, allows_zero && (given.resume.empty() || resumed.contains(compact_setting)));
+  given.is_compact = !data.schema.kept_columns.empty() || (!data.schema.sparse && data.sparse.columns > 0);
   const auto problem = make_problem(given, data);
   outcome made = [&] {
     if (!given.step) return fit_automatically(given, problem);
@@ -205,17 +212,13 @@ int fit(const arguments& given) {
                      {"classes", class_labels(data.schema)}});
   if (made.run.objective_gap) report["objective_gap"] = *made.run.objective_gap;
   const linear_model model{data.schema, intercept_of(given), problem.l2(), made.x};
-  const vector<> original = original_coefficients(model);
-  report["coefficients"] = by_output(made.x, problem.outputs());
-  report["original_coefficients"] = by_output(original, problem.outputs());
-  if (given.json)
-    print(report);
-  else
-    print_tables(report, data.schema, original, problem.outputs());
-
-  if (const std::string failure = verdict(given, data.schema, problem, made.run, made.x); !failure.empty())
-    throw std::runtime_error(failure + (given.output.empty() ? "" : "; no model was written"));
-  if (!given.output.empty()) save_model(given.output, model);
+  const std::string failure = verdict(given, data.schema, problem, made.run, made.x);
+  const auto save = [&] {
+    if (!failure.empty())
+      throw std::runtime_error(failure + (given.output.empty() ? "" : "; no model was written"));
+    if (!given.output.empty()) write_output(given, to_string(model));
+  };
+  save_then_print(save, [&] { print_fit(given, report, model, problem.outputs(), report_stream(given)); });
   return 0;
 }
 

@@ -1,12 +1,16 @@
 // The command line: its options, and the exit status.
 #include <CLI/CLI.hpp>
 #include <algorithm>
+#include <cerrno>
+#include <charconv>
 #include <csignal>
+#include <cstdint>
 #include <cstdio>
 #include <iostream>
 #include <map>
 #include <optional>
 #include <string>
+#include <system_error>
 #include <vector>
 import cli;
 
@@ -19,6 +23,9 @@ const CLI::Validator whole_number(
     [](std::string& text) {
       if (text.empty() || text.find_first_not_of("0123456789") != std::string::npos)
         return text + " is not a whole number";
+      if (std::uint64_t value = 0;
+          std::from_chars(text.data(), text.data() + text.size(), value).ec != std::errc{})
+        return text + " is too large; the most is " + std::to_string(UINT64_MAX);
       text.erase(0, std::min(text.find_first_not_of('0'), text.size() - 1));  // Or it would be read as octal.
       return std::string();
     },
@@ -41,17 +48,10 @@ template <class T>
 void add_choice(CLI::App& app, const std::string& name, auto& value, const std::map<std::string, T>& choices,
                 const std::string& help) {
   const auto set = [&value, choices](const std::string& text) { value = choices.at(text); };
-  app.add_option_function<std::string>(name, set, help)->check(CLI::IsMember(choices))->type_name("");
-}
-
-/// A field of read_options as the flag that sets it.
-std::string as_flag(const file_error::option& named) {
-  if (named.field == "header") return named.value == "false" ? "--no-header" : "--header";
-  std::string flag = "--" + named.field;
-  std::ranges::replace(flag, '_', '-');
-  if (named.value.empty()) return flag;
-  if (named.field == "decimal") return flag + (named.value == "','" ? " comma" : " point");
-  return flag + " " + named.value;
+  app.add_option_function<std::string>(name, set, help)
+      ->check(CLI::IsMember(choices))
+      ->take_last()
+      ->type_name("");
 }
 
 /// "a, b or c"
@@ -73,6 +73,13 @@ std::map<std::string, loss_kind> losses_by_name() {
 void add_file_options(CLI::App& app, read_options& data) {
   app.option_defaults()->group("File options");
   app.add_option("--label", data.label, "The label column, by name or position from 1 (the last)");
+  app.add_option("--labels", data.labels, "A second file, of text or .npy, that holds the labels")
+      ->excludes("--label");
+  app.add_option_function<std::string>(
+         "--missing-values",
+         [&](const std::string& list) { data.missing_values = CLI::detail::split(list, ','); },
+         "The spellings that mean missing, beside an empty cell (NA,N/A,NaN,null,?,<NA>)")
+      ->type_name("LIST");
   add_choice<missing_policy>(
       app, "--missing", data.missing,
       {{"error", missing_policy::error}, {"drop", missing_policy::drop}, {"mean", missing_policy::mean}},
@@ -101,10 +108,16 @@ void add_file_options(CLI::App& app, read_options& data) {
                           "The first LIBSVM index (detected)");
 }
 
+CLI::Option* add_file(CLI::App& app, arguments& given, const std::string& help) {
+  return app.add_option_function<std::string>(
+      "FILE", [&given](const std::string& file) { given.files = {file}; }, help);
+}
+
 void add_problem_options(CLI::App& app, arguments& given) {
   read_options& data = given.data;
-  app.add_option("FILE", given.file,
-                 "Delimited text, LIBSVM or .npy; - for standard input (the simulated data)");
+  add_file(
+      app, given,
+      "Delimited text, LIBSVM or .npy, which may be compressed; - for standard input (the simulated data)");
   add_file_options(app, data);
   app.option_defaults()->group("Problem options");
   add_list(app, "--drop", data.drop, "Columns to leave out");
@@ -157,7 +170,7 @@ void add_fit(CLI::App& app, arguments& given) {
   add_number(fit, "--tol", given.tolerance,
              "Of the gradient's norm against that at zero, and without --step of the objective too (1e-8 "
              "without --step)");
-  fit.add_option("--output", given.output, "Write the model to this file");
+  fit.add_option("--output", given.output, "Write the model to this file; - for standard output");
   auto* checkpoint = fit.add_option("--checkpoint", given.checkpoint,
                                     "Save the run here as it goes, and on Ctrl-C or SIGTERM");
   add_number(fit, "--checkpoint-every", given.checkpoint_seconds, "Least seconds between saves (1)")
@@ -211,8 +224,9 @@ void add_commands(CLI::App& app, arguments& given) {
 
   CLI::App& predict = add_command(app, "predict", "Apply a model", given);
   predict.add_option("MODEL", given.model, "A model from fit --output")->required();
-  predict.add_option("FILE", given.file, "The data; - for standard input")->required();
-  predict.add_option("--output", given.output, "Write the predictions to this CSV file");
+  add_file(predict, given, "The data; - for standard input")->required();
+  predict.add_option("--output", given.output,
+                     "Write the predictions to this CSV file; - for standard output");
   add_file_options(predict, given.data);
 
   CLI::App& bias = add_study(app, "bias", "Measure the stationary error against the step", given);
@@ -264,7 +278,8 @@ int run(int count, char** words) {
                                                                   {"progress", cli::progress},
                                                                   {"exact", cli::exact}};
   const int status = commands.at(app.get_subcommands()[0]->get_name())(given);
-  if (std::fflush(stdout) != 0) throw file_error("cannot write to standard output");
+  if (std::fflush(stdout) != 0)
+    throw std::system_error(errno, std::generic_category(), "cannot write to standard output");
   return status;
 }
 
@@ -272,12 +287,18 @@ int run(int count, char** words) {
 
 int main(int count, char** words) {
   std::signal(SIGXFSZ, SIG_IGN);  // A write past a size limit then fails cleanly, like one to a full disk.
+  std::signal(SIGPIPE, SIG_IGN);  // A closed pipe must not end a run before its files are written.
   try {
     return run(count, words);
   } catch (const std::bad_alloc&) {
     std::cerr << "symsplit: out of memory\n";
   } catch (const file_error& error) {
-    std::cerr << "symsplit: " << error.message(as_flag) << '\n';
+    std::cerr << "symsplit: " << error.message(cli::as_flag) << '\n';
+    if (!error.remedy().empty())
+      std::cerr << "This would read the file:\n  "
+                << cli::with_options({words, words + count}, error.remedy()) << '\n';
+  } catch (const std::system_error& error) {
+    if (error.code() != std::errc::broken_pipe) std::cerr << "symsplit: " << error.what() << '\n';
   } catch (const std::exception& error) {
     std::cerr << "symsplit: " << error.what() << '\n';
     if (dynamic_cast<const std::invalid_argument*>(&error)) return 2;

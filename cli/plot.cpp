@@ -88,7 +88,7 @@ std::string slope_guides(const std::vector<plot_line>& lines, double left, doubl
 
 void check_plot(const arguments& given) {
   if (given.plot.empty()) return;
-  check_output(given.plot, {given.file});
+  check_files(given);
   run_gnuplot(terminal_for(given.plot));
 }
 

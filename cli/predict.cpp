@@ -24,6 +24,14 @@ std::string csv_cell(std::string text) {
   return quoted + '"';
 }
 
+std::string to_csv(const table& rows) {
+  std::string csv;
+  for (const auto& row : rows)
+    for (std::size_t j = 0; j < row.size(); ++j)
+      csv.append(csv_cell(row[j])).append(j + 1 < row.size() ? "," : "\n");
+  return csv;
+}
+
 /// Calls visit(i) for each row of the file, where i is its place in the data, or nothing if it was dropped.
 void for_each_file_row(const dataset& data, const auto& visit) {
   for (std::size_t row = 0, kept = 0; row < data.labels.size() + data.dropped_rows.size(); ++row)
@@ -70,18 +78,11 @@ json to_json(const dataset& data, const predictions& made) {
 }  // namespace
 
 int predict(const arguments& given) {
-  check_output(given.output, {given.file, given.model});
+  check_files(given);
   const linear_model model = load_model(given.model);
-  const dataset data = load_data(given, &model.schema);
+  const dataset data = load_data(given, true, &model.schema);
   const predictions made = symsplit::predict(model, data);
 
-  if (!given.output.empty()) {
-    std::string csv;
-    for (const auto& row : to_table(data, made, true))
-      for (std::size_t j = 0; j < row.size(); ++j)
-        csv.append(csv_cell(row[j])).append(j + 1 < row.size() ? "," : "\n");
-    write_file(given.output, csv);
-  }
   json report{{"rows", data.labels.size()}};
   table scores{{"rows", std::to_string(data.labels.size())}};
   for (const auto& [name, score] :
@@ -90,16 +91,20 @@ int predict(const arguments& given) {
     report[name] = *score;
     scores.push_back({name, fmt::format("{:.6g}", *score)});
   }
-  if (given.json) {
-    report.update(to_json(data, made));
-    print(report);
-    return 0;
-  }
-  if (given.output.empty()) {
-    print(to_table(data, made, false));
-    fmt::print("\n");
-  }
-  print(scores);
+  const auto save = [&] {
+    if (!given.output.empty()) write_output(given, to_csv(to_table(data, made, true)));
+  };
+  save_then_print(save, [&] {
+    if (given.json) {
+      report.update(to_json(data, made));
+      return print(report);
+    }
+    if (given.output.empty()) {
+      print(to_table(data, made, false));
+      fmt::print("\n");
+    }
+    print(scores, report_stream(given));
+  });
   return 0;
 }
 

@@ -23,15 +23,20 @@ std::vector<std::size_t> rows_of_each_class(const dataset& data) {
   return rows;
 }
 
+std::string counted(std::size_t count, const char* noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
 void describe(const std::string& name, const dataset& data) {
   const data_schema& schema = data.schema;
-  notice(fmt::format("{}: {}; {} rows, {} columns giving {} features", name, data.layout, data.labels.size(),
-                     schema.sparse ? schema.sparse_columns : schema.columns.size(), schema.features()));
+  notice(fmt::format("{}: {}; {}, {} giving {}", name, data.layout, counted(data.labels.size(), "row"),
+                     counted(schema.sparse ? schema.sparse_columns : schema.columns.size(), "column"),
+                     counted(schema.features(), "feature")));
   std::string label =
       schema.named ? fmt::format("label '{}'", schema.label) : "label in column " + schema.label;
   const auto sizes = rows_of_each_class(data);
   for (std::size_t k = 0; k < sizes.size(); ++k)
-    label += fmt::format("{} {} ({} rows)", k == 0 ? ":" : ",", schema.class_name(k), sizes[k]);
+    label += fmt::format("{} {} ({})", k == 0 ? ":" : ",", schema.class_name(k), counted(sizes[k], "row"));
   if (!sizes.empty() && any_loss(schema.loss).outputs(sizes.size()) == 1)
     label += "; class 1 is " + schema.class_name(1);
   const bool labelled = std::ranges::any_of(data.labels.storage(), [](double z) { return !std::isnan(z); });
@@ -40,9 +45,9 @@ void describe(const std::string& name, const dataset& data) {
 }
 
 dataset simulate(const read_options& options) {
-  if (!options.label.empty() || !options.weights.empty() || !options.drop.empty() ||
-      !options.positive.empty() || options.scale == scaling::standard)
-    throw std::invalid_argument("--label, --weights, --drop, --positive and --scale need a FILE");
+  if (!options.label.empty() || !options.labels.empty() || !options.weights.empty() ||
+      !options.drop.empty() || !options.positive.empty() || options.scale == scaling::standard)
+    throw std::invalid_argument("--label, --labels, --weights, --drop, --positive and --scale need a FILE");
   const auto [features, labels] = simulated_data();
   dataset data = dataset_from_arrays(
       features, labels, {.loss = options.loss, .scale = scaling::none, .huber_delta = options.huber_delta});
@@ -84,17 +89,18 @@ double to_number(const std::string& text, std::string_view option) {
   return parse(text.substr(0, slash)) / (slash == std::string::npos ? 1 : parse(text.substr(slash + 1)));
 }
 
-dataset load_data(const arguments& given, const data_schema* schema) {
+dataset load_data(const arguments& given, bool compact, const data_schema* schema) {
   if (given.data.huber_delta != 1 && given.data.loss != loss_kind::huber)
     throw std::invalid_argument("--huber-delta needs --loss huber");
-  dataset data =
-      given.file.empty() && !schema ? simulate(given.data) : read_dataset(given.file, given.data, schema);
-  describe(given.file.empty() ? "simulated data" : given.file, data);
+  read_options options = given.data;
+  options.compact = compact;
+  dataset data = given.files.empty() ? simulate(options) : read_dataset(given.files[0], options, schema);
+  describe(given.files.empty() ? "simulated data" : given.files[0], data);
   return data;
 }
 
 intercept_kind intercept_of(const arguments& given) {
-  return given.intercept.value_or(given.file.empty() ? intercept_kind::penalized : intercept_kind::free);
+  return given.intercept.value_or(given.files.empty() ? intercept_kind::penalized : intercept_kind::free);
 }
 
 any_penalty penalty_of(const arguments& given) {
@@ -106,7 +112,7 @@ any_penalty penalty_of(const arguments& given) {
 linear_problem<> make_problem(const arguments& given, const dataset& data) {
   linear_options<> options{.intercept = intercept_of(given),
                            .class_weights = class_weights(given.class_weights, data)};
-  if (given.l2 ? given.l2 == "paper" : given.file.empty())
+  if (given.l2 ? given.l2 == "paper" : given.files.empty())
     options.l2 = paper_l2(data.features(), options.intercept);
   else if (given.l2)
     options.l2 = to_number(*given.l2, "--l2");

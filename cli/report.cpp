@@ -5,7 +5,7 @@ module;
 
 #include <algorithm>
 #include <chrono>
-#include <filesystem>
+#include <cstdio>
 #include <nlohmann/json.hpp>
 #include <optional>
 #include <string>
@@ -20,13 +20,16 @@ bool is_terminal() {
   return answer;
 }
 
+/// Nobody may be listening, and that is no reason to stop.
+void say(const std::string& text) { std::fputs(text.c_str(), stderr); }
+
 }  // namespace
 
-void print(const json& report) {
-  fmt::print("{}\n", report.dump(-1, ' ', false, json::error_handler_t::replace));
+void print(const json& report, std::FILE* to) {
+  fmt::print(to, "{}\n", report.dump(-1, ' ', false, json::error_handler_t::replace));
 }
 
-void print(const table& rows) {
+void print(const table& rows, std::FILE* to) {
   const auto width = [](const std::string& text) {  // In characters of UTF-8.
     return static_cast<std::size_t>(std::ranges::count_if(text, [](char c) { return (c & 0xc0) != 0x80; }));
   };
@@ -40,25 +43,25 @@ void print(const table& rows) {
     for (std::size_t j = 0; j < row.size(); ++j)
       line.append(row[j]).append(j + 1 < row.size() ? widths[j] + 2 - width(row[j]) : 0, ' ');
     std::ranges::replace_if(line, [](unsigned char c) { return c < ' '; }, ' ');
-    fmt::print("{}\n", line);
+    fmt::print(to, "{}\n", line);
   }
 }
 
 int present(const arguments& given, const json& report, std::string_view title, const table& rows,
             const plot& picture) {
-  if (given.json) {
-    print(report);
-  } else {
+  const auto save = [&] {
+    if (!given.plot.empty()) draw(picture, given.plot);
+  };
+  save_then_print(save, [&] {
+    if (given.json) return print(report);
     fmt::print("{}\n\n", title);
     print(rows);
-  }
-  if (given.plot.empty()) return 0;
-  draw(picture, given.plot);
-  notice("wrote " + given.plot);
+  });
+  if (!given.plot.empty()) notice("wrote " + given.plot);
   return 0;
 }
 
-void notice(std::string_view text) { fmt::print(stderr, "{}\n", text); }
+void notice(std::string_view text) { say(fmt::format("{}\n", text)); }
 
 json class_labels(const symsplit::data_schema& schema) {
   json names = json::array();
@@ -68,21 +71,6 @@ json class_labels(const symsplit::data_schema& schema) {
     numbers.push_back(json::parse(schema.class_name(k), nullptr, false));
   }
   return std::ranges::all_of(numbers, &json::is_number) ? numbers : names;
-}
-
-void check_output(const std::string& path, const std::vector<std::string>& others) {
-  namespace fs = std::filesystem;
-  if (path.empty()) return;
-  std::error_code unknown;
-  for (const std::string& other : others)
-    if (path == other || fs::equivalent(path, other, unknown))
-      throw std::invalid_argument(
-          fmt::format("writing {} would overwrite another file of this command", path));
-  if (fs::is_directory(path, unknown))
-    throw symsplit::file_error(fmt::format("cannot write {}: it is a folder", path));
-  const fs::path folder = fs::absolute(path).parent_path();
-  if (!fs::is_other(path, unknown) && access(folder.c_str(), W_OK) != 0)
-    throw symsplit::file_error(fmt::format("cannot write {}: its folder is missing or read-only", path));
 }
 
 double progress_display::seconds() const {
@@ -95,10 +83,10 @@ void progress_display::operator()(double fraction) {
   if (percent <= shown_ || seconds() < 1) return;
   shown_ = percent;
   if (is_terminal())
-    fmt::print(stderr, "\r[{:40}] {:3}% {:.0f} s",
-               std::string(static_cast<std::size_t>(percent * 2 / 5), '#'), percent, seconds());
+    say(fmt::format("\r[{:40}] {:3}% {:.0f} s", std::string(static_cast<std::size_t>(percent * 2 / 5), '#'),
+                    percent, seconds()));
   else
-    fmt::print(stderr, "{}% done after {:.0f} s\n", percent, seconds());
+    say(fmt::format("{}% done after {:.0f} s\n", percent, seconds()));
 }
 
 void progress_display::operator()(const symsplit::fit_progress& fit) {
@@ -109,13 +97,13 @@ void progress_display::operator()(const symsplit::fit_progress& fit) {
   const std::string line = fmt::format("{:.0f} passes after {:.0f} s, relative gradient {:.1e}", fit.passes,
                                        now, fit.relative_gradient);
   if (is_terminal())
-    fmt::print(stderr, "\r{}\x1b[K", line);
+    say(fmt::format("\r{}\x1b[K", line));
   else
     notice(line);
 }
 
 void progress_display::finish() const {
-  if (shown_ >= 0 && is_terminal()) fmt::print(stderr, "\r\x1b[K");
+  if (shown_ >= 0 && is_terminal()) say(fmt::format("\r\x1b[K"));
 }
 
 }  // namespace cli

@@ -117,7 +117,7 @@ int bias(const arguments& given) {
 int progress(const arguments& given) {
   const setting study(given);
   decreasing_step_options<> options{.step = 1 / study.smoothness,
-                                    .delta = given.delta.value_or(given.file.empty() ? 1.0 / 3 : 0.25)};
+                                    .delta = given.delta.value_or(given.files.empty() ? 1.0 / 3 : 0.25)};
   options.epochs = given.epochs.value_or(options.epochs);
   if (given.start_at_zero) options.start = zeros(study.problem.dimension());
   const auto curves = decreasing_step_experiment(study.problem, study.minimizer, study.plan, options);

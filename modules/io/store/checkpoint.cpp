@@ -86,6 +86,12 @@ snapshot<> checkpoint_file::read() const {
   return load(file);
 }
 
+std::map<std::string, std::string> checkpoint_settings(std::istream& stream, const std::string& name) {
+  return checkpoint_format.read(stream, name, [](const json& content) {
+    return content.at("settings").get<std::map<std::string, std::string>>();
+  });
+}
+
 bool checkpoint_file::is_due() const {
   return !saved_ ||
          std::chrono::duration<double>(std::chrono::steady_clock::now() - *saved_).count() >= seconds_;

@@ -2,6 +2,7 @@
 module;
 #include <chrono>
 #include <iosfwd>
+#include <map>
 #include <optional>
 #include <string>
 #include <utility>
@@ -49,5 +50,8 @@ export class checkpoint_file {
   double seconds_;
   std::optional<std::chrono::steady_clock::time_point> saved_;
 };
+
+/// The `settings` of the run that wrote this checkpoint.
+export std::map<std::string, std::string> checkpoint_settings(std::istream& stream, const std::string& name);
 
 }  // namespace symsplit

@@ -1,0 +1,107 @@
+// The files that a command writes.
+module;
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include <cstdio>
+#include <exception>
+#include <filesystem>
+#include <functional>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <system_error>
+#include <vector>
+module cli;
+
+namespace cli {
+namespace {
+
+namespace fs = std::filesystem;
+
+/// Where a path leads, even through a link to a file that does not exist yet.
+fs::path resolved(fs::path path) {
+  std::error_code unknown;
+  for (int links = 0; links < 40 && !fs::exists(path, unknown) && fs::is_symlink(path, unknown); ++links)
+    path = path.parent_path() / fs::read_symlink(path, unknown);
+  return fs::weakly_canonical(fs::absolute(path, unknown), unknown);
+}
+
+/// Pipes and devices may be shared.
+bool are_one_file(const std::string& a, const std::string& b) {
+  std::error_code unknown;
+  if (a.empty() || b.empty() || fs::is_other(a, unknown)) return false;
+  return fs::equivalent(a, b, unknown) || (!resolved(a).empty() && resolved(a) == resolved(b));
+}
+
+bool is_stream(const std::string& path) {
+  return path.starts_with("/dev/std") || path.starts_with("/dev/fd/") || path.starts_with("/proc/self/fd/");
+}
+
+std::string output_path(const arguments& given) { return given.output == "-" ? "/dev/stdout" : given.output; }
+
+struct named_file {
+  const char* option;
+  std::string path;
+};
+
+void check_writable(const std::string& path) {
+  std::error_code unknown;
+  if (path.empty() || is_stream(path) || fs::is_other(path, unknown)) return;
+  if (fs::is_directory(path, unknown))
+    throw symsplit::file_error(fmt::format("cannot write {}: it is a folder", path));
+  if (access(resolved(path).parent_path().c_str(), W_OK) != 0)
+    throw symsplit::file_error(fmt::format("cannot write {}: its folder is missing or read-only", path));
+}
+
+void require_apart(const named_file& written, const named_file& other) {
+  if (are_one_file(written.path, other.path))
+    throw std::invalid_argument(
+        fmt::format("writing {} would overwrite another file of this command: {} and {} are one file",
+                    written.path, written.option, other.option));
+}
+
+}  // namespace
+
+void check_files(const arguments& given) {
+  if (given.output == "-" && given.json)
+    throw std::invalid_argument("--output - and --json cannot both have standard output");
+  if (given.checkpoint == "-" || is_stream(given.checkpoint) || given.resume == "-")
+    throw std::invalid_argument("a checkpoint must be a file, not a stream");
+  const named_file output{"--output", output_path(given)};
+  const named_file checkpoint{"--checkpoint", given.checkpoint};
+  for (const named_file& written : {output, checkpoint, named_file{"--plot", given.plot}}) {
+    for (const std::string& file : given.files)
+      require_apart(written, {"FILE", file == "-" ? "/dev/stdin" : file});
+    require_apart(written, {"MODEL", given.model});
+    require_apart(written, {"--labels", given.data.labels});
+    if (!is_stream(written.path)) require_apart(written, {"standard output", "/dev/stdout"});
+    if (!is_stream(written.path)) require_apart(written, {"standard error", "/dev/stderr"});
+    check_writable(written.path);
+  }
+  require_apart(output, checkpoint);
+  require_apart(output, {"--resume", given.resume});
+}
+
+void save_then_print(const std::function<void()>& save, const std::function<void()>& print) {
+  std::exception_ptr failure;
+  try {
+    save();
+  } catch (const std::exception&) {
+    failure = std::current_exception();
+  }
+  try {
+    print();
+  } catch (const std::system_error&) {
+    if (!failure) throw;
+  }
+  if (failure) std::rethrow_exception(failure);
+}
+
+void write_output(const arguments& given, const std::string& text) {
+  symsplit::write_file(output_path(given), text);
+}
+
+std::FILE* report_stream(const arguments& given) { return given.output == "-" ? stderr : stdout; }
+
+}  // namespace cli

@@ -1,0 +1,113 @@
+"""Nothing that the command writes harms another file, or is lost."""
+
+import json
+import os
+import signal
+import stat
+import subprocess
+from pathlib import Path
+
+import pytest
+from conftest import command, report, run
+
+DATA = "a,y\n1,0\n2,1\n3,0\n4,1\n"
+
+
+@pytest.fixture(autouse=True)
+def data(in_scratch_folder):
+    Path("data.csv").write_text(DATA)
+
+
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "-"])
+def test_standard_output_is_appended_to(name):
+    Path("log").write_text("earlier\n")
+    with open("log", "a") as log:
+        subprocess.run(
+            command("fit", "data.csv", "--output", name), stdout=log, stderr=subprocess.PIPE, check=True
+        )
+    assert Path("log").read_text().startswith("earlier\n{")
+    assert sorted(os.listdir()) == ["data.csv", "log"]
+
+
+def test_a_dash_gives_the_file_alone():
+    done = run("fit", "data.csv", "--output", "-")
+    assert "converged" in done.stderr
+    Path("model.json").write_text(done.stdout)
+    assert len(run("predict", "model.json", "data.csv", "--output", "-").stdout.splitlines()) == 5
+    assert "both have standard output" in run("fit", "data.csv", "--output", "-", "--json", status=2).stderr
+    assert "must be a file" in run("fit", "data.csv", "--checkpoint", "-", status=2).stderr
+
+
+def test_a_closed_pipe_does_not_lose_the_model():
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run(
+        command("fit", "data.csv", "--output", "model.json"), stdout=writer, stderr=writer, check=False
+    )
+    os.close(writer)
+    assert done.returncode == 1
+    assert len(json.loads(Path("model.json").read_text())["coefficients"]) == 2
+
+
+def test_a_replaced_file_keeps_its_mode_its_owner_and_its_links():
+    Path("model.json").write_text("old")
+    os.chmod("model.json", 0o664)
+    owner = (4321, 4322) if os.geteuid() == 0 else (os.getuid(), os.getgid())
+    os.chown("model.json", *owner)
+    os.symlink("model.json", "link")
+    os.symlink("later.json", "dangling")
+    for name in ("link", "dangling"):
+        run("fit", "data.csv", "--output", name, umask=0o077)
+        assert Path(name).is_symlink()
+    found = os.stat("model.json")
+    assert (stat.S_IMODE(found.st_mode), found.st_uid, found.st_gid) == (0o664, *owner)
+    assert Path("model.json").read_text() == Path("later.json").read_text()
+
+
+def test_one_file_is_refused_however_it_is_spelt():
+    os.mkdir("folder")
+    os.symlink("new.json", "link")
+    os.link("data.csv", "hard.csv")
+    for other in ("./new.json", "folder/../new.json", "link", Path("new.json").absolute()):
+        assert (
+            "are one file"
+            in run("fit", "data.csv", "--output", "new.json", "--checkpoint", other, status=2).stderr
+        )
+    run("fit", "data.csv", "--checkpoint", "hard.csv", status=2)
+    run("fit", "data.csv", "--labels", "y.txt", "--output", "./y.txt", status=2)
+    with open("data.csv") as stream:
+        run("fit", "-", "--output", "data.csv", stdin=stream, status=2)
+    with open("data.csv", "a") as stream:
+        assert (
+            subprocess.run(command("fit", "data.csv", "--output", "-"), stdout=stream, check=False).returncode
+            == 2
+        )
+    assert Path("data.csv").read_text() == DATA
+    assert not Path("new.json").exists()
+
+
+def test_resume_does_not_swallow_the_data():
+    refusal = run("fit", "--checkpoint", "run.json", "--resume", "data.csv", status=2)
+    assert "symsplit fit data.csv --resume" in refusal.stderr
+
+
+@pytest.mark.parametrize("flag", ["--seed", "--epochs"])
+def test_a_count_that_overflows_is_an_error(flag):
+    assert "too large" in run("fit", "data.csv", flag, 2**64, status=2).stderr
+    run("fit", "data.csv", flag, 2**64 - 1)
+
+
+def test_an_averaged_run_can_be_extended():
+    fit = ("fit", "data.csv", "--step", 0.1, "--average")
+    run(*fit, "--epochs", 20, "--checkpoint", "run.json")
+    longer = report(*fit, "--epochs", 60, "--resume", "run.json")
+    assert longer["coefficients"] == report(*fit, "--epochs", 60, "--burn-in", 10)["coefficients"]
+
+
+def test_signals_end_the_program_again_after_the_run():
+    Path("wide.svm").write_text("0 1:1\n1 60000:1\n")  # Its report fills the pipe, and then waits.
+    words = command("fit", "wide.svm", "--step", 0.1, "--epochs", 2, "--checkpoint", "run.json", "--json")
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+        child.stdout.read(1)
+        child.terminate()
+        assert child.wait(60) == -signal.SIGTERM
