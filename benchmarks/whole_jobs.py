@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 import ours
-import pandas
+import polars
+import pyarrow.csv
 from measure import dense_data, medians, require, row, seconds_for
 from numpy_bias import squared_errors
 from ours import BUILD, ROOT, Array
@@ -69,6 +70,20 @@ def bias() -> None:
     )
 
 
+def by_polars(path: str) -> Array:
+    return polars.read_csv(path).to_numpy(order="c")
+
+
+def by_pyarrow(path: str) -> Array:
+    return np.concatenate(
+        [batch.to_tensor(row_major=True).to_numpy() for batch in pyarrow.csv.read_csv(path).to_batches()]
+    )
+
+
+# Each takes all the cores, as we do, and ends with a row-major matrix.
+PEER_READERS = {"Polars": by_polars, "PyArrow": by_pyarrow}
+
+
 def load_once(reader: str, path: str) -> tuple[float, float, float]:
     """Returns the seconds, a value read, and how far the peak memory rose, in bytes."""
 
@@ -78,9 +93,9 @@ def load_once(reader: str, path: str) -> tuple[float, float, float]:
     before = memory("VmRSS")
     if reader == "ours":
         return *ours.load(path), memory("VmHWM") - before
-    values: list[float] = []
-    seconds = seconds_for(lambda: values.append(pandas.read_csv(path).iloc[-1, 0]))
-    return seconds, values[0], memory("VmHWM") - before
+    matrices: list[Array] = []
+    seconds = seconds_for(lambda: matrices.append(PEER_READERS[reader](path)))
+    return seconds, matrices[0][-1, 0], memory("VmHWM") - before
 
 
 def load() -> None:
@@ -103,10 +118,14 @@ def load() -> None:
             require(abs(value - features[-1, 0]) < 1e-6, reader)
             return seconds
 
-        mine, theirs, tenth = medians(
-            partial(timer, "ours", 100), partial(timer, "pandas", 100), partial(timer, "ours", 10), repeats=3
+        mine, tenth, *others = medians(
+            partial(timer, "ours", 100),
+            partial(timer, "ours", 10),
+            *(partial(timer, peer, 100) for peer in PEER_READERS),
+            repeats=5,
         )
-    row("loading and scaling a 1 GB CSV", mine, "`pandas.read_csv`", theirs, "s")
+    for peer, theirs in zip(PEER_READERS, others, strict=True):
+        row("loading and scaling a 1 GB CSV", mine, f"{peer}, to a row-major matrix", theirs, "s")
     row("its peak memory", peaks["ours", 100] / 1e6, "the matrix", 100 * features.nbytes / 1e6, "MB")
     row("loading a tenth of it", tenth, "ours on the whole", mine, "s")
 
