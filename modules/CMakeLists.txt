@@ -1,8 +1,9 @@
-find_package(xtensor REQUIRED)
-find_package(fmt REQUIRED)
+find_package(xtensor 0.24 REQUIRED)
+find_package(fmt 9 REQUIRED)
 find_package(nlohmann_json REQUIRED)
-find_package(hwy REQUIRED)
-find_package(TBB REQUIRED)
+find_package(hwy 1.0 REQUIRED)
+find_package(TBB 2021 REQUIRED)
+find_package(Threads REQUIRED)
 find_package(ZLIB REQUIRED)
 find_package(BZip2 REQUIRED)
 find_package(LibLZMA REQUIRED)
@@ -54,13 +55,12 @@ endif()
 
 symsplit_module(io io)
 target_link_libraries(symsplit_io PUBLIC symsplit
-  PRIVATE ZLIB::ZLIB BZip2::BZip2 LibLZMA::LibLZMA "$<BUILD_LOCAL_INTERFACE:nlohmann_json::nlohmann_json>")
+  PRIVATE Threads::Threads ZLIB::ZLIB BZip2::BZip2 LibLZMA::LibLZMA "$<BUILD_LOCAL_INTERFACE:nlohmann_json::nlohmann_json>")
 
 symsplit_module(analysis analysis)
 target_link_libraries(symsplit_analysis PUBLIC symsplit)
 
 if(SYMSPLIT_BUILD_VERIFY AND TARGET rapidcheck)
-  find_package(Threads REQUIRED)
   symsplit_module(verify verify)
   target_link_libraries(symsplit_verify PUBLIC symsplit_analysis PRIVATE rapidcheck Threads::Threads)
 endif()

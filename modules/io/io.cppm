@@ -12,6 +12,7 @@ export import :schema;
 
 // encode: columns → features, labels and weights
 export import :dataset;
+export import :shards;
 
 // model: dataset → problem → trained model → predictions
 export import :model;

@@ -88,7 +88,10 @@ def test_one_file_is_refused_however_it_is_spelt():
 
 def test_resume_does_not_swallow_the_data():
     refusal = run("fit", "--checkpoint", "run.json", "--resume", "data.csv", status=2)
-    assert "symsplit fit data.csv --resume" in refusal.stderr
+    assert "if it is the data, put it before the options" in refusal.stderr
+    for flag in ("--checkpoint", "--output"):
+        assert "if it is the data" in run("fit", flag, "data.csv", status=2).stderr
+    assert Path("data.csv").read_text() == DATA
 
 
 @pytest.mark.parametrize("flag", ["--seed", "--epochs"])

@@ -1,6 +1,6 @@
 // Reads a table, and converts it.
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <fstream>
 #include <iostream>
@@ -30,11 +30,15 @@ void check_options(const read_options& options) {
 
 /// The part of a schema that the file's shape gives.
 data_schema outline(const table& cells) {
-  return {.named = cells.named(),
+  std::optional<char> decimal;
+  for (const char mark : {'.', ','})
+    if (cells.readers().total(cells.decimal == mark ? 1 : 0) > 0) decimal = mark;
+  return {.named = cells.readers().total(cells.named() && cells.trusts_names ? 0 : 1) == 0,
           .file_columns = cells.file_columns(),
           .sparse = cells.sparse.has_value(),
           .index_base = cells.index_base,
           .missing_values = cells.options().missing_values,
+          .decimal = decimal,
           .weighted_labels = cells.readers().total(cells.weighted_labels ? 1 : 0) > 0};
 }
 

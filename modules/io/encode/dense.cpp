@@ -114,6 +114,18 @@ std::vector<bool> learn_rules(table& cells, const std::vector<table_column*>& fe
   return flat;
 }
 
+/// Negative if it has none. A spreadsheet saves the code 007 as 7, which will do if no other has that value.
+double category_of(const std::vector<std::string>& known, const std::string& word) {
+  for (const std::string& name : {word, with_plain_spaces(word)})
+    if (const auto found = std::ranges::lower_bound(known, name); found != known.end() && *found == name)
+      return static_cast<double>(found - known.begin());
+  const auto value = parse_number(word);
+  if (!value || word != number_name(*value) || std::abs(*value) > 1e15 ||
+      std::ranges::count(known, value, parse_number) != 1)
+    return -1;
+  return static_cast<double>(std::ranges::find(known, value, parse_number) - known.begin());
+}
+
 /// Turns a column's cell into one feature's number and value. The column's other features are zero.
 class column_coder {
  public:
@@ -127,16 +139,17 @@ class column_coder {
         one_hot_(one_hot) {
     const auto& known = column.rule->categories;
     sighting unseen;
+    std::size_t labels = 0;
     for (const sighting& level : column.levels) {
-      const std::string name =
-          std::ranges::binary_search(known, level.text) ? level.text : with_plain_spaces(level.text);
-      const auto found = std::ranges::lower_bound(known, name);
-      const bool is_known = found != known.end() && *found == name;
-      categories_.push_back(is_known ? static_cast<double>(found - known.begin()) : -1);
-      if (is_known || level.count == 0) continue;
+      categories_.push_back(category_of(known, level.text));
+      if (categories_.back() >= 0 || level.count == 0) continue;
       if (unseen.count == 0) unseen = {0, level.line, level.text};
       unseen.count += level.count;
+      labels += cells.schema() && cells.schema()->class_of(level.text) ? level.count : 0;
     }
+    if (labels == cells.rows() && labels > 1 && !(cells.named() && cells.schema()->named))
+      cells.fail(unseen.line, column,
+                 "the column holds the model's labels, and none of its categories; is a column missing?");
     cells.add_notice(
         unseen,
         fmt::format("column {}: gave no weight to {{}} whose category was not in the training data",

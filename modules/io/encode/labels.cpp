@@ -1,6 +1,6 @@
 // From the label column to classes or targets, and from the weight column to weights.
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>

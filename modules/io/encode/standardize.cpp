@@ -1,6 +1,6 @@
 // Scales a dataset that has been read already. The new scaling composes with any that the schema holds.
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cstddef>
 #include <functional>

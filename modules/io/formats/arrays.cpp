@@ -1,6 +1,6 @@
 // Reads arrays in memory as one more format, so that they meet the same rules as files.
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 #include <cstdint>

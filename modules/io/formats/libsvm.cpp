@@ -1,6 +1,6 @@
 // Reads LIBSVM text: a label or label:weight, an optional qid:N, and index:value pairs on each line.
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <bit>
@@ -107,24 +107,33 @@ bool is_label_list(std::string_view token) {
 }
 
 /// Whether a colon in a line's first token marks XGBoost's label:weight, and not an entry in a row without a
-/// label. It does if that could not be the row's least index, or if all such labels are 0 or 1.
+/// label. It does if that could not be the row's least index, if all such labels are 0 or 1, or in training
+/// if they are a few numbers below all the other indices, with weights that differ.
 bool has_weighted_labels(source& in, const data_schema* schema) {
   if (schema && !schema->weighted_labels) return false;
   bool is_no_index = false;
   std::set<std::string> labels;
+  std::set<std::string> weights;
+  std::size_t least_index = SIZE_MAX;
   look_at_lines(in, [&](std::string_view rest) {
     const auto first = next_token(rest);
     const auto second = next_token(rest);
     if (first.find(':') == std::string_view::npos || is_query(first)) return true;
     const auto label = first.substr(0, first.find(':'));
     labels.emplace(label);
+    weights.emplace(first.substr(label.size()));
+    least_index = std::min(least_index, parse_count(second.substr(0, second.find(':'))).value_or(SIZE_MAX));
     is_no_index =
         !has_index(first) || is_query(second) ||
         (has_index(second) && parse_count(second.substr(0, second.find(':'))) <= parse_count(label));
     return !is_no_index;
   });
   if (is_no_index || labels == std::set<std::string>{"0", "1"}) return true;
-  if (schema && !labels.empty() && std::ranges::all_of(labels, [&](const std::string& label) {
+  const auto is_below = [&](const std::string& label) { return parse_count(label) < least_index; };
+  if (!schema)
+    return labels.size() > 1 && labels.size() <= 10 && weights.size() > 1 &&
+           std::ranges::all_of(labels, is_below);
+  if (!labels.empty() && std::ranges::all_of(labels, [&](const std::string& label) {
         return schema->classes.empty() || schema->class_of(label);
       }))
     in.fail(
@@ -157,7 +166,11 @@ double read_label(source& in, table& cells, std::string_view& line) {
 
 bool looks_like_libsvm(source& in) {
   int lead = 0;  // Of tokens that are pairs over those that are not, labels aside.
+  bool is_first = true;
   look_at_lines(in, [&](std::string_view rest) {
+    const bool is_header = std::exchange(is_first, false) && rest.find(':') == std::string_view::npos &&
+                           rest.find_first_of(" \t") != std::string_view::npos;
+    if (is_header) return false;
     const auto label = next_token(rest);
     const bool delimited =
         label.find_first_of(",;|") != std::string_view::npos && (rest.empty() || !is_label_list(label));

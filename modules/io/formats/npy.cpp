@@ -1,6 +1,6 @@
 // Reads a NumPy array of floats, integers or Booleans, in versions 1 to 3 of the .npy format.
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <bit>
@@ -84,7 +84,7 @@ npy_header read_header(source& in) {
       std::string_view(" f4 f8 i1 i2 i4 i8 u1 u2 u4 u8 b1 ").find(fmt::format(" {} ", type.substr(2, 2))) ==
           nowhere)
     in.fail(fmt::format("the array's type is {}; save it as float32 or float64, integers or Booleans",
-                        in_quotes(type)));
+                        in_quotes(replaced(type, {"'"}, ""))));
   const auto order = field("'fortran_order':", ",}");
   if (order != "True" && order != "False")
     in.fail("the .npy header's fortran_order is neither True nor False");

@@ -1,6 +1,6 @@
 // Chooses a file's reader.
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <array>
@@ -13,6 +13,7 @@ module;
 module symsplit.io;
 import :cells;
 import :complaint;
+import :numbers;
 import :records;
 import :source;
 import :table;
@@ -56,20 +57,24 @@ bool starts_json(std::string_view line) {
           (rest.ends_with(']') && rest.find_first_not_of("0123456789+-.eE, ") == rest.size() - 1));
 }
 
-/// A label, and then bars that each lead a run of features or a name:value.
+/// A label, and then bars that each lead a name:value, a namespace and its features, or a run of words.
 bool is_wabbit(std::string_view line) {
   const std::size_t bar = line.find('|');
   auto head = line.substr(0, bar);
-  if (bar == nowhere || head.find_first_of(",;") != nowhere || !parse_number(next_token(head))) return false;
-  const auto features = line.substr(bar + 1, line.find('|', bar + 1) - bar - 1);
-  auto rest = features;
-  const auto first = next_token(rest);
-  const bool is_pair =
-      first.find(':') != nowhere && !is_digit(first[0]) && parse_number(first.substr(first.rfind(':') + 1));
-  const bool is_table =
-      line.find('|', bar + 1) != nowhere && features.starts_with(' ') && features.find(':') == nowhere;
-  return (is_blank(line[bar - 1]) || !head.empty()) &&
-         (is_pair || (!trim(rest).empty() && !is_table && features.find_first_of(",;") == nowhere));
+  if (bar == nowhere || line.find_first_of(",;\t") != nowhere || !parse_number(next_token(head)))
+    return false;
+  const std::size_t end = line.find('|', bar + 1);
+  std::size_t words = 0;
+  std::size_t pairs = 0;
+  for (auto rest = line.substr(0, end).substr(bar + 1); !trim(rest).empty(); ++words) {
+    const auto word = next_token(rest);
+    if (const std::size_t colon = word.rfind(':'); colon != nowhere && parse_number(word.substr(colon + 1)))
+      pairs += is_digit(word[0]) ? 1 : 2;
+  }
+  const bool is_spaced = line[bar - 1] == ' ' && (end == nowhere || line[end - 1] == ' ');
+  const bool has_namespace = words > 1 && line[bar + 1] != ' ';
+  return (pairs > 1 && (is_spaced || !head.empty())) ||
+         (is_spaced && (has_namespace || (end == nowhere && words > 2)));
 }
 
 void refuse_other_text(source& in) {
@@ -126,10 +131,10 @@ std::vector<std::string> read_column(const std::string& path) {
   std::vector<std::string> cells;
   cell_splitter splitter({});
   while (const auto line = in.line()) {
-    if (dialect{}.is_comment(line->text)) continue;
+    if (line->text.starts_with("# ")) continue;
     const auto row = splitter.split(line->text, 1);
     if (filled_cells(row) > 1) in.fail(line->number, "the labels must be one column");
-    cells.emplace_back(row[0]);
+    cells.push_back(parse_number(in_ascii(row[0])) ? in_ascii(row[0]) : std::string(row[0]));
   }
   while (!cells.empty() && cells.back().empty()) cells.pop_back();
   return cells;

@@ -41,6 +41,7 @@ struct data_schema {
   double huber_delta = 1;
 
   std::optional<std::vector<std::string>> missing_values{};  ///< As the options gave them.
+  std::optional<char> decimal{};  ///< The decimal mark, if the other one separated thousands.
   bool literal_codes = false;    ///< Categories that look like numbers are matched by spelling, not by value.
   bool weighted_labels = false;  ///< The LIBSVM file had label:weight.
   std::vector<std::uint32_t>

@@ -1,7 +1,9 @@
 /// From a dataset to a problem, a trained model and its predictions.
 module;
 #include <cstddef>
+#include <functional>
 #include <optional>
+#include <span>
 #include <vector>
 export module symsplit.io:model;
 import symsplit;
@@ -29,6 +31,9 @@ linear_problem<> make_linear_problem(const dataset&& temporary, linear_options<>
 
 /// The class weights that give every class the same total weight, and keep the total of all.
 std::vector<double> balanced_class_weights(const dataset& data);
+/// The same for a shard. `sum` replaces numbers with their totals over the processes.
+std::vector<double> balanced_class_weights(const dataset& data,
+                                           const std::function<void(std::span<double>)>& sum);
 
 struct trained_linear_model {
   linear_model model{};

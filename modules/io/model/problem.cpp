@@ -1,9 +1,11 @@
 // From a dataset to a problem.
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
+#include <functional>
 #include <numeric>
+#include <span>
 #include <stdexcept>
 #include <utility>
 #include <vector>
@@ -24,7 +26,10 @@ linear_problem<> make_linear_problem(const dataset& data, linear_options<> optio
   return {loss_of(data.schema), data.features(), data.labels, std::move(options)};
 }
 
-std::vector<double> balanced_class_weights(const dataset& data) {
+std::vector<double> balanced_class_weights(const dataset& data) { return balanced_class_weights(data, {}); }
+
+std::vector<double> balanced_class_weights(const dataset& data,
+                                           const std::function<void(std::span<double>)>& sum) {
   std::vector<double> weights(data.schema.classes.size());  // At first, each class's total.
   const auto classes = static_cast<double>(weights.size());
   const bool weighted = data.weights.size() > 0;
@@ -39,6 +44,7 @@ std::vector<double> balanced_class_weights(const dataset& data) {
       throw std::invalid_argument(fmt::format("each label must be a class number, but is {}", label));
     weights[static_cast<std::size_t>(label)] += weighted ? data.weights(i) : 1;
   }
+  if (sum) sum(weights);
   const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
   for (double& weight : weights) weight = weight > 0 ? total / (classes * weight) : 0;
   return weights;

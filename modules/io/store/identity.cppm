@@ -99,17 +99,19 @@ void identify_method(run_identity& identity, const I& method, std::size_t dimens
              {{"x", measure_along(own.x, velocity)}, {"v", measure_along(own.v, velocity)}});
 }
 
-/// What `minimize` and `fit` share. An ordering is known by the batches that it draws.
+/// What `minimize` and `fit` share. An ordering is known by the batches that it draws, unless it declares its
+/// settings.
 template <FiniteSumProblem P>
 run_identity identify_parts(const P& problem, Ordering auto ordering) {
   using T = scalar_of<P>;
   constexpr double tolerance = 1000 * std::numeric_limits<T>::epsilon();
   batch_list batches(32, 3);
-  draw_period(ordering, batches, {.period = 1});
+  const std::string declared = settings_of(ordering);
+  if (declared.empty()) draw_period(ordering, batches, {.period = 1});
   run_identity identity{.settings = {{"number type", sizeof(T) == sizeof(float) ? "float" : "double"},
                                      {"number of rows", std::to_string(problem.size())},
                                      {"dimension", std::to_string(problem.dimension())},
-                                     {"ordering", hash_of(batches)}},
+                                     {"ordering", declared.empty() ? hash_of(batches) : declared}},
                         .tolerance = tolerance,
                         .usual_tolerance = tolerance};
   random_stream random(0);

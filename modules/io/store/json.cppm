@@ -1,6 +1,6 @@
 /// The envelope that model and checkpoint files share: a JSON object with a format name and a version.
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <istream>
 #include <nlohmann/json.hpp>

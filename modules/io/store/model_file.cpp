@@ -1,5 +1,5 @@
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <array>
@@ -73,6 +73,7 @@ linear_model unpack(const json& content) {
   }
   if (content.contains("missing_values"))
     schema.missing_values = content.at("missing_values").get<std::vector<std::string>>();
+  if (content.contains("decimal")) schema.decimal = content.at("decimal") == "," ? ',' : '.';
   schema.literal_codes = content.value("literal_codes", false);
   schema.weighted_labels = content.value("weighted_labels", false);
   check_model(model);
@@ -109,6 +110,7 @@ std::string to_string(const linear_model& model) {
   // A model that needs none of the later keys is still written as version 1, which every release can read.
   const std::size_t first_keys = content.size();
   if (schema.missing_values) content["missing_values"] = *schema.missing_values;
+  if (schema.decimal) content["decimal"] = std::string(1, *schema.decimal);
   if (schema.literal_codes) content["literal_codes"] = true;
   if (schema.weighted_labels) content["weighted_labels"] = true;
   if (!schema.kept_columns.empty()) content["sparse"]["kept"] = schema.kept_columns;

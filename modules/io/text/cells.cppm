@@ -1,6 +1,6 @@
 /// What the text of one cell means. Nothing here depends on the locale.
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <array>

@@ -1,6 +1,6 @@
 /// The wording of a fault in a file, with the options that it names kept apart from its text.
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <string>
 #include <string_view>

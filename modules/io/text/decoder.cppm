@@ -1,6 +1,6 @@
 /// Other encodings into UTF-8.
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <iconv.h>
 
 #include <algorithm>

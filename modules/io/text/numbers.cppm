@@ -54,7 +54,7 @@ bool is_number(std::string_view cell) {
 std::string code_name(double value, std::string_view text) {
   const bool is_padded =
       text.find('.') != std::string_view::npos && value == std::round(value) && std::abs(value) < 1e15;
-  return text.empty() || (is_padded && !number_with(',', text)) ? number_name(value) : std::string(text);
+  return text.empty() || is_padded ? number_name(value) : std::string(text);
 }
 
 /// Whether a word in UTF-8 is a number in disguise, such as 12 34, $5, (12) or 7%.

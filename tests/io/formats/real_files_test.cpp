@@ -110,6 +110,23 @@ TEST(Numbers, AreNeverGuessed) {
     EXPECT_TRUE(refused("a;y\n" + cell + ";0\n1;1\n", "not a plain number")) << cell;
 }
 
+TEST(Numbers, AModelRemembersThatPointsSeparatedThousands) {
+  const data_schema schema = read("c;y\n1.950,50;0\n1.300;1\n").schema;
+  EXPECT_TRUE(refused("c;y\n1.200;1\n1.300;1\n", "could separate thousands or decimals", {}, &schema));
+  EXPECT_EQ(values_of(read("c,y\n1.25,1\n1.300,1\n", {}, &schema).dense), (numbers{1.25, 1.3}));
+}
+
+TEST(Predicting, UsesWhatTheModelKnows) {
+  const data_schema words = read("a,u,no\na,v,yes\nb,u,no\n").schema;
+  EXPECT_EQ(read("a,u,yes\nb,v,no\n", {}, &words).labels.size(), 2U);
+  const data_schema mixed = read("1.5,a,0\n2.5,b,1\n").schema;
+  EXPECT_TRUE(refused("1,0\n2,1\n", "is a column missing?", {}, &mixed));
+  const data_schema codes = read("c,y\n007,0\n3.1,1\n1.000,1\n", {.categorical = {"c"}}).schema;
+  EXPECT_EQ(values_of(read("c\n7\n3.10\n1\n", {}, &codes).dense), (numbers{1, 0, 0, 0, 0, 0, 0, 1, 0}));
+  const data_schema prose = read("# training set one\n1 2 0\n3 4 1\n").schema;
+  EXPECT_EQ(values_of(read("# set one training\n5 6 0\n", {}, &prose).dense), (numbers{5, 6}));
+}
+
 TEST(Faults, AreReportedTogetherWithACure) {
   std::string text = "id,age,ticket,y\n";
   for (int i = 0; i < 30; ++i)
@@ -137,6 +154,10 @@ TEST(OtherFormats, AreNamed) {
                                    {"1 | 1:2 2:1\n0 | 1:3 2:1\n", "Wabbit"},
                                    {"1 1:1\n1,3 1:2\n", "multi-label"}})
     EXPECT_TRUE(refused(text, name)) << text;
+  for (const char* table : {"0\tAction|Drama\t5.12\t0\n1\tAction|Drama\t1\t1\n",
+                            "0   |dark red|0\n1   |dark red|1\n", "0 | dark red\n1 | pale red\n"})
+    EXPECT_EQ(read(table).labels.size(), 2U) << table;
+  EXPECT_EQ(names("y\tt\n0\t12:30\n1\t12:30\n1\t12:30\n", {.label = "1"}), list{"t=12:30"});
   EXPECT_EQ(names("[m],[s],y\n1,2,0\n3,4,1\n"), (list{"[m]", "[s]"}));
   EXPECT_EQ(names("1 | New York | 0\n2 | New York | 1\n"), (list{"1", "2=New York"}));
 }
@@ -147,7 +168,8 @@ TEST(Libsvm, TakesWeightsButNeverMistakesAnEntryForOne) {
   EXPECT_EQ(values_of(read("1:3 1:5\n", {}, &data.schema).labels), numbers{1});
   EXPECT_EQ(read("2:6\n", {}, &data.schema).sparse.values, numbers{6});
   EXPECT_TRUE(refused("1:3 2:5\n", "could start with label:weight or with index:value", {}, &data.schema));
-  EXPECT_TRUE(refused("2:1 5:1\n3:1 4:1\n", "the value is missing"));
+  EXPECT_EQ(values_of(read("1:1 3:5\n2:2 3:6\n").weights), (numbers{1, 2}));
+  EXPECT_TRUE(refused("2:1 5:1\n3:1 4:1\n", "no line starts with a label"));
 }
 
 }  // namespace

@@ -1,6 +1,6 @@
 // Reads delimited text.
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>
@@ -33,7 +33,7 @@ void confirm_header_guess(table& cells, const delimited_layout& layout) {
   bool all_unique = true;
   for (const table_column& column : cells.columns) {
     any_numbers |= column.numbers.count > 0;
-    if (!column.is_text() || column.categorical) continue;
+    if (column.levels.empty() || column.categorical) continue;
     any_text = true;
     all_unique &= column.levels[0].count == 1 && column.levels[0].line == layout.first_line &&
                   2 * column.levels.size() < cells.rows();
@@ -112,7 +112,7 @@ class row_reader {
   void add_cell(table_column& column, std::string_view text, std::size_t line) {
     if (column.role == column_role::unused) return;
     if (cells_.is_missing(text)) {
-      cells_.add_missing(column, text);
+      cells_.add_text(column, text);
     } else if (column.categorical) {
       const std::string code = numbers_.as_code(text);
       cells_.add_text(column, parse_number(code) ? code : text);
@@ -173,6 +173,7 @@ table read_delimited(source& in, const reading& asked) {
   if (layout.width > most_columns)
     in.fail(layout.first_line, fmt::format("there are more than the limit of {} columns", most_columns));
   table cells(in.name(), asked, layout.width, layout.names, layout.row_numbers);
+  cells.trusts_names = !layout.could_be_prose;
   cells.notices.insert(cells.notices.begin(), layout.notices.begin(), layout.notices.end());
   row_reader(in, top, layout, cells).read();
   if (!asked.options.header && !asked.schema) confirm_header_guess(cells, layout);

@@ -50,6 +50,7 @@ struct candidate {
   double merit = 0;  ///< The mean over all rows, where one of the wrong length has none.
   std::size_t misfits = 0;
   bool has_apostrophes = false;  ///< At the start of a cell.
+  bool has_quotes = false;
 };
 
 /// Nothing unless the dialect cuts most rows.
@@ -63,6 +64,7 @@ std::optional<candidate> try_dialect(source& in, dialect style) try {
     for (std::size_t j = 0; j < top.width() && row.fits(top.width()); ++j)
       found.merit +=
           merit_of(row.cells[j], row.quoted[j], style) / static_cast<double>(top.width() * top.rows().size());
+    found.has_quotes |= std::ranges::count(row.quoted, true) > 0;
     found.has_apostrophes |=
         std::ranges::any_of(row.cells, [](const std::string& cell) { return cell.starts_with('\''); });
   }
@@ -86,7 +88,8 @@ bool keeps_apostrophes(const data_schema& schema) {
 /// With the better of the two quotes.
 std::optional<candidate> try_separator(source& in, char separator, const data_schema* schema) {
   const auto usual = try_dialect(in, {separator, '"'});
-  if (!usual || !usual->has_apostrophes || (schema && keeps_apostrophes(*schema))) return usual;
+  if (!usual || !usual->has_apostrophes || usual->has_quotes || (schema && keeps_apostrophes(*schema)))
+    return usual;
   const auto single = try_dialect(in, {separator, '\''});
   return single && single->merit > usual->merit && single->misfits <= usual->misfits ? single : usual;
 }

@@ -7,7 +7,7 @@
 ///     0;1,5;yes           data, separated by semicolons
 ///     1;2,5;no
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <optional>
@@ -32,6 +32,7 @@ struct delimited_layout {
   std::size_t first_line = 0;  ///< Of the data.
   std::size_t header_line = 0;
   std::vector<std::string> names;  ///< Empty without a header.
+  bool could_be_prose = false;     ///< The names are from a comment.
   bool row_numbers = false;        ///< In the first column.
   std::vector<std::string> notices;
 };
@@ -128,6 +129,16 @@ bool names_a_known_column(const std::vector<std::string>& names, const data_sche
          });
 }
 
+bool holds_a_known_word(const std::vector<std::string>& cells, const data_schema& schema) {
+  const auto is_known = [&](const std::string& cell) {
+    const auto has_it = [&](const column_rule& rule) {
+      return std::ranges::binary_search(rule.categories, cell);
+    };
+    return is_word(cell) && (schema.class_of(cell) || std::ranges::any_of(schema.columns, has_it));
+  };
+  return std::ranges::any_of(cells, is_known);
+}
+
 complaint ask_about_header() {
   return {"give {} or {}", option{"header", "true"}, option{"header", "false"}};
 }
@@ -178,11 +189,15 @@ std::size_t title_rows(const sample& top) {
 
 // The whole. An option outranks what the file declares or a schema knows, and those outrank a guess.
 
-row_kind choose_header(const sample& top, std::size_t i, const std::vector<std::string>& names,
+row_kind choose_header(const sample& top, std::size_t i, std::vector<std::string> names,
                        const read_options& options, const data_schema* schema) {
   if (options.header) return *options.header ? row_kind::header : row_kind::data;
   if (schema && names_a_known_column(names, *schema)) return row_kind::header;
-  return judge_header(weigh_header(top, i + 1, names));
+  for (std::string& name : names)
+    if (options.missing_values && std::ranges::count(*options.missing_values, name) > 0) name = "?";
+  const header_evidence seen = weigh_header(top, i + 1, names);
+  if (schema && seen.words == 0 && holds_a_known_word(names, *schema)) return row_kind::data;
+  return judge_header(seen);
 }
 
 /// Whether the comment's names are a likelier header than the first row.
@@ -209,6 +224,11 @@ delimited_layout detect_layout(const source& in, const sample& top, const read_o
       first == 0 && names && prefers_comment(top, *names, options, schema)) {
     layout.names = *names;
     layout.header_line = top.top_comment()->second;
+    layout.could_be_prose =
+        top.style().separator == ' ' ||
+        std::ranges::any_of(*names, [](const std::string& name) { return name.find(' ') != nowhere; });
+    layout.notices.push_back(
+        fmt::format("took the columns' names from the comment on line {}", layout.header_line));
     return layout;
   }
   const auto names = as_names(top, first);

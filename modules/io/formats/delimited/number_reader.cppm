@@ -28,7 +28,7 @@ class number_reader {
         if (row.line >= first_line && row.fits(top.width()) && column.takes_numbers() &&
             !cells.is_missing(row.cells[column.place]))
           learn(readings_of(row.cells[column.place]), column);
-    if (!mark_ && separator_ == ',') mark_ = '.';
+    if (!mark_ && separator_ == ',' && trained_mark() != ',') mark_ = '.';
   }
 
   std::optional<double> read(std::string_view text, const table_column& column, std::size_t line) {
@@ -44,6 +44,8 @@ class number_reader {
       mark = text.find(',') != std::string_view::npos ? ',' : '.';
       (mark == ',' ? own.commas : own.points).note(line, text);
     }
+    if (found.with(mark) && text.find(mark == ',' ? '.' : ',') != std::string_view::npos)
+      cells_.decimal = mark;
     if (const auto value = found.with(mark)) return value;
     if (own.contrary.count == 0) own.contrary.note(line, text);
     return found.point ? found.point : found.comma;
@@ -52,10 +54,14 @@ class number_reader {
   /// A code that looks like a number, with a point for its mark.
   std::string as_code(std::string_view text) const {
     const std::string plain = in_ascii(text);
-    return given_ == ',' || (!given_ && separator_ != ',') ? replaced(plain, {","}, ".") : plain;
+    return (given_ == ',' || (!given_ && separator_ != ',')) && !number_with('.', plain)
+               ? replaced(plain, {","}, ".")
+               : plain;
   }
 
   void finish() const {
+    if (separator_ == ',' && mark_ == ',' && !given_)
+      cells_.notices.emplace_back("read quoted cells such as \"1,5\" as numbers with a decimal comma");
     for (const table_column& column : cells_.file_cells()) {
       const column_state& own = columns_[column.place];
       if (column.is_text()) continue;  // It has a greater fault.
@@ -86,6 +92,10 @@ class number_reader {
     sighting contrary;
   };
 
+  std::optional<char> trained_mark() const {
+    return cells_.schema() ? cells_.schema()->decimal : std::nullopt;
+  }
+
   static readings readings_of(std::string_view text) {
     if (text.find_first_of("0123456789") == std::string_view::npos) return {};
     return {number_with('.', text), number_with(',', text)};
@@ -102,6 +112,7 @@ class number_reader {
   /// is a comma one, and then not among whole numbers.
   bool is_doubtful(char mark, const sighting& doubt, const table_column& column) const {
     if (doubt.count == 0 || mark_) return doubt.count > 0 && mark_ != mark;
+    if (trained_mark().value_or(mark) != mark) return true;
     return separator_ == ';' ? doubt.count < column.numbers.count : mark == ',';
   }
 

@@ -1,6 +1,6 @@
 // Gives a table's columns their names, and their roles: from the options, or by matching them to a schema.
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <map>

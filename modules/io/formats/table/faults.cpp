@@ -149,7 +149,11 @@ complaint table::about_missing(const sighting& seen) const {
 }
 
 void table::check_missing(const table_column& column) {
-  if (column.role == column_role::label && column.missing.count == rows_seen_ && rows_seen_ > 0 && !sparse)
+  const bool lacks_labels =
+      column.role == column_role::label && column.missing.count == rows_seen_ && rows_seen_ > 0;
+  if (lacks_labels && sparse)
+    report("no line starts with a label, or with what could only be label:weight");
+  else if (lacks_labels)
     report(
         complaint("the label, {}, has no values; choose another with {}", describe(column), option{"label"}));
   else if (column.missing.count > 0 && options().missing == missing_policy::error)

@@ -55,7 +55,7 @@ bool table::is_missing(std::string_view text) const {
 }
 
 void table::add_text(table_column& column, std::string_view text) {
-  if (is_missing(text))
+  if (is_missing(text) && !(column.rule && std::ranges::binary_search(column.rule->categories, text)))
     add_missing(column, text);
   else if (const auto value = parse_number(text))
     add_number(column, *value, text);

@@ -82,6 +82,8 @@ class table {
       sparse;  ///< The features of a sparse format, whose only column is the label.
   std::size_t index_base = 1;
   bool weighted_labels = false;
+  std::optional<char> decimal;  ///< The mark, if the other one separated thousands.
+  bool trusts_names = true;     ///< Whether later files are to be matched by them.
   std::vector<double> weights;  ///< Of the rows, once it is finished. Empty for all 1.
   double rounding = usual_rounding;
 

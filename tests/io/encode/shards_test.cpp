@@ -1,0 +1,55 @@
+// Several files, read as one. tests/cli/test_mpi.py has several processes.
+#include "support.hpp"
+import symsplit.io;
+#include "io/reading.hpp"
+using namespace symsplit;
+
+namespace {
+
+dataset read_files(const std::vector<std::string>& texts, const read_options& options = {}) {
+  const scratch_file file;
+  std::vector<std::string> paths;
+  for (const std::string& text : texts)
+    write_file(paths.emplace_back(file.path() + std::to_string(paths.size())), text);
+  return read_shard(paths, options);
+}
+
+TEST(Shards, GiveTheDatasetOfTheJoinedFile) {
+  // Each file lacks a category and a class, one has no value in a column, and one has no rows.
+  const std::string header = "a,b,c,w,y\n";
+  const std::string first = "1,,u,1,no\n2,,u,2,no\n";
+  const std::string second = "4,5,v,1,yes\n9,7,w,0,maybe\n8,6,v,1,Yes\n";
+  const read_options options{.missing = missing_policy::mean, .weights = "w", .scale = scaling::standard};
+  const dataset whole = read(header + first + second, options);
+  const dataset parts = read_files({header + first, header, header + second}, options);
+  EXPECT_EQ(parts.schema.feature_names(), whole.schema.feature_names());
+  EXPECT_EQ(parts.schema.classes, whole.schema.classes);
+  EXPECT_EQ(values_of(parts.labels), values_of(whole.labels));
+  EXPECT_EQ(values_of(parts.weights), values_of(whole.weights));
+  ASSERT_EQ(parts.dense.size(), whole.dense.size());
+  for (std::size_t k = 0; k < whole.dense.size(); ++k)
+    EXPECT_NEAR(parts.dense.flat(k), whole.dense.flat(k), 1e-14);
+}
+
+TEST(Shards, AgreeOnSparseColumns) {
+  const dataset data = read_files({"0 1:2 90000:3\n", "1:2 0:4\n"}, {.compact = true});
+  EXPECT_EQ(data.schema.feature_names(), (std::vector<std::string>{"0", "1", "90000"}));
+  EXPECT_EQ(data.sparse.column_indices, (std::vector<std::uint32_t>{1, 2, 0}));
+  EXPECT_EQ(data.sparse.row_starts, (std::vector<std::size_t>{0, 2, 3}));
+  EXPECT_EQ(values_of(data.weights), (std::vector{1.0, 2.0}));
+}
+
+TEST(Shards, AFaultInOneEndsAll) {
+  const std::string good = "a,y\n1,0\n2,1\n";
+  for (const auto& [text, message] :
+       {std::pair("b,y\n1,0\n", "the same columns"),
+        {"a,y\nu,0\n", "a number among words"},
+        {"a,y\n1,0\n,1\n",
+         "file1, line 3, column 1 ('a'): the value is missing (empty); give read_options::missing = drop"},
+        {"", "file1: the file is empty"},
+        {"0 1:1\n", "the same columns"}})
+    EXPECT_TRUE(throws<file_error>([&] { read_files({good, text}); }, message)) << text;
+  EXPECT_TRUE(throws([] { read_shard({}); }, "at least one file"));
+}
+
+}  // namespace
