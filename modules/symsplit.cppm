@@ -16,6 +16,7 @@ export import :vector;
 
 export import :any_ordering;
 export import :batch_sequence;
+export import :local_shuffle;
 export import :orderings;
 export import :repeated_period;
 

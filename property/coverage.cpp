@@ -1,8 +1,10 @@
 // An epoch visits every row once, in a uniformly random order.
 #include <map>
+#include <numeric>
 
 #include "check.hpp"
 import cases;
+#include "orderings/joined_shards.hpp"
 using namespace symsplit;
 
 namespace {
@@ -59,6 +61,39 @@ auto drawn(const std::string& ordering, std::size_t rows, period_key key) {
   batch_list batches(rows, 1);
   draw_period(ordering_named(ordering), batches, key);
   return lists_of(batches);
+}
+
+TEST(Coverage, LocalShufflesCoverUnequalShardsAndGiveEachItsShare) {
+  check(60, [] {
+    std::vector<std::size_t> sizes(any("shards", 1, 4));
+    for (std::size_t& size : sizes) size = any("size", 0, 40);
+    const std::size_t rows = std::accumulate(sizes.begin(), sizes.end(), std::size_t{0});
+    RC_PRE(rows > 0U);
+    const verification report =
+        verify_ordering(symmetric<joined_shards>{{sizes}}, {.seed = any_seed(), .cases = 5, .rows = rows});
+    RC_ASSERT(bool(obeys(report, "symmetry")));
+
+    const std::size_t own = any("own", 0, sizes.size() - 1);
+    batch_list batches(rows, any("batch size", 1, rows));
+    draw_period(local_shuffle(sizes, own), batches, {any_seed()});
+    for (const batch part : batches)
+      RC_ASSERT(std::abs(static_cast<double>(part.size()) -
+                         static_cast<double>(sizes[own]) / static_cast<double>(batches.size())) < 1);
+  });
+}
+
+TEST(Coverage, ShardsPlaceTheirRowsUniformlyAndIndependently) {
+  check(3, [] {
+    const auto seed = any_seed();
+    assert_uniform(9, [&](std::uint64_t k) {
+      batch_list batches(6, 2);
+      draw_period(joined_shards{{1, 5}}, batches, {seed, 0, k});
+      std::array<std::size_t, 6> places{};
+      for (std::size_t b = 0; b < 3; ++b)
+        for (const std::size_t i : batches[b]) places.at(i) = b;
+      return std::pair(places[0], places[5]);
+    });
+  });
 }
 
 TEST(Coverage, PeriodsAndStreamsAreIndependent) {

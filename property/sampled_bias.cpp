@@ -1,20 +1,22 @@
 // The stationary error of real seeded runs.
 #include "check.hpp"
 import cases;
+#include "orderings/joined_shards.hpp"
 using namespace symsplit;
 
 namespace {
 
 /// The RMSE's order, from long runs that start at X* and are sampled at each period's end after a burn-in.
 double sampled_order(const auto& problem, const vector<>& minimizer, const any_integrator<>& method,
-                     const char* ordering, std::size_t batch_size, std::uint64_t seed, double least_step) {
+                     const any_ordering& ordering, std::size_t batch_size, std::uint64_t seed,
+                     double least_step) {
   const std::vector steps{least_step, 8 * least_step};
   std::vector<double> rmse;
   for (const double h : steps) {
     constexpr std::size_t epochs = 100'000;
     double sum = 0;
     double count = 0;
-    minimize(problem, method, ordering_named(ordering),
+    minimize(problem, method, ordering,
              {.step = h, .batch_size = batch_size, .epochs = epochs, .seed = seed, .start = minimizer},
              [&](const snapshot<>& run) {
                if (run.epochs < epochs / 3) return;
@@ -34,7 +36,7 @@ void assert_rmse_orders(const auto& problem, const vector<>& minimizer, std::siz
   constexpr double for_spread = 4e-3;
   constexpr double for_mean = 1e-4;
   const auto order = [&](const any_integrator<>& method, const char* ordering, double h) {
-    return sampled_order(problem, minimizer, method, ordering, batch_size, seed, h);
+    return sampled_order(problem, minimizer, method, ordering_named(ordering), batch_size, seed, h);
   };
   ASSERT_CLOSE(order(method_named("sgd"), "rm", for_spread), 0.5, 0.25);
   ASSERT_CLOSE(order(method_named("sgd"), "rr", for_mean), 1, 0.25);
@@ -75,6 +77,22 @@ TEST(SampledBias, OrdersOnLogisticProblemsWithAShortBatch) {
   });
 }
 
+TEST(SampledBias, LocalShufflesOnUnequalShardsHaveTheSameOrders) {
+  check(3, [] {
+    const uneven_logistic c;
+    const std::size_t first = any("first shard", 1, 3);
+    const joined_shards shards{{first, 0, c.problem.size() - first}};
+    const any_ordering reshuffled("local-rr", shards);
+    const any_ordering mirrored("local-sms", symmetric<joined_shards>{shards});
+    const auto order = [&](const char* method, const any_ordering& ordering, double h) {
+      return sampled_order(c.problem, c.minimizer, method_named(method, 1.5), ordering, 2, any_seed(), h);
+    };
+    ASSERT_CLOSE(order("sgd", mirrored, 1e-4), 1, 0.25);
+    ASSERT_CLOSE(order("heavy-ball", reshuffled, 4e-3), 1.5, 0.25);
+    ASSERT_CLOSE(order("heavy-ball", mirrored, 1e-4), 2, 0.25);
+  });
+}
+
 TEST(SampledBias, AgreesWithTheExactMse) {
   check(5, [] {
     const auto problem = any_model_problem(false);
@@ -95,9 +113,9 @@ TEST(SampledNegativeControl, AveragingTheShortBatchByItsOwnSizeLosesTheOrder) {
   check(3, [] {
     const uneven_logistic c;
     const own_size_average<logistic<>> mistaken{c.problem, 2};
-    ASSERT_CLOSE(
-        sampled_order(mistaken, c.minimizer, method_named("heavy-ball", 1.5), "sms", 2, any_seed(), 4e-3),
-        0.5, 0.25);
+    ASSERT_CLOSE(sampled_order(mistaken, c.minimizer, method_named("heavy-ball", 1.5), ordering_named("sms"),
+                               2, any_seed(), 4e-3),
+                 0.5, 0.25);
   });
 }
 

@@ -8,6 +8,16 @@ module symsplit;
 
 namespace symsplit {
 
+std::span<std::size_t> batch_list::cut_into(std::span<const std::size_t> sizes) {
+  cut(std::accumulate(sizes.begin(), sizes.end(), std::size_t{0}));
+  cuts_.clear();
+  for (std::size_t first = 0; const std::size_t size : sizes) {
+    cuts_.push_back({.first = first, .size = size});
+    first += size;
+  }
+  return indices_;
+}
+
 void batch_list::repeat(std::size_t times) {
   if (times == 0) reject("times", 0, "at least 1");
   const auto lengthen = [times](auto& items) {

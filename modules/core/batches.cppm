@@ -91,6 +91,9 @@ export class batch_list {
     return indices_;
   }
 
+  /// The same with batches of these sizes, which may be 0.
+  std::span<std::size_t> cut_into(std::span<const std::size_t> sizes);
+
   /// Appends the same batches in reverse.
   void mirror() {
     for (std::size_t k = size(); k > 0; --k) cuts_.push_back(cuts_[k - 1]);

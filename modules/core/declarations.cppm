@@ -20,6 +20,7 @@ struct method_traits {
 struct ordering_traits {
   bool time_symmetric = false;  ///< A period's batches and step factors read the same backwards.
   bool cubes_cancel = false;    ///< It repeats one period, with step factors whose cubes sum to zero.
+  bool local = false;           ///< It gives only this process's part of each batch.
 };
 
 /// `declared_settings()` is text that differs whenever the part would behave differently, or is empty if it

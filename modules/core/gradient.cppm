@@ -8,6 +8,7 @@ export module symsplit:gradient;
 import :batches;
 import :concepts;
 import :errors;
+import :refinements;
 import :vector;
 
 namespace symsplit {
@@ -38,8 +39,11 @@ export template <FiniteSumProblem P>
 vector<scalar_of<P>> full_gradient(const P& problem, const vector<scalar_of<P>>& x) {
   require_non_empty(problem);
   require_size("x", x.size(), problem.dimension());
-  return mean_over_rows<scalar_of<P>>(problem.size(), x.size(),
-                                      [&](batch rows, auto& out) { problem.sum_gradients(rows, x, out); });
+  if constexpr (SpreadsRows<P>)
+    return problem.mean_gradient(x);
+  else
+    return mean_over_rows<scalar_of<P>>(problem.size(), x.size(),
+                                        [&](batch rows, auto& out) { problem.sum_gradients(rows, x, out); });
 }
 
 }  // namespace symsplit

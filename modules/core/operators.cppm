@@ -1,12 +1,13 @@
 /// Lets a program that includes no headers loop over a batch and instantiate this module's templates. There,
 /// argument-dependent lookup sees only exported functions, and libstdc++ compares iterators by free ones.
 /// These are its own declarations, so including its headers too is harmless. The operators of namespace std
-/// must not be exported like this: Clang 19 then rejects the containers that befriend them.
+/// must not be exported like this: Clang 19 then rejects the containers that befriend them. From release 16
+/// they are hidden friends, which lookup finds by itself.
 module;
 #include <iterator>
 export module symsplit:operators;
 
-#ifdef __GLIBCXX__
+#if defined(__GLIBCXX__) && _GLIBCXX_RELEASE < 16
 // NOLINTBEGIN(misc-unused-using-decls, bugprone-reserved-identifier)
 export namespace __gnu_cxx {
 using __gnu_cxx::operator==;

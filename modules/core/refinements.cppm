@@ -1,6 +1,7 @@
 /// What a problem may offer beyond its gradients. The built-in problems get their speed through these.
 module;
 #include <concepts>
+#include <cstddef>
 #include <optional>
 #include <span>
 export module symsplit:refinements;
@@ -68,5 +69,27 @@ concept Anchored =
 template <class P, class Work>
 concept RunsJointly =
     FiniteSumProblem<P> && requires(const P& problem, const Work& work) { problem.jointly(work); };
+
+/// The rows are spread over processes, so it is best given many at a time, and by one thread.
+/// `mean_gradient(x)` is ∇F(x). `last_batch_size()` counts the rows of the last sum_gradients, over all the
+/// processes.
+template <class P>
+concept SpreadsRows = FiniteSumProblem<P> && requires(const P& problem, const vector<scalar_of<P>>& x) {
+  { problem.mean_gradient(x) } -> std::convertible_to<vector<scalar_of<P>>>;
+  { problem.last_batch_size() } -> std::convertible_to<std::size_t>;
+};
+
+}  // namespace symsplit
+
+namespace symsplit {
+
+/// Of the batch that was summed last, of which this process may have seen only a part.
+template <class P>
+inline double whole_size(const P& problem, batch rows) {
+  if constexpr (SpreadsRows<P>)
+    return static_cast<double>(problem.last_batch_size());
+  else
+    return static_cast<double>(rows.size());
+}
 
 }  // namespace symsplit

@@ -25,6 +25,7 @@ class any_ordering {
       : name_(std::move(name)),
         period_(ordering.period()),
         traits_(traits_of<ordering_traits>(ordering)),
+        settings_(settings_of(ordering)),
         draw_([ordering](batch_list& batches, random_source& random) mutable {
           ordering.draw(batches, random);
         }) {}
@@ -32,12 +33,14 @@ class any_ordering {
   const std::string& name() const { return name_; }
   period_shape period() const { return period_; }
   ordering_traits traits() const { return traits_; }
+  const std::string& declared_settings() const { return settings_; }
   void draw(batch_list& batches, random_source& random) { draw_(batches, random); }
 
  private:
   std::string name_;
   period_shape period_;
   ordering_traits traits_;
+  std::string settings_;
   std::function<void(batch_list&, random_source&)> draw_;
 };
 

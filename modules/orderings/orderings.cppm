@@ -5,11 +5,13 @@ module;
 #include <cstdint>
 #include <numeric>
 #include <span>
+#include <string>
 #include <vector>
 export module symsplit:orderings;
 import :batches;
 import :concepts;
 import :declarations;
+import :errors;
 import :random;
 
 namespace symsplit {
@@ -18,6 +20,12 @@ namespace symsplit {
 constexpr period_shape lengthened(period_shape period, std::size_t times) {
   return {.epochs = times * period.epochs,
           .draws = period.draws == renewal::never ? renewal::never : renewal::every_period};
+}
+
+void require_whole_batches(const Ordering auto& ordering) {
+  if (traits_of<ordering_traits>(ordering).local)
+    reject("the ordering", "local to one shard",
+           "one of all the rows, except in minimize on a distributed problem");
 }
 
 }  // namespace symsplit
@@ -68,8 +76,11 @@ struct symmetric {
 
   period_shape period() const { return lengthened(forwards.period(), 2); }
   ordering_traits traits() const {
-    return {.time_symmetric = true, .cubes_cancel = traits_of<ordering_traits>(forwards).cubes_cancel};
+    auto traits = traits_of<ordering_traits>(forwards);
+    traits.time_symmetric = true;
+    return traits;
   }
+  std::string declared_settings() const { return declaration("symmetric", {settings_of(forwards)}); }
 
   void draw(batch_list& batches, random_source& random) {
     forwards.draw(batches, random);

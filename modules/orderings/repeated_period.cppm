@@ -3,6 +3,7 @@ module;
 #include <cmath>
 #include <cstddef>
 #include <span>
+#include <string>
 #include <utility>
 #include <vector>
 export module symsplit:repeated_period;
@@ -33,7 +34,12 @@ class repeated_period {
     const double cubes = sum([](double w) { return w * w * w; });
     const double sizes = sum([](double w) { return std::abs(w * w * w); });
     return {.time_symmetric = inner.time_symmetric && is_palindrome(),
-            .cubes_cancel = inner.cubes_cancel || std::abs(cubes) < 1e-12 * sizes};
+            .cubes_cancel = inner.cubes_cancel || std::abs(cubes) < 1e-12 * sizes,
+            .local = inner.local};
+  }
+
+  std::string declared_settings() const {
+    return declaration("repeated", {settings_of(stage_), data_setting({std::as_bytes(std::span(factors_))})});
   }
 
   void draw(batch_list& batches, random_source& random) {

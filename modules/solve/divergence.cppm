@@ -1,8 +1,11 @@
 module;
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <numeric>
 #include <optional>
 #include <utility>
+#include <vector>
 export module symsplit:divergence;
 import :batches;
 import :concepts;
@@ -40,12 +43,12 @@ class divergence_test {
  private:
   /// Σ ‖g(x)‖ over the batches of an epoch. Unlike ‖∇F‖, this does not vanish at the minimiser.
   double steepness(const vector<T>& x) const {
-    batch_list batches(problem_->size(), batch_size_);
-    batches.cut(batches.rows());
+    std::vector<std::size_t> rows(batch_size_);
     auto g = zeros<T>(x.size());
     double sum = 0;
-    for (const batch rows : batches) {
-      problem_->sum_gradients(rows, x, g);
+    for (std::size_t first = 0; first < problem_->size(); first += rows.size()) {
+      std::iota(rows.data(), rows.data() + rows.size(), first);
+      problem_->sum_gradients(batch(rows).first(std::min(rows.size(), problem_->size() - first)), x, g);
       sum += norm(g);
     }
     return sum;

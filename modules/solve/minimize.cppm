@@ -8,6 +8,7 @@ export module symsplit:minimize;
 import :average;
 import :batches;
 import :concepts;
+import :declarations;
 import :divergence;
 import :epoch_map;
 import :errors;
@@ -56,6 +57,7 @@ class driver {
     require_positive("step", options.step);
     if (options.tolerance) require_non_negative("tolerance", *options.tolerance);
     if (period() == 0) reject("the ordering's epochs in a period", 0, "at least 1");
+    if (!SpreadsRows<P>) require_whole_batches(ordering_);
     if (run_.epochs % period() != 0)
       reject("the resumed epochs", static_cast<double>(run_.epochs), "whole periods");
     if constexpr (LinearProblem<P>) sparse_ = sparse_steps(problem, batches_.batch_size());
@@ -108,7 +110,7 @@ class driver {
     if (penalty_) complete.emplace(penalty_, linear_step_of(method_, h), now.x);
     std::size_t k = 0;
     map_(now, h, batches_, [&] {
-      if (complete) (*complete)(now, static_cast<double>(batches_[k++].size()) * batches_.weight());
+      if (complete) (*complete)(now, whole_size(problem_, batches_[k++]) * batches_.weight());
       if (every_step) average_.add_step(now.x);
     });
   }
@@ -158,7 +160,7 @@ result<scalar_of<P>> minimize(const P& problem, I method, O ordering,
     stop = jointly(problem, [&] { return loop->advance(); });
     if (stop) break;
     stop = jointly(problem, [&] {
-      return notify(loop->run(), observers...) ? std::optional(stop_reason::stopped) : std::nullopt;
+      return call_observers(loop->run(), observers...) ? std::optional(stop_reason::stopped) : std::nullopt;
     });
   }
   return {std::move(loop->run()), *stop};

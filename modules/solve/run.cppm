@@ -99,8 +99,8 @@ snapshot<T> first_snapshot(const vector<T>& start, const std::optional<snapshot<
 }
 
 /// Calls every observer. Returns whether any asks to stop.
-template <class T>
-bool notify(const snapshot<T>& run, auto&... observers) {
+export template <class T>
+bool call_observers(const snapshot<T>& run, auto&... observers) {
   bool stop = false;
   [[maybe_unused]] const auto call = [&](auto& observer) {
     if constexpr (std::is_void_v<decltype(observer(run))>)

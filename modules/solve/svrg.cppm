@@ -64,7 +64,18 @@ class svrg {
       problem_->sum_gradients(rows, anchor_, scratch_);
       add_scaled(out, -1, scratch_);
     }
-    add_scaled(out, static_cast<double>(rows.size()), mean_);
+    add_scaled(out, whole_size(*problem_, rows), mean_);
+  }
+
+  vector<scalar> mean_gradient(const vector<scalar>& x) const
+    requires SpreadsRows<P>
+  {
+    return problem_->mean_gradient(x);
+  }
+  std::size_t last_batch_size() const
+    requires SpreadsRows<P>
+  {
+    return problem_->last_batch_size();
   }
 
   template <class Work>

@@ -37,6 +37,18 @@ TEST(Orderings, UnknownNameListsTheKnownOnes) {
   EXPECT_TRUE(throws([] { ordering_named("cyclic"); }, "ordering must be one of rm, rr, sms"));
 }
 
+TEST(Orderings, ALocalOneIsRefusedWhereItWouldLeaveRowsOut) {
+  const auto problem = model_problem::equal();
+  EXPECT_TRUE(throws([&] { minimize(problem, sgd{}, local_shuffle({2, 3}, 0), {.step = 0.1}); },
+                     "local to one shard"));
+  EXPECT_TRUE(
+      throws([&] { fit(problem, {.ordering = {"local", local_shuffle({2, 3}, 0)}, .batch_size = 1}); },
+             "local to one shard"));
+  EXPECT_TRUE(
+      throws([&] { minimize(problem, sgd{}, local_shuffle({4}, 0), {.step = 0.1}); }, "must be 4, but is 5"));
+  EXPECT_TRUE(throws([] { local_shuffle({4}, 1); }, "own must be"));
+}
+
 TEST(BatchSequence, GivesALoopOfOnesOwnTheStepsOfMinimize) {
   static_assert(std::ranges::forward_range<batch_list> && std::ranges::input_range<batch_sequence<sms>>);
   const auto problem =
