@@ -1,5 +1,6 @@
-// Prints the seconds that an epoch of logistic regression takes with one thread on each rank, for a few batch
-// sizes, and then those of one shuffle and one all-reduce, which the cost model in docs/mpi.md needs.
+// Prints the seconds that an epoch of logistic regression takes with one thread on each rank, for two
+// orderings and a few batch sizes, and then those of a whole fit, one shuffle and one all-reduce, which the
+// cost model in docs/mpi.md needs.
 #include <cstdio>
 #include <vector>
 
@@ -25,10 +26,12 @@ int main() {
     const double seconds = seconds_for(work) / times;
     if (world.rank() == 0) std::printf("%g\n", seconds);
   };
-  for (const std::size_t batch_size : {16, 256, 16384})
-    report(6, [&] {
-      minimize(problem, heavy_ball{}, sms{}, {.step = 0.1, .batch_size = batch_size, .epochs = 6});
-    });
+  for (const any_ordering& ordering : {ordering_named("sms"), any_ordering("local-sms", problem.local_sms())})
+    for (const std::size_t batch_size : {16, 256, 16384})
+      report(6, [&] {
+        minimize(problem, heavy_ball{}, ordering, {.step = 0.1, .batch_size = batch_size, .epochs = 6});
+      });
+  report(1, [&] { fit(problem); });
   batch_list batches(rows, 256);
   report(10, [&] {
     for (int k = 0; k < 10; ++k) draw_period(rr{}, batches, {});

@@ -150,9 +150,10 @@ def mpi() -> None:
         "-n",
     )
     runs = [
-        [output_of(*launch, ranks, BUILD / "bin/mpi_epoch").split() for ranks in (2, 1)] for _ in range(3)
+        [output_of(*launch, ranks, BUILD / "bin/mpi_epoch").split() for ranks in (2, 1)] for _ in range(5)
     ]
-    works = ("epoch, batch 16", "epoch, batch 256", "epoch, batch 16384", "one shuffle", "one all-reduce")
+    epochs = [f"epoch, `{name}`, batch {size}" for name in ("sms", "local-sms") for size in (16, 256, 16384)]
+    works = (*epochs, "`fit`", "one shuffle", "one all-reduce")
     for work, (two, one) in zip(works, np.median(np.array(runs, dtype=float), axis=0).T, strict=True):
         row(f"two ranks, 1,000,000 × 100: {work}", 1e3 * two, "one rank", 1e3 * one, "ms")
 

@@ -36,6 +36,7 @@ class fit_driver {
     require_non_negative("tolerance", options.tolerance);
     if (options.batch_size == 0U) reject("batch_size", 0, "at least 1");
     if (options.ordering.period().epochs == 0) reject("the ordering's epochs in a period", 0, "at least 1");
+    if (options.batch_size) require_whole_batches(options.ordering);
     if (options.batch_size && options.penalty)
       reject("batch_size", "given", "left out when fit has a penalty");
     problem.penalty = options.penalty;

@@ -65,6 +65,22 @@ struct fit_result : result<T> {
 
 namespace symsplit {
 
+/// The same result in another number type.
+export template <class To, class From>
+fit_result<To> result_as(fit_result<From> done) {
+  return {{precision_cast<To>(done), done.stop},
+          done.friction,
+          done.batch_size,
+          done.preconditioner,
+          done.retries,
+          done.relative_gradient,
+          done.objective_gap,
+          std::move(done.dependent_columns),
+          std::move(done.separating_columns),
+          done.passes,
+          done.metric};
+}
+
 /// Says whether to stop.
 using fit_observer = std::function<bool(const snapshot<>&)>;
 
@@ -75,7 +91,8 @@ fit_result<> run_fit(const linear_problem<float>& problem, const fit_options<>& 
 fit_result<> run_fit(const linear_problem<double>& problem, const fit_options<>& options,
                      const fit_observer& observer);
 
-/// Finds a minimiser, with nothing to tune. It calls the problem from several threads at once.
+/// Finds a minimiser, with nothing to tune. It calls the problem from several threads at once, unless it
+/// spreads its rows. symsplit.mpi has it for a `distributed` problem.
 export template <FiniteSumProblem P, Observer<scalar_of<P>>... Observers>
   requires(!RunsJointly<P, std::optional<stop_reason> (*)()>)
 fit_result<scalar_of<P>> fit(const P& problem, const fit_options<scalar_of<P>>& options = {},
@@ -88,7 +105,7 @@ fit_result<scalar_of<P>> fit(const P& problem, const fit_options<scalar_of<P>>& 
   wide.progress = options.progress;
   wide.penalty = applied_to(problem, options.penalty);
   const fit_observer watch = [&](const snapshot<>& run) {
-    return sizeof...(observers) > 0 && notify(precision_cast<T>(run), observers...);
+    return sizeof...(observers) > 0 && call_observers(precision_cast<T>(run), observers...);
   };
 
   fit_result<> done;
@@ -96,17 +113,7 @@ fit_result<scalar_of<P>> fit(const P& problem, const fit_options<scalar_of<P>>& 
     done = run_fit(problem, wide, watch);
   else
     done = run_fit(erased(problem), wide, watch);
-  return {{precision_cast<T>(done), done.stop},
-          done.friction,
-          done.batch_size,
-          done.preconditioner,
-          done.retries,
-          done.relative_gradient,
-          done.objective_gap,
-          std::move(done.dependent_columns),
-          std::move(done.separating_columns),
-          done.passes,
-          done.metric};
+  return result_as<T>(std::move(done));
 }
 
 }  // namespace symsplit

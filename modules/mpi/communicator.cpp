@@ -1,14 +1,18 @@
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <mpi.h>
 
 #include <algorithm>
 #include <array>
+#include <cstddef>
+#include <cstdint>
 #include <exception>
 #include <functional>
 #include <optional>
 #include <span>
+#include <stdexcept>
 #include <string>
+#include <string_view>
 #include <vector>
 module symsplit.mpi;
 
@@ -18,57 +22,115 @@ namespace {
 // The gravest first.
 constexpr std::array reasons{stop_reason::diverged, stop_reason::stalled, stop_reason::stopped,
                              stop_reason::converged, stop_reason::completed};
-enum tally : std::size_t { failures, summing, first_reason, tallies = first_reason + reasons.size() };
+enum tally : std::size_t {
+  failures,
+  summing,
+  summed_rows,
+  first_reason,
+  tallies = first_reason + reasons.size()
+};
 
-bool is_running() {
-  int running = 0;
-  MPI_Initialized(&running);
-  return running != 0;
+/// By default MPI ends the job on an error, but a program may have asked for codes.
+void check(int code, const char* call) {
+  if (code == MPI_SUCCESS) return;
+  std::array<char, MPI_MAX_ERROR_STRING> text{};
+  int length = 0;
+  if (MPI_Error_string(code, text.data(), &length) != MPI_SUCCESS) length = 0;
+  throw std::runtime_error(
+      fmt::format("{} failed with code {}: {}", call, code, std::string_view(text.data(), length)));
+}
+
+int ask(int (*query)(int*), const char* call) {
+  int answer = 0;
+  check(query(&answer), call);
+  return answer;
+}
+
+bool has_started() { return ask(MPI_Initialized, "MPI_Initialized") != 0; }
+bool has_ended() { return ask(MPI_Finalized, "MPI_Finalized") != 0; }
+int thread_level() { return ask(MPI_Query_thread, "MPI_Query_thread"); }
+
+void require_running() {
+  if (!has_started()) throw std::logic_error("MPI is not running; make an mpi_session first");
+  if (has_ended()) throw std::logic_error("MPI has been finalized, and cannot be used again");
+  if (thread_level() < MPI_THREAD_SERIALIZED && ask(MPI_Is_thread_main, "MPI_Is_thread_main") == 0)
+    throw std::logic_error(
+        "only the thread that started MPI may communicate, at the thread level that it granted");
+}
+
+MPI_Comm usable(int handle) {
+  require_running();
+  return MPI_Comm_f2c(handle);
+}
+
+/// MPI counts in int.
+template <class T>
+void in_pieces(std::span<T> items, const auto& send) {
+  constexpr std::size_t most = (1 << 26) / sizeof(T);
+  for (std::size_t first = 0; first < items.size(); first += most)
+    send(&items[first], static_cast<int>(std::min(most, items.size() - first)));
 }
 
 }  // namespace
 
-mpi_session::mpi_session() : started_(!is_running()) {
+mpi_session::mpi_session() : started_(!has_started()) {
   int provided = 0;
-  if (started_)
-    MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED,
-                    &provided);  // The kernels' threads never call MPI.
+  if (started_)  // The kernels' threads never call MPI.
+    check(MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided), "MPI_Init_thread");
+  if (has_ended()) require_running();
+  if (thread_level() < MPI_THREAD_FUNNELED) one_thread_.emplace(1);
 }
 
 mpi_session::~mpi_session() {
-  if (!started_) return;
-  if (std::uncaught_exceptions() > 0) MPI_Abort(MPI_COMM_WORLD, 1);
-  MPI_Finalize();
+  int ended = 0;
+  if (!started_ || MPI_Finalized(&ended) != MPI_SUCCESS || ended != 0) return;
+  if (std::uncaught_exceptions() > 0 || MPI_Finalize() != MPI_SUCCESS) MPI_Abort(MPI_COMM_WORLD, 1);
 }
 
 communicator::communicator() {
-  if (!is_running()) throw std::logic_error("MPI is not running; make an mpi_session first");
+  require_running();
   handle_ = MPI_Comm_c2f(MPI_COMM_WORLD);
 }
 
 int communicator::rank() const {
   int rank = 0;
-  MPI_Comm_rank(MPI_Comm_f2c(handle_), &rank);
+  check(MPI_Comm_rank(usable(handle_), &rank), "MPI_Comm_rank");
   return rank;
 }
 
 int communicator::size() const {
   int size = 0;
-  MPI_Comm_size(MPI_Comm_f2c(handle_), &size);
+  check(MPI_Comm_size(usable(handle_), &size), "MPI_Comm_size");
   return size;
 }
 
 void communicator::sum(std::span<double> values) const {
-  MPI_Allreduce(MPI_IN_PLACE, values.data(), static_cast<int>(values.size()), MPI_DOUBLE, MPI_SUM,
-                MPI_Comm_f2c(handle_));
+  in_pieces(values, [ranks = usable(handle_)](double* first, int count) {
+    check(MPI_Allreduce(MPI_IN_PLACE, first, count, MPI_DOUBLE, MPI_SUM, ranks), "MPI_Allreduce");
+  });
+}
+
+void broadcast_bytes(const communicator& ranks, std::span<std::byte> bytes, int from) {
+  in_pieces(bytes, [from, all = usable(ranks.handle_)](std::byte* first, int count) {
+    check(MPI_Bcast(first, count, MPI_BYTE, from, all), "MPI_Bcast");
+  });
 }
 
 std::string communicator::broadcast(std::string text, int from) const {
-  auto length = static_cast<int>(text.size());
-  MPI_Bcast(&length, 1, MPI_INT, from, MPI_Comm_f2c(handle_));
-  text.resize(static_cast<std::size_t>(length));
-  MPI_Bcast(text.data(), length, MPI_CHAR, from, MPI_Comm_f2c(handle_));
+  std::uint64_t length = text.size();
+  broadcast_bytes(*this, std::as_writable_bytes(std::span(&length, 1)), from);
+  text.resize(length);
+  broadcast_bytes(*this, std::as_writable_bytes(std::span(text)), from);
   return text;
+}
+
+std::vector<std::string> communicator::gather(const std::string& text) const {
+  std::vector<std::string> all(static_cast<std::size_t>(size()));
+  for (int from = 0; std::string& each : all) {
+    each = broadcast(from == rank() ? text : "", from);
+    ++from;
+  }
+  return all;
 }
 
 void communicator::together(const std::function<void()>& work) const {
@@ -102,8 +164,10 @@ std::optional<stop_reason> meeting::hold(const ballot& mine) {
   const auto counts = std::span(buffer_).last(tallies);
   counts[failures] = mine.failure ? 1 : 0;
   counts[summing] = mine.wants_sum ? 1 : 0;
+  counts[summed_rows] = static_cast<double>(mine.rows);
   for (std::size_t k = 0; k < reasons.size(); ++k) counts[first_reason + k] = mine.stop == reasons[k] ? 1 : 0;
   ranks_.sum(buffer_);
+  rows_ = static_cast<std::size_t>(counts[summed_rows]);
 
   if (counts[failures] > 0) {
     std::vector<double> failed(static_cast<std::size_t>(ranks_.size()));

@@ -1,5 +1,6 @@
 /// The little of MPI that the module and its users need, without <mpi.h>.
 module;
+#include <cstddef>
 #include <functional>
 #include <optional>
 #include <span>
@@ -17,7 +18,7 @@ export struct rank_error : std::runtime_error {
 };
 
 /// Starts MPI unless it is running, and then ends it. If an exception unwinds it, it aborts the job instead,
-/// since other ranks may be waiting.
+/// since other ranks may be waiting. If MPI allows no threads, the library uses one while this lives.
 export class mpi_session {
  public:
   mpi_session();
@@ -27,9 +28,11 @@ export class mpi_session {
 
  private:
   bool started_ = false;
+  std::optional<thread_limit> one_thread_;
 };
 
-/// All ranks must make the same calls in the same order, rank() and size() aside.
+/// All ranks must make the same calls in the same order, rank() and size() aside. A call that MPI reports as
+/// failed throws std::runtime_error.
 export class communicator {
  public:
   communicator();                                         ///< MPI_COMM_WORLD
@@ -41,18 +44,28 @@ export class communicator {
   /// Replaces the values with their sums over the ranks.
   void sum(std::span<double> values) const;
   std::string broadcast(std::string text, int from = 0) const;
+  /// Every rank's text, by rank.
+  std::vector<std::string> gather(const std::string& text) const;
 
   /// Does work that does not communicate, such as reading a file. If it throws anywhere, all get a
   /// rank_error.
   void together(const std::function<void()>& work) const;
 
  private:
+  friend void broadcast_bytes(const communicator& ranks, std::span<std::byte> bytes, int from);
   int handle_;
 };
+
+/// paper_l2 of all the ranks' rows.
+export double paper_l2(matrix_view<double> shard, intercept_kind intercept, const communicator& ranks);
+
+/// Replaces the bytes with those of one rank, which has as many.
+void broadcast_bytes(const communicator& ranks, std::span<std::byte> bytes, int from);
 
 /// What a rank brings to a meeting.
 struct ballot {
   bool wants_sum = false;
+  std::size_t rows = 0;  ///< In its share of the sum.
   std::optional<stop_reason> stop{};
   std::optional<std::string> failure{};
 };
@@ -72,9 +85,11 @@ class meeting {
   /// Returns the gravest reason to stop that any rank has. Throws rank_error if any has failed.
   std::optional<stop_reason> hold(const ballot& mine);
 
+  std::size_t rows() const { return rows_; }  ///< In the last sum.
+
  private:
   communicator ranks_;
-  std::size_t size_;
+  std::size_t size_, rows_ = 0;
   std::vector<double> buffer_;
 };
 

@@ -1,10 +1,13 @@
 module;
 #include <algorithm>
 #include <cstddef>
+#include <functional>
+#include <memory>
 #include <optional>
 #include <span>
 #include <stdexcept>
 #include <string>
+#include <utility>
 #include <vector>
 export module symsplit.mpi:distributed;
 import symsplit;
@@ -12,17 +15,17 @@ import :communicator;
 
 namespace symsplit {
 
-/// The problem whose rows are rank 0's, then rank 1's, and so on. Every rank draws the same global batches,
-/// sums the gradients of its own rows, and adds the others' by one all-reduce. A run therefore equals one on
-/// the joined rows, up to the order of addition. It views the shard, which may be empty, and serves one
-/// thread at a time.
+/// The problem whose rows are rank 0's, then rank 1's, and so on. Each rank sums the gradients of its own
+/// rows in a batch, and one all-reduce adds them up. A run therefore equals one on the joined rows, up to the
+/// order of addition. It has the shard's objective and curvature too. Every rank must make the same calls,
+/// with the same x. It views the shard, which may be empty, and serves one thread at a time.
 export template <FiniteSumProblem P>
 class distributed {
  public:
   using scalar = scalar_of<P>;
 
   explicit distributed(const P& shard, communicator ranks = {})
-      : shard_(&shard), meeting_(ranks, shard.dimension()) {
+      : shard_(&shard), ranks_(ranks), meeting_(ranks, shard.dimension()) {
     const auto gather = [&](double mine) {
       std::vector<double> all(static_cast<std::size_t>(ranks.size()));
       all[static_cast<std::size_t>(ranks.rank())] = mine;
@@ -39,7 +42,7 @@ class distributed {
       require_same(shard.l2(), "l2, whose default depends on the shard's size,");
     for (int rank = 0; const double rows : gather(static_cast<double>(shard.size()))) {
       if (rank++ == ranks.rank()) first_ = size_;
-      size_ += static_cast<std::size_t>(rows);
+      size_ += sizes_.emplace_back(static_cast<std::size_t>(rows));
     }
   }
   explicit distributed(const P&& shard, communicator ranks = {}) = delete;
@@ -52,26 +55,79 @@ class distributed {
     return shard_->layout();
   }
 
-  /// Every rank must call it, with the same rows and x.
+  const P& shard() const { return *shard_; }
+  const communicator& ranks() const { return ranks_; }
+
+  /// Orderings in which a rank handles only its own rows.
+  local_shuffle local_rr() const { return {sizes_, static_cast<std::size_t>(ranks_.rank())}; }
+  symmetric<local_shuffle> local_sms() const { return {local_rr()}; }
+
+  /// A rank passes over the rows that are not its own, so it need not be given them.
   void sum_gradients(batch rows, const vector<scalar>& x, vector<scalar>& out) const {
-    const std::span<double> sum = meeting_.start();
-    ballot mine{.wants_sum = true};
-    try {
-      own_.resize(rows.size());
-      std::size_t count = 0;
-      for (const std::size_t held = shard_->size(); const std::size_t i : rows) {
-        own_[count] = i - first_;
-        count += i - first_ < held ? 1 : 0;  // No branch, as it could not be predicted.
-      }
-      if (count > 0) shard_->sum_gradients(batch(own_.data(), count), x, out);
-      if (out.size() != sum.size())
-        throw std::invalid_argument("the size of the gradient must be dimension()");
-      if (count > 0) std::copy_n(out.data(), sum.size(), sum.data());
-    } catch (...) {
-      mine.failure = current_failure();
-    }
-    meeting_.hold(mine);
+    const batch own = own_among(rows);
+    const std::span<const double> sum = add_up(own.size(), [&](std::span<double> share) {
+      if (!own.empty()) shard_->sum_gradients(own, x, out);
+      take(out, own.empty() ? 0 : 1, share);
+    });
     std::copy_n(sum.data(), sum.size(), out.data());
+  }
+
+  std::size_t last_batch_size() const { return meeting_.rows(); }
+
+  vector<scalar> mean_gradient(const vector<scalar>& x) const {
+    return mean<scalar>(shard_->size(), size_, [&] { return full_gradient(*shard_, x); });
+  }
+
+  double objective(vector<scalar> x) const
+    requires HasObjective<P>
+  {
+    return add_up(0,
+                  [&](std::span<double> share) {
+                    if (shard_->size() > 0)
+                      share[0] = shard_->objective(x) * static_cast<double>(shard_->size());
+                  })[0] /
+           static_cast<double>(size_);
+  }
+
+  matrix<> hessian(batch rows, vector<scalar> x) const
+    requires HasHessian<P>
+  {
+    const batch own = own_among(rows);
+    matrix<> h;
+    add_up(own.size(), [&](std::span<double>) {
+      h = allocate_matrix(dimension(), dimension());
+      h.fill(0);
+      if (!own.empty())
+        take(matrix<>(shard_->hessian(own, x)), share_of(own.size(), rows.size()), {h.data(), h.size()});
+    });
+    ranks_.sum({h.data(), h.size()});
+    return h;
+  }
+
+  vector<> hessian_diagonal(batch rows, vector<scalar> x) const
+    requires HasCurvature<P>
+  {
+    const batch own = own_among(rows);
+    return mean<double>(own.size(), rows.size(), [&] { return shard_->hessian_diagonal(own, x); });
+  }
+
+  std::function<vector<scalar>(const vector<scalar>&)> hessian_product(const vector<scalar>& x) const
+    requires HasCurvature<P>
+  {
+    // The shard's own map may view its x.
+    return [this, point = std::make_shared<vector<scalar>>(x),
+            own = std::function<vector<scalar>(const vector<scalar>&)>()](const vector<scalar>& u) mutable {
+      return mean<scalar>(shard_->size(), size_, [&] {
+        if (!own) own = shard_->hessian_product(*point);
+        return own(u);
+      });
+    };
+  }
+
+  void normalize(vector<scalar>& x) const
+    requires HasCurvature<P>
+  {
+    shard_->normalize(x);
   }
 
   /// For `minimize`: does the work, and gives all ranks one outcome.
@@ -89,7 +145,55 @@ class distributed {
   }
 
  private:
+  static double share_of(std::size_t part, std::size_t whole) {
+    return static_cast<double>(part) / static_cast<double>(whole);
+  }
+
+  /// In the shard's numbering.
+  batch own_among(batch rows) const {
+    own_.resize(rows.size());
+    std::size_t count = 0;
+    for (const std::size_t held = shard_->size(); const std::size_t i : rows) {
+      own_[count] = i - first_;
+      count += i - first_ < held ? 1 : 0;  // No branch, as it could not be predicted.
+    }
+    return {own_.data(), count};
+  }
+
+  static void take(const auto& values, double weight, std::span<double> share) {
+    if (values.size() != share.size())
+      throw std::invalid_argument("the size of the gradient must be dimension()");
+    for (std::size_t j = 0; j < share.size() && weight != 0; ++j) share[j] = weight * values.data()[j];
+  }
+
+  /// The sum of the dimension() numbers that each rank fills in. If that throws anywhere, all get a
+  /// rank_error.
+  std::span<const double> add_up(std::size_t rows, const auto& fill) const {
+    const std::span<double> sum = meeting_.start();
+    ballot mine{.wants_sum = true, .rows = rows};
+    try {
+      fill(sum);
+    } catch (...) {
+      mine.failure = current_failure();
+    }
+    meeting_.hold(mine);
+    return sum;
+  }
+
+  /// Over all the rows, from each rank's mean over its own.
+  template <class T>
+  vector<T> mean(std::size_t own, std::size_t all, const auto& own_mean) const {
+    const std::span<const double> sum = add_up(own, [&](std::span<double> share) {
+      if (own > 0) take(own_mean(), share_of(own, all), share);
+    });
+    auto found = zeros<T>(sum.size());
+    std::copy_n(sum.data(), sum.size(), found.data());
+    return found;
+  }
+
   const P* shard_;
+  communicator ranks_;
+  std::vector<std::size_t> sizes_;
   std::size_t first_ = 0, size_ = 0;
   mutable meeting meeting_;
   mutable std::vector<std::size_t> own_;

@@ -4,3 +4,5 @@ export module symsplit.mpi;
 export import symsplit;
 export import :communicator;
 export import :distributed;
+export import :fit;
+export import :requests;

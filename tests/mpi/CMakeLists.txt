@@ -9,6 +9,13 @@ foreach(ranks 2 3)
   add_test(NAME Mpi.Ranks${ranks} COMMAND ${mpirun} ${ranks} $<TARGET_FILE:mpi_tests> --gtest_filter=Distributed.*)
 endforeach()
 
+add_executable(mpi_standard_tests standard_test.cpp)
+target_include_directories(mpi_standard_tests PRIVATE ..)
+target_link_libraries(mpi_standard_tests PRIVATE symsplit::mpi MPI::MPI_CXX GTest::gtest_main)
+unoptimized(mpi_standard_tests)
+add_dependencies(quick_tests mpi_standard_tests)
+add_test(NAME Mpi.Standard COMMAND ${mpirun} 1 $<TARGET_FILE:mpi_standard_tests>)
+
 add_test(NAME Mpi.Clean COMMAND ${CMAKE_COMMAND} -E rm -f killed.json)
 add_test(NAME Mpi.Killed COMMAND ${mpirun} 2 $<TARGET_FILE:mpi_tests> --gtest_filter=Restart.ARankIsKilled)
 add_test(NAME Mpi.Resumed COMMAND ${mpirun} 3 $<TARGET_FILE:mpi_tests> --gtest_filter=Restart.TheJobResumes)
@@ -17,13 +24,14 @@ set_tests_properties(Mpi.Killed PROPERTIES FIXTURES_REQUIRED clean FIXTURES_SETU
 set_tests_properties(Mpi.Resumed PROPERTIES FIXTURES_REQUIRED killed)
 
 if(TARGET mpi_fit)
-  add_dependencies(quick_tests mpi_fit)
+  add_dependencies(quick_tests mpi_fit symsplit_mpi_cli)
   list(JOIN mpirun " " launcher)
-  symsplit_pytest(Mpi.Example ${CMAKE_CURRENT_SOURCE_DIR}/../cli/test_mpi.py "MPIRUN=${launcher}" "MPI_FIT=$<TARGET_FILE:mpi_fit>")
+  symsplit_pytest(Mpi.Command ${CMAKE_CURRENT_SOURCE_DIR}/../cli/test_mpi.py "MPIRUN=${launcher}" "MPI_FIT=$<TARGET_FILE:mpi_fit>"
+    "SYMSPLIT_MPI=$<TARGET_FILE:symsplit_mpi_cli>")
 endif()
 
 get_property(tests DIRECTORY PROPERTY TESTS)
-set_tests_properties(${tests} PROPERTIES RUN_SERIAL ON TIMEOUT 120)
+set_tests_properties(${tests} PROPERTIES RUN_SERIAL ON TIMEOUT 300)
 
 add_library(with_mpi OBJECT ../consumer/with_mpi.cpp) # scripts/test-package runs it.
 target_link_libraries(with_mpi PRIVATE symsplit::mpi)

@@ -5,6 +5,7 @@
 import symsplit.analysis;
 import symsplit.io;
 import symsplit.mpi;
+#include "orderings/joined_shards.hpp"
 using namespace symsplit;
 
 namespace {
@@ -52,6 +53,72 @@ TEST_F(Distributed, MatchesOneProcessOnTheJoinedRows) {
       EXPECT_LT(distance(run(svrg(problem)).average, run(svrg(whole)).average), 1e-10)
           << name << ", " << order.name();
     }
+}
+
+TEST_F(Distributed, FitAgreesWithOneProcess) {
+  for (const fit_options<>& asked :
+       {fit_options<>{}, {.batch_size = 64}, {.penalty = bounds(-0.3, 1, l1_penalty(0.02))}}) {
+    const auto found = fit(problem, asked);
+    EXPECT_EQ(found.stop, stop_reason::converged);
+    EXPECT_LT(distance(found.x, fit(whole, asked).x), 1e-6);
+    EXPECT_FALSE(found.metric.empty());
+  }
+  EXPECT_NEAR(paper_l2(shard.features(), intercept_kind::penalized, world), paper_l2(data.features), 1e-12);
+}
+
+/// Rows first … last − 1 of a fit of x₀ exp(x₁ t), which is not convex.
+template <class T>
+auto decay(std::size_t first, std::size_t last) {
+  return row_problem<T>(last - first, 2, [first](std::size_t k, const vector<T>& x, vector<T>& g) {
+    const double t = static_cast<double>(first + k) / 500;
+    const double miss = x(0) * std::exp(x(1) * t) - 3 * std::exp(-t) - std::sin(90 * t) / 10;
+    g(0) = static_cast<T>(miss * std::exp(x(1) * t));
+    g(1) = static_cast<T>(g(0) * x(0) * t);
+  });
+}
+
+TEST_F(Distributed, FitSolvesAProblemOfOnesOwn) {
+  const auto best = fit(decay<double>(0, 1024), {.start = {1, 0}});
+  const auto part = decay<double>(cut(world.rank()), cut(world.rank() + 1));
+  const auto found = fit(distributed(part), {.start = {1, 0}});
+  EXPECT_EQ(found.stop, stop_reason::converged);
+  EXPECT_LT(distance(found.x, best.x), 1e-6);
+  const auto narrow = decay<float>(cut(world.rank()), cut(world.rank() + 1));
+  EXPECT_LT(distance(precision_cast<double>(fit(distributed(narrow), {.start = {1, 0}}).x), best.x), 1e-3);
+}
+
+TEST_F(Distributed, AFitStopsOrFailsOnEveryRank) {
+  const auto stopped = fit(problem, {}, [&](const snapshot<>& run) { return last && run.x.size() == 26; });
+  EXPECT_EQ(stopped.stop, stop_reason::stopped);
+  EXPECT_LT(distance(fit(problem, {.resume = stopped}).x, fit(whole).x), 1e-6);
+  EXPECT_TRUE(throws<rank_error>([&] { fit(problem, {.tolerance = -1}); }, "rank 0: tolerance must be"));
+  calls = 195;
+  const auto failing = spoilt([](vector<>&) { throw std::runtime_error("lost"); });
+  EXPECT_TRUE(throws<rank_error>([&] { fit(distributed(failing)); }, on_last("lost")));
+}
+
+TEST_F(Distributed, ALocalOrderingRunsAsItsJoinedBatchesDo) {
+  std::vector<std::size_t> sizes(world.size());
+  for (int rank = 0; rank < world.size(); ++rank) sizes[rank] = cut(rank + 1) - cut(rank);
+  const symmetric<joined_shards> together{{sizes}};
+  EXPECT_LT(distance(minimize(problem, ubu{}, problem.local_sms(), options).x,
+                     minimize(whole, ubu{}, together, options).x),
+            1e-10);
+  options.penalty = l1_penalty(0.05);
+  EXPECT_LT(distance(minimize(svrg(problem), nesterov{}, problem.local_sms(), options).x,
+                     minimize(svrg(whole), nesterov{}, together, options).x),
+            1e-10);
+  EXPECT_NE(identify(problem, sgd{}, problem.local_rr(), options).settings,
+            identify(problem, sgd{}, problem.local_sms(), options).settings);
+}
+
+TEST_F(Distributed, LongMessagesGoInPieces) {
+  std::string text(world.rank() == 0 ? (1 << 26) + 5 : 0, 'a');
+  if (world.rank() == 0) text.back() = 'z';
+  EXPECT_EQ(world.broadcast(text).find('z'), (1U << 26) + 4);
+  std::vector<double> ones((1 << 23) + 3, 1);
+  world.sum(ones);
+  EXPECT_EQ(ones.back(), world.size());
 }
 
 TEST_F(Distributed, APeriodIsReversible) {

@@ -9,8 +9,6 @@ module;
 #include <optional>
 #include <span>
 #include <vector>
-
-#include "kernels/threads.hpp"
 module symsplit:differences;
 import :batches;
 import :row_sample;
@@ -37,7 +35,7 @@ class differences {
     if (!is_sparse_ && !central) shared_ = problem_.sum(rows, x_);
     matrix<> h(matrix<>::shape_type{n, n}, 0.0);
     std::vector<std::size_t> read(n);
-    kernels::parallel_for(n, [&](std::size_t k) {
+    problem_.for_each(n, [&](std::size_t k) {
       const batch own = is_sparse_ ? batch(lists[coordinates[k]]) : rows;
       const vector<> line = column(coordinates[k], rows, own, central);
       for (std::size_t i = 0; i < n; ++i) h(k, i) = line(coordinates[i]);
@@ -127,7 +125,7 @@ vector<> mean_squares(const threaded_sum& problem, batch rows, const vector<>& x
   const std::size_t groups = std::min<std::size_t>(rows.size(), 32);
   std::vector<vector<>> sums(groups);
   std::vector<double> sizes(groups);
-  kernels::parallel_for(groups, [&](std::size_t b) {
+  problem.for_each(groups, [&](std::size_t b) {
     std::vector<std::size_t> group;
     for (std::size_t r = b; r < rows.size(); r += groups) group.push_back(rows[r]);
     sums[b] = problem.sum(group, x);

@@ -16,7 +16,8 @@ namespace symsplit {
 
 using linear_map = std::function<vector<>(const vector<>&)>;
 
-/// What the problem lacks is null. It has the last three only if it meets HasCurvature.
+/// What the problem lacks is null. It has the diagonal, the product and `normalized` only if it meets
+/// HasCurvature.
 struct erased_problem {
   std::size_t size = 0, dimension = 0;
   bool is_float = false;
@@ -26,6 +27,7 @@ struct erased_problem {
   std::function<vector<>(batch, const vector<>&)> hessian_diagonal{};
   std::function<linear_map(const vector<>&)> hessian_product{};
   std::function<vector<>(const vector<>&)> normalized{};
+  std::function<vector<>(const vector<>&)> mean_gradient{};  ///< If it spreads its rows.
 };
 
 /// It views the problem.
@@ -42,6 +44,10 @@ erased_problem erased(const P& problem) {
       out = precision_cast<double>(sum);
     }
   };
+  if constexpr (SpreadsRows<P>)
+    made.mean_gradient = [&problem](const vector<>& x) {
+      return precision_cast<double, T>(problem.mean_gradient(precision_cast<T>(x)));
+    };
   if constexpr (HasObjective<P>)
     made.objective = [&problem](const vector<>& x) -> double {
       auto own = precision_cast<T>(x);

@@ -9,8 +9,6 @@ module;
 #include <span>
 #include <utility>
 #include <vector>
-
-#include "kernels/threads.hpp"
 module symsplit:supports;
 import :batches;
 import :erased_problem;
@@ -65,9 +63,9 @@ std::vector<std::vector<std::size_t>> rows_by_coordinate(const threaded_sum& pro
   const vector<> point = jostled(x);
   const vector<> common = common_part_at(problem, point).gradient;
   std::vector<std::vector<std::pair<std::size_t, std::size_t>>> found(divide_up(rows.size(), piece));
-  kernels::for_each_piece(rows.size(), piece, [&](std::size_t first, std::size_t last) {
+  problem.for_each(found.size(), [&](std::size_t p) {
     vector<> g = common;
-    for (std::size_t r = first; r < last; ++r) {
+    for (std::size_t r = p * piece; r < std::min(rows.size(), (p + 1) * piece); ++r) {
       problem.own.sum_gradients(rows.subspan(r, 1), point, g);
       require_size("the gradient", g.size(), x.size());
       for (std::size_t start = 0; start < x.size(); start += stretch) {
@@ -75,7 +73,7 @@ std::vector<std::vector<std::size_t>> rows_by_coordinate(const threaded_sum& pro
         if (std::memcmp(&g(start), &common(start), (end - start) * sizeof(double)) == 0)
           continue;  // NOLINT(bugprone-suspicious-memory-comparison)
         for (std::size_t j = start; j < end; ++j)
-          if (g.flat(j) != common.flat(j)) found[first / piece].emplace_back(j, rows[r]);
+          if (g.flat(j) != common.flat(j)) found[p].emplace_back(j, rows[r]);
       }
     }
   });

@@ -12,6 +12,7 @@ module symsplit:threaded_sum;
 import :batches;
 import :erased_problem;
 import :errors;
+import :gradient;
 import :vector;
 
 namespace symsplit {
@@ -28,10 +29,20 @@ struct threaded_sum {
   }
   double rounded(double value) const { return own.is_float ? static_cast<float>(value) : value; }
 
+  /// On all threads, unless the problem spreads its rows.
+  void for_each(std::size_t count, const std::function<void(std::size_t)>& work) const {
+    if (!own.mean_gradient) return kernels::parallel_for(count, work);
+    for (std::size_t k = 0; k < count; ++k) work(k);
+  }
+
+  vector<> mean_gradient(const vector<>& x) const {
+    return own.mean_gradient ? own.mean_gradient(x) : full_gradient(*this, x);
+  }
+
   vector<> sum(batch rows, const vector<>& x) const {
     const std::size_t parts =
         std::clamp<std::size_t>(rows.size() / std::max<std::size_t>(1024, x.size() / 4), 1, 64);
-    if (parts == 1) return alone(rows, x);
+    if (parts == 1 || own.mean_gradient) return alone(rows, x);
     std::vector<vector<>> sums(parts);
     kernels::parallel_for(parts, [&](std::size_t p) {
       const std::size_t first = rows.size() * p / parts;

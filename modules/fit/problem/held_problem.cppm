@@ -51,7 +51,10 @@ class held_problem : public fit_problem {
  private:
   vector<> compute_gradient(const vector<>& x) override {
     if (is_reduced_) return precision_cast<double>(reduced_.anchor(in_precision<T>(x)));
-    return in_precision<double>(full_gradient(*problem_, in_precision<T>(x)));
+    if constexpr (requires { problem_->mean_gradient(x); })
+      return problem_->mean_gradient(x);
+    else
+      return in_precision<double>(full_gradient(*problem_, in_precision<T>(x)));
   }
 
   const P* problem_;
