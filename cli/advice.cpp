@@ -1,4 +1,4 @@
-// The options that an error names, in the command's words.
+// The library's names and options, in the command's words.
 module;
 #include <algorithm>
 #include <cctype>
@@ -44,7 +44,19 @@ std::string for_shell(const std::string& word) {
   return quoted + "'";
 }
 
+std::string one_of(const auto& choices) {
+  std::string names;
+  for (std::size_t k = 0; k < choices.size(); ++k) {
+    if (k > 0) names += k + 1 < choices.size() ? ", " : " or ";
+    names += choices[k].name();
+  }
+  return names;
+}
+
 }  // namespace
+
+std::string method_names() { return one_of(symsplit::built_in_methods()); }
+std::string ordering_names() { return one_of(symsplit::named_orderings()); }
 
 std::string as_flag(const option& named) {
   return value_of(named).empty() ? flag_of(named) : flag_of(named) + " " + for_shell(value_of(named));

@@ -1,6 +1,6 @@
 // symsplit exact
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>

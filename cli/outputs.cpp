@@ -6,6 +6,7 @@ module;
 #include <cstdio>
 #include <exception>
 #include <filesystem>
+#include <fstream>
 #include <functional>
 #include <optional>
 #include <stdexcept>
@@ -54,6 +55,16 @@ void check_writable(const std::string& path) {
     throw symsplit::file_error(fmt::format("cannot write {}: its folder is missing or read-only", path));
 }
 
+/// Without FILE, a file that the command would replace may be the data, given in the wrong place.
+void require_no_data(const named_file& written) {
+  std::error_code unknown;
+  if (char first = '{'; !is_stream(written.path) && fs::is_regular_file(written.path, unknown) &&
+                        std::ifstream(written.path) >> first && first != '{')
+    throw std::invalid_argument(fmt::format(
+        "{} would replace {}, which symsplit did not write; if it is the data, put it before the options",
+        written.option, written.path));
+}
+
 void require_apart(const named_file& written, const named_file& other) {
   if (are_one_file(written.path, other.path))
     throw std::invalid_argument(
@@ -79,6 +90,8 @@ void check_files(const arguments& given) {
     if (!is_stream(written.path)) require_apart(written, {"standard error", "/dev/stderr"});
     check_writable(written.path);
   }
+  if (given.files.empty()) require_no_data(output);
+  if (given.files.empty()) require_no_data(checkpoint);
   require_apart(output, checkpoint);
   require_apart(output, {"--resume", given.resume});
 }

@@ -1,7 +1,7 @@
 // Draws through gnuplot. No text of the user's reaches it: the script holds only numbers and built-in names,
 // no shell is involved, and the picture comes back on its standard output.
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <spawn.h>
 #include <sys/wait.h>
 #include <unistd.h>

@@ -1,6 +1,6 @@
 // symsplit predict
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <nlohmann/json.hpp>

@@ -1,11 +1,13 @@
 // Hands the data options to the library, and says what it understood.
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <charconv>
 #include <cmath>
 #include <optional>
+#include <span>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -16,30 +18,38 @@ namespace {
 
 using namespace symsplit;
 
-std::vector<std::size_t> rows_of_each_class(const dataset& data) {
-  std::vector<std::size_t> rows(data.schema.classes.size());
-  for (const double label : data.labels.storage())
-    if (!rows.empty() && !std::isnan(label)) ++rows[static_cast<std::size_t>(label)];
+/// The rows of each class, and then of all, over all the processes.
+std::vector<double> count_rows(const team& ranks, const dataset& data) {
+  std::vector<double> rows(data.schema.classes.size() + 1);
+  for (std::size_t i = 0; i < data.labels.size() && rows.size() > 1; ++i)
+    if (!std::isnan(data.labels(i)) && (data.weights.size() == 0 || data.weights(i) > 0))
+      ++rows[static_cast<std::size_t>(data.labels(i))];
+  rows.back() = static_cast<double>(data.labels.size());
+  ranks.sum(rows);
   return rows;
 }
 
-std::string counted(std::size_t count, const char* noun) {
-  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+std::string counted(auto count, const char* noun) {
+  return fmt::format("{} {}{}", static_cast<std::size_t>(count), noun, count == 1 ? "" : "s");
 }
 
-void describe(const std::string& name, const dataset& data) {
+void describe(const arguments& given, const dataset& data) {
+  const std::string name =
+      given.files.empty() ? "simulated data" : fmt::format("{}", fmt::join(given.files, ", "));
+  auto sizes = count_rows(given.ranks, data);
   const data_schema& schema = data.schema;
-  notice(fmt::format("{}: {}; {}, {} giving {}", name, data.layout, counted(data.labels.size(), "row"),
+  notice(fmt::format("{}: {}; {}, {} giving {}", name, data.layout, counted(sizes.back(), "row"),
                      counted(schema.sparse ? schema.sparse_columns : schema.columns.size(), "column"),
                      counted(schema.features(), "feature")));
   std::string label =
       schema.named ? fmt::format("label '{}'", schema.label) : "label in column " + schema.label;
-  const auto sizes = rows_of_each_class(data);
+  sizes.pop_back();
   for (std::size_t k = 0; k < sizes.size(); ++k)
     label += fmt::format("{} {} ({})", k == 0 ? ":" : ",", schema.class_name(k), counted(sizes[k], "row"));
   if (!sizes.empty() && any_loss(schema.loss).outputs(sizes.size()) == 1)
     label += "; class 1 is " + schema.class_name(1);
-  const bool labelled = std::ranges::any_of(data.labels.storage(), [](double z) { return !std::isnan(z); });
+  const bool labelled = given.ranks.size > 1 ||
+                        std::ranges::any_of(data.labels.storage(), [](double z) { return !std::isnan(z); });
   notice("  " + (labelled ? label : "no labels"));
   for (const std::string& text : data.notices) notice("  " + text);
 }
@@ -56,12 +66,14 @@ dataset simulate(const read_options& options) {
   return data;
 }
 
-std::vector<double> class_weights(const std::vector<std::string>& given, const dataset& data) {
+std::vector<double> class_weights(const std::vector<std::string>& given, const dataset& data,
+                                  const team& ranks) {
   if (given.empty()) return {};
   if (data.schema.classes.empty())
     throw std::invalid_argument(
         fmt::format("--class-weights does not go with --loss {}", any_loss(data.schema.loss).name()));
-  if (given == std::vector<std::string>{"balanced"}) return balanced_class_weights(data);
+  if (given == std::vector<std::string>{"balanced"})
+    return balanced_class_weights(data, [&](std::span<double> totals) { ranks.sum(totals); });
   std::vector<double> weights(data.schema.classes.size(), 1);
   for (const std::string& entry : given) {
     const std::size_t mark = entry.rfind('=');
@@ -94,8 +106,11 @@ dataset load_data(const arguments& given, bool compact, const data_schema* schem
     throw std::invalid_argument("--huber-delta needs --loss huber");
   read_options options = given.data;
   options.compact = compact;
-  dataset data = given.files.empty() ? simulate(options) : read_dataset(given.files[0], options, schema);
-  describe(given.files.empty() ? "simulated data" : given.files[0], data);
+  dataset data = [&] {
+    if (given.ranks.gather) return read_shard(given.files, options, given.ranks);
+    return given.files.empty() ? simulate(options) : read_dataset(given.files[0], options, schema);
+  }();
+  describe(given, data);
   return data;
 }
 
@@ -111,12 +126,18 @@ any_penalty penalty_of(const arguments& given) {
 
 linear_problem<> make_problem(const arguments& given, const dataset& data) {
   linear_options<> options{.intercept = intercept_of(given),
-                           .class_weights = class_weights(given.class_weights, data)};
-  if (given.l2 ? given.l2 == "paper" : given.files.empty())
-    options.l2 = paper_l2(data.features(), options.intercept);
-  else if (given.l2)
-    options.l2 = to_number(*given.l2, "--l2");
-  return make_linear_problem(data, std::move(options));
+                           .class_weights = class_weights(given.class_weights, data, given.ranks)};
+  if (given.l2 ? given.l2 != "paper" : !given.files.empty())
+    options.l2 = given.l2 ? to_number(*given.l2, "--l2") : 1 / count_rows(given.ranks, data).back();
+  else
+    options.l2 = given.ranks.paper_l2 ? given.ranks.paper_l2(data.features(), options.intercept)
+                                      : paper_l2(data.features(), options.intercept);
+  std::optional<linear_problem<>> problem;
+  given.ranks.together([&] {
+    problem = make_linear_problem(data, std::move(options));
+    return "";
+  });
+  return std::move(*problem);
 }
 
 }  // namespace cli

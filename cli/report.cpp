@@ -1,6 +1,6 @@
 // Standard output and standard error.
 module;
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -15,13 +15,17 @@ module cli;
 namespace cli {
 namespace {
 
+bool is_quiet = false;
+
 bool is_terminal() {
   static const bool answer = isatty(STDERR_FILENO) != 0;
   return answer;
 }
 
 /// Nobody may be listening, and that is no reason to stop.
-void say(const std::string& text) { std::fputs(text.c_str(), stderr); }
+void say(const std::string& text) {
+  if (!is_quiet) std::fputs(text.c_str(), stderr);
+}
 
 }  // namespace
 
@@ -60,6 +64,8 @@ int present(const arguments& given, const json& report, std::string_view title, 
   if (!given.plot.empty()) notice("wrote " + given.plot);
   return 0;
 }
+
+void keep_quiet() { is_quiet = true; }
 
 void notice(std::string_view text) { say(fmt::format("{}\n", text)); }
 

@@ -41,8 +41,8 @@ std::string why_unconverged(const data_schema& schema, const fit_result<>& run) 
 
 }  // namespace
 
-std::string verdict(const arguments& given, const data_schema& schema, const linear_problem<>& problem,
-                    const fit_result<>& run, const vector<>& x) {
+std::string verdict(const arguments& given, const data_schema& schema, const linear_problem<>& shard,
+                    const fit_result<>& run, double objective, double at_zero) {
   if (run.stop == stop_reason::diverged)
     return fmt::format("the run diverged after epoch {}; give a smaller --step, or none", run.epochs);
   if (run.stop == stop_reason::stopped)
@@ -57,12 +57,9 @@ std::string verdict(const arguments& given, const data_schema& schema, const lin
     if (!given.step && (!given.epochs || !run.dependent_columns.empty())) return message;
     notice("warning: " + message);
   }
-  const double at_zero = problem.objective(zeros(x.size()));
-  const double objective = problem.objective(x);
   if (!given.lower && !given.upper && objective > at_zero + 1e-9 * std::abs(at_zero))
     notice("warning: the objective is higher than at the start; the step is too large");
-  if (problem.l2() == 0 && !penalty_of(given) && problem.loss().has_probabilities() &&
-      objective < 1e-6 * at_zero)
+  if (shard.l2() == 0 && !penalty_of(given) && shard.loss().has_probabilities() && objective < 1e-6 * at_zero)
     notice("warning: the classes are separable, so with --l2 0 there is no finite minimiser");
   return "";
 }

@@ -1,9 +1,11 @@
 # A relocatable package: the command and a versioned CMake config. modules/ installs the libraries.
 include(CMakePackageConfigHelpers)
 
-if(TARGET symsplit_cli)
-  install(TARGETS symsplit_cli)
-endif()
+foreach(command symsplit_cli symsplit_mpi_cli)
+  if(TARGET ${command})
+    install(TARGETS ${command})
+  endif()
+endforeach()
 
 write_basic_package_version_file(symsplit-config-version.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES cmake/symsplit-config.cmake cmake/require-modules.cmake ${PROJECT_BINARY_DIR}/symsplit-config-version.cmake

@@ -1,0 +1,201 @@
+/// What the parts of the symsplit command share.
+module;
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <cstdio>
+#include <functional>
+#include <nlohmann/json_fwd.hpp>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+export module cli:common;
+export import symsplit.analysis;
+export import symsplit.io;
+
+export namespace cli {
+
+/// The processes that run a command. Rank 0 leads: it alone prints and writes.
+struct team : symsplit::process_group {
+  /// Is told the features and the intercept.
+  std::function<double(symsplit::matrix_view<>, symsplit::intercept_kind)> paper_l2{};
+
+  bool leads() const { return rank == 0; }
+  void sum(std::span<double> values) const;
+  /// Does work that may fail on any rank, and returns the leader's text. If it throws anywhere, it throws
+  /// everywhere.
+  std::string together(const std::function<std::string()>& work) const;
+};
+
+struct arguments {
+  team ranks;
+
+  std::vector<std::string> files;
+  std::string model, output, plot;
+  bool json = false;
+  std::uint64_t seed = 0;
+  std::optional<std::size_t> threads;
+
+  symsplit::read_options data;
+  std::optional<std::string> l2;
+  std::optional<double> l1, lower, upper;
+  std::optional<symsplit::intercept_kind> intercept;
+  std::vector<std::string> class_weights;
+
+  std::optional<std::string> method, ordering;
+  std::optional<double> step, friction, tolerance, delta, ratio;
+  std::optional<std::size_t> batches, batch_size, epochs, burn_in;
+  bool average = false, extrapolate = false, svrg = false;
+  std::string checkpoint, resume;
+  std::string resumed_text;  ///< Of that file.
+  double checkpoint_seconds = 1;
+  bool is_compact = false;  ///< The data took a compact form.
+
+  std::vector<std::string> methods{"sgd", "heavy-ball", "nesterov"}, orderings{"rm", "rr", "sms"};
+  std::vector<double> steps, curvatures, targets;
+  std::size_t realizations = 100;
+  symsplit::estimator_kind estimator = symsplit::estimator_kind::last;
+  bool start_at_zero = false, fourth_order = false;
+};
+
+/// Parses the words, runs the command, explains any error, and returns the exit status.
+int run_command_line(int count, char** words, const team& ranks, int (*fit)(const arguments&));
+
+// The commands. Each returns the exit status, or throws std::invalid_argument for bad usage.
+int fit(const arguments& given);
+int predict(const arguments& given);
+int bias(const arguments& given);
+int progress(const arguments& given);
+int exact(const arguments& given);
+
+/// "a, b or c"
+std::string method_names();
+std::string ordering_names();
+
+/// A field of read_options as the flag that sets it.
+std::string as_flag(const symsplit::file_error::option& named);
+
+/// The command line again, with these options added, as a shell would take it.
+std::string with_options(std::span<char*> words, const std::vector<symsplit::file_error::option>& options);
+
+/// A number, or a fraction such as 1/6.
+double to_number(const std::string& text, std::string_view option);
+
+// problem.cpp
+
+/// The file's data, or the simulated data. Says on standard error what it understood.
+symsplit::dataset load_data(const arguments& given, bool compact = false,
+                            const symsplit::data_schema* schema = nullptr);
+symsplit::intercept_kind intercept_of(const arguments& given);
+symsplit::any_penalty penalty_of(const arguments& given);
+symsplit::linear_problem<> make_problem(const arguments& given, const symsplit::dataset& data);
+
+// verdict.cpp
+
+/// Why the run failed, if it did. Prints warnings about one that did not.
+std::string verdict(const arguments& given, const symsplit::data_schema& schema,
+                    const symsplit::linear_problem<>& shard, const symsplit::fit_result<>& run,
+                    double objective, double at_zero);
+
+// report.cpp
+
+using json = nlohmann::ordered_json;
+using table = std::vector<std::vector<std::string>>;
+
+void notice(std::string_view text);
+/// From now on this process gives no notices and shows no progress.
+void keep_quiet();
+
+/// The classes' labels: numbers if they all are, otherwise strings.
+json class_labels(const symsplit::data_schema& schema);
+
+void print(const json& report, std::FILE* to = stdout);
+void print(const table& rows, std::FILE* to = stdout);
+
+/// Shows a run's progress on standard error once it has taken a second: as a bar on a terminal, otherwise as
+/// a line for each tenth.
+class progress_display {
+ public:
+  void operator()(double fraction);
+  /// For a fit, whose length is not known. Off a terminal, it prints a line whenever the time has doubled.
+  void operator()(const symsplit::fit_progress& fit);
+  void finish() const;
+
+ private:
+  double seconds() const;
+
+  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+  int shown_ = -1;
+  double next_seconds_ = 1;
+};
+
+// outputs.cpp
+
+/// Fails now, not after a long run, if an output cannot be written, or is also another file of the command.
+void check_files(const arguments& given);
+
+/// Files come first, since a closed pipe ends the program. A failure to write them does not lose the report.
+void save_then_print(const std::function<void()>& save, const std::function<void()>& print);
+
+/// `--output -` is standard output, and the report then goes to standard error.
+void write_output(const arguments& given, const std::string& text);
+std::FILE* report_stream(const arguments& given);
+
+// supervisor.cpp
+
+/// The text of the checkpoint to resume, if any, and the settings that follow from it.
+void prepare_resuming(arguments& given);
+bool may_compact(const arguments& given);
+
+/// Watches a run: shows its progress, keeps its checkpoint, and stops it on a signal.
+class supervisor {
+ public:
+  /// `epochs` is 0 if the run's length is not known. `identity()` is called only if there are checkpoints.
+  supervisor(const arguments& given, std::size_t epochs,
+             const std::function<symsplit::run_identity()>& identity);
+  supervisor(const supervisor&) = delete;
+  ~supervisor();
+
+  std::optional<symsplit::snapshot<>> resume;
+  progress_display display;
+
+  bool operator()(const symsplit::snapshot<>& run);
+  void finish(const symsplit::snapshot<>& run) const;
+
+ private:
+  const team& ranks_;
+  std::size_t epochs_;
+  std::optional<symsplit::checkpoint_file> file_;
+  std::vector<std::pair<int, void (*)(int)>> old_handlers_;
+};
+
+// fit_report.cpp
+
+/// Prints `report`, followed by the model's coefficients.
+void print_fit(const arguments& given, const json& report, const symsplit::linear_model& model,
+               std::size_t outputs, std::FILE* to);
+
+// plot.cpp
+
+struct plot_line {
+  std::string method, ordering;
+  std::vector<std::pair<double, double>> points{};
+};
+
+struct plot {
+  std::string x_label;
+  std::vector<plot_line> lines{};
+  bool against_step = true;  ///< Adds points and slope guides.
+};
+
+void check_plot(const arguments& given);
+void draw(plot picture, const std::string& path);
+
+/// Prints an experiment's report or table, and draws its plot if asked to. In report.cpp.
+int present(const arguments& given, const json& report, std::string_view title, const table& rows,
+            const plot& picture);
+
+}  // namespace cli

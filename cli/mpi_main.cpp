@@ -1,0 +1,41 @@
+// symsplit-mpi: the same command, with the rows spread over the ranks.
+#include <new>
+#include <nlohmann/json.hpp>
+#include <optional>
+#include <string>
+#include <vector>
+import cli;
+import symsplit.mpi;
+using namespace symsplit;
+
+namespace {
+
+int fit_across_ranks(const cli::arguments& asked) {
+  cli::arguments given = asked;
+  const std::string name = given.ordering.value_or("sms");
+  if (name != "local-rr" && name != "local-sms")
+    ordering_named(name);  // A bad one is refused before a long read.
+  const dataset data = cli::prepare_fit(given);
+  const auto shard = cli::make_problem(given, data);
+  const distributed problem(shard);
+  const any_ordering ordering = [&]() -> any_ordering {
+    if (name == "local-rr") return {name, problem.local_rr()};
+    return name == "local-sms" ? any_ordering(name, problem.local_sms()) : ordering_named(name);
+  }();
+  cli::fit_and_report(given, data, shard, problem, ordering);
+  return 0;
+}
+
+}  // namespace
+
+int main(int count, char** words) try {
+  const mpi_session session;
+  const communicator world;
+  const cli::team ranks{
+      {static_cast<std::size_t>(world.rank()), static_cast<std::size_t>(world.size()),
+       [&](const std::string& text) { return world.gather(text); }},
+      [&](matrix_view<> features, intercept_kind intercept) { return paper_l2(features, intercept, world); }};
+  return cli::run_command_line(count, words, ranks, fit_across_ranks);
+} catch (const std::bad_alloc&) {
+  return 1;  // The session has ended the job.
+}
