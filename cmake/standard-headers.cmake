@@ -43,6 +43,6 @@ list(REMOVE_DUPLICATES normal_inputs)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${normal_inputs})
 
 # The forced include shows the headers to a file that has none, as the copies in the modules would.
-foreach(option ${use_map} "-fmodule-file=${stem}.pcm" -fmodule-file-deps -includecstddef)
+foreach(option ${use_map} "-fmodule-file=${stem}.pcm" -Xclang=-module-file-deps -includecstddef)
   add_compile_options("$<BUILD_LOCAL_INTERFACE:${option}>")
 endforeach()
