@@ -6,7 +6,9 @@ import re
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.optimize import curve_fit
 
 README = (Path(__file__).parents[2] / "README.md").read_text()
 
@@ -24,8 +26,15 @@ def numbers(text):
     return [float(word) for word in re.findall(r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?|nan|inf\b", text)]
 
 
-def test_first_run(printed):
+def test_first_fit(printed):
+    assert (Path(__file__).parents[2] / "examples/first_fit.cpp").read_text() in README
     assert f"It prints `{printed.strip()}`" in README.replace("\n", " ")
+    peer, _ = curve_fit(lambda t, a, b: a * np.exp(b * t), np.arange(5), [8.1, 3.9, 2.0, 1.1, 0.5], [8, -1])
+    assert numbers(printed) == pytest.approx(peer, abs=1e-3)
+
+
+def test_first_run(printed):
+    assert f"`{printed.strip()}`" in README.replace("\n", " ")
     reshuffled, mirrored = numbers(printed)
     assert 0 < mirrored < reshuffled / 10
 
