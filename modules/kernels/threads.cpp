@@ -6,6 +6,8 @@
 #include <oneapi/tbb/task_arena.h>
 
 #include <algorithm>
+#include <atomic>
+#include <exception>
 
 // ThreadSanitizer cannot see oneTBB's own synchronisation, so the tsan preset compiles this file without it,
 // and tells it of the fork and the join instead.
@@ -27,9 +29,16 @@ void parallel_for(std::size_t count, const std::function<void(std::size_t)>& wor
   }
   char fork = 0;
   char join = 0;
+  // No exception goes through oneTBB, which may have been built for another standard library.
+  std::atomic<bool> failed = false;
+  std::exception_ptr failure;
   const auto task = [&](std::size_t k) {
     ACQUIRE(fork);
-    work(k);
+    try {
+      if (!failed.load(std::memory_order_relaxed)) work(k);
+    } catch (...) {
+      if (!failed.exchange(true)) failure = std::current_exception();
+    }
     RELEASE(join);
   };
   RELEASE(fork);
@@ -40,6 +49,7 @@ void parallel_for(std::size_t count, const std::function<void(std::size_t)>& wor
       tbb::parallel_for(std::size_t{0}, count, task, tbb::simple_partitioner{});
   });
   ACQUIRE(join);
+  if (failure) std::rethrow_exception(failure);
 }
 
 void for_each_piece(std::size_t count, std::size_t size,
