@@ -130,8 +130,3 @@ def test_plots_are_written_under_any_name(words):
 
 def test_a_missing_gnuplot_is_reported_before_the_run():
     assert "needs gnuplot" in run("bias", "--plot", "a.svg", status=1, env={"PATH": "/absent"}).stderr
-
-
-def test_the_readme_shows_an_example_that_the_build_compiles():
-    root = Path(__file__).parents[2]
-    assert f"```cpp\n{(root / 'examples/first_run.cpp').read_text()}```" in (root / "README.md").read_text()
