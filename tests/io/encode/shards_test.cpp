@@ -49,6 +49,8 @@ TEST(Shards, AFaultInOneEndsAll) {
         {"", "file1: the file is empty"},
         {"0 1:1\n", "the same columns"}})
     EXPECT_TRUE(throws<file_error>([&] { read_files({good, text}); }, message)) << text;
+  EXPECT_TRUE(
+      throws<file_error>([] { read_files({"a;y\n1,5;0\n", "a;y\n1.200;1\n"}); }, "could separate thousands"));
   EXPECT_TRUE(throws([] { read_shard({}); }, "at least one file"));
 }
 

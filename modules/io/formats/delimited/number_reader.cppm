@@ -59,7 +59,10 @@ class number_reader {
                : plain;
   }
 
-  void finish() const {
+  void finish() {
+    // Another file of the same data may show the mark where this one does not.
+    for (const char mark : {',', '.'})
+      if (cells_.readers().total(mark_ == mark ? 1 : 0) > 0 && !mark_) mark_ = mark;
     if (separator_ == ',' && mark_ == ',' && !given_)
       cells_.notices.emplace_back("read quoted cells such as \"1,5\" as numbers with a decimal comma");
     for (const table_column& column : cells_.file_cells()) {

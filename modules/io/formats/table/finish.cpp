@@ -18,7 +18,8 @@ namespace symsplit {
 
 void table::require_same_columns() {
   if (!readers().gather) return;
-  std::string shape = sparse ? "LIBSVM" : counted(file_columns(), "column");
+  std::string shape =
+      sparse ? "LIBSVM" : fmt::format("{}s of {}", line_word, counted(file_columns(), "column"));
   for (std::size_t j = first_column_; named_ && j < columns.size(); ++j)
     shape += " '" + columns[j].name + "'";
   const std::string first = readers().gather(shape)[0];
