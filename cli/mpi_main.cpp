@@ -2,6 +2,7 @@
 #include <new>
 #include <nlohmann/json.hpp>
 #include <optional>
+#include <stdexcept>
 #include <string>
 #include <vector>
 import cli;
@@ -13,11 +14,16 @@ namespace {
 int fit_across_ranks(const cli::arguments& asked) {
   cli::arguments given = asked;
   const std::string name = given.ordering.value_or("sms");
+  // A bad ordering is refused before a long read.
   if (name != "local-rr" && name != "local-sms")
-    ordering_named(name);  // A bad one is refused before a long read.
+    ordering_named(name);
+  else if (!given.step)
+    throw std::invalid_argument("--ordering " + name + " needs --step");
   const dataset data = cli::prepare_fit(given);
   const auto shard = cli::make_problem(given, data);
   const distributed problem(shard);
+  if (shard.l2() == 0 && shard.loss().classifies())
+    cli::notice("warning: with --l2 0, a column that sets a class apart is not detected across ranks");
   const any_ordering ordering = [&]() -> any_ordering {
     if (name == "local-rr") return {name, problem.local_rr()};
     return name == "local-sms" ? any_ordering(name, problem.local_sms()) : ordering_named(name);

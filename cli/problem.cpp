@@ -34,8 +34,9 @@ std::string counted(auto count, const char* noun) {
 }
 
 void describe(const arguments& given, const dataset& data) {
-  const std::string name =
-      given.files.empty() ? "simulated data" : fmt::format("{}", fmt::join(given.files, ", "));
+  const std::string name = given.files.empty()      ? "simulated data"
+                           : given.files.size() > 4 ? counted(given.files.size(), "file")
+                                                    : fmt::format("{}", fmt::join(given.files, ", "));
   auto sizes = count_rows(given.ranks, data);
   const data_schema& schema = data.schema;
   notice(fmt::format("{}: {}; {}, {} giving {}", name, data.layout, counted(sizes.back(), "row"),

@@ -135,6 +135,12 @@ bool observe_together(const distributed<P>& problem, snapshot<> run, auto&... ob
       .has_value();
 }
 
+/// Those of all the ranks' rows that are too nearly dependent for a fit to vouch for its minimum.
+std::vector<std::size_t> unresolved_columns(const linear_problem<float>& shard, const communicator& ranks,
+                                            bool has_penalty);
+std::vector<std::size_t> unresolved_columns(const linear_problem<double>& shard, const communicator& ranks,
+                                            bool has_penalty);
+
 /// A penalty stops the solver from normalising x, but cannot see a shift of the free intercepts.
 template <class P>
 void normalize_intercepts(const distributed<P>& problem, vector<scalar_of<P>>& x) {
@@ -175,10 +181,14 @@ fit_result<scalar_of<P>> fit(const distributed<P>& problem, const fit_options<sc
   if (last == job::fail) throw rank_error(ranks.broadcast(failure.insert(0, "rank 0: ")));
   share(ranks, done);
   auto found = result_as<scalar_of<P>>(std::move(done));
-  if constexpr (HasCurvature<P> && requires {
-                  { problem.layout() } -> std::same_as<coefficient_layout>;
-                })
-    if (found.stop == stop_reason::converged) normalize_intercepts(problem, found.x);
+  if constexpr (std::derived_from<P, linear_problem<scalar_of<P>>>)
+    if (found.stop == stop_reason::converged) {
+      normalize_intercepts(problem, found.x);
+      found.dependent_columns = unresolved_columns(
+          problem.shard(), ranks, !ranks.broadcast(options.penalty ? "penalised" : "").empty());
+      if (!found.dependent_columns.empty()) found.stop = stop_reason::stalled;
+      if (!found.dependent_columns.empty()) found.objective_gap.reset();
+    }
   return found;
 }
 

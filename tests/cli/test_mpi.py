@@ -71,6 +71,20 @@ def test_shards_give_the_model_of_the_joined_rows(ranks, files, options):
     )
 
 
+def test_columns_that_it_cannot_resolve_are_named():
+    random = np.random.default_rng(2)
+    ticks, other = random.integers(8, size=200), random.normal(size=200)
+    table = np.column_stack([1e15 + ticks, other, ticks + other + random.normal(size=200) / 10])
+    np.savetxt("clock.csv", table, "%.17g", ",", header="t,u,y", comments="")
+    for options in ((), ("--l1", 1e-4)):
+        across(2, "fit", "clock.csv", "--scale", "none", "--loss", "squared", *options, status=1)
+    assert "nearly dependent: 'colour=blue'" in across(2, "fit", *PARTS, "--l2", 0, status=1).stderr
+    plain = ("--l2", 0, "--drop", "colour", "--positive", "high")
+    assert fit(2, *PARTS, *plain)["coefficients"] == pytest.approx(
+        report("fit", "all.csv", *plain)["coefficients"], abs=1e-6
+    )
+
+
 def test_sparse_files_of_different_widths():
     random = np.random.default_rng(1)
     lines = [f"{i % 2} {1 + i % 7}:{random.normal() + i % 2} {20 + 5 * i}:1\n" for i in range(400)]

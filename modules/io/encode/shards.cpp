@@ -8,12 +8,14 @@ module;
 #include <barrier>
 #include <cstddef>
 #include <exception>
+#include <filesystem>
 #include <fstream>
 #include <functional>
 #include <span>
 #include <stdexcept>
 #include <string>
 #include <string_view>
+#include <system_error>
 #include <thread>
 #include <utility>
 #include <vector>
@@ -24,6 +26,8 @@ import :table;
 
 namespace symsplit {
 namespace {
+
+constexpr std::size_t most_files = 256;  // They are all open at once.
 
 // The first letter of a message.
 constexpr char asking = 'a', done = 'd', file_fault = 'f', bad_argument = 'u';
@@ -83,6 +87,12 @@ class rounds {
     std::vector<std::string> all = heard_;
     for (std::string& each : all) each.erase(0, 1);
     return all;
+  }
+
+  /// For a reader that could not be started.
+  void withdraw(std::size_t k, std::string message) {
+    posted_[k] = std::move(message);
+    meeting_.arrive_and_drop();
   }
 
   /// For the calling thread. Returns every reader's last message.
@@ -170,18 +180,36 @@ void check_request(const std::vector<std::string>& paths, const read_options& op
   if (paths.empty() || std::ranges::count(paths, "-") > 0)
     throw std::invalid_argument("paths must name at least one file, and not standard input");
   if (paths.size() > 1 && !options.labels.empty())
-    throw std::invalid_argument("labels must be left out when there are several files");
+    throw std::invalid_argument("a file of labels can go with only one data file");
+  if (paths.size() > most_files * group.size)
+    throw std::invalid_argument(
+        fmt::format("there must be at most {} files for each process, but there are {} in all; join some",
+                    most_files, paths.size()));
   if (group.rank >= group.size || (group.size > 1 && !group.gather))
     throw std::invalid_argument(
         fmt::format("the group must have a rank below its size, and a gather, but has rank {} of {}",
                     group.rank, group.size));
 }
 
+/// Without the files that some process sees to be empty, unless all are.
+std::vector<std::string> with_rows(const std::vector<std::string>& paths, const process_group& group) {
+  std::string marks;
+  std::error_code unknown;
+  for (const std::string& path : paths) marks += std::filesystem::file_size(path, unknown) == 0 ? '0' : '1';
+  const auto all = group.gather ? group.gather(marks) : std::vector{marks};
+  std::vector<std::string> kept;
+  for (std::size_t k = 0; k < paths.size(); ++k)
+    if (std::ranges::none_of(all, [k](const std::string& seen) { return k < seen.size() && seen[k] == '0'; }))
+      kept.push_back(paths[k]);
+  return kept.empty() ? paths : kept;
+}
+
 }  // namespace
 
-dataset read_shard(const std::vector<std::string>& paths, const read_options& options,
+dataset read_shard(const std::vector<std::string>& files, const read_options& options,
                    const process_group& group) {
-  check_request(paths, options, group);
+  check_request(files, options, group);
+  const std::vector<std::string> paths = with_rows(files, group);
   // Share s is of file s F / S, and belongs to process s P / S.
   const std::size_t count = std::max(paths.size(), group.size);
   const auto first_share = [&](std::size_t owner, std::size_t owners) {
@@ -206,7 +234,12 @@ dataset read_shard(const std::vector<std::string>& paths, const read_options& op
   {
     std::vector<std::jthread> readers;
     readers.reserve(shares.size());
-    for (std::size_t k = 0; k < shares.size(); ++k) readers.emplace_back(read, k);
+    for (std::size_t k = 0; k < shares.size(); ++k) try {
+        readers.emplace_back(read, k);
+      } catch (const std::system_error& error) {
+        meetings.withdraw(
+            k, packed(file_error(fmt::format("cannot start a thread for each file: {}", error.what()))));
+      }
     endings = meetings.carry(group);
   }
   for (const std::string& ending : endings)

@@ -20,7 +20,7 @@ struct process_group {
 /// the joined files, or the same error. With more files than processes, each takes a run of files. With
 /// fewer, those that share a file take its rows in turn. The notices are those of all the files, and
 /// `dropped_rows` is empty.
-dataset read_shard(const std::vector<std::string>& paths, const read_options& options = {},
+dataset read_shard(const std::vector<std::string>& files, const read_options& options = {},
                    const process_group& group = {});
 
 }  // namespace symsplit

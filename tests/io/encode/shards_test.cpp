@@ -21,7 +21,7 @@ TEST(Shards, GiveTheDatasetOfTheJoinedFile) {
   const std::string second = "4,5,v,1,yes\n9,7,w,0,maybe\n8,6,v,1,Yes\n";
   const read_options options{.missing = missing_policy::mean, .weights = "w", .scale = scaling::standard};
   const dataset whole = read(header + first + second, options);
-  const dataset parts = read_files({header + first, header, header + second}, options);
+  const dataset parts = read_files({header + first, header, "", header + second}, options);
   EXPECT_EQ(parts.schema.feature_names(), whole.schema.feature_names());
   EXPECT_EQ(parts.schema.classes, whole.schema.classes);
   EXPECT_EQ(values_of(parts.labels), values_of(whole.labels));
@@ -46,7 +46,7 @@ TEST(Shards, AFaultInOneEndsAll) {
         {"a,y\nu,0\n", "a number among words"},
         {"a,y\n1,0\n,1\n",
          "file1, line 3, column 1 ('a'): the value is missing (empty); give read_options::missing = drop"},
-        {"", "file1: the file is empty"},
+        {"\x1f\x8b", "file1: the compressed data"},
         {"0 1:1\n", "the same columns"}})
     EXPECT_TRUE(throws<file_error>([&] { read_files({good, text}); }, message)) << text;
   EXPECT_TRUE(
