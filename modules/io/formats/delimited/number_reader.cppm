@@ -3,6 +3,7 @@
 /// separates thousands. Where nothing shows which, it is refused.
 module;
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
