@@ -65,7 +65,7 @@ struct arguments {
 int run_command_line(int count, char** words, const team& ranks, int (*fit)(const arguments&));
 
 // The commands. Each returns the exit status, or throws std::invalid_argument for bad usage.
-int fit(const arguments& given);
+int fit(const arguments& asked);
 int predict(const arguments& given);
 int bias(const arguments& given);
 int progress(const arguments& given);

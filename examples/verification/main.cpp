@@ -29,6 +29,7 @@ struct robust_line {
 
 // Most libraries want a batch's mean, so this is easy to write by habit.
 struct mistaken_line : robust_line {
+  // NOLINTNEXTLINE(bugprone-derived-method-shadowing-base-method)
   void sum_gradients(symsplit::batch rows, const symsplit::vector<>& x, symsplit::vector<>& out) const {
     robust_line::sum_gradients(rows, x, out);
     symsplit::scale(out, 1 / static_cast<double>(rows.size()));

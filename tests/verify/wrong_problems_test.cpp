@@ -8,6 +8,7 @@ import symsplit.verify;
 using namespace symsplit;
 
 namespace {
+// NOLINTBEGIN(bugprone-derived-method-shadowing-base-method): each type hides a right member by a wrong one.
 
 /// fᵢ(x) = Σⱼ cosh(xⱼ − i/4)
 struct bowls {
@@ -179,4 +180,5 @@ TEST(VerifyProblem, RejectsEachOptionalMemberThatDisagrees) {
     EXPECT_TRUE(breaks(verify_problem(nearly_linear{right, member}), law, member));
 }
 
+// NOLINTEND(bugprone-derived-method-shadowing-base-method)
 }  // namespace

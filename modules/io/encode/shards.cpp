@@ -36,7 +36,7 @@ constexpr char asking = 'a', done = 'd', file_fault = 'f', bad_argument = 'u';
 std::string packed(const file_error& error) {
   std::string message(1, file_fault);
   std::string remedy;
-  for (const auto& [field, value] : error.remedy()) remedy += field + '\0' + value + '\0';
+  for (const auto& [field, value] : error.remedy()) remedy += fmt::format("{0}{2}{1}{2}", field, value, '\0');
   append_piece(message, error.message([](const file_error::option& named) {
     return '\0' + named.field + '\0' + named.value + '\0';
   }) + '\0');
@@ -132,7 +132,7 @@ std::string read_share(const std::string& path, const reading& asked, dataset& d
   std::ifstream file = open_file(path);
   data = read_stream(file, path, asked);
   std::string message(1, done);
-  for (const std::string& notice : data.notices) append_piece(message, path + ": " + notice);
+  for (const std::string& notice : data.notices) append_piece(message, fmt::format("{}: {}", path, notice));
   return message;
 } catch (const file_error& error) {
   return packed(error);

@@ -100,6 +100,11 @@ void look_at_lines(source& in, const auto& visit) {
   });
 }
 
+bool is_commented_row(std::string_view comment) {
+  auto rest = comment.substr(comment.find('#') + 1);
+  return parse_number(next_token(rest)) && has_index(next_token(rest));
+}
+
 /// Such as 1,3: whole numbers, with commas between them.
 bool is_label_list(std::string_view token) {
   return token.find(',') != std::string_view::npos &&
@@ -202,11 +207,7 @@ table read_libsvm(source& in, const reading& asked) {
 
   while (const auto line = in.line()) {
     auto rest = without_comment(line->text);
-    if (auto comment = trim(line->text); rest.empty() && !comment.empty()) {
-      comment.remove_prefix(1);
-      if (parse_number(next_token(comment)) && has_index(next_token(comment)))
-        commented_rows.note(line->number, line->text);
-    }
+    if (rest.empty() && is_commented_row(line->text)) commented_rows.note(line->number, line->text);
     if (rest.empty() || !cells.start_row(line->number)) continue;
     const double weight = read_label(in, cells, rest);
     const auto& row = entries.read(rest, line->number);

@@ -92,9 +92,7 @@ TEST(MissingValues, AnEmptyColumnIsDroppedUnlessItIsTheLabel) {
 TEST(Numbers, AreReadAsSpreadsheetsSaveThem) {
   for (const char* text : {"a,y\n\"2,778.91\",0\n\"-1,200\",1\n5,1\n", "a;y\n2.778,91;0\n-1.200;1\n5;1\n",
                            "a,y\n\"2.778,91\",0\n-1.200,1\n5,1\n", "a;y\n2 778,91;0\n−1\u202f200;1\n5;1\n",
-                           "a\ty\n2\xa0"
-                           "778,91\t0\n-1200\t1\n5\t1\n",
-                           "a;y\n2’778.91;0\n-1'200;1\n5;1\n"})
+                           "a\ty\n2\240778,91\t0\n-1200\t1\n5\t1\n", "a;y\n2’778.91;0\n-1'200;1\n5;1\n"})
     EXPECT_EQ(values_of(read(text).dense), (numbers{2778.91, -1200, 5})) << text;
   EXPECT_EQ(values_of(read("a,y\n\"1,200\",0\n\"1,23,456\",1\n").dense), (numbers{1200, 123456}));
   EXPECT_EQ(values_of(read("a,y\n\"1,200\",0\n950,1\n", {.decimal = '.'}).dense), (numbers{1200, 950}));
@@ -138,7 +136,7 @@ TEST(Faults, AreReportedTogetherWithACure) {
   } catch (const file_error& error) {
     EXPECT_EQ(std::ranges::count(std::string_view(error.what()), '\n'), 3) << error.what();
     list cure;
-    for (const auto& [field, value] : error.remedy()) cure.push_back(field + " " + value);
+    for (const auto& [field, value] : error.remedy()) cure.emplace_back(field).append(" ").append(value);
     EXPECT_EQ(cure, (list{"drop 1", "missing mean", "drop 3", "loss squared"}));
   }
 }

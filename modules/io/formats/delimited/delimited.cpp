@@ -4,10 +4,12 @@ module;
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <map>
 #include <optional>
 #include <span>
 #include <string>
+#include <string_view>
 #include <vector>
 module symsplit.io;
 import :cells;
@@ -111,12 +113,11 @@ class row_reader {
 
   void add_cell(table_column& column, std::string_view text, std::size_t line) {
     if (column.role == column_role::unused) return;
-    if (cells_.is_missing(text)) {
-      cells_.add_text(column, text);
-    } else if (column.categorical) {
+    const bool is_missing = cells_.is_missing(text);
+    if (column.categorical && !is_missing) {
       const std::string code = numbers_.as_code(text);
       cells_.add_text(column, parse_number(code) ? code : text);
-    } else if (const auto value = numbers_.read(text, column, line)) {
+    } else if (const auto value = is_missing ? std::nullopt : numbers_.read(text, column, line)) {
       cells_.add_number(column, *value, text);
     } else {
       cells_.add_text(column, text);

@@ -88,6 +88,15 @@ void table::assign_roles() {
         "label");
 }
 
+/// The options win over the column that the schema points to, if any.
+void table::match_label(table_column* label) {
+  if (!options().label.empty()) label = &require(options().label, {"label"});
+  if (!options().labels.empty()) label = &columns.back();
+  if (!label || label->rule) return;
+  label->role = column_role::label;
+  label->categorical = any_loss(schema()->loss).classifies();
+}
+
 void table::match_schema() {
   for (table_column& column : columns) column.role = column_role::unused;
   const bool by_name = named_ && schema()->named;
@@ -115,12 +124,7 @@ void table::match_schema() {
   }
   table_column* label = by_name ? find(schema()->label) : nullptr;
   if (!by_name && labelled) label = at(schema()->label_position);
-  if (!options().label.empty()) label = &require(options().label, {"label"});
-  if (!options().labels.empty()) label = &columns.back();
-  if (label && !label->rule) {
-    label->role = column_role::label;
-    label->categorical = any_loss(schema()->loss).classifies();
-  }
+  match_label(label);
   if (!by_name && (named_ || schema()->named))
     notices.emplace_back("matched the columns by position, for want of names");
 }

@@ -167,6 +167,7 @@ class table {
   table_column& require(std::string_view name, const option& asker);
   void assign_roles();
   void match_schema();
+  void match_label(table_column* label);
 
   inline void store_number(table_column& column, double value) {
     if (column.numbers.count++ == 0) note_first_number(column, value);
