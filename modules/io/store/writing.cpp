@@ -18,7 +18,7 @@ import :cells;
 namespace symsplit {
 namespace {
 
-[[noreturn]] void fail(const std::string& path, int error) {
+[[noreturn]] void cannot_write(const std::string& path, int error) {
   throw file_error(fmt::format("cannot write {}: {}", path, std::generic_category().message(error)));
 }
 
@@ -67,13 +67,13 @@ void write_file(const std::string& path, std::string_view text) {
   const std::string target = followed(path);
   struct stat old{};
   const bool exists = stat(target.c_str(), &old) == 0;
-  if (!exists && errno == ELOOP) fail(path, errno);
+  if (!exists && errno == ELOOP) cannot_write(path, errno);
   // A pipe or a device must not be replaced, and /dev/stdout goes on from where it stands.
   if (const auto open_already = descriptor_named(target); open_already || (exists && !S_ISREG(old.st_mode))) {
     if (open_already) std::fflush(nullptr);
     const int file =
         open_already ? fcntl(*open_already, F_DUPFD_CLOEXEC, 0) : open(path.c_str(), O_WRONLY | O_CLOEXEC);
-    if (const int error = file < 0 ? errno : finish(file, text, false); error != 0) fail(path, error);
+    if (const int error = file < 0 ? errno : finish(file, text, false); error != 0) cannot_write(path, error);
     return;
   }
   static std::atomic<unsigned> serial;
@@ -83,13 +83,13 @@ void write_file(const std::string& path, std::string_view text) {
     temporary = fmt::format("{}.{}-{}.tmp", target, getpid(), serial++);
     file = open(temporary.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, exists ? 0600 : 0666);
   } while (file < 0 && errno == EEXIST);
-  if (file < 0) fail(path, errno);
+  if (file < 0) cannot_write(path, errno);
   if (exists) inherit(file, old);
   int error = finish(file, text, true);
   if (error == 0 && rename(temporary.c_str(), target.c_str()) != 0) error = errno;
   if (error == 0) return;
   unlink(temporary.c_str());
-  fail(path, error);
+  cannot_write(path, error);
 }
 
 }  // namespace symsplit

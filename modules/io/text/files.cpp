@@ -30,7 +30,7 @@ std::string interleave(const std::vector<std::string>& texts, const std::vector<
   return message;
 }
 
-[[noreturn]] void fail(const std::string& path, int error) {
+[[noreturn]] void cannot_read(const std::string& path, int error) {
   throw file_error(fmt::format("cannot read {}: {}", path, std::generic_category().message(error)));
 }
 
@@ -56,9 +56,9 @@ std::string file_error::message(const std::function<std::string(const option&)>&
 }
 
 std::ifstream open_file(const std::string& path) {
-  if (std::error_code unknown; std::filesystem::is_directory(path, unknown)) fail(path, EISDIR);
+  if (std::error_code unknown; std::filesystem::is_directory(path, unknown)) cannot_read(path, EISDIR);
   std::ifstream file(path, std::ios::binary);
-  if (!file) fail(path, errno);
+  if (!file) cannot_read(path, errno);
   return file;
 }
 
