@@ -11,11 +11,8 @@ option(SYMSPLIT_BUILD_VERIFY "Build symsplit::verify, if rapidcheck is found" ${
 option(SYMSPLIT_BUILD_TESTS "Build the tests and the property suite" ${PROJECT_IS_TOP_LEVEL})
 option(SYMSPLIT_BUILD_BENCHMARKS "Build the benchmarks" ${PROJECT_IS_TOP_LEVEL})
 option(SYMSPLIT_INSTALL "Add the install and package rules" ${PROJECT_IS_TOP_LEVEL})
-option(SYMSPLIT_SHARE_HEADERS "With Clang, compile the standard headers once for all files" OFF)
 
-if(SYMSPLIT_SHARE_HEADERS AND CMAKE_CXX_COMPILER_ID STREQUAL "Clang")
-  include(cmake/standard-headers.cmake)
-endif()
+include(cmake/joined-module.cmake)
 
 if(PROJECT_IS_TOP_LEVEL)
   set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")

@@ -72,17 +72,6 @@ std::function<vector<T>(const vector<T>&)> linear_problem<T>::hessian_product(co
   };
 }
 
-template std::function<vector<float>(const vector<float>&)> linear_problem<float>::hessian_product(
-    const vector<float>&) const;
-template std::function<vector<>(const vector<>&)> linear_problem<double>::hessian_product(
-    const vector<>&) const;
-template double linear_problem<float>::smoothness() const;
-template double linear_problem<double>::smoothness() const;
-template vector<> linear_problem<float>::hessian_diagonal(batch, const vector<float>&) const;
-template vector<> linear_problem<double>::hessian_diagonal(batch, const vector<double>&) const;
-template matrix<> linear_problem<float>::hessian(batch, const vector<float>&) const;
-template matrix<> linear_problem<double>::hessian(batch, const vector<double>&) const;
-
 double paper_l2(matrix_view<double> features, intercept_kind intercept) {
   const logistic unpenalized(features, zeros(features.rows()), {.l2 = 0, .intercept = intercept});
   return unpenalized.smoothness() / std::sqrt(static_cast<double>(features.rows()));

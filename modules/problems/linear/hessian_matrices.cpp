@@ -155,13 +155,4 @@ matrix<> row_curvatures<T>::margin_hessian() const {
   return c;
 }
 
-template matrix<> row_curvatures<float>::hessian(std::span<const double>) const;
-template matrix<> row_curvatures<double>::hessian(std::span<const double>) const;
-template matrix<> row_curvatures<float>::covariance(std::span<const std::size_t>,
-                                                    std::span<const double>) const;
-template matrix<> row_curvatures<double>::covariance(std::span<const std::size_t>,
-                                                     std::span<const double>) const;
-template matrix<> row_curvatures<float>::margin_hessian() const;
-template matrix<> row_curvatures<double>::margin_hessian() const;
-
 }  // namespace symsplit

@@ -279,6 +279,7 @@ std::string linear_problem<T>::declared_settings() const {
                       data_setting(arrays)});
 }
 
+// With the members in curvature.cpp, which is joined before this file.
 template class linear_problem<float>;
 template class linear_problem<double>;
 

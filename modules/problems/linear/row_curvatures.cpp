@@ -186,6 +186,7 @@ void row_curvatures<T>::subtract_response(std::span<const double> shift, vector<
   }
 }
 
+// With the members in hessian_matrices.cpp, which is joined before this file.
 template class row_curvatures<float>;
 template class row_curvatures<double>;
 
