@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.optimize import curve_fit
 
 README = (Path(__file__).parents[2] / "README.md").read_text()
 
@@ -27,6 +26,8 @@ def numbers(text):
 
 
 def test_first_fit(printed):
+    from scipy.optimize import curve_fit  # Each example is a run of its own, and the others need no SciPy.
+
     assert (Path(__file__).parents[2] / "examples/first_fit.cpp").read_text() in README
     assert f"It prints `{printed.strip()}`" in README.replace("\n", " ")
     peer, _ = curve_fit(lambda t, a, b: a * np.exp(b * t), np.arange(5), [8.1, 3.9, 2.0, 1.1, 0.5], [8, -1])
