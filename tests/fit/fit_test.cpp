@@ -2,20 +2,12 @@
 
 #include "support.hpp"
 import symsplit;
+#include "solve/line.hpp"
 using namespace symsplit;
 
 namespace {
 
-using columns = std::vector<std::size_t>;
-
-// Least squares on y = ±1, ±2 with z = 1 + 2y + (1, 1, −1, −1), where the noise is orthogonal to 1 and y.
-// The intercept is 1, and the slope 2 · 2.5 / (2.5 + λ).
-template <class T>
-struct line {
-  matrix<T> y{{1}, {-1}, {2}, {-2}};
-  least_squares<T> problem{y, {4, 0, 4, -4}, {.l2 = 1.5}};
-  vector<T> minimizer{1.25, 1};
-};
+using column_list = std::vector<std::size_t>;
 
 matrix<> matrix_of(std::size_t rows, std::size_t width, const auto& entry) {
   auto y = allocate_matrix(rows, width);
@@ -196,31 +188,31 @@ TEST(Fit, NamesTheColumnsThatSetAClassApart) {
   const vector<> z{0, 0, 1, 1, 1, 1, 1};
   const auto run = fit(logistic(y, z, {.l2 = 0}));
   EXPECT_EQ(run.stop, stop_reason::converged);
-  EXPECT_EQ(run.separating_columns, (columns{1}));
+  EXPECT_EQ(run.separating_columns, (column_list{1}));
   EXPECT_LT(run.x(1), 100);
-  EXPECT_EQ(fit(logistic(y, z)).separating_columns, columns{});
+  EXPECT_EQ(fit(logistic(y, z)).separating_columns, column_list{});
   EXPECT_EQ(fit(logistic(y, z, {.l2 = 0, .weights = {1, 1, 1, 1, 0, 1, 0}})).separating_columns,
-            (columns{2}));
+            (column_list{2}));
 
   const sparse_matrix<> sparse{.columns = 2,
                                .row_starts = {0, 1, 2, 3, 4, 4, 5},
                                .column_indices = {0, 1, 0, 1, 1},
                                .values = {1, 1, 1, 1, 1}};
-  EXPECT_EQ(fit(softmax(sparse, vector<>{0, 0, 1, 1, 2, 2}, {.l2 = 0})).separating_columns, (columns{0}))
+  EXPECT_EQ(fit(softmax(sparse, vector<>{0, 0, 1, 1, 2, 2}, {.l2 = 0})).separating_columns, (column_list{0}))
       << "column 0 is never seen in class 2";
 }
 
 TEST(Fit, NamesAColumnThatSplitsTheClassesInGroups) {
   const matrix<> y{{-1}, {-3}, {-2}, {-4}, {1}, {3}, {2}, {4}};
   const vector<> z{0, 0, 1, 1, 2, 2, 3, 3};
-  EXPECT_EQ(fit(softmax(y, z, {.l2 = 0})).separating_columns, (columns{0}));
+  EXPECT_EQ(fit(softmax(y, z, {.l2 = 0})).separating_columns, (column_list{0}));
   const matrix<> positive{{1}, {2}, {3}, {4}};
   const auto found = [&](intercept_kind intercept) {
     return fit(logistic(positive, vector<>{0, 0, 1, 1}, {.l2 = 0, .intercept = intercept}))
         .separating_columns;
   };
-  EXPECT_EQ(found(intercept_kind::free), (columns{0}));
-  EXPECT_EQ(found(intercept_kind::none), columns{});
+  EXPECT_EQ(found(intercept_kind::free), (column_list{0}));
+  EXPECT_EQ(found(intercept_kind::none), column_list{});
 }
 
 TEST(Fit, RefusesWhatItCannotWorkWith) {

@@ -1,6 +1,8 @@
 // Reading from strings. Include this after support.hpp and `import symsplit.io`.
 #pragma once
 
+using list = std::vector<std::string>;
+
 /// Unscaled, unless the options say otherwise.
 inline symsplit::dataset read(const std::string& text, symsplit::read_options options = {},
                               const symsplit::data_schema* schema = nullptr) {

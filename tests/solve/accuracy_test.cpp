@@ -1,18 +1,10 @@
 // The pieces that reach past the bias: svrg, extrapolation and the reference minimiser.
 #include "support.hpp"
 import symsplit;
+#include "solve/line.hpp"
 using namespace symsplit;
 
 namespace {
-
-// Least squares on y = ±1, ±2 with z = 1 + 2y + (1, 1, −1, −1), where the noise is orthogonal to 1 and y.
-// The intercept is 1, and the slope 2 · 2.5 / (2.5 + λ).
-template <class T>
-struct line {
-  matrix<T> y{{1}, {-1}, {2}, {-2}};
-  least_squares<T> problem{y, {4, 0, 4, -4}, {.l2 = 1.5}};
-  vector<T> minimizer{1.25, 1};
-};
 
 TEST(Reference, ReachesMachinePrecision) {
   const line<double> known;

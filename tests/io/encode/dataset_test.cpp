@@ -8,8 +8,6 @@ using namespace symsplit;
 
 namespace {
 
-using list = std::vector<std::string>;
-
 std::string many_categories(int rows, int levels) {
   std::string text = "a,c,y\n";
   for (int i = 0; i < rows; ++i)

@@ -159,7 +159,6 @@ TEST(Readers, WhatAModelHasNotSeenGetsNoWeightAndNoScore) {
 
 TEST(Readers, EachLayoutRuleHasItsCase) {
   const auto names = [](const std::string& text) { return read(text).schema.feature_names(); };
-  using list = std::vector<std::string>;
   EXPECT_EQ(names("a|b|y\n1|2|0\n3|4|1\n"), (list{"a", "b"}));
   EXPECT_EQ(names("a;b\tc,d\ty\n1\t2\t0\n3\t4\t1\n"), (list{"a;b", "c,d"}));  // A tab comes first.
   EXPECT_EQ(names("\"sep=:\"\na:y\n1:0\n2:1\n"), (list{"a"}));

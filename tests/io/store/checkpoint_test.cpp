@@ -2,17 +2,12 @@
 // which must open for good; tests/released resumes more of version 1.
 #include <limits>
 
+#include "io/store/samples.hpp"
 #include "support.hpp"
 import symsplit.io;
 using namespace symsplit;
 
 namespace {
-
-const std::string samples = SYMSPLIT_TESTS "/io/samples/";
-
-std::string replaced(std::string text, std::string_view old, std::string_view with) {
-  return text.replace(text.find(old), old.size(), with);
-}
 
 // These three behave like a built-in part and declare nothing, as a user's own type would.
 

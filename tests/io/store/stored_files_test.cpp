@@ -3,17 +3,12 @@
 
 #include <csignal>
 
+#include "io/store/samples.hpp"
 #include "support.hpp"
 import symsplit.io;
 using namespace symsplit;
 
 namespace {
-
-const std::string samples = SYMSPLIT_TESTS "/io/samples/";
-
-std::string replaced(std::string text, std::string_view old, std::string_view with) {
-  return text.replace(text.find(old), old.size(), with);
-}
 
 predictions apply(const linear_model& model, const std::string& text) {
   std::istringstream stream(text);
