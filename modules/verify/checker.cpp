@@ -2,7 +2,6 @@ module;
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 #include <rapidcheck.h>
-#include <rapidcheck/detail/TestListenerAdapter.h>
 
 #include <algorithm>
 #include <cmath>
@@ -11,7 +10,7 @@ module;
 #include <stdexcept>
 #include <string>
 #include <string_view>
-#include <unordered_map>
+#include <utility>
 #include <vector>
 module symsplit.verify;
 import :checker;
@@ -21,12 +20,25 @@ namespace {
 
 constexpr std::size_t most_shown = 6;
 
-/// rapidcheck shrinks by going on from each simpler case that fails, so the last failure is the simplest.
+/// Simplifies each pick in turn for as long as the law still fails. The picks after it are drawn again.
+void shrink(picked_values picks, const auto& holds) {
+  for (std::size_t k = 0; k < picks.size(); ++k)
+    for (auto simpler = picks[k].shrinks(); const auto candidate = simpler.next();) {
+      picked_values tried(picks.begin(), picks.begin() + static_cast<std::ptrdiff_t>(k));
+      tried.push_back(*candidate);
+      if (holds(tried)) continue;
+      picks = std::move(tried);
+      simpler = picks[k].shrinks();
+    }
+}
+
+/// The last failure is the simplest. rapidcheck's own runner keeps the current case in a global, which other
+/// threads would share, so only its generators are used.
 law_result check_law(const law& each, const verify_options& options) {
   law_result result{.name = std::string(each.name), .message = std::string(each.statement)};
-  const auto holds = [&] {
-    if (result.status == law_status::skipped) return true;
-    trial one(result.orders);
+  rc::Random cases(options.seed), this_case;
+  const auto holds = [&](picked_values& picks) {
+    trial one(this_case, picks, result.orders);
     try {
       each.check(one);
       return true;
@@ -44,12 +56,11 @@ law_result check_law(const law& each, const verify_options& options) {
     result.counterexample = one.description();
     return false;
   };
-  rc::detail::TestParams params;
-  params.seed = options.seed;
-  params.maxSuccess = static_cast<int>(each.is_costly ? (options.cases + 9) / 10 : options.cases);
-  rc::detail::TestListenerAdapter silent;
-  rc::detail::checkTestable(holds, rc::detail::TestMetadata{}, params, silent,
-                            std::unordered_map<std::string, rc::detail::Reproduce>{});
+  const std::size_t count = each.is_costly ? (options.cases + 9) / 10 : options.cases;
+  for (std::size_t k = 0; k < count && result.status == law_status::passed; ++k) {
+    this_case = cases.split();
+    if (picked_values picks; !holds(picks)) shrink(std::move(picks), holds);
+  }
   if (result.status == law_status::failed) result.orders.clear();
   return result;
 }
@@ -71,7 +82,9 @@ void check_options(const std::vector<law>& laws, const verify_options& options) 
 }  // namespace
 
 std::size_t trial::pick(std::size_t least, std::size_t most) {
-  return *rc::gen::resize(rc::kNominalSize, rc::gen::inRange(least, most + 1));
+  const rc::Random random = random_.split();
+  if (next_pick_ == picks_.size()) picks_.push_back(rc::gen::inRange(least, most + 1)(random));
+  return picks_[next_pick_++].value();
 }
 
 double trial::pick_within(double limit) {

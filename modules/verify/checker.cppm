@@ -1,5 +1,7 @@
 /// Runs laws on generated cases, and collects the report.
 module;
+#include <rapidcheck.h>
+
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -21,10 +23,15 @@ struct inapplicable {
   std::string why;
 };
 
+/// Each knows the simpler values that could take its place.
+using picked_values = std::vector<rc::Shrinkable<std::size_t>>;
+
 /// One case of a law. All its choices come from `pick`, so a failure can be shrunk.
 class trial {
  public:
-  explicit trial(std::vector<measured_order>& orders) : orders_(orders) {}
+  /// It repeats these picks, and then adds new ones to them.
+  trial(const rc::Random& random, picked_values& picks, std::vector<measured_order>& orders)
+      : random_(random), picks_(picks), orders_(orders) {}
 
   /// From `least` to `most`, both included. It shrinks towards `least`.
   std::size_t pick(std::size_t least, std::size_t most);
@@ -44,6 +51,9 @@ class trial {
   void require_order(const std::string& name, double order, double expected, std::string_view advice);
 
  private:
+  rc::Random random_;
+  picked_values& picks_;
+  std::size_t next_pick_ = 0;
   std::string description_;
   std::vector<measured_order>& orders_;
 };
