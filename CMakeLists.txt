@@ -12,7 +12,7 @@ option(SYMSPLIT_BUILD_TESTS "Build the tests and the property suite" ${PROJECT_I
 option(SYMSPLIT_BUILD_BENCHMARKS "Build the benchmarks" ${PROJECT_IS_TOP_LEVEL})
 option(SYMSPLIT_INSTALL "Add the install and package rules" ${PROJECT_IS_TOP_LEVEL})
 
-include(cmake/joined-module.cmake)
+include(cmake/joining.cmake)
 
 if(PROJECT_IS_TOP_LEVEL)
   set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")

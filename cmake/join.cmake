@@ -3,10 +3,11 @@
 #
 #   cmake -DSOURCES=<file>;... -DSTEM=<path> -P join.cmake       writes <path>.cppm and <path>.cpp
 #
-# A partition goes before the files that import it. #line directives keep errors pointing at the sources.
+# Sources that belong to no module, such as tests, give only the .cpp. A partition goes before the files that import it.
+# #line directives keep errors pointing at the sources.
 cmake_minimum_required(VERSION 3.28)
 
-# A source is: comments; `module;` and its #includes; the module declaration; its imports; and the body.
+# A source has its #includes, then any module declaration, then its imports, and then the body.
 set(declaration_pattern "\n(export )?module ([a-z_.]+)(:[a-z_]+)?;[^\n]*\n")
 set(imports_pattern "^((export )?import [^\n]*\n|//[^\n]*\n|\n)*(export )?import [^\n]*\n")
 
@@ -20,11 +21,16 @@ endfunction()
 function(read_source file)
   file(READ "${file}" text)
   set(text "\n${text}")
-  if(NOT text MATCHES "${declaration_pattern}")
-    message(FATAL_ERROR "${file} has no module declaration on a line of its own")
+  if(text MATCHES "${declaration_pattern}")
+    set(declaration "${CMAKE_MATCH_0}")
+    set(module ${CMAKE_MATCH_2} PARENT_SCOPE)
+    string(FIND "${text}" "${declaration}" start)
+  elseif(text MATCHES "\nimport ")
+    set(declaration "\n")
+    string(FIND "${text}" "\nimport " start)
+  else()
+    message(FATAL_ERROR "${file} has no line that starts with a module declaration or an import")
   endif()
-  set(declaration "${CMAKE_MATCH_0}")
-  set(module ${CMAKE_MATCH_2} PARENT_SCOPE)
   if(CMAKE_MATCH_1)
     set("${file}.unit" cppm PARENT_SCOPE)
   else()
@@ -37,7 +43,6 @@ function(read_source file)
     set(file_of${CMAKE_MATCH_3} "${file}" PARENT_SCOPE)
   endif()
 
-  string(FIND "${text}" "${declaration}" start)
   string(SUBSTRING "${text}" 0 ${start} head)
   string(LENGTH "${head}${declaration}" start)
   string(SUBSTRING "${text}" ${start} -1 body)
@@ -79,7 +84,7 @@ function(place file)
 endfunction()
 
 # An unchanged unit keeps its time stamp, so that an edit to the implementation rebuilds no importer.
-function(write_unit unit declaration)
+function(write_unit unit opening declaration)
   foreach(file IN LISTS order)
     if("${${file}.unit}" STREQUAL unit)
       string(APPEND includes "${${file}.includes}")
@@ -93,7 +98,7 @@ function(write_unit unit declaration)
   endforeach()
   file(WRITE "${STEM}.${unit}.new"
     "// Joined from the files that the #line directives name. Edit those.\n"
-    "module;\n${includes}${declaration};\n${imports}${bodies}")
+    "${opening}${includes}${declaration}${imports}${bodies}")
   file(COPY_FILE "${STEM}.${unit}.new" "${STEM}.${unit}" ONLY_IF_DIFFERENT)
   file(REMOVE "${STEM}.${unit}.new")
 endfunction()
@@ -105,5 +110,9 @@ set(order "")
 foreach(file IN LISTS SOURCES)
   place("${file}")
 endforeach()
-write_unit(cppm "export module ${module}")
-write_unit(cpp "module ${module}")
+if(DEFINED module)
+  write_unit(cppm "module;\n" "export module ${module};\n")
+  write_unit(cpp "module;\n" "module ${module};\n")
+else()
+  write_unit(cpp "" "")
+endif()

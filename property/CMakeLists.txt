@@ -1,11 +1,12 @@
-file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cpp)
-add_executable(properties ${sources})
+file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+list(FILTER sources EXCLUDE REGEX "/sampled_bias[.]cpp$")
+# Only the long seeded runs repay optimising. They come first, since the linker keeps a template's first copy.
+add_executable(properties sampled_bias.cpp)
+symsplit_join(properties properties ${sources})
+set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/properties.cpp PROPERTIES COMPILE_OPTIONS -O0)
 target_sources(properties PRIVATE FILE_SET CXX_MODULES FILES cases.cppm)
-target_include_directories(properties PRIVATE ../tests)
+target_include_directories(properties PRIVATE . ../tests)
 target_link_libraries(properties PRIVATE symsplit::verify symsplit::io rapidcheck GTest::gtest_main)
 add_dependencies(quick_tests properties)
-# Only the long seeded runs repay optimising.
-list(FILTER sources EXCLUDE REGEX "^sampled_")
-set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS -O0)
 gtest_discover_tests(properties DISCOVERY_MODE PRE_TEST TEST_FILTER "-Sampled*" PROPERTIES LABELS property)
 gtest_discover_tests(properties DISCOVERY_MODE PRE_TEST TEST_FILTER "Sampled*" PROPERTIES LABELS slow-property COST 50)
