@@ -4,6 +4,7 @@
 #include <oneapi/tbb/info.h>
 #include <oneapi/tbb/parallel_for.h>
 #include <oneapi/tbb/task_arena.h>
+#include <oneapi/tbb/task_group.h>
 
 #include <algorithm>
 #include <atomic>
@@ -41,12 +42,14 @@ void parallel_for(std::size_t count, const std::function<void(std::size_t)>& wor
     }
     RELEASE(join);
   };
+  // Our own context, so that a cancellation in the caller's tasks cannot leave this work half done.
+  tbb::task_group_context context(tbb::task_group_context::isolated);
   RELEASE(fork);
   tbb::this_task_arena::isolate([&] {
     if (tasks == placement::fixed)
-      tbb::parallel_for(std::size_t{0}, count, task, tbb::static_partitioner{});
+      tbb::parallel_for(std::size_t{0}, count, task, tbb::static_partitioner{}, context);
     else
-      tbb::parallel_for(std::size_t{0}, count, task, tbb::simple_partitioner{});
+      tbb::parallel_for(std::size_t{0}, count, task, tbb::simple_partitioner{}, context);
   });
   ACQUIRE(join);
   if (failure) std::rethrow_exception(failure);

@@ -11,7 +11,7 @@ namespace symsplit::kernels {
 enum class placement { as_needed, fixed };
 
 /// Calls work(0) … work(count − 1), in parallel. While it waits, the calling thread takes on no other work,
-/// so it may lend its thread-local storage to the tasks.
+/// so it may lend its thread-local storage to the tasks. All the calls are made, unless one throws.
 void parallel_for(std::size_t count, const std::function<void(std::size_t)>& work,
                   placement tasks = placement::as_needed);
 

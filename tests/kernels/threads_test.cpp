@@ -1,5 +1,6 @@
 #include <oneapi/tbb/global_control.h>
 #include <oneapi/tbb/task_arena.h>
+#include <oneapi/tbb/task_group.h>
 
 #include <chrono>
 #include <condition_variable>
@@ -9,7 +10,7 @@
 #include <thread>
 
 #include "support.hpp"
-import symsplit.analysis;
+import symsplit.verify;
 using namespace symsplit;
 
 namespace {
@@ -80,6 +81,20 @@ TEST_F(Threads, ABatchIsSummedOnEveryThreadAtOnce) {
     if (threads == 1) alone = gradient;
     EXPECT_EQ(gradient, alone);
   }
+}
+
+// oneTBB cancels a group like this when one of its tasks throws.
+TEST_F(Threads, FitIsNotCancelledWithTheCallersTasks) {
+  const least_squares problem(y, z);
+  const std::vector<double> undisturbed = values_of(fit(problem).x);
+  std::vector<double> x;
+  tbb::task_group group;
+  const auto status = group.run_and_wait([&] {
+    group.cancel();
+    x = values_of(fit(problem).x);
+  });
+  EXPECT_EQ(status, tbb::task_group_status::canceled);
+  EXPECT_EQ(x, undisturbed);
 }
 
 TEST_F(Threads, ALimitOfOneKeepsTheWorkOnOneThread) {
@@ -174,6 +189,26 @@ struct reentrant_loss {
     return m - z;
   }
 };
+
+/// Its slope is wrong for large margins, so a verification has a case to shrink.
+struct attended_wrong_loss : attended_loss {
+  double slope(double m, double z) const { return attended_loss::slope(std::min(m, 1.0), z); }
+};
+
+TEST(Verifications, MayRunAtOnce) {
+  roll_call alone(1);
+  const verification expected = verify_loss(attended_wrong_loss{{&alone}});
+  ASSERT_EQ(expected.law("slope").status, law_status::failed);
+
+  roll_call together(4);  // None goes on until all are inside a case.
+  std::vector<std::string> reports(4);
+  std::vector<std::thread> threads;
+  threads.reserve(reports.size());
+  for (std::string& report : reports)
+    threads.emplace_back([&] { report = verify_loss(attended_wrong_loss{{&together}}).text(); });
+  for (std::thread& each : threads) each.join();
+  EXPECT_EQ(reports, std::vector(4, expected.text()));
+}
 
 TEST(Callbacks, MayComeBackToTheLibraryOnTheirThread) {
   const matrix<> y{{1}, {2}};
