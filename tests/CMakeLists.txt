@@ -72,6 +72,18 @@ add_library(lacks_nothing OBJECT core/lacks_member.cpp)
 target_link_libraries(lacks_nothing PRIVATE symsplit::symsplit)
 unoptimized(lacks_nothing)
 
+# The kernels must compile with the -march of the newest processors, though this machine may not run the result.
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
+  foreach(processor sapphirerapids znver5)
+    add_library(for_${processor} OBJECT ../modules/kernels/products.cpp)
+    target_include_directories(for_${processor} PRIVATE ../modules)
+    target_link_libraries(for_${processor} PRIVATE hwy::hwy)
+    target_compile_features(for_${processor} PRIVATE cxx_std_20)
+    target_compile_options(for_${processor} PRIVATE -march=${processor} -O0)
+    set_target_properties(for_${processor} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+  endforeach()
+endif()
+
 if(TARGET symsplit_cli)
   file(GLOB files CONFIGURE_DEPENDS cli/test_*.py)
   list(FILTER files EXCLUDE REGEX "/test_mpi.py$")
