@@ -1,6 +1,5 @@
 // symsplit-mpi: the same command, with the rows spread over the ranks.
 #include <new>
-#include <nlohmann/json.hpp>
 #include <optional>
 #include <stdexcept>
 #include <string>
