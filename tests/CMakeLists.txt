@@ -60,13 +60,18 @@ gtest_discover_tests(thread_tests DISCOVERY_MODE PRE_TEST PROPERTIES LABELS thre
 
 # Each of these must fail to compile, with an error that names what the type lacks.
 foreach(lacks dimension step draw)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    set(error "the required expression [^\n]*[.]${lacks}[(][^\n]* is invalid")
+  else()
+    set(error "no member named '${lacks}'.*1 error generated")
+  endif()
   add_library(lacks_${lacks} OBJECT EXCLUDE_FROM_ALL core/lacks_member.cpp)
   target_link_libraries(lacks_${lacks} PRIVATE symsplit::symsplit)
   target_compile_definitions(lacks_${lacks} PRIVATE LACKS_${lacks})
   set_target_properties(lacks_${lacks} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
   add_test(NAME Concepts.ErrorNames_${lacks} COMMAND ${CMAKE_COMMAND} --build ${PROJECT_BINARY_DIR} --target lacks_${lacks})
   set_tests_properties(Concepts.ErrorNames_${lacks} PROPERTIES
-    PASS_REGULAR_EXPRESSION "no member named '${lacks}'.*1 error generated" RUN_SERIAL ON LABELS slow)
+    PASS_REGULAR_EXPRESSION "${error}" RUN_SERIAL ON LABELS slow)
 endforeach()
 add_library(lacks_nothing OBJECT core/lacks_member.cpp)
 target_link_libraries(lacks_nothing PRIVATE symsplit::symsplit)
@@ -103,13 +108,19 @@ if(TARGET symsplit_cli)
 endif()
 
 # scripts/test-package builds these as a separate project too.
-foreach(consumer import_only with_xtensor)
+foreach(consumer import_only with_eigen with_xtensor)
   add_executable(${consumer} consumer/${consumer}.cpp)
   target_link_libraries(${consumer} PRIVATE symsplit::analysis symsplit::io)
   unoptimized(${consumer})
   add_dependencies(quick_tests ${consumer})
   add_test(NAME Consumer.${consumer} COMMAND ${consumer})
 endforeach()
+target_link_libraries(with_eigen PRIVATE Eigen3::Eigen)
+
+get_property(libraries DIRECTORY ../modules PROPERTY BUILDSYSTEM_TARGETS)
+list(TRANSFORM libraries REPLACE ".+" "$<TARGET_FILE:\\0>")
+list(JOIN libraries ":" libraries)
+symsplit_pytest(Consumer.symbols ${CMAKE_CURRENT_SOURCE_DIR}/consumer/test_symbols.py "ARCHIVES=${libraries}")
 
 get_property(examples GLOBAL PROPERTY symsplit_examples)
 foreach(example ${examples})
