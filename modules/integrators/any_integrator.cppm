@@ -71,3 +71,6 @@ any_integrator<T> method_named(std::string_view name, damping friction = {}) {
 }
 
 }  // namespace symsplit
+
+// Compiled once, in any_integrator.cpp, and not by each importer.
+extern template std::vector<symsplit::any_integrator<double>> symsplit::built_in_methods(damping);

@@ -10,10 +10,7 @@ export module symsplit:any_ordering;
 import :batches;
 import :concepts;
 import :declarations;
-import :errors;
-import :orderings;
 import :random;
-import :repeated_period;
 
 export namespace symsplit {
 
@@ -45,23 +42,11 @@ class any_ordering {
 };
 
 /// Those that keep the step constant, and so suit every method and penalty.
-std::vector<any_ordering> built_in_orderings() {
-  return {{"rm", rm{}},
-          {"rr", rr{}},
-          {"sms", sms{}},
-          {"incremental", incremental{}},
-          {"shuffle-once", shuffle_once{}},
-          {"symmetric-incremental", symmetric_incremental{}},
-          {"symmetric-shuffle-once", symmetric_shuffle_once{}}};
-}
+std::vector<any_ordering> built_in_orderings();
 
 /// All that have a name: those, and the ones with step factors.
-std::vector<any_ordering> named_orderings() {
-  auto all = built_in_orderings();
-  all.insert(all.end(), {{"sms4", sms4{}}, {"triple-jump", triple_jump{}}});
-  return all;
-}
+std::vector<any_ordering> named_orderings();
 
-any_ordering ordering_named(std::string_view name) { return find_named("ordering", name, named_orderings()); }
+any_ordering ordering_named(std::string_view name);
 
 }  // namespace symsplit
