@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.15...4.4) # An older CMake than 4.4 gets as far as the advice below.
+cmake_minimum_required(VERSION 3.15...4.4) # An older CMake than 3.28 gets as far as the advice below.
 project(symsplit VERSION 0.1.0 LANGUAGES CXX DESCRIPTION "Stochastic optimisers built as splitting integrators")
 
 include(cmake/require-modules.cmake)
@@ -30,6 +30,10 @@ if(SYMSPLIT_BUILD_VERIFY AND NOT TARGET rapidcheck)
 endif()
 
 add_subdirectory(modules)
+if(CMAKE_VERSION VERSION_LESS 4.4 AND NOT PROJECT_IS_TOP_LEVEL)
+  include(cmake/follow-importers.cmake)
+  cmake_language(DEFER DIRECTORY "${CMAKE_SOURCE_DIR}" CALL symsplit_follow_importers)
+endif()
 if(SYMSPLIT_BUILD_EXAMPLES)
   add_subdirectory(cli)
   add_subdirectory(examples)
@@ -45,7 +49,7 @@ if(SYMSPLIT_BUILD_TESTS)
   add_subdirectory(property)
 endif()
 if(SYMSPLIT_BUILD_BENCHMARKS)
-  add_subdirectory(benchmarks)
+  add_subdirectory(benchmarks EXCLUDE_FROM_ALL) # The target benchmarks/all builds them.
 endif()
 if(SYMSPLIT_INSTALL)
   include(cmake/package.cmake)

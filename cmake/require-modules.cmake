@@ -1,8 +1,8 @@
 # Sets symsplit_obstacle to one sentence on what to do if this toolchain cannot build C++20 modules.
 # Both the source tree and the installed package use it.
 set(symsplit_obstacle "")
-if(CMAKE_VERSION VERSION_LESS 4.4)
-  set(symsplit_obstacle "symsplit needs CMake 4.4 or later, not ${CMAKE_VERSION}: install it with `pip install cmake`.")
+if(CMAKE_VERSION VERSION_LESS 3.28)
+  set(symsplit_obstacle "symsplit needs CMake 3.28 or later, not ${CMAKE_VERSION}: install it with `pip install cmake`.")
 elseif(NOT CMAKE_GENERATOR MATCHES "Ninja")
   set(symsplit_obstacle "symsplit's modules cannot be built with ${CMAKE_GENERATOR}: configure a new build folder with `-G Ninja`.")
 elseif(NOT (CMAKE_CXX_COMPILER_ID STREQUAL "Clang" AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 19)

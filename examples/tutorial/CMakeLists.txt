@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 4.4)
+cmake_minimum_required(VERSION 3.28)
 project(tutorial CXX)
 find_package(symsplit REQUIRED)
 add_executable(tutorial main.cpp)

@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 4.4)
+cmake_minimum_required(VERSION 3.28)
 project(verification CXX)
 find_package(symsplit REQUIRED COMPONENTS verify)
 add_executable(verification main.cpp)
