@@ -11,6 +11,9 @@ cmake_minimum_required(VERSION 3.28)
 set(declaration_pattern "\n(export )?module ([a-z_.]+)(:[a-z_]+)?;[^\n]*\n")
 set(imports_pattern "^((export )?import [^\n]*\n|//[^\n]*\n|\n)*(export )?import [^\n]*\n")
 
+# GCC takes a file that #line names for a header, and warns of its unnamed namespace.
+set(not_a_header "#ifndef __clang__\n#pragma GCC diagnostic ignored \"-Wsubobject-linkage\"\n#endif\n")
+
 function(count_lines text result)
   string(REGEX REPLACE "[^\n]+" "" newlines "${text}")
   string(LENGTH "${newlines}" count)
@@ -98,7 +101,7 @@ function(write_unit unit opening declaration)
   endforeach()
   file(WRITE "${STEM}.${unit}.new"
     "// Joined from the files that the #line directives name. Edit those.\n"
-    "${opening}${includes}${declaration}${imports}${bodies}")
+    "${opening}${includes}${declaration}${imports}${not_a_header}${bodies}")
   file(COPY_FILE "${STEM}.${unit}.new" "${STEM}.${unit}" ONLY_IF_DIFFERENT)
   file(REMOVE "${STEM}.${unit}.new")
 endfunction()

@@ -2,12 +2,13 @@
 #include <numeric>
 
 #include "check.hpp"
-import cases;
+import symsplit.verify;
+#include "cases.hpp"
 using namespace symsplit;
 
 namespace {
 
-const std::vector steps{1e-6, 2e-6, 4e-6};
+const std::vector small_steps{1e-6, 2e-6, 4e-6};
 
 struct orders {
   double spread, mean, rmse, greatest_mean;
@@ -18,7 +19,7 @@ orders measure(const model_problem& problem, const std::string& method, const ch
   std::vector<double> spread;
   std::vector<double> mean;
   std::vector<double> rmse;
-  for (const double h : steps) {
+  for (const double h : small_steps) {
     const auto error = exact_bias(
         problem,
         method == "exact" ? any_integrator<>(method, exact_flow{friction}) : method_named(method, friction),
@@ -27,7 +28,7 @@ orders measure(const model_problem& problem, const std::string& method, const ch
     mean.push_back(std::abs(error.mean_error));
     rmse.push_back(std::sqrt(error.mse));
   }
-  return {fitted_order(steps, spread), fitted_order(steps, mean), fitted_order(steps, rmse),
+  return {fitted_order(small_steps, spread), fitted_order(small_steps, mean), fitted_order(small_steps, rmse),
           std::ranges::max(mean)};
 }
 

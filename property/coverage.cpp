@@ -3,7 +3,8 @@
 #include <numeric>
 
 #include "check.hpp"
-import cases;
+import symsplit.verify;
+#include "cases.hpp"
 #include "orderings/joined_shards.hpp"
 using namespace symsplit;
 

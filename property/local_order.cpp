@@ -1,6 +1,7 @@
 // The error of one period against the full flow.
 #include "check.hpp"
-import cases;
+import symsplit.verify;
+#include "cases.hpp"
 using namespace symsplit;
 
 namespace {

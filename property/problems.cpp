@@ -1,6 +1,7 @@
 // The built-in problems, losses and penalties obey the laws of symsplit.verify.
 #include "check.hpp"
-import cases;
+import symsplit.verify;
+#include "cases.hpp"
 using namespace symsplit;
 
 namespace {

@@ -1,7 +1,8 @@
 // A run resumed from its checkpoint file has the same bits as an unbroken one.
 #include "check.hpp"
-import cases;
 import symsplit.io;
+import symsplit.verify;
+#include "cases.hpp"
 using namespace symsplit;
 
 namespace {

@@ -1,6 +1,7 @@
 // Time symmetry, and the identities between methods.
 #include "check.hpp"
-import cases;
+import symsplit.verify;
+#include "cases.hpp"
 using namespace symsplit;
 
 namespace {

@@ -1,6 +1,7 @@
 // The stationary error of real seeded runs.
 #include "check.hpp"
-import cases;
+import symsplit.verify;
+#include "cases.hpp"
 #include "orderings/joined_shards.hpp"
 using namespace symsplit;
 

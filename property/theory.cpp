@@ -2,7 +2,8 @@
 #include <numeric>
 
 #include "check.hpp"
-import cases;
+import symsplit.verify;
+#include "cases.hpp"
 using namespace symsplit;
 
 namespace {

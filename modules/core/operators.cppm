@@ -4,8 +4,18 @@
 /// must not be exported like this: Clang 19 then rejects the containers that befriend them. From release 16
 /// they are hidden friends, which lookup finds by itself.
 module;
+#include <compare>
 #include <iterator>
 export module symsplit:operators;
+
+// GCC looks these up by name wherever it instantiates a template that uses <=>.
+#ifndef __clang__
+export namespace std {
+using std::partial_ordering;
+using std::strong_ordering;
+using std::weak_ordering;
+}  // namespace std
+#endif
 
 #if defined(__GLIBCXX__) && _GLIBCXX_RELEASE < 16
 // NOLINTBEGIN(misc-unused-using-decls, bugprone-reserved-identifier)

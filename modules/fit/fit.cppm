@@ -65,6 +65,9 @@ struct fit_result : result<T> {
 
 namespace symsplit {
 
+// This also declares its implicit members here. Left to an importing module, GCC 16 writes them unreadably.
+static_assert(std::copyable<fit_result<>>);
+
 /// The same result in another number type.
 export template <class To, class From>
 fit_result<To> result_as(fit_result<From> done) {

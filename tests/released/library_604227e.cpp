@@ -809,7 +809,7 @@ TEST(Released604227eCheckpoint, FitsOfLinearProblemsReachTheSameMinimiser) {
     column[i] = static_cast<double>(i % 2);
     counts[i] = 4 * column[i] + (i % 4 < 2 ? 1 : 3);
   }
-  const matrix_view<> few(std::span(column).first(4), 4, 1), all(column, column.size(), 1);
+  const matrix_view<> few(std::span<double>(column).first(4), 4, 1), all(column, column.size(), 1);
   const borrowed first_counts(counts.data(), 4);
   const vector<> logs{std::log(3.0), my_ln2};
   my_expect_minimizer("loss", 2, linear_problem<>(my_loss{}, few, first_counts, {.l2 = 0}), {}, logs);

@@ -1,56 +1,55 @@
-/// The generated problems that the properties share. Each is a function of a few small integers.
-module;
-#include "check.hpp"
-export module cases;
-export import symsplit.verify;
+// The generated problems that the properties share. Each is a function of a few small integers.
+// Include this after check.hpp and `import symsplit.verify`.
+#pragma once
+
 using namespace symsplit;
 
 /// The names of the built-in methods whose declared traits pass the test.
-export std::vector<std::string> methods_where(bool (*test)(method_traits)) {
+inline std::vector<std::string> methods_where(bool (*test)(method_traits)) {
   std::vector<std::string> names;
   for (const auto& method : built_in_methods())
     if (test(method.traits())) names.push_back(method.name());
   return names;
 }
 
-export std::vector<std::string> names_of(const std::vector<any_ordering>& orderings) {
+inline std::vector<std::string> names_of(const std::vector<any_ordering>& orderings) {
   std::vector<std::string> names(orderings.size());
   std::ranges::transform(orderings, names.begin(), &any_ordering::name);
   return names;
 }
 
-export const auto all_methods = methods_where([](method_traits) { return true; });
-export const auto splitting_methods = methods_where([](method_traits is) { return !is.adaptive; });
-export const auto symmetric_methods = methods_where([](method_traits is) { return is.time_symmetric; });
-export const auto all_orderings = names_of(named_orderings());
-export const auto constant_step_orderings = names_of(built_in_orderings());
+inline const auto all_methods = methods_where([](method_traits) { return true; });
+inline const auto splitting_methods = methods_where([](method_traits is) { return !is.adaptive; });
+inline const auto symmetric_methods = methods_where([](method_traits is) { return is.time_symmetric; });
+inline const auto all_orderings = names_of(named_orderings());
+inline const auto constant_step_orderings = names_of(built_in_orderings());
 
 /// For the laws of symsplit.verify, with the seed and the cases of any other property.
-export verify_options usual(int cases = 100) {
+inline verify_options usual(int cases = 100) {
   return {.seed = next_seed(), .cases = static_cast<std::size_t>(cases_for(cases))};
 }
 
 /// Whether this law passed, rather than failed or was skipped.
-export testing::AssertionResult obeys(const verification& report, std::string_view law) {
+inline testing::AssertionResult obeys(const verification& report, std::string_view law) {
   return testing::AssertionResult(report.passed() && report.law(law).status == law_status::passed) << report;
 }
 
 /// The laws only require an order or better. This holds it to that from both sides.
-export testing::AssertionResult has_order(const law_result& law, std::string_view name, double expected) {
+inline testing::AssertionResult has_order(const law_result& law, std::string_view name, double expected) {
   const auto found = std::ranges::find(law.orders, name, &measured_order::name);
   if (found == law.orders.end()) return testing::AssertionFailure() << "no " << name << ": " << law.message;
   return testing::AssertionResult(found->least > expected - 0.1 && found->greatest < expected + 0.1)
          << name << " is from " << found->least << " to " << found->greatest << ", not " << expected;
 }
 
-export vector<> normal_vector(std::size_t size, random_stream& random) {
+inline vector<> normal_vector(std::size_t size, random_stream& random) {
   auto values = zeros(size);
   for (double& value : values.storage()) value = random.normal();
   return values;
 }
 
 /// Logistic regression on random rows, with a random state: nonlinear, and its batches do not commute.
-export struct logistic_case {
+struct logistic_case {
   explicit logistic_case(std::size_t least_batches = 1)
       : batch_size(any("batch size", 1, 4)),
         rows(batch_size * (least_batches - 1) + any("more rows", 1, 9)),
@@ -91,7 +90,7 @@ export struct logistic_case {
 /// A model problem with whole targets that are not all equal. Unless its curvatures are all 1, they are tied
 /// to the targets closely enough for the mean error, which is proportional to Σ aᵢ gᵢ(X*), to be far from
 /// zero.
-export model_problem any_model_problem(bool equal_curvatures) {
+inline model_problem any_model_problem(bool equal_curvatures) {
   const std::size_t rows = any("rows", 3, 5);
   auto a = zeros(rows);
   auto y = zeros(rows);
@@ -103,7 +102,7 @@ export model_problem any_model_problem(bool equal_curvatures) {
 }
 
 /// The usual mistake: the short last batch averaged over its own size.
-export template <class P>
+template <class P>
 struct own_size_average {
   const P& problem;
   std::size_t batch_size;
