@@ -25,7 +25,7 @@ derivative differentiate(const std::function<double(double)>& f, double step, do
   derivative best;
   double last_mean = std::numeric_limits<double>::infinity();
   double last_gap = 0;
-  for (int k = 0; k < 40 && noise / step < best.error; ++k, step /= 4) {
+  for (int k = 0; k < 40 && noise / step < best.error; ++k) {
     const double right = (f(step) - middle) / step;
     const double left = (middle - f(-step)) / step;
     if (left == 0 && right == 0 && best.value != 0 && std::isfinite(best.error))
@@ -36,6 +36,7 @@ derivative differentiate(const std::function<double(double)>& f, double step, do
     if (error < best.error) best = {mean, error};
     last_mean = mean;
     last_gap = gap;
+    step /= 4;
   }
   return best;
 }

@@ -98,7 +98,7 @@ class differences {
     std::optional<double> best;
     double least = 0.1;
     double step = std::max(300 * problem_.epsilon() * std::abs(x_(j)), 1e-27);
-    for (; std::abs(step) < 1e18 * usual_step(j); step *= 30) {
+    while (std::abs(step) < 1e18 * usual_step(j)) {
       double found = misfit(j, few, here, step);
       if (std::isnan(found) && !std::isfinite(problem_.sum(few, moved(j, 3 * step))(j)))
         found = misfit(j, few, here, step = -step);  // x may be at the edge of the domain.
@@ -109,6 +109,7 @@ class differences {
         break;
       }
       if (least < good && std::abs(step) >= usual_step(j) / 30) break;
+      step *= 30;
     }
     return best;
   }

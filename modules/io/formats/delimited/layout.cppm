@@ -151,8 +151,7 @@ std::optional<std::vector<std::string>> commented_names(const sample& top) {
   for (const std::string_view text : {trim(line.substr(1)), line}) {
     const auto cells = splitter.split(text, top.width());
     if (filled_cells(cells) != top.width() || cells[0].empty()) continue;
-    const std::vector<std::string> names(cells.begin(),
-                                         cells.begin() + static_cast<std::ptrdiff_t>(top.width()));
+    std::vector<std::string> names(cells.begin(), cells.begin() + static_cast<std::ptrdiff_t>(top.width()));
     const header_evidence seen = weigh_header(top, 0, names);
     if (std::set(names.begin(), names.end()).size() == names.size() && !seen.recurs &&
         judge_header(seen) == row_kind::header)
