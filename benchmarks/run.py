@@ -2,6 +2,7 @@
 
 import sys
 
+import builds
 import epochs
 import lasso
 import solutions
@@ -14,7 +15,7 @@ SOLUTIONS = (*WORKLOADS, "classes")
 FORKING = (solutions.more_rows, solutions.orderings, lasso.lasso)
 PAIRS = (
     *(epochs.small, epochs.large, epochs.sparse, epochs.products, whole_jobs.bias, epochs.own_problem),
-    *(epochs.scaling, whole_jobs.load, whole_jobs.mpi, whole_jobs.build),
+    *(epochs.scaling, whole_jobs.load, whole_jobs.mpi, builds.build),
 )
 
 if __name__ == "__main__":

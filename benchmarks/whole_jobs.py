@@ -16,7 +16,7 @@ import polars
 import pyarrow.csv
 from measure import dense_data, medians, require, row, seconds_for
 from numpy_bias import squared_errors
-from ours import BUILD, ROOT, Array
+from ours import BUILD, Array
 from threadpoolctl import threadpool_limits
 
 
@@ -156,15 +156,3 @@ def mpi() -> None:
     works = (*epochs, "`fit`", "one shuffle", "one all-reduce")
     for work, (two, one) in zip(works, np.median(np.array(runs, dtype=float), axis=0).T, strict=True):
         row(f"two ranks, 1,000,000 × 100: {work}", 1e3 * two, "one rank", 1e3 * one, "ms")
-
-
-def build() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        output_of("cmake", "-S", ROOT, "--preset", "release", "-B", folder)
-        for target, work in (
-            ("symsplit", "a clean build of module `symsplit`"),
-            ("symsplit_analysis symsplit_io", "then of `analysis` and `io`"),
-            ("first_run", "then of the README's example"),
-        ):
-            seconds = seconds_for(partial(output_of, "cmake", "--build", folder, "--target", *target.split()))
-            print(f"| {work} | {seconds:.3g} s | | | |")
