@@ -9,10 +9,12 @@ jobs:
     container: debian:12
     timeout-minutes: 90
     steps:
-      - name: Install git, without which the checkout would have no history
+      - &install-git
+        name: Install git, without which the checkout would have no history
         run: apt-get update -qq && apt-get install -y -qq --no-install-recommends ca-certificates git
       - uses: actions/checkout@v4
-      - name: Fetch the paper's data sets, as its authors ship them
+      - &fetch-data
+        name: Fetch the paper's data sets, as its authors ship them
         run: |
           git config --global --add safe.directory '*'
           git clone https://github.com/lshaw8317/symbatchopt /tmp/paper
@@ -20,3 +22,25 @@ jobs:
       - run: bash .ci/run
         env:
           SYMSPLIT_DATA_DIR: /tmp/paper
+
+  # The same trials as scripts/try-toolchains. Unstable changes daily, so its failures block nothing.
+  toolchain:
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { system: "debian:13", compiler: clang++-19 }
+          - { system: "debian:unstable", compiler: g++-15 }
+          - { system: "debian:unstable", compiler: g++-16 }
+    runs-on: ubuntu-latest
+    container: ${{ matrix.system }}
+    continue-on-error: ${{ matrix.system == 'debian:unstable' }}
+    timeout-minutes: 90
+    env:
+      CXX: ${{ matrix.compiler }}
+      SYMSPLIT_DATA_DIR: /tmp/paper
+    steps:
+      - *install-git
+      - uses: actions/checkout@v4
+      - *fetch-data
+      - run: scripts/setup mpi && scripts/test && scripts/test-package
