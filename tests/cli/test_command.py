@@ -14,7 +14,7 @@ QUICK = ("--realizations", 2, "--epochs", 4)
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("", "Usage"),
+        ("", "[OPTIONS] [SUBCOMMAND]"),
         ("fit --step 0", "step must be positive"),
         ("fit --step nan", "step must be positive"),
         ("fit --step fast", "--step needs a number"),
