@@ -191,8 +191,11 @@ struct reentrant_loss {
 };
 
 /// Its slope is wrong for large margins, so a verification has a case to shrink.
-struct attended_wrong_loss : attended_loss {
-  double slope(double m, double z) const { return attended_loss::slope(std::min(m, 1.0), z); }
+struct attended_wrong_loss {
+  attended_loss right;
+  double value(double m, double z) const { return right.value(m, z); }
+  double curvature(double m, double z) const { return right.curvature(m, z); }
+  double slope(double m, double z) const { return right.slope(std::min(m, 1.0), z); }
 };
 
 TEST(Verifications, MayRunAtOnce) {
