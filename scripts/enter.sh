@@ -7,3 +7,11 @@ export PATH="$PWD/.tools/bin:$PATH"
 
 # After `scripts/setup oldest`.
 use_oldest_cmake() { export PATH="$PWD/.tools/oldest/cmake/data/bin:$PATH"; }
+
+# For runs in which the tests on the paper's data sets may not skip.
+require_data() {
+  export SYMSPLIT_DATA_DIR=${SYMSPLIT_DATA_DIR:-$PWD/../shared/data}
+  for file in CTG.txt satTrn.txt chess.txt; do
+    [[ -f $SYMSPLIT_DATA_DIR/$file ]] || { echo "set SYMSPLIT_DATA_DIR to the folder that holds $file" && exit 1; }
+  done
+}
