@@ -31,7 +31,7 @@ function(symsplit_module name)
   target_include_directories(${target} PRIVATE "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/modules>")
   target_link_libraries(${target} PRIVATE "$<BUILD_LOCAL_INTERFACE:fmt::fmt-header-only>")
   set_source_files_properties("${CMAKE_CURRENT_BINARY_DIR}/${name}.cpp" PROPERTIES COMPILE_DEFINITIONS "${private_copies}")
-  set_target_properties(${target} PROPERTIES EXPORT_NAME ${name} POSITION_INDEPENDENT_CODE ON)
+  set_target_properties(${target} PROPERTIES EXPORT_NAME ${name} POSITION_INDEPENDENT_CODE ON CXX_SCAN_FOR_MODULES ON)
   if(NOT PROJECT_IS_TOP_LEVEL AND NOT SYMSPLIT_INSTALL)
     set_target_properties(${target} PROPERTIES EXCLUDE_FROM_ALL ON) # It is built if the parent project links it.
   endif()

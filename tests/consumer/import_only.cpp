@@ -1,4 +1,5 @@
 // Trains models with no #include at all, and instantiates each of the library's templates on the way.
+import symsplit;
 import symsplit.analysis;
 import symsplit.io;
 
