@@ -4,6 +4,7 @@ set -euo pipefail
 if [[ -n ${SYMSPLIT_DATA_DIR:-} ]]; then SYMSPLIT_DATA_DIR=$(realpath "$SYMSPLIT_DATA_DIR"); fi
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 export PATH="$PWD/.tools/bin:$PATH"
+export GLIBC_TUNABLES=${GLIBC_TUNABLES:-glibc.malloc.hugetlb=1} # Compilers run some 8 % faster on huge pages.
 
 # After `scripts/setup oldest`.
 use_oldest_cmake() { export PATH="$PWD/.tools/oldest/cmake/data/bin:$PATH"; }
