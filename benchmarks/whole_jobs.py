@@ -134,7 +134,7 @@ def mpi() -> None:
     if not (BUILD / "bin/mpi_epoch").exists():
         print("| the MPI figures need a build with MPI | | | | |")
         return
-    launch = (
+    launch = [
         "mpirun",
         "--allow-run-as-root",
         "--oversubscribe",
@@ -144,13 +144,12 @@ def mpi() -> None:
         "--mca",
         "pml",
         "ob1",
-        "--mca",
-        "oob_tcp_if_include",
-        "lo",
-        "-n",
-    )
+    ]
+    if " 5." not in output_of("mpirun", "--version"):  # As in tests/CMakeLists.txt.
+        launch += ["--mca", "oob_tcp_if_include", "lo"]
     runs = [
-        [output_of(*launch, ranks, BUILD / "bin/mpi_epoch").split() for ranks in (2, 1)] for _ in range(5)
+        [output_of(*launch, "-n", ranks, BUILD / "bin/mpi_epoch").split() for ranks in (2, 1)]
+        for _ in range(5)
     ]
     epochs = [f"epoch, `{name}`, batch {size}" for name in ("sms", "local-sms") for size in (16, 256, 16384)]
     works = (*epochs, "`fit`", "one shuffle", "one all-reduce")

@@ -29,9 +29,15 @@ function(symsplit_pytest name file)
   endif()
 endfunction()
 
-# Open MPI, on shared memory and loopback alone.
-set(mpirun ${MPIEXEC_EXECUTABLE} --allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,vader
-  --mca oob_tcp_if_include lo -n)
+# Open MPI, on shared memory and loopback alone. The launcher of version 5 will not start if it is held to loopback.
+if(TARGET symsplit::mpi)
+  set(mpirun ${MPIEXEC_EXECUTABLE} --allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,vader)
+  execute_process(COMMAND ${MPIEXEC_EXECUTABLE} --version OUTPUT_VARIABLE version)
+  if(NOT version MATCHES " 5[.]")
+    list(APPEND mpirun --mca oob_tcp_if_include lo)
+  endif()
+  list(APPEND mpirun -n)
+endif()
 
 # Three units, so that an edit does not recompile every test.
 file(GLOB_RECURSE core CONFIGURE_DEPENDS *_test.cpp)
