@@ -8,7 +8,7 @@
 cmake_minimum_required(VERSION 3.28)
 
 # A source has its #includes, then any module declaration, then its imports, and then the body.
-set(declaration_pattern "\n(export )?module ([a-z_.]+)(:[a-z_]+)?;[^\n]*\n")
+set(declaration_pattern "\n(export )?module ([a-z0-9_.]+)(:[a-z0-9_]+)?;[^\n]*\n")
 set(imports_pattern "^((export )?import [^\n]*\n|//[^\n]*\n|\n)*(export )?import [^\n]*\n")
 
 # GCC takes a file that #line names for a header, and warns of its unnamed namespace.
@@ -61,8 +61,8 @@ function(read_source file)
   set("${file}.body" "#line ${line} \"${file}\"\n${body}\n" PARENT_SCOPE)
 
   string(REGEX REPLACE "//[^\n]*" "" imports "${imports}")
-  string(REGEX MATCHALL ":[a-z_]+" partitions "${imports}")
-  string(REGEX MATCHALL "(export )?import [a-z_.]+" modules "${imports}")
+  string(REGEX MATCHALL ":[a-z0-9_]+" partitions "${imports}")
+  string(REGEX MATCHALL "(export )?import [a-z0-9_.]+" modules "${imports}")
   set("${file}.partitions" ${partitions} PARENT_SCOPE)
   set("${file}.modules" ${modules} PARENT_SCOPE)
 endfunction()
