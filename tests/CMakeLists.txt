@@ -31,7 +31,8 @@ endfunction()
 
 # Open MPI, on shared memory and loopback alone. The launcher of version 5 will not start if it is held to loopback.
 if(TARGET symsplit::mpi)
-  set(mpirun ${MPIEXEC_EXECUTABLE} --allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,vader)
+  set(mpirun ${MPIEXEC_EXECUTABLE} --allow-run-as-root --oversubscribe --mca mpi_yield_when_idle 1
+    --mca pml ob1 --mca btl self,vader)
   execute_process(COMMAND ${MPIEXEC_EXECUTABLE} --version OUTPUT_VARIABLE version)
   if(NOT version MATCHES " 5[.]")
     list(APPEND mpirun --mca oob_tcp_if_include lo)
