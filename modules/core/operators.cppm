@@ -6,13 +6,18 @@
 module;
 #include <compare>
 #include <iterator>
+#include <new>
+#include <typeinfo>
 export module symsplit:operators;
 
-// GCC looks these up by name wherever it instantiates a template that uses <=>.
+// GCC looks these up by name wherever it instantiates a template that uses <=>, typeid or placement new.
 #ifndef __clang__
+export using ::operator new;
+export using ::operator delete;
 export namespace std {
 using std::partial_ordering;
 using std::strong_ordering;
+using std::type_info;
 using std::weak_ordering;
 }  // namespace std
 #endif

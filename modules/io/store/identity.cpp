@@ -140,6 +140,11 @@ std::string first_difference(const run_identity& stored, run_identity wanted, st
 
 // Each pass deals the rows into 61 groups: first one at a time, and then in blocks of 61, shifted differently
 // in each pass. No two rows share a group in every pass, so any swap shows.
+void add_settings(run_identity& identity,
+                  std::initializer_list<std::pair<const std::string, std::string>> settings) {
+  identity.settings.insert(settings);
+}
+
 void add_problem(run_identity& identity, std::string declared, std::size_t size, random_stream random,
                  const std::function<double(batch)>& response) {
   constexpr std::size_t never = std::numeric_limits<std::size_t>::max();
@@ -166,8 +171,8 @@ void add_penalty(run_identity& identity, const any_penalty& penalty, std::size_t
   known = hash_of(precision_cast<double>(precision_cast<float>(moved)));
 }
 
-void add_method(run_identity& identity, std::string declared, double probe, named_numbers finer) {
-  add_part(identity, "method or friction", std::move(declared), probe, std::move(finer));
+void add_method(run_identity& identity, std::string declared, double probe, double x_probe, double v_probe) {
+  add_part(identity, "method or friction", std::move(declared), probe, {{"x", x_probe}, {"v", v_probe}});
 }
 
 // The one number that suits runs of every length is the given step, so all else is in the finer probes.

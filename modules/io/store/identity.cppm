@@ -5,9 +5,11 @@ module;
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <initializer_list>
 #include <limits>
 #include <map>
 #include <string>
+#include <utility>
 export module symsplit.io:identity;
 import symsplit;
 
@@ -50,10 +52,15 @@ std::string exact_text(double value);
 std::string hash_of(const vector<>& values);
 std::string hash_of(const batch_list& batches);
 
+/// The templates below leave the maps to these functions. GCC 15 cannot compare strings in an importer that
+/// has not included <string>.
+void add_settings(run_identity& identity,
+                  std::initializer_list<std::pair<const std::string, std::string>> settings);
+
 /// Each of these adds one part. `response(rows)` sums up the gradient of those rows in one number.
 void add_problem(run_identity& identity, std::string declared, std::size_t size, random_stream random,
                  const std::function<double(batch)>& response);
-void add_method(run_identity& identity, std::string declared, double probe, named_numbers finer);
+void add_method(run_identity& identity, std::string declared, double probe, double x_probe, double v_probe);
 void add_schedule(run_identity& identity, const any_schedule& schedule, double step, std::size_t epochs,
                   std::size_t period);
 
@@ -95,8 +102,8 @@ void identify_method(run_identity& identity, const I& method, std::size_t dimens
   scale(velocity, 1 / norm(velocity));
   const state<T> fixed = after_three_steps(method, zeros<T>(dimension), 0.25);
   const state<T> own = after_three_steps(method, velocity, step);
-  add_method(identity, settings_of(method), norm(fixed.x) + 2 * norm(fixed.v),
-             {{"x", measure_along(own.x, velocity)}, {"v", measure_along(own.v, velocity)}});
+  add_method(identity, settings_of(method), norm(fixed.x) + 2 * norm(fixed.v), measure_along(own.x, velocity),
+             measure_along(own.v, velocity));
 }
 
 /// What `minimize` and `fit` share. An ordering is known by the batches that it draws, unless it declares its
@@ -108,12 +115,11 @@ run_identity identify_parts(const P& problem, Ordering auto ordering) {
   batch_list batches(32, 3);
   const std::string declared = settings_of(ordering);
   if (declared.empty()) draw_period(ordering, batches, {.period = 1});
-  run_identity identity{.settings = {{"number type", sizeof(T) == sizeof(float) ? "float" : "double"},
-                                     {"number of rows", std::to_string(problem.size())},
-                                     {"dimension", std::to_string(problem.dimension())},
-                                     {"ordering", declared.empty() ? hash_of(batches) : declared}},
-                        .tolerance = tolerance,
-                        .usual_tolerance = tolerance};
+  run_identity identity{.tolerance = tolerance, .usual_tolerance = tolerance};
+  add_settings(identity, {{"number type", sizeof(T) == sizeof(float) ? "float" : "double"},
+                          {"number of rows", std::to_string(problem.size())},
+                          {"dimension", std::to_string(problem.dimension())},
+                          {"ordering", declared.empty() ? hash_of(batches) : declared}});
   random_stream random(0);
   const auto x = probe_point<T>(problem.dimension(), random);
   auto g = x;
@@ -129,14 +135,14 @@ run_identity identify_parts(const P& problem, Ordering auto ordering) {
 export template <FiniteSumProblem P, Integrator<scalar_of<P>> I, Ordering O>
 run_identity identify(const P& problem, I method, O ordering, const run_options<scalar_of<P>>& options) {
   run_identity identity = identify_parts(problem, ordering);
-  identity.settings.insert(
-      {{"step", exact_text(options.step)},
-       {"batch size", std::to_string(options.batch_size_for(problem.size()))},
-       {"seed", std::to_string(options.seed)},
-       {"stream", std::to_string(options.stream)},
-       {"burn-in", options.average_after ? std::to_string(*options.average_after) : "none"},
-       {"start", hash_of(precision_cast<double>(options.start))},
-       {"variance reduction", Anchored<P> ? "svrg" : "none"}});
+  add_settings(identity,
+               {{"step", exact_text(options.step)},
+                {"batch size", std::to_string(options.batch_size_for(problem.size()))},
+                {"seed", std::to_string(options.seed)},
+                {"stream", std::to_string(options.stream)},
+                {"burn-in", options.average_after ? std::to_string(*options.average_after) : "none"},
+                {"start", hash_of(precision_cast<double>(options.start))},
+                {"variance reduction", Anchored<P> ? "svrg" : "none"}});
   add_penalty(identity, options.penalty, problem.dimension());
   add_schedule(identity, options.schedule, options.step, options.epochs, ordering.period().epochs);
   identify_method<scalar_of<P>>(identity, method, problem.dimension(), options.step);
@@ -147,12 +153,13 @@ run_identity identify(const P& problem, I method, O ordering, const run_options<
 export template <FiniteSumProblem P>
 run_identity identify(const P& problem, const fit_options<scalar_of<P>>& options) {
   run_identity identity = identify_parts(problem, options.ordering);
-  identity.settings.insert(
-      {{"step", "automatic"},
-       {"batch size", options.batch_size ? std::to_string(*options.batch_size) : "automatic"},
-       {"seed", std::to_string(options.seed)}});
+  add_settings(identity,
+               {{"step", "automatic"},
+                {"batch size", options.batch_size ? std::to_string(*options.batch_size) : "automatic"},
+                {"seed", std::to_string(options.seed)}});
   add_penalty(identity, options.penalty, problem.dimension());
-  if (options.start.size() > 0) identity.settings["start"] = hash_of(precision_cast<double>(options.start));
+  if (options.start.size() > 0)
+    add_settings(identity, {{"start", hash_of(precision_cast<double>(options.start))}});
   return identity;
 }
 
