@@ -39,7 +39,7 @@ class any_integrator {
   inline void step(state<T>& s, double h, gradient_view<T> gradient) { step_(s, h, gradient); }
 
  private:
-  friend std::optional<linear_step> linear_step_of(const any_integrator& method, double h) {
+  friend inline std::optional<linear_step> linear_step_of(const any_integrator& method, double h) {
     return method.linear_step_ ? method.linear_step_(h) : std::nullopt;
   }
 
