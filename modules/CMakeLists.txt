@@ -71,7 +71,7 @@ target_link_libraries(symsplit_analysis PUBLIC symsplit)
 
 if(SYMSPLIT_BUILD_VERIFY AND TARGET rapidcheck)
   symsplit_module(verify verify)
-  target_link_libraries(symsplit_verify PUBLIC symsplit_analysis PRIVATE rapidcheck Threads::Threads)
+  target_link_libraries(symsplit_verify PUBLIC symsplit symsplit_analysis PRIVATE rapidcheck Threads::Threads)
 endif()
 
 if(MPI_FOUND)
