@@ -8,6 +8,13 @@ function(unoptimized target)
   set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS -O0)
 endfunction()
 
+# Under AddressSanitizer, each vector operation of an unoptimised kernel is a checked call, and the tests take twice
+# as long. The other modules would cost as much to optimise as they then saved.
+if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=address")
+  file(GLOB kernels ${PROJECT_SOURCE_DIR}/modules/kernels/*.cpp)
+  set_property(SOURCE ${kernels} TARGET_DIRECTORY symsplit APPEND PROPERTY COMPILE_OPTIONS -O1)
+endif()
+
 # All that the tests without the label `slow` need.
 add_custom_target(quick_tests)
 
