@@ -117,7 +117,7 @@ if(TARGET symsplit_cli)
       set_tests_properties(${name}.data PROPERTIES LABELS slow COST 100) # The costliest start first.
     endif()
   endforeach()
-  set_tests_properties(Command.solver Command.fourth_order Command.layout PROPERTIES LABELS slow COST 100)
+  set_tests_properties(Command.solver Command.fourth_order PROPERTIES LABELS slow COST 100)
   add_dependencies(quick_tests symsplit_cli)
 endif()
 

@@ -10,6 +10,11 @@ import pytest
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 def check(*root):
     words = [sys.executable, ROOT / "scripts/check-layout", *root]
     return subprocess.run(words, capture_output=True, text=True, check=False)
