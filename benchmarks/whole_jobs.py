@@ -134,19 +134,7 @@ def mpi() -> None:
     if not (BUILD / "bin/mpi_epoch").exists():
         print("| the MPI figures need a build with MPI | | | | |")
         return
-    launch = [
-        "mpirun",
-        "--allow-run-as-root",
-        "--oversubscribe",
-        "--mca",
-        "btl",
-        "self,vader",
-        "--mca",
-        "pml",
-        "ob1",
-    ]
-    if " 5." not in output_of("mpirun", "--version"):  # As in tests/CMakeLists.txt.
-        launch += ["--mca", "oob_tcp_if_include", "lo"]
+    launch = (BUILD / "mpirun.txt").read_text().split(";")
     runs = [
         [output_of(*launch, "-n", ranks, BUILD / "bin/mpi_epoch").split() for ranks in (2, 1)]
         for _ in range(5)

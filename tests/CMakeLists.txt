@@ -36,15 +36,9 @@ function(symsplit_pytest name file)
   endif()
 endfunction()
 
-# Open MPI, on shared memory and loopback alone. The launcher of version 5 will not start if it is held to loopback.
 if(TARGET symsplit::mpi)
-  set(mpirun ${MPIEXEC_EXECUTABLE} --allow-run-as-root --oversubscribe --mca mpi_yield_when_idle 1
-    --mca pml ob1 --mca btl self,vader)
-  execute_process(COMMAND ${MPIEXEC_EXECUTABLE} --version OUTPUT_VARIABLE version)
-  if(NOT version MATCHES " 5[.]")
-    list(APPEND mpirun --mca oob_tcp_if_include lo)
-  endif()
-  list(APPEND mpirun -n)
+  include(../cmake/mpirun.cmake)
+  list(APPEND mpirun --mca mpi_yield_when_idle 1 -n) # There may be more ranks than cores.
 endif()
 
 # Three units, so that an edit does not recompile every test.
