@@ -13,8 +13,8 @@ namespace cli {
 using namespace symsplit;
 
 struct outcome {
-  fit_result<>
-      run{};  ///< With --step, only its `result`, friction, batch size and relative gradient are set.
+  /// With --step, only its `result`, friction, batch size and relative gradient are set.
+  fit_result<> run{};
   vector<> x{};
   std::string method{}, ordering{};
   std::size_t rows = 0;

@@ -138,13 +138,13 @@ std::string first_difference(const run_identity& stored, run_identity wanted, st
   return "";
 }
 
-// Each pass deals the rows into 61 groups: first one at a time, and then in blocks of 61, shifted differently
-// in each pass. No two rows share a group in every pass, so any swap shows.
 void add_settings(run_identity& identity,
                   std::initializer_list<std::pair<const std::string, std::string>> settings) {
   identity.settings.insert(settings);
 }
 
+// Each pass deals the rows into 61 groups: first one at a time, and then in blocks of 61, shifted differently
+// in each pass. No two rows share a group in every pass, so any swap shows.
 void add_problem(run_identity& identity, std::string declared, std::size_t size, random_stream random,
                  const std::function<double(batch)>& response) {
   constexpr std::size_t never = std::numeric_limits<std::size_t>::max();
