@@ -1,7 +1,7 @@
 # For CMake before 4.4, in the source tree and the installed package alike.
 # An interface can be imported only in the dialect that it was compiled in: the C++ standard, with or without GNU
 # extensions. CMake 4.4 compiles it again for each importer. Older ones compile it once, so symsplit_follow_importers()
-# gives it the dialect of the targets that link it. It runs when the user's folder has been read.
+# gives it the dialect of the targets that link it. It runs when the user's whole project has been read.
 cmake_policy(VERSION 3.28)
 
 # Appends these libraries to `linked`, with all that they bring along.
@@ -40,18 +40,22 @@ endfunction()
 # A package's modules can be imported only by a target that links them itself, and before 3.28.4 by only one.
 function(symsplit_link_directly target)
   get_property(direct TARGET ${target} PROPERTY LINK_LIBRARIES)
-  foreach(module IN LISTS ARGN)
-    if(CMAKE_VERSION VERSION_GREATER_EQUAL 3.28.4)
-      set_property(TARGET ${target} APPEND PROPERTY LINK_LIBRARIES ${module})
-    elseif(module IN_LIST direct)
+  set(indirect ${ARGN})
+  list(REMOVE_ITEM indirect ${direct})
+  if(CMAKE_VERSION VERSION_LESS 3.28.4)
+    if("${indirect}" STREQUAL "${ARGN}")
+      return() # It only links a library that uses symsplit.
+    endif()
+    foreach(module IN LISTS ARGN)
       get_property(other TARGET ${module} PROPERTY SYMSPLIT_LINKED_BY)
       if(other AND NOT other STREQUAL target)
         message(FATAL_ERROR "${other} and ${target} both link ${module}, but CMake ${CMAKE_VERSION} can build a package's "
           "module for only one target: use CMake 3.28.4 or later, or take symsplit through FetchContent.")
       endif()
       set_property(TARGET ${module} PROPERTY SYMSPLIT_LINKED_BY ${target})
-    endif()
-  endforeach()
+    endforeach()
+  endif()
+  set_property(TARGET ${target} APPEND PROPERTY LINK_LIBRARIES ${indirect})
 endfunction()
 
 function(symsplit_follow_importers)
@@ -96,11 +100,4 @@ function(symsplit_follow_importers)
   endif()
 endfunction()
 
-# A package's targets are seen only from the folder that found it, unless they are global.
-get_property(symsplit_is_package TARGET symsplit::symsplit PROPERTY IMPORTED)
-get_property(symsplit_is_global TARGET symsplit::symsplit PROPERTY IMPORTED_GLOBAL)
-if(symsplit_is_package AND NOT symsplit_is_global)
-  cmake_language(DEFER CALL symsplit_follow_importers)
-else()
-  cmake_language(DEFER DIRECTORY "${CMAKE_SOURCE_DIR}" CALL symsplit_follow_importers)
-endif()
+cmake_language(DEFER DIRECTORY "${CMAKE_SOURCE_DIR}" CALL symsplit_follow_importers)
