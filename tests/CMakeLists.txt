@@ -53,7 +53,7 @@ foreach(group core fit io)
 endforeach()
 add_executable(thread_tests kernels/threads_test.cpp)
 add_executable(allocation_tests solve/allocation_test.cpp) # It replaces operator new.
-target_link_libraries(unit_tests PRIVATE symsplit::io symsplit::verify Eigen3::Eigen hwy::hwy)
+target_link_libraries(unit_tests PRIVATE symsplit::io symsplit::verify Eigen3::Eigen hwy::hwy TBB::tbb)
 target_link_libraries(thread_tests PRIVATE symsplit::verify TBB::tbb)
 target_compile_definitions(unit_tests PRIVATE SYMSPLIT_TESTS="${CMAKE_CURRENT_SOURCE_DIR}")
 foreach(tests unit_tests thread_tests allocation_tests)

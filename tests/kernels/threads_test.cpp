@@ -1,6 +1,5 @@
 #include <oneapi/tbb/global_control.h>
 #include <oneapi/tbb/task_arena.h>
-#include <oneapi/tbb/task_group.h>
 
 #include <chrono>
 #include <condition_variable>
@@ -81,20 +80,6 @@ TEST_F(Threads, ABatchIsSummedOnEveryThreadAtOnce) {
     if (threads == 1) alone = gradient;
     EXPECT_EQ(gradient, alone);
   }
-}
-
-// oneTBB cancels a group like this when one of its tasks throws.
-TEST_F(Threads, FitIsNotCancelledWithTheCallersTasks) {
-  const least_squares problem(y, z);
-  const std::vector<double> undisturbed = values_of(fit(problem).x);
-  std::vector<double> x;
-  tbb::task_group group;
-  const auto status = group.run_and_wait([&] {
-    group.cancel();
-    x = values_of(fit(problem).x);
-  });
-  EXPECT_EQ(status, tbb::task_group_status::canceled);
-  EXPECT_EQ(x, undisturbed);
 }
 
 TEST_F(Threads, ALimitOfOneKeepsTheWorkOnOneThread) {
