@@ -9,6 +9,8 @@ function(symsplit_join target stem)
     list(APPEND units "${path}.cppm")
     target_sources(${target} PUBLIC FILE_SET CXX_MODULES BASE_DIRS "${CMAKE_CURRENT_BINARY_DIR}" FILES "${path}.cppm")
   endif()
-  add_custom_command(OUTPUT ${units} DEPENDS ${ARGN} "${script}" COMMENT "Joining the sources of ${stem}" VERBATIM
+  # Without DEPENDS_EXPLICIT_ONLY, the target would wait until all that it links had been built.
+  add_custom_command(OUTPUT ${units} DEPENDS ${ARGN} "${script}" DEPENDS_EXPLICIT_ONLY
+    COMMENT "Joining the sources of ${stem}" VERBATIM
     COMMAND "${CMAKE_COMMAND}" "-DSOURCES=${ARGN}" "-DSTEM=${path}" -P "${script}")
 endfunction()
