@@ -11,13 +11,13 @@ module;
 #include <utility>
 #include <vector>
 module symsplit;
-import :chosen_metric;
+import :preconditioner;
 import :face;
 import :fit_problem;
 import :fit_state;
 import :local_check;
 import :local_hessian;
-import :metric_plan;
+import :preconditioner_plan;
 import :minibatch_stage;
 import :newton_stage;
 import :problem_shape;
@@ -69,9 +69,15 @@ class fit_driver {
     done_.friction = state_.friction;
     done_.batch_size = std::min(options_.batch_size.value_or(shape.rows), shape.rows);
     done_.retries = static_cast<std::size_t>(state_.retries);
-    done_.metric = name_of(plan_for(problem_, {state_.widening, is_careful && !options_.penalty,
-                                               state_.stage == fit_stage::thorough}),
-                           shape);
+    const hessian_use use = options_.penalty                   ? hessian_use::proximal_steps
+                            : is_careful && problem_.is_convex ? hessian_use::confirming
+                                                               : problem_.step_use();
+    const auto plan =
+        preconditioner_planner(shape, {use, state_.widening, state_.stage == fit_stage::thorough}).plan();
+    const std::size_t used = shape.used_columns + shape.layout.width() - shape.layout.columns;
+    done_.metric = plan.kind == preconditioner_kind::block && plan.members.size() < used ? "block" : "full";
+    if (plan.kind == preconditioner_kind::diagonal) done_.metric = "diagonal";
+    if (plan.kind == preconditioner_kind::kronecker) done_.metric = "kronecker";
     done_.preconditioner = done_.metric == "full" ? "cholesky" : "conjugate-gradient";
     if (shape.suits_row_span() && !options_.penalty && !options_.batch_size && !is_careful)
       done_.metric = "row-span";
@@ -161,7 +167,8 @@ class fit_driver {
 
   template <class Use>
   std::invoke_result_t<Use, local_check&> check_locally(const Use& use) {
-    const chosen_metric metric(problem_, done_.x, options_.seed, {.widening = state_.widening});
+    const preconditioner metric(problem_, done_.x, options_.seed,
+                                {hessian_use::other_steps, state_.widening});
     const auto inverse = [&](const face&) -> linear_map {
       return [&](const vector<>& g) { return metric.solve(g); };
     };

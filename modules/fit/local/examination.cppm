@@ -17,7 +17,6 @@ import :erased_problem;
 import :face;
 import :fit_problem;
 import :local_hessian;
-import :metric;
 import :random;
 import :row_sample;
 import :spectrum;
@@ -150,7 +149,7 @@ class product_examiner {
         h_(h),
         product_(counted_product(x, length)),
         precondition_(std::move(precondition)),
-        noise_(1e4 * h.epsilon * h.epsilon / quick_shift(h) * size_of_f) {}
+        noise_(1e4 * h.epsilon * h.epsilon / h.cholesky_shift() * size_of_f) {}
 
   /// A gradient need not reveal negative curvature, so unless F is convex this solves for a random vector
   /// too. The residual keeps its part along any direction without positive curvature. Returns whether it
@@ -160,7 +159,7 @@ class product_examiner {
     if (problem_.is_convex || !found.concave.empty()) return {found, true};
     random_stream random(0);
     auto start = zeros(on_.residual.size());
-    for (const std::size_t j : on_.free) start(j) = random.normal() * std::sqrt(entry_of(h_, j).unit());
+    for (const std::size_t j : on_.free) start(j) = random.normal() * std::sqrt(h_.entry(j).unit());
     const examination probe = solve(start, 0, 1e-4, most_steps);
     found.concave = probe.concave;
     return {found, probe.hidden == 0 && found.hidden == 0};
@@ -186,9 +185,9 @@ class product_examiner {
 
   vector<> times(const vector<>& u) const {
     vector<> uncentred = u;
-    h_.centre_step({uncentred.data(), u.size()}, -1);
+    uncentred = h_.uncentred_step(std::move(uncentred));
     vector<> whole = product_(uncentred);
-    h_.centre_gradient({whole.data(), u.size()});
+    whole = h_.centred_gradient(std::move(whole));
     auto image = zeros(u.size());
     for (const std::size_t j : on_.free) image(j) = whole(j) + on_.curvature(j) * u(j);
     return image;

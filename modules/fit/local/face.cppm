@@ -6,7 +6,6 @@ module;
 #include <vector>
 module symsplit:face;
 import :local_hessian;
-import :metric;
 import :penalty;
 import :vector;
 
@@ -17,7 +16,7 @@ class face {
  public:
   face(const any_penalty& penalty, const local_hessian& h, const vector<>& x, vector<> g)
       : residual(std::move(g)), curvature(zeros(x.size())), penalty_(penalty), h_(h), x_(x), pulled_(x) {
-    h.centre_gradient({residual.data(), residual.size()});
+    residual = h.centred_gradient(std::move(residual));
     for (std::size_t j = 0; j < x.size(); ++j) {
       const double tau = step(j);
       const double u = x(j) - tau * residual(j);
@@ -50,7 +49,7 @@ class face {
     vector<> to = shift;
     add_scaled(shift, -1, x_);
     vector<> uncentred = shift;
-    h_.centre_step({uncentred.data(), uncentred.size()}, -1);
+    uncentred = h_.uncentred_step(std::move(uncentred));
     for (std::size_t j = 0; j < s.size(); ++j) to(j) += uncentred(j) - shift(j);
     return to;
   }
@@ -61,7 +60,7 @@ class face {
   double held_decrement = 0;  ///< At most twice what F + R gains as the others move to where R holds them.
 
  private:
-  double step(std::size_t j) const { return 1 / entry_of(h_, j).unit(); }
+  double step(std::size_t j) const { return 1 / h_.entry(j).unit(); }
 
   bool is_at_kink(std::size_t j, double u, double nudge) const {
     const double to = penalty_.prox(j, u, step(j));

@@ -34,10 +34,10 @@ double size_of_objective(fit_problem& problem, const vector<>& x, const local_he
 class local_check {
  public:
   /// Gives M⁻¹ on a face, in h's centred coordinates.
-  using preconditioner = std::function<linear_map(const face&)>;
+  using face_inverse = std::function<linear_map(const face&)>;
 
   local_check(fit_problem& problem, const fit_options<>& options, fit_result<>& done, fit_state& state,
-              const local_hessian& h, const preconditioner& metric)
+              const local_hessian& h, const face_inverse& metric)
       : problem_(problem),
         options_(options),
         done_(done),
@@ -93,7 +93,7 @@ class local_check {
  private:
   /// Forming the Hessian of one's own problem takes a pass for each coordinate, so if there are many,
   /// products get a short try first.
-  examination examined(const preconditioner& metric) {
+  examination examined(const face_inverse& metric) {
     const bool can_form = !problem_.shape().is_linear && on_.free.size() <= most_differenced;
     if (!can_form || (on_.free.size() >= 48 && problem_.size() >= 10'000)) {
       const auto [found, is_settled] =

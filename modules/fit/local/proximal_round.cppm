@@ -82,7 +82,7 @@ class proximal_round {
     auto centred = zeros(done_.x.size());
     for (std::size_t k = 0; k < z.size(); ++k) centred(model.coordinates()[k]) = step_(k);
     vector<> uncentred = centred;
-    set_.hessian().centre_step({uncentred.data(), uncentred.size()}, -1);
+    uncentred = set_.hessian().uncentred_step(std::move(uncentred));
     to_ = done_.x;
     for (std::size_t k = 0; k < z.size(); ++k) to_(model.coordinates()[k]) = z(k);
     for (std::size_t j = 0; j < to_.size(); ++j) to_(j) += uncentred(j) - centred(j);
@@ -100,7 +100,7 @@ class proximal_round {
       const vector<> change = change_to(g);
       const double rise = dot(step_, change);  // Of the slope, which is about −decrement at first.
       const bool is_sound = std::isfinite(rise) && is_finite(g) && rise <= 1.5 * decrement_ &&
-                            !set_.hessian().drowns(done_.x, to_, decrement_);
+                            !is_lost_in_rounding(set_.hessian(), done_.x, to_, decrement_);
       if (is_sound && (!is_tested || long_move_falls(halfway, rise))) {
         set_.model().learn(step_, change);
         fall_ += decrement_ - rise / 2;

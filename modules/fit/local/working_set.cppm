@@ -10,14 +10,13 @@ module;
 #include <vector>
 module symsplit:working_set;
 import :batches;
-import :block_metric;
-import :chosen_metric;
+import :block_preconditioner;
+import :preconditioner;
 import :erased_problem;
 import :face;
 import :fit_problem;
 import :local_hessian;
-import :metric;
-import :metric_plan;
+import :preconditioner_plan;
 import :penalty;
 import :problem_shape;
 import :row_sample;
@@ -32,7 +31,7 @@ class working_set {
  public:
   working_set(fit_problem& problem, const vector<>& x, std::uint64_t seed, double widening)
       : problem_(problem),
-        plan_(plan_for(problem, {.widening = widening})),
+        plan_(preconditioner_planner(problem.shape(), {hessian_use::proximal_steps, widening}).plan()),
         model_(build(x, seed, widening)) {}
 
   const local_hessian& hessian() const { return h_; }
@@ -41,7 +40,7 @@ class working_set {
   bool is_sampled() const { return plan_.rows < problem_.size(); }
 
   vector<> centred(vector<> g) const {
-    h_.centre_gradient({g.data(), g.size()});
+    g = h_.centred_gradient(std::move(g));
     return g;
   }
 
@@ -55,7 +54,7 @@ class working_set {
   /// The inverse of the first model on a face.
   linear_map metric_on(const face& on) const {
     std::vector<double> diagonal(h_.diagonal.size(), HUGE_VAL);
-    for (const std::size_t j : on.free) diagonal[j] = entry_of(h_, j).stiffened() + on.curvature(j);
+    for (const std::size_t j : on.free) diagonal[j] = h_.entry(j).damped() + on.curvature(j);
     std::vector<std::size_t> places;
     std::vector<std::size_t> members;
     for (std::size_t k = 0; k < model_.members(); ++k) {
@@ -63,8 +62,8 @@ class working_set {
       places.push_back(k);
       members.push_back(model_.coordinates()[k]);
     }
-    return [metric = block_metric(diagonal, members, part_of(model_.block(), places), quick_shift(h_))](
-               vector<> g) {
+    return [metric = block_preconditioner(diagonal, members, part_of(model_.block(), places),
+                                          h_.cholesky_shift())](vector<> g) {
       metric.solve({g.data(), g.size()});
       return g;
     };
@@ -80,7 +79,7 @@ class working_set {
 
   /// Hⱼⱼ times the square of the move that coordinate j would make on its own.
   double urge(std::size_t j, const vector<>& x, double slope) const {
-    const double curvature = entry_of(h_, j).unit();
+    const double curvature = h_.entry(j).unit();
     return curvature * std::pow(problem_.penalty.prox(j, x(j) - slope / curvature, 1 / curvature) - x(j), 2);
   }
 
@@ -109,41 +108,35 @@ class working_set {
     const auto used = x.size() - static_cast<std::size_t>(std::ranges::count(x.storage(), 0.0));
     std::size_t most = std::min(x.size(), std::max<std::size_t>(2 * used, 256));
     if (has_columns && !shape.is_sparse && most <= most_members) {
-      const double rows = std::min(static_cast<double>(shape.rows),
-                                   std::max(4000.0, 12 * static_cast<double>(most)) * std::pow(4, widening));
-      const double share = rows / static_cast<double>(shape.rows);
-      plan_ = {metric_kind::block, static_cast<std::size_t>(rows),
-               share * (4 + static_cast<double>(most * most) / static_cast<double>(16 * x.size())),
-               first_rows(x.size())};
+      plan_ = preconditioner_planner(shape, {hessian_use::proximal_steps, widening}).column_block_plan(most);
     } else {
       most = x.size();
     }
-    if (plan_.kind == metric_kind::kronecker) plan_.members.clear();
+    if (plan_.kind == preconditioner_kind::kronecker) plan_.members.clear();
 
     const auto rows = sample_rows(shape.rows, plan_.rows, seed, 1);
-    if (problem_.is_convex) problem_.count(rows.size());
-    h_ = problem_.hessian(rows, x, hessian_use::proximal);
+    h_ = problem_.hessian(rows, x, hessian_use::proximal_steps);
     std::vector<std::size_t> coordinates = candidates(x, centred(problem_.gradient(x)), most);
     const auto others = std::ranges::partition(
         coordinates, [&](std::size_t j) { return std::ranges::binary_search(plan_.members, j); });
     const auto members = std::span(coordinates).first(coordinates.size() - others.size());
     std::ranges::sort(members);
     std::ranges::sort(others);
-    matrix<> block =
-        has_columns ? h_.form_columns(members) : part_of(members.empty() ? matrix<>() : h_.form(), members);
-    h_.forget_rows();
+    matrix<> block = has_columns ? h_.form.columns(members)
+                                 : part_of(members.empty() ? matrix<>() : h_.form.whole(), members);
+    h_.finish_forming();
 
     is_inside_.resize(x.size());
     auto diagonal = zeros(coordinates.size());
     for (std::size_t k = 0; const std::size_t j : coordinates) {
       is_inside_[j] = true;
-      diagonal(k++) = entry_of(h_, j).stiffened() * (1 + 1e-9);
+      diagonal(k++) = h_.entry(j).damped() * (1 + 1e-9);
     }
     return {std::move(coordinates), std::move(diagonal), std::move(block)};
   }
 
   fit_problem& problem_;
-  metric_plan plan_;
+  preconditioner_plan plan_;
   local_hessian h_;
   std::vector<bool> is_inside_;
   working_model model_;

@@ -50,10 +50,15 @@ class own_fit_problem final : public held_problem<threaded_sum> {
 
   local_hessian hessian(batch rows, const vector<>& x, hessian_use) const override {
     if (is_convex) {
+      count(rows.size());
       const vector<> diagonal = own_.hessian_diagonal(rows, x);
       require_size("hessian_diagonal", diagonal.size(), dimension());
       local_hessian h = with_diagonal(diagonal);
-      h.form = [this, rows, x] { return own_.hessian(rows, x); };
+      h.form.whole = [this, rows, x] {
+        matrix<> formed = own_.hessian(rows, x);
+        require_size("hessian", formed.size(), dimension() * dimension());
+        return formed;
+      };
       return h;
     }
     if (dimension() > most_differenced) return rough_diagonal(rows, x);
@@ -70,7 +75,7 @@ class own_fit_problem final : public held_problem<threaded_sum> {
     }
     local_hessian h = with_diagonal(diagonal);
     h.dispersion = std::isfinite(dispersion) ? dispersion : 0;
-    h.form = [positive] { return matrix<>(positive); };
+    h.form.whole = [positive] { return matrix<>(positive); };
     return h;
   }
 
@@ -100,7 +105,7 @@ class own_fit_problem final : public held_problem<threaded_sum> {
             .epsilon = epsilon(),
             .diagonal = diagonal,
             .magnitudes = diagonal,
-            .blur = zeros(dimension())};
+            .floors = zeros(dimension())};
   }
 
   vector<> squares_of(batch rows, const vector<>& x) const {

@@ -61,12 +61,12 @@ void add_outer_product(matrix<>& h, std::span<const double> a) {
     for (const std::size_t j : used) h(i, j) += a[i] * a[j];
 }
 
-/// Fills in `h.magnitudes` and `h.blur`, and adds the penalty to the data's diagonal. A penalty too small to
-/// stand above the rounding in its column's gradient is left out, so that the column is judged by its data.
-/// The limit is where that rounding would add √ε/100 to the decrement: 1 % of the usual promise.
+/// Fills in `h.magnitudes` and `h.floors`, and adds the penalty to the data's diagonal. A penalty too small
+/// to stand above the rounding in its column's gradient is left out, so that the column is judged by its
+/// data. The limit is where that rounding would add √ε/100 to the decrement: 1 % of the usual promise.
 void weigh_columns(local_hessian& h, penalty_rows& penalty, std::span<const double> earlier_centres) {
   const coefficient_layout& layout = h.layout;
-  h.magnitudes = h.blur = h.diagonal;
+  h.magnitudes = h.floors = h.diagonal;
   const auto uncentred = [&](std::size_t i, double centre) {
     const std::size_t intercept = i - i % layout.width() + layout.columns;
     return h.diagonal(i) + (layout.has_intercept() ? h.diagonal(intercept) * centre * centre : 0);
@@ -76,7 +76,7 @@ void weigh_columns(local_hessian& h, penalty_rows& penalty, std::span<const doub
     const double centre = j < h.centres.size() ? h.centres[j] : 0;
     const double earlier = j < earlier_centres.size() ? earlier_centres[j] : 0;
     h.magnitudes(i) = uncentred(i, centre);
-    h.blur(i) = h.epsilon * h.epsilon * std::max(h.magnitudes(i), uncentred(i, centre + earlier));
+    h.floors(i) = h.epsilon * h.epsilon * std::max(h.magnitudes(i), uncentred(i, centre + earlier));
     if (j < layout.penalized() && penalty.l2 > 100 * std::pow(h.epsilon, 1.5) * h.magnitudes(i))
       penalty.counts[j] = true;
   }
@@ -84,7 +84,7 @@ void weigh_columns(local_hessian& h, penalty_rows& penalty, std::span<const doub
     const std::size_t j = i % layout.width();
     if (penalty.counts[j]) {
       h.diagonal(i) += penalty.own_curvature();
-      h.blur(i) = 0;
+      h.floors(i) = 0;
     }
     if (j < h.centres.size() && penalty.counts.back())
       h.diagonal(i) += penalty.own_curvature() * h.centres[j] * h.centres[j];
@@ -105,7 +105,7 @@ local_hessian centred_hessian(const linear_problem<T>& problem, batch rows, cons
   // The penalty on an intercept is that of one more row, of zeros.
   const double trace = data->trace();
   const double extra = layout.intercept == intercept_kind::penalized ? problem.l2() : 0;
-  const bool is_proximal = use == hessian_use::proximal;
+  const bool is_proximal = use == hessian_use::proximal_steps;
   const bool may_centre = is_proximal ? layout.intercept == intercept_kind::free : layout.has_intercept();
   if (may_centre && trace > 0) penalty.centres = data->centres();
   for (double& centre : penalty.centres) centre *= extra > 0 ? trace / (trace + extra) : 1;
@@ -117,29 +117,33 @@ local_hessian centred_hessian(const linear_problem<T>& problem, batch rows, cons
                   .centres = layout.has_intercept() ? penalty.centres : std::vector<double>{},
                   .point = precision_cast<double>(x),
                   .diagonal = data->diagonal(penalty.centres),
-                  .convexity = problem.l2(),
+                  .l2 = problem.l2(),
                   .loss_curvature = weight > 0 ? trace / weight : 0};
   weigh_columns(h, penalty, problem.centers());
   for (std::size_t i = 0; i < layout.size() && is_proximal;
        ++i)  // A shift of the classes is no longer removed.
     h.diagonal(i) += penalty.counts[i % layout.width()] ? problem.l2() - penalty.own_curvature() : 0;
   const auto kept = std::make_shared<const penalty_rows>(std::move(penalty));
-  h.form = [data, kept, is_proximal] {
+  h.form.whole = [data, kept, is_proximal] {
     matrix<> sum = data->hessian(kept->centres);
     if (is_proximal) return sum;  // Its diagonal is not used.
     (*kept)([&](std::span<const double> row) { add_outer_product(sum, row); });
     return sum;
   };
-  h.for_each_root = [data, kept](const row_visitor& visit) {
-    data->for_each_root(kept->centres, visit);
-    (*kept)(visit);
+  h.form.whitened = [data, kept](const vector<>& v) {
+    matrix<> sum = zero_matrix(kept->layout.size());
+    add_whitened(sum, v, [&](const row_visitor& visit) {
+      data->for_each_root(kept->centres, visit);
+      (*kept)(visit);
+    });
+    return sum;
   };
-  h.form_classes = [data, trace] {
+  h.form.classes = [data, trace] {
     matrix<> c = data->margin_hessian();
     for (double& entry : c.storage()) entry = trace > 0 ? entry / trace : 0;
     return c;
   };
-  h.form_columns = [data, kept](std::span<const std::size_t> columns) {
+  h.form.columns = [data, kept](std::span<const std::size_t> columns) {
     return data->covariance(columns, kept->centres);
   };
   return h;

@@ -39,6 +39,8 @@ class fit_problem {
   any_penalty penalty{};
   bool is_convex = true;  ///< As far as is known.
 
+  hessian_use step_use() const { return is_convex ? hessian_use::convex_steps : hessian_use::other_steps; }
+
   /// ∇F(x) and F(x), without the penalty. It remembers them for the last x.
   const vector<>& gradient(const vector<>& x);
   double objective(const vector<>& x);
@@ -124,6 +126,11 @@ class fit_problem {
   double origin_norm_ = 0, last_relative_gradient_ = 1;
   mutable double passes_ = 0;
 };
+
+inline bool is_lost_in_rounding(const local_hessian& h, const vector<>& from, const vector<>& to,
+                                double fall) {
+  return !(h.rounding_at(to) <= fall + 4 * h.rounding_at(from));
+}
 
 fit_result<> run_fit(fit_problem& problem, const fit_options<>& options, const fit_observer& observer);
 

@@ -125,7 +125,8 @@ class linear_fit_problem final : public held_problem<linear_problem<T>> {
   }
 
   local_hessian hessian(batch rows, const vector<>& x, hessian_use use) const override {
-    return centred_hessian(guiding_ && use != hessian_use::careful ? *guiding_ : trimmed(), rows,
+    this->count(rows.size());
+    return centred_hessian(guiding_ && use != hessian_use::confirming ? *guiding_ : trimmed(), rows,
                            in_precision<T>(x), use);
   }
 

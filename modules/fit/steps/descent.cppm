@@ -6,7 +6,7 @@ module;
 #include <limits>
 #include <utility>
 module symsplit:descent;
-import :chosen_metric;
+import :preconditioner;
 import :fit_problem;
 import :local_hessian;
 import :secants;
@@ -40,7 +40,7 @@ class descent {
   using move_test = std::function<bool(const vector<>& to, move_slopes)>;
 
   /// It moves x in place. What `gradient` returns must last until its next call.
-  descent(const fit_problem& problem, const chosen_metric& metric, vector<>& x, gradient_map gradient)
+  descent(const fit_problem& problem, const preconditioner& metric, vector<>& x, gradient_map gradient)
       : problem_(problem),
         metric_(metric),
         x_(x),
@@ -94,7 +94,7 @@ class descent {
   bool try_length(const move_test& accepts, bool may_grow) {
     vector<> trial = point_at(length_);
     double slope = std::numeric_limits<double>::infinity();
-    if (!metric_.hessian().drowns(x_, trial, length_ * decrement_)) {
+    if (!is_lost_in_rounding(metric_.hessian(), x_, trial, length_ * decrement_)) {
       const bool is_tested = !problem_.is_convex && (cuts_ > 0 || is_long(metric_.hessian(), x_, step_,
                                                                           length_, length_ * decrement_));
       const double halfway = is_tested ? slope_at(point_at(length_ / 2)) : 0;
@@ -119,7 +119,7 @@ class descent {
   }
 
   const fit_problem& problem_;
-  const chosen_metric& metric_;
+  const preconditioner& metric_;
   vector<>& x_;
   gradient_map gradient_;
   secants memory_;

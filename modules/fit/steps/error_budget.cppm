@@ -3,7 +3,7 @@ module;
 #include <algorithm>
 #include <cmath>
 module symsplit:error_budget;
-import :chosen_metric;
+import :preconditioner;
 import :fit_problem;
 import :local_hessian;
 import :vector;
@@ -44,7 +44,7 @@ struct error_budget {
   bool is_at_floor(double decrement) const { return decrement <= floor / (4 * 4); }
 
   static error_budget at(const fit_problem& problem, const vector<>& x, double objective, double tolerance,
-                         const chosen_metric& metric, bool is_precise) {
+                         const preconditioner& metric, bool is_precise) {
     const local_hessian& h = metric.hessian();
     const double granularity = problem.granularity(h, x);
     const double gain = is_precise ? std::pow(problem.precise_epsilon() / h.epsilon, 2) : 1;

@@ -10,14 +10,14 @@ module;
 module symsplit:minibatch_stage;
 import :any_ordering;
 import :batches;
-import :chosen_metric;
+import :preconditioner;
 import :epoch_map;
 import :fit;
 import :fit_problem;
 import :fit_state;
 import :local_hessian;
 import :methods;
-import :metric_plan;
+import :preconditioner_plan;
 import :orderings;
 import :problem_shape;
 import :state;
@@ -29,7 +29,7 @@ namespace symsplit {
 template <class I>
 struct preconditioned {
   I method;
-  const chosen_metric* metric;
+  const preconditioner* metric;
   vector<> solved{};
 
   void step(state<>& s, double h, auto&& gradient) {
@@ -46,7 +46,8 @@ class minibatch_stage {
   /// Returns false instead if x seems to be the minimiser, or these periods have ceased to pay.
   bool run_period(snapshot<>& run, fit_state& state) {
     // After a retry the sample is larger, as it may have missed the few rows that curve some direction.
-    const chosen_metric metric(problem_, run.x, options_.seed, {.widening = std::min(state.retries, 3.0)});
+    const preconditioner metric(problem_, run.x, options_.seed,
+                                {problem_.step_use(), std::min(state.retries, 3.0)});
     const vector<> g = problem_.gradient(run.x);
     if (is_done(run.x, g, metric, state)) return false;
 
@@ -63,7 +64,7 @@ class minibatch_stage {
     add_scaled(s, -1, run.x);
     vector<> y = problem_.gradient(trial.x);
     add_scaled(y, -1, g);
-    if (!metric.hessian().drowns(run.x, trial.x, -dot(g, s)) &&
+    if (!is_lost_in_rounding(metric.hessian(), run.x, trial.x, -dot(g, s)) &&
         objective_fell(run.x, trial.x, dot(g, s), dot(g, s) + dot(y, s))) {
       tune(state, dot(s, y) / metric.square(s), batches.size());
       run.x = trial.x;
@@ -77,7 +78,7 @@ class minibatch_stage {
   }
 
  private:
-  bool is_done(const vector<>& x, const vector<>& g, const chosen_metric& metric, fit_state& state) {
+  bool is_done(const vector<>& x, const vector<>& g, const preconditioner& metric, fit_state& state) {
     const vector<> s = metric.solve(g);
     const double decrement = dot(g, s);
     state.progress.note(decrement, 0.25);

@@ -7,15 +7,14 @@ module;
 #include <limits>
 #include <vector>
 module symsplit:newton;
-import :chosen_metric;
+import :preconditioner;
 import :erased_problem;
 import :error_budget;
 import :fit;
 import :fit_problem;
 import :fit_state;
 import :local_hessian;
-import :metric;
-import :metric_plan;
+import :preconditioner_plan;
 import :vector;
 
 namespace symsplit {
@@ -34,8 +33,8 @@ class newton_step {
         is_precise(state.stage == fit_stage::thorough),
         step(zeros(x.size())),
         gradient_(problem.trimmed_gradient(x, is_precise)) {
-    const chosen_metric metric(problem, x, options.seed,
-                               {.widening = state.widening, .careful = true, .thorough = is_precise});
+    const preconditioner metric(problem, x, options.seed,
+                                {hessian_use::confirming, state.widening, is_precise});
     budget = error_budget::at(problem, x, objective, options.tolerance, metric, is_precise);
     quality = metric.quality();
     is_vanishing = problem.may_be_separable() && objective <= budget.allowed_gap / 2;
@@ -50,7 +49,7 @@ class newton_step {
     const double gap =
         std::pow(std::sqrt(doubt * decrement + unsolved_) + std::sqrt(budget.uncertainty), 2) / 2;
     if (!std::isfinite(budget.allowed_gap)) return false;
-    return is_vanishing || (!quality.doubtful && gap + neglected + quality.null_gap <= budget.allowed_gap);
+    return is_vanishing || (!quality.is_doubtful && gap + neglected + quality.null_gap <= budget.allowed_gap);
   }
 
   /// How far to go along the step: to where F's slope has lost half its size, and F is no higher. Slopes keep
@@ -64,7 +63,7 @@ class newton_step {
     for (int tries = 0; fall > 0 && tries < 60 && high > 1.01 * low; ++tries) {
       vector<> trial = x;
       add_scaled(trial, t, step);
-      const bool is_too_far = scales_.drowns(x, trial, std::min(fall * t, std::abs(objective)));
+      const bool is_too_far = is_lost_in_rounding(scales_, x, trial, std::min(fall * t, std::abs(objective)));
       const double slope = is_too_far ? infinity : dot(problem.trimmed_gradient(trial, is_precise), step);
       const bool is_safe = (slope <= 0 && trusts_slopes) || fall * t <= budget.objective_noise;
       if (std::abs(slope) <= fall / 2 && (is_safe || problem.objective(trial) <= objective)) return t;
@@ -80,7 +79,7 @@ class newton_step {
   vector<> step;
   double decrement = 0;
   error_budget budget;
-  metric_quality quality;
+  preconditioner_quality quality;
   bool is_vanishing;             ///< F is next to 0, the least that it could be: the classes are separable.
   bool needs_more_rows = false;  ///< The metric's sample was a poor guide.
 
@@ -93,9 +92,9 @@ class newton_step {
 
   /// Conjugate gradients, preconditioned by the metric. They go on until the residual has had its reduction,
   /// and near the minimum until it can hide nothing that matters.
-  void solve(const fit_problem& problem, const vector<>& x, const chosen_metric& metric) {
+  void solve(const fit_problem& problem, const vector<>& x, const preconditioner& metric) {
     const linear_map product = problem.hessian_product(x);
-    const int most_steps = metric.is_factored() ? 30 : 1000;
+    const int most_steps = metric.plan().kind == preconditioner_kind::qr ? 30 : 1000;
     vector<> residual = gradient_;
     vector<> direction = step;
     double goal = 0;
@@ -129,7 +128,7 @@ class newton_step {
 
   /// A bound on rᵀH⁻¹r for a residual r with rᵀM⁻¹r = size. Where H is null, there is none unless r is only
   /// rounding, for which this allows 100 times the usual size there, and 30 times elsewhere.
-  double most_hidden(const chosen_metric& metric, const vector<>& residual, double size) const {
+  double most_hidden(const preconditioner& metric, const vector<>& residual, double size) const {
     if (!(metric.along_null_space(residual) <= 1e4 * budget.dispersion)) return infinity;
     // If rounding gives as much, no more can be known.
     if (size <= 1e3 * budget.sum_noise && metric.diagonal_size(residual) <= 1e3 * budget.sum_noise)

@@ -10,14 +10,14 @@ module;
 module symsplit:quasi_newton_stage;
 import :any_ordering;
 import :batches;
-import :chosen_metric;
+import :preconditioner;
 import :descent;
 import :error_budget;
 import :fit;
 import :fit_problem;
 import :fit_state;
 import :local_hessian;
-import :metric_plan;
+import :preconditioner_plan;
 import :problem_shape;
 import :vector;
 
@@ -58,13 +58,13 @@ class quasi_newton_stage {
 
  private:
   struct round {
-    chosen_metric metric;
+    preconditioner metric;
     descent steps;
     double first_decrement;
     double taken = 0, fall = 0;
 
     round(fit_problem& problem, vector<>& x, const fit_options<>& options, const fit_state& state)
-        : metric(problem, x, options.seed, {.widening = state.widening}),
+        : metric(problem, x, options.seed, {problem.step_use(), state.widening}),
           steps(problem, metric, x,
                 [&](const vector<>& at) -> const vector<>& { return problem.gradient(at); }),
           first_decrement(steps.decrement()) {}
@@ -94,7 +94,7 @@ class quasi_newton_stage {
       return true;
     });
     if (!has_next || is_finished(now)) return false;
-    const double cost = now.metric.cost_in_passes();
+    const double cost = now.metric.plan().passes;
     // A step that was cut short met rows that the sample lacks.
     if (now.taken >= 40 + 4 * cost ||
         (now.metric.is_sampled() && now.steps.length() < 0.1 && problem_.is_convex)) {
@@ -148,7 +148,7 @@ class quasi_newton_stage {
   bool is_finished(const round& now) {
     const double estimate = now.steps.decrement() / 2;
     const double rounding =
-        now.metric.hessian().rounding_at(x_) + now.metric.blur_at(state_.objective.greatest_size());
+        now.metric.hessian().rounding_at(x_) + now.metric.data_rounding(state_.objective.greatest_size());
     const bool is_spent = !(estimate > std::max(aim() / reserve, rounding));
     const bool is_sharp =
         estimate <= aim() && (is_spent || norm(now.steps.step()) <= options_.tolerance * norm(x_));

@@ -8,12 +8,12 @@ module;
 #include <span>
 #include <vector>
 module symsplit:sample_stage;
-import :chosen_metric;
+import :preconditioner;
 import :descent;
 import :fit_problem;
 import :fit_state;
 import :local_hessian;
-import :metric_plan;
+import :preconditioner_plan;
 import :row_sample;
 import :vector;
 
@@ -30,7 +30,7 @@ double count_samples(const fit_problem& problem) {
 }
 
 /// Moves x most of the way to the minimiser of the next sample.
-void fit_sample(const fit_problem& problem, vector<>& x, std::uint64_t seed, fit_state& state) {
+void fit_sample(fit_problem& problem, vector<>& x, std::uint64_t seed, fit_state& state) {
   const double size =
       std::ceil(static_cast<double>(problem.size()) / std::pow(sample_growth, state.samples_left));
   const auto stream = 2 + static_cast<std::uint64_t>(state.samples_left);
@@ -45,7 +45,7 @@ void fit_sample(const fit_problem& problem, vector<>& x, std::uint64_t seed, fit
   };
   --state.samples_left;
   if (!std::isfinite(norm(gradient(x)))) return;  // The last sample missed an outlier.
-  const chosen_metric metric(problem, x, seed, {.among = rows});
+  const preconditioner metric(problem, x, seed, {.use = problem.step_use(), .among = rows});
   descent steps(problem, metric, x, gradient);
   // The sample's own error. Within it, as after a warm start, a step would only add noise.
   const double error = metric.hessian().dispersion * static_cast<double>(x.size()) / size;

@@ -6,7 +6,7 @@ module;
 #include <utility>
 #include <vector>
 module symsplit:secants;
-import :chosen_metric;
+import :preconditioner;
 import :problem_shape;
 import :vector;
 
@@ -15,7 +15,7 @@ namespace symsplit {
 class secants {
  public:
   /// The pairs take at most about a third of the data's memory.
-  secants(const chosen_metric& metric, const problem_shape& shape)
+  secants(const preconditioner& metric, const problem_shape& shape)
       : metric_(metric),
         capacity_(static_cast<std::size_t>(std::clamp(
             std::max(shape.entries, 1e6) / (6 * static_cast<double>(shape.layout.size())), 2.0, 16.0))) {}
@@ -50,7 +50,7 @@ class secants {
     double curvature;
   };
 
-  const chosen_metric& metric_;
+  const preconditioner& metric_;
   std::size_t capacity_;
   std::deque<secant> pairs_;
   double gain_ = 1;

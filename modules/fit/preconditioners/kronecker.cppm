@@ -8,27 +8,27 @@ module;
 #include "kernels/linear_algebra.hpp"
 #include "kernels/products.hpp"
 #include "kernels/threads.hpp"
-module symsplit:kronecker_metric;
-import :block_metric;
+module symsplit:kronecker_preconditioner;
+import :block_preconditioner;
 import :local_hessian;
-import :metric;
 import :vector;
 
 namespace symsplit {
 
 /// M = C ⊗ A + λI, for the covariance C of the classes and A of the columns. Along an eigenvector of C, with
-/// eigenvalue σ, that is σA + λI. Eigenvalues within a factor of two share one block metric.
-class kronecker_metric {
-  static constexpr std::size_t most_levels = 8;
+/// eigenvalue σ, that is σA + λI. Eigenvalues within a factor of two share one block preconditioner.
+class kronecker_preconditioner {
+  static constexpr std::size_t most_levels = 8;      // Each holds a factor.
+  static constexpr double least_eigenvalue = 1e-12;  // C has trace 1, so less is rounding.
 
  public:
-  kronecker_metric(const local_hessian& h, const std::vector<std::size_t>& members)
-      : width_(h.layout.width()), q_(h.form_classes()), level_of_(h.layout.outputs) {
-    const std::vector<double> sigma = kernels::diagonalize({q_.data(), q_.size()}, classes());
-    const matrix<> a = h.form_columns(members);
+  kronecker_preconditioner(const local_hessian& h, const std::vector<std::size_t>& members)
+      : width_(h.layout.width()), q_(h.form.classes()), level_of_(h.layout.outputs) {
+    const std::vector<double> sigma = kernels::diagonalize(span_of(q_), classes());
+    const matrix<> a = h.form.columns(members);
     const std::vector<double> diagonal = column_variances(h);
     for (std::size_t end = classes(); end > 0;) {
-      const double top = std::max(sigma[end - 1], 1e-12);
+      const double top = std::max(sigma[end - 1], least_eigenvalue);
       std::size_t first = end - 1;
       while (first > 0 && !(sigma[first - 1] < top / 2)) --first;
       const double middle = std::sqrt(top * std::max(sigma[first], top / 2));
@@ -55,9 +55,7 @@ class kronecker_metric {
   double norm_bound() const { return levels_.front().norm_bound(); }
 
  private:
-  static double penalty(const local_hessian& h, std::size_t j) {
-    return j < h.layout.penalized() ? h.convexity : 0;
-  }
+  static double penalty(const local_hessian& h, std::size_t j) { return j < h.layout.penalized() ? h.l2 : 0; }
 
   /// A's diagonal. Summed over the classes, H's has it and K − 1 times the penalty.
   static std::vector<double> column_variances(const local_hessian& h) {
@@ -66,10 +64,9 @@ class kronecker_metric {
       diagonal_entry sum{.epsilon = h.epsilon};
       for (std::size_t i = j; i < h.layout.size(); i += variances.size()) {
         sum.curvature += h.diagonal(i);
-        sum.blur += h.blur(i);
+        sum.floor += h.floors(i);
       }
-      variances[j] =
-          std::max(sum.stiffened() - static_cast<double>(h.layout.outputs - 1) * penalty(h, j), 0.0);
+      variances[j] = std::max(sum.damped() - static_cast<double>(h.layout.outputs - 1) * penalty(h, j), 0.0);
     }
     return variances;
   }
@@ -78,7 +75,7 @@ class kronecker_metric {
                  const std::vector<std::size_t>& members, matrix<> a) {
     for (std::size_t j = 0; j < width_; ++j) diagonal[j] = sigma * diagonal[j] + penalty(h, j);
     for (double& entry : a.storage()) entry *= sigma;
-    levels_.emplace_back(std::move(diagonal), members, std::move(a), quick_shift(h));
+    levels_.emplace_back(std::move(diagonal), members, std::move(a), h.cholesky_shift());
   }
 
   std::size_t classes() const { return level_of_.size(); }
@@ -97,7 +94,7 @@ class kronecker_metric {
   std::size_t width_;
   matrix<> q_;
   std::vector<std::size_t> level_of_;
-  std::vector<block_metric> levels_;
+  std::vector<block_preconditioner> levels_;
 };
 
 }  // namespace symsplit

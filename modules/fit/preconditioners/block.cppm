@@ -1,0 +1,89 @@
+module;
+#include <algorithm>
+#include <cstddef>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "kernels/linear_algebra.hpp"
+module symsplit:block_preconditioner;
+import :errors;
+import :local_hessian;
+import :vector;
+
+namespace symsplit {
+
+constexpr double shift_growth = 100;  ///< After a Cholesky factorisation fails.
+
+/// M = H among some coordinates, by its Cholesky factor, and diag(H) for the rest. The members may be all the
+/// coordinates, none, or the commonest columns of sparse data, which hold nearly all of the correlation.
+class block_preconditioner {
+ public:
+  /// `block` gives the entries below the diagonal, which is raised by `shift` times itself or more.
+  block_preconditioner(std::vector<double> diagonal, std::vector<std::size_t> members, matrix<> block,
+                       double shift)
+      : diagonal_(std::move(diagonal)), members_(std::move(members)), l_(std::move(block)) {
+    const std::size_t n = members_.size();
+    for (std::size_t i = 0; i < n; ++i)
+      for (std::size_t j = 0; j < i; ++j) l_.flat(j * n + i) = l_.flat(i * n + j);  // Kept for another try.
+    for (;; shift *= shift_growth) {
+      for (std::size_t i = 0; i < n; ++i) l_.flat(i * n + i) = (1 + shift) * diagonal_[members_[i]];
+      if (kernels::cholesky(span_of(l_), n)) break;
+      for (std::size_t i = 0; i < n; ++i)
+        for (std::size_t j = 0; j < i; ++j) l_.flat(i * n + j) = l_.flat(j * n + i);
+    }
+    for (const std::size_t j : members_) trace_ += (1 + shift) * diagonal_[j];
+  }
+
+  static block_preconditioner among(const local_hessian& h, std::vector<std::size_t> members,
+                                    matrix<> block) {
+    std::vector<double> diagonal(h.diagonal.size());
+    for (std::size_t j = 0; j < diagonal.size(); ++j) diagonal[j] = h.entry(j).damped();
+    return {std::move(diagonal), std::move(members), std::move(block), h.cholesky_shift()};
+  }
+
+  /// With more columns than rows, uneven scales would lead out of the rows' span, to where F is flattest. So
+  /// then the columns all get one scale, but for the few that are far above it.
+  static block_preconditioner diagonal(const local_hessian& h, bool is_wide) {
+    constexpr double far_above = 4;  // Times the ninth decile.
+    std::vector<double> m(h.diagonal.size());
+    for (std::size_t j = 0; j < m.size(); ++j) m[j] = h.entry(j).is_flat() ? 0 : h.entry(j).unit();
+    const auto ninth_decile = m.begin() + static_cast<std::ptrdiff_t>(m.size() * 9 / 10);
+    std::ranges::nth_element(m, ninth_decile);
+    const double least = is_wide ? far_above * *ninth_decile : 0;
+    for (std::size_t j = 0; j < m.size(); ++j)
+      m[j] = std::max(h.entry(j).unit(), j % h.layout.width() < h.layout.columns ? least : 0);
+    return {std::move(m), {}, zero_matrix(0), 0};
+  }
+
+  void solve(std::span<double> g) const {
+    std::vector<double> inside = taken_from(g);
+    kernels::solve_cholesky(span_of(l_), inside);
+    for (std::size_t j = 0; j < g.size(); ++j) g[j] /= diagonal_[j];
+    for (std::size_t i = 0; i < members_.size(); ++i) g[members_[i]] = inside[i];
+  }
+
+  double square(std::span<double> s) const {
+    const double inside = kernels::cholesky_square(span_of(l_), taken_from(s));
+    double rest = 0;
+    for (std::size_t j = 0; j < s.size(); ++j) rest += diagonal_[j] * s[j] * s[j];
+    return inside + rest;
+  }
+
+  double norm_bound() const { return std::max(trace_, std::ranges::max(diagonal_)); }
+
+ private:
+  /// The members' entries, which zeros replace.
+  std::vector<double> taken_from(std::span<double> g) const {
+    std::vector<double> inside(members_.size());
+    for (std::size_t i = 0; i < members_.size(); ++i) inside[i] = std::exchange(g[members_[i]], 0);
+    return inside;
+  }
+
+  std::vector<double> diagonal_;
+  std::vector<std::size_t> members_;
+  matrix<> l_;
+  double trace_ = 0;
+};
+
+}  // namespace symsplit

@@ -1,0 +1,169 @@
+/// The rule that chooses a preconditioner: the best that a problem can afford. Work is counted in the
+/// multiplications of a large matrix product, and the costs here were measured in that unit.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <span>
+#include <vector>
+module symsplit:preconditioner_plan;
+import :batches;
+import :local_hessian;
+import :problem_shape;
+
+namespace symsplit {
+
+/// What a stage wants of its preconditioner.
+struct preconditioner_request {
+  hessian_use use = hessian_use::convex_steps;
+  double widening = 0;  ///< The sample and the work allowed are four times as large for each.
+  bool is_thorough =
+      false;      ///< For confirming: all the rows, and a QR factor, as far as they are affordable.
+  batch among{};  ///< If given, the sample is of these rows.
+
+  double growth() const { return std::pow(4, widening); }
+};
+
+enum class preconditioner_kind { qr, full, block, kronecker, diagonal };
+
+struct preconditioner_plan {
+  preconditioner_kind kind;
+  std::size_t rows;                    ///< Of the sample.
+  double passes;                       ///< What building it costs.
+  std::vector<std::size_t> members{};  ///< The coordinates of its factored block.
+};
+
+class preconditioner_planner {
+  using kind = preconditioner_kind;
+  static constexpr double usual_passes = 32;     // A good one saves more than that.
+  static constexpr double unnoticed_work = 1e9;  // About a tenth of a second.
+  static constexpr double qr_work = 4e9, thorough_qr_work = 5e10;
+  static constexpr double scattered = 25;            // The work of an entry that is reached through an index.
+  static constexpr double rows_per_coordinate = 12;  // They give each curvature to within a factor of two.
+  static constexpr double rows_per_coordinate_for_qr = 20;
+  static constexpr double widest = 2048;  // A factor of this size takes 32 MB, which is always allowed.
+
+ public:
+  preconditioner_planner(const problem_shape& shape, const preconditioner_request& request)
+      : shape_(shape),
+        request_(request),
+        n_(real(request.among.empty() ? shape.rows : request.among.size())),
+        p_(real(shape.layout.size())),
+        classes_(real(shape.layout.outputs)),
+        budget_(std::max(usual_passes * pass_work(), unnoticed_work) * request.growth()) {}
+
+  preconditioner_plan plan() const {
+    if (!shape_.is_linear && request_.use != hessian_use::convex_steps && !is_confirming())
+      return differenced_plan();
+    if (is_confirming() && can_afford_qr()) {
+      const double all = request_.is_thorough ? std::min(n_, 2 * thorough_qr_work / (p_ * p_)) : 0;
+      return {kind::qr, whole(std::max(sample(p_, rows_per_coordinate_for_qr), all)), 0};
+    }
+    // A sample would miss the rare columns of sparse data, and all their rows cost less.
+    const bool prefers_block = shape_.is_sparse && classes_ == 1 && rows_for(p_) < n_;
+    const bool fits_in_memory = p_ <= widest || p_ * p_ <= shape_.entries / 4;
+    if (!prefers_block && fits_in_memory && dense_work(p_) <= budget_) return dense_plan(kind::full, p_);
+    if (!shape_.is_linear || shape_.is_wide() || classes_ > widest) return rowwise_plan(kind::diagonal);
+    if (shape_.is_sparse) return sparse_plan();
+    if (classes_ == 1) return rowwise_plan(kind::diagonal);
+    const double width = real(shape_.layout.width());
+    return has_room(width) && dense_work(width) <= budget_ ? dense_plan(kind::kronecker, width)
+                                                           : rowwise_plan(kind::kronecker);
+  }
+
+  /// For a block among this many columns of dense rows with one margin, which are chosen later.
+  preconditioner_plan column_block_plan(std::size_t columns) const {
+    constexpr double least_rows = 4000;  // Fewer save little.
+    const double size = real(columns);
+    const double rows = std::min(n_, std::max(least_rows, rows_per_coordinate * size) * request_.growth());
+    return {kind::block, whole(rows), passes(rows, rows * size * size / 2), first_rows(whole(p_))};
+  }
+
+ private:
+  static double real(std::size_t count) { return static_cast<double>(count); }
+  static std::size_t whole(double count) { return static_cast<std::size_t>(count); }
+  bool is_confirming() const { return request_.use == hessian_use::confirming; }
+
+  /// Of a pass, with the step that follows it.
+  double pass_work() const {
+    constexpr double streamed = 8, per_class = 3, per_loss = 100, per_coordinate = 200;
+    const double per_entry =
+        shape_.is_sparse ? scattered * classes_ : std::max(streamed, per_class * classes_);
+    return shape_.entries * per_entry + per_loss * real(shape_.rows) * classes_ + per_coordinate * p_;
+  }
+
+  /// Of centring the rows, forming their Gram matrix, and factoring it.
+  static double work(double size, double rows) {
+    constexpr double centring = 60;
+    return size * size * (rows / 2 + size / 6) + centring * rows * size;
+  }
+
+  bool can_afford_qr() const {
+    const double usual = work(p_, std::min(n_, rows_per_coordinate_for_qr * p_));
+    return p_ <= widest && (usual <= std::max(qr_work, usual_passes * pass_work()) ||
+                            (request_.is_thorough && n_ * p_ * p_ / 2 <= thorough_qr_work));
+  }
+
+  /// With few coordinates more rows cost next to nothing, and help up to a point.
+  double sample(double size, double per_coordinate) const {
+    constexpr double enough = 2e4;
+    const double cheap = std::min(unnoticed_work / 10 / (size * size), enough);
+    return std::min(n_, std::max(per_coordinate * size, cheap) * request_.growth());
+  }
+
+  double rows_for(double size) const { return is_confirming() ? n_ : sample(size, rows_per_coordinate); }
+  double dense_work(double size) const { return work(size, rows_for(size)); }
+  double factors() const { return classes_ == 1 ? 1 : 4; }  // As a Kronecker product typically has.
+
+  /// Blocks may take a sixth of the data's memory, or 2 MB.
+  bool has_room(double size) const {
+    return factors() * size * size <= std::max(shape_.entries / 6, 512.0 * 512);
+  }
+
+  /// The curvatures, the centres and the diagonal of these rows take about four passes over them.
+  double passes(double rows, double more_work) const {
+    return 4 * rows / real(shape_.rows) + more_work / pass_work();
+  }
+
+  preconditioner_plan rowwise_plan(kind chosen) const { return {chosen, whole(n_), passes(n_, 0)}; }
+
+  preconditioner_plan dense_plan(kind chosen, double size) const {
+    return {chosen, whole(rows_for(size)), passes(rows_for(size), dense_work(size)), first_rows(whole(size))};
+  }
+
+  /// A difference takes all the sample's rows for each coordinate, or if they are sparse only its own. The
+  /// sample is at least as large as a quarter of a pass allows.
+  preconditioner_plan differenced_plan() const {
+    constexpr double least_rows = 2000, sparse_rows_per_coordinate = 100;  // Few of those involve it.
+    if (p_ > most_differenced) return rowwise_plan(kind::diagonal);
+    const double reads = shape_.is_sparse ? 4 + p_ / 64 : p_ + 2;  // Of each row.
+    const double needed = (shape_.is_sparse ? sparse_rows_per_coordinate : rows_per_coordinate) * p_;
+    const double rows = std::min(n_, std::max({least_rows, needed, n_ / (4 * reads)}) * request_.growth());
+    return {kind::full, whole(rows), reads * rows / real(shape_.rows), first_rows(whole(p_))};
+  }
+
+  /// A row with e entries in the block adds e²/2 products to it.
+  double sparse_work(std::size_t size) const {
+    const double in_row = size == 0 ? 0 : shape_.common_entries[size - 1] / real(shape_.rows);
+    return scattered * n_ * in_row * in_row / 2 + factors() * std::pow(real(size), 3) / 6;
+  }
+
+  preconditioner_plan sparse_plan() const {
+    const double allowed = budget_ / 5;  // Rarer columns gain less and less.
+    std::size_t size = 0;
+    while (size < shape_.commonest.size() && has_room(real(size + 1)) && sparse_work(size + 1) <= allowed)
+      ++size;
+    preconditioner_plan made{classes_ == 1 ? kind::block : kind::kronecker, whole(n_),
+                             passes(n_, sparse_work(size)), shape_.commonest};
+    made.members.resize(size);
+    std::ranges::sort(made.members);
+    if (shape_.layout.has_intercept()) made.members.push_back(shape_.layout.columns);
+    return made;
+  }
+
+  const problem_shape& shape_;
+  preconditioner_request request_;
+  double n_, p_, classes_, budget_;
+};
+
+}  // namespace symsplit

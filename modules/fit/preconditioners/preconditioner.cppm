@@ -1,0 +1,146 @@
+/// A preconditioner is a positive definite M near the Hessian. It makes steps independent of units.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+#include <span>
+#include <utility>
+#include <variant>
+#include <vector>
+module symsplit:preconditioner;
+import :batches;
+import :block_preconditioner;
+import :fit_problem;
+import :kronecker_preconditioner;
+import :local_hessian;
+import :preconditioner_plan;
+import :qr_preconditioner;
+import :random;
+import :row_sample;
+import :vector;
+
+namespace symsplit {
+
+/// The one that the plan chooses, in the problem's own coordinates.
+class preconditioner {
+  /// These work in centred coordinates. `solve(g)` is g ← M⁻¹g, and `square(s)` is sᵀMs and may overwrite s.
+  using factors = std::variant<qr_preconditioner, block_preconditioner, kronecker_preconditioner>;
+
+ public:
+  preconditioner(fit_problem& problem, const vector<>& x, std::uint64_t seed,
+                 const preconditioner_request& request)
+      : plan_(preconditioner_planner(problem.shape(), request).plan()),
+        share_(static_cast<double>(plan_.rows) / static_cast<double>(problem.size())),
+        m_(build(problem, x, seed, request)),
+        data_rounding_(h_.loss_curvature > 0 ? 2 * noise_in(h_.floors) / h_.loss_curvature : 0) {
+    if (request.use == hessian_use::confirming)
+      quality_ = std::visit([&](const auto& m) { return quality_of(m); }, m_);
+    if (request.use == hessian_use::convex_steps)
+      h_.point = h_.diagonal = h_.floors = zeros(0);  // Each is as large as x.
+  }
+
+  /// For convex steps, only its centres and magnitudes are kept.
+  const local_hessian& hessian() const { return h_; }
+  const preconditioner_plan& plan() const { return plan_; }
+  bool is_sampled() const { return share_ < 1; }
+
+  /// The most that rounding in the data could add to gᵀM⁻¹g, where F has this size.
+  double data_rounding(double objective) const { return data_rounding_ * objective; }
+
+  /// M⁻¹g
+  vector<> solve(vector<> g) const {
+    return h_.uncentred_step(solve_centred(h_.centred_gradient(std::move(g))));
+  }
+
+  /// sᵀMs
+  double square(vector<> s) const {
+    s = h_.centred_step(std::move(s));
+    return std::visit([&](const auto& m) { return m.square(span_of(s)); }, m_);
+  }
+
+  // The rest is only for one that confirms.
+
+  const preconditioner_quality& quality() const { return quality_; }
+
+  /// A μ with ∇²F ⪰ μM. The rows left out of the sample can only add curvature.
+  double least_ratio() const { return share_ * quality_.least_ratio; }
+
+  /// Σ gⱼ²/Hⱼⱼ for a rough M, which may far exceed H in some coordinates and so hide them; 0 for a QR factor.
+  double diagonal_size(vector<> g) const {
+    g = h_.centred_gradient(std::move(g));
+    double sum = 0;
+    for (std::size_t j = 0; j < g.size() && !qr(); ++j) sum += g(j) * g(j) / h_.entry(j).unit();
+    return sum;
+  }
+
+  /// The square of g's part that H cannot answer, in units of what rounding could give.
+  double along_null_space(vector<> g) const {
+    g = h_.centred_gradient(std::move(g));
+    for (std::size_t j = 0; j < g.size(); ++j)
+      if (g(j) != 0 && h_.entry(j).is_flat()) return std::numeric_limits<double>::infinity();
+    return qr() ? qr()->along_null_space(g) : 0;
+  }
+
+ private:
+  const qr_preconditioner* qr() const { return std::get_if<qr_preconditioner>(&m_); }
+
+  vector<> solve_centred(vector<> g) const {
+    std::visit([&](const auto& m) { m.solve(span_of(g)); }, m_);
+    return g;
+  }
+
+  factors build(fit_problem& problem, const vector<>& x, std::uint64_t seed,
+                const preconditioner_request& request) {
+    const batch among = request.among;
+    auto rows = sample_rows(among.empty() ? problem.size() : among.size(), plan_.rows, seed, 1);
+    for (std::size_t& i : rows) i = among.empty() ? i : among[i];
+    h_ = problem.hessian(rows, x, request.use);
+    factors made = factored(problem.shape().is_wide());
+    h_.finish_forming();
+    return made;
+  }
+
+  factors factored(bool is_wide) const {
+    switch (plan_.kind) {
+      case preconditioner_kind::qr:
+        return qr_preconditioner(h_);
+      case preconditioner_kind::full:
+        return block_preconditioner::among(h_, plan_.members, h_.form.whole());
+      case preconditioner_kind::block:
+        return block_preconditioner::among(h_, plan_.members, h_.form.columns(plan_.members));
+      case preconditioner_kind::kronecker:
+        return kronecker_preconditioner(h_, plan_.members);
+      default:
+        return block_preconditioner::diagonal(h_, is_wide);
+    }
+  }
+
+  static preconditioner_quality quality_of(const qr_preconditioner& m) { return m.quality(); }
+
+  /// Of a rough one it is known only that H ⪰ λI.
+  preconditioner_quality quality_of(const auto& m) const {
+    double in_diagonal = 0;
+    for (std::size_t j = 0; j < h_.diagonal.size(); ++j) in_diagonal += h_.magnitudes(j) / h_.entry(j).unit();
+    return {.least_ratio = std::min(1.0, h_.l2 / m.norm_bound()),
+            .amplification = std::max(noise_in(h_.magnitudes), in_diagonal)};
+  }
+
+  /// eᵀM⁻¹e, for one draw of independent uniform errors with these variances.
+  double noise_in(vector<> variances) const {
+    random_stream random(0);
+    for (double& e : variances.storage())
+      e = e == 0 ? 0 : std::sqrt(12 * std::abs(e)) * (random.uniform() - 0.5);
+    return dot(variances, solve_centred(variances));
+  }
+
+  preconditioner_plan plan_;
+  double share_;
+  local_hessian h_;
+  factors m_;
+  double data_rounding_;
+  preconditioner_quality quality_;
+};
+
+}  // namespace symsplit

@@ -1,0 +1,227 @@
+/// The preconditioner that confirms a minimum. It resolves all that the data do, and says where they do not.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <limits>
+#include <numeric>
+#include <set>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "kernels/linear_algebra.hpp"
+module symsplit:qr_preconditioner;
+import :block_preconditioner;
+import :local_hessian;
+import :vector;
+
+namespace symsplit {
+
+/// How far M can be trusted as a stand-in for the H that it was built from.
+struct preconditioner_quality {
+  double least_ratio = 0;    ///< A μ for which H ⪰ μM outside H's null space. 0 if none is known.
+  double amplification = 0;  ///< eᵀM⁻¹e, for errors of relative size 1 in the terms of the gradient.
+  double null_gap = 0;       ///< The most that λ‖x‖²/2 could still fall along the null space.
+  bool is_doubtful = false;  ///< Some columns are independent only in their last few digits.
+  std::vector<std::size_t> weakest{};  ///< The columns that are nearest to dependent, if any are near.
+};
+
+/// M⁻¹ = VᵀV, for a triangular V with V H Vᵀ ≈ I. Row j of V is the direction that column j adds to the
+/// earlier ones, scaled to unit curvature. With H = AᵀA, V⁻ᵀ is the R of A's QR factorisation.
+class qr_preconditioner {
+  static constexpr double least_shift = 1e-12;  // Above the rounding in a Gram matrix with a unit diagonal.
+  static constexpr double sharp_share = 0.1;    // Of any direction's curvature, that a shift may be.
+  static constexpr int most_refinements = 5;    // Each resolves six more digits, and a double has sixteen.
+  static constexpr double small_share = 1e-5;   // Of a direction. The rounding in V leaves smaller ones.
+
+ public:
+  /// Without the rows of A, a ridge hides the weakest directions.
+  explicit qr_preconditioner(const local_hessian& h) : p_(h.diagonal.size()), ridge_(zeros(p_)) {
+    if (h.form.whitened) {
+      resolve(h, h.form.whole());
+    } else {
+      for (std::size_t j = 0; j < p_; ++j) ridge_(j) = h.entry(j).damped() - h.diagonal(j);
+      quality_.least_ratio = start(h.form.whole(), h.cholesky_shift()) ? 0.5 : 0;  // Half may be the ridge.
+    }
+    assess(h);
+  }
+
+  void solve(std::span<double> g) const { kernels::apply_gram(span_of(v_), g); }
+  const preconditioner_quality& quality() const { return quality_; }
+
+  double square(std::span<double> s) const {
+    kernels::solve_transposed(span_of(v_), s);
+    return std::inner_product(s.begin(), s.end(), s.begin(), 0.0);
+  }
+
+  double along_null_space(const vector<>& g) const {
+    double greatest = 0;
+    for (const vector<>& z : null_space_) greatest = std::max(greatest, std::pow(dot(z, g), 2));
+    return greatest;
+  }
+
+ private:
+  vector<> direction(std::size_t j) const {
+    auto z = zeros(p_);
+    std::copy_n(&v_(j * p_), p_, z.data());
+    return z;
+  }
+
+  /// zᵀ diag(d) z
+  static double weigh(const vector<>& z, const vector<>& d) {
+    double sum = 0;
+    for (std::size_t j = 0; j < z.size(); ++j) sum += d.flat(j) * z.flat(j) * z.flat(j);
+    return sum;
+  }
+
+  /// Factors H + a ridge at the level of rounding. The directions in which the ridge is most of the curvature
+  /// are H's null space. Each is then given a row of its own, to hold x still along it.
+  void resolve(const local_hessian& h, matrix<> formed) {
+    const double noise = (4 + 2 * std::sqrt(p_)) * std::numeric_limits<double>::epsilon();  // In V a.
+    for (std::size_t j = 0; j < p_; ++j)
+      ridge_(j) = h.entry(j).is_flat() ? 1 : noise * noise * shared_unit(h, j) + h.floors(j);
+    std::vector<vector<>> holding_rows;
+    const auto factor = [&] {
+      bool is_sharp = start(formed, least_shift);
+      for (int k = 0; k < most_refinements && !is_sharp; ++k) is_sharp = refine(h, holding_rows);
+      quality_.least_ratio = is_sharp ? 0.25 : 0;  // The ridge and those rows may each halve it.
+    };
+    factor();
+    for (std::size_t j = 0; j < p_; ++j)
+      if (!h.entry(j).is_flat() && weigh(direction(j), ridge_) > 0.5)
+        holding_rows.push_back(row_along(h, null_space_.emplace_back(direction(j))));
+    if (holding_rows.empty()) return;
+    for (const vector<>& row : holding_rows) kernels::add_gram(span_of(formed), span_of(row), p_);
+    factor();
+  }
+
+  /// Hⱼⱼ, or what it would be if the column varied for this output as it does for all. Dependent columns
+  /// share a step by this measure, so that an output's coefficient cannot run off where it has no rows to
+  /// hold it.
+  static double shared_unit(const local_hessian& h, std::size_t j) {
+    const std::size_t width = h.layout.width();
+    double column = 0;
+    double intercept = 0;
+    for (std::size_t first = 0; first < h.layout.size() && h.layout.has_intercept(); first += width) {
+      column += h.diagonal(first + j % width);
+      intercept += h.diagonal(first + width - 1);
+    }
+    return std::max(h.diagonal(j),
+                    intercept > 0 ? h.diagonal(j - j % width + width - 1) / intercept * column : 0);
+  }
+
+  /// A row of the size of the data's that is not orthogonal to z.
+  vector<> row_along(const local_hessian& h, vector<> z) const {
+    double size = 0;
+    for (std::size_t j = 0; j < p_; ++j) {
+      z(j) *= ridge_(j);
+      size += z(j) * (z(j) / h.entry(j).unit());
+    }
+    scale(z, 1 / std::sqrt(size));
+    return z;
+  }
+
+  /// Sets V from the lower triangle of the formed H. Returns whether it is sharp.
+  bool start(matrix<> gram, double shift) {
+    for (std::size_t j = 0; j < p_; ++j) gram(j, j) += ridge_(j);
+    const bool is_sharp = whiten(gram, shift);
+    v_ = as_vector(std::move(gram));
+    return is_sharp;
+  }
+
+  /// Forms V H Vᵀ from the rows of A, so that what the normal equations lost is now in the leading digits,
+  /// and factors that (shifted Cholesky QR).
+  bool refine(const local_hessian& h, const std::vector<vector<>>& holding_rows) {
+    matrix<> gram = h.form.whitened(v_);
+    add_whitened(gram, v_, [&](const row_visitor& visit) {
+      for (const vector<>& row : holding_rows) visit(span_of(row));
+      for (std::size_t j = 0; j < p_; ++j) {
+        std::vector<double> row(p_);
+        row[j] = std::sqrt(ridge_(j));
+        visit(row);
+      }
+    });
+    const bool is_sharp = whiten(gram, least_shift);
+    kernels::multiply_left(span_of(gram), span_of(v_), p_);
+    return is_sharp;
+  }
+
+  /// G ← the V for which V (G + shift diag(G)) Vᵀ = I. The shift is raised until there is one. Returns
+  /// whether V is sharp: the shift is a small part of the curvature in every direction.
+  bool whiten(matrix<>& gram, double shift) const {
+    std::vector<double> scales(p_);
+    for (std::size_t j = 0; j < p_; ++j) scales[j] = 1 / std::sqrt(gram(j, j));
+    std::vector<double> v(gram.size());
+    for (;; shift *= shift_growth) {
+      for (std::size_t i = 0; i < p_; ++i)
+        for (std::size_t j = 0; j <= i; ++j)
+          v[i * p_ + j] = i == j ? 1 + shift : gram.flat(i * p_ + j) * scales[i] * scales[j];
+      if (kernels::inverse_cholesky(v, p_)) break;
+    }
+    for (std::size_t i = 0; i < v.size(); ++i) gram.flat(i) = v[i] * scales[i % p_];
+    return shift * std::inner_product(v.begin(), v.end(), v.begin(), 0.0) < sharp_share;
+  }
+
+  /// The coordinates whose terms in the margins are not small beside the others', along a centred direction.
+  static std::vector<std::size_t> support(const local_hessian& h, const vector<>& centred) {
+    const vector<> z = h.uncentred_step(centred);
+    const double total = weigh(z, h.magnitudes);
+    std::vector<std::size_t> found;
+    for (std::size_t j = 0; j < z.size(); ++j)
+      if (h.magnitudes(j) * z(j) * z(j) > small_share * total) found.push_back(j);
+    return found;
+  }
+
+  /// At most, F falls along the null space by λxⱼ²/2 for each coefficient that changes there.
+  double null_gap(const local_hessian& h) const {
+    std::set<std::size_t> changing;
+    for (const vector<>& centred : null_space_) {
+      vector<> z = h.uncentred_step(centred);
+      for (std::size_t j = 0; j < p_; ++j)
+        z(j) = j % h.layout.width() < h.layout.penalized() ? std::abs(z(j)) : 0;
+      const double greatest = std::ranges::max(span_of(z));
+      for (std::size_t j = 0; j < p_; ++j)
+        if (z(j) > small_share * greatest) changing.insert(j);
+    }
+    double gap = 0;
+    for (const std::size_t j : changing) gap += h.l2 / 2 * h.point(j) * h.point(j);
+    return gap;
+  }
+
+  /// A direction needs its data to hold half the digits of its curvature, and the Hessian's products to hold
+  /// one. Where its column is also in a null direction it needs four more: the two may be neighbours in a
+  /// series of ever weaker real ones, as powers give.
+  void assess(const local_hessian& h) {
+    constexpr double one_digit = 0.1;
+    constexpr double four_digits = 1e-4;
+    const double half_the_digits = std::sqrt(h.epsilon);
+    std::set<std::size_t> dependent;
+    for (const vector<>& z : null_space_)
+      for (const std::size_t j : support(h, z)) dependent.insert(j);
+    if (h.l2 > 0) quality_.null_gap = null_gap(h);
+
+    double worst = 1 / half_the_digits;
+    for (std::size_t j = 0; j < p_; ++j) {
+      const vector<> z = direction(j);
+      const double amplification = weigh(h.uncentred_step(z), h.magnitudes);
+      const double rounding_share = weigh(z, h.floors);  // Of its curvature.
+      quality_.amplification += amplification;
+      quality_.is_doubtful |= rounding_share > half_the_digits * (dependent.contains(j) ? four_digits : 1) ||
+                              h.epsilon * std::sqrt(amplification) > one_digit;
+      const double weakness = std::max(amplification, rounding_share / (h.epsilon * h.epsilon));
+      if (weakness <= worst) continue;
+      worst = weakness;
+      std::set<std::size_t> columns;
+      for (const std::size_t i : support(h, z)) columns.insert(i % h.layout.width());
+      quality_.weakest.assign(columns.begin(), columns.end());
+    }
+  }
+
+  std::size_t p_;
+  vector<> ridge_, v_;
+  std::vector<vector<>> null_space_;  // Each has unit curvature in the ridge.
+  preconditioner_quality quality_;
+};
+
+}  // namespace symsplit

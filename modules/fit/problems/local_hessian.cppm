@@ -1,0 +1,158 @@
+/// The Hessian of some rows at some point, from which a preconditioner is built.
+module;
+#include <cmath>
+#include <cstddef>
+#include <functional>
+#include <limits>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "kernels/linear_algebra.hpp"
+module symsplit:local_hessian;
+import :coefficients;
+import :errors;
+import :vector;
+
+namespace symsplit {
+
+enum class hessian_use {
+  convex_steps,    ///< It only scales steps, so a loss may give a smoother curvature than its own.
+  other_steps,     ///< The same where F may not be convex. It is made positive definite.
+  proximal_steps,  ///< The same under a penalty, which sees each coordinate but a free intercept.
+  confirming,      ///< It confirms a convex minimum, so it is the true one.
+};
+
+/// An entry of H's diagonal, and its rounding floor: how much of it rounding in the data could account for.
+struct diagonal_entry {
+  double curvature = 0, floor = 0, epsilon = 0;
+
+  inline bool is_flat() const {
+    if (!std::isfinite(curvature)) reject("the curvature", curvature, "finite (scale the features down)");
+    return !(curvature + floor >= std::numeric_limits<double>::min());
+  }
+
+  /// Hⱼⱼ, or a curvature that holds the coordinate still if its column is constant, to rounding.
+  inline double unit() const {
+    if (is_flat()) return 1;
+    return curvature <= floor ? floor / (epsilon * epsilon) : curvature;
+  }
+
+  /// With a ridge that keeps the rounding in a gradient from moving x far along dependent columns.
+  inline double damped() const {
+    constexpr double margin = 10;  // Over that rounding's usual size.
+    return unit() + margin * std::sqrt(floor * std::abs(curvature));
+  }
+};
+
+/// It is in centred coordinates, where each intercept b has become b + Σ cⱼxⱼ, as if the centre cⱼ were taken
+/// from column j. That removes the ill-conditioning that offsets cause, and no feature changes.
+struct local_hessian {
+  coefficient_layout layout{};
+  double epsilon = 0;             ///< Of the problem's number type.
+  std::vector<double> centres{};  ///< Empty without an intercept.
+  vector<> point{};               ///< x itself, which is not centred.
+  vector<> diagonal{};
+  vector<> magnitudes{};      ///< The diagonal without centring, which is what rounding is relative to.
+  vector<> floors{};          ///< Of the diagonal's entries.
+  double l2 = 0;              ///< λ
+  double loss_curvature = 1;  ///< ℓ″, as a weighted mean over the rows.
+  /// Where F may not be convex: a row's typical gⱼ²/Hⱼⱼ, which has F's units and stands in for its size.
+  double dispersion = 0;
+
+  /// What can be formed while the problem still holds the rows' curvatures. All but `whole` need a linear
+  /// one.
+  struct matrices {
+    std::function<matrix<>()> whole{};
+    /// The lower triangle of V H Vᵀ, from the rows of an A with AᵀA = H, which hold twice H's digits.
+    std::function<matrix<>(const vector<>& v)> whitened{};
+    /// H is near C ⊗ A + λI, and equal to it with one output. These give C, which has trace 1, and the lower
+    /// triangle of A on some columns, in rising order.
+    std::function<matrix<>()> classes{};
+    std::function<matrix<>(std::span<const std::size_t>)> columns{};
+    std::function<void()> release{};
+  } form{};
+
+  /// Lets the problem free the rows' curvatures.
+  void finish_forming() {
+    if (const matrices last = std::exchange(form, {}); last.release) last.release();
+  }
+
+  inline diagonal_entry entry(std::size_t j) const { return {diagonal(j), floors(j), epsilon}; }
+
+  /// A Cholesky factor is of H + this × its diagonal, which stands clear of the rounding in forming H.
+  double cholesky_shift() const { return std::pow(epsilon, 0.7); }
+
+  /// A gradient in these coordinates.
+  vector<> centred_gradient(vector<> g) const {
+    for_each_centre([&](std::size_t j, std::size_t b, double c) { g.flat(j) -= c * g.flat(b); });
+    return g;
+  }
+
+  /// A step in these coordinates, and the reverse.
+  vector<> centred_step(vector<> s) const {
+    for_each_centre([&](std::size_t j, std::size_t b, double c) { s.flat(b) += c * s.flat(j); });
+    return s;
+  }
+  vector<> uncentred_step(vector<> s) const {
+    for_each_centre([&](std::size_t j, std::size_t b, double c) { s.flat(b) -= c * s.flat(j); });
+    return s;
+  }
+
+  /// Where a move in these coordinates really ends. Only intercepts differ, so exact zeros stay exact.
+  vector<> uncentred_end(const vector<>& from, vector<> to) const {
+    for_each_centre([&](std::size_t j, std::size_t b, double c) { to(b) -= c * (to(j) - from(j)); });
+    return to;
+  }
+
+  /// Σ Dⱼsⱼ², for the diagonal D before centring.
+  double square_in_diagonal(const vector<>& s, double factor = 1) const {
+    double sum = 0;
+    for (std::size_t j = 0; j < s.size(); ++j) sum += magnitudes(j) * (factor * s(j)) * (factor * s(j));
+    return sum;
+  }
+
+  /// sᵀHs for errors s the size of x's rounding, which are also those of the margins.
+  double rounding_at(const vector<>& x) const { return square_in_diagonal(x, epsilon); }
+
+ private:
+  void for_each_centre(const auto& visit) const {
+    for (std::size_t first = 0; first < layout.size(); first += layout.width())
+      for (std::size_t j = 0; j < centres.size(); ++j) visit(first + j, first + layout.columns, centres[j]);
+  }
+};
+
+inline std::span<double> span_of(auto& numbers) { return {numbers.data(), numbers.size()}; }
+inline std::span<const double> span_of(const auto& numbers) { return {numbers.data(), numbers.size()}; }
+inline matrix<> zero_matrix(std::size_t size) { return matrix<>(matrix<>::shape_type{size, size}, 0.0); }
+
+/// The same entries in another shape, without a copy.
+vector<> as_vector(matrix<> m) {
+  const std::size_t size = m.size();
+  return vector<>(std::move(m.storage()), {size}, {1});
+}
+matrix<> as_matrix(vector<> entries, std::size_t width) {
+  const std::size_t rows = width == 0 ? 0 : entries.size() / width;
+  return matrix<>(std::move(entries.storage()), {rows, width}, {static_cast<std::ptrdiff_t>(width), 1});
+}
+
+using row_visitor = std::function<void(std::span<const double>)>;
+
+/// Adds Σ (V a)(V a)ᵀ to the lower triangle of the sum, over the rows a that `for_each_row` visits.
+void add_whitened(matrix<>& sum, const vector<>& v, const std::function<void(row_visitor)>& for_each_row) {
+  constexpr std::size_t rows_at_a_time = 256;
+  const std::size_t p = sum.shape(0);
+  std::vector<double> rows;
+  const auto flush = [&] {
+    kernels::multiply_rows(rows, span_of(v), p);
+    kernels::add_gram(span_of(sum), rows, p);
+    rows.clear();
+  };
+  for_each_row([&](std::span<const double> row) {
+    if (rows.size() >= rows_at_a_time * p) flush();
+    rows.insert(rows.end(), row.begin(), row.end());
+  });
+  if (!rows.empty()) flush();
+}
+
+}  // namespace symsplit
