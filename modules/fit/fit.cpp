@@ -14,19 +14,23 @@ module symsplit;
 import :preconditioner;
 import :face;
 import :fit_problem;
+import :linear_fit;
 import :fit_state;
 import :local_check;
 import :local_hessian;
 import :preconditioner_plan;
 import :minibatch_stage;
 import :newton_stage;
-import :problem_shape;
 import :proximal_round;
 import :quasi_newton_stage;
-import :row_sample;
 import :sample_stage;
 
+import :user_fit;
+
 namespace symsplit {
+
+vector<> minimizer_in_span(linear_fit& problem, double tolerance, std::uint64_t seed);
+
 namespace {
 
 class fit_driver {
@@ -39,10 +43,9 @@ class fit_driver {
     if (options.batch_size) require_whole_batches(options.ordering);
     if (options.batch_size && options.penalty)
       reject("batch_size", "given", "left out when fit has a penalty");
-    problem.penalty = options.penalty;
     static_cast<snapshot<>&>(done_) = first_snapshot(first_point(), options.resume);
-    if (options.batch_size) problem.reduce_variance();
-    measure_origin();
+    if (options.batch_size && problem.linear()) problem.linear()->rows().total(job::keep_slopes);
+    if (!problem.measure_reference(first_point()) && !problem.linear()) reject_start();
     if (options.resume)
       take_up(*options.resume);
     else
@@ -56,7 +59,7 @@ class fit_driver {
   /// Runs one period, unless there is a reason not to; and then it leaves the snapshot as it is.
   std::optional<stop_reason> advance() {
     if (done_.epochs < options_.epochs) return run_period();
-    if (!problem_.gradient_is_small(done_.x, options_.tolerance)) return stop_reason::completed;
+    if (!(problem_.relative_gradient(done_.x) <= options_.tolerance)) return stop_reason::completed;
     if (state_.stage < fit_stage::confirmed) state_.enter(fit_stage::newton);
     return run_last_stage(true);
   }
@@ -79,26 +82,35 @@ class fit_driver {
     if (plan.kind == preconditioner_kind::diagonal) done_.metric = "diagonal";
     if (plan.kind == preconditioner_kind::kronecker) done_.metric = "kronecker";
     done_.preconditioner = done_.metric == "full" ? "cholesky" : "conjugate-gradient";
-    if (shape.suits_row_span() && !options_.penalty && !options_.batch_size && !is_careful)
+    if (suits_row_span() && !options_.penalty && !options_.batch_size && !is_careful)
       done_.metric = "row-span";
     const double relative_gradient = problem_.relative_gradient(done_.x);
     done_.relative_gradient = std::isinf(relative_gradient) ? 0 : relative_gradient;  // If ∇F(0) = 0.
-    done_.separating_columns = problem_.separating_columns();
+    if (problem_.linear()) done_.separating_columns = problem_.linear()->separating_columns();
     done_.passes = problem_.passes();
     problem_.on_pass = nullptr;
     return std::move(done_);
   }
 
  private:
-  /// A problem of one's own need not be defined at 0. Its relative gradient is only reported, so a sample
-  /// will do.
-  void measure_origin() {
+  vector<> default_start() const {
+    return problem_.linear() ? problem_.linear()->constant_model() : zeros(problem_.dimension());
+  }
+
+  bool suits_row_span() const {
     const problem_shape& shape = problem_.shape();
-    if (shape.has_curvature && problem_.measure_origin(zeros(problem_.dimension()))) return;
-    if (shape.is_linear) return;
-    const auto sample =
-        shape.rows > 16'384 ? sample_rows(shape.rows, 4096, 0, 0) : std::vector<std::size_t>();
-    if (!problem_.measure_origin(first_point(), sample)) reject_start();
+    return shape.is_linear && problem_.linear()->l2() > 0 && !shape.is_sparse && shape.rows <= 2000 &&
+           shape.used_columns >= 2 * shape.rows && shape.used_columns >= 500;
+  }
+
+  vector<> better_of(const vector<>& trial, const vector<>& known) {
+    if (trial.size() == 0 || !is_finite(trial)) return known;
+    const vector<> x = problem_.normalized(trial);
+    if (!problem_.shape().has_objective) return is_finite(problem_.gradient(x)) ? x : known;
+    const double value = problem_.objective(x);
+    const double baseline = problem_.linear() ? problem_.linear()->baseline() : 0;
+    const bool beats_constants = baseline != 0 && value < baseline && distance(known, default_start()) == 0;
+    return beats_constants || value <= problem_.objective(known) ? x : known;
   }
 
   [[noreturn]] static void reject_start() {
@@ -107,9 +119,8 @@ class fit_driver {
 
   vector<> first_point() const {
     const bool is_given = options_.start.size() > 0;
-    return problem_.rounded(
-        allowed_by(options_.penalty, is_given ? starting_point(options_.start, problem_.dimension())
-                                              : problem_.default_start()));
+    return problem_.rounded(allowed_by(
+        options_.penalty, is_given ? starting_point(options_.start, problem_.dimension()) : default_start()));
   }
 
   std::optional<stop_reason> run_period() {
@@ -129,7 +140,7 @@ class fit_driver {
         fit_sample(problem_, done_.x, options_.seed, state_);
         return true;
       }
-      done_.x = problem_.better_of(done_.x, first_point());  // The samples may have missed an outlier.
+      done_.x = better_of(done_.x, first_point());  // The samples may have missed an outlier.
       state_.enter(fit_stage::quasi_newton);
     }
     if (state_.stage == fit_stage::minibatches) {
@@ -178,7 +189,8 @@ class fit_driver {
 
   /// Chooses the first stage. Returns whether it solved the problem in the rows' span, which is a period.
   bool begin() {
-    done_.x = problem_.usable_start(done_.x);
+    if (problem_.linear() && distance(done_.x, default_start()) != 0)
+      done_.x = better_of(done_.x, default_start());
     if (options_.batch_size) {
       state_.enter(fit_stage::minibatches);
       return false;
@@ -186,9 +198,9 @@ class fit_driver {
     const bool is_cold = options_.start.size() == 0 && done_.epochs == 0;
     state_.samples_left = is_cold || !problem_.is_convex ? count_samples(problem_) : 0;
     state_.enter(state_.samples_left > 0 ? fit_stage::samples : fit_stage::quasi_newton);
-    if (!problem_.shape().suits_row_span()) return false;
-    if (!is_cold && problem_.gradient_is_small(done_.x, options_.tolerance)) return false;
-    done_.x = problem_.better_of(problem_.minimizer_in_span(options_.tolerance, options_.seed), done_.x);
+    if (!suits_row_span()) return false;
+    if (!is_cold && (problem_.relative_gradient(done_.x) <= options_.tolerance)) return false;
+    done_.x = better_of(minimizer_in_span(*problem_.linear(), options_.tolerance, options_.seed), done_.x);
     return true;
   }
 
@@ -196,10 +208,10 @@ class fit_driver {
   void save() {
     state_.epochs = static_cast<double>(done_.epochs);
     state_.passes = problem_.passes();
-    state_.has_gradient = problem_.has_gradient(done_.x) ? 1 : 0;
+    state_.has_gradient = problem_.remembers_gradient(done_.x) ? 1 : 0;
     state_.pack(done_.x, problem_.epsilon() > std::numeric_limits<double>::epsilon(), done_.memory);
     state_ = fit_state::unpacked(done_.memory, problem_.dimension());
-    problem_.count_from(state_.passes);
+    problem_.restore(done_.x, state_.has_gradient != 0, state_.passes);
     note_convexity();
   }
 
@@ -222,11 +234,7 @@ class fit_driver {
     } else if (state_.stage == fit_stage::confirmed && !quasi_newton_.confirms_again()) {
       state_.enter(fit_stage::quasi_newton);
     }
-    if (state_.has_gradient != 0)
-      problem_.gradient(done_.x);
-    else
-      problem_.forget();
-    problem_.count_from(state_.passes);
+    problem_.restore(done_.x, state_.has_gradient != 0, state_.passes);
     save();
     if (!is_mid_round) return;
 
@@ -256,6 +264,32 @@ fit_result<> run_fit(fit_problem& problem, const fit_options<>& options, const f
     if (const auto stop = loop.advance()) return loop.finish(*stop);
     if (observer(loop.run())) return loop.finish(stop_reason::stopped);
   }
+}
+
+template <class T>
+fit_result<> run_linear_fit(const linear_problem<T>& problem, const fit_options<>& options,
+                            const fit_observer& observer) {
+  linear_shard rows(problem);
+  linear_fit seen(rows, problem, options.penalty);
+  return run_fit(seen, options, observer);
+}
+
+fit_result<> run_fit(const linear_problem<float>& problem, const fit_options<>& options,
+                     const fit_observer& observer) {
+  return run_linear_fit(problem, options, observer);
+}
+
+fit_result<> run_fit(const linear_problem<double>& problem, const fit_options<>& options,
+                     const fit_observer& observer) {
+  return run_linear_fit(problem, options, observer);
+}
+
+fit_result<> run_fit(const erased_problem& problem, const fit_options<>& options,
+                     const fit_observer& observer) {
+  user_shard rows(problem);
+  user_fit seen(rows, problem, allowed_by(options.penalty, starting_point(options.start, problem.dimension)),
+                options.penalty);
+  return run_fit(seen, options, observer);
 }
 
 }  // namespace symsplit

@@ -16,10 +16,11 @@ import :batches;
 import :erased_problem;
 import :face;
 import :fit_problem;
+import :linear_fit;
 import :local_hessian;
 import :random;
-import :row_sample;
-import :spectrum;
+import :scaled_hessian;
+import :user_fit;
 import :vector;
 
 namespace symsplit {
@@ -44,9 +45,10 @@ class matrix_examiner {
     if (on_.free.empty()) return {zeros(x_.size())};
     if (const std::size_t enough = 200 * (on_.free.size() + 2) * on_.free.size();
         3 * enough <= problem_.size()) {
-      const auto [h, error] = formed(
-          sample_rows(problem_.size(), std::max(enough, problem_.size() / (on_.free.size() + 2)), 0, 3),
-          false);
+      const auto [h, error] =
+          formed(sample_rows(problem_.size(), std::max(enough, problem_.size() / (on_.free.size() + 2)), 0,
+                             sample_for::second_order),
+                 false);
       if (h.is_finite() && h.factor(-error) && stands_for_all(h)) return by_factor(h, true);
     }
     const auto all = first_rows(problem_.size());
@@ -58,9 +60,9 @@ class matrix_examiner {
 
  private:
   std::pair<scaled_hessian, double> formed(batch rows, bool precise) const {
-    auto [h, error] = problem_.hessian_among(rows, on_.free, x_, precise);
+    auto [h, error] = problem_.user()->hessian_among(rows, on_.free, x_, precise);
     for (std::size_t k = 0; k < on_.free.size(); ++k) h(k, k) += on_.curvature(on_.free[k]);
-    return {scaled_hessian(std::move(h)), error};
+    return {scaled_hessian(std::move(h), error), error};
   }
 
   std::vector<double> scaled_residual(const scaled_hessian& h) const {
@@ -88,7 +90,7 @@ class matrix_examiner {
       kernels::solve_transposed(l, u);
       vector<> there = x_;
       add_scaled(there, 1, unscaled(h, u, t));
-      const vector<> g = problem_.gradient(there);
+      const vector<> g = problem_.probe_gradient(there);
       std::vector<double> error(h.size());
       for (std::size_t k = 0; k < h.size(); ++k) {
         const std::size_t j = on_.free[k];
@@ -167,16 +169,12 @@ class product_examiner {
 
  private:
   linear_map counted_product(const vector<>& x, double length) const {
-    if (linear_map exact = problem_.hessian_product(x))
-      return [this, exact](const vector<>& u) {
-        problem_.count(problem_.size());
-        return exact(u);
-      };
+    if (problem_.shape().has_curvature) return problem_.hessian_product(x);
     return [this, &x, length, here = problem_.gradient(x)](const vector<>& u) {
       const double t = std::pow(h_.epsilon, 0.35) * length * h_.epsilon / std::sqrt(h_.rounding_at(u));
       vector<> there = x;
       add_scaled(there, t, u);
-      vector<> change = problem_.gradient(there);
+      vector<> change = problem_.probe_gradient(there);
       add_scaled(change, -1, here);
       scale(change, 1 / t);
       return change;

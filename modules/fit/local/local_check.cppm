@@ -15,10 +15,10 @@ import :examination;
 import :face;
 import :fit;
 import :fit_problem;
+import :linear_fit;
 import :fit_state;
 import :local_hessian;
 import :penalty;
-import :problem_shape;
 import :random;
 import :run;
 import :vector;
@@ -27,7 +27,7 @@ namespace symsplit {
 
 /// What the tolerance is relative to.
 double size_of_objective(fit_problem& problem, const vector<>& x, const local_hessian& h) {
-  return problem.is_convex ? gap_scale(problem, problem.objective(x) + total_of(problem.penalty, x))
+  return problem.is_convex ? gap_scale(problem, problem.objective(x) + total_of(problem.penalty(), x))
                            : h.dispersion / 2;
 }
 
@@ -45,7 +45,7 @@ class local_check {
         h_(h),
         x_(done.x),
         g_(problem.gradient(x_)),
-        on_(problem.penalty, h, x_, g_),
+        on_(problem.penalty(), h, x_, g_),
         size_(size_of_objective(problem, x_, h)),
         rounding_(h.rounding_at(x_) + h.epsilon * h.epsilon * size_ + rounding_of_start()),
         length_(std::max(std::sqrt(2 * size_), 1e-3 * std::sqrt(rounding_) / h.epsilon)) {
@@ -66,11 +66,10 @@ class local_check {
     const bool is_stagnant = state_.checks.is_stagnant();
     const bool is_spent = (decrement <= 1e4 * rounding_ || is_stagnant) && tolerance >= h_.epsilon;
     const bool is_sharp = decrement <= 20 * tolerance * tolerance * size_ || is_over;
-    const bool is_small = !problem_.is_convex || problem_.gradient_is_small(x_, tolerance);
+    const bool is_small = !problem_.is_convex || (problem_.relative_gradient(x_) <= tolerance);
     const bool is_close = (decrement + found_.hidden) / 2 <= allowed && (is_spent || (is_sharp && is_small));
 
     const std::optional<vector<>> exit = way_down(is_close, allowed);
-    problem_.recall(x_, g_);
     if (is_close && !exit && !finds_concavity()) {
       done_.dependent_columns = runaways();
       if (!done_.dependent_columns.empty()) return stop_reason::stalled;
@@ -99,7 +98,6 @@ class local_check {
       const auto [found, is_settled] =
           product_examiner(problem_, x_, on_, h_, metric(on_), size_, length_)(can_form ? 16 : 100);
       if (is_settled || !can_form) return found;
-      problem_.recall(x_, g_);
     }
     return matrix_examiner(problem_, x_, on_, length_)();
   }
@@ -135,7 +133,7 @@ class local_check {
     const vector<> there = point(s, t);
     vector<> move = there;
     add_scaled(move, -1, x_);
-    return dot(problem_.residual(there), move) / std::abs(t);
+    return dot(with_subgradient(problem_.penalty(), there, problem_.gradient(there)), move) / std::abs(t);
   }
 
   double newton_length() const {

@@ -15,11 +15,11 @@ import :descent;
 import :face;
 import :fit;
 import :fit_problem;
+import :linear_fit;
 import :fit_state;
 import :local_check;
 import :local_hessian;
 import :penalty;
-import :problem_shape;
 import :run;
 import :vector;
 import :working_model;
@@ -54,9 +54,9 @@ class proximal_round {
       const double outside = set_.outside_decrement(done_.x, g_);
       const double decrement = stiffness_ * decrement_ + outside;
       const bool is_spent = !(decrement > std::max(1e-6 * aim, set_.hessian().rounding_at(done_.x)));
-      const bool is_sharp = decrement <= aim &&
-                            distance(to_, done_.x) <= options_.tolerance * norm(done_.x) &&
-                            (!problem_.is_convex || problem_.gradient_is_small(done_.x, options_.tolerance));
+      const bool is_sharp =
+          decrement <= aim && distance(to_, done_.x) <= options_.tolerance * norm(done_.x) &&
+          (!problem_.is_convex || (problem_.relative_gradient(done_.x) <= options_.tolerance));
       const bool is_stale = fall_ > size_ / 20;
       if (is_spent || is_sharp) return fall_ <= size_;  // Or F's size has changed too much.
       const bool has_paid = taken >= std::max(2.0, set_.cost_in_passes());
@@ -74,7 +74,7 @@ class proximal_round {
   void propose() {
     const working_model& model = set_.model();
     const vector<> from = model.part_of(done_.x);
-    const vector<> z = model.minimizer(from, model.part_of(g_), problem_.penalty, stiffness_,
+    const vector<> z = model.minimizer(from, model.part_of(g_), problem_.penalty(), stiffness_,
                                        std::max(problem_.shape().entries / 2, 2e6));
     step_ = z;
     add_scaled(step_, -1, from);
@@ -141,8 +141,8 @@ class proximal_round {
   bool long_move_falls(double halfway, double rise) {
     if (!problem_.is_convex) return is_regular(-decrement_, halfway - decrement_, rise - decrement_);
     if (rise <= decrement_) return true;
-    const double before = problem_.objective(done_.x) + total_of(problem_.penalty, done_.x);
-    return problem_.objective(to_) + total_of(problem_.penalty, to_) <= before;
+    const double before = problem_.objective(done_.x) + total_of(problem_.penalty(), done_.x);
+    return problem_.objective(to_) + total_of(problem_.penalty(), to_) <= before;
   }
 
   fit_problem& problem_;

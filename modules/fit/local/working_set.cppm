@@ -15,11 +15,10 @@ import :preconditioner;
 import :erased_problem;
 import :face;
 import :fit_problem;
+import :linear_fit;
 import :local_hessian;
 import :preconditioner_plan;
 import :penalty;
-import :problem_shape;
-import :row_sample;
 import :vector;
 import :working_model;
 
@@ -80,7 +79,8 @@ class working_set {
   /// Hⱼⱼ times the square of the move that coordinate j would make on its own.
   double urge(std::size_t j, const vector<>& x, double slope) const {
     const double curvature = h_.entry(j).unit();
-    return curvature * std::pow(problem_.penalty.prox(j, x(j) - slope / curvature, 1 / curvature) - x(j), 2);
+    return curvature *
+           std::pow(problem_.penalty().prox(j, x(j) - slope / curvature, 1 / curvature) - x(j), 2);
   }
 
   /// Those that would move if their slopes were a little steeper. If there are too many: those that are not
@@ -114,7 +114,7 @@ class working_set {
     }
     if (plan_.kind == preconditioner_kind::kronecker) plan_.members.clear();
 
-    const auto rows = sample_rows(shape.rows, plan_.rows, seed, 1);
+    const auto rows = sample_rows(shape.rows, plan_.rows, seed, sample_for::preconditioner);
     h_ = problem_.hessian(rows, x, hessian_use::proximal_steps);
     std::vector<std::size_t> coordinates = candidates(x, centred(problem_.gradient(x)), most);
     const auto others = std::ranges::partition(

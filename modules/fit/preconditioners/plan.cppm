@@ -9,7 +9,7 @@ module;
 module symsplit:preconditioner_plan;
 import :batches;
 import :local_hessian;
-import :problem_shape;
+import :fit_problem;
 
 namespace symsplit {
 

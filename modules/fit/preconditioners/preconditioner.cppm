@@ -18,7 +18,6 @@ import :local_hessian;
 import :preconditioner_plan;
 import :qr_preconditioner;
 import :random;
-import :row_sample;
 import :vector;
 
 namespace symsplit {
@@ -94,7 +93,8 @@ class preconditioner {
   factors build(fit_problem& problem, const vector<>& x, std::uint64_t seed,
                 const preconditioner_request& request) {
     const batch among = request.among;
-    auto rows = sample_rows(among.empty() ? problem.size() : among.size(), plan_.rows, seed, 1);
+    auto rows = sample_rows(among.empty() ? problem.size() : among.size(), plan_.rows, seed,
+                            sample_for::preconditioner);
     for (std::size_t& i : rows) i = among.empty() ? i : among[i];
     h_ = problem.hessian(rows, x, request.use);
     factors made = factored(problem.shape().is_wide());

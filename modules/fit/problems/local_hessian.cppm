@@ -23,6 +23,9 @@ enum class hessian_use {
   confirming,      ///< It confirms a convex minimum, so it is the true one.
 };
 
+/// Safely above the relative rounding in a Hessian that was summed over rows.
+inline double sum_rounding(double epsilon) { return std::pow(epsilon, 0.7); }
+
 /// An entry of H's diagonal, and its rounding floor: how much of it rounding in the data could account for.
 struct diagonal_entry {
   double curvature = 0, floor = 0, epsilon = 0;
@@ -80,8 +83,8 @@ struct local_hessian {
 
   inline diagonal_entry entry(std::size_t j) const { return {diagonal(j), floors(j), epsilon}; }
 
-  /// A Cholesky factor is of H + this × its diagonal, which stands clear of the rounding in forming H.
-  double cholesky_shift() const { return std::pow(epsilon, 0.7); }
+  /// A Cholesky factor is of H + this × its diagonal.
+  double cholesky_shift() const { return sum_rounding(epsilon); }
 
   /// A gradient in these coordinates.
   vector<> centred_gradient(vector<> g) const {
@@ -134,6 +137,14 @@ vector<> as_vector(matrix<> m) {
 matrix<> as_matrix(vector<> entries, std::size_t width) {
   const std::size_t rows = width == 0 ? 0 : entries.size() / width;
   return matrix<>(std::move(entries.storage()), {rows, width}, {static_cast<std::ptrdiff_t>(width), 1});
+}
+
+/// The entries among these places, from the lower triangle.
+matrix<> submatrix(const matrix<>& whole, std::span<const std::size_t> places) {
+  matrix<> part = zero_matrix(places.size());
+  for (std::size_t i = 0; i < places.size(); ++i)
+    for (std::size_t j = 0; j <= i; ++j) part(i, j) = part(j, i) = whole(places[i], places[j]);
+  return part;
 }
 
 using row_visitor = std::function<void(std::span<const double>)>;

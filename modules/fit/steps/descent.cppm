@@ -8,11 +8,17 @@ module;
 module symsplit:descent;
 import :preconditioner;
 import :fit_problem;
+import :linear_fit;
 import :local_hessian;
 import :secants;
 import :vector;
 
 namespace symsplit {
+
+inline bool is_lost_in_rounding(const local_hessian& h, const vector<>& from, const vector<>& to,
+                                double fall) {
+  return !(h.rounding_at(to) <= fall + 4 * h.rounding_at(from));
+}
 
 /// The slopes of F at the two ends of a move, for a parameter that goes from 0 to 1.
 struct move_slopes {
@@ -40,7 +46,7 @@ class descent {
   using move_test = std::function<bool(const vector<>& to, move_slopes)>;
 
   /// It moves x in place. What `gradient` returns must last until its next call.
-  descent(const fit_problem& problem, const preconditioner& metric, vector<>& x, gradient_map gradient)
+  descent(fit_problem& problem, const preconditioner& metric, vector<>& x, gradient_map gradient)
       : problem_(problem),
         metric_(metric),
         x_(x),
@@ -118,7 +124,7 @@ class descent {
     return false;
   }
 
-  const fit_problem& problem_;
+  fit_problem& problem_;
   const preconditioner& metric_;
   vector<>& x_;
   gradient_map gradient_;

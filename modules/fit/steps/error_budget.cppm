@@ -5,17 +5,19 @@ module;
 module symsplit:error_budget;
 import :preconditioner;
 import :fit_problem;
+import :linear_fit;
 import :local_hessian;
 import :vector;
 
 namespace symsplit {
 
 /// F's own scale. An exact fit has F* = 0, so F alone cannot be that.
-double gap_scale(const fit_problem& problem, double objective) {
-  return std::max(std::abs(objective), 1e-4 * std::abs(problem.baseline()));
+double gap_scale(fit_problem& problem, double objective) {
+  return std::max(std::abs(objective),
+                  1e-4 * std::abs((problem.linear() ? problem.linear()->baseline() : 0)));
 }
 
-double tolerated_gap(const fit_problem& problem, double objective, double tolerance) {
+double tolerated_gap(fit_problem& problem, double objective, double tolerance) {
   return std::max(tolerance, problem.epsilon()) * gap_scale(problem, objective);
 }
 
@@ -43,11 +45,14 @@ struct error_budget {
   /// The best x errs by a quarter of ε in each coordinate, typically.
   bool is_at_floor(double decrement) const { return decrement <= floor / (4 * 4); }
 
-  static error_budget at(const fit_problem& problem, const vector<>& x, double objective, double tolerance,
+  static error_budget at(fit_problem& problem, const vector<>& x, double objective, double tolerance,
                          const preconditioner& metric, bool is_precise) {
     const local_hessian& h = metric.hessian();
-    const double granularity = problem.granularity(h, x);
-    const double gain = is_precise ? std::pow(problem.precise_epsilon() / h.epsilon, 2) : 1;
+    const double granularity = problem.linear() ? problem.linear()->label_rounding(h) : h.rounding_at(x);
+    const double gain =
+        is_precise && problem.linear()
+            ? std::pow(static_cast<double>(std::numeric_limits<long double>::epsilon()) / h.epsilon, 2)
+            : 1;
     const double in_margins = h.rounding_at(x);
 
     error_budget made{.allowed_gap = tolerated_gap(problem, objective, tolerance) + 16 * granularity};

@@ -12,14 +12,15 @@ import :any_ordering;
 import :batches;
 import :preconditioner;
 import :epoch_map;
+import :descent;
 import :fit;
 import :fit_problem;
+import :linear_fit;
 import :fit_state;
 import :local_hessian;
 import :methods;
 import :preconditioner_plan;
 import :orderings;
-import :problem_shape;
 import :state;
 import :vector;
 
@@ -35,6 +36,18 @@ struct preconditioned {
   void step(state<>& s, double h, auto&& gradient) {
     method.step(s, h,
                 [&](const vector<>& x) -> const vector<>& { return solved = metric->solve(gradient(x)); });
+  }
+};
+
+/// `svrg`, anchored where the problem's gradient g was last taken.
+struct anchored_problem {
+  fit_problem& problem;
+  const vector<>&anchor, &g;
+
+  std::size_t size() const { return problem.size(); }
+  std::size_t dimension() const { return problem.dimension(); }
+  void sum_gradients(batch rows, const vector<>& x, vector<>& out) const {
+    out = plus(problem.sum_changes(rows, x, anchor), static_cast<double>(rows.size()), g);
   }
 };
 
@@ -55,7 +68,8 @@ class minibatch_stage {
     draw_period(ordering_, batches,
                 {.seed = options_.seed, .period = run.epochs / ordering_.period().epochs});
     symsplit::state<> trial{.x = run.x, .v = run.v};
-    epoch_map(problem_, preconditioned<nesterov>{{state.friction}, &metric})(trial, state.step, batches);
+    const anchored_problem anchored{problem_, run.x, g};
+    epoch_map(anchored, preconditioned<nesterov>{{state.friction}, &metric})(trial, state.step, batches);
     trial.x = problem_.normalized(trial.x);
     run.step = state.step;
 
@@ -83,10 +97,10 @@ class minibatch_stage {
     const double decrement = dot(g, s);
     state.progress.note(decrement, 0.25);
     if (state.progress.is_stagnant()) return true;
-    if (!problem_.gradient_is_small(x, options_.tolerance) || norm(s) > options_.tolerance * norm(x))
+    if (!(problem_.relative_gradient(x) <= options_.tolerance) || norm(s) > options_.tolerance * norm(x))
       return false;
     // F is less than the baseline. The next stage will hold the decrement against F itself.
-    const double baseline = std::abs(problem_.baseline());
+    const double baseline = std::abs((problem_.linear() ? problem_.linear()->baseline() : 0));
     return baseline == 0 || decrement <= std::pow(options_.tolerance, 2) * baseline / 4;
   }
 

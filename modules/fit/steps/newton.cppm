@@ -10,8 +10,10 @@ module symsplit:newton;
 import :preconditioner;
 import :erased_problem;
 import :error_budget;
+import :descent;
 import :fit;
 import :fit_problem;
+import :linear_fit;
 import :fit_state;
 import :local_hessian;
 import :preconditioner_plan;
@@ -28,16 +30,20 @@ class newton_step {
  public:
   newton_step(fit_problem& problem, const vector<>& x, const fit_options<>& options, const fit_state& state)
       : objective(problem.objective(x)),
-        neglected(problem.neglect(state.trimming() *
-                                  tolerated_gap(problem, objective, std::min(options.tolerance, 1e-4)))),
+        neglected(!problem.linear()
+                      ? 0
+                      : problem.linear()->trim(
+                            state.trimming() *
+                            tolerated_gap(problem, objective, std::min(options.tolerance, 1e-4)))),
         is_precise(state.stage == fit_stage::thorough),
         step(zeros(x.size())),
-        gradient_(problem.trimmed_gradient(x, is_precise)) {
+        gradient_(gradient_at(problem, x)) {
     const preconditioner metric(problem, x, options.seed,
                                 {hessian_use::confirming, state.widening, is_precise});
     budget = error_budget::at(problem, x, objective, options.tolerance, metric, is_precise);
     quality = metric.quality();
-    is_vanishing = problem.may_be_separable() && objective <= budget.allowed_gap / 2;
+    is_vanishing =
+        problem.linear() && problem.linear()->may_be_separable() && objective <= budget.allowed_gap / 2;
     scales_ = {.epsilon = problem.epsilon(), .magnitudes = metric.hessian().magnitudes};
     if (norm(gradient_) != 0) solve(problem, x, metric);
   }
@@ -64,7 +70,7 @@ class newton_step {
       vector<> trial = x;
       add_scaled(trial, t, step);
       const bool is_too_far = is_lost_in_rounding(scales_, x, trial, std::min(fall * t, std::abs(objective)));
-      const double slope = is_too_far ? infinity : dot(problem.trimmed_gradient(trial, is_precise), step);
+      const double slope = is_too_far ? infinity : dot(gradient_at(problem, trial), step);
       const bool is_safe = (slope <= 0 && trusts_slopes) || fall * t <= budget.objective_noise;
       if (std::abs(slope) <= fall / 2 && (is_safe || problem.objective(trial) <= objective)) return t;
       (slope < 0 ? low : high) = t;
@@ -84,6 +90,10 @@ class newton_step {
   bool needs_more_rows = false;  ///< The metric's sample was a poor guide.
 
  private:
+  vector<> gradient_at(fit_problem& problem, const vector<>& x) const {
+    return problem.linear() ? problem.linear()->trimmed_gradient(x, is_precise) : problem.gradient(x);
+  }
+
   /// The right length may be many powers of ten from 1.
   static double between(double low, double high) {
     if (high == infinity) return 4 * low;
@@ -92,7 +102,7 @@ class newton_step {
 
   /// Conjugate gradients, preconditioned by the metric. They go on until the residual has had its reduction,
   /// and near the minimum until it can hide nothing that matters.
-  void solve(const fit_problem& problem, const vector<>& x, const preconditioner& metric) {
+  void solve(fit_problem& problem, const vector<>& x, const preconditioner& metric) {
     const linear_map product = problem.hessian_product(x);
     const int most_steps = metric.plan().kind == preconditioner_kind::qr ? 30 : 1000;
     vector<> residual = gradient_;
@@ -114,7 +124,6 @@ class newton_step {
       extent = size + extent * std::pow(size / previous, 2);
       previous = size;
       const vector<> image = product(problem.projected(direction));
-      problem.count(problem.size());
       const double curvature = dot(direction, image);
       if (!(curvature > extent * std::max(metric.least_ratio() / 100, least_curvature)))
         break;  // H's null space.

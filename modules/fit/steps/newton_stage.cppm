@@ -6,6 +6,7 @@ module;
 module symsplit:newton_stage;
 import :fit;
 import :fit_problem;
+import :linear_fit;
 import :fit_state;
 import :newton;
 import :run;
@@ -78,15 +79,16 @@ class newton_stage {
     if (!newton.is_close()) return false;
     // ‖∇F‖ depends on units, so at the minimum its rounding alone can exceed any tolerance.
     const bool is_waived = at_rounding && options_.tolerance >= problem_.epsilon();
-    if (!is_waived && !problem_.gradient_is_small(done_.x, options_.tolerance)) return false;
+    if (!is_waived && !(problem_.relative_gradient(done_.x) <= options_.tolerance)) return false;
     if (newton.is_vanishing) {
       done_.objective_gap = newton.objective;
       return true;
     }
-    const step_effect effect = problem_.effect_of(done_.x, newton.step);
+    const step_effect effect =
+        problem_.linear() ? problem_.linear()->effect_of(done_.x, newton.step) : step_effect{};
     if (!effect.keeps_curvature) return false;
     done_.objective_gap =
-        (newton.decrement + newton.budget.uncertainty) / 2 + effect.neglected + newton.quality.null_gap;
+        (newton.decrement + newton.budget.uncertainty) / 2 + effect.trimmed + newton.quality.null_gap;
     return true;
   }
 

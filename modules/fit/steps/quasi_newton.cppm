@@ -15,10 +15,10 @@ import :descent;
 import :error_budget;
 import :fit;
 import :fit_problem;
+import :linear_fit;
 import :fit_state;
 import :local_hessian;
 import :preconditioner_plan;
-import :problem_shape;
 import :vector;
 
 namespace symsplit {
@@ -126,8 +126,11 @@ class quasi_newton_stage {
 
   /// On F(x) − F*, if x passes the test of its gradient.
   double bound() const {
-    if (!problem_.gradient_is_small(x_, options_.tolerance)) return std::numeric_limits<double>::infinity();
-    return problem_.gap_bound(x_, problem_.gradient(x_), state_.objective.greatest_size(), options_.seed);
+    if (!(problem_.relative_gradient(x_) <= options_.tolerance))
+      return std::numeric_limits<double>::infinity();
+    return problem_.linear()
+               ? problem_.linear()->dual_bound(x_, state_.objective.greatest_size(), options_.seed)
+               : HUGE_VAL;
   }
 
   bool confirm(double gap) {
@@ -139,7 +142,8 @@ class quasi_newton_stage {
   /// A start may be so good that the bound alone shows it, and that x itself is within the tolerance.
   bool is_evident() {
     const double gap = bound();
-    const double for_x = problem_.shape().convexity / 2 * std::pow(options_.tolerance * norm(x_), 2);
+    const double for_x =
+        (problem_.linear() ? problem_.linear()->l2() : 0) / 2 * std::pow(options_.tolerance * norm(x_), 2);
     return gap <= std::min({aim(), for_x, allowed_gap()}) && confirm(gap);
   }
 
@@ -152,7 +156,7 @@ class quasi_newton_stage {
     const bool is_spent = !(estimate > std::max(aim() / reserve, rounding));
     const bool is_sharp =
         estimate <= aim() && (is_spent || norm(now.steps.step()) <= options_.tolerance * norm(x_));
-    if (is_sharp && problem_.is_convex && problem_.gradient_is_small(x_, options_.tolerance)) {
+    if (is_sharp && problem_.is_convex && (problem_.relative_gradient(x_) <= options_.tolerance)) {
       const double gap = bound();
       if (gap <= allowed_gap()) return confirm(std::clamp(estimate, 0.0, gap));
       if (!is_spent && gap <= reserve * allowed_gap()) return false;

@@ -11,10 +11,10 @@ module symsplit:sample_stage;
 import :preconditioner;
 import :descent;
 import :fit_problem;
+import :linear_fit;
 import :fit_state;
 import :local_hessian;
 import :preconditioner_plan;
-import :row_sample;
 import :vector;
 
 namespace symsplit {
@@ -22,7 +22,7 @@ namespace symsplit {
 constexpr double sample_growth = 16;
 
 /// How many samples, each 16 times the last, can come before all the rows.
-double count_samples(const fit_problem& problem) {
+double count_samples(fit_problem& problem) {
   const double least =
       std::max(problem.is_convex ? 2000.0 : 320.0, 40 * static_cast<double>(problem.dimension()));
   return std::max(
@@ -33,13 +33,14 @@ double count_samples(const fit_problem& problem) {
 void fit_sample(fit_problem& problem, vector<>& x, std::uint64_t seed, fit_state& state) {
   const double size =
       std::ceil(static_cast<double>(problem.size()) / std::pow(sample_growth, state.samples_left));
-  const auto stream = 2 + static_cast<std::uint64_t>(state.samples_left);
-  const auto rows = sample_rows(problem.size(), static_cast<std::size_t>(size), seed, stream);
+  const auto stream = static_cast<std::uint64_t>(state.samples_left) - 1;
+  const auto rows =
+      sample_rows(problem.size(), static_cast<std::size_t>(size), seed, sample_for::start, stream);
   vector<> g = x;
   vector<> point;
   const auto gradient = [&](const vector<>& at) -> const vector<>& {
     if (std::ranges::equal(at.storage(), point.storage())) return g;
-    problem.sum_gradients(rows, point = at, g);
+    g = problem.sum_gradients(rows, point = at);
     scale(g, 1 / size);
     return g;
   };

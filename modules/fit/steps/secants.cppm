@@ -7,7 +7,8 @@ module;
 #include <vector>
 module symsplit:secants;
 import :preconditioner;
-import :problem_shape;
+import :fit_problem;
+import :linear_fit;
 import :vector;
 
 namespace symsplit {

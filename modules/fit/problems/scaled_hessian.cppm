@@ -9,15 +9,16 @@ module;
 #include <vector>
 
 #include "kernels/linear_algebra.hpp"
-module symsplit:spectrum;
+module symsplit:scaled_hessian;
+import :local_hessian;
 import :vector;
 
 namespace symsplit {
 
 class scaled_hessian {
  public:
-  /// Entries that are not finite count as 0.
-  explicit scaled_hessian(matrix<> h) : h_(std::move(h)), roots_(h_.shape(0)) {
+  /// Entries that are not finite count as 0. The others have this relative error at most.
+  scaled_hessian(matrix<> h, double error) : h_(std::move(h)), roots_(h_.shape(0)), error_(error) {
     for (double& entry : h_.storage()) {
       is_finite_ &= std::isfinite(entry);
       entry = std::isfinite(entry) ? entry : 0;
@@ -28,6 +29,8 @@ class scaled_hessian {
   }
 
   std::size_t size() const { return roots_.size(); }
+  double error() const { return error_; }
+  double usual_error() const { return error_ / 100; }  ///< The bound is generous.
   bool is_finite() const { return is_finite_; }
   bool is_flat(std::size_t j) const { return roots_[j] == 0; }
   double root(std::size_t j) const { return is_flat(j) ? 1 : roots_[j]; }  ///< Of the coordinate's curvature.
@@ -42,26 +45,29 @@ class scaled_hessian {
   /// The eigenvalues, which rise, and the eigenvectors, one in each row.
   std::pair<std::vector<double>, matrix<>> diagonalized() const {
     matrix<> vectors = h_;
-    auto values = kernels::diagonalize({vectors.data(), vectors.size()}, size());
+    auto values = kernels::diagonalize(span_of(vectors), size());
     return {std::move(values), std::move(vectors)};
   }
 
   /// A positive definite matrix in the first units, with each eigenvalue's size in its place. Where some are
   /// negative, the small ones are not to be trusted, and are raised.
-  matrix<> made_positive(double ridge) const {
+  matrix<> made_positive() const {
+    constexpr double least_share = 0.03;  // Of the most negative one's size.
+    constexpr double greatest = 1e300;    // Leaves room to add entries up.
+    const double ridge = usual_error();
     matrix<> m = h_;
     if (!factor(ridge)) {
       auto [values, vectors] = diagonalized();
       for (std::size_t k = 0; k < size(); ++k)
         for (std::size_t j = 0; j < size(); ++j)
-          vectors(k, j) *= std::sqrt(std::max(std::abs(values[k]), -0.03 * values[0]));
+          vectors(k, j) *= std::sqrt(std::max(std::abs(values[k]), -least_share * values[0]));
       m.fill(0);
-      kernels::add_gram({m.data(), m.size()}, {vectors.data(), vectors.size()}, size());
+      kernels::add_gram(span_of(m), span_of(vectors), size());
     }
     for (std::size_t i = 0; i < size(); ++i) {
       m(i, i) += is_flat(i) ? 1 : ridge;
       for (std::size_t j = 0; j <= i; ++j)
-        m(j, i) = m(i, j) = std::clamp(m(i, j) * root(i) * root(j), -1e300, 1e300);
+        m(j, i) = m(i, j) = std::clamp(m(i, j) * root(i) * root(j), -greatest, greatest);
     }
     return m;
   }
@@ -83,6 +89,7 @@ class scaled_hessian {
 
   matrix<> h_;
   std::vector<double> roots_;
+  double error_;
   bool is_finite_ = true;
 };
 

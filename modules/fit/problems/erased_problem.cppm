@@ -5,6 +5,7 @@ module;
 #include <limits>
 #include <memory>
 #include <type_traits>
+#include <utility>
 export module symsplit:erased_problem;
 import :batches;
 import :concepts;
@@ -15,6 +16,23 @@ import :vector;
 namespace symsplit {
 
 using linear_map = std::function<vector<>(const vector<>&)>;
+
+/// x itself if it has this type already.
+template <class To, class From>
+decltype(auto) in_precision(const vector<From>& x) {
+  if constexpr (std::is_same_v<To, From>)
+    return x;
+  else
+    return precision_cast<To>(x);
+}
+
+template <class To, class From>
+vector<To> in_precision(vector<From>&& x) {
+  if constexpr (std::is_same_v<To, From>)
+    return std::move(x);
+  else
+    return precision_cast<To>(x);
+}
 
 /// What the problem lacks is null. It has the diagonal, the product and `normalized` only if it meets
 /// HasCurvature.
@@ -43,6 +61,7 @@ erased_problem erased(const P& problem) {
       problem.sum_gradients(rows, precision_cast<T>(x), sum);
       out = precision_cast<double>(sum);
     }
+    if (out.size() != x.size()) require_size("the gradient", out.size(), x.size());
   };
   if constexpr (SpreadsRows<P>)
     made.mean_gradient = [&problem](const vector<>& x) {

@@ -1,0 +1,197 @@
+/// Curvature from differences of the gradient, for a problem that gives nothing else.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <functional>
+#include <numbers>
+#include <numeric>
+#include <optional>
+#include <span>
+#include <vector>
+module symsplit:finite_differences;
+import :batches;
+import :erased_problem;
+import :fit_problem;
+import :local_hessian;
+import :random;
+import :shard;
+import :vector;
+
+namespace symsplit {
+
+/// H u, from the gradient at x + t u and g, the one at x.
+vector<> difference_along(const linear_map& gradient, const vector<>& x, const vector<>& g, const vector<>& u,
+                          double t) {
+  vector<> change = plus(gradient(plus(x, t, u)), -1, g);
+  scale(change, 1 / t);
+  return change;
+}
+
+/// Where each row involves few coordinates, beside a part that all have in common such as a prior, a
+/// difference needs only its own rows and one of the others.
+class row_supports {
+ public:
+  /// It looks near x, where no entry of a row's gradient is zero by chance. Each entry of the common part is
+  /// the median of some rows', which is the one that most have if there is such a one.
+  row_supports(shard& rows, const vector<>& x) : rows_(rows), point_(x), common_(zeros(x.size())) {
+    constexpr double nudge = 1e-3;
+    constexpr std::size_t voters = 31;
+    random_stream random(0);
+    for (double& entry : point_.storage())
+      entry += nudge * (1 + random.uniform()) * (entry == 0 ? nudge : entry);
+    std::vector<vector<>> gradients;
+    for (const std::size_t& i : sample_rows(rows.size(), voters))
+      gradients.push_back(rows.total(job::batch_sum, {&i, 1}, point_));
+    std::vector<double> entries(gradients.size());
+    for (std::size_t j = 0; j < x.size(); ++j) {
+      std::ranges::transform(gradients, entries.begin(),
+                             [&](const vector<>& g) { return std::isnan(g(j)) ? HUGE_VAL : g(j); });
+      std::ranges::sort(entries);
+      common_(j) = entries[entries.size() / 2];
+      common_share_ += static_cast<double>(std::ranges::count(entries, common_(j)));
+    }
+    common_share_ /= static_cast<double>(x.size() * entries.size());
+  }
+
+  /// Finding the supports pays only if there is enough to save.
+  static bool are_sparse(shard& rows, const vector<>& x) {
+    constexpr std::size_t least_coordinates = 48, least_rows = 100;
+    constexpr double least_common_share = 7.0 / 8;
+    return x.size() >= least_coordinates && rows.size() >= least_rows &&
+           row_supports(rows, x).common_share_ >= least_common_share;
+  }
+
+  /// For each coordinate, those of these rows, which rise, that involve it.
+  std::vector<std::vector<std::size_t>> rows_by_coordinate(batch rows) const {
+    std::vector<std::vector<std::size_t>> lists(point_.size());
+    const auto add = [&](const vector<>& pairs) {
+      for (std::size_t k = 0; k < pairs.size(); k += 2)
+        lists[static_cast<std::size_t>(pairs(k))].push_back(static_cast<std::size_t>(pairs(k + 1)));
+    };
+    rows_.for_each_part(add, job::supports, rows, point_, common_);
+    return lists;
+  }
+
+ private:
+  shard& rows_;
+  vector<> point_, common_;
+  double common_share_ = 0;
+};
+
+/// The Hessian at x, a column at a time.
+class differenced_hessian {
+  static constexpr double step_growth =
+      30;  // Between the steps that are tried, and for a central difference.
+  static constexpr double worst_misfit = 0.1;  // A quotient that depends more on its step shows no curvature.
+
+ public:
+  differenced_hessian(shard& rows, const vector<>& x, bool is_central)
+      : rows_(rows), x_(x), is_central_(is_central) {}
+
+  /// The relative error of an entry, generously: at best it is ε^(2/3) if central, and ε^(1/2) if not.
+  double error() const { return std::pow(rows_.epsilon(), is_central_ ? 0.45 : 0.3); }
+  std::size_t rows_read() const { return rows_read_; }
+
+  /// The mean of ∇²fᵢ(x) over the rows, among these coordinates.
+  matrix<> among(batch rows, std::span<const std::size_t> coordinates, bool is_sparse) {
+    const std::size_t n = coordinates.size();
+    std::vector<std::vector<std::size_t>> lists;
+    if (is_sparse) lists = row_supports(rows_, x_).rows_by_coordinate(rows);
+    if (!is_sparse && !is_central_) sum_at_x_ = sum(rows, x_);
+    matrix<> h = zero_matrix(n);
+    std::vector<std::size_t> read(n);
+    rows_.for_each(n, [&](std::size_t k) {
+      const batch own = is_sparse ? batch(lists[coordinates[k]]) : rows;
+      const vector<> line = column(coordinates[k], rows, own);
+      for (std::size_t i = 0; i < n; ++i) h(k, i) = line(coordinates[i]);
+      read[k] = own.size() * (sum_at_x_ ? 1 : 2);
+    });
+    rows_read_ += std::accumulate(read.begin(), read.end(), rows.size());
+    for (std::size_t i = 0; i < n; ++i)
+      for (std::size_t k = 0; k < i; ++k) h(i, k) = h(k, i) = (h(i, k) + h(k, i)) / 2;
+    return h;
+  }
+
+ private:
+  vector<> sum(batch rows, const vector<>& x) const { return rows_.total(job::batch_sum, rows, x); }
+
+  /// Column j of the rows' mean Hessian. Those that are not its `own` all give the same.
+  vector<> column(std::size_t j, batch rows, batch own) const {
+    const batch telling = own.empty() ? rows : own;
+    const std::optional<double> found = step_for(j, telling);
+    const double step = found.value_or(usual_step(j)) * (is_central_ ? step_growth : 1);
+    const vector<> ahead = moved(j, step);
+    const vector<> behind = moved(j, is_central_ ? -step : 0);
+    auto line = zeros(x_.size());
+    const auto add = [&](batch some, std::size_t times) {
+      const vector<> change = plus(sum(some, ahead), -1, sum_at_x_ ? *sum_at_x_ : sum(some, behind));
+      add_scaled(line, static_cast<double>(times) / static_cast<double>(rows.size()) / (ahead(j) - behind(j)),
+                 change);
+    };
+    if (!own.empty()) add(own, 1);
+    if (own.size() < rows.size())
+      add(batch(std::ranges::mismatch(rows, own).in1, 1), rows.size() - own.size());
+    if (!found && !(misfit(j, telling, sum(telling, x_)(j), step) < worst_misfit))
+      line(j) = 0;  // As for x² at 0.
+    return line;
+  }
+
+  vector<> moved(std::size_t j, double step) const {
+    vector<> x = x_;
+    x(j) = rows_.rounded(x(j) + step);
+    return x;
+  }
+
+  /// A little over √ε, for a coordinate whose unit is its own size, or 1.
+  double usual_step(std::size_t j) const {
+    return std::pow(rows_.epsilon(), 0.45) * std::max(std::abs(x_(j)), 1.0);
+  }
+
+  /// How far the change in gⱼ is from being in proportion to the step, through rounding or through curving.
+  /// The two steps have an irrational ratio, so that their rounding differs.
+  double misfit(std::size_t j, batch rows, double here, double step) const {
+    const auto quotient = [&](const vector<>& there) {
+      return (sum(rows, there)(j) - here) / (there(j) - x_(j));
+    };
+    return std::abs(quotient(moved(j, step)) / quotient(moved(j, std::numbers::e * step)) - 1);
+  }
+
+  /// Nothing is known of the coordinate's units. So this tries ever longer steps on a few rows, and takes the
+  /// last of the first that fit. A later one might span a feature of F.
+  std::optional<double> step_for(std::size_t j, batch rows) const {
+    constexpr std::size_t enough_rows = 48;
+    constexpr double least_ulps = 300;                       // Of xⱼ, so that the step itself has two digits.
+    constexpr double least_step = 1e-27, most_units = 1e18;  // They allow for units from 1e-18 to 1e18.
+    constexpr double fair_misfit = 1e-3;
+    const double good_misfit = std::pow(rows_.epsilon(), 0.38);  // Between √ε and `error`.
+    std::vector<std::size_t> few = sample_rows(rows.size(), enough_rows);
+    for (std::size_t& i : few) i = rows[i];
+    const double here = sum(few, x_)(j);
+    std::optional<double> best;
+    double least = worst_misfit;
+    double step = std::max(least_ulps * rows_.epsilon() * std::abs(x_(j)), least_step);
+    while (std::abs(step) < most_units * usual_step(j)) {
+      double found = misfit(j, few, here, step);
+      if (std::isnan(found) && !std::isfinite(sum(few, moved(j, 3 * step))(j)))
+        found = misfit(j, few, here, step = -step);  // x may be at the edge of the domain.
+      if (found < std::max(least, good_misfit)) {
+        best = step;
+        least = found;
+      } else if (least < fair_misfit || (best && found > worst_misfit)) {
+        break;
+      }
+      if (least < good_misfit && std::abs(step) >= usual_step(j) / step_growth) break;
+      step *= step_growth;
+    }
+    return best;
+  }
+
+  shard& rows_;
+  const vector<>& x_;
+  bool is_central_;
+  std::optional<vector<>> sum_at_x_;  // If every column starts from it.
+  std::size_t rows_read_ = 0;
+};
+
+}  // namespace symsplit

@@ -1,0 +1,218 @@
+/// A problem as the stages see it: in double, whatever its own number type, so that they are compiled once.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <span>
+#include <utility>
+#include <vector>
+module symsplit:fit_problem;
+import :batches;
+import :coefficients;
+import :erased_problem;
+import :local_hessian;
+import :penalty;
+import :random;
+import :shard;
+import :vector;
+
+namespace symsplit {
+
+/// The most coordinates among which a user's Hessian is formed and diagonalised, which takes seconds.
+constexpr std::size_t most_differenced = 1000;
+
+/// What `fit` goes by in choosing how to solve a problem.
+struct problem_shape {
+  std::size_t rows = 0;
+  coefficient_layout layout{};
+  double entries = 0;  ///< The numbers that a pass reads, or a guess.
+  bool is_linear = false;
+  bool is_sparse = false;     ///< Each row involves few coordinates.
+  bool has_curvature = true;  ///< It meets HasCurvature.
+  bool has_objective = true;
+  std::size_t used_columns = 0;  ///< Those that some row stores.
+  /// If linear and sparse: the commonest columns, and for each the entries in it and those before it.
+  std::vector<std::size_t> commonest{};
+  std::vector<double> common_entries{};
+
+  bool is_wide() const { return used_columns > rows; }
+};
+
+/// Each use of a sample has a random stream of its own. The sampled start takes those from `start` on.
+enum class sample_for : std::uint64_t { scales, preconditioner, dual_bound, start, second_order = start };
+
+/// One row from each of `wanted` equal stretches, so that sorted data are covered evenly; or all the rows.
+std::vector<std::size_t> sample_rows(std::size_t rows, std::size_t wanted, std::uint64_t seed = 0,
+                                     sample_for use = sample_for::scales, std::uint64_t turn = 0) {
+  if (wanted >= rows) return first_rows(rows);
+  random_stream random(seed, static_cast<std::uint64_t>(use) + turn);
+  const double stretch = static_cast<double>(rows) / static_cast<double>(wanted);
+  const auto start = [&](std::size_t k) {
+    return k == wanted ? rows : static_cast<std::size_t>(stretch * static_cast<double>(k));
+  };
+  std::vector<std::size_t> sample(wanted);
+  for (std::size_t k = 0; k < wanted; ++k) {
+    random.choose({&sample[k], 1}, std::max<std::size_t>(start(k + 1) - start(k), 1));
+    sample[k] += start(k);
+  }
+  return sample;
+}
+
+/// x + t s
+inline vector<> plus(vector<> x, double t, const vector<>& s) {
+  add_scaled(x, t, s);
+  return x;
+}
+
+inline bool is_same_point(const vector<>& x, const vector<>& y) {
+  return std::ranges::equal(x.storage(), y.storage());
+}
+
+class linear_fit;
+class user_fit;
+
+/// It counts the rows that are read, and remembers F and ∇F at the last x. Neither includes the penalty R.
+class fit_problem {
+ public:
+  fit_problem(shard& rows, problem_shape shape, any_penalty penalty)
+      : rows_(rows), shape_(std::move(shape)), penalty_(std::move(penalty)) {}
+  fit_problem(const fit_problem&) = delete;
+  virtual ~fit_problem() = default;
+
+  /// What only one kind of problem has. The other is null.
+  virtual linear_fit* linear() { return nullptr; }
+  virtual user_fit* user() { return nullptr; }
+
+  const problem_shape& shape() const { return shape_; }
+  std::size_t size() const { return shape_.rows; }
+  std::size_t dimension() const { return shape_.layout.size(); }
+  const any_penalty& penalty() const { return penalty_; }
+  double epsilon() const { return rows_.epsilon(); }  ///< Of the problem's number type.
+
+  bool is_convex = true;
+  hessian_use step_use() const { return is_convex ? hessian_use::convex_steps : hessian_use::other_steps; }
+
+  const vector<>& gradient(const vector<>& x) {
+    move_to(x);
+    if (subgradient_norm_) return gradient_;
+    gradient_ = zeros(0);  // Frees its memory for the new one.
+    gradient_ = rows_.total(job::gradient, {}, x);
+    subgradient_norm_ = penalty_ ? norm(with_subgradient(penalty_, x, gradient_)) : norm(gradient_);
+    if (reference_norm_ > 0) last_relative_gradient_ = *subgradient_norm_ / reference_norm_;
+    count(size());
+    return gradient_;
+  }
+
+  double objective(const vector<>& x) {
+    move_to(x);
+    if (!objective_) objective_ = counted(job::objective, size(), {}, x)(0);
+    return *objective_;
+  }
+
+  /// ∇F at a point that will not be moved to. It is not remembered.
+  vector<> probe_gradient(const vector<>& x) { return counted(job::gradient, size(), {}, x); }
+
+  /// Σ ∇fᵢ(x) over the rows; and Σ ∇fᵢ(x) − ∇fᵢ(anchor), for the anchor at which `gradient` was last taken.
+  vector<> sum_gradients(batch rows, const vector<>& x) {
+    return counted(job::batch_sum, rows.size(), rows, x);
+  }
+  vector<> sum_changes(batch rows, const vector<>& x, const vector<>& anchor) {
+    return counted(job::batch_change, rows.size(), rows, x, anchor);
+  }
+
+  /// The mean over these rows, which must last until its `finish_forming`.
+  virtual local_hessian hessian(batch rows, const vector<>& x, hessian_use use) = 0;
+
+  /// u ↦ ∇²F(x) u, if the problem has curvature. It serves until the next call.
+  linear_map hessian_product(const vector<>& x) {
+    counted(job::fix_product, shape_.is_linear ? size() : 0, {}, x);
+    return [this](const vector<>& u) { return counted(job::product, size(), {}, u); };
+  }
+
+  /// To the problem's number type.
+  vector<> rounded(vector<> x) const {
+    for (double& entry : x.storage()) entry = rows_.rounded(entry);
+    return x;
+  }
+
+  /// The same, without any shift of the classes' coefficients. R would see that, but not in a free intercept.
+  vector<> normalized(vector<> x) const {
+    if (!penalty_) return rows_.normalized(std::move(x));
+    const coefficient_layout& layout = shape_.layout;
+    if (layout.intercept == intercept_kind::free) {
+      const vector<> shifted = rows_.normalized(x);
+      for (std::size_t b = layout.columns; b < x.size(); b += layout.width()) x(b) = shifted(b);
+    }
+    return rounded(std::move(x));
+  }
+
+  /// Removes from a direction the shift that `normalized` would.
+  vector<> projected(vector<> s) const { return shape_.layout.outputs > 1 ? normalized(std::move(s)) : s; }
+
+  /// Sets what `relative_gradient` is measured against: ∇F(0), or else the gradient at the start, since a
+  /// user's problem need not be defined at 0. That one is not tested, so a sample will do. Returns whether
+  /// the gradient was finite.
+  bool measure_reference(const vector<>& start) {
+    constexpr std::size_t sample_size = 4096;
+    const bool samples = !shape_.is_linear && size() > 4 * sample_size;
+    const auto measure = [&](const vector<>& g, std::size_t terms) {
+      reference_norm_ = norm(g) / static_cast<double>(terms);
+      return is_finite(g);
+    };
+    if (shape_.has_curvature && measure(gradient(zeros(dimension())), 1)) return true;
+    return samples ? measure(sum_gradients(sample_rows(size(), sample_size), start), sample_size)
+                   : measure(gradient(start), 1);
+  }
+
+  /// The norm of the shortest subgradient of F + R, over the reference.
+  double relative_gradient(const vector<>& x) {
+    gradient(x);
+    return subgradient_norm_ == 0 ? 0 : *subgradient_norm_ / reference_norm_;
+  }
+
+  /// Notes that this many rows were read. After each whole pass it gives `on_pass` their number and the last
+  /// relative gradient.
+  void count(std::size_t rows) {
+    const double before = std::floor(passes_);
+    passes_ += static_cast<double>(rows) / static_cast<double>(size());
+    if (on_pass && std::floor(passes_) > before) on_pass(passes_, last_relative_gradient_);
+  }
+  double passes() const { return passes_; }
+  std::function<void(double, double)> on_pass{};
+
+  /// A resumed fit must count as an unbroken one does, so with `restore` both come to remember the same.
+  bool remembers_gradient(const vector<>& x) const { return subgradient_norm_ && is_same_point(x, point_); }
+  void restore(const vector<>& x, bool has_gradient, double passes) {
+    if (has_gradient) gradient(x);
+    if (!has_gradient) subgradient_norm_.reset();
+    objective_.reset();
+    passes_ = passes;
+  }
+
+ protected:
+  vector<> counted(job asked, std::size_t reads, batch rows, const vector<>& x, const vector<>& y = {}) {
+    vector<> answer = rows_.total(asked, rows, x, y);
+    count(reads);
+    return answer;
+  }
+
+  shard& rows_;
+
+ private:
+  void move_to(const vector<>& x) {
+    if (is_same_point(x, point_)) return;
+    point_ = x;
+    subgradient_norm_ = objective_ = std::nullopt;
+  }
+
+  problem_shape shape_;
+  any_penalty penalty_;
+  vector<> point_, gradient_;
+  std::optional<double> subgradient_norm_, objective_;  // Set if known at the point.
+  double reference_norm_ = 0, last_relative_gradient_ = 1, passes_ = 0;
+};
+
+}  // namespace symsplit

@@ -1,0 +1,286 @@
+/// What the stages can learn from the structure of a linear problem.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <limits>
+#include <optional>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "kernels/linear_algebra.hpp"
+module symsplit:linear_fit;
+import :any_loss;
+import :batches;
+import :coefficients;
+import :errors;
+import :fit_problem;
+import :linear;
+import :linear_shard;
+import :local_hessian;
+import :penalty;
+import :shard;
+import :vector;
+
+namespace symsplit {
+
+/// What a step does to the rows.
+struct step_effect {
+  bool keeps_curvature = true;  ///< No row loses half of its own, so the quadratic model can be trusted.
+  double trimmed = 0;           ///< The part of F that `trim` hides.
+};
+
+class linear_fit final : public fit_problem {
+ public:
+  template <class T>
+  linear_fit(shard& rows, const linear_problem<T>& problem, any_penalty penalty)
+      : linear_fit(rows, rows.total(job::census), problem.layout(), problem.loss(), problem.l2(),
+                   problem.centers(), std::move(penalty)) {}
+
+  linear_fit* linear() override { return this; }
+  local_hessian hessian(batch rows, const vector<>& x, hessian_use use) override;
+
+  const any_loss& loss() const { return loss_; }
+  double l2() const { return l2_; }
+  shard& rows() { return rows_; }
+
+  /// The x of the best model that gives every row the same margins, and its F₀, which is 0 if unknown.
+  vector<> constant_model() const {
+    const coefficient_layout& layout = shape().layout;
+    auto x = zeros(dimension());
+    for (std::size_t k = 0; k < layout.outputs && layout.intercept == intercept_kind::free; ++k)
+      x(k * layout.width() + layout.columns) = constant_margins_(k);
+    return normalized(std::move(x));
+  }
+  double baseline() const { return baseline_; }
+
+  /// What F loses by the rounding of those margins. Any more comes from terms of the margins that cancel.
+  double label_rounding(const local_hessian& h) const {
+    return mean_weight_ * h.loss_curvature * std::pow(h.epsilon * constant_margins_(0), 2);
+  }
+
+  /// Lets `trimmed_gradient` and the Hessians leave out vanishing terms of F that add up to at most this
+  /// much. Returns that, or 0 if the loss has no such terms.
+  double trim(double total) {
+    if (!loss_.classifies() || !(mean_weight_ > 0)) total = 0;
+    is_trimmed_ = total != 0;
+    const auto outputs = static_cast<double>(shape().layout.outputs);
+    rows_.total(job::trim, {}, {is_trimmed_ ? total / (mean_weight_ * outputs) : 0});
+    return total;
+  }
+
+  /// If `is_precise`, its sums are in long double. Newton's method on it is then iterative refinement.
+  vector<> trimmed_gradient(const vector<>& x, bool is_precise) {
+    if (!is_precise) return is_trimmed_ ? counted(job::trimmed_gradient, size(), {}, x) : gradient(x);
+    vector<> g = rounded(x);
+    std::vector<long double> sums(g.size());
+    const auto add = [&](const vector<>& halves) {
+      for (std::size_t j = 0; j < halves.size(); ++j) sums[j % g.size()] += halves(j);
+    };
+    rows_.for_each_part(add, job::precise_gradient, {}, g);
+    count(size());
+    const coefficient_layout& layout = shape().layout;
+    for (std::size_t j = 0; j < g.size(); ++j)
+      g(j) =
+          static_cast<double>(sums[j] / size() + (j % layout.width() < layout.penalized() ? l2_ * g(j) : 0));
+    return g;
+  }
+
+  step_effect effect_of(const vector<>& x, const vector<>& step) {
+    constexpr std::size_t rows_at_a_time = 1 << 16;
+    if (!std::isfinite(norm(step))) return {.keeps_curvature = false};
+    step_effect effect;
+    for (std::size_t first = 0; first < size(); first += rows_at_a_time) {
+      auto rows = first_rows(std::min(rows_at_a_time, size() - first));
+      for (std::size_t& i : rows) i += first;
+      fix_curvatures(rows, x, loss_form::whole);
+      const vector<> change = rows_.total(job::curvature_change, {}, plus(x, 1, step));
+      effect = {effect.keeps_curvature && change(0) == 0,
+                effect.trimmed + change(1) / static_cast<double>(size())};
+    }
+    rows_.total(job::release_curvatures);
+    count(2 * size());
+    return effect;
+  }
+
+  /// A bound on F(x) − F* that comes from λ and needs no Hessian, given a bound on |F(x)|. It may be
+  /// infinite.
+  ///
+  /// Any slopes rᵢ give a lower bound on F* (the dual objective), provided that they sum to zero where the
+  /// intercept is free. At the slopes of x the gap is ‖∇F(x)‖²/2λ. To make those sum to zero, the rows of a
+  /// sample take theirs from a shifted intercept.
+  double dual_bound(const vector<>& x, double objective, std::uint64_t seed) {
+    constexpr double sum_margin = 100;  // Over what independent errors would give, as sorted rows can.
+    constexpr double margin_ulps = 4;
+    if (l2_ == 0) return HUGE_VAL;
+    const coefficient_layout& layout = shape().layout;
+    vector<> g = gradient(x);
+    // Enough rows that the shift is small, at a small part of a pass.
+    const std::size_t wanted = std::clamp<std::size_t>(size() / 16, 100, 4000) + 10 * layout.outputs;
+    const auto rows = sample_rows(size(), wanted, seed, sample_for::dual_bound);
+    fix_curvatures(rows, x, loss_form::whole);
+    std::optional<double> cost =
+        layout.intercept == intercept_kind::free ? cancel_by_curvature(rows, x, g) : 0;
+    if (!cost && layout.outputs == 1) cost = cancel_by_slopes(rows, x, g);
+    double curvature = loss_.traits().greatest_curvature * greatest_weight_;
+    if (!std::isfinite(curvature))
+      curvature = rows_.greatest(job::greatest_curvature)(0) * greatest_weight_ / mean_weight_;
+    rows_.total(job::release_curvatures);
+
+    const double steepest = curvature * (mean_row_square_ + 1);  // A bound on ‖∇²F‖.
+    const double in_gradient = sum_margin * epsilon() * std::sqrt(2 * std::abs(objective) * steepest);
+    const double in_margins = steepest * std::pow(margin_ulps * epsilon() * norm(x), 2);
+    const double bound =
+        cost.value_or(HUGE_VAL) + std::pow(norm(g) + in_gradient, 2) / (2 * l2_) + in_margins;
+    return std::isnan(bound) ? HUGE_VAL : bound;
+  }
+
+  /// F is positive, and may have 0 as its infimum.
+  bool may_be_separable() const { return l2_ == 0 && loss_.classifies() && !penalty(); }
+
+  /// The columns in which some value, or without an intercept 0, has some classes on one side and the rest on
+  /// the other. Rows may lie at the value itself.
+  std::vector<std::size_t> separating_columns() {
+    if (!may_be_separable()) return {};
+    const vector<> extents = rows_.greatest(job::class_extents);
+    const std::size_t classes = std::max<std::size_t>(shape().layout.outputs, 2);
+    std::vector<std::size_t> found;
+    for (std::size_t j = 0; j < shape().layout.columns; ++j)
+      if (splits_the_classes(span_of(extents).subspan(2 * classes * j, 2 * classes))) found.push_back(j);
+    return found;
+  }
+
+ private:
+  linear_fit(shard& rows, const vector<>& census, coefficient_layout layout, any_loss loss, double l2,
+             std::vector<double> earlier_centres, any_penalty penalty)
+      : fit_problem(rows, shape_of(rows, layout, census(0), census(1) > 0), std::move(penalty)),
+        loss_(std::move(loss)),
+        l2_(l2),
+        earlier_centres_(std::move(earlier_centres)),
+        mean_weight_(census(2) / static_cast<double>(size())),
+        mean_row_square_(census(3) / static_cast<double>(size())) {
+    constexpr double label_limit =
+        1e120;  // F holds their squares, and the tests of convergence ε² times that.
+    const vector<> extremes = rows.greatest(job::extremes);
+    greatest_weight_ = extremes(0);
+    if (const double z = extremes(1); z > label_limit || (z > 0 && z < 1 / label_limit))
+      reject("the greatest label", z, "from 1e-120 to 1e120 in size (rescale the labels)");
+    fit_constant(census(2));
+  }
+
+  static problem_shape shape_of(shard& rows, coefficient_layout layout, double entries, bool is_sparse) {
+    constexpr std::size_t most_common = 4096;  // No block is larger.
+    problem_shape shape{.rows = rows.size(),
+                        .layout = layout,
+                        .entries = entries,
+                        .is_linear = true,
+                        .is_sparse = is_sparse,
+                        .used_columns = layout.columns};
+    if (!is_sparse) return shape;
+    const vector<> counts = rows.total(job::column_counts);
+    std::vector<std::size_t> used = first_rows(layout.columns);
+    std::erase_if(used, [&](std::size_t j) { return counts.flat(j) == 0; });
+    shape.used_columns = used.size();
+    shape.commonest.resize(std::min(used.size(), most_common));
+    const auto rarity = [&](std::size_t j) { return std::pair(-counts.flat(j), j); };
+    std::ranges::partial_sort_copy(used, shape.commonest, {}, rarity, rarity);
+    for (double sum = 0; const std::size_t j : shape.commonest)
+      shape.common_entries.push_back(sum += counts(j));
+    return shape;
+  }
+
+  /// The margins are 0 if the loss has no link. They still give a classifier's F₀ a scale.
+  void fit_constant(double weight) {
+    constexpr double absent_class = 30;  // The size of the margin of a class with no rows.
+    const std::size_t outputs = shape().layout.outputs;
+    vector<>& m = constant_margins_ = zeros(outputs);
+    for (int turn = 0; turn < (outputs == 1 ? 2 : 1);
+         ++turn) {  // The second keeps the digits of large labels.
+      const vector<> offsets = rows_.total(job::label_offsets, {}, m);
+      for (std::size_t k = 0; k < outputs; ++k) m(k) += offsets(k) / weight;
+    }
+    bool has_link = true;
+    for (double& margin : m.storage()) {
+      margin = loss_.link(margin);
+      if (std::isinf(margin)) margin = std::copysign(absent_class, margin);
+      has_link &= !std::isnan(margin);
+      if (std::isnan(margin)) margin = 0;
+    }
+    if (has_link || loss_.classifies())
+      baseline_ = rows_.total(job::constant_objective, {}, m)(0) / static_cast<double>(size());
+  }
+
+  vector<> fix_curvatures(batch rows, const vector<>& x, loss_form form) {
+    return rows_.total(job::fix_curvatures, rows, x, {static_cast<double>(form)});
+  }
+
+  /// Takes from g what shifted slopes in the sample would, so that its intercepts' entries vanish, and
+  /// returns what that costs the bound. This is to first order, which holds if the shift halves no row's
+  /// curvature.
+  std::optional<double> cancel_by_curvature(batch rows, vector<> x, vector<>& g) {
+    const coefficient_layout& layout = shape().layout;
+    const double share = static_cast<double>(rows.size()) / static_cast<double>(size());
+    auto shift = zeros(layout.outputs);
+    for (std::size_t k = 0; k < layout.outputs; ++k) shift(k) = g(k * layout.width() + layout.columns);
+    kernels::solve(span_of(rows_.total(job::margin_hessian)), span_of(shift));
+    double cost = 0;
+    for (std::size_t k = 0; k < layout.outputs; ++k) {
+      const std::size_t b = k * layout.width() + layout.columns;
+      cost += shift(k) / share * g(b);
+      x(b) -= shift(k) / share;
+    }
+    if (!is_finite(rounded(x)) || rows_.total(job::curvature_change, {}, x)(0) > 0) return std::nullopt;
+    add_scaled(g, 1, rows_.total(job::shift_response, {}, shift));
+    return std::abs(cost);
+  }
+
+  /// The same for one margin and a loss with kinks: part of the way to the slopes of a shift that overshoots.
+  std::optional<double> cancel_by_slopes(batch rows, const vector<>& x, vector<>& g) {
+    constexpr int tries = 12;  // The shift grows from √ε to beyond the intercept's own size.
+    constexpr double growth = 8, clear_of_rounding = 1000;
+    const std::size_t b = shape().layout.columns;
+    const vector<> before = rows_.total(job::batch_sum, rows, x);
+    double shift = std::sqrt(epsilon()) * (1 + std::abs(x(b)));
+    for (int k = 0; k < tries; ++k, shift *= growth) {
+      vector<> moved = x;
+      moved(b) -= std::copysign(shift, g(b));
+      const vector<> change = plus(rows_.total(job::batch_sum, rows, moved), -1, before);
+      const double part = -g(b) * static_cast<double>(size()) / change(b);
+      if (!(part >= 0 && part <= 1 &&
+            std::abs(change(b)) > clear_of_rounding * epsilon() * std::abs(before(b))))
+        continue;
+      const double cost = shift * std::abs(g(b));
+      add_scaled(g, -g(b) / change(b), change);
+      return cost;
+    }
+    return std::nullopt;
+  }
+
+  /// Given the greatest −y and y of each class in a column.
+  bool splits_the_classes(std::span<const double> extents) const {
+    std::vector<std::pair<double, double>> ranges;
+    for (std::size_t k = 0; k < extents.size(); k += 2)
+      if (-extents[k] <= extents[k + 1]) ranges.emplace_back(-extents[k], extents[k + 1]);
+    std::ranges::sort(ranges);
+    double reached = -HUGE_VAL;  // By the classes so far.
+    bool splits = false;
+    for (const auto& [least, greatest] : ranges) {
+      const bool has_gap = std::isfinite(reached) && reached <= least;
+      splits |= has_gap && (shape().layout.has_intercept() || (reached <= 0 && 0 <= least));
+      reached = std::max(reached, greatest);
+    }
+    return splits && ranges.front().first < reached;
+  }
+
+  any_loss loss_;
+  double l2_;
+  std::vector<double> earlier_centres_;  // The problem's `centers`.
+  double mean_weight_, mean_row_square_, greatest_weight_ = 0, baseline_ = 0;
+  vector<> constant_margins_;
+  bool is_trimmed_ = false;
+};
+
+}  // namespace symsplit

@@ -1,0 +1,158 @@
+// A linear problem's Hessian, centred on the rows' mean weighted by curvature. The rows give the losses'
+// part, and this adds that of λ.
+module;
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <memory>
+#include <span>
+#include <vector>
+module symsplit;
+import :linear_fit;
+import :linear_shard;
+import :local_hessian;
+import :row_curvatures;
+import :shard;
+
+namespace symsplit {
+namespace {
+
+/// The Hessian of λ‖x‖²/2 in centred coordinates, as the rows of a root.
+struct ridge_rows {
+  coefficient_layout layout;
+  double l2;
+  vector<> centres;
+  std::vector<bool> counts;  ///< For each column and the intercept.
+  vector<> diagonal{};       ///< Of the whole Hessian, if there are several outputs.
+
+  /// Among several outputs it is λ (I − 11ᵀ/K), which is λI on normalised x.
+  double own_curvature() const {
+    return layout.outputs == 1 ? l2 : l2 - l2 / static_cast<double>(layout.outputs);
+  }
+
+  void operator()(const row_visitor& visit) const {
+    const auto outputs = static_cast<double>(layout.outputs);
+    const std::vector<double> u(layout.outputs, outputs == 1 ? l2 : std::sqrt(l2 / outputs));
+    std::vector<double> y(layout.width());
+    for (std::size_t j = 0; j < layout.width(); ++j) {
+      std::ranges::fill(y, 0);
+      y[j] = 1;
+      if (j == layout.columns) std::ranges::transform(span_of(centres), y.begin(), std::negate{});
+      if (counts[j]) visit_roots(u, y, visit);
+      if (layout.outputs > 1) damp_shift(j, visit);
+    }
+  }
+
+  /// No row sees a shift of all the outputs. Any curvature along it gives the same normalised steps, and this
+  /// one is in proportion to each output's own.
+  void damp_shift(std::size_t j, const row_visitor& visit) const {
+    double total = 0;
+    for (std::size_t i = j; i < layout.size(); i += layout.width()) total += diagonal(i);
+    if (total == 0) return;
+    std::vector<double> row(layout.size());
+    for (std::size_t i = j; i < layout.size(); i += layout.width()) row[i] = diagonal(i) / std::sqrt(total);
+    visit(row);
+  }
+};
+
+/// H ← H + aaᵀ, for an a that is mostly zeros.
+void add_outer_product(matrix<>& h, std::span<const double> a) {
+  std::vector<std::size_t> used;
+  for (std::size_t j = 0; j < a.size(); ++j)
+    if (a[j] != 0) used.push_back(j);
+  for (const std::size_t i : used)
+    for (const std::size_t j : used) h(i, j) += a[i] * a[j];
+}
+
+/// Fills in `h.magnitudes` and `h.floors`, and adds λ to the data's diagonal. A λ too small to stand above
+/// the rounding in its column's gradient is left out, so that the column is judged by its data.
+void weigh_columns(local_hessian& h, ridge_rows& ridge, std::span<const double> earlier_centres) {
+  // At this share of a column's magnitude, that rounding adds √ε/100 to the decrement: 1 % of the usual
+  // promise.
+  const double least_share = 100 * std::pow(h.epsilon, 1.5);
+  const coefficient_layout& layout = h.layout;
+  h.magnitudes = h.floors = h.diagonal;
+  const auto uncentred = [&](std::size_t i, double centre) {
+    const std::size_t intercept = i - i % layout.width() + layout.columns;
+    return h.diagonal(i) + (layout.has_intercept() ? h.diagonal(intercept) * centre * centre : 0);
+  };
+  for (std::size_t i = 0; i < layout.size(); ++i) {
+    const std::size_t j = i % layout.width();
+    const double centre = j < h.centres.size() ? h.centres[j] : 0;
+    const double earlier = j < earlier_centres.size() ? earlier_centres[j] : 0;
+    h.magnitudes(i) = uncentred(i, centre);
+    h.floors(i) = h.epsilon * h.epsilon * std::max(h.magnitudes(i), uncentred(i, centre + earlier));
+    if (j < layout.penalized() && ridge.l2 > least_share * h.magnitudes(i)) ridge.counts[j] = true;
+  }
+  for (std::size_t i = 0; i < layout.size(); ++i) {
+    const std::size_t j = i % layout.width();
+    if (ridge.counts[j]) {
+      h.diagonal(i) += ridge.own_curvature();
+      h.floors(i) = 0;
+    }
+    if (j < h.centres.size() && ridge.counts.back())
+      h.diagonal(i) += ridge.own_curvature() * h.centres[j] * h.centres[j];
+  }
+  if (layout.outputs > 1) ridge.diagonal = h.diagonal;
+}
+
+/// The columns' means, weighted by curvature. The second turn makes that of a constant column exact.
+vector<> weighted_centres(shard& rows, std::size_t columns, double trace) {
+  auto centres = zeros(columns);
+  for (int turn = 0; turn < 2; ++turn)
+    add_scaled(centres, 1 / trace, rows.total(job::centre_offsets, {}, centres));
+  return centres;
+}
+
+}  // namespace
+
+local_hessian linear_fit::hessian(batch rows, const vector<>& x, hessian_use use) {
+  const coefficient_layout layout = shape().layout;
+  const bool is_proximal = use == hessian_use::proximal_steps;
+  count(rows.size());
+  const vector<> means =
+      fix_curvatures(rows, x, use == hessian_use::confirming ? loss_form::trimmed : loss_form::guiding);
+  const double trace = means(0);
+  const double weight = means(1);
+
+  const auto ridge = std::make_shared<ridge_rows>(
+      ridge_rows{layout, l2_, zeros(layout.columns), std::vector(layout.width(), false)});
+  const bool may_centre = is_proximal ? layout.intercept == intercept_kind::free : layout.has_intercept();
+  if (may_centre && std::isnormal(trace)) ridge->centres = weighted_centres(rows_, layout.columns, trace);
+  if (layout.intercept == intercept_kind::penalized && l2_ > 0)
+    scale(ridge->centres, trace / (trace + l2_));  // λ on an intercept acts as one more row, of zeros.
+
+  local_hessian h{.layout = layout,
+                  .epsilon = epsilon(),
+                  .point = rounded(x),
+                  .diagonal = rows_.total(job::centred_diagonal, {}, ridge->centres),
+                  .l2 = l2_,
+                  .loss_curvature = weight > 0 ? trace / weight : 0};
+  if (layout.has_intercept()) h.centres.assign(ridge->centres.data(), ridge->centres.data() + layout.columns);
+  weigh_columns(h, *ridge, earlier_centres_);
+  for (std::size_t i = 0; i < layout.size() && is_proximal; ++i)  // A shift of the classes is not removed.
+    h.diagonal(i) += ridge->counts[i % layout.width()] ? l2_ - ridge->own_curvature() : 0;
+
+  h.form.whole = [this, ridge, is_proximal] {
+    matrix<> sum = as_matrix(rows_.total(job::centred_hessian, {}, ridge->centres), dimension());
+    if (!is_proximal) (*ridge)([&](std::span<const double> row) { add_outer_product(sum, row); });
+    return sum;  // Proximal steps take only what is off its diagonal.
+  };
+  h.form.whitened = [this, ridge](const vector<>& v) {
+    matrix<> sum = as_matrix(rows_.total(job::whitened_hessian, {}, ridge->centres, v), dimension());
+    add_whitened(sum, v, std::cref(*ridge));
+    return sum;
+  };
+  h.form.classes = [this, trace] {
+    vector<> c = rows_.total(job::margin_hessian);
+    for (double& entry : c.storage()) entry = trace > 0 ? entry / trace : 0;
+    return as_matrix(std::move(c), shape().layout.outputs);
+  };
+  h.form.columns = [this, ridge](std::span<const std::size_t> columns) {
+    return as_matrix(rows_.total(job::covariance, columns, ridge->centres), columns.size());
+  };
+  h.form.release = [this] { rows_.total(job::release_curvatures); };
+  return h;
+}
+
+}  // namespace symsplit

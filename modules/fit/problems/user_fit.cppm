@@ -1,0 +1,261 @@
+/// A user's problem: the sums over its rows, and the Hessians that the stages get of it.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstring>
+#include <functional>
+#include <numeric>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "kernels/threads.hpp"
+module symsplit:user_fit;
+import :batches;
+import :coefficients;
+import :erased_problem;
+import :errors;
+import :finite_differences;
+import :fit_problem;
+import :gradient;
+import :local_hessian;
+import :penalty;
+import :random;
+import :scaled_hessian;
+import :shard;
+import :vector;
+
+namespace symsplit {
+
+class user_shard final : public shard {
+ public:
+  explicit user_shard(const erased_problem& own)
+      : shard(own.size, own.is_float, static_cast<bool>(own.mean_gradient)), own_(own) {}
+
+  vector<> normalized(vector<> x) const override {
+    for (double& entry : x.storage()) entry = rounded(entry);
+    return own_.normalized ? own_.normalized(x) : x;
+  }
+
+ private:
+  vector<> own_part(job asked, batch all, const vector<>& x, const vector<>& y) override {
+    std::vector<std::size_t> storage;
+    const batch rows = own_among(all, storage);
+    const std::size_t d = own_.dimension;
+    const auto over_all = [&](const char* name, std::size_t length, const auto& mean) {
+      return checked_part(name, length, own_.size, size(), mean);
+    };
+    switch (asked) {
+      case job::gradient:
+        return over_all("the gradient", d, [&] { return mean_gradient(x); });
+      case job::objective:
+        return over_all("the objective", 1, [&] { return vector<>{own_.objective(x)}; });
+      case job::batch_sum:
+        return sum(rows, x);
+      case job::batch_change:
+        return plus(sum(rows, x), -1, sum(rows, y));
+      case job::fix_product:
+        if (own_.size > 0) product_ = own_.hessian_product(x);
+        return {};
+      case job::product:
+        return over_all("hessian_product", d, [&] { return product_(x); });
+      case job::hessian:
+        return checked_part("hessian", d * d, rows.size(), all.size(),
+                            [&] { return as_vector(own_.hessian(rows, x)); });
+      case job::hessian_diagonal:
+        return checked_part("hessian_diagonal", d, rows.size(), all.size(),
+                            [&] { return own_.hessian_diagonal(rows, x); });
+      default:
+        return supports(rows, x, y);
+    }
+  }
+
+  /// The user is never asked about no rows.
+  static vector<> checked_part(const char* name, std::size_t length, std::size_t own, std::size_t all,
+                               const auto& own_mean) {
+    vector<> mean = own == 0 ? zeros(length) : own_mean();
+    require_size(name, mean.size(), length);
+    return part_of_mean(std::move(mean), own, all);
+  }
+
+  vector<> mean_gradient(const vector<>& x) const {
+    if (own_.mean_gradient) return own_.mean_gradient(x);
+    return mean_over_rows<double>(own_.size, x.size(),
+                                  [&](batch rows, vector<>& out) { out = sum(rows, x); });
+  }
+
+  /// A large batch is cut into parts for the threads. The cuts depend only on its size, so the bits do not
+  /// depend on their number. Each part has enough rows to outweigh adding up its sum.
+  vector<> sum(batch rows, const vector<>& x) const {
+    constexpr std::size_t least_rows = 1024, most_parts = 64;
+    const std::size_t parts = std::min(rows.size() / std::max(least_rows, x.size() / 4), most_parts);
+    const auto sum_over = [&](batch some) {
+      auto gradient = zeros(x.size());
+      if (!some.empty()) own_.sum_gradients(some, x, gradient);
+      return gradient;
+    };
+    if (parts <= 1 || is_serial()) return sum_over(rows);
+    std::vector<vector<>> sums(parts);
+    kernels::parallel_for(parts, [&](std::size_t p) {
+      const std::size_t first = rows.size() * p / parts;
+      sums[p] = sum_over(rows.subspan(first, rows.size() * (p + 1) / parts - first));
+    });
+    for (std::size_t p = 1; p < parts; ++p) add_scaled(sums[0], 1, sums[p]);
+    return sums[0];
+  }
+
+  vector<> supports(batch rows, const vector<>& x, const vector<>& common) const {
+    constexpr std::size_t piece = 4096,
+                          stretch = 32;  // Most stretches of a row's gradient can be passed over.
+    std::vector<std::vector<double>> found(divide_up(rows.size(), piece));
+    for_each(found.size(), [&](std::size_t p) {
+      vector<> g = common;
+      for (std::size_t r = p * piece; r < std::min(rows.size(), (p + 1) * piece); ++r) {
+        own_.sum_gradients(rows.subspan(r, 1), x, g);
+        for (std::size_t start = 0; start < x.size(); start += stretch) {
+          const std::size_t end = std::min(start + stretch, x.size());
+          // NOLINTNEXTLINE(bugprone-suspicious-memory-comparison)
+          if (std::memcmp(&g(start), &common(start), (end - start) * sizeof(double)) == 0) continue;
+          for (std::size_t j = start; j < end; ++j)
+            if (g.flat(j) != common.flat(j))
+              found[p].insert(found[p].end(),
+                              {static_cast<double>(j), static_cast<double>(first_row() + rows[r])});
+        }
+      }
+    });
+    std::size_t count = 0;
+    for (const auto& pairs : found) count += pairs.size();
+    auto all = zeros(count);
+    for (double* next = all.data(); const auto& pairs : found) next = std::ranges::copy(pairs, next).out;
+    return all;
+  }
+
+  const erased_problem& own_;
+  linear_map product_;
+};
+
+/// A Hessian, and the relative error of its entries.
+struct formed_hessian {
+  matrix<> entries;
+  double error;
+};
+
+class user_fit final : public fit_problem {
+  static constexpr std::size_t scatter_groups = 32;  // Their sums give a variance to within about a quarter.
+
+ public:
+  user_fit(shard& rows, const erased_problem& own, const vector<>& start, const any_penalty& penalty)
+      : fit_problem(rows,
+                    {.rows = rows.size(),
+                     .layout = {.columns = own.dimension, .intercept = intercept_kind::none},
+                     .entries = static_cast<double>(rows.size() * own.dimension),
+                     .is_sparse = !own.hessian && own.dimension <= most_differenced &&
+                                  row_supports::are_sparse(rows, start),
+                     .has_curvature = static_cast<bool>(own.hessian_product),
+                     .has_objective = static_cast<bool>(own.objective),
+                     .used_columns = own.dimension},
+                    penalty),
+        has_hessian_(static_cast<bool>(own.hessian)) {}
+
+  user_fit* user() override { return this; }
+
+  local_hessian hessian(batch rows, const vector<>& x, hessian_use use) override {
+    if (use == hessian_use::other_steps || use == hessian_use::proximal_steps)
+      return dimension() > most_differenced ? rough_diagonal(rows, x) : made_positive(rows, x);
+    local_hessian h = with_diagonal(counted(job::hessian_diagonal, rows.size(), rows, x), 0);
+    h.form.whole = [this, rows, x] { return as_matrix(rows_.total(job::hessian, rows, x), dimension()); };
+    return h;
+  }
+
+  /// The mean Hessian of these rows among these coordinates: the user's, or else by differences.
+  formed_hessian hessian_among(batch rows, std::span<const std::size_t> coordinates, const vector<>& x,
+                               bool is_central) {
+    if (!has_hessian_) {
+      differenced_hessian differences(rows_, x, is_central);
+      formed_hessian h{differences.among(rows, coordinates, shape().is_sparse), differences.error()};
+      count(differences.rows_read());
+      return h;
+    }
+    const matrix<> whole = as_matrix(counted(job::hessian, rows.size(), rows, x), dimension());
+    return {submatrix(whole, coordinates), sum_rounding(epsilon())};
+  }
+
+ private:
+  local_hessian with_diagonal(const vector<>& diagonal, double dispersion) const {
+    return {.layout = shape().layout,
+            .epsilon = epsilon(),
+            .diagonal = diagonal,
+            .magnitudes = diagonal,
+            .floors = zeros(dimension()),
+            .dispersion = std::isfinite(dispersion) ? dispersion : 0};
+  }
+
+  local_hessian made_positive(batch rows, const vector<>& x) {
+    const formed_hessian formed = hessian_among(rows, first_rows(dimension()), x, false);
+    const matrix<> positive = scaled_hessian(formed.entries, formed.error).made_positive();
+    const vector<> squares = mean_squares(rows, x);
+    auto diagonal = zeros(dimension());
+    double dispersion = 0;
+    for (std::size_t j = 0; j < dimension(); ++j) {
+      diagonal(j) = positive(j, j);
+      dispersion += squares(j) / diagonal(j) / static_cast<double>(dimension());
+    }
+    local_hessian h = with_diagonal(diagonal, dispersion);
+    h.form.whole = [positive] { return matrix<>(positive); };
+    return h;
+  }
+
+  /// For too many coordinates to difference each. In a likelihood, Hⱼⱼ is in proportion to the mean of gⱼ²,
+  /// and one product gives the factor. Too few rows have no scatter to show units by.
+  local_hessian rough_diagonal(batch rows, const vector<>& x) {
+    const auto d = static_cast<double>(dimension());
+    const auto is_usable = [](double size) { return size > 0 && std::isfinite(size); };
+    vector<> diagonal = mean_squares(rows, x);
+    const double mean = std::accumulate(diagonal.data(), diagonal.data() + dimension(), 0.0) / d;
+    const double typical = is_usable(mean) ? mean : 1;
+    random_stream random(0);
+    vector<> u = diagonal;
+    for (std::size_t j = 0; j < dimension(); ++j) {
+      if (rows.size() < scatter_groups || !is_usable(diagonal(j))) diagonal(j) = typical;
+      u(j) = std::copysign(1 / std::sqrt(diagonal(j)), random.uniform() - 0.5);
+    }
+    const linear_map sum = [&](const vector<>& at) { return sum_gradients(rows, at); };
+    const double t =
+        std::cbrt(epsilon()) * (norm(x) > 0 ? norm(x) : 1) / norm(u);  // For a central difference.
+    const vector<> behind = plus(x, -t, u);
+    const double found = std::abs(dot(u, difference_along(sum, behind, sum(behind), u, 2 * t))) /
+                         (d * static_cast<double>(rows.size()));
+    const double factor = is_usable(found) ? found : 1 / typical;
+    scale(diagonal, factor);
+    return with_diagonal(diagonal, mean > 0 ? 1 / factor : 0);
+  }
+
+  /// The mean of each entry's square over the rows' gradients, from the scatter among the sums of a few
+  /// groups.
+  vector<> mean_squares(batch rows, const vector<>& x) {
+    const std::size_t groups = std::min(rows.size(), scatter_groups);
+    std::vector<vector<>> sums(groups);
+    std::vector<double> sizes(groups);
+    rows_.for_each(groups, [&](std::size_t b) {
+      std::vector<std::size_t> group;
+      for (std::size_t r = b; r < rows.size(); r += groups) group.push_back(rows[r]);
+      sums[b] = rows_.total(job::batch_sum, group, x);
+      sizes[b] = static_cast<double>(group.size());
+    });
+    count(rows.size());
+    const auto n = static_cast<double>(rows.size());
+    auto mean = zeros(x.size());
+    for (const vector<>& sum : sums) add_scaled(mean, 1 / n, sum);
+    auto squares = zeros(x.size());
+    for (std::size_t j = 0; j < x.size(); ++j) {
+      squares(j) = mean(j) * mean(j);
+      for (std::size_t b = 0; b < groups; ++b) squares(j) += std::pow(sums[b](j) - sizes[b] * mean(j), 2) / n;
+    }
+    return squares;
+  }
+
+  bool has_hessian_;
+};
+
+}  // namespace symsplit
