@@ -1,6 +1,8 @@
 /// The loop that joins a problem, an integrator, an ordering, a schedule and observers.
 module;
+#include <cmath>
 #include <cstddef>
+#include <limits>
 #include <optional>
 #include <type_traits>
 #include <utility>
@@ -117,9 +119,27 @@ class driver {
 
   bool converged() {
     if (!options_.tolerance) return false;
-    if (!goal_) goal_ = *options_.tolerance * norm(gradient_at(zeros<T>(start_.size())));
+    if (!goal_) goal_ = *options_.tolerance * reference_norm();
     const vector<T>& x = run_.average.size() > 0 ? run_.average : run_.x;
     return norm(with_subgradient(penalty_, precision_cast<double>(x), gradient_at(x))) <= *goal_;
+  }
+
+  /// What the tolerance is relative to: ‖∇F(0)‖ if that is finite, and otherwise ‖∇F(start)‖. If neither is,
+  /// NaN, which no gradient meets.
+  double reference_norm() {
+    if (may_evaluate_at_zero())
+      if (const double at_zero = norm(gradient_at(zeros<T>(start_.size()))); std::isfinite(at_zero))
+        return at_zero;
+    const double at_start = norm(gradient_at(start_));
+    return std::isfinite(at_start) ? at_start : std::numeric_limits<double>::quiet_NaN();
+  }
+
+  /// A linear problem is defined everywhere. Another may be defined only where the penalty allows.
+  bool may_evaluate_at_zero() const {
+    if constexpr (!HasLayout<P>)
+      for (std::size_t j = 0; j < start_.size(); ++j)
+        if (penalty_.prox(j, 0, 0) != 0) return false;
+    return true;
   }
 
   vector<> gradient_at(const vector<T>& x) {

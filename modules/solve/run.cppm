@@ -24,7 +24,9 @@ struct run_options {
   std::uint64_t seed = 0;
   std::uint64_t stream = 0;  ///< Runs with one seed and different streams are independent.
   any_schedule schedule = constant_step{};
-  std::optional<double> tolerance{};           ///< Stop once ‖∇F(x)‖ ≤ tolerance ‖∇F(0)‖, in x's units.
+  /// Stop once ‖∇F(x)‖ ≤ tolerance ‖∇F(0)‖, in x's units. `start` takes the place of 0 if ‖∇F(0)‖ is not
+  /// finite, or if the penalty forbids 0 and the problem is not a linear one.
+  std::optional<double> tolerance{};
   std::optional<std::size_t> average_after{};  ///< Average the iterates after this many epochs of burn-in.
   vector<T> start{};                           ///< The first x. Zero if empty.
   std::optional<snapshot<T>> resume{};         ///< Continue a run that had these options from here.

@@ -13,6 +13,12 @@ TEST(Reference, ReachesMachinePrecision) {
       throws<std::runtime_error>([&] { reference_minimizer(known.problem, 0.1); }, "did not converge"));
 }
 
+TEST(Reference, DoesNotAcceptAStartWhoseGradientIsInfinite) {
+  const auto entropy =
+      row_problem(1, 1, [](std::size_t, const vector<>& x, vector<>& g) { g(0) = std::log(x(0)) + 1; });
+  EXPECT_TRUE(throws<std::runtime_error>([&] { reference_minimizer(entropy, 10); }, "did not converge"));
+}
+
 TEST(Svrg, ConvergesLinearlyUnderEveryOrdering) {
   const model_problem problem({1, 2, 3, 2}, {4, -2, 1, 3.5});  // X* = 10/8
   for (const auto& ordering : built_in_orderings()) {

@@ -85,6 +85,60 @@ TEST(Minimize, TheToleranceIsRelativeToTheGradientAtZeroFromAnyStart) {
   EXPECT_EQ(epochs_from(4), 2U);
 }
 
+/// One row in one dimension, with this derivative.
+auto with_slope(auto slope) {
+  return row_problem(1, 1, [slope](std::size_t, const vector<>& x, vector<>& g) { g(0) = slope(x(0)); });
+}
+
+// x log x is least at 1/e. Its slope is −∞ at 0, and 1 at the start.
+TEST(Minimize, ConvergesThoughTheGradientAtZeroIsInfinite) {
+  const auto entropy = with_slope([](double x) { return std::log(x) + 1; });
+  const run_options<> options{.step = 0.2, .tolerance = 1e-10, .start = {1}};
+  for (const auto& run :
+       {minimize(entropy, sgd{}, rr{}, options), minimize(svrg(entropy), sgd{}, rr{}, options)}) {
+    EXPECT_EQ(run.stop, stop_reason::converged);
+    EXPECT_NEAR(run.x(0), std::exp(-1), 1e-10);
+  }
+}
+
+// Each step halves x − 3, and 2⁻⁴ is the first power below 0.1.
+TEST(Minimize, WithoutAGradientAtZeroTheToleranceIsRelativeToTheStartEvenWhenResumed) {
+  for (const double at_zero : {HUGE_VAL, std::nan("")}) {
+    const auto problem = with_slope([=](double x) { return x == 0 ? at_zero : x - 3; });
+    run_options<> options{.step = 0.5, .tolerance = 0.1, .start = {19}};
+    EXPECT_EQ(minimize(problem, sgd{}, rr{}, options).x(0), 4);
+    options.resume = minimize(problem, sgd{}, rr{}, {.step = 0.5, .epochs = 2, .start = {19}});
+    EXPECT_EQ(minimize(problem, sgd{}, rr{}, options).x(0), 4);
+  }
+}
+
+TEST(Minimize, NeverConvergesWithoutAFiniteGradientToCompareWith) {
+  const auto problem = with_slope([](double x) { return x == 0 ? HUGE_VAL : x - 3; });
+  run_options<> options{.step = 0.5, .tolerance = 0.1};
+  EXPECT_EQ(minimize(problem, sgd{}, rr{}, options).stop, stop_reason::diverged);
+  options.resume = snapshot<>{{.x = {3}, .v = {0}}};
+  EXPECT_EQ(minimize(problem, sgd{}, rr{}, options).stop, stop_reason::completed);
+}
+
+// The gradient is x − 3, which each step halves: from 16 at the start to 1 ≤ 1.6, or to 1/4 ≤ 0.3.
+TEST(Minimize, OnlyALinearProblemIsEvaluatedAtAForbiddenZero) {
+  const auto end = [](const auto& problem, double lower) {
+    return minimize(problem, sgd{}, rr{},
+                    {.step = 0.5, .tolerance = 0.1, .start = {19}, .penalty = bounds(lower, 20)})
+        .x(0);
+  };
+  int calls_at_zero = 0;
+  const auto own = with_slope([&](double x) {
+    calls_at_zero += x == 0 ? 1 : 0;
+    return x - 3;
+  });
+  EXPECT_EQ(end(own, 1), 4);
+  EXPECT_EQ(calls_at_zero, 0);
+  EXPECT_EQ(end(own, 0), 3.25);
+  const matrix<> one{{1}};
+  EXPECT_EQ(end(least_squares(one, {3}, {.l2 = 0, .intercept = intercept_kind::none}), 1), 3.25);
+}
+
 TEST(Minimize, AStateThatOverflowsAnywhereHasDiverged) {
   for (const auto part : {&state<>::v, &state<>::memory}) {
     struct overflowing {
