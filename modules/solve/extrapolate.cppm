@@ -19,7 +19,6 @@ export namespace symsplit {
 
 /// The order in h of the mean error E[x − X*]: 2 for a method that moves x through its velocity, so that a
 /// gradient takes effect at order h², on an ordering that visits each row once an epoch; otherwise 1.
-/// A fixed order that is not symmetric also gets 1, though with momentum its error is of order 2.
 /// Step factors whose cubes cancel raise 2 to 3, and to 4 if the method and the ordering are time-symmetric.
 template <class T = double>
 double mean_error_order(Integrator<T> auto method, const Ordering auto& ordering) {
@@ -28,8 +27,7 @@ double mean_error_order(Integrator<T> auto method, const Ordering auto& ordering
   state<T> s{.x = {0}, .v = {0}};
   auto gradient = [&](const vector<T>&) -> const vector<T>& { return g; };
   method.step(s, h, gradient);
-  const auto [epochs, draws] = ordering.period();
-  const bool balanced = draws == renewal::every_period || (draws == renewal::never && epochs > 1);
+  const bool balanced = ordering.period().draws != renewal::every_step;
   if (!balanced || !(std::abs(s.x(0)) < h / 16)) return 1;
   const auto order = traits_of<ordering_traits>(ordering);
   if (!order.cubes_cancel) return 2;

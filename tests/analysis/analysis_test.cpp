@@ -61,12 +61,13 @@ TEST(ExactBias, UnderAFixedOrderTheMeanErrorIsSecondOrderOnlyWithMomentum) {
   for (const auto& method : built_in_methods()) {
     if (method.traits().adaptive) continue;
     const double expected = method.traits().momentum ? 2 : 1;
-    EXPECT_EQ(mean_error_order(method, symmetric_incremental{}), expected) << method.name();
-    for (const char* name : {"incremental", "symmetric-incremental"}) {
-      const auto mean = [&](double h) {
-        return exact_bias(problem, method, ordering_named(name), h).mean_error;
+    for (const char* name : {"incremental", "shuffle-once", "symmetric-incremental"}) {
+      EXPECT_EQ(mean_error_order(method, ordering_named(name)), expected) << method.name() << ", " << name;
+      // A run keeps its permutation, so errors that cancel between permutations still count.
+      const auto error = [&](double h) {
+        return std::sqrt(exact_bias(problem, method, ordering_named(name), h).mse);
       };
-      EXPECT_NEAR(fitted_order(steps, std::vector{mean(steps[0]), mean(steps[1])}), expected, 0.1)
+      EXPECT_NEAR(fitted_order(steps, std::vector{error(steps[0]), error(steps[1])}), expected, 0.1)
           << method.name() << ", " << name;
     }
   }

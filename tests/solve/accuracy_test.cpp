@@ -68,8 +68,9 @@ TEST(Extrapolate, KnowsTheOrderOfTheMeanError) {
   EXPECT_EQ(mean_error_order(heavy_ball{}, rm{}), 1);
   EXPECT_EQ(mean_error_order(ubu{}, rr{}), 2);
   EXPECT_EQ(mean_error_order(euler{}, symmetric_incremental{}), 2);
-  EXPECT_EQ(mean_error_order(heavy_ball{}, incremental{}), 1);
-  EXPECT_EQ(mean_error_order(heavy_ball{}, shuffle_once{}), 1);
+  EXPECT_EQ(mean_error_order(heavy_ball{}, incremental{}), 2);
+  EXPECT_EQ(mean_error_order(heavy_ball{}, shuffle_once{}), 2);
+  EXPECT_EQ(mean_error_order(sgd{}, incremental{}), 1);
 }
 
 // Two full steps from 0 towards 3 give 3 − 3 (1 − h)², and the default burn-in leaves only the second.
