@@ -24,6 +24,15 @@ TEST(Repeated, GivesEachCopyItsFactorAndNests) {
   EXPECT_NEAR(triple_jump::w, 3 / (2 - std::cbrt(2)), 2e-15);
 }
 
+// 3³ + 4³ + 5³ = 6³, so these cubes cancel in any order. Only a palindrome cancels the next term too.
+TEST(Repeated, IsTimeSymmetricOnlyIfItsFactorsAreAPalindrome) {
+  EXPECT_TRUE(repeated_period(sms{}, {1, 2, 2, 1}).traits().time_symmetric);
+  EXPECT_FALSE(repeated_period(sms{}, {1, 2}).traits().time_symmetric);
+  EXPECT_FALSE(repeated_period(sms{}, {1, 2, 3, 1}).traits().time_symmetric);
+  EXPECT_FALSE(repeated_period(rr{}, {1, 2, 1}).traits().time_symmetric);
+  EXPECT_EQ(mean_error_order(ubu{}, repeated_period(sms{}, {3, 4, 5, -6})), 3);
+}
+
 TEST(Repeated, Sms4IsFivePeriodsOfSmsOnOnePermutation) {
   const auto problem = model_problem::unequal();
   const double w = 5 / (4 - std::cbrt(4));
