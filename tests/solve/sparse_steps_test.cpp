@@ -70,6 +70,15 @@ TEST(SparseSteps, HoldForAnyDampingOverLongPeriods) {
   expect_the_same_path(logistic(data.y, data.z, {.l2 = 2}), sgd{}, 0.5, 7);  // A step forgets x.
 }
 
+// A step shrinks x by 1 − hλ = 1/4, or v by exp(−γh) = e⁻², so the 800 of a period pass the range of a
+// double. Large gradients, divided by that factor, would overflow before it reached zero.
+TEST(SparseSteps, HoldWhenAPeriodShrinksTheStateBeyondTheRangeOfADouble) {
+  sparse_case<> data(400);
+  for (double& target : data.z.storage()) target = 1e12 * (1 + target);
+  expect_the_same_path(least_squares(data.y, data.z, {.l2 = 15}), sgd{}, 0.05, 1);
+  expect_the_same_path(least_squares(data.y, data.z, {.l2 = 0}), heavy_ball{20}, 0.1, 1);
+}
+
 TEST(SparseSteps, HoldForClassesInterceptsAndFloat) {
   const sparse_case<> data(70, 4, 3);
   for (const auto intercept : {intercept_kind::free, intercept_kind::penalized, intercept_kind::none})
