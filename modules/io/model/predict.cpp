@@ -96,7 +96,8 @@ predictions predict(const linear_model& model, const dataset& data) {
   for (const std::size_t i : rows) {
     const auto own = std::span(margins).subspan(i * problem.outputs(), problem.outputs());
     made.values(i) = classes > 0 ? likeliest_class(own) : problem.loss().prediction(own[0]);
-    if (!std::isfinite(made.values(i)))
+    if (!std::isfinite(made.values(i)) ||
+        !std::ranges::all_of(own, [](double m) { return std::isfinite(m); }))
       throw file_error("data row " + std::to_string(i + 1) + ": the prediction is too large for a number");
     if (odds > 0) problem.loss().probabilities(own, std::span(&made.probabilities(i, 0), classes));
   }

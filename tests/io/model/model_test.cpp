@@ -125,6 +125,20 @@ TEST(Predict, RefusesDataThatWereScaledByTheirOwnRules) {
                                  "data row 2, feature 1: the value is too large"));
 }
 
+TEST(Predict, RefusesAPredictionThatOverflows) {
+  const auto refuses = [](const linear_model& model, const std::string& value) {
+    return throws<file_error>([&] { apply_to(model, "0,?\n" + value + ",?\n"); },
+                              "data row 2: the prediction is too large for a number");
+  };
+  EXPECT_TRUE(refuses(model_of("12", {1e300, 0}, {.loss = loss_kind::squared}), "1e10"));
+  EXPECT_TRUE(refuses(model_of("12", {1, 0}, {.loss = loss_kind::poisson}), "710"));  // e⁷¹⁰ > 2¹⁰²⁴
+  // A class's number is finite whatever the margins are.
+  EXPECT_TRUE(refuses(model_of("pq", {1e300, 0}), "1e10"));
+  EXPECT_TRUE(refuses(model_of("pq", {1e300, 0}), "-1e10"));
+  EXPECT_TRUE(refuses(model_of("pqr", {0, 0, 0, 0, 1e300, 0}), "1e10"));
+  EXPECT_EQ(values_of(apply_to(model_of("pq", {1e300, 0}), "1,?\n").probabilities), (std::vector{0.0, 1.0}));
+}
+
 TEST(Predict, RefusesDataOfAnotherShape) {
   EXPECT_TRUE(
       throws([] { predict(model_of("pq", {1, 0}), read("1,2,0\n3,4,1\n")); }, "read them with its schema"));
