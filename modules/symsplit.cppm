@@ -6,11 +6,11 @@ export import :concepts;
 export import :declarations;
 export import :errors;
 export import :gradient;
-export import :loan;
 export import :operators;
 export import :random;
 export import :refinements;
 export import :state;
+export import :thread_local_scratch;
 export import :threads;
 export import :vector;
 

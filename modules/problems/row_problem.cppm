@@ -7,7 +7,7 @@ module;
 export module symsplit:row_problem;
 import :batches;
 import :errors;
-import :loan;
+import :thread_local_scratch;
 import :vector;
 
 namespace symsplit {
@@ -24,7 +24,7 @@ class row_sum {
   std::size_t dimension() const { return dimension_; }
 
   inline void sum_gradients(batch rows, const vector<T>& x, vector<T>& out) const {
-    loan<vector<T>> scratch;
+    thread_local_scratch<vector<T>> scratch;
     vector<T>& g = *scratch;
     if (g.size() != dimension_) g = zeros<T>(dimension_);
     require_size("out", out.size(), dimension_);

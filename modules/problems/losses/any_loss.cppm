@@ -12,8 +12,8 @@ module;
 export module symsplit:any_loss;
 import :declarations;
 import :errors;
-import :loan;
 import :loss;
+import :thread_local_scratch;
 
 namespace symsplit {
 
@@ -96,8 +96,8 @@ class held_loss final : public loss_interface {
       for (std::size_t i = 0; i < block.rows; ++i)
         lines[i] = static_cast<T>(loss_.slope(double{lines[i]}, double{block.labels[i]}));
     } else {
-      loan<std::vector<double>> lent;
-      std::vector<double>& scratch = *lent;
+      thread_local_scratch<std::vector<double>> storage;
+      std::vector<double>& scratch = *storage;
       scratch.resize(2 * block.outputs);
       const std::span m(scratch.data(), block.outputs);
       const std::span r(scratch.data() + block.outputs, block.outputs);
