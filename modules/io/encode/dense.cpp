@@ -18,8 +18,8 @@ module;
 #include "kernels/threads.hpp"
 module symsplit.io;
 import :cells;
-import :complaint;
 import :convert;
+import :diagnostic;
 import :moments;
 import :table;
 
@@ -95,9 +95,9 @@ std::vector<bool> learn_rules(table& cells, const std::vector<table_column*>& fe
     if (const option drop = cells.naming("drop", column);
         all[j].count() == 0 || !std::isfinite(all[j].mean()))
       cells.report(
-          complaint("column {} has {}; give {}", column.number(),
-                    all[j].count() == 0 ? "no values in the rows that count" : "values too large to add up",
-                    drop),
+          diagnostic("column {} has {}; give {}", column.number(),
+                     all[j].count() == 0 ? "no values in the rows that count" : "values too large to add up",
+                     drop),
           {drop});
     if (column.is_text()) {
       learn_categories(cells, column, rule, schema);
@@ -209,8 +209,8 @@ void convert_dense(table& cells, dataset& data) {
   for (table_column& column : cells.columns)
     if (column.role == column_role::feature) features.push_back(&column);
   if (features.empty())
-    cells.fail(complaint("there is no column besides the label; check {} and {}", option{"separator"},
-                         option{"drop"}));
+    cells.fail(diagnostic("there is no column besides the label; check {} and {}", option{"separator"},
+                          option{"drop"}));
   const auto flat =
       cells.schema() ? std::vector<bool>(features.size()) : learn_rules(cells, features, data.schema);
   std::ranges::sort(features, {}, &table_column::rule);  // Into the schema's order.

@@ -14,8 +14,8 @@ module;
 #include <vector>
 module symsplit.io;
 import :cells;
-import :complaint;
 import :convert;
+import :diagnostic;
 import :sharing;
 import :table;
 
@@ -63,7 +63,7 @@ std::vector<std::vector<std::string>> split_by_positive(table& cells,
     std::string known;
     for (std::size_t k = 0; k < std::min<std::size_t>(labels.size(), 20); ++k)
       known += " " + in_quotes(labels[k]);
-    cells.fail(complaint("{} names {}, but the labels are{}", option{"positive"}, in_quotes(wanted), known));
+    cells.fail(diagnostic("{} names {}, but the labels are{}", option{"positive"}, in_quotes(wanted), known));
   }
   const auto names = [&](const std::string& wanted, const std::string& label) {
     return std::ranges::count(labels, wanted) > 0 ? wanted == label : key_of(wanted) == key_of(label);
@@ -74,7 +74,7 @@ std::vector<std::vector<std::string>> split_by_positive(table& cells,
                 : 0]
         .push_back(label);
   if (classes[0].empty())
-    cells.fail(complaint("{} names every label, which leaves a single class", option{"positive"}));
+    cells.fail(diagnostic("{} names every label, which leaves a single class", option{"positive"}));
   return classes;
 }
 
@@ -82,20 +82,20 @@ std::vector<std::vector<std::string>> split_by_positive(table& cells,
 std::vector<std::vector<std::string>> learn_classes(table& cells, const table_column& column,
                                                     const std::vector<std::string>& labels) {
   const option squared{"loss", "squared"};
-  const auto refuse = [&](const complaint& problem, bool is_continuous = false) {
+  const auto refuse = [&](const diagnostic& problem, bool is_continuous = false) {
     const bool is_cured = is_continuous && !column.is_text() && cells.options().positive.empty();
-    cells.report(complaint("the label, column {}, {}", column.number(), problem),
+    cells.report(diagnostic("the label, column {}, {}", column.number(), problem),
                  is_cured ? std::vector{squared} : std::vector<option>{});
     return std::vector<std::vector<std::string>>{};
   };
   if (labels.size() > most_classes)
-    return refuse(complaint("has more than the limit of {} classes; give {} for a continuous label, or "
-                            "choose another with {}",
-                            most_classes, squared, option{"label"}),
+    return refuse(diagnostic("has more than the limit of {} classes; give {} for a continuous label, or "
+                             "choose another with {}",
+                             most_classes, squared, option{"label"}),
                   true);
   if (labels.size() == 1)
     return refuse(
-        complaint("has a single class, {}; choose another with {}", in_quotes(labels[0]), option{"label"}));
+        diagnostic("has a single class, {}; choose another with {}", in_quotes(labels[0]), option{"label"}));
   if (!cells.options().positive.empty()) return split_by_positive(cells, labels);
   const auto is_fraction = [](const std::string& label) {
     return std::fmod(std::get<double>(key_of(label)), 1) != 0;
@@ -107,13 +107,13 @@ std::vector<std::vector<std::string>> learn_classes(table& cells, const table_co
   const bool asked_for = loss && suits_classes(*loss, labels.size());
   if (continuous && !asked_for)
     return refuse(
-        complaint("has {} values in {} rows and looks continuous; give {}, or {} if they are classes, or "
-                  "choose another with {}",
-                  labels.size(), cells.all_rows(), squared, option{"loss", "softmax"}, option{"label"}),
+        diagnostic("has {} values in {} rows and looks continuous; give {}, or {} if they are classes, or "
+                   "choose another with {}",
+                   labels.size(), cells.all_rows(), squared, option{"loss", "softmax"}, option{"label"}),
         true);
   if (labels.size() > 2 && loss && !asked_for)
-    return refuse(complaint("has {} classes; give {} to make them two, or {}", labels.size(),
-                            option{"positive"}, option{"loss", "softmax"}));
+    return refuse(diagnostic("has {} classes; give {} to make them two, or {}", labels.size(),
+                             option{"positive"}, option{"loss", "softmax"}));
   std::vector<std::vector<std::string>> classes;
   classes.reserve(labels.size());
   for (const std::string& label : labels) classes.push_back({label});
@@ -135,8 +135,8 @@ void check_targets(table& cells, const table_column& column, const any_loss& los
   for (double& value : values.storage()) {
     if (!(value < loss.traits().least_label)) continue;
     if (!cells.schema())
-      cells.fail(complaint("the label, column {}, has the value {}, but {} {} needs at least {}",
-                           column.number(), value, option{"loss"}, loss.name(), loss.traits().least_label));
+      cells.fail(diagnostic("the label, column {}, has the value {}, but {} {} needs at least {}",
+                            column.number(), value, option{"loss"}, loss.name(), loss.traits().least_label));
     value = missing_cell;
     ++too_low;
   }
@@ -145,8 +145,8 @@ void check_targets(table& cells, const table_column& column, const any_loss& los
     cells.notices.push_back(fmt::format("left {} out of the scores, as the label is below {}",
                                         counted(too_low, "row"), loss.traits().least_label));
   if (!cells.schema() && !cells.options().positive.empty())
-    cells.fail(complaint("{} makes classes, so it does not go with {} {}", option{"positive"}, option{"loss"},
-                         loss.name()));
+    cells.fail(diagnostic("{} makes classes, so it does not go with {} {}", option{"positive"},
+                          option{"loss"}, loss.name()));
 }
 
 /// A label of no class is unknown. In training data only a row without weight can have one, and any class

@@ -12,8 +12,8 @@ module;
 #include <vector>
 module symsplit.io;
 import :cells;
-import :complaint;
 import :convert;
+import :diagnostic;
 import :moments;
 import :table;
 
@@ -80,8 +80,8 @@ void convert_sparse(table& cells, dataset& data) {
   const auto gaps = cells.readers().total(static_cast<std::size_t>(
       std::ranges::count_if(sparse.values, [](double value) { return std::isnan(value); })));
   if (gaps > 0 && cells.schema())
-    cells.fail(complaint("a sparse model keeps no means to fill in missing values; give {}",
-                         option{"missing", "drop"}));
+    cells.fail(diagnostic("a sparse model keeps no means to fill in missing values; give {}",
+                          option{"missing", "drop"}));
   const auto all = learn_scales || gaps > 0 ? sparse_moments(sparse, cells.weights, sum_over(cells.readers()))
                                             : std::vector<moments>{};
   std::vector<double>& scales = data.schema.sparse_scales;

@@ -9,7 +9,7 @@ module;
 #include <string>
 #include <vector>
 module symsplit.io;
-import :complaint;
+import :diagnostic;
 import :table;
 
 namespace symsplit {

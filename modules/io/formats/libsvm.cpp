@@ -13,7 +13,7 @@ module;
 #include <vector>
 module symsplit.io;
 import :cells;
-import :complaint;
+import :diagnostic;
 import :source;
 import :table;
 
@@ -63,14 +63,14 @@ class entry_reader {
     const std::size_t colon = token.find(':');
     const auto digits = token.substr(0, colon);
     if (!has_index(token))
-      in_.fail(line, complaint("{} is not index:value; if this is not LIBSVM, give {}", in_quotes(token),
-                               option{"format"}));
+      in_.fail(line, diagnostic("{} is not index:value; if this is not LIBSVM, give {}", in_quotes(token),
+                                option{"format"}));
     const std::size_t index = parse_count(digits).value_or(SIZE_MAX);
     if (index > greatest_index)
       in_.fail(line, fmt::format("index {} is past the limit of {}", in_quotes(digits), greatest_index));
     if (index == 0 && base_ == 1)
-      in_.fail(line, complaint("there is an index 0, but indices were taken to start at 1; train with {}",
-                               option{"index_base", "0"}));
+      in_.fail(line, diagnostic("there is an index 0, but indices were taken to start at 1; train with {}",
+                                option{"index_base", "0"}));
     const auto text = token.substr(colon + 1);
     auto value = parse_number(text);
     if ((value && std::isnan(*value)) || ((!value || has_own_missing_values_) && cells_.is_missing(text))) {
@@ -155,15 +155,16 @@ double read_label(source& in, table& cells, std::string_view& line) {
   const bool has_label = colon == std::string_view::npos || (cells.weighted_labels && !is_query(token));
   const auto label = has_label ? token.substr(0, colon) : "";
   if (is_label_list(label))
-    in.fail(in.lines(), complaint("{} gives the row several labels, and multi-label LIBSVM cannot be fitted; "
-                                  "make a file for each label",
-                                  in_quotes(label)));
+    in.fail(in.lines(),
+            diagnostic("{} gives the row several labels, and multi-label LIBSVM cannot be fitted; "
+                       "make a file for each label",
+                       in_quotes(label)));
   cells.add_text(cells.columns[0], label);
   if (has_label) line = rest;
   if (!has_label || colon == std::string_view::npos) return 1;
   const auto weight = parse_number(token.substr(colon + 1));
   if (!weight || !std::isfinite(*weight))
-    in.fail(in.lines(), complaint("the weight in {} is not a finite number", in_quotes(token)));
+    in.fail(in.lines(), diagnostic("the weight in {} is not a finite number", in_quotes(token)));
   return *weight;
 }
 
@@ -193,9 +194,9 @@ table read_libsvm(source& in, const reading& asked) {
   const auto& [options, schema, readers] = asked;
   if (!options.label.empty() || !options.labels.empty() || !options.weights.empty() ||
       !options.drop.empty() || !options.categorical.empty())
-    in.fail(complaint("a LIBSVM file has no named columns, so {}, {}, {}, {} and {} do not apply",
-                      option{"label"}, option{"labels"}, option{"weights"}, option{"drop"},
-                      option{"categorical"}));
+    in.fail(diagnostic("a LIBSVM file has no named columns, so {}, {}, {}, {} and {} do not apply",
+                       option{"label"}, option{"labels"}, option{"weights"}, option{"drop"},
+                       option{"categorical"}));
   table cells(in.name(), asked, 1, {}, false);
   cells.weighted_labels = has_weighted_labels(in, schema);
   const auto given_base =

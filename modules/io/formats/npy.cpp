@@ -12,7 +12,7 @@ module;
 #include <vector>
 module symsplit.io;
 import :cells;
-import :complaint;
+import :diagnostic;
 import :records;
 import :source;
 import :table;
@@ -127,8 +127,8 @@ void for_each_row(source& in, const npy_header& header, const auto& visit) {
 table read_npy(source& in, const reading& asked) {
   const npy_header header = read_header(in);
   if (header.is_flat && asked.options.labels.empty())
-    in.fail(complaint("the array must have two dimensions, rows and columns; for labels alone, see {}",
-                      option{"labels"}));
+    in.fail(diagnostic("the array must have two dimensions, rows and columns; for labels alone, see {}",
+                       option{"labels"}));
   table cells(in.name(), asked, header.columns, {}, false);
   cells.line_word = "row";
   if (header.kind == 'f' && header.item_size == 4) cells.rounding = std::numeric_limits<float>::epsilon();

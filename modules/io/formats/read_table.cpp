@@ -12,7 +12,7 @@ module;
 #include <vector>
 module symsplit.io;
 import :cells;
-import :complaint;
+import :diagnostic;
 import :numbers;
 import :records;
 import :source;
@@ -94,8 +94,8 @@ void refuse_other_text(source& in) {
   if (is_wabbit(lines[0]) &&
       2 * static_cast<std::size_t>(std::ranges::count_if(lines, is_wabbit)) > lines.size())
     in.fail(
-        complaint("the file is Vowpal Wabbit text; convert it to LIBSVM or CSV, or give {} if it is a table",
-                  option{"separator", "'|'"}));
+        diagnostic("the file is Vowpal Wabbit text; convert it to LIBSVM or CSV, or give {} if it is a table",
+                   option{"separator", "'|'"}));
 }
 
 bool is_npy(const source& in) { return in.opening().starts_with("\x93NUMPY"); }

@@ -11,7 +11,7 @@ module;
 #include <string_view>
 #include <utility>
 module symsplit.io:byte_reader;
-import :complaint;
+import :diagnostic;
 import :unpacker;
 
 namespace symsplit {
@@ -29,7 +29,7 @@ class byte_reader {
   }
 
   const std::string& name() const { return name_; }
-  [[noreturn]] void fail(const complaint& problem) const { complaint("{}: {}", name_, problem).raise(); }
+  [[noreturn]] void fail(const diagnostic& problem) const { diagnostic("{}: {}", name_, problem).raise(); }
 
   /// Appends a chunk, which is short only at the end. Returns whether there was any.
   bool read(std::string& out) {

@@ -8,7 +8,7 @@ module;
 #include <vector>
 module symsplit.io:records;
 import :cells;
-import :complaint;
+import :diagnostic;
 import :numbers;
 import :source;
 
@@ -59,8 +59,8 @@ class record_reader {
       joined_.append("\n").append(more->text);
       const std::size_t close = style_.closing_quote(more->text, nowhere);
       if (close != nowhere && !ends_cell(more->text.substr(close + 1)))
-        in_.fail(line->number, complaint("a quote opens here, and closes in the middle of a cell on line {}",
-                                         more->number));
+        in_.fail(line->number, diagnostic("a quote opens here, and closes in the middle of a cell on line {}",
+                                          more->number));
       open = close == nowhere || ends_in_quotes(more->text, close + 1);
     }
     return text_line{joined_, line->number};

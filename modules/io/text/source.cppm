@@ -11,8 +11,8 @@ module;
 #include <utility>
 module symsplit.io:source;
 import :byte_reader;
-import :complaint;
 import :decoder;
+import :diagnostic;
 
 namespace symsplit {
 
@@ -29,9 +29,9 @@ class source {
 
   const std::string& name() const { return bytes_.name(); }
 
-  [[noreturn]] void fail(const complaint& problem) const { bytes_.fail(problem); }
-  [[noreturn]] void fail(std::size_t line, const complaint& problem) const {
-    complaint("{}, line {}: {}", name(), line, problem).raise();
+  [[noreturn]] void fail(const diagnostic& problem) const { bytes_.fail(problem); }
+  [[noreturn]] void fail(std::size_t line, const diagnostic& problem) const {
+    diagnostic("{}, line {}: {}", name(), line, problem).raise();
   }
 
   /// The first bytes, until any are consumed.

@@ -13,7 +13,7 @@ module;
 #include <vector>
 module symsplit.io;
 import :cells;
-import :complaint;
+import :diagnostic;
 import :dialects;
 import :layout;
 import :number_reader;
@@ -41,14 +41,14 @@ void confirm_header_guess(table& cells, const delimited_layout& layout) {
                   2 * column.levels.size() < cells.rows();
   }
   if (layout.names.empty() && any_text && all_unique && cells.rows() >= 10)
-    cells.fail(complaint("the words of line {} appear nowhere else, so it could be a header; {}",
-                         layout.first_line, ask_about_header()));
+    cells.fail(diagnostic("the words of line {} appear nowhere else, so it could be a header; {}",
+                          layout.first_line, ask_about_header()));
   for (const table_column& column : cells.columns)
     if (const auto again = column.codes.find(column.name);
         !layout.names.empty() && !any_numbers && again != column.codes.end())
       cells.fail(column.levels[again->second].line, column,
-                 complaint("the header's word is also a value; remove a repeated header, or {}",
-                           ask_about_header()));
+                 diagnostic("the header's word is also a value; remove a repeated header, or {}",
+                            ask_about_header()));
 }
 
 std::string describe(const delimited_layout& layout, char separator, bool decimal_commas) {
@@ -147,9 +147,9 @@ class row_reader {
     if (filled == 0 || !cells_.start_row(record.number)) return;
     if (filled > layout_.width || row.size() < layout_.width)
       in_.fail(record.number,
-               complaint("the row has {} where the others have {}; check the quotes and "
-                         "{}, or give {} for lines above the data",
-                         counted(row.size(), "cell"), layout_.width, option{"separator"}, option{"skip"}));
+               diagnostic("the row has {} where the others have {}; check the quotes and "
+                          "{}, or give {} for lines above the data",
+                          counted(row.size(), "cell"), layout_.width, option{"separator"}, option{"skip"}));
     if (!splitter_.doubtful_comment().empty())
       cut_comments_.note(record.number, splitter_.doubtful_comment());
     for (table_column& column : cells_.file_cells()) add_cell(column, row[column.place], record.number);

@@ -9,7 +9,7 @@ module;
 #include <vector>
 module symsplit.io:dialects;
 import :cells;
-import :complaint;
+import :diagnostic;
 import :files;
 import :numbers;
 import :options;
@@ -121,8 +121,8 @@ dialect choose_dialect(source& in, const read_options& options, const data_schem
     if (separator == best.style.separator || separator == ' ') continue;  // Words often hold spaces.
     if ((is_close(rival) && rival.misfits == best.misfits) ||
         (rival.merit >= 0.4 * most && rival.misfits < best.misfits))
-      in.fail(complaint("two separators fit the rows; give {} or {}", separator_option(best.style.separator),
-                        separator_option(separator)));
+      in.fail(diagnostic("two separators fit the rows; give {} or {}", separator_option(best.style.separator),
+                         separator_option(separator)));
   }
   return best.style;
 }

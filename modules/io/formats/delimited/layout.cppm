@@ -17,7 +17,7 @@ module;
 #include <vector>
 module symsplit.io:layout;
 import :cells;
-import :complaint;
+import :diagnostic;
 import :numbers;
 import :options;
 import :records;
@@ -139,7 +139,7 @@ bool holds_a_known_word(const std::vector<std::string>& cells, const data_schema
   return std::ranges::any_of(cells, is_known);
 }
 
-complaint ask_about_header() {
+diagnostic ask_about_header() {
   return {"give {} or {}", option{"header", "true"}, option{"header", "false"}};
 }
 
@@ -234,7 +234,7 @@ delimited_layout detect_layout(const source& in, const sample& top, const read_o
   if (!names) return layout;  // The reader will report the row's length.
   const row_kind kind = choose_header(top, first, *names, options, schema);
   if (kind == row_kind::unclear)
-    in.fail(layout.first_line, complaint("this row could be a header or data; {}", ask_about_header()));
+    in.fail(layout.first_line, diagnostic("this row could be a header or data; {}", ask_about_header()));
   if (kind == row_kind::data) return layout;
   layout.names = *names;
   layout.header_line = layout.first_line++;

@@ -9,7 +9,7 @@ module;
 #include <vector>
 module symsplit.io:number_reader;
 import :cells;
-import :complaint;
+import :diagnostic;
 import :numbers;
 import :sample;
 import :table;
@@ -71,8 +71,8 @@ class number_reader {
       if (column.is_text()) continue;  // It has a greater fault.
       if (own.contrary.count > 0)
         cells_.report(own.contrary.line, column,
-                      complaint("{} is no number where the decimal mark is '{}'; correct it, or check {}",
-                                in_quotes(own.contrary.text), mark_.value_or('.'), option{"decimal"}));
+                      diagnostic("{} is no number where the decimal mark is '{}'; correct it, or check {}",
+                                 in_quotes(own.contrary.text), mark_.value_or('.'), option{"decimal"}));
       else if (is_doubtful(',', own.commas, column))
         ask(',', own.commas, column);
       else if (is_doubtful('.', own.points, column))
@@ -122,10 +122,10 @@ class number_reader {
 
   void ask(char mark, const sighting& doubt, const table_column& column) const {
     cells_.report(doubt.line, column,
-                  complaint("the '{}' in {} could separate thousands or decimals; remove thousands "
-                            "separators, or give {} or {}",
-                            mark, in_quotes(doubt.text), option{"decimal", mark == ',' ? "','" : "'.'"},
-                            option{"decimal", mark == ',' ? "'.'" : "','"}));
+                  diagnostic("the '{}' in {} could separate thousands or decimals; remove thousands "
+                             "separators, or give {} or {}",
+                             mark, in_quotes(doubt.text), option{"decimal", mark == ',' ? "','" : "'.'"},
+                             option{"decimal", mark == ',' ? "'.'" : "','"}));
   }
 
   table& cells_;

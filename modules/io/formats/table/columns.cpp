@@ -11,8 +11,8 @@ module;
 #include <vector>
 module symsplit.io;
 import :cells;
-import :complaint;
 import :decoder;
+import :diagnostic;
 import :table;
 
 namespace symsplit {
@@ -31,8 +31,8 @@ void table::name_columns(const std::vector<std::string>& names) {
       column.role = column_role::unused;
       column.name.clear();
     } else if (named_ && !seen.insert(column.name).second) {
-      fail(complaint("two columns are named {}; rename one, or give {} if the first row is data",
-                     in_quotes(column.name), option{"header", "false"}));
+      fail(diagnostic("two columns are named {}; rename one, or give {} if the first row is data",
+                      in_quotes(column.name), option{"header", "false"}));
     }
   }
 }
@@ -70,7 +70,7 @@ table_column& table::require(std::string_view name, const option& asker) {
   std::string known = named_ ? "" : fmt::format(" numbered 1 to {}, with no header", columns.size());
   for (std::size_t j = 0; named_ && j < std::min<std::size_t>(columns.size(), 40); ++j)
     known += " " + in_quotes(columns[j].name);
-  fail(complaint("{} names the column {}, but the columns are{}", asker, in_quotes(name), known));
+  fail(diagnostic("{} names the column {}, but the columns are{}", asker, in_quotes(name), known));
 }
 
 void table::assign_roles() {
@@ -78,8 +78,8 @@ void table::assign_roles() {
   for (const auto& name : options().categorical) require(name, {"categorical"}).categorical = true;
   const auto claim = [&](table_column& column, column_role role, std::string_view what) {
     if (column.role != column_role::feature)
-      fail(complaint("{} cannot be the {}, as it is dropped or has another use; see {}", describe(column),
-                     what, option{"label"}));
+      fail(diagnostic("{} cannot be the {}, as it is dropped or has another use; see {}", describe(column),
+                      what, option{"label"}));
     column.role = role;
   };
   if (!options().weights.empty())

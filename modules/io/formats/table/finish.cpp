@@ -12,7 +12,7 @@ module;
 #include <vector>
 module symsplit.io;
 import :cells;
-import :complaint;
+import :diagnostic;
 import :sharing;
 import :table;
 

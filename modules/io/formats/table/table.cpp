@@ -9,8 +9,8 @@ module;
 #include <vector>
 module symsplit.io;
 import :cells;
-import :complaint;
 import :decoder;
+import :diagnostic;
 import :numbers;
 import :row_store;
 import :table;
@@ -113,8 +113,9 @@ void table::note_missing(const std::string& where, std::string_view text) {
   missing_features_.note(line_, text);
   drop_row_ |= options().missing == missing_policy::drop;
   if (options().missing != missing_policy::error) return;
-  keep_fault(complaint("{}, {} {}, {}: {}", file_, line_word, line_, where, about_missing(missing_features_)),
-             {{"missing", "drop"}});
+  keep_fault(
+      diagnostic("{}, {} {}, {}: {}", file_, line_word, line_, where, about_missing(missing_features_)),
+      {{"missing", "drop"}});
   raise_faults();
 }
 

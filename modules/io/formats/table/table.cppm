@@ -13,7 +13,7 @@ module;
 #include <vector>
 module symsplit.io:table;
 import symsplit;
-import :complaint;
+import :diagnostic;
 import :options;
 import :row_store;
 import :schema;
@@ -145,14 +145,14 @@ class table {
 
   std::string_view line_word = "line";  ///< Or "row", for a format without lines.
   /// Keeps a fault for later, with the options that would cure it, if any surely would.
-  void report(const complaint& problem, const std::vector<option>& cure = {});
-  void report(std::size_t line, const table_column& column, const complaint& problem,
+  void report(const diagnostic& problem, const std::vector<option>& cure = {});
+  void report(std::size_t line, const table_column& column, const diagnostic& problem,
               const std::vector<option>& cure = {});
   bool has_faults() const { return fault_count_ > 0; }
   void raise_faults() const;
   /// Reports one more, and raises them all.
-  [[noreturn]] void fail(const complaint& problem);
-  [[noreturn]] void fail(std::size_t line, const table_column& column, const complaint& problem);
+  [[noreturn]] void fail(const diagnostic& problem);
+  [[noreturn]] void fail(std::size_t line, const table_column& column, const diagnostic& problem);
   /// If there were any: the pattern, with their number and the noun in its {}, and then the first of them.
   void add_notice(const sighting& seen, std::string_view pattern, std::string_view noun);
   std::string describe(const table_column& column) const;
@@ -184,8 +184,8 @@ class table {
   void count_words();
   bool check_kind(table_column& column);
   void check_missing(const table_column& column);
-  complaint about_missing(const sighting& seen) const;
-  void keep_fault(const complaint& problem, const std::vector<option>& cure);
+  diagnostic about_missing(const sighting& seen) const;
+  void keep_fault(const diagnostic& problem, const std::vector<option>& cure);
 
   std::string file_;
   reading asked_;
@@ -199,7 +199,7 @@ class table {
   sighting missing_features_;  // Of a sparse format.
   bool drop_row_ = false;
 
-  complaint faults_ = "";
+  diagnostic faults_ = "";
   std::size_t fault_count_ = 0;
   std::vector<option> remedy_;
   bool is_curable_ = true;

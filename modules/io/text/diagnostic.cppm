@@ -1,4 +1,4 @@
-/// The wording of a fault in a file, with the options that it names kept apart from its text.
+/// An error message about a file. The options that it names are kept apart from its text.
 module;
 #include <fmt/format.h>
 
@@ -6,21 +6,21 @@ module;
 #include <string_view>
 #include <utility>
 #include <vector>
-module symsplit.io:complaint;
+module symsplit.io:diagnostic;
 import :files;
 
 namespace symsplit {
 
 using option = file_error::option;
 
-class complaint {
+class diagnostic {
  public:
-  complaint(std::string text) { texts_.push_back(std::move(text)); }
-  complaint(const char* text) : complaint(std::string(text)) {}
+  diagnostic(std::string text) { texts_.push_back(std::move(text)); }
+  diagnostic(const char* text) : diagnostic(std::string(text)) {}
 
-  /// Each {} of the pattern takes the next part: an option, another complaint, or anything that fmt prints.
+  /// Each {} of the pattern takes the next part: an option, another diagnostic, or anything that fmt prints.
   template <class First, class... Rest>
-  complaint(std::string_view pattern, const First& first, const Rest&... rest) : texts_(1) {
+  diagnostic(std::string_view pattern, const First& first, const Rest&... rest) : texts_(1) {
     fill(pattern, first);
     (fill(pattern, rest), ...);
     texts_.back() += pattern;
@@ -43,7 +43,7 @@ class complaint {
     options_.push_back(named);
     texts_.emplace_back();
   }
-  void add(const complaint& inner) {
+  void add(const diagnostic& inner) {
     texts_.back() += inner.texts_[0];
     texts_.insert(texts_.end(), inner.texts_.begin() + 1, inner.texts_.end());
     options_.insert(options_.end(), inner.options_.begin(), inner.options_.end());
