@@ -10,27 +10,22 @@ import pytest
 ROOT = Path(__file__).parents[2]
 
 
-@pytest.fixture(autouse=True)
-def in_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def check(*root):
+def check(cwd, *root):
     words = [sys.executable, ROOT / "scripts/check-layout", *root]
-    return subprocess.run(words, capture_output=True, text=True, check=False)
+    return subprocess.run(words, cwd=cwd, capture_output=True, text=True, check=False)
 
 
-def check_with(path, text):
+def check_with(copy, path, text):
     for folder in ("modules", "cli"):
-        shutil.copytree(ROOT / folder, folder)
-    planted = Path("modules", path)
+        shutil.copytree(ROOT / folder, copy / folder)
+    planted = copy / "modules" / path
     planted.parent.mkdir(exist_ok=True)
     planted.write_text(text)
-    return check(".")
+    return check(copy, ".")
 
 
-def test_the_sources_keep_to_the_layout():
-    done = check()
+def test_the_sources_keep_to_the_layout(tmp_path):
+    done = check(tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
 
 
@@ -53,17 +48,17 @@ def test_the_sources_keep_to_the_layout():
         ("extras/a.cpp", "module symsplit;", "is in no layer"),
     ],
 )
-def test_a_planted_fault_is_named(path, text, fault):
-    done = check_with(path, text)
+def test_a_planted_fault_is_named(tmp_path, path, text, fault):
+    done = check_with(tmp_path, path, text)
     assert done.returncode == 1
     assert done.stderr.startswith(f"modules/{path}")
     assert fault in done.stderr
 
 
-def test_comments_members_and_downward_imports_pass():
+def test_comments_members_and_downward_imports_pass(tmp_path):
     text = 'module symsplit.io;\nimport :cells;\n// import :json;\nint n = a.predict("save_model(");'
-    assert check_with("io/formats/a.cpp", text).returncode == 0
+    assert check_with(tmp_path, "io/formats/a.cpp", text).returncode == 0
 
 
-def test_an_empty_folder_does_not_pass():
-    assert check(".").returncode == 1
+def test_an_empty_folder_does_not_pass(tmp_path):
+    assert check(tmp_path, ".").returncode == 1
