@@ -5,7 +5,6 @@ add_library(benchmarks MODULE built_in.cpp own_problem.cpp)
 target_link_libraries(benchmarks PRIVATE symsplit::io hwy::hwy)
 
 if(TARGET symsplit::mpi)
-  include(../cmake/mpirun.cmake)
   add_executable(mpi_epoch mpi_epoch.cpp)
   target_link_libraries(mpi_epoch PRIVATE symsplit::mpi)
 endif()

@@ -37,7 +37,6 @@ function(symsplit_pytest name file)
 endfunction()
 
 if(TARGET symsplit::mpi)
-  include(../cmake/mpirun.cmake)
   list(APPEND mpirun --mca mpi_yield_when_idle 1 -n) # There may be more ranks than cores.
 endif()
 
