@@ -57,8 +57,9 @@ struct fit_result : result<T> {
   std::vector<std::size_t> dependent_columns{};
   /// With λ = 0, those that set a class apart on their own, and so have no finite coefficient.
   std::vector<std::size_t> separating_columns{};
-  double passes = 0;          ///< Over the data: the rows read, over N.
-  std::string_view metric{};  ///< "full", "block", "kronecker", "diagonal" or "row-span".
+  double passes = 0;  ///< Over the data: the rows read, over N.
+  /// The last preconditioner: "full", "block", "kronecker" or "diagonal"; or "row-span"; or "none".
+  std::string_view metric{};
 };
 
 }  // namespace symsplit
@@ -84,7 +85,7 @@ fit_result<To> result_as(fit_result<From> done) {
           done.metric};
 }
 
-/// Says whether to stop.
+/// Says whether to stop. It is null if nobody watches.
 using fit_observer = std::function<bool(const snapshot<>&)>;
 
 fit_result<> run_fit(const erased_problem& problem, const fit_options<>& options,
@@ -107,9 +108,9 @@ fit_result<scalar_of<P>> fit(const P& problem, const fit_options<scalar_of<P>>& 
   wide.start = precision_cast<double>(options.start);
   wide.progress = options.progress;
   wide.penalty = applied_to(problem, options.penalty);
-  const fit_observer watch = [&](const snapshot<>& run) {
-    return sizeof...(observers) > 0 && call_observers(precision_cast<T>(run), observers...);
-  };
+  fit_observer watch;
+  if constexpr (sizeof...(observers) > 0)
+    watch = [&](const snapshot<>& run) { return call_observers(precision_cast<T>(run), observers...); };
 
   fit_result<> done;
   if constexpr (LinearProblem<P>)

@@ -20,6 +20,11 @@ import :vector;
 
 namespace symsplit {
 
+/// The relative error of a difference, generously: at best it is ε^(2/3) if central, and ε^(1/2) if not.
+inline double difference_error(double epsilon, bool is_central) {
+  return std::pow(epsilon, is_central ? 0.45 : 0.3);
+}
+
 /// H u, from the gradient at x + t u and g, the one at x.
 vector<> difference_along(const linear_map& gradient, const vector<>& x, const vector<>& g, const vector<>& u,
                           double t) {
@@ -89,8 +94,6 @@ class differenced_hessian {
   differenced_hessian(shard& rows, const vector<>& x, bool is_central)
       : rows_(rows), x_(x), is_central_(is_central) {}
 
-  /// The relative error of an entry, generously: at best it is ε^(2/3) if central, and ε^(1/2) if not.
-  double error() const { return std::pow(rows_.epsilon(), is_central_ ? 0.45 : 0.3); }
   std::size_t rows_read() const { return rows_read_; }
 
   /// The mean of ∇²fᵢ(x) over the rows, among these coordinates.
@@ -164,7 +167,7 @@ class differenced_hessian {
     constexpr double least_ulps = 300;                       // Of xⱼ, so that the step itself has two digits.
     constexpr double least_step = 1e-27, most_units = 1e18;  // They allow for units from 1e-18 to 1e18.
     constexpr double fair_misfit = 1e-3;
-    const double good_misfit = std::pow(rows_.epsilon(), 0.38);  // Between √ε and `error`.
+    const double good_misfit = std::pow(rows_.epsilon(), 0.38);  // Between √ε and `difference_error`.
     std::vector<std::size_t> few = sample_rows(rows.size(), enough_rows);
     for (std::size_t& i : few) i = rows[i];
     const double here = sum(few, x_)(j);

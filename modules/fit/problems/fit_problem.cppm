@@ -5,6 +5,7 @@ module;
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <limits>
 #include <optional>
 #include <span>
 #include <utility>
@@ -92,9 +93,6 @@ class fit_problem {
   const any_penalty& penalty() const { return penalty_; }
   double epsilon() const { return rows_.epsilon(); }  ///< Of the problem's number type.
 
-  bool is_convex = true;
-  hessian_use step_use() const { return is_convex ? hessian_use::convex_steps : hessian_use::other_steps; }
-
   const vector<>& gradient(const vector<>& x) {
     move_to(x);
     if (subgradient_norm_) return gradient_;
@@ -138,7 +136,15 @@ class fit_problem {
     return x;
   }
 
-  /// The same, without any shift of the classes' coefficients. R would see that, but not in a free intercept.
+  /// The nearest finite number of that type, or 0 for NaN.
+  double rounded_finite(double value) const {
+    const double greatest =
+        is_float_epsilon(epsilon()) ? std::numeric_limits<float>::max() : std::numeric_limits<double>::max();
+    return std::isnan(value) ? 0 : rows_.rounded(std::clamp(value, -greatest, greatest));
+  }
+
+  /// x in that type, without any shift of the classes' coefficients. R would see that, but not in a free
+  /// intercept.
   vector<> normalized(vector<> x) const {
     if (!penalty_) return rows_.normalized(std::move(x));
     const coefficient_layout& layout = shape_.layout;

@@ -138,6 +138,9 @@ class linear_fit final : public fit_problem {
     return std::isnan(bound) ? HUGE_VAL : bound;
   }
 
+  /// The lower triangle of Y Yᵀ, for dense rows.
+  matrix<> row_gram() { return as_matrix(counted(job::row_gram, size(), {}, {}), size()); }
+
   /// F is positive, and may have 0 as its infimum.
   bool may_be_separable() const { return l2_ == 0 && loss_.classifies() && !penalty(); }
 

@@ -35,11 +35,9 @@ class scaled_hessian {
   bool is_flat(std::size_t j) const { return roots_[j] == 0; }
   double root(std::size_t j) const { return is_flat(j) ? 1 : roots_[j]; }  ///< Of the coordinate's curvature.
 
-  /// The Cholesky factor after adding this to the diagonal, if there is one.
-  std::optional<std::vector<double>> factor(double shift) const {
-    std::vector<double> l(h_.data(), h_.data() + h_.size());
-    for (std::size_t j = 0; j < size(); ++j) l[j * size() + j] += shift;
-    return kernels::cholesky(l, size()) ? std::optional(std::move(l)) : std::nullopt;
+  /// Its Cholesky factor, if it is positive definite whatever its error.
+  std::optional<std::vector<double>> definite_factor() const {
+    return is_finite_ && factor(-error_) ? factor(0) : std::nullopt;
   }
 
   /// The eigenvalues, which rise, and the eigenvectors, one in each row.
@@ -73,6 +71,13 @@ class scaled_hessian {
   }
 
  private:
+  /// The Cholesky factor after adding this to the diagonal, if there is one.
+  std::optional<std::vector<double>> factor(double shift) const {
+    std::vector<double> l(h_.data(), h_.data() + h_.size());
+    for (std::size_t j = 0; j < size(); ++j) l[j * size() + j] += shift;
+    return kernels::cholesky(l, size()) ? std::optional(std::move(l)) : std::nullopt;
+  }
+
   /// √|Hⱼⱼ|; or more, if the coordinate acts mostly through another, as at the saddle of xy.
   double unit_root(std::size_t j) const {
     const double own = std::sqrt(std::abs(h_(j, j)));

@@ -173,7 +173,8 @@ class user_fit final : public fit_problem {
                                bool is_central) {
     if (!has_hessian_) {
       differenced_hessian differences(rows_, x, is_central);
-      formed_hessian h{differences.among(rows, coordinates, shape().is_sparse), differences.error()};
+      formed_hessian h{differences.among(rows, coordinates, shape().is_sparse),
+                       difference_error(epsilon(), is_central)};
       count(differences.rows_read());
       return h;
     }

@@ -1,46 +1,135 @@
-// With λ > 0 the minimiser lies in the span of the rows. If Y Yᵀ = L Lᵀ, the columns of YᵀL⁻ᵀ are an
-// orthonormal basis of that span, in which the features are the N × N matrix L.
+// The first stage for wide data. With λ > 0 the minimiser lies in the span of the rows. If Y Yᵀ = L Lᵀ, the
+// columns of YᵀL⁻ᵀ are an orthonormal basis of that span, in which the features are the N × N matrix L. Each
+// period here is one of the fit of that small problem.
 module;
 #include <algorithm>
 #include <cmath>
-#include <cstdint>
+#include <cstddef>
+#include <memory>
 #include <optional>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "kernels/linear_algebra.hpp"
 module symsplit;
+import :fit_driver;
 import :linear_fit;
+import :linear_shard;
+import :stage;
 
 namespace symsplit {
+namespace {
 
-vector<> minimizer_in_span(linear_fit& problem, double tolerance, std::uint64_t seed) {
-  const std::size_t n = problem.size();
-  problem.count(2 * n);
-  matrix<> l = as_matrix(problem.rows().total(job::row_gram), n);
-  for (std::size_t i = 0; i < n; ++i) l(i, i) = l(i, i) == 0 ? 1e-100 : l(i, i) * (1 + 1e-13);
-  if (!kernels::cholesky(span_of(l), n)) return zeros(0);
-  if (!std::ranges::all_of(l.storage(), [](double entry) { return std::isfinite(entry); })) return zeros(0);
-  const coefficient_layout layout = problem.shape().layout;
-  linear_options<> settings{
-      .l2 = problem.l2(), .intercept = layout.intercept, .weights = zeros(n), .classes = layout.outputs};
-  auto labels = zeros(n);
-  const vector<> both = problem.rows().total(job::labels_and_weights);
-  std::copy_n(both.data(), n, labels.data());
-  std::copy_n(both.data() + n, n, settings.weights.data());
-  const linear_problem<> small(problem.loss(), l, labels, settings);
-  const fit_observer go_on = [](const snapshot<>&) { return false; };
-  const vector<> w = run_fit(small, {.tolerance = tolerance / 10, .seed = seed}, go_on).x;
+class row_span_stage final : public stage {
+ public:
+  explicit row_span_stage(fit_context& fit)
+      : fit_(fit), wide_(*fit.problem.linear()), n_(wide_.size()), start_(fit.run.x) {}
 
-  auto x = zeros(layout.size());
-  for (std::size_t k = 0; k < layout.outputs; ++k) {
-    auto a = zeros(n);
-    std::copy_n(&w(k * small.layout().width()), n, a.data());
-    kernels::solve_transposed(span_of(l), span_of(a));
-    std::ranges::copy(span_of(problem.rows().total(job::row_combination, {}, a)), &x(k * layout.width()));
-    if (layout.has_intercept()) x(k * layout.width() + layout.columns) = w(k * small.layout().width() + n);
+  std::optional<std::vector<double*>> numbers() override { return std::nullopt; }
+
+  outcome advance() override {
+    if (!small_ && !factor_rows()) return {next::descent};
+    const bool goes_on = !small_->driver.advance(false);
+    const vector<>& w = small_->driver.run().x;
+    fit_.run.step = 1;
+    if (!goes_on) {
+      wide_.count(n_);
+      fit_.run.x = fit_.better_of(widened(w), start_);
+      return {next::descent, true};
+    }
+    // x takes a pass to find, so it waits until someone looks. A warm start stands until it is beaten.
+    if (fit_.is_shown)
+      fit_.run.x = small_->own.objective(w) <= start_objective_ ? wide_.normalized(widened(w)) : start_;
+    return {next::same_stage, true};
   }
-  return x;
+
+ private:
+  struct small_fit {
+    matrix<> l;
+    linear_problem<> own;
+    fit_options<> options;
+    linear_shard<double> rows{own};
+    linear_fit problem{rows, own, {}};
+    fit_driver driver{problem, options};
+
+    small_fit(matrix<> features, const any_loss& loss, vector<> labels, linear_options<> settings,
+              fit_options<> asked)
+        : l(std::move(features)),
+          own(loss, l, std::move(labels), std::move(settings)),
+          options(std::move(asked)) {}
+  };
+
+  /// Returns false if rounding leaves Y Yᵀ without a factor.
+  bool factor_rows() {
+    constexpr double ridge = 1e-13, zero_row = 1e-100;  // At the level of rounding, for rows that repeat.
+    constexpr double spare = 10;                        // In the tolerance, for the rounding in widening x.
+    matrix<> l = wide_.row_gram();
+    for (std::size_t i = 0; i < n_; ++i) l(i, i) = l(i, i) == 0 ? zero_row : l(i, i) * (1 + ridge);
+    if (!kernels::cholesky(span_of(l), n_) ||
+        !std::ranges::all_of(l.storage(), [](double y) { return std::isfinite(y); }))
+      return false;
+
+    fit_.metric = metric_name::row_span;
+    if (!is_same_point(start_, fit_.default_start())) start_objective_ = wide_.objective(start_);
+    const coefficient_layout& layout = wide_.shape().layout;
+    const vector<> both = wide_.rows().total(job::labels_and_weights);
+    const auto progress = [this](const fit_progress& now) {
+      wide_.count(n_ * n_ / wide_.shape().layout.columns);
+      if (wide_.on_pass) wide_.on_pass(wide_.passes(), now.relative_gradient);
+    };
+    small_ = std::make_unique<small_fit>(std::move(l), wide_.loss(), segment(both, 0),
+                                         linear_options<>{.l2 = wide_.l2(),
+                                                          .intercept = layout.intercept,
+                                                          .weights = segment(both, n_),
+                                                          .classes = layout.outputs},
+                                         fit_options<>{.tolerance = fit_.options.tolerance / spare,
+                                                       .seed = fit_.options.seed,
+                                                       .ordering = fit_.options.ordering,
+                                                       .progress = progress});
+    return true;
+  }
+
+  /// YᵀL⁻ᵀw, for each output.
+  vector<> widened(const vector<>& w) {
+    const coefficient_layout& layout = wide_.shape().layout;
+    const std::size_t width = small_->own.layout().width();
+    auto x = zeros(layout.size());
+    for (std::size_t k = 0; k < layout.outputs; ++k) {
+      vector<> a = segment(w, k * width);
+      kernels::solve_transposed(span_of(small_->l), span_of(a));
+      std::ranges::copy(span_of(wide_.rows().total(job::row_combination, {}, a)), &x(k * layout.width()));
+      if (layout.has_intercept()) x(k * layout.width() + layout.columns) = w(k * width + n_);
+    }
+    return x;
+  }
+
+  /// N numbers from this one on.
+  vector<> segment(const vector<>& numbers, std::size_t first) const {
+    auto part = zeros(n_);
+    std::copy_n(&numbers(first), n_, part.data());
+    return part;
+  }
+
+  fit_context& fit_;
+  linear_fit& wide_;
+  std::size_t n_;
+  vector<> start_;
+  double start_objective_ = HUGE_VAL;
+  std::unique_ptr<small_fit> small_;
+};
+
+}  // namespace
+
+/// The Gram matrix of dense rows costs about N/20 passes, against some hundreds without it. With few columns
+/// the full Hessian is as cheap.
+bool suits_row_span(fit_problem& problem) {
+  constexpr std::size_t most_rows = 2000, least_columns = 500;
+  const problem_shape& shape = problem.shape();
+  return problem.linear() && problem.linear()->l2() > 0 && !shape.is_sparse && shape.rows <= most_rows &&
+         shape.used_columns >= std::max(2 * shape.rows, least_columns);
 }
+
+std::unique_ptr<stage> make_row_span_stage(fit_context& fit) { return std::make_unique<row_span_stage>(fit); }
 
 }  // namespace symsplit

@@ -1,0 +1,56 @@
+/// Preconditioned conjugate gradients for Newton's step s = −H⁻¹g (Nocedal and Wright, algorithms 5.3
+/// and 7.1).
+module;
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <utility>
+module symsplit:conjugate_gradient;
+import :erased_problem;
+import :vector;
+
+namespace symsplit {
+
+struct conjugate_gradient_state {
+  vector<> step, direction;
+  vector<> residual;  ///< r = g + H s
+  double size = 0;    ///< rᵀM⁻¹r
+  double first_size = 0;
+  double decrement = 0;  ///< −gᵀs, which rises towards gᵀH⁻¹g.
+  double curvature = 0;  ///< dᵀHd, for the direction d.
+  double extent = 0;     ///< dᵀMd
+  int steps = 0;
+  bool met_flat_direction = false;
+};
+
+using conjugate_gradient_test = std::function<bool(const conjugate_gradient_state&)>;
+
+/// Goes on until `is_solved`, or until a direction `is_flat`, which it does not take.
+conjugate_gradient_state conjugate_gradient(const linear_map& hessian, const linear_map& inverse, vector<> g,
+                                            const conjugate_gradient_test& is_solved,
+                                            const conjugate_gradient_test& is_flat) {
+  conjugate_gradient_state now{
+      .step = zeros(g.size()), .direction = zeros(g.size()), .residual = std::move(g)};
+  for (;; ++now.steps) {
+    const vector<> solved = inverse(now.residual);
+    const double previous = std::exchange(now.size, std::max(dot(now.residual, solved), 0.0));
+    if (now.steps == 0) now.first_size = now.size;
+    if (is_solved(now) || now.size == 0) return now;
+
+    const double beta = now.steps == 0 ? 0 : now.size / previous;
+    scale(now.direction, beta);
+    add_scaled(now.direction, -1, solved);
+    now.extent = now.size + beta * beta * now.extent;
+    const vector<> image = hessian(now.direction);
+    now.curvature = dot(now.direction, image);
+    now.met_flat_direction = is_flat(now);
+    if (now.met_flat_direction) return now;
+
+    const double alpha = now.size / now.curvature;
+    add_scaled(now.step, alpha, now.direction);
+    add_scaled(now.residual, alpha, image);
+    now.decrement += alpha * now.size;
+  }
+}
+
+}  // namespace symsplit

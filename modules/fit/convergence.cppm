@@ -1,0 +1,290 @@
+/// Every test by which `fit` stops, or passes from cheap steps to dear ones. There are three ways to
+/// `converged`:
+///
+///   a linear problem with λ > 0      `test_dual_bound`, which is a proof
+///   any other that is convex         `newton_test`, on the decrement of the true Hessian
+///   a penalised or non-convex one    `second_order_test`, on the same among the free coordinates
+///
+/// The decrement gᵀH⁻¹g is twice the fall in F that Newton's step predicts. It does not depend on units.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <limits>
+#include <optional>
+#include <vector>
+module symsplit:convergence;
+import :conjugate_gradient;
+import :fit_problem;
+import :linear_fit;
+import :local_hessian;
+import :penalty;
+import :preconditioner;
+import :qr_preconditioner;
+import :vector;
+
+namespace symsplit {
+
+/// What the tolerance asks for, where F has a certain size.
+struct goal {
+  fit_problem& problem;
+  double tolerance, scale;
+
+  /// An exact fit has F* = 0, so the scale is at least a small share of the constant model's F₀.
+  static goal of_size(fit_problem& problem, double tolerance, double objective) {
+    constexpr double least_share = 1e-4;
+    const double baseline = problem.linear() ? problem.linear()->baseline() : 0;
+    return {problem, tolerance, std::max(std::abs(objective), least_share * std::abs(baseline))};
+  }
+
+  /// A user's F may have any constant added to it, so the scatter of its rows' gradients stands in.
+  static goal at(fit_problem& problem, double tolerance, const vector<>& x, const local_hessian& h) {
+    return of_size(
+        problem, tolerance,
+        problem.linear() ? problem.objective(x) + total_of(problem.penalty(), x) : h.dispersion / 2);
+  }
+
+  /// The promise: F(x) − F* is at most this.
+  double allowed_gap() const { return std::max(tolerance, problem.epsilon()) * scale; }
+
+  /// The steps aim far inside it. F is quadratic near its minimum, so an error of `tolerance` in the margins
+  /// is `tolerance²` in F. Then they go on until x itself is within the tolerance.
+  double aim() const { return tolerance * tolerance * scale; }
+  bool is_small_step(double length, const vector<>& x) const { return length <= tolerance * norm(x); }
+
+  /// The second promise, for a convex F. ‖∇F‖ depends on units, so at the minimum its rounding alone can
+  /// exceed any tolerance. There it is waived, unless the tolerance asks for more than the number type has.
+  bool has_small_gradient(const vector<>& x) const { return problem.relative_gradient(x) <= tolerance; }
+  bool allows_rounding() const { return tolerance >= problem.epsilon(); }
+};
+
+/// Rounding is estimated for errors that are independent. Sums of sorted rows can err a hundred times more.
+inline bool could_be_rounding(double decrement, double rounding) { return decrement <= 100 * 100 * rounding; }
+
+/// Counts the periods since the last real gain. Its counts are doubles, like all that a snapshot stores.
+struct stagnation {
+  static constexpr double patience = 3;  // A new preconditioner may need a period or two to tell.
+  /// What a period must leave of the decrement, unless it takes this share of F's size.
+  static constexpr double of_one_step = 0.5, of_many_steps = 0.25;
+  static constexpr double convex_fall = 0.25, other_fall = 0.01;  // A curved valley is slow to follow.
+
+  double periods = 0, idle = 0, least_decrement = 0, least_objective = 0;
+
+  /// A gain is a decrement below `ratio` of the least so far, or an objective more than `fall` below it.
+  void note(double decrement, double ratio, double objective = 0, double fall = 0) {
+    const bool fell = periods++ == 0 || objective < least_objective - fall;
+    if (fell) least_objective = objective;
+    const bool gained = fell || decrement < ratio * least_decrement;
+    if (gained) least_decrement = decrement;
+    idle = gained ? 0 : idle + 1;
+  }
+
+  /// For a checkpoint: the others, and then its own.
+  std::vector<double*> numbers(std::vector<double*> others) {
+    others.insert(others.end(), {&periods, &idle, &least_decrement, &least_objective});
+    return others;
+  }
+
+  bool has_set_in() const { return idle >= patience; }
+};
+
+// The cheap steps. They claim nothing themselves.
+
+/// The minimiser of n rows is itself about φd/n from F*, so a sample is fitted only roughly.
+struct sample_test {
+  double noise, first_decrement;
+
+  /// As after a warm start. A step would then only add noise.
+  bool starts_within_noise() const { return first_decrement <= 3 * noise; }
+  bool is_met(double decrement) const {
+    constexpr double enough_reduction = 300, far_within = 30;  // The next sample is only 16 times as large.
+    return !(decrement > std::max(first_decrement / enough_reduction, noise / far_within));
+  }
+  /// Where F is not convex the way may be long, and it is cheapest on a sample.
+  bool is_still_travelling(double decrement) const {
+    return first_decrement > 100 * noise || decrement > noise;
+  }
+};
+
+/// F is not known there, so the aim is for a quarter of F₀, if that is known.
+bool minibatches_are_done(fit_problem& problem, double tolerance, const vector<>& x, const vector<>& step,
+                          double decrement) {
+  const goal wanted{problem, tolerance, problem.linear() ? std::abs(problem.linear()->baseline()) / 4 : 0};
+  return wanted.has_small_gradient(x) && wanted.is_small_step(norm(step), x) &&
+         (wanted.scale == 0 || decrement <= wanted.aim());
+}
+
+/// For quasi-Newton steps, whose decrement is only an estimate.
+struct descent_test {
+  static constexpr double reserve = 1e6;  // How far past its aim the estimate may be taken.
+
+  /// Past the rounding in the data, steps would lead far along columns that only that rounding sets apart.
+  bool is_spent;
+  bool is_sharp;  ///< x seems to be the minimiser.
+
+  descent_test(const goal& wanted, bool is_convex, const vector<>& x, double step_length, double decrement,
+               double rounding)
+      : is_spent(!(decrement / 2 > std::max(wanted.aim() / reserve, rounding))),
+        is_sharp(decrement / 2 <= wanted.aim() && (is_spent || wanted.is_small_step(step_length, x)) &&
+                 (!is_convex || wanted.has_small_gradient(x))) {}
+
+  bool is_met() const { return is_spent || is_sharp; }
+};
+
+// The first way to `converged`.
+
+enum class bound_verdict { holds, within_reach, too_weak };
+
+bound_verdict test_dual_bound(const goal& wanted, double bound) {
+  if (bound <= wanted.allowed_gap()) return bound_verdict::holds;
+  return bound <= descent_test::reserve * wanted.allowed_gap() ? bound_verdict::within_reach
+                                                               : bound_verdict::too_weak;
+}
+
+/// A start may be so good that the bound alone also shows the aim to be met, in F and in x.
+bool bound_shows_all(const goal& wanted, double bound, double l2, const vector<>& x) {
+  return bound <=
+         std::min({wanted.allowed_gap(), wanted.aim(), l2 / 2 * std::pow(wanted.tolerance * norm(x), 2)});
+}
+
+// The second.
+
+/// How much of the promise rounding could take. An error e in the gradient is measured like the decrement, as
+/// eᵀH⁻¹e. With D the Hessian's diagonal before centring, and φ the dispersion, there are two:
+///
+///   in the margins, and in x itself:   ε² Σ Dⱼ xⱼ²
+///   in the sums over the rows:         ε² φ trace(D H⁻¹)
+struct error_budget {
+  double allowed_gap = 0;
+  double dispersion = 0;       ///< The mean of ℓ′² over that of ℓ″, roughly.
+  double rounding = 0;         ///< Their sum, for the problem's number type.
+  double uncertainty = 0;      ///< The same for the gradient in use, which may be in long double.
+  double sum_noise = 0;        ///< The part of that which comes from adding up the rows.
+  double floor = 0;            ///< With the rounding of x itself.
+  double objective_noise = 0;  ///< A change in F's computed value that means nothing.
+
+  error_budget() = default;
+  error_budget(const goal& wanted, const vector<>& x, double objective, const preconditioner& m,
+               bool is_precise) {
+    constexpr double label_ulps = 4;
+    constexpr double slope_rounding = 1e-16;  // A row's slope is a double, whatever it is summed in.
+    const local_hessian& h = m.hessian();
+    const linear_fit* const linear = wanted.problem.linear();
+    const double in_margins = h.rounding_at(x);
+    const double unavoidable = linear ? linear->label_rounding(h) : in_margins;
+    const auto precise_epsilon = static_cast<double>(std::numeric_limits<long double>::epsilon());
+    const double gain = is_precise && linear ? std::pow(precise_epsilon / h.epsilon, 2) : 1;
+
+    allowed_gap = wanted.allowed_gap() + label_ulps * label_ulps * unavoidable;
+    dispersion = h.loss_curvature > 0 ? 2 * std::abs(objective) / h.loss_curvature : 0;
+    const double in_sums = h.epsilon * h.epsilon * dispersion * m.quality().amplification;
+    rounding = in_sums + in_margins;
+    sum_noise = gain * in_sums + slope_rounding * slope_rounding * dispersion * static_cast<double>(x.size());
+    uncertainty = sum_noise + std::max(gain * in_margins, unavoidable);
+    floor = uncertainty + in_margins;
+    objective_noise = std::max(allowed_gap, std::sqrt(in_margins * dispersion));
+  }
+
+  bool is_negligible(double error) const { return error <= allowed_gap / 100; }
+
+  /// The best x errs by a quarter of ε in each coordinate, typically.
+  bool is_at_floor(double decrement) const { return decrement <= floor / (4 * 4); }
+
+  /// A bound on rᵀH⁻¹r, which a solve's residual r may still add to the decrement. Where H is null there is
+  /// none, unless r is only rounding there. If all of r could be rounding, no more can be known.
+  double most_hidden(const preconditioner& m, const conjugate_gradient_state& solve) const {
+    constexpr double noise_margin = 1e3;  // About 30 times its usual size.
+    if (!could_be_rounding(m.along_null_space(solve.residual), dispersion)) return HUGE_VAL;
+    const double noise = noise_margin * sum_noise;
+    return solve.size <= noise && m.diagonal_size(solve.residual) <= noise ? solve.size
+                                                                           : solve.size / m.least_ratio();
+  }
+
+  /// A solve gains a digit and a half, and the next step corrects the rest. Near the minimum it goes on until
+  /// its residual can hide nothing that matters.
+  bool is_solved(const conjugate_gradient_state& solve, double hidden) const {
+    constexpr double reduction = 30;
+    const double enough =
+        std::max(solve.first_size / (reduction * reduction), std::min(sum_noise, solve.first_size / 2));
+    return solve.size <= enough && (solve.decrement / 2 > allowed_gap || is_negligible(hidden));
+  }
+};
+
+/// What Newton's step says about x.
+struct newton_test {
+  double objective = 0;
+  double trimmed = 0;  ///< The most that the terms left out of the gradient and Hessian can add to F.
+  double decrement = 0, hidden = 0;
+  error_budget budget{};
+  preconditioner_quality quality{};
+  bool is_vanishing = false;  ///< F is next to 0, the least that it could be: the classes are separable.
+
+  /// Whether F(x) − F* is within the promise, whatever the rest of the solve and rounding could add to it.
+  bool is_close() const {
+    // Where rounding x alone could break the promise, it also spoils the products that gave the decrement.
+    const double doubt = budget.rounding > budget.allowed_gap ? 10 : 1;
+    const double gap = std::pow(std::sqrt(doubt * decrement + hidden) + std::sqrt(budget.uncertainty), 2) / 2;
+    if (!std::isfinite(budget.allowed_gap)) return false;
+    return is_vanishing || (!quality.is_doubtful && gap + trimmed + quality.null_gap <= budget.allowed_gap);
+  }
+
+  bool is_at_rounding(const stagnation& progress) const {
+    return progress.idle > 0 && could_be_rounding(decrement, budget.rounding);
+  }
+
+  /// Whether the aim is met. x itself gets a few more steps, which `polished` counts, since along dependent
+  /// columns it may never settle.
+  bool is_sharp(const goal& wanted, const vector<>& x, const vector<>& step, double& polished) const {
+    constexpr double most_polishing = 3;
+    if (budget.is_at_floor(decrement) || is_vanishing) return true;
+    if (!(decrement / 2 <= wanted.tolerance * wanted.tolerance * std::abs(objective))) return false;
+    return wanted.is_small_step(norm(step) / 2, x) || polished++ >= most_polishing;
+  }
+
+  /// The estimate of F(x) − F*, if both promises hold. A small decrement proves nothing while a row's
+  /// curvature is about to vanish, as an outlier's does once it is fitted.
+  std::optional<double> confirmed_gap(const goal& wanted, const vector<>& x, const vector<>& step,
+                                      const stagnation& progress) const {
+    if (!is_close()) return std::nullopt;
+    if (!(is_at_rounding(progress) && wanted.allows_rounding()) && !wanted.has_small_gradient(x))
+      return std::nullopt;
+    if (is_vanishing) return objective;
+    const step_effect effect =
+        wanted.problem.linear() ? wanted.problem.linear()->effect_of(x, step) : step_effect{};
+    if (!effect.keeps_curvature) return std::nullopt;
+    return (decrement + budget.uncertainty) / 2 + effect.trimmed + quality.null_gap;
+  }
+};
+
+// The third. Beyond this test, the stage must find no negative curvature and no other way down.
+
+struct second_order_test {
+  goal wanted;
+  double rounding;  ///< What that of x and of F could add to the decrement.
+
+  double allowed_gap() const {
+    constexpr double rounding_margin = 1e3;  // About 30 times its usual size, in x.
+    return wanted.allowed_gap() + rounding_margin * rounding;
+  }
+
+  /// `hidden` is what the directions that could not be resolved may add to the decrement.
+  bool is_close(const vector<>& x, double decrement, double hidden, bool is_stagnant, bool is_last) const {
+    constexpr double slack = 10;  // The cheap steps met the aim only by their own estimate.
+    const bool is_spent = (could_be_rounding(decrement, rounding) || is_stagnant) && wanted.allows_rounding();
+    const bool is_sharp = (decrement / 2 <= slack * wanted.aim() || is_last) &&
+                          (!wanted.problem.linear() || wanted.has_small_gradient(x));
+    return (decrement + hidden) / 2 <= allowed_gap() && (is_spent || is_sharp);
+  }
+
+  /// Newton's steps finish sooner than new cheap ones only within three digits of the minimiser.
+  bool is_near(double decrement, double hidden) const {
+    return decrement <= 1e-6 * wanted.scale && hidden <= allowed_gap();
+  }
+
+  /// A level valley that has led this far is taken to fall for ever.
+  static bool has_run_away(double x, double start) {
+    return std::abs(x) > 1e6 * std::max(std::abs(start), 1.0);
+  }
+};
+
+}  // namespace symsplit

@@ -1,0 +1,271 @@
+/// The loop of `fit`. It alone chooses and changes the stage:
+///
+///   first, at most one of     minibatches, the rows' span, or a sampled start
+///   descent                   L-BFGS; or with a penalty, proximal Newton
+///   confirmation              Newton; or with a penalty or a non-convex F, the second-order check
+///
+/// L-BFGS can also confirm x itself, and the second-order check can ask for more descent.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <limits>
+#include <memory>
+#include <optional>
+#include <type_traits>
+#include <utility>
+#include <vector>
+module symsplit:fit_driver;
+import :errors;
+import :fit;
+import :fit_problem;
+import :lbfgs;
+import :linear_fit;
+import :minibatches;
+import :newton;
+import :orderings;
+import :proximal_newton;
+import :run;
+import :sampled_start;
+import :second_order_check;
+import :shard;
+import :stage;
+import :state;
+import :vector;
+
+namespace symsplit {
+
+/// Checkpoints store these numbers, so add a new one at the end.
+enum class stage_name {
+  none,
+  minibatches,
+  row_span,
+  sampled_start,
+  lbfgs,
+  proximal_newton,
+  newton,
+  second_order_check
+};
+
+// That stage has a driver of its own.
+bool suits_row_span(fit_problem& problem);
+std::unique_ptr<stage> make_row_span_stage(fit_context& fit);
+
+class fit_driver {
+ public:
+  fit_driver(fit_problem& problem, const fit_options<>& options) : fit_{problem, options}, run_(fit_.run) {
+    require_non_negative("tolerance", options.tolerance);
+    if (options.batch_size == 0U) reject("batch_size", 0, "at least 1");
+    if (period() == 0) reject("the ordering's epochs in a period", 0, "at least 1");
+    if (options.batch_size) require_whole_batches(options.ordering);
+    if (options.batch_size && options.penalty)
+      reject("batch_size", "given", "left out when fit has a penalty");
+    static_cast<snapshot<>&>(run_) = first_snapshot(fit_.first_point(), options.resume);
+    run_.friction = critical_friction;
+    run_.batch_size = std::min(options.batch_size.value_or(problem.size()), problem.size());
+    if (options.batch_size && problem.linear()) problem.linear()->rows().total(job::keep_slopes);
+    if (!problem.measure_reference(fit_.first_point()) && problem.user()) reject_start();
+    if (!options.resume || !resume(*options.resume)) save();
+    if (options.progress)
+      problem.on_pass = [&](double passes, double gradient) { options.progress({passes, gradient}); };
+  }
+
+  const snapshot<>& run() const { return run_; }
+
+  /// Runs one period, or gives the reason to stop. `is_watched` says that someone will then look at x.
+  std::optional<stop_reason> advance(bool is_watched) {
+    fit_.is_shown = is_watched || run_.epochs + period() >= fit_.options.epochs;
+    if (!stop_ && run_.epochs >= fit_.options.epochs) {
+      if (!(fit_.problem.relative_gradient(run_.x) <= fit_.options.tolerance)) return stop_reason::completed;
+      fit_.is_last = true;
+      if (name_ != confirming_stage()) enter(confirming_stage());
+    }
+    return run_period();
+  }
+
+  fit_result<> finish(stop_reason stop) {
+    fit_problem& problem = fit_.problem;
+    if (problem.user() && !is_finite(problem.gradient(run_.x))) reject_start();  // No step leads there.
+    run_.stop = stop;
+    if (stop != stop_reason::converged) run_.objective_gap.reset();
+    name_metric(run_, fit_.metric);
+    const double relative_gradient = problem.relative_gradient(run_.x);
+    run_.relative_gradient = std::isinf(relative_gradient) ? 0 : relative_gradient;  // If ∇F(0) = 0.
+    if (problem.linear()) run_.separating_columns = problem.linear()->separating_columns();
+    run_.passes = problem.passes();
+    return std::move(run_);
+  }
+
+ private:
+  std::optional<stop_reason> run_period() {
+    if (!stage_) begin();
+    while (!stop_) {
+      const outcome made = stage_->advance();
+      follow(made.wanted);
+      if (!made.ends_period) continue;
+      run_.epochs += period();
+      if (name_ != stage_name::minibatches) run_.v.fill(0);
+      save();
+      return std::nullopt;
+    }
+    return stop_;
+  }
+
+  void follow(next wanted) {
+    if (wanted == next::nonconvex_confirmation) fit_.is_convex = false;
+    if (wanted == next::nonconvex_confirmation || wanted == next::confirmation) enter(confirming_stage());
+    if (wanted == next::descent) enter(descending_stage());
+    if (wanted == next::converged) stop_ = stop_reason::converged;
+    if (wanted == next::stalled) stop_ = stop_reason::stalled;
+    if (wanted == next::completed) stop_ = stop_reason::completed;
+  }
+
+  /// F is convex, so a linear problem's start that is worse than the default has nothing to offer; and its
+  /// rows may be so far out that they have no curvature left.
+  void begin() {
+    if (fit_.problem.linear() && !fit_.problem.penalty() && !is_same_point(run_.x, fit_.default_start()))
+      run_.x = fit_.better_of(run_.x, fit_.default_start());
+    enter(first_stage());
+  }
+
+  stage_name first_stage() {
+    const bool is_cold = fit_.options.start.size() == 0 && run_.epochs == 0;
+    if (fit_.problem.penalty()) return descending_stage();
+    if (fit_.options.batch_size) return stage_name::minibatches;
+    if (suits_row_span(fit_.problem) &&
+        (is_cold || fit_.problem.relative_gradient(run_.x) > fit_.options.tolerance))
+      return stage_name::row_span;
+    if ((is_cold || !fit_.is_convex) && sampled_start_stage::count_samples(fit_) > 0)
+      return stage_name::sampled_start;
+    return descending_stage();
+  }
+
+  stage_name descending_stage() const {
+    return fit_.problem.penalty() ? stage_name::proximal_newton : stage_name::lbfgs;
+  }
+
+  stage_name confirming_stage() const {
+    return fit_.is_convex && !fit_.problem.penalty() ? stage_name::newton : stage_name::second_order_check;
+  }
+
+  void enter(stage_name name) {
+    name_ = name;
+    stage_.reset();
+    if (name == stage_name::minibatches) stage_ = std::make_unique<minibatch_stage>(fit_);
+    if (name == stage_name::row_span) stage_ = make_row_span_stage(fit_);
+    if (name == stage_name::sampled_start) stage_ = std::make_unique<sampled_start_stage>(fit_);
+    if (name == stage_name::lbfgs) stage_ = std::make_unique<lbfgs_stage>(fit_);
+    if (name == stage_name::proximal_newton) stage_ = std::make_unique<proximal_newton_stage>(fit_);
+    if (name == stage_name::newton) stage_ = std::make_unique<newton_stage>(fit_);
+    if (name == stage_name::second_order_check) stage_ = std::make_unique<second_order_stage>(fit_);
+  }
+
+  std::size_t period() const { return fit_.options.ordering.period().epochs; }
+
+  [[noreturn]] static void reject_start() {
+    reject("the gradient at the start", "NaN or infinite", "finite (give another start)");
+  }
+
+  // The snapshot's memory holds the last point from which the fit can go on: its x, the fields below, and the
+  // stage's own numbers.
+
+  static constexpr std::size_t memory_fields = 14, most_stage_numbers = 8;
+
+  struct restart_point {
+    stage_name name;
+    std::size_t epochs;
+    double passes;
+    bool has_gradient;  ///< Whether those passes include the one for ∇F(x).
+  };
+
+  /// Visits each with the range that it must lie in.
+  void for_each_field(restart_point& point, const auto& visit) {
+    constexpr double most = 1e15;  // A double counts exactly up to here.
+    visit(point.name, 0, static_cast<double>(stage_name::second_order_check));
+    visit(point.epochs, 0, most);
+    visit(point.passes, 0, most);
+    visit(point.has_gradient, 0, 1);
+    visit(fit_.is_convex, fit_.problem.linear() ? 1 : 0, 1);
+    visit(fit_.metric, 0, metric_names.size() - 1);
+    visit(run_.retries, 0, most);
+    for (double* const count : {&run_.friction, &fit_.widening}) visit(*count, 0, most);
+    for (double* const number : fit_.checks.numbers({&fit_.fall})) visit(*number, -HUGE_VAL, HUGE_VAL);
+  }
+
+  /// The fit goes on with the numbers as they are stored, so that a resumed one does the same.
+  void save() {
+    const auto own = stage_ ? stage_->numbers() : std::vector<double*>();
+    if (!own || stop_) return;
+    fit_problem& problem = fit_.problem;
+    run_.memory = zeros(run_.x.size() + memory_fields + most_stage_numbers);
+    double* next = std::ranges::copy(span_of(run_.x), run_.memory.data()).out;
+    const auto store = [&]<class T>(T& field, auto...) {
+      *next = problem.rounded_finite(static_cast<double>(field));
+      field = static_cast<T>(*next++);
+    };
+    restart_point point{name_, run_.epochs, problem.passes(), problem.remembers_gradient(run_.x)};
+    for_each_field(point, store);
+    for (double* const number : *own) store(*number);
+    problem.restore(run_.x, point.has_gradient, point.passes);
+  }
+
+  /// Goes back to the restart point, and takes the periods since then again. Returns whether that led to the
+  /// stopped x. If not, as with other options or another instruction set, the fit begins afresh from there.
+  bool resume(const snapshot<>& stopped) {
+    const std::size_t d = run_.x.size();
+    for (const std::size_t earlier_layout : {8, 14, 24})  // Of which only x is of use.
+      if (stopped.memory.size() == d + earlier_layout) return false;
+    require_size("the resumed memory", stopped.memory.size(), d + memory_fields + most_stage_numbers);
+    const double* next = stopped.memory.data() + d;
+    const auto load = [&]<class T>(T& field, double least, double most) {
+      if (!is_finite(stopped.memory) || *next < least || *next > most)
+        reject("the resumed memory", "not", "that of a fit");
+      field = static_cast<T>(*next++);
+    };
+    const bool may_be_convex = fit_.is_convex;
+    restart_point point{};
+    for_each_field(point, load);
+    fit_.is_convex &= may_be_convex;
+
+    if (can_go_on_in(point.name)) {
+      enter(point.name);
+      if (stage_)
+        for (const auto own = stage_->numbers(); double* const number : *own)
+          load(*number, -HUGE_VAL, HUGE_VAL);
+      std::copy_n(stopped.memory.data(), d, run_.x.data());
+      run_.epochs = point.epochs;
+      fit_.problem.restore(run_.x, point.has_gradient, point.passes);
+      fit_.is_shown = true;
+      while (run_.epochs < stopped.epochs && !stop_) run_period();
+      if (run_.epochs == stopped.epochs && is_same_point(run_.x, stopped.x)) return true;
+    }
+    static_cast<snapshot<>&>(run_) = stopped;
+    run_.objective_gap.reset();
+    run_.dependent_columns.clear();
+    stop_.reset();
+    enter(stage_name::none);
+    return false;
+  }
+
+  bool can_go_on_in(stage_name name) const {
+    if (name == stage_name::minibatches) return fit_.options.batch_size.has_value();
+    if (name == stage_name::sampled_start) return !fit_.problem.penalty();
+    return name == stage_name::none || name == descending_stage() || name == confirming_stage();
+  }
+
+  fit_context fit_;
+  fit_result<>& run_;
+  stage_name name_ = stage_name::none;
+  std::unique_ptr<stage> stage_;
+  std::optional<stop_reason> stop_;
+};
+
+fit_result<> drive(fit_problem& problem, const fit_options<>& options, const fit_observer& observer) {
+  fit_driver driver(problem, options);
+  for (;;) {
+    if (const auto stop = driver.advance(static_cast<bool>(observer))) return driver.finish(*stop);
+    if (observer && observer(driver.run())) return driver.finish(stop_reason::stopped);
+  }
+}
+
+}  // namespace symsplit

@@ -1,0 +1,85 @@
+/// How far to go along a step. It judges by F's slope, which keeps its digits long after F's values have lost
+/// theirs, and which every problem has. Slopes here are in units of the first: −1 at the start, and 0 at the
+/// minimum along the line.
+module;
+#include <algorithm>
+#include <cmath>
+#include <functional>
+module symsplit:line_search;
+import :local_hessian;
+import :vector;
+
+namespace symsplit {
+
+struct search_rule {
+  double steepest = -HUGE_VAL;  ///< A step that ends on a steeper descent is too short.
+  bool is_strict = false;       ///< If not, that is waived once a step has been too long.
+  double least_cut;             ///< The most that one trial's slope may shorten the step by.
+  int most_halvings;            ///< Each cut halves the step once more than the last did, up to this.
+  int tries;
+};
+
+/// A convex F's slopes can be believed, so a cut may be deep.
+constexpr search_rule convex_search{.least_cut = 1e-4, .most_halvings = 8, .tries = 10};
+/// Elsewhere a steep slope far away says little of F nearby.
+constexpr search_rule cautious_search{.least_cut = 0.25, .most_halvings = 2, .tries = 40};
+/// The same, with the curvature condition that is usual for quasi-Newton steps (Wolfe).
+constexpr search_rule wolfe_search{.steepest = -0.9, .least_cut = 0.25, .most_halvings = 2, .tries = 40};
+/// Newton's steps are dear, and beside an outlier the right length may be many powers of ten from 1.
+constexpr search_rule strong_wolfe_search{
+    .steepest = -0.5, .is_strict = true, .least_cut = 1e-4, .most_halvings = 8, .tries = 60};
+
+/// The length t at which `slope_at(t)` suits the rule and `accepts(t, slope)`, or 0 if it finds none. A slope
+/// that is not finite means that the step is too long.
+double line_search(const search_rule& rule, const std::function<double(double)>& slope_at,
+                   const std::function<bool(double, double)>& accepts, double t = 1) {
+  constexpr double greatest_slope = 0.5;  // A quadratic has then fallen by three quarters of what it can.
+  constexpr double growth = 3, blind_cut = 0.1, narrowest_bracket = 1.01;
+  double too_short = 0;
+  double too_long = HUGE_VAL;
+  for (int tries = 0, cuts = 0; tries < rule.tries && too_long > narrowest_bracket * too_short; ++tries) {
+    const double slope = slope_at(t);
+    const bool may_lengthen = rule.is_strict || (cuts == 0 && tries < rule.tries / 2);
+    if (may_lengthen && std::isfinite(slope) && slope < rule.steepest)
+      too_short = t;
+    else if (std::isfinite(slope) && slope <= greatest_slope && accepts(t, slope))
+      return t;
+    else
+      too_long = t;
+
+    if (too_long == HUGE_VAL) {
+      t *= growth;
+    } else if (rule.is_strict && too_short > 0) {
+      t = std::sqrt(too_short * too_long);
+    } else {  // To where the slope would vanish, and ever more boldly, since that of a loss may level off.
+      const double secant = std::isfinite(slope) ? 1 / (1 + std::max(slope, greatest_slope)) : blind_cut;
+      t *= std::ldexp(std::max(secant, rule.least_cut), -std::min(cuts++, rule.most_halvings));
+      too_short = 0;
+    }
+  }
+  return rule.is_strict && too_short > 0 && accepts(too_short, -1) ? too_short : 0;
+}
+
+/// Whether a move makes x so large that its rounding would undo this fall in F. Doubling x is always allowed.
+inline bool is_lost_in_rounding(const local_hessian& h, const vector<>& from, const vector<>& to,
+                                double fall) {
+  return !(h.rounding_at(to) <= fall + 2 * 2 * h.rounding_at(from));
+}
+
+/// Where F is not convex, a move is long if it is a tenth of x, or promises a tenth of F's size.
+constexpr double long_share = 0.1;
+
+inline bool is_long_move(const local_hessian& h, const vector<>& x, const vector<>& move, double fall) {
+  return fall > long_share * h.dispersion || h.square_in_diagonal(move) > h.square_in_diagonal(x, long_share);
+}
+
+/// A long move may have passed a valley, and ended on a plateau or beyond a hill or a pole. It has not if the
+/// slope only steepens, and not wildly, or if the slope halfway is near the mean of those at the ends.
+inline bool keeps_to_one_valley(double halfway, double last) {
+  constexpr double steepest = -8;
+  constexpr double greatest_bend = 0.35;  // A quartic that is followed to its minimum has 0.375.
+  if (steepest <= last && last <= halfway && halfway <= -1) return true;
+  return std::abs(halfway - (last - 1) / 2) <= greatest_bend && (halfway <= 0 || last > halfway);
+}
+
+}  // namespace symsplit

@@ -1,0 +1,212 @@
+/// What the true Hessian on a face says about x: how far it is from a minimiser, or that it is none.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <functional>
+#include <numeric>
+#include <optional>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "kernels/linear_algebra.hpp"
+module symsplit:face_curvature;
+import :batches;
+import :conjugate_gradient;
+import :convergence;
+import :erased_problem;
+import :finite_differences;
+import :fit_problem;
+import :local_hessian;
+import :random;
+import :scaled_hessian;
+import :user_fit;
+import :vector;
+import :working_set;
+
+namespace symsplit {
+
+struct curvature_report {
+  vector<> step;         ///< Newton's.
+  double decrement = 0;  ///< Twice the fall that it predicts.
+  double hidden = 0;     ///< What the directions that could not be resolved may add to that.
+  /// Directions of negative curvature, and of too little to tell. In units of the diagonal, each has
+  /// length 1.
+  std::vector<vector<>> concave{}, level{};
+  bool is_probed = false;  ///< F is known to keep this curvature well beyond the step.
+};
+
+class face_curvature {
+ public:
+  /// `scale` is F's, and `length` is that of a move that matters, in units of the diagonal.
+  face_curvature(fit_problem& problem, const vector<>& x, const face& on, const local_hessian& h,
+                 double scale, double length)
+      : problem_(problem), x_(x), g_(problem.gradient(x)), on_(on), h_(h), scale_(scale), length_(length) {}
+
+  /// Forming a user's Hessian takes a pass for each coordinate, so if that is much, products get a short try
+  /// first. `inverse` gives their preconditioner.
+  curvature_report report(const std::function<linear_map()>& inverse) const {
+    constexpr std::size_t many_coordinates = 48, many_rows = 10'000;
+    constexpr int short_try = 16, full_try = 100;
+    if (!problem_.user() || on_.free.size() > most_differenced) return by_products(inverse(), full_try).first;
+    if (on_.free.size() >= many_coordinates && problem_.size() >= many_rows)
+      if (const auto [found, is_settled] = by_products(inverse(), short_try); is_settled) return found;
+    return by_matrix();
+  }
+
+ private:
+  /// A gradient need not reveal negative curvature, so for a user's F this solves for a random vector too.
+  /// The residual keeps its part along any direction without positive curvature. Returns whether it vanished.
+  std::pair<curvature_report, bool> by_products(const linear_map& inverse, int most_steps) const {
+    constexpr double reduction = 1e-3;  // Of rᵀM⁻¹r. The next step corrects the rest.
+    constexpr double vanished = 1e-4;   // A normal part is under a hundredth about once in a hundred.
+    const linear_map product = face_product();
+    curvature_report found = solve(product, inverse, on_.residual, reduction, 0, 5 * most_steps);
+    if (problem_.linear() || !found.concave.empty()) return {found, true};
+    random_stream random(0);
+    auto start = zeros(x_.size());
+    for (const std::size_t j : on_.free) start(j) = random.normal() * std::sqrt(h_.entry(j).unit());
+    const curvature_report probe = solve(product, inverse, start, 0, vanished, most_steps);
+    found.concave = probe.concave;
+    return {found, probe.hidden == 0 && found.hidden == 0};
+  }
+
+  /// u ↦ H u on the face, in centred coordinates.
+  linear_map face_product() const {
+    const linear_map differenced = [this](const vector<>& u) {
+      const double share = std::pow(h_.epsilon, 0.35);  // Of the length: well above √ε, as that is a guess.
+      return along(u, share * length_ / std::sqrt(h_.square_in_diagonal(u)));
+    };
+    return [this, product = problem_.shape().has_curvature ? problem_.hessian_product(x_)
+                                                           : differenced](const vector<>& u) {
+      const vector<> whole = h_.centred_gradient(product(h_.uncentred_step(u)));
+      auto image = zeros(u.size());
+      for (const std::size_t j : on_.free) image(j) = whole(j) + on_.curvature(j) * u(j);
+      return image;
+    };
+  }
+
+  vector<> along(const vector<>& u, double t) const {
+    return difference_along([&](const vector<>& at) { return problem_.probe_gradient(at); }, x_, g_, u, t);
+  }
+
+  curvature_report solve(const linear_map& product, const linear_map& inverse, const vector<>& g,
+                         double reduction, double enough, int most_steps) const {
+    constexpr double flat_ulps = 100;
+    const auto is_solved = [&](const conjugate_gradient_state& now) {
+      return now.size <= reduction * now.first_size + enough;
+    };
+    const conjugate_gradient_state end = conjugate_gradient(
+        product, [&](const vector<>& r) { return problem_.projected(inverse(r)); }, g,
+        [&](const conjugate_gradient_state& now) { return is_solved(now) || now.steps == most_steps; },
+        [&](const conjugate_gradient_state& now) {
+          return !(now.curvature > flat_ulps * h_.epsilon * h_.square_in_diagonal(now.direction));
+        });
+
+    curvature_report found{end.step, end.decrement};
+    // Along a null direction M has only its shift, which magnifies the gradient's rounding.
+    if (!is_solved(end) &&
+        !could_be_rounding(end.size, h_.epsilon * h_.epsilon / h_.cholesky_shift() * scale_)) {
+      found.hidden = end.size / h_.epsilon;
+      if (end.steps == 0) found.step = end.direction;
+    }
+    const double extent = h_.square_in_diagonal(end.direction);
+    if (end.met_flat_direction && end.curvature < -difference_error(h_.epsilon, false) * extent)
+      scale(found.concave.emplace_back(end.direction), 1 / std::sqrt(extent));
+    return found;
+  }
+
+  /// A sample's Hessian stands in if it saves much, and all the rows agree with it.
+  curvature_report by_matrix() const {
+    constexpr std::size_t rows_per_entry = 200;  // Then a sample's errs by well under what the probes allow.
+    const std::size_t d = on_.free.size();
+    if (d == 0) return {zeros(x_.size())};
+    if (const std::size_t enough = rows_per_entry * (d + 2) * d; 3 * enough <= problem_.size()) {
+      const std::size_t wanted = std::max(enough, problem_.size() / (d + 2));  // Which costs a pass.
+      const scaled_hessian h =
+          formed(sample_rows(problem_.size(), wanted, 0, sample_for::second_order), false);
+      if (const auto l = h.definite_factor(); l && stands_for_all(h, *l)) return by_factor(h, *l, true);
+    }
+    const auto all = first_rows(problem_.size());
+    const scaled_hessian h = formed(all, false);
+    if (const auto l = h.definite_factor()) return by_factor(h, *l, false);
+    return by_eigenvectors(h.error() > std::sqrt(problem_.epsilon()) ? formed(all, true) : h);
+  }
+
+  scaled_hessian formed(batch rows, bool is_central) const {
+    formed_hessian h = problem_.user()->hessian_among(rows, on_.free, x_, is_central);
+    for (std::size_t k = 0; k < on_.free.size(); ++k) h.entries(k, k) += on_.curvature(on_.free[k]);
+    return {std::move(h.entries), h.error};
+  }
+
+  /// A gradient into h's units, and a step out of them.
+  std::vector<double> scaled(const scaled_hessian& h, const vector<>& g) const {
+    std::vector<double> r(h.size());
+    for (std::size_t k = 0; k < h.size(); ++k) r[k] = g(on_.free[k]) / h.root(k);
+    return r;
+  }
+  vector<> unscaled(const scaled_hessian& h, std::span<const double> direction, double factor) const {
+    auto s = zeros(x_.size());
+    for (std::size_t k = 0; k < h.size(); ++k) s(on_.free[k]) = factor * direction[k] / h.root(k);
+    return s;
+  }
+
+  /// Whether all the rows' gradient changes as this Hessian of a sample predicts, along two random
+  /// directions. In its units, a direction without positive curvature would cause an error of 2/3 or more.
+  bool stands_for_all(const scaled_hessian& h, std::span<const double> l) const {
+    constexpr double greatest_error = 0.35, probe_share = 1e-3;
+    random_stream random(0);
+    for (int probe = 0; probe < 2; ++probe) {
+      std::vector<double> u(h.size());
+      for (double& entry : u) entry = std::copysign(1 + random.uniform(), random.uniform() - 0.5) / 1.5;
+      kernels::solve_transposed(l, u);
+      const vector<> s = unscaled(h, u, 1);
+      vector<> image = along(s, probe_share * length_);
+      for (const std::size_t j : on_.free) image(j) += on_.curvature(j) * s(j);
+      std::vector<double> error = scaled(h, image);
+      kernels::solve_cholesky(l, error);
+      std::ranges::transform(error, u, error.begin(), std::minus{});
+      if (!(kernels::cholesky_square(l, error) <= greatest_error * greatest_error)) return false;
+    }
+    return true;
+  }
+
+  curvature_report by_factor(const scaled_hessian& h, std::span<const double> l, bool is_probed) const {
+    std::vector<double> s = scaled(h, on_.residual);
+    kernels::solve_cholesky(l, s);
+    const vector<> step = unscaled(h, s, -1);
+    return {.step = step, .decrement = -dot(step, on_.residual), .is_probed = is_probed};
+  }
+
+  curvature_report by_eigenvectors(const scaled_hessian& h) const {
+    const std::vector<double> r = scaled(h, on_.residual);
+    const auto [values, vectors] = h.diagonalized();
+    // Beside a curved valley of minimisers, the curvature along it is of the size of the gradient.
+    constexpr double margin = 10, most_unsure = 1e-2;
+    const double steepness = std::sqrt(std::inner_product(r.begin(), r.end(), r.begin(), 0.0)) / length_;
+    const double unsure = h.error() + std::min(most_unsure, margin * steepness);
+    curvature_report found{.step = zeros(x_.size()), .hidden = h.is_finite() ? 0 : HUGE_VAL};
+    for (std::size_t k = 0; k < h.size(); ++k) {
+      const std::span v(&vectors(k, 0), h.size());
+      const double slope = std::inner_product(v.begin(), v.end(), r.begin(), 0.0);
+      const vector<> downhill = unscaled(h, v, slope > 0 ? -1 : 1);
+      const double curvature = std::max(std::abs(values[k]), h.usual_error());
+      add_scaled(found.step, std::abs(slope) / curvature, downhill);
+      found.decrement += slope * slope / curvature;
+      if (values[k] > h.error()) continue;
+      (values[k] < -unsure ? found.concave : found.level).push_back(downhill);
+      found.hidden += slope * slope / problem_.epsilon();
+    }
+    return found;
+  }
+
+  fit_problem& problem_;
+  const vector<>& x_;
+  vector<> g_;
+  const face& on_;
+  const local_hessian& h_;
+  double scale_, length_;
+};
+
+}  // namespace symsplit

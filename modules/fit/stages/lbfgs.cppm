@@ -1,0 +1,306 @@
+/// L-BFGS, which does most of `fit`'s work. A preconditioner M is its first guess of the Hessian.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <deque>
+#include <functional>
+#include <optional>
+#include <utility>
+#include <vector>
+module symsplit:lbfgs;
+import :convergence;
+import :fit_problem;
+import :line_search;
+import :linear_fit;
+import :local_hessian;
+import :preconditioner;
+import :stage;
+import :vector;
+
+namespace symsplit {
+
+/// The last few steps s, and the changes y that they made in the gradient (Nocedal and Wright,
+/// algorithm 7.4).
+class lbfgs_history {
+ public:
+  /// The pairs take at most a third of the data's memory, which counts as 8 MB at least.
+  lbfgs_history(const preconditioner& m, const problem_shape& shape)
+      : m_(m),
+        capacity_(
+            std::clamp(std::max(shape.entries, 1e6) / 3 / (2 * static_cast<double>(shape.layout.size())),
+                       least_pairs, most_pairs)) {}
+
+  /// −H⁻¹g, for the H that they suggest.
+  vector<> step(vector<> g) const {
+    std::vector<double> alpha(pairs_.size());
+    for (std::size_t k = pairs_.size(); k-- > 0;) {
+      alpha[k] = dot(pairs_[k].s, g) / pairs_[k].curvature;
+      add_scaled(g, -alpha[k], pairs_[k].y);
+    }
+    vector<> s = m_.solve(std::move(g));
+    scale(s, -gamma_);
+    for (std::size_t k = 0; k < pairs_.size(); ++k)
+      add_scaled(s, -alpha[k] - dot(pairs_[k].y, s) / pairs_[k].curvature, pairs_[k].s);
+    return s;
+  }
+
+  /// Returns false, and leaves the pair out, if it shows no curvature.
+  bool remember(vector<> s, vector<> y) {
+    const double curvature = dot(s, y);
+    if (!(curvature > 0)) return false;
+    if (static_cast<double>(pairs_.size() + 1) > capacity_) pairs_.pop_front();
+    gamma_ = curvature / dot(y, m_.solve(y));
+    pairs_.push_back({std::move(s), std::move(y), curvature});
+    return true;
+  }
+
+ private:
+  static constexpr double least_pairs = 2, most_pairs = 16;
+
+  struct pair {
+    vector<> s, y;
+    double curvature;
+  };
+
+  const preconditioner& m_;
+  double capacity_;
+  std::deque<pair> pairs_;
+  double gamma_ = 1;
+};
+
+/// The slopes of F at the two ends of a move, for a parameter that goes from 0 to 1.
+struct move_slopes {
+  double first, last;
+  double fall() const { return -(first + last) / 2; }  ///< If F is quadratic.
+};
+
+/// Steps with one preconditioner, on all the rows or on a sample. They move the fit's x.
+class lbfgs_steps {
+ public:
+  using gradient_map = std::function<const vector<>&(const vector<>&)>;
+  using move_test = std::function<bool(const vector<>& to, move_slopes)>;
+
+  /// What `gradient` returns must last until its next call.
+  lbfgs_steps(fit_context& fit, const preconditioner& m, gradient_map gradient)
+      : fit_(fit),
+        x_(fit.run.x),
+        m_(m),
+        gradient_(std::move(gradient)),
+        history_(m, fit.problem.shape()),
+        g_(&gradient_(x_)) {
+    find_step();
+  }
+
+  const vector<>& step() const { return step_; }
+  double decrement() const { return decrement_; }  ///< Twice the fall that the step predicts.
+  double length() const { return length_; }        ///< Of the last move, in steps.
+
+  /// Moves along the step, to a point that `accepts`. Returns whether there is a next step.
+  bool advance(const move_test& accepts) {
+    if (!(decrement_ > 0)) return false;
+    vector<> change = *g_;
+    vector<> trial;
+    double longest = 0;
+    const auto slope_at = [&](double t) {
+      trial = point_at(t);
+      if (is_lost_in_rounding(m_.hessian(), x_, trial, t * decrement_)) return HUGE_VAL;
+      longest = std::max(longest, t);
+      return fit_.is_convex ? slope(trial) : guarded_slope(trial, t, t < longest);
+    };
+    const auto is_lower = [&](double t, double last) {
+      return accepts(trial, {-t * decrement_, t * decrement_ * last});
+    };
+    length_ = line_search(fit_.is_convex ? convex_search : wolfe_search, slope_at, is_lower);
+    if (length_ == 0) return false;
+
+    x_ = std::move(trial);
+    scale(step_, length_);
+    scale(change, -1);
+    add_scaled(change, 1, *g_);
+    if (!history_.remember(std::move(step_), std::move(change))) return false;
+    find_step();
+    return true;
+  }
+
+ private:
+  void find_step() {
+    step_ = fit_.problem.projected(history_.step(*g_));
+    decrement_ = -dot(*g_, step_);
+    if (!fit_.is_convex) steepness_ = std::max(steepness(), long_share * m_.hessian().dispersion);
+  }
+
+  vector<> point_at(double t) const { return fit_.problem.normalized(plus(x_, t, step_)); }
+  double slope(const vector<>& at) { return dot(*(g_ = &gradient_(at)), step_) / decrement_; }
+  double steepness() const { return dot(*g_, m_.solve(*g_)); }
+
+  /// A long move, or one that was cut, counts as too long if it leaves its valley or ends on a wall.
+  double guarded_slope(const vector<>& trial, double t, bool was_cut) {
+    constexpr double wall = 30;  // Times the steepness at its start.
+    if (!was_cut && !is_long_move(m_.hessian(), x_, plus(trial, -1, x_), t * decrement_)) return slope(trial);
+    const double halfway = slope(point_at(t / 2));
+    const double last = slope(trial);
+    return keeps_to_one_valley(halfway, last) && steepness() <= wall * steepness_ ? last
+                                                                                  : std::max(last, 1.0);
+  }
+
+  const fit_context& fit_;
+  vector<>& x_;
+  const preconditioner& m_;
+  gradient_map gradient_;
+  lbfgs_history history_;
+  const vector<>* g_;
+  vector<> step_;
+  double decrement_ = 0, steepness_ = 0, length_ = 1;
+};
+
+/// A round builds a preconditioner, and takes steps until x seems to be the minimiser or a new one would pay.
+/// A step is an epoch.
+class lbfgs_stage final : public stage {
+ public:
+  explicit lbfgs_stage(fit_context& fit) : fit_(fit), problem_(fit.problem), x_(fit.run.x) {}
+
+  std::optional<std::vector<double*>> numbers() override {
+    if (round_) return std::nullopt;
+    return progress_.numbers({&least_, &greatest_});
+  }
+
+  outcome advance() override {
+    if (!round_ && starts_at_minimizer()) return {next::converged};
+    if (!round_) start_round();
+    const double before = round_->taken;
+    std::optional<next> ending = before == 0 ? verdict() : std::nullopt;
+    for (std::size_t k = 0; !ending && k < fit_.options.ordering.period().epochs; ++k) ending = take_step();
+    const bool has_moved = round_->taken > before;
+    if (has_moved && !fit_.options.batch_size) fit_.run.step = 1;
+    if (ending == next::descent) ending = end_round();
+    const next wanted = ending.value_or(next::same_stage);
+    return {wanted, has_moved || wanted == next::same_stage};
+  }
+
+ private:
+  struct round {
+    preconditioner m;
+    lbfgs_steps steps;
+    double first_decrement = steps.decrement(), taken = 0, fall = 0;
+    std::optional<double> known_objective{};  ///< The last that was computed.
+
+    explicit round(fit_context& fit)
+        : m(fit.precondition({fit.step_use(), fit.widening})),
+          steps(fit, m, [&](const vector<>& at) -> const vector<>& { return fit.problem.gradient(at); }) {}
+  };
+
+  goal goal_for(double least, double greatest) const {
+    return goal::of_size(problem_, fit_.options.tolerance, std::max({least, -greatest, 0.0}));
+  }
+  goal wanted() const { return goal_for(least_, greatest_); }
+  double greatest_size() const { return std::max(greatest_, -least_); }
+  double dual_bound() const { return problem_.linear()->dual_bound(x_, greatest_size(), fit_.options.seed); }
+
+  bool starts_at_minimizer() {
+    if (fit_.is_convex && least_ > greatest_) least_ = greatest_ = problem_.objective(x_);
+    if (!problem_.linear() || !wanted().has_small_gradient(x_)) return false;
+    const double bound = dual_bound();
+    if (bound_shows_all(wanted(), bound, problem_.linear()->l2(), x_)) fit_.run.objective_gap = bound;
+    return fit_.run.objective_gap.has_value();
+  }
+
+  void start_round() {
+    const local_hessian& h = round_.emplace(fit_).m.hessian();
+    if (!fit_.is_convex) least_ = greatest_ = goal::at(problem_, fit_.options.tolerance, x_, h).scale;
+  }
+
+  /// Returns nothing while the round goes on, and `descent` for a new one.
+  std::optional<next> take_step() {
+    const bool has_next = round_->steps.advance([&](const vector<>& to, move_slopes slopes) {
+      if (!(fit_.is_convex ? lowers_convex(to, slopes) : lowers_any(to, slopes))) return false;
+      ++round_->taken;
+      round_->fall += slopes.fall();
+      fit_.fall += slopes.fall();
+      return true;
+    });
+    if (!has_next) return next::descent;
+    if (const auto ending = verdict()) return ending;
+    if (has_poor_sample()) ++fit_.widening;
+    return has_poor_sample() || is_stale() ? std::optional(next::descent) : std::nullopt;
+  }
+
+  std::optional<next> verdict() {
+    const double decrement = round_->steps.decrement();
+    const double rounding = round_->m.hessian().rounding_at(x_) + round_->m.data_rounding(greatest_size());
+    const descent_test test(wanted(), fit_.is_convex, x_, norm(round_->steps.step()), decrement, rounding);
+    if (!test.is_met()) return std::nullopt;
+    if (!test.is_sharp || !problem_.linear()) return next::confirmation;
+    const double bound = dual_bound();
+    const bound_verdict found = test_dual_bound(wanted(), bound);
+    if (found == bound_verdict::within_reach && !test.is_spent) return std::nullopt;
+    if (found != bound_verdict::holds) return next::confirmation;
+    fit_.run.objective_gap = std::clamp(decrement / 2, 0.0, bound);
+    return next::converged;
+  }
+
+  /// The round has taken far longer than a good preconditioner needs, or than a better one would cost. Or a
+  /// step was cut short, and so met rows that the sample lacks.
+  bool has_poor_sample() const {
+    constexpr double usual_steps = 40, short_step = 0.1;
+    return round_->taken >= usual_steps + 4 * round_->m.plan().passes ||
+           (fit_.is_convex && round_->m.is_sampled() && round_->steps.length() < short_step);
+  }
+
+  /// x has moved enough to change the Hessian, and at this rate has far enough to go for a new one to pay.
+  bool is_stale() const {
+    constexpr double changing_share = 0.01, slowest_rate = 1e-3, steps_after = 4;
+    const double cost = round_->m.plan().passes;
+    const double decrement = round_->steps.decrement();
+    const double rate = std::max(std::log(round_->first_decrement / decrement), slowest_rate) / round_->taken;
+    const double steps_to_go = std::log(decrement / wanted().aim()) / rate;
+    return round_->fall > changing_share * wanted().scale && round_->taken >= cost &&
+           steps_to_go > 2 * cost + steps_after;
+  }
+
+  /// Leaves x to the dearer steps if rounds have ceased to pay.
+  next end_round() {
+    constexpr double most_widening = 12;  // By then any sample is all the rows.
+    const double share = fit_.is_convex ? stagnation::convex_fall : stagnation::other_fall;
+    progress_.note(round_->steps.decrement(), stagnation::of_many_steps, -fit_.fall, share * wanted().scale);
+    const bool pays =
+        round_->taken > 0 && !progress_.has_set_in() && !(fit_.is_convex && fit_.widening >= most_widening);
+    round_.reset();
+    return pays ? next::same_stage : next::confirmation;
+  }
+
+  /// F is convex, so its change lies between the slopes at the ends. It is computed only once that leaves
+  /// half of its size in doubt.
+  bool lowers_convex(const vector<>& to, move_slopes slopes) {
+    double least = least_ + slopes.first;
+    double greatest = greatest_ + slopes.last;
+    if (!(greatest - least <= goal_for(least, greatest).scale / 2)) {
+      least = greatest = problem_.objective(to);
+      if (!(greatest <= greatest_)) return false;
+    }
+    least_ = least;
+    greatest_ = greatest;
+    return true;
+  }
+
+  /// A long move is checked against the objective, if there is one.
+  bool lowers_any(const vector<>& to, move_slopes slopes) {
+    constexpr double ulps = 100;  // That a sum of many rows may be off by.
+    if (!problem_.shape().has_objective || -slopes.first <= long_share * wanted().scale) return true;
+    std::optional<double>& known = round_->known_objective;
+    if (!known) known = problem_.objective(x_);
+    const double value = problem_.objective(to);
+    if (!(value <= *known + ulps * problem_.epsilon() * std::abs(value))) return false;
+    known = value;
+    return true;
+  }
+
+  fit_context& fit_;
+  fit_problem& problem_;
+  const vector<>& x_;
+  double least_ = 1, greatest_ = 0;  // F(x) lies between these, once known. If F is not convex, its stand-in.
+  stagnation progress_;
+  std::optional<round> round_;
+};
+
+}  // namespace symsplit

@@ -1,0 +1,114 @@
+/// The first stage if `fit` is given a batch size: preconditioned Nesterov steps with svrg. A period that
+/// fails to lower F is undone, and tried again with half the step. Curvatures here are relative to the
+/// preconditioner, and so about 1.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <optional>
+#include <span>
+#include <vector>
+module symsplit:minibatches;
+import :any_ordering;
+import :batches;
+import :convergence;
+import :epoch_map;
+import :fit;
+import :fit_problem;
+import :line_search;
+import :methods;
+import :orderings;
+import :preconditioner;
+import :stage;
+import :state;
+import :vector;
+
+namespace symsplit {
+
+constexpr double critical_friction = 2;  ///< At curvature 1.
+
+class minibatch_stage final : public stage {
+ public:
+  explicit minibatch_stage(fit_context& fit) : fit_(fit), problem_(fit.problem), run_(fit.run) {}
+
+  std::optional<std::vector<double*>> numbers() override { return progress_.numbers({&step_}); }
+
+  outcome advance() override {
+    // After a retry the sample is larger, as it may have missed the few rows that curve some direction.
+    constexpr double most_widening = 3;
+    const preconditioner m =
+        fit_.precondition({fit_.step_use(), std::min(static_cast<double>(run_.retries), most_widening)});
+    const vector<> g = problem_.gradient(run_.x);
+    const vector<> solved = m.solve(g);
+    progress_.note(dot(g, solved), stagnation::of_many_steps);
+    if (progress_.has_set_in() ||
+        minibatches_are_done(problem_, fit_.options.tolerance, run_.x, solved, dot(g, solved)))
+      return {next::descent};
+
+    any_ordering ordering = fit_.options.ordering;
+    batch_list batches(problem_.size(), run_.batch_size);
+    draw_period(ordering, batches,
+                {.seed = fit_.options.seed, .period = run_.epochs / ordering.period().epochs});
+    const preconditioned_svrg directions{problem_, m, run_.x, g};
+    state<> trial{.x = run_.x, .v = run_.v};
+    epoch_map(directions, nesterov{run_.friction})(trial, run_.step = step_, batches);
+    trial.x = problem_.normalized(trial.x);
+
+    const vector<> s = plus(trial.x, -1, run_.x);
+    const double first_slope = dot(g, s);
+    const double rise = dot(plus(problem_.gradient(trial.x), -1, g), s);
+    if (!is_lost_in_rounding(m.hessian(), run_.x, trial.x, -first_slope) &&
+        has_fallen(trial.x, first_slope, first_slope + rise)) {
+      tune(rise / m.square(s), batches.size());
+      run_.x = trial.x;
+      run_.v = problem_.rounded(trial.v);
+    } else {
+      ++run_.retries;
+      step_ /= 2;
+      run_.v.fill(0);
+    }
+    return {next::same_stage, true};
+  }
+
+ private:
+  /// M⁻¹ times the sums of `svrg`, anchored where the problem's gradient g was last taken.
+  struct preconditioned_svrg {
+    fit_problem& problem;
+    const preconditioner& m;
+    const vector<>&anchor, &g;
+
+    std::size_t size() const { return problem.size(); }
+    std::size_t dimension() const { return problem.dimension(); }
+    void sum_gradients(batch rows, const vector<>& x, vector<>& out) const {
+      out = m.solve(plus(problem.sum_changes(rows, x, anchor), static_cast<double>(rows.size()), g));
+    }
+  };
+
+  /// Given F's slopes at the two ends of the move. By convexity it fell if it still falls. Near X* its values
+  /// differ by less than their rounding, but there it is quadratic, and the mean slope is exact.
+  bool has_fallen(const vector<>& to, double first_slope, double last_slope) const {
+    constexpr double quadratic_share = 1e-3;  // Of F, that a move may promise and still count as near.
+    if (!std::isfinite(last_slope) || first_slope + last_slope >= 0) return false;
+    if (last_slope <= 0 || !problem_.shape().has_objective) return true;
+    const double before = problem_.objective(run_.x);
+    return -first_slope < quadratic_share * std::abs(before) || problem_.objective(to) < before;
+  }
+
+  /// After a period of this many steps along which F had this curvature. Once the fast modes have gone that
+  /// is the slowest one's, and the friction should damp it critically.
+  void tune(double curvature, std::size_t steps) {
+    constexpr double recovery = 1.2;  // Of the step, over a period that is long enough to try it.
+    const double tried = std::min(1.0, run_.friction * step_ * static_cast<double>(steps) / 2);
+    if (curvature > 0)
+      run_.friction = std::sqrt(run_.friction * critical_friction * std::sqrt(std::min(curvature, 1.0)));
+    step_ = std::min(1.0, step_ * std::pow(recovery, tried));
+  }
+
+  fit_context& fit_;
+  fit_problem& problem_;
+  fit_result<>& run_;
+  double step_ = 1;
+  stagnation progress_;
+};
+
+}  // namespace symsplit

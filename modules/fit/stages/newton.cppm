@@ -1,0 +1,173 @@
+/// Newton's method with the true Hessian. It confirms a convex minimum where λ gives no useful bound, and
+/// finishes what L-BFGS could not. When it stagnates it tries harder, and then stalls.
+module;
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <optional>
+#include <vector>
+module symsplit:newton;
+import :conjugate_gradient;
+import :convergence;
+import :erased_problem;
+import :fit_problem;
+import :line_search;
+import :linear_fit;
+import :local_hessian;
+import :preconditioner;
+import :preconditioner_plan;
+import :second_order_check;
+import :stage;
+import :vector;
+
+namespace symsplit {
+
+class newton_stage final : public stage {
+  /// The share of the promised gap that may be trimmed from F. If the first fails, next to nothing, for an
+  /// outlier that is fitted closely and still matters; and then all that can be spared, for terms that never
+  /// settle.
+  static constexpr std::array trimming_shares{1e-2, 1e-12, 0.3};
+
+ public:
+  explicit newton_stage(fit_context& fit) : fit_(fit), problem_(fit.problem), x_(fit.run.x) {}
+
+  std::optional<std::vector<double*>> numbers() override {
+    return progress_.numbers({&is_thorough_, &trimming_changes_, &polished_});
+  }
+
+  outcome advance() override {
+    newton_step newton = find_step();
+    if (is_thorough_ == 0 && !newton.test.budget.is_negligible(newton.test.budget.uncertainty)) {
+      try_harder(newton.test);
+      newton = find_step();
+    }
+    const newton_test& test = newton.test;
+    const goal wanted = goal::of_size(problem_, fit_.options.tolerance, test.objective);
+    progress_.note(test.decrement, stagnation::of_one_step, test.objective, test.budget.objective_noise);
+    if (fit_.is_last || progress_.has_set_in() || test.is_at_rounding(progress_) ||
+        test.is_sharp(wanted, x_, newton.step, polished_))
+      if (const auto gap = test.confirmed_gap(wanted, x_, newton.step, progress_)) return conclude(test, gap);
+    if (fit_.is_last) return {next::completed};
+    if (progress_.has_set_in() && !try_harder(test)) return conclude(test, std::nullopt);
+
+    if (newton.needs_more_rows) ++fit_.widening;
+    move_along(newton);
+    return {next::same_stage, true};
+  }
+
+ private:
+  struct newton_step {
+    bool is_precise;
+    newton_test test{};
+    vector<> gradient{}, step{};
+    local_hessian scales{};        ///< Only its magnitudes.
+    bool needs_more_rows = false;  ///< The preconditioner's sample was a poor guide.
+  };
+
+  vector<> gradient_at(const vector<>& x, bool is_precise) const {
+    return problem_.linear() ? problem_.linear()->trimmed_gradient(x, is_precise) : problem_.gradient(x);
+  }
+
+  /// Returns the most that it takes from F. A loose tolerance does not trim terms that could still matter.
+  double trim(double objective) const {
+    constexpr double loosest = 1e-4;
+    const double share = trimming_shares[static_cast<std::size_t>(std::clamp(trimming_changes_, 0.0, 2.0))];
+    const goal wanted = goal::of_size(problem_, std::min(fit_.options.tolerance, loosest), objective);
+    return problem_.linear() ? problem_.linear()->trim(share * wanted.allowed_gap()) : 0;
+  }
+
+  newton_step find_step() {
+    newton_step made{.is_precise = is_thorough_ != 0, .step = zeros(x_.size())};
+    newton_test& test = made.test;
+    test.objective = problem_.objective(x_);
+    test.trimmed = trim(test.objective);
+    made.gradient = gradient_at(x_, made.is_precise);
+    const preconditioner m = fit_.precondition({hessian_use::confirming, fit_.widening, made.is_precise});
+    test.budget = {goal::of_size(problem_, fit_.options.tolerance, test.objective), x_, test.objective, m,
+                   made.is_precise};
+    test.quality = m.quality();
+    test.is_vanishing = problem_.linear() && problem_.linear()->may_be_separable() &&
+                        test.objective <= test.budget.allowed_gap / 2;
+    made.scales = {.epsilon = problem_.epsilon(), .magnitudes = m.hessian().magnitudes};
+    if (norm(made.gradient) != 0) solve(m, made);
+    return made;
+  }
+
+  void solve(const preconditioner& m, newton_step& made) const {
+    constexpr int usual_steps = 8;  // With a good sample.
+    const int most_steps = m.plan().kind == preconditioner_kind::qr ? 30 : 1000;
+    // In units of M. A direction with far less than H is known to have is in its null space.
+    const double least_curvature = std::max(m.least_ratio() / 100, 1e-20);
+    const linear_map product = problem_.hessian_product(x_);
+    const conjugate_gradient_state solved = conjugate_gradient(
+        [&](const vector<>& u) { return product(problem_.projected(u)); },
+        [&](const vector<>& r) { return m.solve(r); }, made.gradient,
+        [&](const conjugate_gradient_state& now) {
+          made.test.hidden = made.test.budget.most_hidden(m, now);
+          return made.test.budget.is_solved(now, made.test.hidden) || now.steps == most_steps;
+        },
+        [&](const conjugate_gradient_state& now) { return !(now.curvature > least_curvature * now.extent); });
+    made.test.decrement = solved.decrement;
+    made.step = problem_.projected(solved.decrement > 0 ? solved.step : solved.direction);
+    made.needs_more_rows = m.is_sampled() && solved.steps > usual_steps;
+  }
+
+  void move_along(const newton_step& newton) {
+    constexpr double barred_length = 1e-6;  // A step cut this short met a term that was trimmed.
+    const newton_test& test = newton.test;
+    const double fall = -dot(newton.gradient, newton.step);
+    const auto slope_at = [&](double t) {
+      const vector<> trial = plus(x_, t, newton.step);
+      if (is_lost_in_rounding(newton.scales, x_, trial, std::min(fall * t, std::abs(test.objective))))
+        return HUGE_VAL;
+      return dot(gradient_at(trial, newton.is_precise), newton.step) / fall;
+    };
+    const auto is_lower = [&](double t, double slope) {
+      const bool trusts_slopes = test.budget.uncertainty <= test.budget.allowed_gap;
+      return (slope <= 0 && trusts_slopes) || fall * t <= test.budget.objective_noise ||
+             problem_.objective(plus(x_, t, newton.step)) <= test.objective;
+    };
+    const double t = fall > 0 ? line_search(strong_wolfe_search, slope_at, is_lower) : 0;
+    // An outlier's row can be fitted almost perfectly and still be what holds its coefficient back.
+    const bool is_barred = t < barred_length && test.decrement > test.budget.allowed_gap &&
+                           !could_be_rounding(test.decrement, test.budget.rounding);
+    if (is_barred && trimming_changes_ == 0) change_trimming();
+    if (t == 0) return;
+    x_ = problem_.normalized(plus(x_, t, newton.step));
+    fit_.run.step = t;
+  }
+
+  /// Moves to the next remedy, if there is one: first all the rows and long double, then other trimmings.
+  bool try_harder(const newton_test& test) {
+    if (is_thorough_ == 0) {
+      is_thorough_ = 1;
+      progress_ = {};
+      return true;
+    }
+    if (test.trimmed == 0 || trimming_changes_ + 1 >= trimming_shares.size()) return false;
+    change_trimming();
+    return true;
+  }
+
+  void change_trimming() {
+    ++trimming_changes_;
+    progress_ = {};
+  }
+
+  /// With the confirmed gap, or none for a stall. Neither counts if a user's F proves not to be convex here.
+  outcome conclude(const newton_test& test, std::optional<double> gap) {
+    if (problem_.user() && has_negative_curvature(fit_)) return {next::nonconvex_confirmation};
+    fit_.run.objective_gap = gap;
+    if (!gap && !test.is_close()) fit_.run.dependent_columns = test.quality.weakest;
+    return {gap ? next::converged : next::stalled};
+  }
+
+  fit_context& fit_;
+  fit_problem& problem_;
+  vector<>& x_;
+  double is_thorough_ = 0, trimming_changes_ = 0, polished_ = 0;
+  stagnation progress_;
+};
+
+}  // namespace symsplit

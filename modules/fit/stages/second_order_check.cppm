@@ -1,0 +1,212 @@
+/// The confirming stage where there is a penalty, or F may not be convex. It confirms a local minimiser, or
+/// moves on from a point that is none: by Newton's step, or along a direction without positive curvature.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <functional>
+#include <optional>
+#include <utility>
+#include <vector>
+module symsplit:second_order_check;
+import :convergence;
+import :erased_problem;
+import :face_curvature;
+import :fit_problem;
+import :line_search;
+import :local_hessian;
+import :penalty;
+import :preconditioner;
+import :random;
+import :stage;
+import :vector;
+import :working_set;
+
+namespace symsplit {
+
+/// The check of one point.
+class second_order_check {
+ public:
+  explicit second_order_check(fit_context& fit)
+      : fit_(fit),
+        problem_(fit.problem),
+        x_(fit.run.x),
+        set_(working_set_of(fit)),
+        m_(set_ ? std::nullopt : std::optional(fit.precondition({hessian_use::other_steps, fit.widening}))),
+        h_(set_ ? set_->hessian() : m_->hessian()),
+        on_(problem_.penalty(), h_, x_, problem_.gradient(x_)),
+        test_{goal::at(problem_, fit.options.tolerance, x_, h_), own_rounding() + rounding_of_start()},
+        length_(telling_length()),
+        found_(face_curvature(problem_, x_, on_, h_, test_.wanted.scale, length_).report([&]() -> linear_map {
+          if (set_) return set_->inverse_on(on_);
+          return [&](const vector<>& g) { return m_->solve(g); };
+        })) {}
+  second_order_check(const second_order_check&) = delete;  // Its members view each other.
+
+  bool finds_negative_curvature() const { return !found_.concave.empty(); }
+
+  outcome run() {
+    const double decrement = found_.decrement + on_.held_decrement;
+    stagnation& checks = fit_.checks;
+    checks.note(decrement, stagnation::of_one_step, -fit_.fall, stagnation::other_fall * test_.wanted.scale);
+    const bool is_close = test_.is_close(x_, decrement, found_.hidden, checks.has_set_in(), fit_.is_last);
+    const std::optional<vector<>> lower = problem_.linear() ? std::nullopt : way_down(is_close);
+
+    if (is_close && !lower && !finds_negative_curvature()) {
+      fit_.run.dependent_columns = runaways();
+      if (!fit_.run.dependent_columns.empty()) return {next::stalled};
+      fit_.run.objective_gap = decrement / 2;
+      return {next::converged};
+    }
+    if (fit_.is_last) return {next::completed};
+    if (lower) {
+      checks = {};
+      fit_.run.x = *lower;
+      fit_.run.step = 0;
+      return {next::descent, true};
+    }
+    if (checks.has_set_in()) return {next::stalled};
+
+    const double t = fit_.run.step = newton_length(decrement);
+    if (t > 0) fit_.run.x = point(found_.step, t);
+    if (t < 1) ++fit_.widening;
+    return {t == 1 && test_.is_near(decrement, found_.hidden) ? next::same_stage : next::descent, true};
+  }
+
+ private:
+  static std::optional<working_set> working_set_of(fit_context& fit) {
+    if (fit.problem.penalty() && !fit.handed_over) return fit.choose_working_set();
+    return std::exchange(fit.handed_over, std::nullopt);
+  }
+
+  double own_rounding() const { return h_.rounding_at(x_) + h_.epsilon * h_.epsilon * test_.wanted.scale; }
+
+  /// A minimiser at 0 has no rounding of its own. It takes that of the start, or of 1 if that is less.
+  double rounding_of_start() const {
+    if (problem_.linear()) return 0;
+    vector<> sizes = fit_.options.start;
+    for (double& size : sizes.storage()) size = std::min(std::abs(size), 1.0);
+    return h_.rounding_at(sizes);
+  }
+
+  /// In units of the diagonal: a move that would double F's scale, or in an exact fit a small share of x.
+  double telling_length() const {
+    constexpr double share_of_x = 1e-3;
+    const double length =
+        std::max(std::sqrt(2 * test_.wanted.scale), share_of_x * std::sqrt(test_.rounding) / h_.epsilon);
+    return length > 0 ? length : 1;
+  }
+
+  vector<> point(const vector<>& s, double t) const { return problem_.normalized(on_.moved(s, t)); }
+
+  /// Of F + R, along the line from x through this point, for a parameter that is t there.
+  double slope_at(const vector<>& s, double t) const {
+    const vector<> there = point(s, t);
+    return dot(with_subgradient(problem_.penalty(), there, problem_.gradient(there)), plus(there, -1, x_)) /
+           std::abs(t);
+  }
+
+  /// Long moves of a user's x are left to the cheap steps, which guard them.
+  double newton_length(double decrement) const {
+    const auto slope = [&](double t) { return decrement > 0 ? slope_at(found_.step, t) / decrement : 0; };
+    const double longest =
+        problem_.linear() ? 1 : std::min(1.0, long_share * length_ / std::sqrt(found_.decrement));
+    return line_search(convex_search, slope, [](double, double) { return true; }, longest);
+  }
+
+  /// A lower point that Newton's step would not lead to: along negative curvature; and if x seems to be a
+  /// minimiser, where F has no curvature, or loses it beyond that step, as x³ does.
+  std::optional<vector<>> way_down(bool is_close) {
+    // Along negative curvature the slope is negative near enough to x, so ever shorter walks are tried.
+    constexpr double concave_share = 1e-3, shortening = 100, level_share = 1e-2;
+    constexpr int walks = 8;
+    for (int k = 0; k < walks; ++k)
+      if (auto lower = walk_among(found_.concave, concave_share * length_ / std::pow(shortening, k), 0))
+        return lower;
+    if (!is_close) return std::nullopt;
+
+    constexpr double rounding_margin = 1e3, margin = 10;  // Over the slopes that these would give anyway.
+    const double noise = rounding_margin * std::sqrt(test_.rounding) + margin * std::sqrt(found_.decrement);
+    if (auto lower = walk_among(found_.level, level_share * length_, noise)) return lower;
+    if (found_.is_probed || !(found_.decrement > margin * margin * own_rounding())) return std::nullopt;
+    constexpr double past_an_inflection = 4;  // Newton's step goes halfway to that of x³.
+    const double t = std::max(past_an_inflection, std::sqrt(test_.allowed_gap() / found_.decrement));
+    return slope_at(found_.step, t) < 0 ? std::optional(point(found_.step, t)) : std::nullopt;
+  }
+
+  /// Tries a few mixtures of the directions, since F may fall along none alone, as xyz does not; and the
+  /// first.
+  std::optional<vector<>> walk_among(const std::vector<vector<>>& directions, double t, double noise) {
+    constexpr std::size_t mixtures = 4;
+    if (directions.empty()) return std::nullopt;
+    random_stream random(0);
+    std::vector<vector<>> tried(directions.size() > 1 ? mixtures : 0, zeros(x_.size()));
+    for (vector<>& mixture : tried)
+      for (const vector<>& s : directions)
+        add_scaled(mixture, random.normal() / std::sqrt(directions.size()), s);
+    tried.push_back(directions[0]);
+    for (const double sign : {1.0, -1.0})
+      for (const vector<>& s : tried)
+        if (auto lower = walk(s, sign * t, noise)) return lower;
+    return std::nullopt;
+  }
+
+  /// The last of a few ever farther points at which F still falls by more than the noise, if any.
+  std::optional<vector<>> walk(const vector<>& s, double t, double noise) {
+    constexpr int points = 4;  // The last of a level walk is then near the telling length.
+    constexpr double growth = 4;
+    std::optional<vector<>> lowest;
+    for (int k = 1; k <= points; ++k, t *= growth) {
+      const double slope = slope_at(s, t);
+      if (!(slope <= noise) || (lowest && slope >= 0)) break;
+      met_no_rise_ |= k == points && !lowest;
+      if (slope >= -noise) continue;
+      lowest = point(s, t);
+      fit_.fall -= slope * std::abs(t) / 2;
+    }
+    return lowest;
+  }
+
+  /// F may be level to rounding on a plateau, or at the far end of a valley that falls for ever. These are
+  /// the coordinates that have moved and then lost all effect, or have run far along a level direction.
+  std::vector<std::size_t> runaways() const {
+    std::vector<std::size_t> lost;
+    for (std::size_t j = 0; j < x_.size(); ++j) {
+      const double start = fit_.options.start.size() > 0 ? fit_.options.start(j) : 0;
+      const auto involves = [&](const vector<>& s) {
+        const bool is_alone = std::ranges::count(s.storage(), 0.0) + 1 == std::ssize(s.storage());
+        return s(j) != 0 && (second_order_test::has_run_away(x_(j), start) ||
+                             (met_no_rise_ && is_alone && x_(j) != start));
+      };
+      if (std::ranges::any_of(found_.level, involves)) lost.push_back(j);
+    }
+    return lost;
+  }
+
+  fit_context& fit_;
+  fit_problem& problem_;
+  vector<> x_;
+  std::optional<working_set> set_;   // With a penalty.
+  std::optional<preconditioner> m_;  // Without one.
+  const local_hessian& h_;
+  face on_;
+  second_order_test test_;
+  double length_;
+  curvature_report found_;
+  bool met_no_rise_ = false;  // On some walk.
+};
+
+bool has_negative_curvature(fit_context& fit) { return second_order_check(fit).finds_negative_curvature(); }
+
+class second_order_stage final : public stage {
+ public:
+  explicit second_order_stage(fit_context& fit) : fit_(fit) {}
+
+  std::optional<std::vector<double*>> numbers() override { return std::vector<double*>(); }
+  outcome advance() override { return second_order_check(fit_).run(); }
+
+ private:
+  fit_context& fit_;
+};
+
+}  // namespace symsplit

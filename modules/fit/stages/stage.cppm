@@ -1,0 +1,127 @@
+/// What the driver and its stages share.
+module;
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <optional>
+#include <string_view>
+#include <vector>
+module symsplit:stage;
+import :convergence;
+import :fit;
+import :fit_problem;
+import :linear_fit;
+import :local_hessian;
+import :penalty;
+import :preconditioner;
+import :preconditioner_plan;
+import :run;
+import :vector;
+import :working_set;
+
+namespace symsplit {
+
+/// What a stage asks for next. The driver knows which stage gives it.
+enum class next {
+  same_stage,
+  descent,                 ///< Cheap steps on all the rows.
+  confirmation,            ///< x seems to be a minimiser, or cheap steps have ceased to pay.
+  nonconvex_confirmation,  ///< The same, and F was wrongly taken to be convex.
+  converged,
+  stalled,
+  completed,
+};
+
+struct outcome {
+  next wanted;
+  bool ends_period = false;  ///< Observers then see x, and a checkpoint may be saved.
+};
+
+class stage {
+ public:
+  virtual ~stage() = default;
+
+  /// Works for at most a period.
+  virtual outcome advance() = 0;
+
+  /// All that it carries from one period to the next, for a checkpoint. None while it holds more than can be
+  /// stored: a resumed fit then takes those periods again.
+  virtual std::optional<std::vector<double*>> numbers() = 0;
+};
+
+/// For `fit_result::metric`.
+enum class metric_name { none, full, block, kronecker, diagonal, row_span };
+constexpr std::array<std::string_view, 6> metric_names{"none",      "full",     "block",
+                                                       "kronecker", "diagonal", "row-span"};
+
+inline void name_metric(fit_result<>& run, metric_name name) {
+  run.metric = metric_names[static_cast<std::size_t>(name)];
+  run.preconditioner = name == metric_name::full ? "cholesky" : "conjugate-gradient";
+}
+
+/// The problem, the iterate, and the little else that outlasts a stage.
+struct fit_context {
+  fit_problem& problem;
+  const fit_options<>& options;
+  fit_result<> run{};  ///< Its x is the iterate.
+
+  /// A linear problem is. So is one with HasCurvature and no penalty, until it shows otherwise.
+  bool is_convex = problem.linear() || (problem.shape().has_curvature && !problem.penalty());
+  double widening = 0;  ///< Of the preconditioners. It rises when a sample proves a poor guide.
+  double fall = 0;      ///< In F over the cheap steps, as their slopes suggest.
+  stagnation checks{};  ///< Of the second-order checks, between which other stages run.
+  metric_name metric = metric_name::none;
+
+  // These last only within a period.
+  bool is_last = false;   ///< The epochs have run out, so a confirming stage must say how x stands.
+  bool is_shown = false;  ///< Someone will look at x when the period ends.
+  std::optional<working_set> handed_over{};  ///< By proximal steps, to save the check from building another.
+
+  hessian_use step_use() const { return is_convex ? hessian_use::convex_steps : hessian_use::other_steps; }
+
+  /// These two build one at x, and record it.
+  preconditioner precondition(const preconditioner_request& request) {
+    preconditioner made(problem, run.x, options.seed, request);
+    record(made.plan().kind, made.plan().members.size());
+    return made;
+  }
+  working_set choose_working_set() {
+    working_set made(problem, run.x, options.seed, widening);
+    record(preconditioner_kind::block, made.members());
+    return made;
+  }
+
+  vector<> default_start() const {
+    return problem.linear() ? problem.linear()->constant_model() : zeros(problem.dimension());
+  }
+
+  vector<> first_point() const {
+    const bool is_given = options.start.size() > 0;
+    return problem.rounded(allowed_by(
+        options.penalty, is_given ? starting_point(options.start, problem.dimension()) : default_start()));
+  }
+
+  /// The one with the lower F. A trial that is not finite loses.
+  vector<> better_of(const vector<>& trial, const vector<>& known) {
+    if (!is_finite(trial)) return known;
+    const vector<> x = problem.normalized(trial);
+    if (!problem.shape().has_objective) return is_finite(problem.gradient(x)) ? x : known;
+    const double value = problem.objective(x);
+    const double baseline = problem.linear() ? problem.linear()->baseline() : 0;
+    const bool beats_constants = baseline != 0 && value < baseline && is_same_point(known, default_start());
+    return beats_constants || value <= problem.objective(known) ? x : known;
+  }
+
+ private:
+  void record(preconditioner_kind kind, std::size_t members) {
+    const problem_shape& shape = problem.shape();
+    const std::size_t used =
+        shape.layout.size() - shape.layout.outputs * (shape.layout.columns - shape.used_columns);
+    if (metric == metric_name::row_span) return;  // What follows that only confirms it.
+    metric = members == 0 ? metric_name::diagonal : metric_name::block;
+    if (kind == preconditioner_kind::qr || members >= used) metric = metric_name::full;
+    if (kind == preconditioner_kind::kronecker) metric = metric_name::kronecker;
+  }
+};
+
+}  // namespace symsplit

@@ -1,0 +1,187 @@
+/// Which coordinates a penalty R holds, and which may move. Both classes work in the centred coordinates of a
+/// Hessian, where a proximal step of 1/Hⱼⱼ shows what R does to xⱼ.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <utility>
+#include <vector>
+module symsplit:working_set;
+import :block_preconditioner;
+import :erased_problem;
+import :fit_problem;
+import :local_hessian;
+import :penalty;
+import :preconditioner_plan;
+import :vector;
+
+namespace symsplit {
+
+/// The coordinates that R leaves free at x, among which F + R is smooth. Without a penalty that is all of
+/// them.
+class face {
+ public:
+  face(const any_penalty& penalty, const local_hessian& h, const vector<>& x, const vector<>& g)
+      : residual(h.centred_gradient(g)),
+        curvature(zeros(x.size())),
+        penalty_(penalty),
+        h_(h),
+        x_(x),
+        preimage_(x) {
+    // The proximal map's derivative is 0 where R holds xⱼ, and 1 where R is straight. A difference gives it
+    // to about eight digits.
+    constexpr double relative_nudge = 1e-6, least_nudge = 1e-200;
+    constexpr double held = 1e-9, straight = 1 - 1e-8, one_sided = 0.25;
+    for (std::size_t j = 0; j < x.size(); ++j) {
+      const double tau = step(j);
+      const double u = x(j) - tau * residual(j);
+      const double nudge = relative_nudge * (std::abs(u) + std::abs(x(j))) + least_nudge;
+      const double below = penalty.prox(j, u - nudge, tau);
+      const double to = penalty.prox(j, u, tau);
+      const double above = penalty.prox(j, u + nudge, tau);
+      const double derivative = (above - below) / (2 * nudge);
+      if (to == u && derivative > one_sided) {  // Also at a bound that does not press.
+        free.push_back(j);
+      } else if (derivative > held && below != to && above != to) {
+        free.push_back(j);
+        curvature(j) = derivative > straight ? 0 : (1 / derivative - 1) / tau;
+        preimage_(j) = x(j) + (u - to) + tau * curvature(j) * (x(j) - to);
+        residual(j) += (preimage_(j) - x(j)) / tau;
+      } else {
+        preimage_(j) = u;
+        const double move = is_float_epsilon(h.epsilon) && static_cast<float>(to) == x(j) ? 0 : x(j) - to;
+        held_decrement += move == 0 ? 0 : 2 * std::abs(residual(j) * move) + move * move / tau;
+        residual(j) = 0;
+      }
+    }
+  }
+
+  /// x + t s, for a step s among the free coordinates, unless that meets a kink; with the rest where R holds
+  /// them.
+  vector<> moved(const vector<>& s, double t) const {
+    vector<> to = s;
+    for (std::size_t j = 0; j < s.size(); ++j)
+      to(j) = penalty_.prox(j, preimage_(j) + t * s(j) * (1 + step(j) * curvature(j)), step(j));
+    return h_.uncentred_end(x_, std::move(to));
+  }
+
+  std::vector<std::size_t> free;
+  vector<> residual;          ///< ∇(F + R) among the free coordinates, and 0 elsewhere.
+  vector<> curvature;         ///< R's own.
+  double held_decrement = 0;  ///< At most twice what F + R gains as the others move to where R holds them.
+
+ private:
+  double step(std::size_t j) const { return 1 / h_.entry(j).unit(); }
+
+  const any_penalty& penalty_;
+  const local_hessian& h_;
+  const vector<>& x_;
+  vector<> preimage_;  // The points whose proximal maps are x, where it is free.
+};
+
+/// The coordinates that a round of proximal steps may move, and F's Hessian among them: a block for the first
+/// few, which are its members, and the diagonal for the rest.
+class working_set {
+ public:
+  working_set(fit_problem& problem, const vector<>& x, std::uint64_t seed, double widening)
+      : penalty_(&problem.penalty()) {
+    // Dense rows with one margin give a block on any columns, so the set is kept small enough to be that
+    // block.
+    constexpr std::size_t least_size = 256, most_members = 1500;
+    const problem_shape& shape = problem.shape();
+    const bool has_columns = shape.is_linear && shape.layout.outputs == 1;
+    const auto nonzeros = x.size() - static_cast<std::size_t>(std::ranges::count(x.storage(), 0.0));
+    const std::size_t size = std::min(x.size(), std::max(2 * nonzeros, least_size));
+    const bool is_one_block = has_columns && !shape.is_sparse && size <= most_members;
+    const preconditioner_planner planner(shape, {hessian_use::proximal_steps, widening});
+    preconditioner_plan plan = is_one_block ? planner.column_block_plan(size) : planner.plan();
+    if (plan.kind == preconditioner_kind::kronecker) plan.members.clear();
+    passes_ = plan.passes;
+
+    const auto rows = sample_rows(shape.rows, plan.rows, seed, sample_for::preconditioner);
+    h_ = problem.hessian(rows, x, hessian_use::proximal_steps);
+    coordinates_ = candidates(x, h_.centred_gradient(problem.gradient(x)), is_one_block ? size : x.size());
+    const auto is_other = [&](std::size_t j) { return !std::ranges::binary_search(plan.members, j); };
+    std::ranges::sort(coordinates_, {}, [&](std::size_t j) { return std::pair(is_other(j), j); });
+    const auto members = std::span(coordinates_.begin(), std::ranges::find_if(coordinates_, is_other));
+    block_ = zero_matrix(0);
+    if (!members.empty())
+      block_ = has_columns ? h_.form.columns(members) : submatrix(h_.form.whole(), members);
+    h_.finish_forming();
+    for (std::size_t i = 0; i < members.size(); ++i)
+      for (std::size_t j = 0; j <= i; ++j) block_(j, i) = i == j ? 0 : block_(i, j);
+  }
+
+  const local_hessian& hessian() const { return h_; }
+  const std::vector<std::size_t>& coordinates() const { return coordinates_; }
+  std::size_t members() const { return block_.shape(0); }
+  const matrix<>& block() const { return block_; }  ///< With zeros on its diagonal.
+  double passes() const { return passes_; }         ///< What building it costs.
+
+  vector<> part_of(const vector<>& whole) const {
+    auto part = zeros(coordinates_.size());
+    for (std::size_t k = 0; k < part.size(); ++k) part(k) = whole(coordinates_[k]);
+    return part;
+  }
+
+  /// Twice what the coordinates outside could gain, each on its own. g is centred.
+  double outside_decrement(const vector<>& x, const vector<>& g) const {
+    std::vector<bool> is_inside(x.size());
+    for (const std::size_t j : coordinates_) is_inside[j] = true;
+    double sum = 0;
+    for (std::size_t j = 0; j < x.size(); ++j) sum += is_inside[j] ? 0 : kkt_violation(j, x(j), g(j));
+    return sum;
+  }
+
+  /// The inverse of its Hessian on a face.
+  linear_map inverse_on(const face& on) const {
+    std::vector<double> diagonal(h_.diagonal.size(), HUGE_VAL);
+    for (const std::size_t j : on.free) diagonal[j] = h_.entry(j).damped() + on.curvature(j);
+    std::vector<std::size_t> places;
+    std::vector<std::size_t> free_members;
+    for (std::size_t k = 0; k < members(); ++k) {
+      if (diagonal[coordinates_[k]] == HUGE_VAL) continue;
+      places.push_back(k);
+      free_members.push_back(coordinates_[k]);
+    }
+    return [m = block_preconditioner(diagonal, free_members, submatrix(block_, places), h_.cholesky_shift())](
+               vector<> g) {
+      m.solve(span_of(g));
+      return g;
+    };
+  }
+
+ private:
+  /// Hⱼⱼ times the square of the move that coordinate j would make on its own.
+  double kkt_violation(std::size_t j, double x, double slope) const {
+    const double curvature = h_.entry(j).unit();
+    return curvature * std::pow(penalty_->prox(j, x - slope / curvature, 1 / curvature) - x, 2);
+  }
+
+  /// Those that would move if their slopes were a little steeper. If there are too many: those that are not
+  /// zero, and the worst violators among the rest.
+  std::vector<std::size_t> candidates(const vector<>& x, const vector<>& g, std::size_t most) const {
+    constexpr double steeper = 1.25;  // As the others' moves may make them.
+    std::vector<std::pair<double, std::size_t>> ranked;
+    for (std::size_t j = 0; j < x.size(); ++j) {
+      const bool is_intercept = j % h_.layout.width() == h_.layout.columns;
+      const double violation = kkt_violation(j, x(j), steeper * g(j));
+      if (is_intercept || violation > 0 || (x(j) != 0 && g(j) == 0))
+        ranked.emplace_back(is_intercept || x(j) != 0 ? -HUGE_VAL : -violation, j);
+    }
+    if (ranked.size() > most) std::ranges::sort(ranked);
+    std::vector<std::size_t> chosen(std::min(most, ranked.size()));
+    for (std::size_t k = 0; k < chosen.size(); ++k) chosen[k] = ranked[k].second;
+    return chosen;
+  }
+
+  const any_penalty* penalty_;
+  local_hessian h_;
+  std::vector<std::size_t> coordinates_;
+  matrix<> block_;
+  double passes_;
+};
+
+}  // namespace symsplit
