@@ -249,8 +249,8 @@ void add_commands(CLI::App& app, arguments& given) {
   add_list(exact, "--targets", given.targets, "(1,2,3,...)");
 }
 
-int run(int count, char** words, const cli::team& ranks, int (*fit)(const arguments&), std::ostream& out,
-        std::ostream& errors) {
+int run(int count, char** words, const cli::command_group& ranks, int (*fit)(const arguments&),
+        std::ostream& out, std::ostream& errors) {
   arguments given;
   given.ranks = ranks;
   CLI::App app("Stochastic optimisation by symmetric minibatch splitting. Defaults are in brackets.",
@@ -280,7 +280,7 @@ int run(int count, char** words, const cli::team& ranks, int (*fit)(const argume
   return status;
 }
 
-int run_and_explain(int count, char** words, const cli::team& ranks, int (*fit)(const arguments&),
+int run_and_explain(int count, char** words, const cli::command_group& ranks, int (*fit)(const arguments&),
                     std::ostream& out, std::ostream& errors) {
   try {
     return run(count, words, ranks, fit, out, errors);
@@ -304,11 +304,11 @@ int run_and_explain(int count, char** words, const cli::team& ranks, int (*fit)(
 
 }  // namespace
 
-int cli::run_command_line(int count, char** words, const team& ranks, int (*fit)(const arguments&)) {
+int cli::run_command_line(int count, char** words, const command_group& ranks, int (*fit)(const arguments&)) {
   std::signal(SIGXFSZ, SIG_IGN);  // A write past a size limit then fails cleanly, like one to a full disk.
   std::signal(SIGPIPE, SIG_IGN);  // A closed pipe must not end a run before its files are written.
-  if (ranks.leads()) return run_and_explain(count, words, ranks, fit, std::cout, std::cerr);
-  // The leader meets the same errors, and speaks for all.
+  if (ranks.is_root()) return run_and_explain(count, words, ranks, fit, std::cout, std::cerr);
+  // The root meets the same errors, and speaks for all.
   keep_quiet();
   std::ostream nowhere(nullptr);
   run_and_explain(count, words, ranks, fit, nowhere, nowhere);

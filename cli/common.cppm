@@ -18,20 +18,23 @@ export import symsplit.io;
 
 export namespace cli {
 
-/// The processes that run a command. Rank 0 leads: it alone prints and writes.
-struct team : symsplit::process_group {
+/// The processes that run a command, with the collectives of their communicator. The root alone prints and
+/// writes.
+struct command_group : symsplit::process_group {
+  std::function<void(std::span<double>)> sum = [](std::span<double>) {};
+  std::function<std::string(std::string)> broadcast = [](std::string text) { return text; };  ///< The root's.
+  /// Does work that may fail on any rank. If it throws anywhere, it throws everywhere.
+  std::function<void(const std::function<void()>&)> together = [](const std::function<void()>& work) {
+    work();
+  };
   /// Is told the features and the intercept.
   std::function<double(symsplit::matrix_view<>, symsplit::intercept_kind)> paper_l2{};
 
-  bool leads() const { return rank == 0; }
-  void sum(std::span<double> values) const;
-  /// Does work that may fail on any rank, and returns the leader's text. If it throws anywhere, it throws
-  /// everywhere.
-  std::string together(const std::function<std::string()>& work) const;
+  bool is_root() const { return rank == 0; }
 };
 
 struct arguments {
-  team ranks;
+  command_group ranks;
 
   std::vector<std::string> files;
   std::string model, output, plot;
@@ -62,7 +65,7 @@ struct arguments {
 };
 
 /// Parses the words, runs the command, explains any error, and returns the exit status.
-int run_command_line(int count, char** words, const team& ranks, int (*fit)(const arguments&));
+int run_command_line(int count, char** words, const command_group& ranks, int (*fit)(const arguments&));
 
 // The commands. Each returns the exit status, or throws std::invalid_argument for bad usage.
 int fit(const arguments& asked);
@@ -166,7 +169,7 @@ class supervisor {
   void finish(const symsplit::snapshot<>& run) const;
 
  private:
-  const team& ranks_;
+  const command_group& ranks_;
   std::size_t epochs_;
   std::optional<symsplit::checkpoint_file> file_;
   std::vector<std::pair<int, void (*)(int)>> old_handlers_;

@@ -43,8 +43,7 @@ json told_settings(const arguments& given, const outcome& made) {
 
 dataset prepare_fit(arguments& given) {
   given.ranks.together([&] {
-    if (given.ranks.leads()) check_files(given);
-    return "";
+    if (given.ranks.is_root()) check_files(given);
   });
   prepare_resuming(given);
   penalty_of(given);  // A bad one is refused before a long read.

@@ -80,7 +80,7 @@ export void fit_and_report(const arguments& given, const dataset& data, const li
   made.gradient_norm = norm(least_subgradient(problem, penalty, made.x));
   const double first_gradient = norm(full_gradient(problem, zeros(made.x.size())));
   made.run.relative_gradient = made.gradient_norm == 0 ? 0 : made.gradient_norm / first_gradient;
-  if (given.ranks.leads()) report_fit(given, data, shard, made);
+  if (given.ranks.is_root()) report_fit(given, data, shard, made);
 }
 
 }  // namespace cli

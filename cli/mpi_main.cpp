@@ -1,6 +1,9 @@
 // symsplit-mpi: the same command, with the rows spread over the ranks.
+#include <exception>
+#include <functional>
 #include <new>
 #include <optional>
+#include <span>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -21,8 +24,6 @@ int fit_across_ranks(const cli::arguments& asked) {
   const dataset data = cli::prepare_fit(given);
   const auto shard = cli::make_problem(given, data);
   const distributed problem(shard);
-  if (shard.l2() == 0 && shard.loss().classifies())
-    cli::notice("warning: with --l2 0, a column that sets a class apart is not detected across ranks");
   const any_ordering ordering = [&]() -> any_ordering {
     if (name == "local-rr") return {name, problem.local_rr()};
     return name == "local-sms" ? any_ordering(name, problem.local_sms()) : ordering_named(name);
@@ -31,16 +32,38 @@ int fit_across_ranks(const cli::arguments& asked) {
   return 0;
 }
 
+/// A rank that fails keeps its own exception, whose type decides the advice and the exit status.
+void together(const communicator& world, const std::function<void()>& work) {
+  std::exception_ptr failure;
+  try {
+    world.together([&] {
+      try {
+        work();
+      } catch (...) {
+        std::rethrow_exception(failure = std::current_exception());
+      }
+    });
+  } catch (const rank_error&) {
+    std::rethrow_exception(failure ? failure : std::current_exception());
+  }
+}
+
+cli::command_group group_of(const communicator& world) {
+  return {
+      {static_cast<std::size_t>(world.rank()), static_cast<std::size_t>(world.size()),
+       [&](const std::string& text) { return world.gather(text); }},
+      [&](std::span<double> values) { world.sum(values); },
+      [&](const std::string& text) { return world.broadcast(text); },
+      [&](const std::function<void()>& work) { together(world, work); },
+      [&](matrix_view<> features, intercept_kind intercept) { return paper_l2(features, intercept, world); }};
+}
+
 }  // namespace
 
 int main(int count, char** words) try {
   const mpi_session session;
   const communicator world;
-  const cli::team ranks{
-      {static_cast<std::size_t>(world.rank()), static_cast<std::size_t>(world.size()),
-       [&](const std::string& text) { return world.gather(text); }},
-      [&](matrix_view<> features, intercept_kind intercept) { return paper_l2(features, intercept, world); }};
-  return cli::run_command_line(count, words, ranks, fit_across_ranks);
+  return cli::run_command_line(count, words, group_of(world), fit_across_ranks);
 } catch (const std::bad_alloc&) {
   return 1;  // The session has ended the job.
 }

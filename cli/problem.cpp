@@ -19,7 +19,7 @@ namespace {
 using namespace symsplit;
 
 /// The rows of each class, and then of all, over all the processes.
-std::vector<double> count_rows(const team& ranks, const dataset& data) {
+std::vector<double> count_rows(const command_group& ranks, const dataset& data) {
   std::vector<double> rows(data.schema.classes.size() + 1);
   for (std::size_t i = 0; i < data.labels.size() && rows.size() > 1; ++i)
     if (!std::isnan(data.labels(i)) && (data.weights.size() == 0 || data.weights(i) > 0))
@@ -68,7 +68,7 @@ dataset simulate(const read_options& options) {
 }
 
 std::vector<double> class_weights(const std::vector<std::string>& given, const dataset& data,
-                                  const team& ranks) {
+                                  const command_group& ranks) {
   if (given.empty()) return {};
   if (data.schema.classes.empty())
     throw std::invalid_argument(
@@ -134,10 +134,7 @@ linear_problem<> make_problem(const arguments& given, const dataset& data) {
     options.l2 = given.ranks.paper_l2 ? given.ranks.paper_l2(data.features(), options.intercept)
                                       : paper_l2(data.features(), options.intercept);
   std::optional<linear_problem<>> problem;
-  given.ranks.together([&] {
-    problem = make_linear_problem(data, std::move(options));
-    return "";
-  });
+  given.ranks.together([&] { problem = make_linear_problem(data, std::move(options)); });
   return std::move(*problem);
 }
 

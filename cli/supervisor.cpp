@@ -46,8 +46,10 @@ std::map<std::string, std::string> resumed_settings(const arguments& given) {
 
 void prepare_resuming(arguments& given) {
   if (given.resume.empty()) return;
-  given.resumed_text =
-      given.ranks.together([&] { return given.ranks.leads() ? read_checkpoint(given) : ""; });
+  given.ranks.together([&] {
+    if (given.ranks.is_root()) given.resumed_text = read_checkpoint(given);
+  });
+  given.resumed_text = given.ranks.broadcast(given.resumed_text);
   // The usual burn-in follows --epochs, which may now differ.
   if (const std::string burn_in = resumed_settings(given)["burn-in"];
       given.average && !given.burn_in && !burn_in.empty() && burn_in != "none")
@@ -76,7 +78,7 @@ supervisor::supervisor(const arguments& given, std::size_t epochs,
     notice(fmt::format("resuming after epoch {}", resume->epochs));
   }
   if (given.checkpoint.empty()) return;
-  if (ranks_.leads()) file_.emplace(given.checkpoint, known, given.checkpoint_seconds);
+  if (ranks_.is_root()) file_.emplace(given.checkpoint, known, given.checkpoint_seconds);
   for (const int signal : {SIGINT, SIGTERM})
     old_handlers_.emplace_back(signal, std::signal(signal, [](int) { interrupted = true; }));
 }

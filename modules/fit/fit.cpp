@@ -1,40 +1,81 @@
-// Gives the driver each kind of problem.
+// Gives the driver each kind of problem, in one process or across ranks.
 module;
+#include <algorithm>
+#include <exception>
 #include <functional>
 module symsplit;
 import :fit_driver;
-import :linear_fit;
 import :linear_shard;
 import :user_fit;
 
 namespace symsplit {
 namespace {
 
+void share(shard& rows, snapshot<>& run) {
+  rows.share(0, run.x, run.v, run.memory, run.epochs, run.step, run.average, run.averaged_periods);
+}
+
+/// The root alone runs the solver, and the other ranks answer its requests. If each ran its own copy, a
+/// difference in rounding between their processors could send them down different paths.
+fit_result<> solve_on_root(shard& rows, const fit_call& call,
+                           const std::function<fit_result<>(const fit_observer&)>& solve) {
+  if (rows.is_alone()) return solve(call.observer);
+  const auto observe = [&](snapshot<> run) {
+    share(rows, run);
+    return call.observer(run);
+  };
+  fit_result<> done;
+  std::exception_ptr failure;
+  if (call.ranks.rank > 0) {
+    while (rows.serve() == job::observe) observe({});
+  } else {
+    try {
+      done = solve(
+          [&](const snapshot<>& run) { return rows.announce(job::observe, [&] { return observe(run); }); });
+    } catch (...) {
+      if (rows.is_interrupted()) throw;  // All the ranks know already.
+      failure = std::current_exception();
+    }
+    rows.announce(job::finish, [] { return true; });
+  }
+  call.ranks.together([&] {
+    if (failure) std::rethrow_exception(failure);
+  });
+
+  auto metric = static_cast<metric_name>(std::ranges::find(metric_names, done.metric) - metric_names.begin());
+  share(rows, done);
+  rows.share(0, done.stop, done.friction, done.batch_size, done.retries, done.relative_gradient,
+             done.objective_gap, done.dependent_columns, done.separating_columns, done.passes, metric);
+  name_metric(done, metric);
+  return done;
+}
+
 template <class T>
-fit_result<> run_linear_fit(const linear_problem<T>& own, const fit_options<>& options,
-                            const fit_observer& observer) {
-  linear_shard rows(own);
-  linear_fit problem(rows, own, options.penalty);
-  return drive(problem, options, observer);
+fit_result<> run_linear_fit(const linear_problem<T>& own, const fit_call& call) {
+  linear_shard rows(own, call.ranks);
+  return solve_on_root(rows, call, [&](const fit_observer& observer) {
+    linear_fit problem(rows, own, call.options.penalty);
+    return drive(problem, call.options, observer);
+  });
 }
 
 }  // namespace
 
-fit_result<> run_fit(const linear_problem<float>& own, const fit_options<>& options,
-                     const fit_observer& observer) {
-  return run_linear_fit(own, options, observer);
+fit_result<> run_fit(const linear_problem<float>& own, const fit_call& call) {
+  return run_linear_fit(own, call);
+}
+fit_result<> run_fit(const linear_problem<double>& own, const fit_call& call) {
+  return run_linear_fit(own, call);
 }
 
-fit_result<> run_fit(const linear_problem<double>& own, const fit_options<>& options,
-                     const fit_observer& observer) {
-  return run_linear_fit(own, options, observer);
-}
-
-fit_result<> run_fit(const erased_problem& own, const fit_options<>& options, const fit_observer& observer) {
-  user_shard rows(own);
-  user_fit problem(rows, own, allowed_by(options.penalty, starting_point(options.start, own.dimension)),
-                   options.penalty);
-  return drive(problem, options, observer);
+fit_result<> run_fit(const erased_problem& own, const fit_call& call) {
+  user_shard rows(own, call.ranks);
+  return solve_on_root(rows, call, [&](const fit_observer& observer) {
+    const fit_options<>& options = call.options;
+    user_fit problem(rows, own, allowed_by(options.penalty, starting_point(options.start, own.dimension)),
+                     options.penalty);
+    return drive(problem, options, observer);
+  });
 }
 
 }  // namespace symsplit

@@ -88,36 +88,59 @@ fit_result<To> result_as(fit_result<From> done) {
 /// Says whether to stop. It is null if nobody watches.
 using fit_observer = std::function<bool(const snapshot<>&)>;
 
-fit_result<> run_fit(const erased_problem& problem, const fit_options<>& options,
-                     const fit_observer& observer);
-fit_result<> run_fit(const linear_problem<float>& problem, const fit_options<>& options,
-                     const fit_observer& observer);
-fit_result<> run_fit(const linear_problem<double>& problem, const fit_options<>& options,
-                     const fit_observer& observer);
+/// What `fit` was asked, in double.
+struct fit_call {
+  fit_options<> options{};
+  fit_observer observer{};
+  collectives ranks{};
+};
+
+/// Each takes this process's rows.
+fit_result<> run_fit(const erased_problem& own, const fit_call& call);
+fit_result<> run_fit(const linear_problem<float>& own, const fit_call& call);
+fit_result<> run_fit(const linear_problem<double>& own, const fit_call& call);
+
+template <class P>
+fit_result<> run_fit_on(const P& own, const fit_call& call) {
+  if constexpr (LinearProblem<P>)
+    return run_fit(own, call);
+  else
+    return run_fit(erased(own), call);
+}
+
+template <class P>
+concept SpansProcesses = RunsJointly<P, std::optional<stop_reason> (*)()>;
+
+/// symsplit.mpi's `distributed`.
+template <class P>
+concept Distributed = SpansProcesses<P> && requires(const P& problem) { problem.shard(), problem.ranks(); };
 
 /// Finds a minimiser, with nothing to tune. It calls the problem from several threads at once, unless it
-/// spreads its rows. symsplit.mpi has it for a `distributed` problem.
+/// spreads its rows.
 export template <FiniteSumProblem P, Observer<scalar_of<P>>... Observers>
-  requires(!RunsJointly<P, std::optional<stop_reason> (*)()>)
+  requires(!SpansProcesses<P> || Distributed<P>)
 fit_result<scalar_of<P>> fit(const P& problem, const fit_options<scalar_of<P>>& options = {},
                              Observers&&... observers) {
   using T = scalar_of<P>;
-  require_non_empty(problem);
-  fit_options<> wide{options.tolerance, options.epochs, options.seed, options.ordering, options.batch_size};
-  if (options.resume) wide.resume = precision_cast<double>(*options.resume);
-  wide.start = precision_cast<double>(options.start);
-  wide.progress = options.progress;
-  wide.penalty = applied_to(problem, options.penalty);
-  fit_observer watch;
-  if constexpr (sizeof...(observers) > 0)
-    watch = [&](const snapshot<>& run) { return call_observers(precision_cast<T>(run), observers...); };
-
-  fit_result<> done;
-  if constexpr (LinearProblem<P>)
-    done = run_fit(problem, wide, watch);
+  fit_call call{{options.tolerance, options.epochs, options.seed, options.ordering, options.batch_size}};
+  if constexpr (Distributed<P>) call.ranks = collectives_of(problem.ranks());
+  jointly(problem, [&]() -> std::optional<stop_reason> {
+    if (call.ranks.rank > 0) return std::nullopt;
+    require_non_empty(problem);
+    if (options.resume) call.options.resume = precision_cast<double>(*options.resume);
+    call.options.start = precision_cast<double>(options.start);
+    call.options.progress = options.progress;
+    call.options.penalty = applied_to(problem, options.penalty);
+    return std::nullopt;
+  });
+  if constexpr (sizeof...(observers) > 0 || Distributed<P>)
+    call.observer = [&](const snapshot<>& run) {
+      return observe_jointly(problem, precision_cast<T>(run), observers...).has_value();
+    };
+  if constexpr (Distributed<P>)
+    return result_as<T>(run_fit_on(problem.shard(), call));
   else
-    done = run_fit(erased(problem), wide, watch);
-  return result_as<T>(std::move(done));
+    return result_as<T>(run_fit_on(problem, call));
 }
 
 }  // namespace symsplit

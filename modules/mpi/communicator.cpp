@@ -110,17 +110,14 @@ void communicator::sum(std::span<double> values) const {
   });
 }
 
-void broadcast_bytes(const communicator& ranks, std::span<std::byte> bytes, int from) {
-  in_pieces(bytes, [from, all = usable(ranks.handle_)](std::byte* first, int count) {
-    check(MPI_Bcast(first, count, MPI_BYTE, from, all), "MPI_Bcast");
-  });
-}
-
 std::string communicator::broadcast(std::string text, int from) const {
+  const auto send = [from, ranks = usable(handle_)](std::byte* first, int count) {
+    check(MPI_Bcast(first, count, MPI_BYTE, from, ranks), "MPI_Bcast");
+  };
   std::uint64_t length = text.size();
-  broadcast_bytes(*this, std::as_writable_bytes(std::span(&length, 1)), from);
+  in_pieces(std::as_writable_bytes(std::span(&length, 1)), send);
   text.resize(length);
-  broadcast_bytes(*this, std::as_writable_bytes(std::span(text)), from);
+  in_pieces(std::as_writable_bytes(std::span(text)), send);
   return text;
 }
 
@@ -134,15 +131,15 @@ std::vector<std::string> communicator::gather(const std::string& text) const {
 }
 
 void communicator::together(const std::function<void()>& work) const {
-  ballot mine;
+  rank_report mine;
   try {
     work();
   } catch (...) {
     mine.failure = current_failure();
   }
-  meeting all(*this, 0);
+  collective all(*this, 0);
   all.start();
-  all.hold(mine);
+  all.reduce(mine);
 }
 
 std::string current_failure() {
@@ -155,12 +152,12 @@ std::string current_failure() {
   }
 }
 
-std::span<double> meeting::start() {
+std::span<double> collective::start() {
   buffer_.assign(size_ + tallies, 0);
   return std::span(buffer_).first(size_);
 }
 
-std::optional<stop_reason> meeting::hold(const ballot& mine) {
+std::optional<stop_reason> collective::reduce(const rank_report& mine) {
   const auto counts = std::span(buffer_).last(tallies);
   counts[failures] = mine.failure ? 1 : 0;
   counts[summing] = mine.wants_sum ? 1 : 0;

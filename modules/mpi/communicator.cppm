@@ -52,18 +52,14 @@ export class communicator {
   void together(const std::function<void()>& work) const;
 
  private:
-  friend void broadcast_bytes(const communicator& ranks, std::span<std::byte> bytes, int from);
   int handle_;
 };
 
 /// paper_l2 of all the ranks' rows.
 export double paper_l2(matrix_view<double> shard, intercept_kind intercept, const communicator& ranks);
 
-/// Replaces the bytes with those of one rank, which has as many.
-void broadcast_bytes(const communicator& ranks, std::span<std::byte> bytes, int from);
-
-/// What a rank brings to a meeting.
-struct ballot {
+/// What a rank adds to a collective, beside its share of the sum.
+struct rank_report {
   bool wants_sum = false;
   std::size_t rows = 0;  ///< In its share of the sum.
   std::optional<stop_reason> stop{};
@@ -73,17 +69,18 @@ struct ballot {
 /// The message of the exception that is being handled.
 std::string current_failure();
 
-/// The only collective call of a run: one all-reduce of a sum and of the ranks' ballots. Since every meeting
-/// has the same size, a rank that fails or stops can attend whichever one the others have reached.
-class meeting {
+/// The one way to share a failure, and the only collective call of a run: one all-reduce of a sum and of the
+/// ranks' reports. Since every one has the same size, a rank that fails or stops can join whichever one the
+/// others have reached.
+class collective {
  public:
-  meeting(communicator ranks, std::size_t size) : ranks_(ranks), size_(size) {}
+  collective(communicator ranks, std::size_t size) : ranks_(ranks), size_(size) {}
 
   /// Zeroes this rank's share of the sum, and returns it to be filled.
   std::span<double> start();
 
   /// Returns the gravest reason to stop that any rank has. Throws rank_error if any has failed.
-  std::optional<stop_reason> hold(const ballot& mine);
+  std::optional<stop_reason> reduce(const rank_report& mine);
 
   std::size_t rows() const { return rows_; }  ///< In the last sum.
 

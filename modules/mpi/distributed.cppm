@@ -25,7 +25,7 @@ class distributed {
   using scalar = scalar_of<P>;
 
   explicit distributed(const P& shard, communicator ranks = {})
-      : shard_(&shard), ranks_(ranks), meeting_(ranks, shard.dimension()) {
+      : shard_(&shard), ranks_(ranks), collective_(ranks, shard.dimension()) {
     const auto gather = [&](double mine) {
       std::vector<double> all(static_cast<std::size_t>(ranks.size()));
       all[static_cast<std::size_t>(ranks.rank())] = mine;
@@ -72,7 +72,7 @@ class distributed {
     std::copy_n(sum.data(), sum.size(), out.data());
   }
 
-  std::size_t last_batch_size() const { return meeting_.rows(); }
+  std::size_t last_batch_size() const { return collective_.rows(); }
 
   vector<scalar> mean_gradient(const vector<scalar>& x) const {
     return mean<scalar>(shard_->size(), size_, [&] { return full_gradient(*shard_, x); });
@@ -132,7 +132,7 @@ class distributed {
 
   /// For `minimize`: does the work, and gives all ranks one outcome.
   std::optional<stop_reason> jointly(const auto& work) const {
-    ballot mine;
+    rank_report mine;
     try {
       mine.stop = work();
     } catch (const rank_error&) {
@@ -140,8 +140,8 @@ class distributed {
     } catch (...) {
       mine.failure = current_failure();
     }
-    meeting_.start();
-    return meeting_.hold(mine);
+    collective_.start();
+    return collective_.reduce(mine);
   }
 
  private:
@@ -169,14 +169,14 @@ class distributed {
   /// The sum of the dimension() numbers that each rank fills in. If that throws anywhere, all get a
   /// rank_error.
   std::span<const double> add_up(std::size_t rows, const auto& fill) const {
-    const std::span<double> sum = meeting_.start();
-    ballot mine{.wants_sum = true, .rows = rows};
+    const std::span<double> sum = collective_.start();
+    rank_report mine{.wants_sum = true, .rows = rows};
     try {
       fill(sum);
     } catch (...) {
       mine.failure = current_failure();
     }
-    meeting_.hold(mine);
+    collective_.reduce(mine);
     return sum;
   }
 
@@ -195,8 +195,16 @@ class distributed {
   communicator ranks_;
   std::vector<std::size_t> sizes_;
   std::size_t first_ = 0, size_ = 0;
-  mutable meeting meeting_;
+  mutable collective collective_;
   mutable std::vector<std::size_t> own_;
 };
+
+/// Every rank calls it, and gets the same result or a rank_error. The options are rank 0's, and so is
+/// `progress`.
+export template <FiniteSumProblem P, Observer<scalar_of<P>>... Observers>
+fit_result<scalar_of<P>> fit(const distributed<P>& problem, const fit_options<scalar_of<P>>& options = {},
+                             Observers&&... observers) {
+  return fit<distributed<P>>(problem, options, observers...);  // That of module symsplit.
+}
 
 }  // namespace symsplit

@@ -4,5 +4,3 @@ export module symsplit.mpi;
 export import symsplit;
 export import :communicator;
 export import :distributed;
-export import :fit;
-export import :requests;

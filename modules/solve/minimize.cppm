@@ -28,15 +28,6 @@ import :vector;
 
 namespace symsplit {
 
-/// Does the work, which may give a reason to stop, on all the processes that the problem spans.
-template <class P, class Work>
-std::optional<stop_reason> jointly(const P& problem, const Work& work) {
-  if constexpr (RunsJointly<P, Work>)
-    return problem.jointly(work);
-  else
-    return work();
-}
-
 /// One run, advanced a period at a time.
 template <class P, class I, class O>
 class driver {
@@ -178,10 +169,7 @@ result<scalar_of<P>> minimize(const P& problem, I method, O ordering,
   });
   while (!stop) {
     stop = jointly(problem, [&] { return loop->advance(); });
-    if (stop) break;
-    stop = jointly(problem, [&] {
-      return call_observers(loop->run(), observers...) ? std::optional(stop_reason::stopped) : std::nullopt;
-    });
+    if (!stop) stop = observe_jointly(problem, loop->run(), observers...);
   }
   return {std::move(loop->run()), *stop};
 }

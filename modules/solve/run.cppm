@@ -9,6 +9,7 @@ export module symsplit:run;
 import :batches;
 import :errors;
 import :penalty;
+import :refinements;
 import :schedules;
 import :state;
 import :vector;
@@ -100,6 +101,15 @@ snapshot<T> first_snapshot(const vector<T>& start, const std::optional<snapshot<
   return *resume;
 }
 
+/// Does the work, which may give a reason to stop, on all the processes that the problem spans.
+template <class P, class Work>
+std::optional<stop_reason> jointly(const P& problem, const Work& work) {
+  if constexpr (RunsJointly<P, Work>)
+    return problem.jointly(work);
+  else
+    return work();
+}
+
 /// Calls every observer. Returns whether any asks to stop.
 export template <class T>
 bool call_observers(const snapshot<T>& run, auto&... observers) {
@@ -112,6 +122,14 @@ bool call_observers(const snapshot<T>& run, auto&... observers) {
   };
   (call(observers), ...);
   return stop;
+}
+
+/// The same on all the processes that the problem spans.
+template <class P, class T>
+std::optional<stop_reason> observe_jointly(const P& problem, const snapshot<T>& run, auto&... observers) {
+  return jointly(problem, [&] {
+    return call_observers(run, observers...) ? std::optional(stop_reason::stopped) : std::nullopt;
+  });
 }
 
 }  // namespace symsplit

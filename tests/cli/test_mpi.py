@@ -71,18 +71,31 @@ def test_shards_give_the_model_of_the_joined_rows(ranks, files, options):
     )
 
 
-def test_columns_that_it_cannot_resolve_are_named():
-    random = np.random.default_rng(2)
-    ticks, other = random.integers(8, size=200), random.normal(size=200)
-    table = np.column_stack([1e15 + ticks, other, ticks + other + random.normal(size=200) / 10])
-    np.savetxt("clock.csv", table, "%.17g", ",", header="t,u,y", comments="")
-    for options in ((), ("--l1", 1e-4)):
-        across(2, "fit", "clock.csv", "--scale", "none", "--loss", "squared", *options, status=1)
-    assert "nearly dependent: 'colour=blue'" in across(2, "fit", *PARTS, "--l2", 0, status=1).stderr
-    plain = ("--l2", 0, "--drop", "colour", "--positive", "high")
-    assert fit(2, *PARTS, *plain)["coefficients"] == pytest.approx(
-        report("fit", "all.csv", *plain)["coefficients"], abs=1e-6
+def test_one_hot_columns_fit_without_a_penalty():
+    rows = np.genfromtxt("all.csv", delimiter=",", skip_header=1, dtype=None, encoding="utf-8")
+    levels = [rows[field] == level for field in ("f2", "f3") for level in np.unique(rows[field])]
+    features = np.column_stack([rows["f1"], *levels])
+    residuals = features @ np.linalg.lstsq(features, rows["f0"])[0] - rows["f0"]
+    found = fit(2, *PARTS, "--label", "size", "--loss", "squared", "--l2", 0)
+    assert (found["stop"], found["objective"]) == (
+        "converged",
+        pytest.approx(np.mean(residuals**2) / 2, rel=1e-9),
     )
+
+
+def test_columns_that_it_cannot_resolve_are_named():
+    years = np.arange(2000.0, 2032, 2)
+    table = np.column_stack([*(years**k for k in range(1, 7)), (years - 2016) ** 4])
+    np.savetxt("powers.csv", table, "%.17g", ",", header="a,b,c,d,e,f,y", comments="")
+    errors = across(2, "fit", "powers.csv", "--loss", "squared", "--l2", 0, status=1).stderr
+    assert "nearly dependent: 'a', 'b'" in errors
+
+
+def test_a_column_that_sets_a_class_apart_is_named():
+    """Only the second file has the flag set, and only for one class."""
+    Path("p.csv").write_text("u,flag,y\n1,0,no\n2,0,no\n1,0,yes\n2,0,yes\n")
+    Path("q.csv").write_text("u,flag,y\n1,1,yes\n2,1,yes\n")
+    assert "quasi-separation by 'flag'" in across(2, "fit", "p.csv", "q.csv", "--l2", 0).stderr
 
 
 def test_sparse_files_of_different_widths():

@@ -1,4 +1,5 @@
-add_executable(mpi_tests distributed_test.cpp)
+add_executable(mpi_tests)
+symsplit_join(mpi_tests mpi_tests ${CMAKE_CURRENT_SOURCE_DIR}/distributed_test.cpp ${CMAKE_CURRENT_SOURCE_DIR}/fit_test.cpp)
 target_include_directories(mpi_tests PRIVATE ..)
 target_link_libraries(mpi_tests PRIVATE symsplit::mpi symsplit::analysis symsplit::io GTest::gtest)
 unoptimized(mpi_tests)
@@ -6,7 +7,7 @@ add_dependencies(quick_tests mpi_tests)
 
 add_test(NAME Mpi.Ranks1 COMMAND ${mpirun} 1 $<TARGET_FILE:mpi_tests> --gtest_filter=Distributed.*-*RanksThatDisagree*)
 foreach(ranks 2 3)
-  add_test(NAME Mpi.Ranks${ranks} COMMAND ${mpirun} ${ranks} $<TARGET_FILE:mpi_tests> --gtest_filter=Distributed.*)
+  add_test(NAME Mpi.Ranks${ranks} COMMAND ${mpirun} ${ranks} $<TARGET_FILE:mpi_tests> --gtest_filter=-Restart.*)
 endforeach()
 
 add_executable(mpi_standard_tests standard_test.cpp)

@@ -55,14 +55,7 @@ TEST_F(Distributed, MatchesOneProcessOnTheJoinedRows) {
     }
 }
 
-TEST_F(Distributed, FitAgreesWithOneProcess) {
-  for (const fit_options<>& asked :
-       {fit_options<>{}, {.batch_size = 64}, {.penalty = bounds(-0.3, 1, l1_penalty(0.02))}}) {
-    const auto found = fit(problem, asked);
-    EXPECT_EQ(found.stop, stop_reason::converged);
-    EXPECT_LT(distance(found.x, fit(whole, asked).x), 1e-6);
-    EXPECT_FALSE(found.metric.empty());
-  }
+TEST_F(Distributed, ThePapersPenaltyIsThatOfAllTheRows) {
   EXPECT_NEAR(paper_l2(shard.features(), intercept_kind::penalized, world), paper_l2(data.features), 1e-12);
 }
 

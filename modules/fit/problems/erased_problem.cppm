@@ -4,6 +4,8 @@ module;
 #include <functional>
 #include <limits>
 #include <memory>
+#include <span>
+#include <string>
 #include <type_traits>
 #include <utility>
 export module symsplit:erased_problem;
@@ -32,6 +34,21 @@ vector<To> in_precision(vector<From>&& x) {
     return std::move(x);
   else
     return precision_cast<To>(x);
+}
+
+/// The calls of symsplit.mpi's `communicator`, which this module cannot import. They are null for one
+/// process.
+struct collectives {
+  int rank = 0, size = 1;
+  std::function<void(std::span<double>)> sum{};
+  std::function<std::string(std::string, int)> broadcast{};
+  std::function<void(const std::function<void()>&)> together{};
+};
+
+collectives collectives_of(const auto& ranks) {
+  return {ranks.rank(), ranks.size(), [ranks](std::span<double> values) { ranks.sum(values); },
+          [ranks](std::string text, int from) { return ranks.broadcast(std::move(text), from); },
+          [ranks](const std::function<void()>& work) { ranks.together(work); }};
 }
 
 /// What the problem lacks is null. It has the diagonal, the product and `normalized` only if it meets

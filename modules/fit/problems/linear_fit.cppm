@@ -12,6 +12,7 @@ module;
 #include <vector>
 
 #include "kernels/linear_algebra.hpp"
+#include "kernels/products.hpp"
 module symsplit:linear_fit;
 import :any_loss;
 import :batches;
@@ -138,8 +139,22 @@ class linear_fit final : public fit_problem {
     return std::isnan(bound) ? HUGE_VAL : bound;
   }
 
-  /// The lower triangle of Y Yᵀ, for dense rows.
-  matrix<> row_gram() { return as_matrix(counted(job::row_gram, size(), {}, {}), size()); }
+  /// The lower triangle of Y Yᵀ, for dense rows. Across ranks the root takes Y a few columns at a time.
+  matrix<> row_gram() {
+    constexpr std::size_t columns_at_a_time = 1024;
+    const std::size_t n = size();
+    count(n);
+    if (rows_.is_alone()) return as_matrix(rows_.total(job::row_gram), n);
+    matrix<> gram = zero_matrix(n);
+    const auto columns = first_rows(shape().layout.columns);
+    for (std::size_t first = 0; first < columns.size(); first += columns_at_a_time) {
+      const batch some = batch(columns).subspan(first, std::min(columns_at_a_time, columns.size() - first));
+      const vector<> block = rows_.total(job::column_block, some);
+      const kernels::strided<const double> y{block.data(), n, some.size(), some.size()};
+      kernels::add_product({gram.data(), n, n, n}, 1, y, y, kernels::fill::lower_triangle);
+    }
+    return gram;
+  }
 
   /// F is positive, and may have 0 as its infimum.
   bool may_be_separable() const { return l2_ == 0 && loss_.classifies() && !penalty(); }

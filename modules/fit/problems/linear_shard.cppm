@@ -93,8 +93,10 @@ enum class loss_form { whole, trimmed, guiding };
 template <class T>
 class linear_shard final : public shard {
  public:
-  explicit linear_shard(const linear_problem<T>& problem)
-      : shard(problem.size(), std::is_same_v<T, float>, false), whole_(problem), layout_(problem.layout()) {}
+  linear_shard(const linear_problem<T>& problem, const collectives& ranks)
+      : shard(problem.size(), ranks, std::is_same_v<T, float>, false),
+        whole_(problem),
+        layout_(problem.layout()) {}
 
   vector<> normalized(vector<> x) const override {
     vector<T> own = in_precision<T>(std::move(x));
@@ -147,6 +149,8 @@ class linear_shard final : public shard {
         return {};
       case job::row_gram:
         return row_gram();
+      case job::column_block:
+        return column_block(rows);
       case job::labels_and_weights:
         return labels_and_weights();
       case job::row_combination:
@@ -370,7 +374,7 @@ class linear_shard final : public shard {
     return {halved, trimmed};
   }
 
-  /// The lower triangle of Y Yᵀ, for dense rows.
+  /// The lower triangle of Y Yᵀ, for a shard that has all the rows.
   vector<> row_gram() const {
     const matrix_view<T>& y = whole_.features();
     const kernels::strided<const T> rows{y.values().data(), y.rows(), y.columns(), y.row_stride()};
@@ -378,6 +382,16 @@ class linear_shard final : public shard {
     kernels::add_product({gram.data(), y.rows(), y.rows(), y.rows()}, 1, rows, rows,
                          kernels::fill::lower_triangle);
     return gram;
+  }
+
+  /// Y on these columns, with zeros for the rows of other shards.
+  vector<> column_block(batch columns) const {
+    auto block = zeros(size() * columns.size());
+    double* next = block.data() + first_row() * columns.size();
+    for (std::size_t i = 0; i < whole_.size(); ++i)
+      for (const std::size_t j : columns)
+        *next++ = whole_.features().values()[i * whole_.features().row_stride() + j];
+    return block;
   }
 
   vector<> labels_and_weights() const {

@@ -1,10 +1,14 @@
-/// The solver never touches a row. It asks a shard, which holds the rows, for sums over them.
+/// The solver never touches a row. It asks a shard, which holds a process's rows, for sums over them. Across
+/// ranks, the root announces each request, every shard works out its part, and the parts are all-reduced.
 module;
 #include <algorithm>
 #include <cstddef>
+#include <cstring>
 #include <functional>
 #include <limits>
+#include <numeric>
 #include <span>
+#include <string>
 #include <type_traits>
 #include <utility>
 #include <vector>
@@ -12,12 +16,16 @@ module;
 #include "kernels/threads.hpp"
 module symsplit:shard;
 import :batches;
+import :erased_problem;
+import :local_hessian;
 import :vector;
 
 namespace symsplit {
 
 /// What a shard can be asked, given some rows and two vectors x and y. Its answer is a vector.
 enum class job {
+  observe,  ///< This and the next are for the caller of `serve`.
+  finish,
   gradient,      ///< ∇F(x)
   objective,     ///< F(x)
   batch_sum,     ///< Σ ∇fᵢ(x) over the rows
@@ -51,27 +59,86 @@ enum class job {
   greatest_curvature,
   release_curvatures,
   row_gram,
+  column_block,
   labels_and_weights,
   row_combination,
 };
 
 class shard {
+  using part_visitor = std::function<void(const vector<>&)>;
+
+  struct request {
+    job asked;
+    bool is_sum = false;
+    std::vector<std::size_t> rows{};
+    vector<> x{}, y{};
+  };
+
  public:
-  shard(std::size_t rows, bool is_float, bool is_serial)
-      : size_(rows), is_float_(is_float), is_serial_(is_serial) {}
+  /// Every rank makes one at the same time. The rows are numbered in the order of the ranks.
+  shard(std::size_t own_rows, collectives ranks, bool is_float, bool is_serial)
+      : ranks_(std::move(ranks)),
+        own_rows_(own_rows),
+        is_float_(is_float),
+        is_serial_(is_serial || !is_alone()) {
+    std::vector<double> sizes(static_cast<std::size_t>(ranks_.size));
+    sizes[static_cast<std::size_t>(ranks_.rank)] = static_cast<double>(own_rows);
+    if (!is_alone()) ranks_.sum(sizes);
+    first_row_ = static_cast<std::size_t>(std::accumulate(sizes.begin(), sizes.begin() + ranks_.rank, 0.0));
+    size_ = static_cast<std::size_t>(std::accumulate(sizes.begin(), sizes.end(), 0.0));
+  }
   shard(const shard&) = delete;
   virtual ~shard() = default;
 
-  std::size_t size() const { return size_; }
+  std::size_t size() const { return size_; }  ///< Of all the shards.
+  bool is_alone() const { return !ranks_.sum; }
 
+  /// The sum of all the shards' parts.
   vector<> total(job asked, batch rows = {}, const vector<>& x = {}, const vector<>& y = {}) {
-    return own_part(asked, rows, x, y);
+    if (is_alone()) return own_part(asked, rows, x, y);
+    request made{asked, true, {rows.begin(), rows.end()}, x, y};
+    return announce(made, [&] { return answer(made, nullptr); });
   }
 
-  /// For an answer that is not a plain sum.
-  void for_each_part(const std::function<void(const vector<>&)>& visit, job asked, batch rows = {},
-                     const vector<>& x = {}, const vector<>& y = {}) {
-    visit(own_part(asked, rows, x, y));
+  /// Each part in turn, for an answer that is not a plain sum.
+  void for_each_part(const part_visitor& visit, job asked, batch rows = {}, const vector<>& x = {},
+                     const vector<>& y = {}) {
+    if (is_alone()) return visit(own_part(asked, rows, x, y));
+    request made{asked, false, {rows.begin(), rows.end()}, x, y};
+    announce(made, [&] { return answer(made, visit); });
+  }
+
+  /// For the root: tells the others, and does what they will. If that throws, it has thrown on all.
+  template <class Work>
+  std::invoke_result_t<Work> announce(request& made, const Work& work) {
+    is_interrupted_ = true;
+    share(0, made.asked, made.is_sum, made.rows, made.x, made.y);
+    auto found = work();
+    is_interrupted_ = false;
+    return found;
+  }
+  bool announce(job asked, const std::function<bool()>& work) {
+    request made{asked};
+    return announce(made, work);
+  }
+  bool is_interrupted() const { return is_interrupted_; }
+
+  /// For the others: answers requests until one comes that is not for the shard.
+  job serve() {
+    for (request made{};;) {
+      share(0, made.asked, made.is_sum, made.rows, made.x, made.y);
+      if (made.asked == job::observe || made.asked == job::finish) return made.asked;
+      answer(made, [](const vector<>&) {});
+    }
+  }
+
+  /// Replaces these values and lists with those of one rank.
+  void share(int from, auto&... fields) const {
+    std::string bytes;
+    if (ranks_.rank == from) (pack(fields, bytes), ...);
+    bytes = ranks_.broadcast(std::move(bytes), from);
+    const char* next = bytes.data();
+    (unpack(fields, next), ...);
   }
 
   vector<> greatest(job asked) {
@@ -103,8 +170,13 @@ class shard {
   bool is_serial() const { return is_serial_; }
 
   /// Those of these rows that it holds, in its own numbering.
-  batch own_among(batch rows, std::vector<std::size_t>&) const { return rows; }
-  std::size_t first_row() const { return 0; }
+  batch own_among(batch rows, std::vector<std::size_t>& storage) const {
+    if (is_alone()) return rows;
+    for (const std::size_t i : rows)
+      if (i - first_row_ < own_rows_) storage.push_back(i - first_row_);
+    return storage;
+  }
+  std::size_t first_row() const { return first_row_; }
 
   /// Its part in a mean over all the rows, from the mean over its own.
   static vector<> part_of_mean(vector<> own_mean, std::size_t own, std::size_t all) {
@@ -115,8 +187,46 @@ class shard {
  private:
   virtual vector<> own_part(job asked, batch rows, const vector<>& x, const vector<>& y) = 0;
 
-  std::size_t size_;
-  bool is_float_, is_serial_;
+  vector<> answer(const request& made, const part_visitor& visit) {
+    vector<> part;
+    ranks_.together([&] { part = own_part(made.asked, made.rows, made.x, made.y); });
+    if (made.is_sum) ranks_.sum(span_of(part));
+    for (int from = 0; from < ranks_.size && !made.is_sum; ++from) {
+      vector<> each = from == ranks_.rank ? part : vector<>();
+      share(from, each);
+      visit(each);
+    }
+    return part;
+  }
+
+  template <class T>
+  static void pack(const T& field, std::string& bytes) {
+    if constexpr (requires { field.data(); }) {
+      pack(field.size(), bytes);
+      bytes.append(reinterpret_cast<const char*>(field.data()), field.size() * sizeof(*field.data()));
+    } else {
+      bytes.append(reinterpret_cast<const char*>(&field), sizeof(T));
+    }
+  }
+
+  template <class T>
+  static void unpack(T& field, const char*& next) {
+    if constexpr (requires { field.data(); }) {
+      std::size_t size = 0;
+      unpack(size, next);
+      if constexpr (std::is_same_v<T, vector<>>)
+        field = zeros(size);
+      else
+        field.resize(size);
+      for (auto& entry : std::span(field.data(), size)) unpack(entry, next);
+    } else {
+      std::memcpy(&field, std::exchange(next, next + sizeof(T)), sizeof(T));
+    }
+  }
+
+  collectives ranks_;
+  std::size_t own_rows_, first_row_, size_;
+  bool is_float_, is_serial_, is_interrupted_ = false;
 };
 
 }  // namespace symsplit

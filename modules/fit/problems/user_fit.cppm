@@ -30,8 +30,8 @@ namespace symsplit {
 
 class user_shard final : public shard {
  public:
-  explicit user_shard(const erased_problem& own)
-      : shard(own.size, own.is_float, static_cast<bool>(own.mean_gradient)), own_(own) {}
+  user_shard(const erased_problem& own, const collectives& ranks)
+      : shard(own.size, ranks, own.is_float, static_cast<bool>(own.mean_gradient)), own_(own) {}
 
   vector<> normalized(vector<> x) const override {
     for (double& entry : x.storage()) entry = rounded(entry);

@@ -49,7 +49,7 @@ class row_span_stage final : public stage {
     matrix<> l;
     linear_problem<> own;
     fit_options<> options;
-    linear_shard<double> rows{own};
+    linear_shard<double> rows{own, {}};
     linear_fit problem{rows, own, {}};
     fit_driver driver{problem, options};
 

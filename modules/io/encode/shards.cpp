@@ -72,13 +72,13 @@ class rounds {
   struct abandoned {};
 
   explicit rounds(std::size_t readers)
-      : posted_(readers), meeting_(static_cast<std::ptrdiff_t>(readers + 1)) {}
+      : posted_(readers), barrier_(static_cast<std::ptrdiff_t>(readers + 1)) {}
 
   /// For reader k. Returns whether there is another round.
   bool post(std::size_t k, std::string message) {
     posted_[k] = std::move(message);
-    meeting_.arrive_and_wait();
-    meeting_.arrive_and_wait();
+    barrier_.arrive_and_wait();
+    barrier_.arrive_and_wait();
     return goes_on_;
   }
 
@@ -92,14 +92,14 @@ class rounds {
   /// For a reader that could not be started.
   void withdraw(std::size_t k, std::string message) {
     posted_[k] = std::move(message);
-    meeting_.arrive_and_drop();
+    barrier_.arrive_and_drop();
   }
 
   /// For the calling thread. Returns every reader's last message.
   std::vector<std::string> carry(const process_group& group) {
     std::exception_ptr failure;
     while (goes_on_) {
-      meeting_.arrive_and_wait();
+      barrier_.arrive_and_wait();
       try {
         exchange(group);
       } catch (...) {
@@ -107,7 +107,7 @@ class rounds {
       }
       goes_on_ =
           !failure && std::ranges::all_of(heard_, [](const std::string& each) { return each[0] == asking; });
-      meeting_.arrive_and_wait();
+      barrier_.arrive_and_wait();
     }
     if (failure) std::rethrow_exception(failure);
     return heard_;
@@ -123,7 +123,7 @@ class rounds {
   }
 
   std::vector<std::string> posted_, heard_;
-  std::barrier<> meeting_;
+  std::barrier<> barrier_;
   bool goes_on_ = true;
 };
 
@@ -217,15 +217,15 @@ dataset read_shard(const std::vector<std::string>& files, const read_options& op
   };
   const std::size_t first = first_share(group.rank, group.size);
   std::vector<dataset> shares(first_share(group.rank + 1, group.size) - first);
-  rounds meetings(shares.size());
+  rounds exchanges(shares.size());
   const auto read = [&](std::size_t k) {
     const std::size_t file = (first + k) * paths.size() / count;
     const std::size_t start = first_share(file, paths.size());
-    const sharing readers{.gather = [&](const std::string& message) { return meetings.gather(k, message); },
+    const sharing readers{.gather = [&](const std::string& message) { return exchanges.gather(k, message); },
                           .stride = first_share(file + 1, paths.size()) - start,
                           .offset = first + k - start};
     try {
-      meetings.post(k, read_share(paths[file], {options, nullptr, readers}, shares[k]));
+      exchanges.post(k, read_share(paths[file], {options, nullptr, readers}, shares[k]));
     } catch (const rounds::abandoned&) {
       return;  // Another has failed.
     }
@@ -237,10 +237,10 @@ dataset read_shard(const std::vector<std::string>& files, const read_options& op
     for (std::size_t k = 0; k < shares.size(); ++k) try {
         readers.emplace_back(read, k);
       } catch (const std::system_error& error) {
-        meetings.withdraw(
+        exchanges.withdraw(
             k, packed(file_error(fmt::format("cannot start a thread for each file: {}", error.what()))));
       }
-    endings = meetings.carry(group);
+    endings = exchanges.carry(group);
   }
   for (const std::string& ending : endings)
     if (ending[0] != done && ending[0] != asking) raise_packed(ending);
