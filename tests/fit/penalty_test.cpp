@@ -1,3 +1,4 @@
+#include <atomic>
 #include <tuple>
 
 #include "support.hpp"
@@ -70,6 +71,60 @@ TEST(Penalty, LeavesAMaximumInsideItsBounds) {
   const auto factors = fit(product, {.penalty = bounds(0, INFINITY)});  // From a corner with no gradient.
   EXPECT_EQ(factors.stop, stop_reason::converged);
   EXPECT_NEAR(factors.x(0) * factors.x(1), 2, 1e-7);
+}
+
+/// Σⱼ xⱼ log xⱼ − xⱼ (1 + log tⱼ), with tⱼ = 1 + j mod 4, whose rows take the coordinates in turn or all at
+/// once. It notes a call outside its bounds.
+struct fenced_entropy {
+  std::size_t rows, coordinates;
+  bool is_sparse;
+  double lower, upper;
+  std::atomic<bool>* has_strayed;
+
+  static double target(std::size_t j) { return static_cast<double>(1 + j % 4); }
+  std::size_t size() const { return rows; }
+  std::size_t dimension() const { return coordinates; }
+
+  void sum_gradients(batch some, const vector<>& x, vector<>& out) const {
+    if (std::ranges::min(x.storage()) < lower || std::ranges::max(x.storage()) > upper) *has_strayed = true;
+    for (std::size_t j = 0; j < coordinates; ++j) out(j) = is_sparse ? 0 : static_cast<double>(some.size());
+    for (std::size_t k = 0; k < some.size() && is_sparse; ++k) ++out(some[k] % coordinates);
+    for (std::size_t j = 0; j < coordinates; ++j) out(j) *= std::log(x(j) / target(j));
+  }
+};
+
+struct curved_entropy : fenced_entropy {
+  double objective(const vector<>& x) const { return x(0) * (std::log(x(0)) - 1); }
+  matrix<> hessian(batch, const vector<>& x) const { return {{1 / x(0)}}; }
+  vector<> hessian_diagonal(batch, const vector<>& x) const { return {1 / x(0)}; }
+  auto hessian_product(const vector<>& x) const {
+    return [c = 1 / x(0)](const vector<>& u) { return vector<>{c * u(0)}; };
+  }
+  void normalize(vector<>&) const {}
+};
+
+TEST(Penalty, FitNeverAsksForAGradientOutsideTheBounds) {
+  const auto expect_inside = [](const auto& problem) {
+    const auto run = fit(problem, {.penalty = bounds(problem.lower, problem.upper)});
+    EXPECT_EQ(run.stop, stop_reason::converged);
+    for (std::size_t j = 0; j < problem.coordinates; ++j)
+      ASSERT_NEAR(run.x(j), std::clamp(problem.target(j), problem.lower, problem.upper), 1e-6);
+    EXPECT_FALSE(*problem.has_strayed);
+  };
+  // Bounds that press, that only touch the minimiser, that are nearly equal, and that are equal.
+  for (const auto& [lower, upper] : {std::array{1.5, 3.5}, {1.0, 4.0}, {2.0, 2 + 1e-9}, {2.0, 2.0}})
+    // Each shape finds its curvature in another way.
+    for (const auto& [rows, coordinates, is_sparse] :
+         {std::tuple<std::size_t, std::size_t, bool>{1, 4, false},
+          {20'000, 4, false},
+          {128, 64, true},
+          {2, 1004, false}}) {
+      SCOPED_TRACE(testing::Message() << lower << " to " << upper << ", " << rows << " × " << coordinates);
+      std::atomic has_strayed = false;
+      expect_inside(fenced_entropy{rows, coordinates, is_sparse, lower, upper, &has_strayed});
+    }
+  std::atomic has_strayed = false;
+  expect_inside(curved_entropy{{1, 1, false, 0.5, 2, &has_strayed}});
 }
 
 TEST(Penalty, MeetsTheConditionsForAMinimumOnOtherShapes) {

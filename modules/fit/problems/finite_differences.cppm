@@ -1,4 +1,5 @@
-/// Curvature from differences of the gradient, for a problem that gives nothing else.
+/// Curvature from differences of the gradient, for a problem that gives nothing else. They never look where
+/// the penalty forbids, since F may not be defined there.
 module;
 #include <algorithm>
 #include <cmath>
@@ -14,6 +15,7 @@ import :batches;
 import :erased_problem;
 import :fit_problem;
 import :local_hessian;
+import :penalty;
 import :random;
 import :shard;
 import :vector;
@@ -25,10 +27,22 @@ inline double difference_error(double epsilon, bool is_central) {
   return std::pow(epsilon, is_central ? 0.45 : 0.3);
 }
 
-/// H u, from the gradient at x + t u and g, the one at x.
-vector<> difference_along(const linear_map& gradient, const vector<>& x, const vector<>& g, const vector<>& u,
-                          double t) {
-  vector<> change = plus(gradient(plus(x, t, u)), -1, g);
+/// The step from xⱼ, or else its reverse, if the penalty allows it. If not, the longer part of one that it
+/// does.
+double allowed_step(const any_penalty& penalty, std::size_t j, double x, double step) {
+  const double ahead = penalty.prox(j, x + step, 0);
+  const double behind = penalty.prox(j, x - step, 0);
+  if (ahead == x + step) return step;
+  return behind == x - step ? -step : (std::abs(ahead - x) >= std::abs(behind - x) ? ahead : behind) - x;
+}
+
+/// H u, from the gradient at x + t u and g, the one at x. Coordinates that cannot go ahead start from behind.
+vector<> difference_along(const linear_map& gradient, const any_penalty& penalty, const vector<>& x,
+                          const vector<>& g, const vector<>& u, double t) {
+  const vector<> wanted = plus(x, t, u);
+  const vector<> ahead = allowed_by(penalty, wanted);
+  const vector<> behind = allowed_by(penalty, plus(x, 1, plus(ahead, -1, wanted)));
+  vector<> change = plus(gradient(ahead), -1, is_same_point(ahead, wanted) ? g : gradient(behind));
   scale(change, 1 / t);
   return change;
 }
@@ -39,12 +53,15 @@ class row_supports {
  public:
   /// It looks near x, where no entry of a row's gradient is zero by chance. Each entry of the common part is
   /// the median of some rows', which is the one that most have if there is such a one.
-  row_supports(shard& rows, const vector<>& x) : rows_(rows), point_(x), common_(zeros(x.size())) {
+  row_supports(shard& rows, const any_penalty& penalty, const vector<>& x)
+      : rows_(rows), point_(x), common_(zeros(x.size())) {
     constexpr double nudge = 1e-3;
     constexpr std::size_t voters = 31;
     random_stream random(0);
-    for (double& entry : point_.storage())
-      entry += nudge * (1 + random.uniform()) * (entry == 0 ? nudge : entry);
+    for (std::size_t j = 0; j < x.size(); ++j)
+      point_(j) +=
+          allowed_step(penalty, j, x(j), nudge * (1 + random.uniform()) * (x(j) == 0 ? nudge : x(j)));
+    point_ = allowed_by(penalty, point_);  // Rounding may have passed a bound.
     std::vector<vector<>> gradients;
     for (const std::size_t& i : sample_rows(rows.size(), voters))
       gradients.push_back(rows.total(job::batch_sum, {&i, 1}, point_));
@@ -60,11 +77,11 @@ class row_supports {
   }
 
   /// Finding the supports pays only if there is enough to save.
-  static bool are_sparse(shard& rows, const vector<>& x) {
+  static bool are_sparse(shard& rows, const any_penalty& penalty, const vector<>& x) {
     constexpr std::size_t least_coordinates = 48, least_rows = 100;
     constexpr double least_common_share = 7.0 / 8;
     return x.size() >= least_coordinates && rows.size() >= least_rows &&
-           row_supports(rows, x).common_share_ >= least_common_share;
+           row_supports(rows, penalty, x).common_share_ >= least_common_share;
   }
 
   /// For each coordinate, those of these rows, which rise, that involve it.
@@ -91,8 +108,8 @@ class differenced_hessian {
   static constexpr double worst_misfit = 0.1;  // A quotient that depends more on its step shows no curvature.
 
  public:
-  differenced_hessian(shard& rows, const vector<>& x, bool is_central)
-      : rows_(rows), x_(x), is_central_(is_central) {}
+  differenced_hessian(shard& rows, const any_penalty& penalty, const vector<>& x, bool is_central)
+      : rows_(rows), penalty_(penalty), x_(x), is_central_(is_central) {}
 
   std::size_t rows_read() const { return rows_read_; }
 
@@ -100,7 +117,7 @@ class differenced_hessian {
   matrix<> among(batch rows, std::span<const std::size_t> coordinates, bool is_sparse) {
     const std::size_t n = coordinates.size();
     std::vector<std::vector<std::size_t>> lists;
-    if (is_sparse) lists = row_supports(rows_, x_).rows_by_coordinate(rows);
+    if (is_sparse) lists = row_supports(rows_, penalty_, x_).rows_by_coordinate(rows);
     if (!is_sparse && !is_central_) sum_at_x_ = sum(rows, x_);
     matrix<> h = zero_matrix(n);
     std::vector<std::size_t> read(n);
@@ -123,10 +140,13 @@ class differenced_hessian {
   vector<> column(std::size_t j, batch rows, batch own) const {
     const batch telling = own.empty() ? rows : own;
     const std::optional<double> found = step_for(j, telling);
-    const double step = found.value_or(usual_step(j)) * (is_central_ ? step_growth : 1);
-    const vector<> ahead = moved(j, step);
-    const vector<> behind = moved(j, is_central_ ? -step : 0);
+    const double step = found.value_or(room_for(j, usual_step(j)));
+    const double wide = step_growth * step;
+    const bool is_central = is_central_ && room_for(j, wide) == wide && room_for(j, -wide) == -wide;
+    const vector<> ahead = moved(j, is_central ? wide : step);
+    const vector<> behind = moved(j, is_central ? -wide : 0);
     auto line = zeros(x_.size());
+    if (ahead(j) == behind(j)) return line;  // Its bounds are equal.
     const auto add = [&](batch some, std::size_t times) {
       const vector<> change = plus(sum(some, ahead), -1, sum_at_x_ ? *sum_at_x_ : sum(some, behind));
       add_scaled(line, static_cast<double>(times) / static_cast<double>(rows.size()) / (ahead(j) - behind(j)),
@@ -142,9 +162,12 @@ class differenced_hessian {
 
   vector<> moved(std::size_t j, double step) const {
     vector<> x = x_;
-    x(j) = rows_.rounded(x(j) + step);
+    x(j) = rows_.rounded(penalty_.prox(j, x(j) + step, 0));
     return x;
   }
+
+  /// A step of this size or less, either way, that leaves room for `misfit`.
+  double room_for(std::size_t j, double step) const { return allowed_step(penalty_, j, x_(j), 4 * step) / 4; }
 
   /// A little over √ε, for a coordinate whose unit is its own size, or 1.
   double usual_step(std::size_t j) const {
@@ -175,6 +198,8 @@ class differenced_hessian {
     double least = worst_misfit;
     double step = std::max(least_ulps * rows_.epsilon() * std::abs(x_(j)), least_step);
     while (std::abs(step) < most_units * usual_step(j)) {
+      if (std::abs(room_for(j, step)) < std::abs(step)) break;
+      step = room_for(j, step);
       double found = misfit(j, few, here, step);
       if (std::isnan(found) && !std::isfinite(sum(few, moved(j, 3 * step))(j)))
         found = misfit(j, few, here, step = -step);  // x may be at the edge of the domain.
@@ -191,6 +216,7 @@ class differenced_hessian {
   }
 
   shard& rows_;
+  const any_penalty& penalty_;
   const vector<>& x_;
   bool is_central_;
   std::optional<vector<>> sum_at_x_;  // If every column starts from it.

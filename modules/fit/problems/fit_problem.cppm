@@ -168,7 +168,10 @@ class fit_problem {
       reference_norm_ = norm(g) / static_cast<double>(terms);
       return is_finite(g);
     };
-    if (shape_.has_curvature && measure(gradient(zeros(dimension())), 1)) return true;
+    const auto zero = zeros(dimension());
+    const bool may_try_zero =
+        shape_.is_linear || (shape_.has_curvature && is_same_point(allowed_by(penalty_, zero), zero));
+    if (may_try_zero && measure(gradient(zero), 1)) return true;
     return samples ? measure(sum_gradients(sample_rows(size(), sample_size), start), sample_size)
                    : measure(gradient(start), 1);
   }

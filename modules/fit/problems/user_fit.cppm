@@ -151,7 +151,7 @@ class user_fit final : public fit_problem {
                      .layout = {.columns = own.dimension, .intercept = intercept_kind::none},
                      .entries = static_cast<double>(rows.size() * own.dimension),
                      .is_sparse = !own.hessian && own.dimension <= most_differenced &&
-                                  row_supports::are_sparse(rows, start),
+                                  row_supports::are_sparse(rows, penalty, start),
                      .has_curvature = static_cast<bool>(own.hessian_product),
                      .has_objective = static_cast<bool>(own.objective),
                      .used_columns = own.dimension},
@@ -172,7 +172,7 @@ class user_fit final : public fit_problem {
   formed_hessian hessian_among(batch rows, std::span<const std::size_t> coordinates, const vector<>& x,
                                bool is_central) {
     if (!has_hessian_) {
-      differenced_hessian differences(rows_, x, is_central);
+      differenced_hessian differences(rows_, penalty(), x, is_central);
       formed_hessian h{differences.among(rows, coordinates, shape().is_sparse),
                        difference_error(epsilon(), is_central)};
       count(differences.rows_read());
@@ -224,8 +224,8 @@ class user_fit final : public fit_problem {
     const linear_map sum = [&](const vector<>& at) { return sum_gradients(rows, at); };
     const double t =
         std::cbrt(epsilon()) * (norm(x) > 0 ? norm(x) : 1) / norm(u);  // For a central difference.
-    const vector<> behind = plus(x, -t, u);
-    const double found = std::abs(dot(u, difference_along(sum, behind, sum(behind), u, 2 * t))) /
+    const vector<> behind = allowed_by(penalty(), plus(x, -t, u));
+    const double found = std::abs(dot(u, difference_along(sum, penalty(), behind, sum(behind), u, 2 * t))) /
                          (d * static_cast<double>(rows.size()));
     const double factor = is_usable(found) ? found : 1 / typical;
     scale(diagonal, factor);

@@ -88,7 +88,8 @@ class face_curvature {
   }
 
   vector<> along(const vector<>& u, double t) const {
-    return difference_along([&](const vector<>& at) { return problem_.probe_gradient(at); }, x_, g_, u, t);
+    return difference_along([&](const vector<>& at) { return problem_.probe_gradient(at); },
+                            problem_.penalty(), x_, g_, u, t);
   }
 
   curvature_report solve(const linear_map& product, const linear_map& inverse, const vector<>& g,
