@@ -1,7 +1,6 @@
-/// The sums over a linear problem's rows.
+/// A linear problem's answer to each job.
 module;
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <cstddef>
 #include <functional>
@@ -10,9 +9,6 @@ module;
 #include <type_traits>
 #include <utility>
 #include <vector>
-
-#include "kernels/products.hpp"
-#include "kernels/threads.hpp"
 module symsplit:linear_shard;
 import :any_loss;
 import :batches;
@@ -21,72 +17,13 @@ import :erased_problem;
 import :gradient;
 import :linear;
 import :local_hessian;
-import :loss;
+import :altered_losses;
+import :row_sums;
 import :row_curvatures;
 import :shard;
 import :vector;
 
 namespace symsplit {
-
-/// A classifier's loss without the terms that have all but vanished: a row's, or one wrong class's in a row,
-/// once its probability is below a threshold. That moves F and F* by no more than the threshold for each
-/// class. But such terms have no finite minimiser where classes are separable, and the curvature that they
-/// still give an outlier's column would hide how far the other rows are from their best fit.
-struct trimmed_loss {
-  any_loss whole;
-  const double* threshold;
-
-  double value(double m, double z) const { return whole.value({&m, 1}, z); }
-
-  template <class T>
-  void slopes(const margin_block<T>& block) const {
-    whole.slopes(block);
-    const auto least = static_cast<T>(*threshold);
-    for (T& r : block.margins) r = std::abs(r) < least ? 0 : r;
-  }
-
-  double curvature(double m, double z) const {
-    double c = 0;
-    whole.curvature({&m, 1}, z, {&c, 1});
-    return c < *threshold && value(m, z) < *threshold ? 0 : c;
-  }
-};
-
-struct trimmed_class_loss {
-  any_loss whole;
-  const double* threshold;
-
-  double value(std::span<const double> m, double z) const { return whole.value(m, z); }
-
-  template <class T>
-  void slopes(const margin_block<T>& block) const {
-    whole.slopes(block);
-    for (std::size_t first = 0; first < block.margins.size(); first += block.outputs * block.capacity)
-      for (std::size_t i = 0; i < block.rows; ++i) {
-        T* const r = &block.margins[first + i];
-        T& own = r[static_cast<std::size_t>(block.labels[i]) * block.capacity] = 0;
-        T others = 0;
-        for (std::size_t k = 0; k < block.outputs * block.capacity; k += block.capacity)
-          others += r[k] = std::abs(r[k]) < *threshold ? 0 : r[k];
-        own = -others;  // A row's slopes sum to zero.
-      }
-  }
-
-  void curvature(std::span<const double> m, double z, std::span<double> u) const {
-    whole.curvature(m, z, u);
-    for (std::size_t k = 0; k < u.size(); ++k)
-      if (u[k] < *threshold && k != static_cast<std::size_t>(z)) u[k] = 0;
-  }
-};
-
-/// A loss with its guide for a curvature.
-struct guiding_loss {
-  any_loss whole;
-
-  double value(double m, double z) const { return whole.value({&m, 1}, z); }
-  void slopes(const auto& block) const { whole.slopes(block); }
-  double curvature(double m, double z) const { return whole.guide_curvature(m, z); }
-};
 
 enum class loss_form { whole, trimmed, guiding };
 
@@ -125,13 +62,13 @@ class linear_shard final : public shard {
       case job::extremes:
         return survey(asked);
       case job::column_counts:
-        return column_counts();
+        return column_counts(whole_);
       case job::label_offsets:
-        return label_offsets(x);
+        return label_offsets(whole_, x);
       case job::constant_objective:
-        return {constant_objective(x)};
+        return {constant_objective(whole_, x)};
       case job::class_extents:
-        return class_extents();
+        return class_extents(whole_);
       case job::keep_slopes:  // At each gradient from now on, so that a batch's change takes one reading.
         slopes_.resize(whole_.size() * layout_.outputs);
         return {};
@@ -148,13 +85,13 @@ class linear_shard final : public shard {
         sample_.reset();
         return {};
       case job::row_gram:
-        return row_gram();
+        return row_gram(whole_);
       case job::column_block:
         return column_block(rows);
       case job::labels_and_weights:
         return labels_and_weights();
       case job::row_combination:
-        return row_combination(x);
+        return row_combination(whole_, span_of(x).subspan(first_row()));
       default:
         return of_curvatures(asked, rows, x, y);
     }
@@ -224,40 +161,6 @@ class linear_shard final : public shard {
     return in_precision<double>(std::move(sum));
   }
 
-  /// The losses' Σ ∇fᵢ(x) in long double, as its leading digits and then the rest.
-  vector<> precise_sum(const linear_problem<T>& problem, const vector<>& x) const {
-    constexpr std::size_t line = margin_block<double>::capacity;
-    std::vector<long double> sums(x.size());
-    std::vector<double> r(layout_.outputs * line);
-    std::array<double, line> label{};
-    for (std::size_t i = 0; i < problem.size(); ++i) {
-      if (problem.weight(i) == 0) continue;
-      const auto for_each_entry = [&](std::size_t k, const auto& visit) {
-        problem.features().for_each_in_row(
-            i, [&](std::size_t j, long double y) { visit(k * layout_.width() + j, y); });
-        if (layout_.has_intercept()) visit(k * layout_.width() + layout_.columns, 1.0L);
-      };
-      std::ranges::fill(r, 0);
-      for (std::size_t k = 0; k < layout_.outputs; ++k) {
-        long double m = 0;
-        for_each_entry(k, [&](std::size_t j, long double y) { m += x.flat(j) * y; });
-        r[k * line] = static_cast<double>(m);
-      }
-      label[0] = problem.labels()[i];
-      problem.loss().slopes(margin_block<double>{r, label.data(), 1, layout_.outputs});
-      for (std::size_t k = 0; k < layout_.outputs; ++k)
-        for_each_entry(k, [&, slope = problem.weight(i) * r[k * line]](std::size_t j, long double y) {
-          sums[j] += slope * y;
-        });
-    }
-    auto halves = zeros(2 * x.size());
-    for (std::size_t j = 0; j < x.size(); ++j) {
-      halves(j) = static_cast<double>(sums[j]);
-      halves(x.size() + j) = static_cast<double>(sums[j] - halves(j));
-    }
-    return halves;
-  }
-
   /// The census is the entries, the sparse rows, Σ wᵢ and Σ ‖yᵢ‖². The extremes are the greatest wᵢ and |zᵢ|.
   vector<> survey(job asked) const {
     double weight = 0;
@@ -272,71 +175,6 @@ class linear_shard final : public shard {
     const auto rows = static_cast<double>(whole_.size());
     return {static_cast<double>(whole_.features().entries()),
             whole_.features().row_starts().empty() ? 0 : rows, weight, whole_.mean_squared_row_norm() * rows};
-  }
-
-  /// How many rows store each column.
-  vector<> column_counts() const {
-    auto counts = zeros(layout_.columns);
-    for (std::size_t i = 0; i < whole_.size(); ++i)
-      whole_.features().for_each_in_row(i, [&](std::size_t j, double) { ++counts.flat(j); });
-    return counts;
-  }
-
-  /// Σ wᵢ (zᵢ − origin). With several margins, the weight of each class.
-  vector<> label_offsets(const vector<>& origin) const {
-    auto sums = zeros(layout_.outputs);
-    for (std::size_t i = 0; const double z : whole_.labels()) {
-      const double weight = whole_.weight(i++);
-      if (layout_.outputs == 1) sums.flat(0) += weight * (z - origin.flat(0));
-      if (layout_.outputs > 1) sums.flat(static_cast<std::size_t>(z)) += weight;
-    }
-    return sums;
-  }
-
-  /// Σ wᵢ ℓ(m, zᵢ). A label that is a class number recurs, and so does its loss.
-  double constant_objective(const vector<>& m) const {
-    std::vector<double> class_weights(std::max<std::size_t>(layout_.outputs, 2));
-    double sum = 0;
-    const auto add = [&](double weight, double z) {
-      sum += weight > 0 ? weight * whole_.loss().value(span_of(m), z) : 0;
-    };
-    for (std::size_t i = 0; const double z : whole_.labels()) {
-      if (z >= 0 && z < static_cast<double>(class_weights.size()) && z == std::floor(z))
-        class_weights[static_cast<std::size_t>(z)] += whole_.weight(i++);
-      else
-        add(whole_.weight(i++), z);
-    }
-    for (double z = 0; const double weight : class_weights) add(weight, z++);
-    return sum;
-  }
-
-  /// For each column and then each class, the greatest of −y and of y among its rows.
-  vector<> class_extents() const {
-    const std::size_t classes = std::max<std::size_t>(layout_.outputs, 2);
-    auto extents = zeros(2 * layout_.columns * classes);
-    extents.fill(-HUGE_VAL);
-    const auto include = [&](std::size_t cell, double y) {
-      extents.flat(2 * cell) = std::max(extents.flat(2 * cell), -y);
-      extents.flat(2 * cell + 1) = std::max(extents.flat(2 * cell + 1), y);
-    };
-    std::vector<std::size_t> rows(classes);
-    std::vector<std::size_t> stored(layout_.columns * classes);
-    for (std::size_t i = 0; i < whole_.size(); ++i) {
-      // A logistic label between 0 and 1 belongs to both classes.
-      const double z = whole_.labels()[i];
-      const std::size_t first = layout_.outputs > 1 ? static_cast<std::size_t>(z) : std::size_t{z >= 1};
-      const std::size_t last = layout_.outputs > 1 ? first : std::size_t{z > 0};
-      for (std::size_t k = first; k <= last && whole_.weight(i) > 0; ++k) {
-        ++rows[k];
-        whole_.features().for_each_in_row(i, [&](std::size_t j, double y) {
-          include(j * classes + k, y);
-          ++stored[j * classes + k];
-        });
-      }
-    }
-    for (std::size_t cell = 0; cell < stored.size(); ++cell)
-      if (stored[cell] < rows[cell % classes]) include(cell, 0);
-    return extents;
   }
 
   /// Keeps these rows' curvatures at x. Gives the means of their traces and of the rows' weights.
@@ -374,16 +212,6 @@ class linear_shard final : public shard {
     return {halved, trimmed};
   }
 
-  /// The lower triangle of Y Yᵀ, for a shard that has all the rows.
-  vector<> row_gram() const {
-    const matrix_view<T>& y = whole_.features();
-    const kernels::strided<const T> rows{y.values().data(), y.rows(), y.columns(), y.row_stride()};
-    auto gram = zeros(y.rows() * y.rows());
-    kernels::add_product({gram.data(), y.rows(), y.rows(), y.rows()}, 1, rows, rows,
-                         kernels::fill::lower_triangle);
-    return gram;
-  }
-
   /// Y on these columns, with zeros for the rows of other shards.
   vector<> column_block(batch columns) const {
     auto block = zeros(size() * columns.size());
@@ -401,21 +229,6 @@ class linear_shard final : public shard {
       both(size() + first_row() + i) = whole_.weight(i);
     }
     return both;
-  }
-
-  /// Σ aᵢ yᵢ, for dense rows.
-  vector<> row_combination(const vector<>& a) const {
-    constexpr std::size_t columns_in_cache = 2048;
-    auto sum = zeros(layout_.columns);
-    kernels::for_each_piece(layout_.columns, columns_in_cache, [&](std::size_t first, std::size_t last) {
-      double* const out = sum.data();
-      for (std::size_t i = 0; i < whole_.size(); ++i) {
-        const T* const y = &whole_.features().values()[i * whole_.features().row_stride()];
-        const double weight = a(first_row() + i);
-        for (std::size_t j = first; j < last; ++j) out[j] += weight * y[j];
-      }
-    });
-    return sum;
   }
 
   struct sample {

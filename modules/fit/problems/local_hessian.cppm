@@ -12,6 +12,7 @@ module;
 module symsplit:local_hessian;
 import :coefficients;
 import :errors;
+import :matrices;
 import :vector;
 
 namespace symsplit {
@@ -126,28 +127,6 @@ struct local_hessian {
       for (std::size_t j = 0; j < centres.size(); ++j) visit(first + j, first + layout.columns, centres[j]);
   }
 };
-
-inline std::span<double> span_of(auto& numbers) { return {numbers.data(), numbers.size()}; }
-inline std::span<const double> span_of(const auto& numbers) { return {numbers.data(), numbers.size()}; }
-inline matrix<> zero_matrix(std::size_t size) { return matrix<>(matrix<>::shape_type{size, size}, 0.0); }
-
-/// The same entries in another shape, without a copy.
-vector<> as_vector(matrix<> m) {
-  const std::size_t size = m.size();
-  return vector<>(std::move(m.storage()), {size}, {1});
-}
-matrix<> as_matrix(vector<> entries, std::size_t width) {
-  const std::size_t rows = width == 0 ? 0 : entries.size() / width;
-  return matrix<>(std::move(entries.storage()), {rows, width}, {static_cast<std::ptrdiff_t>(width), 1});
-}
-
-/// The entries among these places, from the lower triangle.
-matrix<> submatrix(const matrix<>& whole, std::span<const std::size_t> places) {
-  matrix<> part = zero_matrix(places.size());
-  for (std::size_t i = 0; i < places.size(); ++i)
-    for (std::size_t j = 0; j <= i; ++j) part(i, j) = part(j, i) = whole(places[i], places[j]);
-  return part;
-}
 
 using row_visitor = std::function<void(std::span<const double>)>;
 

@@ -11,12 +11,11 @@ module;
 #include "kernels/linear_algebra.hpp"
 #include "kernels/threads.hpp"
 module symsplit;
+import :matrices;
 import :row_curvatures;
 
 namespace symsplit {
 namespace {
-
-matrix<> square_of_zeros(std::size_t size) { return matrix<>(matrix<>::shape_type{size, size}, 0.0); }
 
 /// S ← S + weight y yᵀ in the lower triangle, for a y given as positions, which rise, and values.
 void add_outer_product(matrix<>& s, double weight, std::span<const std::pair<std::size_t, double>> y) {
@@ -31,7 +30,7 @@ void add_outer_product(matrix<>& s, double weight, std::span<const std::pair<std
 matrix<> sum_in_parts(std::size_t rows, std::size_t parts, std::size_t size, const auto& add) {
   std::vector<matrix<>> sums(parts);
   kernels::parallel_for(parts, [&](std::size_t p) {
-    sums[p] = square_of_zeros(size);
+    sums[p] = zero_matrix(size);
     add(rows * p / parts, rows * (p + 1) / parts, sums[p]);
   });
   for (std::size_t p = 1; p < parts; ++p)
@@ -73,7 +72,7 @@ template <class T>
 matrix<> row_curvatures<T>::hessian(std::span<const double> centres) const {
   const coefficient_layout layout = problem_->layout();
   const std::size_t w = layout.width();
-  matrix<> h = square_of_zeros(layout.size());
+  matrix<> h = zero_matrix(layout.size());
   kernels::parallel_for(layout.outputs * layout.outputs, [&](std::size_t pair) {
     const std::size_t k = pair / layout.outputs;
     const std::size_t l = pair % layout.outputs;
@@ -92,7 +91,7 @@ matrix<> row_curvatures<T>::hessian(std::span<const double> centres) const {
 template <class T>
 matrix<> row_curvatures<T>::covariance(std::span<const std::size_t> columns,
                                        std::span<const double> centres) const {
-  if (columns.empty()) return square_of_zeros(0);
+  if (columns.empty()) return zero_matrix(0);
   if (!problem_->features().row_starts().empty()) return sparse_covariance(columns, centres);
   return gram(columns, centres, [&](std::size_t r) { return trace_of(r); });
 }
@@ -143,7 +142,7 @@ matrix<> row_curvatures<T>::sparse_covariance(std::span<const std::size_t> colum
 template <class T>
 matrix<> row_curvatures<T>::margin_hessian() const {
   const std::size_t outputs = problem_->outputs();
-  matrix<> c = square_of_zeros(outputs);
+  matrix<> c = zero_matrix(outputs);
   if (outputs > 1) kernels::add_gram({c.data(), c.size()}, factors_, outputs);
   const double shift = outputs > 1 ? trace() / static_cast<double>(outputs * (outputs - 1)) : 0;
   for (std::size_t k = 0; k < outputs; ++k) {

@@ -1,0 +1,158 @@
+/// The sums over a linear problem's rows that `fit` needs, beyond its gradient and its curvatures.
+module;
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <span>
+#include <vector>
+
+#include "kernels/products.hpp"
+#include "kernels/threads.hpp"
+module symsplit:row_sums;
+import :coefficients;
+import :linear;
+import :loss;
+import :matrices;
+import :vector;
+
+namespace symsplit {
+
+/// The losses' Σ ∇fᵢ(x) in long double, as its leading digits and then the rest.
+template <class T>
+vector<> precise_sum(const linear_problem<T>& problem, const vector<>& x) {
+  const coefficient_layout layout = problem.layout();
+  constexpr std::size_t line = margin_block<double>::capacity;
+  std::vector<long double> sums(x.size());
+  std::vector<double> r(layout.outputs * line);
+  std::array<double, line> label{};
+  for (std::size_t i = 0; i < problem.size(); ++i) {
+    if (problem.weight(i) == 0) continue;
+    const auto for_each_entry = [&](std::size_t k, const auto& visit) {
+      problem.features().for_each_in_row(
+          i, [&](std::size_t j, long double y) { visit(k * layout.width() + j, y); });
+      if (layout.has_intercept()) visit(k * layout.width() + layout.columns, 1.0L);
+    };
+    std::ranges::fill(r, 0);
+    for (std::size_t k = 0; k < layout.outputs; ++k) {
+      long double m = 0;
+      for_each_entry(k, [&](std::size_t j, long double y) { m += x.flat(j) * y; });
+      r[k * line] = static_cast<double>(m);
+    }
+    label[0] = problem.labels()[i];
+    problem.loss().slopes(margin_block<double>{r, label.data(), 1, layout.outputs});
+    for (std::size_t k = 0; k < layout.outputs; ++k)
+      for_each_entry(k, [&, slope = problem.weight(i) * r[k * line]](std::size_t j, long double y) {
+        sums[j] += slope * y;
+      });
+  }
+  auto halves = zeros(2 * x.size());
+  for (std::size_t j = 0; j < x.size(); ++j) {
+    halves(j) = static_cast<double>(sums[j]);
+    halves(x.size() + j) = static_cast<double>(sums[j] - halves(j));
+  }
+  return halves;
+}
+
+/// How many rows store each column.
+template <class T>
+vector<> column_counts(const linear_problem<T>& problem) {
+  const coefficient_layout layout = problem.layout();
+  auto counts = zeros(layout.columns);
+  for (std::size_t i = 0; i < problem.size(); ++i)
+    problem.features().for_each_in_row(i, [&](std::size_t j, double) { ++counts.flat(j); });
+  return counts;
+}
+
+/// Σ wᵢ (zᵢ − origin). With several margins, the weight of each class.
+template <class T>
+vector<> label_offsets(const linear_problem<T>& problem, const vector<>& origin) {
+  const coefficient_layout layout = problem.layout();
+  auto sums = zeros(layout.outputs);
+  for (std::size_t i = 0; const double z : problem.labels()) {
+    const double weight = problem.weight(i++);
+    if (layout.outputs == 1) sums.flat(0) += weight * (z - origin.flat(0));
+    if (layout.outputs > 1) sums.flat(static_cast<std::size_t>(z)) += weight;
+  }
+  return sums;
+}
+
+/// Σ wᵢ ℓ(m, zᵢ). A label that is a class number recurs, and so does its loss.
+template <class T>
+double constant_objective(const linear_problem<T>& problem, const vector<>& m) {
+  const coefficient_layout layout = problem.layout();
+  std::vector<double> class_weights(std::max<std::size_t>(layout.outputs, 2));
+  double sum = 0;
+  const auto add = [&](double weight, double z) {
+    sum += weight > 0 ? weight * problem.loss().value(span_of(m), z) : 0;
+  };
+  for (std::size_t i = 0; const double z : problem.labels()) {
+    if (z >= 0 && z < static_cast<double>(class_weights.size()) && z == std::floor(z))
+      class_weights[static_cast<std::size_t>(z)] += problem.weight(i++);
+    else
+      add(problem.weight(i++), z);
+  }
+  for (double z = 0; const double weight : class_weights) add(weight, z++);
+  return sum;
+}
+
+/// For each column and then each class, the greatest of −y and of y among its rows.
+template <class T>
+vector<> class_extents(const linear_problem<T>& problem) {
+  const coefficient_layout layout = problem.layout();
+  const std::size_t classes = std::max<std::size_t>(layout.outputs, 2);
+  auto extents = zeros(2 * layout.columns * classes);
+  extents.fill(-HUGE_VAL);
+  const auto include = [&](std::size_t cell, double y) {
+    extents.flat(2 * cell) = std::max(extents.flat(2 * cell), -y);
+    extents.flat(2 * cell + 1) = std::max(extents.flat(2 * cell + 1), y);
+  };
+  std::vector<std::size_t> rows(classes);
+  std::vector<std::size_t> stored(layout.columns * classes);
+  for (std::size_t i = 0; i < problem.size(); ++i) {
+    // A logistic label between 0 and 1 belongs to both classes.
+    const double z = problem.labels()[i];
+    const std::size_t first = layout.outputs > 1 ? static_cast<std::size_t>(z) : std::size_t{z >= 1};
+    const std::size_t last = layout.outputs > 1 ? first : std::size_t{z > 0};
+    for (std::size_t k = first; k <= last && problem.weight(i) > 0; ++k) {
+      ++rows[k];
+      problem.features().for_each_in_row(i, [&](std::size_t j, double y) {
+        include(j * classes + k, y);
+        ++stored[j * classes + k];
+      });
+    }
+  }
+  for (std::size_t cell = 0; cell < stored.size(); ++cell)
+    if (stored[cell] < rows[cell % classes]) include(cell, 0);
+  return extents;
+}
+
+/// The lower triangle of Y Yᵀ, for dense rows.
+template <class T>
+vector<> row_gram(const linear_problem<T>& problem) {
+  const matrix_view<T>& y = problem.features();
+  const kernels::strided<const T> rows{y.values().data(), y.rows(), y.columns(), y.row_stride()};
+  auto gram = zeros(y.rows() * y.rows());
+  kernels::add_product({gram.data(), y.rows(), y.rows(), y.rows()}, 1, rows, rows,
+                       kernels::fill::lower_triangle);
+  return gram;
+}
+
+/// Σ aᵢ yᵢ, for dense rows.
+template <class T>
+vector<> row_combination(const linear_problem<T>& problem, std::span<const double> a) {
+  const coefficient_layout layout = problem.layout();
+  constexpr std::size_t columns_in_cache = 2048;
+  auto sum = zeros(layout.columns);
+  kernels::for_each_piece(layout.columns, columns_in_cache, [&](std::size_t first, std::size_t last) {
+    double* const out = sum.data();
+    for (std::size_t i = 0; i < problem.size(); ++i) {
+      const T* const y = &problem.features().values()[i * problem.features().row_stride()];
+      const double weight = a[i];
+      for (std::size_t j = first; j < last; ++j) out[j] += weight * y[j];
+    }
+  });
+  return sum;
+}
+
+}  // namespace symsplit

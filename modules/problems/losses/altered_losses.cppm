@@ -1,0 +1,72 @@
+/// The forms in which `fit` uses a loss, beside its own.
+module;
+#include <cmath>
+#include <cstddef>
+#include <span>
+module symsplit:altered_losses;
+import :any_loss;
+import :loss;
+
+namespace symsplit {
+
+/// A classifier's loss without the terms that have all but vanished: a row's, or one wrong class's in a row,
+/// once its probability is below a threshold. That moves F and F* by no more than the threshold for each
+/// class. But such terms have no finite minimiser where classes are separable, and the curvature that they
+/// still give an outlier's column would hide how far the other rows are from their best fit.
+struct trimmed_loss {
+  any_loss whole;
+  const double* threshold;
+
+  double value(double m, double z) const { return whole.value({&m, 1}, z); }
+
+  template <class T>
+  void slopes(const margin_block<T>& block) const {
+    whole.slopes(block);
+    const auto least = static_cast<T>(*threshold);
+    for (T& r : block.margins) r = std::abs(r) < least ? 0 : r;
+  }
+
+  double curvature(double m, double z) const {
+    double c = 0;
+    whole.curvature({&m, 1}, z, {&c, 1});
+    return c < *threshold && value(m, z) < *threshold ? 0 : c;
+  }
+};
+
+struct trimmed_class_loss {
+  any_loss whole;
+  const double* threshold;
+
+  double value(std::span<const double> m, double z) const { return whole.value(m, z); }
+
+  template <class T>
+  void slopes(const margin_block<T>& block) const {
+    whole.slopes(block);
+    for (std::size_t first = 0; first < block.margins.size(); first += block.outputs * block.capacity)
+      for (std::size_t i = 0; i < block.rows; ++i) {
+        T* const r = &block.margins[first + i];
+        T& own = r[static_cast<std::size_t>(block.labels[i]) * block.capacity] = 0;
+        T others = 0;
+        for (std::size_t k = 0; k < block.outputs * block.capacity; k += block.capacity)
+          others += r[k] = std::abs(r[k]) < *threshold ? 0 : r[k];
+        own = -others;  // A row's slopes sum to zero.
+      }
+  }
+
+  void curvature(std::span<const double> m, double z, std::span<double> u) const {
+    whole.curvature(m, z, u);
+    for (std::size_t k = 0; k < u.size(); ++k)
+      if (u[k] < *threshold && k != static_cast<std::size_t>(z)) u[k] = 0;
+  }
+};
+
+/// A loss with its guide for a curvature.
+struct guiding_loss {
+  any_loss whole;
+
+  double value(double m, double z) const { return whole.value({&m, 1}, z); }
+  void slopes(const auto& block) const { whole.slopes(block); }
+  double curvature(double m, double z) const { return whole.guide_curvature(m, z); }
+};
+
+}  // namespace symsplit
