@@ -192,20 +192,21 @@ class fit_driver {
     for (double* const number : fit_.checks.numbers({&fit_.fall})) visit(*number, -HUGE_VAL, HUGE_VAL);
   }
 
+  std::vector<double*> stage_numbers() { return stage_ ? stage_->numbers() : std::vector<double*>(); }
+
   /// The fit goes on with the numbers as they are stored, so that a resumed one does the same.
   void save() {
-    const auto own = stage_ ? stage_->numbers() : std::vector<double*>();
-    if (!own || stop_) return;
+    if (stop_ || (stage_ && !stage_->can_be_stored())) return;
     fit_problem& problem = fit_.problem;
     run_.memory = zeros(run_.x.size() + memory_fields + most_stage_numbers);
-    double* next = std::ranges::copy(span_of(run_.x), run_.memory.data()).out;
+    double* place = std::ranges::copy(span_of(run_.x), run_.memory.data()).out;
     const auto store = [&]<class T>(T& field, auto...) {
-      *next = problem.rounded_finite(static_cast<double>(field));
-      field = static_cast<T>(*next++);
+      *place = problem.rounded_finite(static_cast<double>(field));
+      field = static_cast<T>(*place++);
     };
     restart_point point{name_, run_.epochs, problem.passes(), problem.remembers_gradient(run_.x)};
     for_each_field(point, store);
-    for (double* const number : *own) store(*number);
+    for (double* const number : stage_numbers()) store(*number);
     problem.restore(run_.x, point.has_gradient, point.passes);
   }
 
@@ -216,11 +217,11 @@ class fit_driver {
     for (const std::size_t earlier_layout : {8, 14, 24})  // Of which only x is of use.
       if (stopped.memory.size() == d + earlier_layout) return false;
     require_size("the resumed memory", stopped.memory.size(), d + memory_fields + most_stage_numbers);
-    const double* next = stopped.memory.data() + d;
+    const double* place = stopped.memory.data() + d;
     const auto load = [&]<class T>(T& field, double least, double most) {
-      if (!is_finite(stopped.memory) || *next < least || *next > most)
+      if (!is_finite(stopped.memory) || *place < least || *place > most)
         reject("the resumed memory", "not", "that of a fit");
-      field = static_cast<T>(*next++);
+      field = static_cast<T>(*place++);
     };
     const bool may_be_convex = fit_.is_convex;
     restart_point point{};
@@ -229,9 +230,7 @@ class fit_driver {
 
     if (can_go_on_in(point.name)) {
       enter(point.name);
-      if (stage_)
-        for (const auto own = stage_->numbers(); double* const number : *own)
-          load(*number, -HUGE_VAL, HUGE_VAL);
+      for (double* const number : stage_numbers()) load(*number, -HUGE_VAL, HUGE_VAL);
       std::copy_n(stopped.memory.data(), d, run_.x.data());
       run_.epochs = point.epochs;
       fit_.problem.restore(run_.x, point.has_gradient, point.passes);

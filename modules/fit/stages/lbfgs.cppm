@@ -158,12 +158,10 @@ class lbfgs_steps {
 /// A step is an epoch.
 class lbfgs_stage final : public stage {
  public:
-  explicit lbfgs_stage(fit_context& fit) : fit_(fit), problem_(fit.problem), x_(fit.run.x) {}
+  using stage::stage;
 
-  std::optional<std::vector<double*>> numbers() override {
-    if (round_) return std::nullopt;
-    return progress_.numbers({&least_, &greatest_});
-  }
+  bool can_be_stored() const override { return !round_; }
+  std::vector<double*> own_numbers() override { return {&least_, &greatest_}; }
 
   outcome advance() override {
     if (!round_ && starts_at_minimizer()) return {next::converged};
@@ -295,11 +293,7 @@ class lbfgs_stage final : public stage {
     return true;
   }
 
-  fit_context& fit_;
-  fit_problem& problem_;
-  const vector<>& x_;
   double least_ = 1, greatest_ = 0;  // F(x) lies between these, once known. If F is not convex, its stand-in.
-  stagnation progress_;
   std::optional<round> round_;
 };
 

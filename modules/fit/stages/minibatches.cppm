@@ -29,38 +29,38 @@ constexpr double critical_friction = 2;  ///< At curvature 1.
 
 class minibatch_stage final : public stage {
  public:
-  explicit minibatch_stage(fit_context& fit) : fit_(fit), problem_(fit.problem), run_(fit.run) {}
+  using stage::stage;
 
-  std::optional<std::vector<double*>> numbers() override { return progress_.numbers({&step_}); }
+  std::vector<double*> own_numbers() override { return {&step_}; }
 
   outcome advance() override {
     // After a retry the sample is larger, as it may have missed the few rows that curve some direction.
     constexpr double most_widening = 3;
     const preconditioner m =
         fit_.precondition({fit_.step_use(), std::min(static_cast<double>(run_.retries), most_widening)});
-    const vector<> g = problem_.gradient(run_.x);
+    const vector<> g = problem_.gradient(x_);
     const vector<> solved = m.solve(g);
     progress_.note(dot(g, solved), stagnation::of_many_steps);
     if (progress_.has_set_in() ||
-        minibatches_are_done(problem_, fit_.options.tolerance, run_.x, solved, dot(g, solved)))
+        minibatches_are_done(problem_, fit_.options.tolerance, x_, solved, dot(g, solved)))
       return {next::descent};
 
     any_ordering ordering = fit_.options.ordering;
     batch_list batches(problem_.size(), run_.batch_size);
     draw_period(ordering, batches,
                 {.seed = fit_.options.seed, .period = run_.epochs / ordering.period().epochs});
-    const preconditioned_svrg directions{problem_, m, run_.x, g};
-    state<> trial{.x = run_.x, .v = run_.v};
+    const preconditioned_svrg directions{problem_, m, x_, g};
+    state<> trial{.x = x_, .v = run_.v};
     epoch_map(directions, nesterov{run_.friction})(trial, run_.step = step_, batches);
     trial.x = problem_.normalized(trial.x);
 
-    const vector<> s = plus(trial.x, -1, run_.x);
+    const vector<> s = plus(trial.x, -1, x_);
     const double first_slope = dot(g, s);
     const double rise = dot(plus(problem_.gradient(trial.x), -1, g), s);
-    if (!is_lost_in_rounding(m.hessian(), run_.x, trial.x, -first_slope) &&
+    if (!is_lost_in_rounding(m.hessian(), x_, trial.x, -first_slope) &&
         has_fallen(trial.x, first_slope, first_slope + rise)) {
       tune(rise / m.square(s), batches.size());
-      run_.x = trial.x;
+      x_ = trial.x;
       run_.v = problem_.rounded(trial.v);
     } else {
       ++run_.retries;
@@ -90,7 +90,7 @@ class minibatch_stage final : public stage {
     constexpr double quadratic_share = 1e-3;  // Of F, that a move may promise and still count as near.
     if (!std::isfinite(last_slope) || first_slope + last_slope >= 0) return false;
     if (last_slope <= 0 || !problem_.shape().has_objective) return true;
-    const double before = problem_.objective(run_.x);
+    const double before = problem_.objective(x_);
     return -first_slope < quadratic_share * std::abs(before) || problem_.objective(to) < before;
   }
 
@@ -104,11 +104,8 @@ class minibatch_stage final : public stage {
     step_ = std::min(1.0, step_ * std::pow(recovery, tried));
   }
 
-  fit_context& fit_;
-  fit_problem& problem_;
-  fit_result<>& run_;
+  fit_result<>& run_ = fit_.run;
   double step_ = 1;
-  stagnation progress_;
 };
 
 }  // namespace symsplit

@@ -30,11 +30,9 @@ class newton_stage final : public stage {
   static constexpr std::array trimming_shares{1e-2, 1e-12, 0.3};
 
  public:
-  explicit newton_stage(fit_context& fit) : fit_(fit), problem_(fit.problem), x_(fit.run.x) {}
+  using stage::stage;
 
-  std::optional<std::vector<double*>> numbers() override {
-    return progress_.numbers({&is_thorough_, &trimming_changes_, &polished_});
-  }
+  std::vector<double*> own_numbers() override { return {&is_thorough_, &trimming_changes_, &polished_}; }
 
   outcome advance() override {
     newton_step newton = find_step();
@@ -163,11 +161,7 @@ class newton_stage final : public stage {
     return {gap ? next::converged : next::stalled};
   }
 
-  fit_context& fit_;
-  fit_problem& problem_;
-  vector<>& x_;
   double is_thorough_ = 0, trimming_changes_ = 0, polished_ = 0;
-  stagnation progress_;
 };
 
 }  // namespace symsplit

@@ -241,9 +241,7 @@ class proximal_round {
 
 class proximal_newton_stage final : public stage {
  public:
-  explicit proximal_newton_stage(fit_context& fit) : fit_(fit) {}
-
-  std::optional<std::vector<double*>> numbers() override { return progress_.numbers({}); }
+  using stage::stage;
 
   outcome advance() override {
     working_set set = fit_.choose_working_set();
@@ -251,10 +249,6 @@ class proximal_newton_stage final : public stage {
     fit_.handed_over = std::move(set);
     return {next::confirmation};
   }
-
- private:
-  fit_context& fit_;
-  stagnation progress_;
 };
 
 }  // namespace symsplit

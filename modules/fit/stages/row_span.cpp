@@ -23,10 +23,9 @@ namespace {
 
 class row_span_stage final : public stage {
  public:
-  explicit row_span_stage(fit_context& fit)
-      : fit_(fit), wide_(*fit.problem.linear()), n_(wide_.size()), start_(fit.run.x) {}
+  using stage::stage;
 
-  std::optional<std::vector<double*>> numbers() override { return std::nullopt; }
+  bool can_be_stored() const override { return false; }
 
   outcome advance() override {
     if (!small_ && !factor_rows()) return {next::descent};
@@ -35,12 +34,12 @@ class row_span_stage final : public stage {
     fit_.run.step = 1;
     if (!goes_on) {
       wide_.count(n_);
-      fit_.run.x = fit_.better_of(widened(w), start_);
+      x_ = fit_.better_of(widened(w), start_);
       return {next::descent, true};
     }
     // x takes a pass to find, so it waits until someone looks. A warm start stands until it is beaten.
     if (fit_.is_shown)
-      fit_.run.x = small_->own.objective(w) <= start_objective_ ? wide_.normalized(widened(w)) : start_;
+      x_ = small_->own.objective(w) <= start_objective_ ? wide_.normalized(widened(w)) : start_;
     return {next::same_stage, true};
   }
 
@@ -111,10 +110,9 @@ class row_span_stage final : public stage {
     return part;
   }
 
-  fit_context& fit_;
-  linear_fit& wide_;
-  std::size_t n_;
-  vector<> start_;
+  linear_fit& wide_ = *problem_.linear();
+  std::size_t n_ = wide_.size();
+  vector<> start_ = x_;
   double start_objective_ = HUGE_VAL;
   std::unique_ptr<small_fit> small_;
 };

@@ -20,7 +20,7 @@ class sampled_start_stage final : public stage {
   static constexpr double growth = 16;  // From one sample to the next, and from the last to all the rows.
 
  public:
-  explicit sampled_start_stage(fit_context& fit) : fit_(fit) {}
+  using stage::stage;
 
   /// A convex problem needs few steps, so the smallest samples would save it nothing.
   static double count_samples(const fit_context& fit) {
@@ -31,13 +31,13 @@ class sampled_start_stage final : public stage {
                     std::floor(std::log(static_cast<double>(fit.problem.size()) / least) / std::log(growth)));
   }
 
-  std::optional<std::vector<double*>> numbers() override { return {{&samples_done_, &repeats_}}; }
+  std::vector<double*> own_numbers() override { return {&samples_done_, &repeats_}; }
 
   outcome advance() override {
     constexpr double most_repeats = 60;  // They cost a few dozen passes at most.
     const double samples_left = count_samples(fit_) - std::max(samples_done_, 0.0);
     if (samples_left < 1) {
-      fit_.run.x = fit_.better_of(fit_.run.x, fit_.first_point());  // The samples may have missed an outlier.
+      x_ = fit_.better_of(x_, fit_.first_point());  // The samples may have missed an outlier.
       return {next::descent};
     }
     const bool stays = fit_sample(samples_left) && repeats_ < most_repeats;
@@ -50,23 +50,23 @@ class sampled_start_stage final : public stage {
   /// Moves x most of the way to the sample's minimiser. Returns whether the sample has more to give.
   bool fit_sample(double samples_left) {
     constexpr int most_steps = 12;  // Then a new preconditioner is worth its cost.
-    fit_problem& problem = fit_.problem;
-    const double size = std::ceil(static_cast<double>(problem.size()) / std::pow(growth, samples_left));
-    const auto rows = sample_rows(problem.size(), static_cast<std::size_t>(size), fit_.options.seed,
+
+    const double size = std::ceil(static_cast<double>(problem_.size()) / std::pow(growth, samples_left));
+    const auto rows = sample_rows(problem_.size(), static_cast<std::size_t>(size), fit_.options.seed,
                                   sample_for::start, static_cast<std::uint64_t>(samples_left) - 1);
     vector<> g;
     vector<> point;
     const auto gradient = [&](const vector<>& at) -> const vector<>& {
       if (is_same_point(at, point)) return g;
-      g = problem.sum_gradients(rows, point = at);
+      g = problem_.sum_gradients(rows, point = at);
       scale(g, 1 / size);
       return g;
     };
-    if (!std::isfinite(norm(gradient(fit_.run.x)))) return false;  // The last sample missed an outlier.
+    if (!std::isfinite(norm(gradient(x_)))) return false;  // The last sample missed an outlier.
 
     const preconditioner m = fit_.precondition({.use = fit_.step_use(), .among = rows});
     lbfgs_steps steps(fit_, m, gradient);
-    const sample_test test{m.hessian().dispersion * static_cast<double>(problem.dimension()) / size,
+    const sample_test test{m.hessian().dispersion * static_cast<double>(problem_.dimension()) / size,
                            steps.decrement()};
     if (repeats_ == 0 && test.starts_within_noise()) return false;
     for (int taken = 0; taken < most_steps && !test.is_met(steps.decrement()); ++taken)
@@ -74,7 +74,6 @@ class sampled_start_stage final : public stage {
     return !fit_.is_convex && test.is_still_travelling(steps.decrement());
   }
 
-  fit_context& fit_;
   double samples_done_ = 0, repeats_ = 0;
 };
 

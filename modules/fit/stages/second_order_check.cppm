@@ -200,13 +200,9 @@ bool has_negative_curvature(fit_context& fit) { return second_order_check(fit).f
 
 class second_order_stage final : public stage {
  public:
-  explicit second_order_stage(fit_context& fit) : fit_(fit) {}
+  using stage::stage;
 
-  std::optional<std::vector<double*>> numbers() override { return std::vector<double*>(); }
   outcome advance() override { return second_order_check(fit_).run(); }
-
- private:
-  fit_context& fit_;
 };
 
 }  // namespace symsplit

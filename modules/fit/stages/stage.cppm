@@ -37,18 +37,6 @@ struct outcome {
   bool ends_period = false;  ///< Observers then see x, and a checkpoint may be saved.
 };
 
-class stage {
- public:
-  virtual ~stage() = default;
-
-  /// Works for at most a period.
-  virtual outcome advance() = 0;
-
-  /// All that it carries from one period to the next, for a checkpoint. None while it holds more than can be
-  /// stored: a resumed fit then takes those periods again.
-  virtual std::optional<std::vector<double*>> numbers() = 0;
-};
-
 /// For `fit_result::metric`.
 enum class metric_name { none, full, block, kronecker, diagonal, row_span };
 constexpr std::array<std::string_view, 6> metric_names{"none",      "full",     "block",
@@ -122,6 +110,29 @@ struct fit_context {
     if (kind == preconditioner_kind::qr || members >= used) metric = metric_name::full;
     if (kind == preconditioner_kind::kronecker) metric = metric_name::kronecker;
   }
+};
+
+/// A stage sees the problem and the iterate, and owns the rest of its state.
+class stage {
+ public:
+  explicit stage(fit_context& fit) : fit_(fit), problem_(fit.problem), x_(fit.run.x) {}
+  virtual ~stage() = default;
+
+  /// Works for at most a period.
+  virtual outcome advance() = 0;
+
+  /// All that it carries from one period to the next, for a checkpoint. While that is more than can be
+  /// stored, a resumed fit takes the periods again.
+  virtual bool can_be_stored() const { return true; }
+  std::vector<double*> numbers() { return progress_.numbers(own_numbers()); }
+
+ protected:
+  virtual std::vector<double*> own_numbers() { return {}; }
+
+  fit_context& fit_;
+  fit_problem& problem_;
+  vector<>& x_;
+  stagnation progress_;
 };
 
 }  // namespace symsplit
