@@ -57,29 +57,16 @@ class block_preconditioner {
   }
 
   void solve(std::span<double> g) const {
-    std::vector<double> inside = taken_from(g);
+    std::vector<double> inside(members_.size());
+    for (std::size_t i = 0; i < members_.size(); ++i) inside[i] = g[members_[i]];
     kernels::solve_cholesky(span_of(l_), inside);
     for (std::size_t j = 0; j < g.size(); ++j) g[j] /= diagonal_[j];
     for (std::size_t i = 0; i < members_.size(); ++i) g[members_[i]] = inside[i];
   }
 
-  double square(std::span<double> s) const {
-    const double inside = kernels::cholesky_square(span_of(l_), taken_from(s));
-    double rest = 0;
-    for (std::size_t j = 0; j < s.size(); ++j) rest += diagonal_[j] * s[j] * s[j];
-    return inside + rest;
-  }
-
   double norm_bound() const { return std::max(trace_, std::ranges::max(diagonal_)); }
 
  private:
-  /// The members' entries, which zeros replace.
-  std::vector<double> taken_from(std::span<double> g) const {
-    std::vector<double> inside(members_.size());
-    for (std::size_t i = 0; i < members_.size(); ++i) inside[i] = std::exchange(g[members_[i]], 0);
-    return inside;
-  }
-
   std::vector<double> diagonal_;
   std::vector<std::size_t> members_;
   matrix<> l_;

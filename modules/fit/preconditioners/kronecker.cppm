@@ -39,17 +39,12 @@ class kronecker_preconditioner {
   }
 
   void solve(std::span<double> g) const {
-    std::vector<double> turned = along_eigenvectors(g);
-    kernels::parallel_for(classes(), [&](std::size_t k) { levels_[level_of_[k]].solve(line(turned, k)); });
+    std::vector<double> turned(g.size());  // g along the eigenvectors.
+    kernels::add_product(lines(turned.data()), 1, eigenvectors(), lines(g.data()).transposed());
+    kernels::parallel_for(classes(),
+                          [&](std::size_t k) { levels_[level_of_[k]].solve({&turned[k * width_], width_}); });
     std::ranges::fill(g, 0);
     kernels::add_product(lines(g.data()), 1, eigenvectors().transposed(), lines(turned.data()).transposed());
-  }
-
-  double square(std::span<double> s) const {
-    std::vector<double> turned = along_eigenvectors(s);
-    double sum = 0;
-    for (std::size_t k = 0; k < classes(); ++k) sum += levels_[level_of_[k]].square(line(turned, k));
-    return sum;
   }
 
   double norm_bound() const { return levels_.front().norm_bound(); }
@@ -81,15 +76,6 @@ class kronecker_preconditioner {
   std::size_t classes() const { return level_of_.size(); }
   kernels::strided<const double> eigenvectors() const { return {q_.data(), classes(), classes(), classes()}; }
   kernels::strided<double> lines(double* entries) const { return {entries, classes(), width_, width_}; }
-  std::span<double> line(std::span<double> entries, std::size_t k) const {
-    return entries.subspan(k * width_, width_);
-  }
-
-  std::vector<double> along_eigenvectors(std::span<double> g) const {
-    std::vector<double> turned(g.size());
-    kernels::add_product(lines(turned.data()), 1, eigenvectors(), lines(g.data()).transposed());
-    return turned;
-  }
 
   std::size_t width_;
   matrix<> q_;

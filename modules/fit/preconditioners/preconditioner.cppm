@@ -24,7 +24,7 @@ namespace symsplit {
 
 /// The one that the plan chooses, in the problem's own coordinates.
 class preconditioner {
-  /// These work in centred coordinates. `solve(g)` is g ← M⁻¹g, and `square(s)` is sᵀMs and may overwrite s.
+  /// Their `solve(g)` is g ← M⁻¹g, in centred coordinates.
   using factors = std::variant<qr_preconditioner, block_preconditioner, kronecker_preconditioner>;
 
  public:
@@ -51,12 +51,6 @@ class preconditioner {
   /// M⁻¹g
   vector<> solve(vector<> g) const {
     return h_.uncentred_step(solve_centred(h_.centred_gradient(std::move(g))));
-  }
-
-  /// sᵀMs
-  double square(vector<> s) const {
-    s = h_.centred_step(std::move(s));
-    return std::visit([&](const auto& m) { return m.square(span_of(s)); }, m_);
   }
 
   // The rest is only for one that confirms.

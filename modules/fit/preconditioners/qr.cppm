@@ -50,11 +50,6 @@ class qr_preconditioner {
   void solve(std::span<double> g) const { kernels::apply_gram(span_of(v_), g); }
   const preconditioner_quality& quality() const { return quality_; }
 
-  double square(std::span<double> s) const {
-    kernels::solve_transposed(span_of(v_), s);
-    return std::inner_product(s.begin(), s.end(), s.begin(), 0.0);
-  }
-
   double along_null_space(const vector<>& g) const {
     double greatest = 0;
     for (const vector<>& z : null_space_) greatest = std::max(greatest, std::pow(dot(z, g), 2));

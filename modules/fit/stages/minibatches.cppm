@@ -56,10 +56,10 @@ class minibatch_stage final : public stage {
 
     const vector<> s = plus(trial.x, -1, x_);
     const double first_slope = dot(g, s);
-    const double rise = dot(plus(problem_.gradient(trial.x), -1, g), s);
+    const vector<> y = plus(problem_.gradient(trial.x), -1, g);
     if (!is_lost_in_rounding(m.hessian(), x_, trial.x, -first_slope) &&
-        has_fallen(trial.x, first_slope, first_slope + rise)) {
-      tune(rise / m.square(s), batches.size());
+        has_fallen(trial.x, first_slope, first_slope + dot(y, s))) {
+      tune(dot(y, m.solve(y)) / dot(y, s), batches.size());
       x_ = trial.x;
       run_.v = problem_.rounded(trial.v);
     } else {
