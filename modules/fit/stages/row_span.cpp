@@ -74,8 +74,7 @@ class row_span_stage final : public stage {
     const coefficient_layout& layout = wide_.shape().layout;
     const vector<> both = wide_.rows().total(job::labels_and_weights);
     const auto progress = [this](const fit_progress& now) {
-      wide_.count(n_ * n_ / wide_.shape().layout.columns);
-      if (wide_.on_pass) wide_.on_pass(wide_.passes(), now.relative_gradient);
+      if (wide_.on_pass) wide_.on_pass(wide_.passes(), now.relative_gradient);  // It read none of the data.
     };
     small_ = std::make_unique<small_fit>(std::move(l), wide_.loss(), segment(both, 0),
                                          linear_options<>{.l2 = wide_.l2(),
