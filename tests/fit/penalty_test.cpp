@@ -127,6 +127,19 @@ TEST(Penalty, FitNeverAsksForAGradientOutsideTheBounds) {
   expect_inside(curved_entropy{{1, 1, false, 0.5, 2, &has_strayed}});
 }
 
+TEST(Penalty, AnExactFitIsJudgedByItsOwnScatter) {
+  // a t/(b + t), through readings that have no error. The scatter at the start would allow an error of 1e-8.
+  const auto rates = row_problem(36, 2, [](std::size_t i, const vector<>& x, vector<>& g) {
+    const double t = static_cast<double>(i + 1) / 36;
+    const double share = t / (x(1) + t);
+    const double miss = x(0) * share - 3 * t / (0.2 + t);
+    g = vector<>{miss * share, -miss * x(0) * share / (x(1) + t)};
+  });
+  for (const double a : {2.0, 2.5, 2.9, 3.5, 4.0})
+    for (const double b : {0.1, 0.15, 0.25, 0.3})
+      expect_coefficients(fit(rates, {.start = {a, b}, .penalty = bounds(0.01, 10)}), {3, 0.2}, 2, 1e-12);
+}
+
 TEST(Penalty, MeetsTheConditionsForAMinimumOnOtherShapes) {
   random_stream random(4);
   for (const auto& [rows, width, classes] :
