@@ -7,7 +7,6 @@ module;
 #include <utility>
 module symsplit:conjugate_gradient;
 import :erased_problem;
-import :vector;
 
 namespace symsplit {
 

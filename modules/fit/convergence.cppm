@@ -15,13 +15,9 @@ module;
 #include <vector>
 module symsplit:convergence;
 import :conjugate_gradient;
-import :fit_problem;
 import :linear_fit;
-import :local_hessian;
-import :penalty;
 import :preconditioner;
 import :qr_preconditioner;
-import :vector;
 
 namespace symsplit {
 

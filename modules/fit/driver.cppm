@@ -16,22 +16,15 @@ module;
 #include <utility>
 #include <vector>
 module symsplit:fit_driver;
-import :errors;
-import :fit;
-import :fit_problem;
 import :lbfgs;
 import :linear_fit;
 import :minibatches;
 import :newton;
-import :orderings;
 import :proximal_newton;
-import :run;
 import :sampled_start;
 import :second_order_check;
 import :shard;
 import :stage;
-import :state;
-import :vector;
 
 namespace symsplit {
 

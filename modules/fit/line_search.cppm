@@ -7,7 +7,6 @@ module;
 #include <functional>
 module symsplit:line_search;
 import :local_hessian;
-import :vector;
 
 namespace symsplit {
 

@@ -7,9 +7,7 @@ module;
 
 #include "kernels/linear_algebra.hpp"
 module symsplit:block_preconditioner;
-import :errors;
 import :local_hessian;
-import :vector;
 
 namespace symsplit {
 

@@ -10,8 +10,6 @@ module;
 #include "kernels/threads.hpp"
 module symsplit:kronecker_preconditioner;
 import :block_preconditioner;
-import :local_hessian;
-import :vector;
 
 namespace symsplit {
 

@@ -7,8 +7,6 @@ module;
 #include <span>
 #include <vector>
 module symsplit:preconditioner_plan;
-import :batches;
-import :local_hessian;
 import :fit_problem;
 
 namespace symsplit {

@@ -10,15 +10,10 @@ module;
 #include <variant>
 #include <vector>
 module symsplit:preconditioner;
-import :batches;
 import :block_preconditioner;
-import :fit_problem;
 import :kronecker_preconditioner;
-import :local_hessian;
 import :preconditioner_plan;
 import :qr_preconditioner;
-import :random;
-import :vector;
 
 namespace symsplit {
 

@@ -13,8 +13,6 @@ module;
 #include "kernels/linear_algebra.hpp"
 module symsplit:qr_preconditioner;
 import :block_preconditioner;
-import :local_hessian;
-import :vector;
 
 namespace symsplit {
 

@@ -11,14 +11,8 @@ module;
 #include <span>
 #include <vector>
 module symsplit:finite_differences;
-import :batches;
-import :erased_problem;
 import :fit_problem;
-import :local_hessian;
-import :penalty;
-import :random;
 import :shard;
-import :vector;
 
 namespace symsplit {
 

@@ -11,14 +11,8 @@ module;
 #include <utility>
 #include <vector>
 module symsplit:fit_problem;
-import :batches;
-import :coefficients;
-import :erased_problem;
-import :local_hessian;
 import :penalty;
-import :random;
 import :shard;
-import :vector;
 
 namespace symsplit {
 

@@ -14,17 +14,9 @@ module;
 #include "kernels/linear_algebra.hpp"
 #include "kernels/products.hpp"
 module symsplit:linear_fit;
-import :any_loss;
-import :batches;
-import :coefficients;
-import :errors;
 import :fit_problem;
-import :linear;
 import :linear_shard;
-import :local_hessian;
-import :penalty;
 import :shard;
-import :vector;
 
 namespace symsplit {
 

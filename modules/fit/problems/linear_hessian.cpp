@@ -10,8 +10,6 @@ module;
 module symsplit;
 import :linear_fit;
 import :linear_shard;
-import :local_hessian;
-import :row_curvatures;
 import :shard;
 
 namespace symsplit {

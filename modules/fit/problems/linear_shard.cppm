@@ -10,18 +10,11 @@ module;
 #include <utility>
 #include <vector>
 module symsplit:linear_shard;
-import :any_loss;
-import :batches;
-import :coefficients;
-import :erased_problem;
 import :gradient;
-import :linear;
-import :local_hessian;
 import :altered_losses;
 import :row_sums;
 import :row_curvatures;
 import :shard;
-import :vector;
 
 namespace symsplit {
 

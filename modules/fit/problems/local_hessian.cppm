@@ -11,9 +11,7 @@ module;
 #include "kernels/linear_algebra.hpp"
 module symsplit:local_hessian;
 import :coefficients;
-import :errors;
 import :matrices;
-import :vector;
 
 namespace symsplit {
 

@@ -11,7 +11,6 @@ module;
 #include "kernels/linear_algebra.hpp"
 module symsplit:scaled_hessian;
 import :local_hessian;
-import :vector;
 
 namespace symsplit {
 

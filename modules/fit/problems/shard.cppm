@@ -15,10 +15,8 @@ module;
 
 #include "kernels/threads.hpp"
 module symsplit:shard;
-import :batches;
 import :erased_problem;
 import :local_hessian;
-import :vector;
 
 namespace symsplit {
 

@@ -12,19 +12,9 @@ module;
 
 #include "kernels/threads.hpp"
 module symsplit:user_fit;
-import :batches;
-import :coefficients;
-import :erased_problem;
-import :errors;
 import :finite_differences;
-import :fit_problem;
-import :gradient;
-import :local_hessian;
-import :penalty;
-import :random;
 import :scaled_hessian;
 import :shard;
-import :vector;
 
 namespace symsplit {
 

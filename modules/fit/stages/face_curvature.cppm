@@ -12,17 +12,11 @@ module;
 
 #include "kernels/linear_algebra.hpp"
 module symsplit:face_curvature;
-import :batches;
 import :conjugate_gradient;
 import :convergence;
-import :erased_problem;
 import :finite_differences;
-import :fit_problem;
-import :local_hessian;
-import :random;
 import :scaled_hessian;
 import :user_fit;
-import :vector;
 import :working_set;
 
 namespace symsplit {

@@ -10,13 +10,10 @@ module;
 #include <vector>
 module symsplit:lbfgs;
 import :convergence;
-import :fit_problem;
 import :line_search;
 import :linear_fit;
-import :local_hessian;
 import :preconditioner;
 import :stage;
-import :vector;
 
 namespace symsplit {
 

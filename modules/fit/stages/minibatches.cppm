@@ -9,19 +9,13 @@ module;
 #include <span>
 #include <vector>
 module symsplit:minibatches;
-import :any_ordering;
-import :batches;
 import :convergence;
 import :epoch_map;
-import :fit;
-import :fit_problem;
 import :line_search;
 import :methods;
 import :orderings;
 import :preconditioner;
 import :stage;
-import :state;
-import :vector;
 
 namespace symsplit {
 

@@ -10,16 +10,12 @@ module;
 module symsplit:newton;
 import :conjugate_gradient;
 import :convergence;
-import :erased_problem;
-import :fit_problem;
 import :line_search;
 import :linear_fit;
-import :local_hessian;
 import :preconditioner;
 import :preconditioner_plan;
 import :second_order_check;
 import :stage;
-import :vector;
 
 namespace symsplit {
 

@@ -10,12 +10,8 @@ module;
 #include <vector>
 module symsplit:proximal_newton;
 import :convergence;
-import :fit_problem;
 import :line_search;
-import :local_hessian;
-import :penalty;
 import :stage;
-import :vector;
 import :working_set;
 
 namespace symsplit {

@@ -8,11 +8,9 @@ module;
 #include <vector>
 module symsplit:sampled_start;
 import :convergence;
-import :fit_problem;
 import :lbfgs;
 import :preconditioner;
 import :stage;
-import :vector;
 
 namespace symsplit {
 

@@ -10,16 +10,10 @@ module;
 #include <vector>
 module symsplit:second_order_check;
 import :convergence;
-import :erased_problem;
 import :face_curvature;
-import :fit_problem;
 import :line_search;
-import :local_hessian;
-import :penalty;
 import :preconditioner;
-import :random;
 import :stage;
-import :vector;
 import :working_set;
 
 namespace symsplit {

@@ -9,14 +9,9 @@ module;
 module symsplit:stage;
 import :convergence;
 import :fit;
-import :fit_problem;
 import :linear_fit;
-import :local_hessian;
-import :penalty;
 import :preconditioner;
 import :preconditioner_plan;
-import :run;
-import :vector;
 import :working_set;
 
 namespace symsplit {

@@ -10,12 +10,7 @@ module;
 #include <vector>
 module symsplit:working_set;
 import :block_preconditioner;
-import :erased_problem;
-import :fit_problem;
-import :local_hessian;
-import :penalty;
 import :preconditioner_plan;
-import :vector;
 
 namespace symsplit {
 
