@@ -55,7 +55,13 @@ struct goal {
 };
 
 /// Rounding is estimated for errors that are independent. Sums of sorted rows can err a hundred times more.
-inline bool could_be_rounding(double decrement, double rounding) { return decrement <= 100 * 100 * rounding; }
+constexpr double sorted_rows = 100;
+inline bool could_be_rounding(double decrement, double rounding) {
+  return decrement <= sorted_rows * sorted_rows * rounding;
+}
+
+/// A decrement this many times that of the rounding is an error of about 30 times its usual size.
+constexpr double rounding_margin = 1e3;
 
 /// Counts the periods since the last real gain. Its counts are doubles, like all that a snapshot stores.
 struct stagnation {
@@ -88,24 +94,25 @@ struct stagnation {
 
 /// The minimiser of n rows is itself about φd/n from F*, so a sample is fitted only roughly.
 struct sample_test {
+  static constexpr double near = 3, far = 100;  // Times the noise.
   double noise, first_decrement;
 
   /// As after a warm start. A step would then only add noise.
-  bool starts_within_noise() const { return first_decrement <= 3 * noise; }
+  bool starts_within_noise() const { return first_decrement <= near * noise; }
   bool is_met(double decrement) const {
     constexpr double enough_reduction = 300, far_within = 30;  // The next sample is only 16 times as large.
     return !(decrement > std::max(first_decrement / enough_reduction, noise / far_within));
   }
   /// Where F is not convex the way may be long, and it is cheapest on a sample.
   bool is_still_travelling(double decrement) const {
-    return first_decrement > 100 * noise || decrement > noise;
+    return first_decrement > far * noise || decrement > noise;
   }
 };
 
-/// F is not known there, so the aim is for a quarter of F₀, if that is known.
+/// Minibatches do not compute F, so F₀ gives the scale if it is known. L-BFGS then tests x against F itself.
 bool minibatches_are_done(fit_problem& problem, double tolerance, const vector<>& x, const vector<>& step,
                           double decrement) {
-  const goal wanted{problem, tolerance, problem.linear() ? std::abs(problem.linear()->baseline()) / 4 : 0};
+  const goal wanted{problem, tolerance, problem.linear() ? std::abs(problem.linear()->baseline()) : 0};
   return wanted.has_small_gradient(x) && wanted.is_small_step(norm(step), x) &&
          (wanted.scale == 0 || decrement <= wanted.aim());
 }
@@ -162,7 +169,7 @@ struct error_budget {
   error_budget() = default;
   error_budget(const goal& wanted, const vector<>& x, double objective, const preconditioner& m,
                bool is_precise) {
-    constexpr double label_ulps = 4;
+    constexpr double label_ulps = 4;          // A margin takes a few operations.
     constexpr double slope_rounding = 1e-16;  // A row's slope is a double, whatever it is summed in.
     const local_hessian& h = m.hessian();
     const linear_fit* const linear = wanted.problem.linear();
@@ -181,17 +188,21 @@ struct error_budget {
     objective_noise = std::max(allowed_gap, std::sqrt(in_margins * dispersion));
   }
 
-  bool is_negligible(double error) const { return error <= allowed_gap / 100; }
+  bool is_negligible(double error) const {
+    constexpr double share = 0.01;  // Several such errors still leave the promise to the decrement.
+    return error <= share * allowed_gap;
+  }
 
-  /// The best x errs by a quarter of ε in each coordinate, typically.
-  bool is_at_floor(double decrement) const { return decrement <= floor / (4 * 4); }
+  bool is_at_floor(double decrement) const {
+    constexpr double ulps = 0.25;  // By which the best x errs in each coordinate, typically.
+    return decrement <= ulps * ulps * floor;
+  }
 
   /// A bound on rᵀH⁻¹r, which a solve's residual r may still add to the decrement. Where H is null there is
   /// none, unless r is only rounding there. If all of r could be rounding, no more can be known.
   double most_hidden(const preconditioner& m, const conjugate_gradient_state& solve) const {
-    constexpr double noise_margin = 1e3;  // About 30 times its usual size.
     if (!could_be_rounding(m.along_null_space(solve.residual), dispersion)) return HUGE_VAL;
-    const double noise = noise_margin * sum_noise;
+    const double noise = rounding_margin * sum_noise;
     return solve.size <= noise && m.diagonal_size(solve.residual) <= noise ? solve.size
                                                                            : solve.size / m.least_ratio();
   }
@@ -218,7 +229,8 @@ struct newton_test {
   /// Whether F(x) − F* is within the promise, whatever the rest of the solve and rounding could add to it.
   bool is_close() const {
     // Where rounding x alone could break the promise, it also spoils the products that gave the decrement.
-    const double doubt = budget.rounding > budget.allowed_gap ? 10 : 1;
+    constexpr double lost_digit = 10;
+    const double doubt = budget.rounding > budget.allowed_gap ? lost_digit : 1;
     const double gap = std::pow(std::sqrt(doubt * decrement + hidden) + std::sqrt(budget.uncertainty), 2) / 2;
     if (!std::isfinite(budget.allowed_gap)) return false;
     return is_vanishing || (!quality.is_doubtful && gap + trimmed + quality.null_gap <= budget.allowed_gap);
@@ -258,10 +270,7 @@ struct second_order_test {
   goal wanted;
   double rounding;  ///< What that of x and of F could add to the decrement.
 
-  double allowed_gap() const {
-    constexpr double rounding_margin = 1e3;  // About 30 times its usual size, in x.
-    return wanted.allowed_gap() + rounding_margin * rounding;
-  }
+  double allowed_gap() const { return wanted.allowed_gap() + rounding_margin * rounding; }
 
   /// `hidden` is what the directions that could not be resolved may add to the decrement.
   bool is_close(const vector<>& x, double decrement, double hidden, bool is_stagnant, bool is_last) const {
@@ -272,14 +281,16 @@ struct second_order_test {
     return (decrement + hidden) / 2 <= allowed_gap() && (is_spent || is_sharp);
   }
 
-  /// Newton's steps finish sooner than new cheap ones only within three digits of the minimiser.
+  /// Whether more of Newton's steps would finish sooner than new cheap ones.
   bool is_near(double decrement, double hidden) const {
-    return decrement <= 1e-6 * wanted.scale && hidden <= allowed_gap();
+    constexpr double quadratic_share = 1e-6;  // x then has three digits, and each step doubles them.
+    return decrement <= quadratic_share * wanted.scale && hidden <= allowed_gap();
   }
 
-  /// A level valley that has led this far is taken to fall for ever.
+  /// Whether a level valley has led so far that it is taken to fall for ever.
   static bool has_run_away(double x, double start) {
-    return std::abs(x) > 1e6 * std::max(std::abs(start), 1.0);
+    constexpr double far = 1e6;  // Times the start. No one guesses a parameter that badly.
+    return std::abs(x) > far * std::max(std::abs(start), 1.0);
   }
 };
 

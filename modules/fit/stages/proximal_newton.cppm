@@ -1,6 +1,6 @@
-/// The cheap steps under a penalty R. Each minimises R plus a quadratic model of F, on a working set (Lee,
-/// Sun and Saunders, 2014). A step that fails is not cut, which would spoil its exact zeros, but found again
-/// with more damping. A period is a round of steps on one set.
+/// The cheap steps under a penalty R. Each minimises R plus a quadratic model of F, on a working set. A step
+/// that fails is not cut, which would spoil its exact zeros, but found again with more damping. A period is a
+/// round of steps on one set.
 module;
 #include <algorithm>
 #include <cmath>

@@ -119,7 +119,7 @@ class second_order_check {
         return lower;
     if (!is_close) return std::nullopt;
 
-    constexpr double rounding_margin = 1e3, margin = 10;  // Over the slopes that these would give anyway.
+    constexpr double margin = 10;  // Over the slopes that these would give anyway.
     const double noise = rounding_margin * std::sqrt(test_.rounding) + margin * std::sqrt(found_.decrement);
     if (auto lower = walk_among(found_.level, level_share * length_, noise)) return lower;
     if (found_.is_probed || !(found_.decrement > margin * margin * own_rounding())) return std::nullopt;
