@@ -83,6 +83,14 @@ TEST(Fit, StartsAtTheBestConstantOrWhereItIsTold) {
   EXPECT_TRUE(throws([&] { fit(known.problem, {.start = {1, NAN}}); }, "start must be finite"));
 }
 
+TEST(Fit, NamesOnlyAPreconditionerThatItBuilt) {
+  const line<double> known;
+  EXPECT_EQ(fit(known.problem, {.epochs = 0}).metric, "none");
+  EXPECT_EQ(fit(known.problem).metric, "full");
+  // The penalty holds the slope at 0, so the working set is the intercept alone.
+  EXPECT_EQ(fit(known.problem, {.penalty = l1_penalty(100)}).metric, "block");
+}
+
 TEST(Fit, GainsFromANearStartAndSurvivesAFarOne) {
   const auto data = simulated_data();
   const logistic problem(data.features, data.labels, {.l2 = 0.1});
@@ -154,7 +162,13 @@ TEST(Fit, NamesTheColumnsThatItCannotResolve) {
   }
 }
 
-TEST(Fit, ClaimsNothingFalseOfAProblemOfOnesOwn) {
+TEST(Fit, ResolvesOfAProblemOfOnesOwnWhatItsHessianHolds) {
+  // About their mean, u = i/4 − 15/8, the labels are (u − 1/8)⁴. Over 16 points, the best parabola for u⁴
+  // leads with (3 · 16² − 13)/(14 · 16). A year is eight units of u.
+  const auto parabola = fit(opaque{year_powers{2}.problem});
+  EXPECT_EQ(parabola.stop, stop_reason::converged);
+  EXPECT_NEAR(parabola.x(1) * 64, 755.0 / 224 + 6.0 / 64, 1e-4);
+  // The quartic's leading curvature is lost in its Hessian, so there it must not claim a minimum falsely.
   const year_powers quartic{4};
   const auto run = fit(opaque{quartic.problem});
   EXPECT_TRUE(run.stop != stop_reason::converged || quartic.problem.objective(run.x) < 1e-10);

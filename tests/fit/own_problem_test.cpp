@@ -125,11 +125,14 @@ TEST(FitOwn, DoesNotCallAPlateauAMinimum) {
     g = vector<>{r * share, r * x(0) * share * (1 - share) * (t - x(2)),
                  -r * x(0) * share * (1 - share) * x(1)};
   });
-  expect_at(fit(growth, {.start = {800, 0.5, 8}}), {1000, 0.8, 10});
+  for (const vector<>& start : {vector<>{800, 0.5, 8}, vector<>{300, 0.3, 5}, vector<>{3000, 2, 14}})
+    expect_at(fit(growth, {.start = start}), {1000, 0.8, 10});
+  // From these it may end where the curve is flat over all the readings. It must then name what has run off.
   for (const vector<>& start : {vector<>{1, 1, 100}, vector<>{1, 1, 1}, vector<>{1e6, 10, -5}}) {
     const auto run = fit(growth, {.epochs = 400, .start = start});
-    EXPECT_TRUE(run.stop != stop_reason::converged || distance(run.x, {1000, 0.8, 10}) < 1e-3)
-        << run.x(0) << ' ' << run.x(1) << ' ' << run.x(2);
+    const bool is_right = distance(run.x, {1000, 0.8, 10}) < 1e-3;
+    EXPECT_EQ(run.stop, is_right ? stop_reason::converged : stop_reason::stalled);
+    EXPECT_EQ(run.dependent_columns.empty(), is_right);
   }
 }
 

@@ -127,6 +127,22 @@ TEST(Penalty, FitNeverAsksForAGradientOutsideTheBounds) {
   expect_inside(curved_entropy{{1, 1, false, 0.5, 2, &has_strayed}});
 }
 
+TEST(Penalty, ASmallGradientIsNotEnough) {
+  // The first column is now in small units, so its coefficient is 3e6, and its gradient is next to nothing.
+  matrix<> y = orthogonal<>().y;
+  for (std::size_t i = 0; i < 4; ++i) y(i, 0) *= 1e-6;
+  const least_squares problem(y, vector<>{-3.75, -0.25, -10.25, -5.75}, {.l2 = 0});
+  const auto judged = [&](double first, double upper) {
+    return fit(problem,
+               {.tolerance = 1e-3, .epochs = 0, .start = {first, -2, 0.25, -5}, .penalty = bounds(-9, upper)})
+        .stop;
+  };
+  EXPECT_EQ(judged(0, 1e9), stop_reason::completed) << "F is 4.5 above its minimum";
+  EXPECT_EQ(judged(3e6, 1e9), stop_reason::converged);
+  EXPECT_EQ(judged(0, 1e6), stop_reason::completed) << "the bound holds it only once it is there";
+  EXPECT_EQ(judged(1e6, 1e6), stop_reason::converged);
+}
+
 TEST(Penalty, AnExactFitIsJudgedByItsOwnScatter) {
   // a t/(b + t), through readings that have no error. The scatter at the start would allow an error of 1e-8.
   const auto rates = row_problem(36, 2, [](std::size_t i, const vector<>& x, vector<>& g) {

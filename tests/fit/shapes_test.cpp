@@ -1,4 +1,5 @@
 // `fit` on each shape of data that has a metric or a start of its own.
+#include <tuple>
 #include <utility>
 
 #include "support.hpp"
@@ -174,16 +175,66 @@ TEST(FitProgress, IsReportedAfterEachPass) {
   EXPECT_EQ(reports.back().relative_gradient, run.relative_gradient);
 }
 
-TEST(FitProgress, AResumedFitCountsTheSamePasses) {
-  const dense_case data(33'000, 2);
-  const logistic problem(data.y, data.z);
+/// From each period, a resumed fit shows only the later ones, and ends as the unbroken one does.
+void expect_exact_resumption(const linear_problem<>& problem, fit_options<> options = {}) {
   std::vector<snapshot<>> periods;
-  const auto whole = fit(problem, {}, [&](const snapshot<>& now) { periods.push_back(now); });
-  for (const auto& period : periods) {
-    const auto resumed = fit(problem, {.resume = period});
+  const auto whole = fit(problem, options, [&](const snapshot<>& now) { periods.push_back(now); });
+  ASSERT_GT(periods.size(), 1U);
+  for (std::size_t seen = 0; const auto& period : periods) {
+    std::size_t later = 0;
+    options.resume = period;
+    const auto resumed = fit(problem, options, [&](const snapshot<>&) { ++later; });
+    EXPECT_EQ(++seen + later, periods.size());
     EXPECT_EQ(values_of(resumed.x), values_of(whole.x));
-    EXPECT_EQ(resumed.passes, whole.passes);
+    EXPECT_EQ(std::tie(resumed.passes, resumed.metric, resumed.retries, resumed.friction),
+              std::tie(whole.passes, whole.metric, whole.retries, whole.friction));
   }
+}
+
+TEST(FitProgress, EachStageResumesExactly) {
+  const dense_case tall(33'000, 2);
+  expect_exact_resumption(logistic(tall.y, tall.z));
+  const dense_case wide(10, 600);
+  expect_exact_resumption(logistic(wide.y, wide.z));
+  dense_case data(100, 4);
+  expect_exact_resumption(logistic(data.y, data.z), {.batch_size = 2});
+  const dense_case lasso(40, 300);
+  expect_exact_resumption(logistic(lasso.y, lasso.z, {.l2 = 0}), {.penalty = l1_penalty(0.005)});
+  data.y(0, 0) = 1e12;  // It takes Newton's steps to get past this.
+  expect_exact_resumption(logistic(data.y, data.z, {.l2 = 0}));
+}
+
+TEST(FitProgress, AStageThatDoesNotSuitTheResumedFitIsLeft) {
+  dense_case data(100, 4);
+  data.y(0, 0) = 1e12;
+  const logistic problem(data.y, data.z, {.l2 = 0});
+  fit(problem, {}, [&](const snapshot<>& now) {
+    const auto run = fit(problem, {.resume = now, .penalty = l1_penalty(1e12)});
+    EXPECT_EQ(std::ranges::count(run.x.storage(), 0.0), 4) << now.epochs;
+  });
+}
+
+TEST(FitProgress, TheSpanOfTheRowsIsSolvedAPeriodAtATime) {
+  const dense_case data(24, 3000);
+  const logistic problem(data.y, data.z);
+  std::vector<double> gradients;
+  std::vector<double> objectives;
+  const auto whole =
+      fit(problem, {.progress = [&](const fit_progress& now) { gradients.push_back(now.relative_gradient); }},
+          [&](const snapshot<>& now) { objectives.push_back(problem.objective(now.x)); });
+  EXPECT_EQ(values_of(fit(problem).x), values_of(whole.x)) << "watching changes nothing";
+  ASSERT_GT(objectives.size(), 2U);
+  EXPECT_GT(objectives[0], objectives[1]);
+  EXPECT_GT(std::ranges::count_if(gradients, [](double g) { return g > 1e-6 && g < 0.5; }), 2);
+
+  const auto stopped = fit(problem, {}, [](const snapshot<>&) { return true; });
+  const auto cut_short = fit(problem, {.epochs = 2});
+  EXPECT_EQ(std::tie(stopped.stop, cut_short.stop), std::tuple(stop_reason::stopped, stop_reason::completed));
+  EXPECT_EQ(problem.objective(stopped.x), objectives[0]);
+  EXPECT_EQ(problem.objective(cut_short.x), objectives[0]);
+
+  const vector<> near = fit(problem, {.epochs = 6}).x;
+  EXPECT_LE(problem.objective(fit(problem, {.epochs = 2, .start = near}).x), problem.objective(near));
 }
 
 TEST(FitProgress, ARoundMayBeResumedWithAnotherTolerance) {
@@ -192,7 +243,16 @@ TEST(FitProgress, ARoundMayBeResumedWithAnotherTolerance) {
   const auto part = fit(problem, {.epochs = 4});
   EXPECT_EQ(part.epochs, 4U);
   EXPECT_LT(part.passes, 12);
-  EXPECT_LE(problem.objective(fit(problem, {.tolerance = 0.9, .resume = part}).x), problem.objective(part.x));
+  // At this tolerance the round would have ended sooner, so its steps cannot be taken again.
+  const auto loose = fit(problem, {.tolerance = 0.9, .resume = part});
+  EXPECT_EQ(loose.stop, stop_reason::converged);
+  EXPECT_GE(loose.epochs, 4U);
+  EXPECT_LE(problem.objective(loose.x), problem.objective(part.x));
+  std::vector<std::size_t> epochs;
+  const auto tight = fit(problem, {.tolerance = 1e-11, .resume = part},
+                         [&](const snapshot<>& now) { epochs.push_back(now.epochs); });
+  EXPECT_EQ(epochs.at(0), 6U);
+  EXPECT_LT(steepest_slope(problem, tight.x), 1e-11);
 }
 
 TEST(FitProgress, AConfirmedFitIsCheckedAgainOnResuming) {
