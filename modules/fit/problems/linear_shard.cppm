@@ -6,6 +6,7 @@ module;
 #include <functional>
 #include <optional>
 #include <span>
+#include <stdexcept>
 #include <type_traits>
 #include <utility>
 #include <vector>
@@ -119,8 +120,10 @@ class linear_shard final : public shard {
       }
       case job::curvature_change:
         return curvature_change(row_curvatures(whole_, sample_->own, in_precision<T>(x)).factors());
-      default:
+      case job::greatest_curvature:
         return {c.factors().empty() ? 0 : std::ranges::max(c.factors())};
+      default:
+        throw std::logic_error("a linear problem was given a job that it lacks");
     }
   }
 

@@ -7,6 +7,7 @@ module;
 #include <functional>
 #include <numeric>
 #include <span>
+#include <stdexcept>
 #include <utility>
 #include <vector>
 
@@ -56,8 +57,10 @@ class user_shard final : public shard {
       case job::hessian_diagonal:
         return checked_part("hessian_diagonal", d, rows.size(), all.size(),
                             [&] { return own_.hessian_diagonal(rows, x); });
-      default:
+      case job::supports:
         return supports(rows, x, y);
+      default:
+        throw std::logic_error("a user's problem was given a linear one's job");
     }
   }
 
@@ -154,7 +157,11 @@ class user_fit final : public fit_problem {
     if (use == hessian_use::other_steps || use == hessian_use::proximal_steps)
       return dimension() > most_differenced ? rough_diagonal(rows, x) : made_positive(rows, x);
     local_hessian h = with_diagonal(counted(job::hessian_diagonal, rows.size(), rows, x), 0);
-    h.form.whole = [this, rows, x] { return as_matrix(rows_.total(job::hessian, rows, x), dimension()); };
+    h.form.whole = [this, rows, x] {
+      vector<> entries = rows_.total(job::hessian, rows, x);
+      if (!is_finite(entries)) reject("the Hessian", "NaN or infinite", "finite");
+      return as_matrix(std::move(entries), dimension());
+    };
     return h;
   }
 
@@ -224,6 +231,7 @@ class user_fit final : public fit_problem {
 
   /// The mean of each entry's square over the rows' gradients, from the scatter among the sums of a few
   /// groups.
+  /// It is 0 where the penalty holds x, since a slope that cannot act says nothing of F's scale.
   vector<> mean_squares(batch rows, const vector<>& x) {
     const std::size_t groups = std::min(rows.size(), scatter_groups);
     std::vector<vector<>> sums(groups);
@@ -238,8 +246,10 @@ class user_fit final : public fit_problem {
     const auto n = static_cast<double>(rows.size());
     auto mean = zeros(x.size());
     for (const vector<>& sum : sums) add_scaled(mean, 1 / n, sum);
+    const vector<> acting = with_subgradient(penalty(), x, mean);
     auto squares = zeros(x.size());
     for (std::size_t j = 0; j < x.size(); ++j) {
+      if (acting(j) == 0 && mean(j) != 0) continue;
       squares(j) = mean(j) * mean(j);
       for (std::size_t b = 0; b < groups; ++b) squares(j) += std::pow(sums[b](j) - sizes[b] * mean(j), 2) / n;
     }

@@ -142,9 +142,7 @@ class proximal_round {
         g_(h_.centred_gradient(problem_.gradient(x_))),
         wanted_(goal::at(problem_, fit.options.tolerance, x_, h_)) {}
 
-  /// Takes steps until a new working set would pay. Returns whether x is ready for its check instead. It is
-  /// not
-  /// if F's scale has changed, which for a user's problem the check would take from this set.
+  /// Takes steps until a new working set would pay. Returns whether x is ready for its check instead.
   bool run(stagnation& progress) {
     constexpr double changing_share = 0.05;  // Of F. After such a fall the Hessian has changed.
     constexpr double outside_lead = 3;       // The others then have more to give than the set.
@@ -156,7 +154,7 @@ class proximal_round {
       const double decrement = decrement_ / length_ + outside;  // As it would be without damping.
       if (descent_test(wanted_, fit_.is_convex, x_, distance(to_, x_), decrement, h_.rounding_at(x_) / 2)
               .is_met())
-        return fall_ <= (problem_.linear() ? 1 : changing_share) * wanted_.scale;
+        return fall_ <= wanted_.scale;  // Or else that scale no longer holds.
       const bool has_paid = taken >= std::max(2.0, set_.passes());
       const bool is_stale = fall_ > changing_share * wanted_.scale || outside > outside_lead * decrement_;
       if (model_.is_full() || (has_paid && is_stale) || !move()) {
@@ -244,7 +242,8 @@ class proximal_newton_stage final : public stage {
   outcome advance() override {
     working_set set = fit_.choose_working_set();
     if (!proximal_round(fit_, set).run(progress_)) return {next::same_stage, true};
-    fit_.handed_over = std::move(set);
+    // A user's F takes its scale from the Hessian, so its check needs one at the new x.
+    if (problem_.linear()) fit_.handed_over = std::move(set);
     return {next::confirmation};
   }
 };
