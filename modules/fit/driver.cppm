@@ -54,11 +54,12 @@ class fit_driver {
     if (options.batch_size && options.penalty)
       reject("batch_size", "given", "left out when fit has a penalty");
     static_cast<snapshot<>&>(run_) = first_snapshot(fit_.first_point(), options.resume);
+    run_.x = fit_.allowed(run_.x);
     run_.friction = critical_friction;
     run_.batch_size = std::min(options.batch_size.value_or(problem.size()), problem.size());
     if (options.batch_size && problem.linear()) problem.linear()->rows().total(job::keep_slopes);
     if (!problem.measure_reference(fit_.first_point()) && problem.user()) reject_start();
-    if (!options.resume || !resume(*options.resume)) save();
+    if (!options.resume || !resume(run_)) save();
     if (options.progress)
       problem.on_pass = [&](double passes, double gradient) { options.progress({passes, gradient}); };
   }
@@ -205,7 +206,7 @@ class fit_driver {
 
   /// Goes back to the restart point, and takes the periods since then again. Returns whether that led to the
   /// stopped x. If not, as with other options or another instruction set, the fit begins afresh from there.
-  bool resume(const snapshot<>& stopped) {
+  bool resume(const snapshot<> stopped) {
     const std::size_t d = run_.x.size();
     for (const std::size_t earlier_layout : {8, 14, 24})  // Of which only x is of use.
       if (stopped.memory.size() == d + earlier_layout) return false;
@@ -225,6 +226,7 @@ class fit_driver {
       enter(point.name);
       for (double* const number : stage_numbers()) load(*number, -HUGE_VAL, HUGE_VAL);
       std::copy_n(stopped.memory.data(), d, run_.x.data());
+      run_.x = fit_.allowed(run_.x);
       run_.epochs = point.epochs;
       fit_.problem.restore(run_.x, point.has_gradient, point.passes);
       fit_.is_shown = true;
@@ -235,6 +237,7 @@ class fit_driver {
     run_.objective_gap.reset();
     run_.dependent_columns.clear();
     stop_.reset();
+    fit_.checks = {};
     enter(stage_name::none);
     return false;
   }

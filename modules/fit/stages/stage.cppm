@@ -78,10 +78,11 @@ struct fit_context {
     return problem.linear() ? problem.linear()->constant_model() : zeros(problem.dimension());
   }
 
+  vector<> allowed(const vector<>& x) const { return problem.rounded(allowed_by(problem.penalty(), x)); }
+
   vector<> first_point() const {
-    const bool is_given = options.start.size() > 0;
-    return problem.rounded(allowed_by(
-        options.penalty, is_given ? starting_point(options.start, problem.dimension()) : default_start()));
+    return allowed(options.start.size() > 0 ? starting_point(options.start, problem.dimension())
+                                            : default_start());
   }
 
   /// The one with the lower F. A trial that is not finite loses.
