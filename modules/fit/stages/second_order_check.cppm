@@ -102,7 +102,11 @@ class second_order_check {
 
   /// Long moves of a user's x are left to the cheap steps, which guard them.
   double newton_length(double decrement) const {
-    const auto slope = [&](double t) { return decrement > 0 ? slope_at(found_.step, t) / decrement : 0; };
+    const auto slope = [&](double t) {
+  const double found = slope_at(found_.step, t);
+  if (decrement > 0) return found / decrement;
+  return found <= 0 ? 0 : HUGE_VAL;  // The step is along a flat direction, and promises nothing.
+};
     const double longest =
         problem_.linear() ? 1 : std::min(1.0, long_share * length_ / std::sqrt(found_.decrement));
     return line_search(convex_search, slope, [](double, double) { return true; }, longest);
