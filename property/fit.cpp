@@ -171,9 +171,21 @@ void check_claims(int cases) {
 TEST(FitClaims, ConvergedMeansWithinThePromisedGap) {
   check_claims<double>(std::getenv("SYMSPLIT_SOAK") ? 1000 : 150);
 }
-TEST(FitClaims, TheSameWhereRoundingSpoilsTheDecrement) {
+TEST(FitClaims, TheSameWhereOnlyOneSafeguardStandsInTheWay) {
   tally count;
-  check(1, [&] { assert_no_false_claim<double>(1047, count); });  // Three classes, and an outlier of 7e12.
+  check(1, [&] {
+    assert_no_false_claim<double>(1047, count);  // Rounding spoils the decrement.
+    assert_no_false_claim<double>(973, count);   // A row is about to lose its curvature.
+  });
+}
+TEST(FitClaims, ConvergedMeansASmallGradient) {
+  check(200, [] {
+    fit_case c = any_plain_case();
+    for (double& y : c.columns[0]) y += 100;  // So that ‖∇F‖ falls more slowly than F − F*.
+    const auto found = fitted(c, false, {.tolerance = 0.01});
+    RC_ASSERT(found.stop == stop_reason::converged);
+    RC_ASSERT(found.relative_gradient <= 0.01);
+  });
 }
 TEST(FitClaims, TheSameInFloat) { check_claims<float>(100); }
 

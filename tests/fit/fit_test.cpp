@@ -100,6 +100,15 @@ TEST(Fit, GainsFromANearStartAndSurvivesAFarOne) {
   const auto far = fit(problem, {.start = vector_of(26, [](auto) { return 1e6; })});
   EXPECT_EQ(far.stop, stop_reason::converged);
   EXPECT_LT(distance(far.x, reference_minimizer(problem)), 1e-7);
+  EXPECT_EQ(far.epochs, cold.epochs) << "the start is dropped";
+}
+
+TEST(Fit, TheBoundFromLambdaDoesNotVouchForAFreeIntercept) {
+  // The slope is 5e6/(2.5e12 + λ). At this start ‖∇F‖²/2λ is 5e-18, but F is 5e-5 above its minimum.
+  const matrix<> y{{1e6}, {-1e6}, {2e6}, {-2e6}};
+  const auto run = fit(least_squares(y, vector<>{4, 0, 4, -4}, {.l2 = 1e13}), {.start = {4e-7, 1.01}});
+  EXPECT_EQ(run.stop, stop_reason::converged);
+  EXPECT_NEAR(run.x(1), 1, 1e-7);
 }
 
 TEST(Fit, ConvergesWhereTheGradientAtZeroIsOnlyRounding) {

@@ -142,12 +142,29 @@ TEST(FitOwn, PassesAPointOfInflection) {
 }
 
 TEST(FitOwn, SeesTheOneRowThatMakesASaddle) {
-  const auto problem = row_problem(40'000, 1, [](std::size_t i, const auto& x, auto& g) {
-    g(0) = i == 7 ? -8e4 * x(0) : x(0) + x(0) * x(0) * x(0);
-  });
-  const auto run = fit(problem);
+  for (const std::size_t odd_row : {6, 7, 8}) {  // A sample of a third holds only one of these.
+    const auto run = fit(row_problem(40'000, 1, [=](std::size_t i, const auto& x, auto& g) {
+      g(0) = i == odd_row ? -8e4 * x(0) : x(0) + x(0) * x(0) * x(0);
+    }));
+    EXPECT_EQ(run.stop, stop_reason::converged);
+    EXPECT_NEAR(run.x(0) * run.x(0), 8e4 / 39'999 - 1, 1e-7);
+  }
+}
+
+TEST(FitOwn, UsesItsObjectiveToSeeAStepThatTheSlopesMiss) {
+  // (x − 10)²/2, which is 50 at the start, and a sharp rise of 100 at x = 3.
+  struct terrace {
+    std::size_t size() const { return 1; }
+    std::size_t dimension() const { return 1; }
+    static double rise(const vector<>& x) { return std::tanh(20 * (x(0) - 3)); }
+    void sum_gradients(batch, const vector<>& x, vector<>& out) const {
+      out(0) = x(0) - 10 + 1000 * (1 - rise(x) * rise(x));
+    }
+    double objective(const vector<>& x) const { return std::pow(x(0) - 10, 2) / 2 + 50 * (1 + rise(x)); }
+  };
+  const auto run = fit(terrace{});
   EXPECT_EQ(run.stop, stop_reason::converged);
-  EXPECT_NEAR(run.x(0) * run.x(0), 8e4 / 39'999 - 1, 1e-7);
+  EXPECT_LT(run.x(0), 3);
 }
 
 TEST(FitOwn, ClaimsNothingWithoutAMinimum) {
@@ -269,6 +286,57 @@ TEST(FitOwn, UsesAHessianAndStillLeavesAMaximum) {
     EXPECT_EQ(run.stop, stop_reason::converged);
     EXPECT_NEAR(std::abs(run.x(0)), 1, 1e-7);
   }
+}
+
+/// 1 + xᵀHx/2 − bᵀx with all of HasCurvature, where H has this diagonal, and `coupling` beside it.
+struct tridiagonal {
+  vector<> diagonal, b;
+  double coupling = 0;
+
+  std::size_t size() const { return 1; }
+  std::size_t dimension() const { return b.size(); }
+  vector<> times(const vector<>& u) const {
+    vector<> image = u;
+    for (std::size_t j = 0; j < u.size(); ++j)
+      image(j) = diagonal(j) * u(j) + coupling * ((j > 0 ? u(j - 1) : 0) + (j + 1 < u.size() ? u(j + 1) : 0));
+    return image;
+  }
+  void sum_gradients(batch, const vector<>& x, vector<>& out) const { add_scaled(out = times(x), -1, b); }
+  double objective(const vector<>& x) const { return 1 + dot(x, times(x)) / 2 - dot(b, x); }
+  matrix<> hessian(batch, const vector<>&) const {
+    return {{diagonal(0), coupling}, {coupling, diagonal(1)}};
+  }
+  vector<> hessian_diagonal(batch, const vector<>&) const { return diagonal; }
+  auto hessian_product(const vector<>&) const {
+    return [this](const vector<>& u) { return times(u); };
+  }
+  void normalize(vector<>&) const {}
+};
+
+TEST(FitOwn, ASlopeWithoutCurvatureIsNoMinimumHoweverSmall) {
+  EXPECT_EQ(fit(tridiagonal{{1, 0}, {1, 1e-9}}, {.tolerance = 1e-3, .epochs = 0, .start = {1, 0}}).stop,
+            stop_reason::completed);
+}
+
+TEST(FitOwn, ConjugateGradientsFindTheWholeGap) {
+  // At 0, F − F* = bᵀX*/2. H has a condition number of 400, which steepest descent could not cope with.
+  constexpr std::size_t d = 2100;  // Too many to factor.
+  tridiagonal chain{zeros(d), zeros(d), -1};
+  chain.diagonal.fill(2.01);
+  auto minimizer = zeros(d);
+  for (std::size_t j = 0; j < d; ++j) minimizer(j) = 1e-3 * std::sin(static_cast<double>(j * j));
+  chain.b = chain.times(minimizer);
+  const auto run = fit(chain, {.tolerance = 1, .epochs = 0});
+  EXPECT_EQ(run.stop, stop_reason::converged);
+  EXPECT_NEAR(run.objective_gap.value_or(0) / (dot(chain.b, minimizer) / 2), 1, 1e-6);
+}
+
+TEST(FitOwn, RefusesAHessianThatIsNotFinite) {
+  struct spoilt : tridiagonal {
+    // NOLINTNEXTLINE(bugprone-derived-method-shadowing-base-method)
+    matrix<> hessian(batch, const vector<>&) const { return {{1, NAN}, {NAN, 1}}; }
+  };
+  EXPECT_TRUE(throws([] { fit(spoilt{{{1, 1}, {1, 1}}}); }, "the Hessian must be finite"));
 }
 
 TEST(FitOwn, ResumesWithTheSameBitsAndTakesMinibatches) {

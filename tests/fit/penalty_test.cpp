@@ -143,6 +143,61 @@ TEST(Penalty, ASmallGradientIsNotEnough) {
   EXPECT_EQ(judged(1e6, 1e6), stop_reason::converged);
 }
 
+TEST(Penalty, ALevelDirectionOfFStillHasThePenaltysSlope) {
+  // The two columns are one, so moving both coefficients towards 0 gains 20, at a slope of next to nothing.
+  const matrix<> y{{1, 1}, {-1, -1}};
+  const least_squares problem(y, vector<>{3, -3}, {.l2 = 0});
+  EXPECT_EQ(
+      fit(problem, {.tolerance = 1e-3, .epochs = 0, .start = {1e6 + 3, -1e6, 0}, .penalty = l1_penalty(1e-5)})
+          .stop,
+      stop_reason::completed);
+}
+
+TEST(Penalty, AStepAlongAFlatDirectionNeverClimbs) {
+  // With more columns in use than rows, the face has no Newton step.
+  random_stream random(0);
+  for (int turn = 0; turn < 20; ++turn) {
+    auto y = allocate_matrix(10, 60);
+    auto z = zeros(10);
+    for (double& entry : y.storage()) entry = random.normal();
+    for (double& label : z.storage()) label = 10 * random.normal();
+    const linear_problem<> problem(loss_kind::huber, y, z, {.l2 = 0});
+    const auto total = [&](const vector<>& x) {
+      return problem.objective(x) + penalty_value(problem, l1_penalty(1e-4), x);
+    };
+    fit(problem, {.epochs = 100, .penalty = l1_penalty(1e-4)},
+        [&](const snapshot<>& now) { EXPECT_LT(total(now.x), total(zeros(61))); });
+  }
+}
+
+TEST(Penalty, AHeldCoordinateDoesNotSetTheScale) {
+  const auto steep =
+      row_problem(1, 2, [](std::size_t, const auto& x, auto& g) { g = vector<>{1e12, 2 * (x(1) - 1)}; });
+  for (const double first : {0.0, 1.0})
+    expect_coefficients(fit(steep, {.start = {first, 0}, .penalty = bounds(0, 9)}), {0, 1}, 0);
+}
+
+TEST(Penalty, LooksPastAnOutlierThatItHasFitted) {
+  // Without the last row, the odds are 1 : 3 at y = 0 and 3 : 1 at y = 1. That row agrees, and costs nothing.
+  for (const double far : {1e6, 1e12, 1e20}) {
+    const matrix<> y{{0}, {0}, {0}, {0}, {1}, {1}, {1}, {1}, {far}};
+    const logistic problem(y, vector<>{0, 0, 0, 1, 0, 1, 1, 1, 1}, {.l2 = 0});
+    SCOPED_TRACE(far);
+    for (const any_penalty& penalty : {any_penalty(bounds(-9, 9)), any_penalty(l1_penalty(1e-9))})
+      expect_coefficients(fit(problem, {.penalty = penalty}), {std::log(9), -std::log(3)}, 2, 1e-6);
+  }
+}
+
+TEST(Penalty, AResumedFitStartsInsideItsBounds) {
+  const auto problem =
+      row_problem(1, 1, [](std::size_t, const auto& x, auto& g) { g(0) = std::log(x(0) / 5); });
+  const auto part = fit(problem, {.epochs = 2, .start = {4}, .penalty = bounds(1, 9)});
+  std::atomic has_strayed = false;
+  const fenced_entropy fenced{1, 1, false, 0.5, 2, &has_strayed};
+  expect_coefficients(fit(fenced, {.resume = part, .penalty = bounds(0.5, 2)}), {1}, 1);
+  EXPECT_FALSE(has_strayed);
+}
+
 TEST(Penalty, AnExactFitIsJudgedByItsOwnScatter) {
   // a t/(b + t), through readings that have no error. The scatter at the start would allow an error of 1e-8.
   const auto rates = row_problem(36, 2, [](std::size_t i, const vector<>& x, vector<>& g) {

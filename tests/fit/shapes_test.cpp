@@ -139,6 +139,19 @@ TEST(FitShapes, WideDataAreSolvedInTheSpanOfTheRows) {
   }
 }
 
+TEST(FitShapes, WideSparseDataTakeOneScale) {
+  const one_hot_case data(300, 6);
+  expect_solved(logistic(data.y, data.z, {.l2 = 1e-5}), "diagonal", 140);
+}
+
+TEST(FitShapes, HubersLossIsConfirmedWithFewRowsInItsQuadraticPart) {
+  dense_case data(3000, 3);
+  for (std::size_t i = 0; i < 3000; ++i) data.z(i) = 1e4 * std::sin(static_cast<double>(i));
+  const auto run = fit(linear_problem<>(loss_kind::huber, data.y, data.z, {.l2 = 0.01}));
+  EXPECT_EQ(run.stop, stop_reason::converged);
+  EXPECT_LT(run.passes, 15) << "the bound from λ needs no Newton step";
+}
+
 TEST(FitShapes, WideDataKeepAStartThatIsTheMinimiser) {
   const dense_case data(10, 600);
   const logistic problem(data.y, data.z);
@@ -147,7 +160,9 @@ TEST(FitShapes, WideDataKeepAStartThatIsTheMinimiser) {
 
 TEST(FitShapes, MinibatchesWorkInEachMetric) {
   const one_hot_case data(1500, 5, 3);
-  expect_solved(softmax(data.y, data.z, {.l2 = 0.01}), "kronecker", 200, {.batch_size = 500});
+  const auto run =
+      expect_solved(softmax(data.y, data.z, {.l2 = 0.01}), "kronecker", 200, {.batch_size = 500});
+  EXPECT_LT(run.friction, 2) << "a rough preconditioner leaves slow modes, which want less friction";
 }
 
 TEST(FitShapes, AColumnWithAnOffsetIsCentredInTheBlock) {
@@ -160,7 +175,9 @@ TEST(FitShapes, AColumnWithAnOffsetIsCentredInTheBlock) {
   };
   const auto far = clock(1e5);
   EXPECT_EQ(far.stop, stop_reason::converged);
-  EXPECT_NEAR(far.x(0), clock(0).x(0), 1e-5);
+  const auto near = clock(0);
+  EXPECT_NEAR(far.x(0), near.x(0), 1e-5);
+  EXPECT_LT(far.epochs, 2 * near.epochs);
 }
 
 TEST(FitProgress, IsReportedAfterEachPass) {
