@@ -1,7 +1,7 @@
-/// Every test by which `fit` stops, or passes from cheap steps to dear ones. There are three ways to
-/// `converged`:
+/// The tests by which `fit` stops, or passes from cheap steps to dear ones. A stage only gathers their
+/// evidence and acts on them. There are three ways to `converged`:
 ///
-///   a linear problem with λ > 0      `test_dual_bound`, which is a proof
+///   a linear problem with λ > 0      `bound_holds`, for the dual bound, which is a proof
 ///   any other that is convex         `newton_test`, on the decrement of the true Hessian
 ///   a penalised or non-convex one    `second_order_test`, on the same among the free coordinates
 ///
@@ -136,12 +136,11 @@ struct descent_test {
 
 // The first way to `converged`.
 
-enum class bound_verdict { holds, within_reach, too_weak };
+bool bound_holds(const goal& wanted, double bound) { return bound <= wanted.allowed_gap(); }
 
-bound_verdict test_dual_bound(const goal& wanted, double bound) {
-  if (bound <= wanted.allowed_gap()) return bound_verdict::holds;
-  return bound <= descent_test::reserve * wanted.allowed_gap() ? bound_verdict::within_reach
-                                                               : bound_verdict::too_weak;
+/// Whether more cheap steps could make it hold.
+bool bound_is_within_reach(const goal& wanted, double bound) {
+  return bound_holds(wanted, bound / descent_test::reserve);
 }
 
 /// A start may be so good that the bound alone also shows the aim to be met, in F and in x.
@@ -153,17 +152,17 @@ bool bound_shows_all(const goal& wanted, double bound, double l2, const vector<>
 // The second.
 
 /// How much of the promise rounding could take. An error e in the gradient is measured like the decrement, as
-/// eᵀH⁻¹e. With D the Hessian's diagonal before centring, and φ the dispersion, there are two:
+/// eᵀH⁻¹e. With D the Hessian's diagonal before centring, there are two:
 ///
 ///   in the margins, and in x itself:   ε² Σ Dⱼ xⱼ²
 ///   in the sums over the rows:         ε² φ trace(D H⁻¹)
 struct error_budget {
   double allowed_gap = 0;
-  double dispersion = 0;       ///< The mean of ℓ′² over that of ℓ″, roughly.
-  double rounding = 0;         ///< Their sum, for the problem's number type.
-  double uncertainty = 0;      ///< The same for the gradient in use, which may be in long double.
-  double sum_noise = 0;        ///< The part of that which comes from adding up the rows.
-  double floor = 0;            ///< With the rounding of x itself.
+  double slope_scatter = 0;  ///< φ: the mean of ℓ′² over that of ℓ″, roughly.
+  double rounding = 0;       ///< Both errors, with the ε of the problem's number type.
+  double uncertainty = 0;    ///< Both, with the ε of the gradient in use, which may be long double's.
+  double sum_noise = 0;      ///< The second alone, with that ε.
+  double floor = 0;          ///< The uncertainty, and the first error of x itself, which is never so precise.
   double objective_noise = 0;  ///< A change in F's computed value that means nothing.
 
   error_budget() = default;
@@ -179,13 +178,14 @@ struct error_budget {
     const double gain = is_precise && linear ? std::pow(precise_epsilon / h.epsilon, 2) : 1;
 
     allowed_gap = wanted.allowed_gap() + label_ulps * label_ulps * unavoidable;
-    dispersion = h.loss_curvature > 0 ? 2 * std::abs(objective) / h.loss_curvature : 0;
-    const double in_sums = h.epsilon * h.epsilon * dispersion * m.quality().amplification;
+    slope_scatter = h.loss_curvature > 0 ? 2 * std::abs(objective) / h.loss_curvature : 0;
+    const double in_sums = h.epsilon * h.epsilon * slope_scatter * m.quality().amplification;
     rounding = in_sums + in_margins;
-    sum_noise = gain * in_sums + slope_rounding * slope_rounding * dispersion * static_cast<double>(x.size());
+    sum_noise =
+        gain * in_sums + slope_rounding * slope_rounding * slope_scatter * static_cast<double>(x.size());
     uncertainty = sum_noise + std::max(gain * in_margins, unavoidable);
     floor = uncertainty + in_margins;
-    objective_noise = std::max(allowed_gap, std::sqrt(in_margins * dispersion));
+    objective_noise = std::max(allowed_gap, std::sqrt(in_margins * slope_scatter));
   }
 
   bool is_negligible(double error) const {
@@ -201,7 +201,7 @@ struct error_budget {
   /// A bound on rᵀH⁻¹r, which a solve's residual r may still add to the decrement. Where H is null there is
   /// none, unless r is only rounding there. If all of r could be rounding, no more can be known.
   double most_hidden(const preconditioner& m, const conjugate_gradient_state& solve) const {
-    if (!could_be_rounding(m.along_null_space(solve.residual), dispersion)) return HUGE_VAL;
+    if (!could_be_rounding(m.along_null_space(solve.residual), slope_scatter)) return HUGE_VAL;
     const double noise = rounding_margin * sum_noise;
     return solve.size <= noise && m.diagonal_size(solve.residual) <= noise ? solve.size
                                                                            : solve.size / m.least_ratio();

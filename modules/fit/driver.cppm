@@ -12,7 +12,7 @@ module;
 #include <limits>
 #include <memory>
 #include <optional>
-#include <type_traits>
+#include <stdexcept>
 #include <utility>
 #include <vector>
 module symsplit:fit_driver;
@@ -37,7 +37,8 @@ enum class stage_name {
   lbfgs,
   proximal_newton,
   newton,
-  second_order_check
+  second_order_check,
+  last = second_order_check
 };
 
 // That stage has a driver of its own.
@@ -175,7 +176,7 @@ class fit_driver {
   /// Visits each with the range that it must lie in.
   void for_each_field(restart_point& point, const auto& visit) {
     constexpr double most = 1e15;  // A double counts exactly up to here.
-    visit(point.name, 0, static_cast<double>(stage_name::second_order_check));
+    visit(point.name, 0, static_cast<double>(stage_name::last));
     visit(point.epochs, 0, most);
     visit(point.passes, 0, most);
     visit(point.has_gradient, 0, 1);
@@ -186,7 +187,11 @@ class fit_driver {
     for (double* const number : fit_.checks.numbers({&fit_.fall})) visit(*number, -HUGE_VAL, HUGE_VAL);
   }
 
-  std::vector<double*> stage_numbers() { return stage_ ? stage_->numbers() : std::vector<double*>(); }
+  std::vector<double*> stage_numbers() {
+    std::vector<double*> numbers = stage_ ? stage_->numbers() : std::vector<double*>();
+    if (numbers.size() > most_stage_numbers) throw std::logic_error("a stage has too many numbers to store");
+    return numbers;
+  }
 
   /// The fit goes on with the numbers as they are stored, so that a resumed one does the same.
   void save() {

@@ -31,7 +31,7 @@ struct fit_progress {
 template <class T = double>
 struct fit_options {
   /// `converged` needs both F(x) − F* ≤ tolerance × F's own scale, and ‖∇F(x)‖ ≤ tolerance ‖∇F(0)‖, each as
-  /// far as rounding allows.
+  /// far as rounding allows. A user's problem that has a penalty or may not be convex needs only the first.
   double tolerance = std::same_as<T, float> ? 1e-5 : 1e-8;
   std::size_t epochs = 2000;  ///< Give up after this many. A quasi-Newton step is one.
   std::uint64_t seed = 0;

@@ -93,11 +93,7 @@ struct local_hessian {
     return g;
   }
 
-  /// A step in these coordinates, and the reverse.
-  vector<> centred_step(vector<> s) const {
-    for_each_centre([&](std::size_t j, std::size_t b, double c) { s.flat(b) += c * s.flat(j); });
-    return s;
-  }
+  /// A step out of them.
   vector<> uncentred_step(vector<> s) const {
     for_each_centre([&](std::size_t j, std::size_t b, double c) { s.flat(b) -= c * s.flat(j); });
     return s;

@@ -164,16 +164,21 @@ class lbfgs_stage final : public stage {
     if (!round_ && starts_at_minimizer()) return {next::converged};
     if (!round_) start_round();
     const double before = round_->taken;
-    std::optional<next> ending = before == 0 ? verdict() : std::nullopt;
-    for (std::size_t k = 0; !ending && k < fit_.options.ordering.period().epochs; ++k) ending = take_step();
+    round_state state = before == 0 ? judge() : round_state::going;
+    for (std::size_t k = 0; state == round_state::going && k < fit_.options.ordering.period().epochs; ++k)
+      state = take_step();
     const bool has_moved = round_->taken > before;
     if (has_moved && !fit_.options.batch_size) fit_.run.step = 1;
-    if (ending == next::descent) ending = end_round();
-    const next wanted = ending.value_or(next::same_stage);
-    return {wanted, has_moved || wanted == next::same_stage};
+    if (state == round_state::proved) return {next::converged, has_moved};
+    if (state == round_state::unproved || (state == round_state::worn_out && !end_round()))
+      return {next::confirmation, has_moved};
+    return {next::same_stage, true};
   }
 
  private:
+  /// The last two mean that these steps can do no more: the dual bound has proved x a minimiser, or has not.
+  enum class round_state { going, worn_out, proved, unproved };
+
   struct round {
     preconditioner m;
     lbfgs_steps steps;
@@ -193,7 +198,8 @@ class lbfgs_stage final : public stage {
   double dual_bound() const { return problem_.linear()->dual_bound(x_, greatest_size(), fit_.options.seed); }
 
   bool starts_at_minimizer() {
-    if (fit_.is_convex && least_ > greatest_) least_ = greatest_ = problem_.objective(x_);
+    const bool knows_objective = least_ <= greatest_;
+    if (fit_.is_convex && !knows_objective) least_ = greatest_ = problem_.objective(x_);
     if (!problem_.linear() || !wanted().has_small_gradient(x_)) return false;
     const double bound = dual_bound();
     if (bound_shows_all(wanted(), bound, problem_.linear()->l2(), x_)) fit_.run.objective_gap = bound;
@@ -205,8 +211,7 @@ class lbfgs_stage final : public stage {
     if (!fit_.is_convex) least_ = greatest_ = goal::at(problem_, fit_.options.tolerance, x_, h).scale;
   }
 
-  /// Returns nothing while the round goes on, and `descent` for a new one.
-  std::optional<next> take_step() {
+  round_state take_step() {
     const bool has_next = round_->steps.advance([&](const vector<>& to, move_slopes slopes) {
       if (!(fit_.is_convex ? lowers_convex(to, slopes) : lowers_any(to, slopes))) return false;
       ++round_->taken;
@@ -214,24 +219,24 @@ class lbfgs_stage final : public stage {
       fit_.fall += slopes.fall();
       return true;
     });
-    if (!has_next) return next::descent;
-    if (const auto ending = verdict()) return ending;
+    if (!has_next) return round_state::worn_out;
+    if (const round_state state = judge(); state != round_state::going) return state;
     if (has_poor_sample()) ++fit_.widening;
-    return has_poor_sample() || is_stale() ? std::optional(next::descent) : std::nullopt;
+    return has_poor_sample() || is_stale() ? round_state::worn_out : round_state::going;
   }
 
-  std::optional<next> verdict() {
+  round_state judge() {
     const double decrement = round_->steps.decrement();
     const double rounding = round_->m.hessian().rounding_at(x_) + round_->m.data_rounding(greatest_size());
     const descent_test test(wanted(), fit_.is_convex, x_, norm(round_->steps.step()), decrement, rounding);
-    if (!test.is_met()) return std::nullopt;
-    if (!test.is_sharp || !problem_.linear()) return next::confirmation;
+    if (!test.is_met()) return round_state::going;
+    if (!test.is_sharp || !problem_.linear()) return round_state::unproved;
     const double bound = dual_bound();
-    const bound_verdict found = test_dual_bound(wanted(), bound);
-    if (found == bound_verdict::within_reach && !test.is_spent) return std::nullopt;
-    if (found != bound_verdict::holds) return next::confirmation;
+    if (!bound_holds(wanted(), bound))
+      return !test.is_spent && bound_is_within_reach(wanted(), bound) ? round_state::going
+                                                                      : round_state::unproved;
     fit_.run.objective_gap = std::clamp(decrement / 2, 0.0, bound);
-    return next::converged;
+    return round_state::proved;
   }
 
   /// The round has taken far longer than a good preconditioner needs, or than a better one would cost. Or a
@@ -253,15 +258,15 @@ class lbfgs_stage final : public stage {
            steps_to_go > 2 * cost + steps_after;
   }
 
-  /// Leaves x to the dearer steps if rounds have ceased to pay.
-  next end_round() {
+  /// Returns whether rounds still pay. If not, x is left to the dearer steps.
+  bool end_round() {
     constexpr double most_widening = 12;  // By then any sample is all the rows.
     const double share = fit_.is_convex ? stagnation::convex_fall : stagnation::other_fall;
     progress_.note(round_->steps.decrement(), stagnation::of_many_steps, -fit_.fall, share * wanted().scale);
     const bool pays =
         round_->taken > 0 && !progress_.has_set_in() && !(fit_.is_convex && fit_.widening >= most_widening);
     round_.reset();
-    return pays ? next::same_stage : next::confirmation;
+    return pays;
   }
 
   /// F is convex, so its change lies between the slopes at the ends. It is computed only once that leaves

@@ -18,7 +18,7 @@ import :working_set;
 
 namespace symsplit {
 
-/// The check of one point.
+/// The check of one point. Making it finds the face and its curvature, and `run` acts on them.
 class second_order_check {
  public:
   explicit second_order_check(fit_context& fit)
@@ -29,9 +29,10 @@ class second_order_check {
         m_(set_ ? std::nullopt : std::optional(fit.precondition({hessian_use::other_steps, fit.widening}))),
         h_(set_ ? set_->hessian() : m_->hessian()),
         on_(problem_.penalty(), h_, x_, problem_.gradient(x_)),
-        test_{goal::at(problem_, fit.options.tolerance, x_, h_), own_rounding() + rounding_of_start()},
+        wanted_(goal::at(problem_, fit.options.tolerance, x_, h_)),
+        test_{wanted_, own_rounding() + rounding_of_start()},
         length_(telling_length()),
-        found_(face_curvature(problem_, x_, on_, h_, test_.wanted.scale, length_).report([&]() -> linear_map {
+        found_(face_curvature(problem_, x_, on_, h_, wanted_.scale, length_).report([&]() -> linear_map {
           if (set_) return set_->inverse_on(on_);
           return [&](const vector<>& g) { return m_->solve(g); };
         })) {}
@@ -42,7 +43,7 @@ class second_order_check {
   outcome run() {
     const double decrement = found_.decrement + on_.held_decrement;
     stagnation& checks = fit_.checks;
-    checks.note(decrement, stagnation::of_one_step, -fit_.fall, stagnation::other_fall * test_.wanted.scale);
+    checks.note(decrement, stagnation::of_one_step, -fit_.fall, stagnation::other_fall * wanted_.scale);
     const bool is_close = test_.is_close(x_, decrement, found_.hidden, checks.has_set_in(), fit_.is_last);
     const std::optional<vector<>> lower = problem_.linear() ? std::nullopt : way_down(is_close);
 
@@ -73,7 +74,7 @@ class second_order_check {
     return std::exchange(fit.handed_over, std::nullopt);
   }
 
-  double own_rounding() const { return h_.rounding_at(x_) + h_.epsilon * h_.epsilon * test_.wanted.scale; }
+  double own_rounding() const { return h_.rounding_at(x_) + h_.epsilon * h_.epsilon * wanted_.scale; }
 
   /// A minimiser at 0 has no rounding of its own. It takes that of the start, or of 1 if that is less.
   double rounding_of_start() const {
@@ -87,7 +88,7 @@ class second_order_check {
   double telling_length() const {
     constexpr double share_of_x = 1e-3;
     const double length =
-        std::max(std::sqrt(2 * test_.wanted.scale), share_of_x * std::sqrt(test_.rounding) / h_.epsilon);
+        std::max(std::sqrt(2 * wanted_.scale), share_of_x * std::sqrt(test_.rounding) / h_.epsilon);
     return length > 0 ? length : 1;
   }
 
@@ -103,10 +104,10 @@ class second_order_check {
   /// Long moves of a user's x are left to the cheap steps, which guard them.
   double newton_length(double decrement) const {
     const auto slope = [&](double t) {
-  const double found = slope_at(found_.step, t);
-  if (decrement > 0) return found / decrement;
-  return found <= 0 ? 0 : HUGE_VAL;  // The step is along a flat direction, and promises nothing.
-};
+      const double found = slope_at(found_.step, t);
+      if (decrement > 0) return found / decrement;
+      return found <= 0 ? 0 : HUGE_VAL;  // The step is along a flat direction, and promises nothing.
+    };
     const double longest =
         problem_.linear() ? 1 : std::min(1.0, long_share * length_ / std::sqrt(found_.decrement));
     return line_search(convex_search, slope, [](double, double) { return true; }, longest);
@@ -188,6 +189,7 @@ class second_order_check {
   std::optional<preconditioner> m_;  // Without one.
   const local_hessian& h_;
   face on_;
+  goal wanted_;
   second_order_test test_;
   double length_;
   curvature_report found_;
