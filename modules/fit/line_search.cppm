@@ -19,7 +19,7 @@ struct search_rule {
 };
 
 /// A convex F's slopes can be believed, so a cut may be deep.
-constexpr search_rule convex_search{.least_cut = 1e-4, .most_halvings = 8, .tries = 10};
+constexpr search_rule convex_search{.least_cut = 1e-4, .most_halvings = 8, .tries = 20};
 /// Elsewhere a steep slope far away says little of F nearby.
 constexpr search_rule cautious_search{.least_cut = 0.25, .most_halvings = 2, .tries = 40};
 /// The same, with the curvature condition that is usual for quasi-Newton steps (Wolfe).
