@@ -154,20 +154,13 @@ TEST(Penalty, ALevelDirectionOfFStillHasThePenaltysSlope) {
 }
 
 TEST(Penalty, AStepAlongAFlatDirectionNeverClimbs) {
-  // With more columns in use than rows, the face has no Newton step.
-  random_stream random(0);
-  for (int turn = 0; turn < 20; ++turn) {
-    auto y = allocate_matrix(10, 60);
-    auto z = zeros(10);
-    for (double& entry : y.storage()) entry = random.normal();
-    for (double& label : z.storage()) label = 10 * random.normal();
-    const linear_problem<> problem(loss_kind::huber, y, z, {.l2 = 0});
-    const auto total = [&](const vector<>& x) {
-      return problem.objective(x) + penalty_value(problem, l1_penalty(1e-4), x);
-    };
-    fit(problem, {.epochs = 100, .penalty = l1_penalty(1e-4)},
-        [&](const snapshot<>& now) { EXPECT_LT(total(now.x), total(zeros(61))); });
-  }
+  // The two columns are one. A long step along their difference takes both coefficients to 0, where F is 4.5.
+  const matrix<> y{{1, 1}, {-1, -1}};
+  const least_squares problem(y, vector<>{3, -3}, {.l2 = 0});
+  const auto expect_low = [&](const snapshot<>& now) { EXPECT_LT(problem.objective(now.x), 0.02); };
+  const auto run =
+      fit(problem, {.epochs = 20, .start = {1003, -1000, 0}, .penalty = l1_penalty(1e-5)}, expect_low);
+  EXPECT_LT(run.x(0), 1000);
 }
 
 TEST(Penalty, AHeldCoordinateDoesNotSetTheScale) {
