@@ -48,7 +48,6 @@ class sampled_start_stage final : public stage {
   /// Moves x most of the way to the sample's minimiser. Returns whether the sample has more to give.
   bool fit_sample(double samples_left) {
     constexpr int most_steps = 12;  // Then a new preconditioner is worth its cost.
-
     const double size = std::ceil(static_cast<double>(problem_.size()) / std::pow(growth, samples_left));
     const auto rows = sample_rows(problem_.size(), static_cast<std::size_t>(size), fit_.options.seed,
                                   sample_for::start, static_cast<std::uint64_t>(samples_left) - 1);
