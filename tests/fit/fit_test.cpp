@@ -300,6 +300,7 @@ TEST(Fit, CentresAColumnWithoutAFactor) {
     EXPECT_EQ(run.stop, stop_reason::converged);
     EXPECT_NEAR(run.x(0), 3 / (1 + 1e-3), 1e-6);  // The clock has variance 1, and is orthogonal to the rest.
   }
+  EXPECT_LT(fit(problem).passes, 45) << "the offset would double them";
 }
 
 }  // namespace

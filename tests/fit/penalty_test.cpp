@@ -154,10 +154,12 @@ TEST(Penalty, ALevelDirectionOfFStillHasThePenaltysSlope) {
 }
 
 TEST(Penalty, AStepAlongAFlatDirectionNeverClimbs) {
-  // The two columns are one. A long step along their difference takes both coefficients to 0, where F is 4.5.
+  // The two columns are one, so F is level along their difference. A long step there raises R from 0.02003.
   const matrix<> y{{1, 1}, {-1, -1}};
   const least_squares problem(y, vector<>{3, -3}, {.l2 = 0});
-  const auto expect_low = [&](const snapshot<>& now) { EXPECT_LT(problem.objective(now.x), 0.02); };
+  const auto expect_low = [&](const snapshot<>& now) {
+    EXPECT_LT(problem.objective(now.x) + penalty_value(problem, l1_penalty(1e-5), now.x), 0.02003);
+  };
   const auto run =
       fit(problem, {.epochs = 20, .start = {1003, -1000, 0}, .penalty = l1_penalty(1e-5)}, expect_low);
   EXPECT_LT(run.x(0), 1000);

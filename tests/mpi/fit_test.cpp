@@ -41,11 +41,12 @@ struct joined_rows {
     auto labels = zeros(last - first);
     for (std::size_t i = first; i < last; ++i) {
       labels(i - first) = label(i);
-      for (std::uint32_t j = 0; j < columns; ++j)
-        if ((dense(i - first, j) = feature(i, j)) != 0) {
-          sparse.column_indices.push_back(j);
-          sparse.values.push_back(dense(i - first, j));
-        }
+      for (std::uint32_t j = 0; j < columns; ++j) {
+        dense(i - first, j) = feature(i, j);
+        if (dense(i - first, j) == 0) continue;
+        sparse.column_indices.push_back(j);
+        sparse.values.push_back(dense(i - first, j));
+      }
       sparse.row_starts.push_back(sparse.values.size());
     }
     return use(
