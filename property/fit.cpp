@@ -174,8 +174,9 @@ TEST(FitClaims, ConvergedMeansWithinThePromisedGap) {
 TEST(FitClaims, TheSameWhereOnlyOneSafeguardStandsInTheWay) {
   tally count;
   check(1, [&] {
-    assert_no_false_claim<double>(1047, count);  // Rounding spoils the decrement.
-    assert_no_false_claim<double>(973, count);   // A row is about to lose its curvature.
+    assert_no_false_claim<double>(1047, count);       // Rounding spoils the decrement.
+    assert_no_false_claim<double>(973, count);        // A row is about to lose its curvature.
+    assert_no_false_claim<double>(2'005'967, count);  // x has run so far out that every row has lost it.
   });
 }
 TEST(FitClaims, ConvergedMeansASmallGradient) {

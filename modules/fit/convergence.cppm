@@ -249,6 +249,14 @@ struct newton_test {
     return wanted.is_small_step(norm(step) / 2, x) || polished++ >= most_polishing;
   }
 
+  /// Far out, every row may have lost its curvature, and the decrement with it. F itself then shows that x is
+  /// no minimiser.
+  bool is_above_constant_model(fit_problem& problem) const {
+    if (!problem.linear() || objective <= problem.linear()->baseline()) return false;
+    const double constant = problem.objective(problem.linear()->constant_model());
+    return objective - constant > budget.allowed_gap + std::min(budget.objective_noise, std::abs(constant));
+  }
+
   /// The estimate of F(x) − F*, if both promises hold. A small decrement proves nothing while a row's
   /// curvature is about to vanish, as an outlier's does once it is fitted.
   std::optional<double> confirmed_gap(const goal& wanted, const vector<>& x, const vector<>& step,
@@ -257,6 +265,7 @@ struct newton_test {
     if (!(is_at_rounding(progress) && wanted.allows_rounding()) && !wanted.has_small_gradient(x))
       return std::nullopt;
     if (is_vanishing) return objective;
+    if (is_above_constant_model(wanted.problem)) return std::nullopt;
     const step_effect effect =
         wanted.problem.linear() ? wanted.problem.linear()->effect_of(x, step) : step_effect{};
     if (!effect.keeps_curvature) return std::nullopt;
