@@ -331,6 +331,16 @@ TEST(FitOwn, ConjugateGradientsFindTheWholeGap) {
   EXPECT_NEAR(run.objective_gap.value_or(0) / (dot(chain.b, minimizer) / 2), 1, 1e-6);
 }
 
+TEST(FitOwn, UsesItsDiagonalAsItIsWithMoreCoordinatesThanRows) {
+  constexpr std::size_t d = 2100;
+  tridiagonal separate{zeros(d), zeros(d)};
+  for (std::size_t j = 0; j < d; ++j) separate.diagonal(j) = std::pow(10, static_cast<double>(j) / 200 - 6);
+  separate.b = separate.diagonal;
+  const auto run = fit(separate);
+  expect_at(run, std::vector(d, 1.0));
+  EXPECT_LT(run.passes, 20);
+}
+
 TEST(FitOwn, RefusesAHessianThatIsNotFinite) {
   struct spoilt : tridiagonal {
     // NOLINTNEXTLINE(bugprone-derived-method-shadowing-base-method)

@@ -33,7 +33,7 @@ struct problem_shape {
   std::vector<std::size_t> commonest{};
   std::vector<double> common_entries{};
 
-  bool is_wide() const { return used_columns > rows; }
+  bool is_wide() const { return is_linear && used_columns > rows; }
 };
 
 /// Each use of a sample has a random stream of its own. The sampled start takes those from `start` on.
