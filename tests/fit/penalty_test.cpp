@@ -172,6 +172,12 @@ TEST(Penalty, AHeldCoordinateDoesNotSetTheScale) {
     expect_coefficients(fit(steep, {.start = {first, 0}, .penalty = bounds(0, 9)}), {0, 1}, 0);
 }
 
+TEST(Penalty, ACoordinateWithNoEffectStaysAtItsBound) {
+  const auto problem =
+      row_problem(1, 2, [](std::size_t, const auto& x, auto& g) { g = vector<>{x(0) - 1, 0}; });
+  expect_coefficients(fit(problem, {.penalty = bounds(0.5, 2)}), {1, 0.5}, 1);
+}
+
 TEST(Penalty, LooksPastAnOutlierThatItHasFitted) {
   // Without the last row, the odds are 1 : 3 at y = 0 and 3 : 1 at y = 1. That row agrees, and costs nothing.
   for (const double far : {1e6, 1e12, 1e20}) {

@@ -170,12 +170,12 @@ class second_order_check {
   /// the coordinates that have moved and then lost all effect, or have run far along a level direction.
   std::vector<std::size_t> runaways() const {
     std::vector<std::size_t> lost;
+    const vector<> start = fit_.first_point();
     for (std::size_t j = 0; j < x_.size(); ++j) {
-      const double start = fit_.options.start.size() > 0 ? fit_.options.start(j) : 0;
       const auto involves = [&](const vector<>& s) {
         const bool is_alone = std::ranges::count(s.storage(), 0.0) + 1 == std::ssize(s.storage());
-        return s(j) != 0 && (second_order_test::has_run_away(x_(j), start) ||
-                             (met_no_rise_ && is_alone && x_(j) != start));
+        return s(j) != 0 && (second_order_test::has_run_away(x_(j), start(j)) ||
+                             (met_no_rise_ && is_alone && x_(j) != start(j)));
       };
       if (std::ranges::any_of(found_.level, involves)) lost.push_back(j);
     }
