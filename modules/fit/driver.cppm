@@ -80,7 +80,10 @@ class fit_driver {
 
   fit_result<> finish(stop_reason stop) {
     fit_problem& problem = fit_.problem;
-    if (problem.user() && !is_finite(problem.gradient(run_.x))) reject_start();  // No step leads there.
+    // Until now, only samples may have seen x, or the start.
+    const auto is_undefined = [&] { return problem.user() && !is_finite(problem.gradient(run_.x)); };
+    if (is_undefined()) run_.x = fit_.first_point();
+    if (is_undefined()) reject_start();
     run_.stop = stop;
     if (stop != stop_reason::converged) run_.objective_gap.reset();
     name_metric(run_, fit_.metric);

@@ -182,6 +182,14 @@ TEST(FitOwn, StepsBackFromAGradientThatIsNotFinite) {
   EXPECT_TRUE(throws([&] { fit(entropy); }, "the gradient at the start must be finite"));
 }
 
+TEST(FitOwn, StopsAtItsStartIfASampleLedWhereAnotherRowIsUndefined) {
+  const auto problem = row_problem(
+      6000, 1, [](std::size_t i, const auto& x, auto& g) { g(0) = i == 0 ? -std::log(2 - x(0)) : x(0) - 5; });
+  const auto run = fit(problem, {.epochs = 2, .start = {1}});
+  EXPECT_EQ(run.stop, stop_reason::completed);
+  EXPECT_EQ(run.x(0), 1);
+}
+
 TEST(FitOwn, DoesNotJumpToAPlateau) {
   // −exp(−x²/2) is nearly straight at x = 1, so Newton's step from there is huge.
   const auto well = function_of(
