@@ -35,9 +35,7 @@ struct goal {
 
   /// A user's F may have any constant added to it, so the scatter of its rows' gradients stands in.
   static goal at(fit_problem& problem, double tolerance, const vector<>& x, const local_hessian& h) {
-    return of_size(
-        problem, tolerance,
-        problem.linear() ? problem.objective(x) + total_of(problem.penalty(), x) : h.dispersion / 2);
+    return of_size(problem, tolerance, problem.linear() ? problem.value(x) : h.dispersion / 2);
   }
 
   /// The promise: F(x) − F* is at most this.
@@ -62,6 +60,12 @@ inline bool could_be_rounding(double decrement, double rounding) {
 
 /// A decrement this many times that of the rounding is an error of about 30 times its usual size.
 constexpr double rounding_margin = 1e3;
+
+/// Far out, every row may have lost its curvature, and a decrement is then small or means nothing. For a
+/// linear problem, F itself shows that.
+bool is_far_out(fit_problem& problem, const vector<>& x, double noise) {
+  return problem.linear() && problem.linear()->is_above_constant_model(x, noise);
+}
 
 /// Counts the periods since the last real gain. Its counts are doubles, like all that a snapshot stores.
 struct stagnation {
@@ -249,14 +253,6 @@ struct newton_test {
     return wanted.is_small_step(norm(step) / 2, x) || polished++ >= most_polishing;
   }
 
-  /// Far out, every row may have lost its curvature, and the decrement with it. F itself then shows that x is
-  /// no minimiser.
-  bool is_above_constant_model(fit_problem& problem) const {
-    if (!problem.linear() || objective <= problem.linear()->baseline()) return false;
-    const double constant = problem.objective(problem.linear()->constant_model());
-    return objective - constant > budget.allowed_gap + std::min(budget.objective_noise, std::abs(constant));
-  }
-
   /// The estimate of F(x) − F*, if both promises hold. A small decrement proves nothing while a row's
   /// curvature is about to vanish, as an outlier's does once it is fitted.
   std::optional<double> confirmed_gap(const goal& wanted, const vector<>& x, const vector<>& step,
@@ -265,7 +261,7 @@ struct newton_test {
     if (!(is_at_rounding(progress) && wanted.allows_rounding()) && !wanted.has_small_gradient(x))
       return std::nullopt;
     if (is_vanishing) return objective;
-    if (is_above_constant_model(wanted.problem)) return std::nullopt;
+    if (is_far_out(wanted.problem, x, budget.objective_noise)) return std::nullopt;
     const step_effect effect =
         wanted.problem.linear() ? wanted.problem.linear()->effect_of(x, step) : step_effect{};
     if (!effect.keeps_curvature) return std::nullopt;
@@ -287,7 +283,8 @@ struct second_order_test {
     const bool is_spent = (could_be_rounding(decrement, rounding) || is_stagnant) && wanted.allows_rounding();
     const bool is_sharp = (decrement / 2 <= slack * wanted.aim() || is_last) &&
                           (!wanted.problem.linear() || wanted.has_small_gradient(x));
-    return (decrement + hidden) / 2 <= allowed_gap() && (is_spent || is_sharp);
+    return (decrement + hidden) / 2 <= allowed_gap() && (is_spent || is_sharp) &&
+           !is_far_out(wanted.problem, x, allowed_gap());
   }
 
   /// Whether more of Newton's steps would finish sooner than new cheap ones.

@@ -121,8 +121,8 @@ class fit_driver {
   /// F is convex, so a linear problem's start that is worse than the default has nothing to offer; and its
   /// rows may be so far out that they have no curvature left.
   void begin() {
-    if (fit_.problem.linear() && !fit_.problem.penalty() && !is_same_point(run_.x, fit_.default_start()))
-      run_.x = fit_.better_of(run_.x, fit_.default_start());
+    if (!is_same_point(run_.x, fit_.default_start()) && is_far_out(fit_.problem, run_.x, 0))
+      run_.x = fit_.default_start();
     enter(first_stage());
   }
 

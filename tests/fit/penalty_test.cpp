@@ -189,6 +189,18 @@ TEST(Penalty, LooksPastAnOutlierThatItHasFitted) {
   }
 }
 
+TEST(Penalty, AFarStartIsDroppedAndNeverConfirmed) {
+  // The labels are 0 and 1 at the same y, so the slope is 0, or 0.5 − 0.01 for the squared loss.
+  const matrix<> y{{1}, {1}};
+  for (const auto& [loss, slope] : {std::pair{loss_kind::logistic, 0.0}, {loss_kind::squared, 0.49}})
+    for (const double far : {1e18, 1e200}) {
+      const linear_problem<> problem(loss, y, vector<>{0, 1}, {.l2 = 0, .intercept = intercept_kind::none});
+      expect_coefficients(fit(problem, {.start = {far}, .penalty = l1_penalty(0.01)}), {slope}, 1);
+      EXPECT_EQ(fit(problem, {.tolerance = 1, .epochs = 0, .start = {far}, .penalty = l1_penalty(0.01)}).stop,
+                stop_reason::completed);
+    }
+}
+
 TEST(Penalty, AResumedFitStartsInsideItsBounds) {
   const auto problem =
       row_problem(1, 1, [](std::size_t, const auto& x, auto& g) { g(0) = std::log(x(0) / 5); });

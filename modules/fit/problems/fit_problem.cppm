@@ -104,6 +104,8 @@ class fit_problem {
     return *objective_;
   }
 
+  double value(const vector<>& x) { return objective(x) + total_of(penalty_, x); }  ///< F + R
+
   /// ∇F at a point that will not be moved to. It is not remembered.
   vector<> probe_gradient(const vector<>& x) { return counted(job::gradient, size(), {}, x); }
 

@@ -50,6 +50,17 @@ class linear_fit final : public fit_problem {
   }
   double baseline() const { return baseline_; }
 
+  /// Whether F + R is clearly higher at x than at the allowed point nearest to that model: by more than
+  /// `noise`, or than all of its size there. It seldom needs a pass over that point.
+  bool is_above_constant_model(const vector<>& x, double noise = 0) {
+    const double here = value(x);
+    const vector<> constant = rounded(allowed_by(penalty(), constant_model()));
+    if (is_same_point(constant, constant_model()) && here <= baseline_ + total_of(penalty(), constant))
+      return false;
+    const double there = value(constant);
+    return !(here - there <= std::min(noise, std::abs(there)));
+  }
+
   /// What F loses by the rounding of those margins. Any more comes from terms of the margins that cancel.
   double label_rounding(const local_hessian& h) const {
     return mean_weight_ * h.loss_curvature * std::pow(h.epsilon * constant_margins_(0), 2);

@@ -217,11 +217,8 @@ class proximal_round {
   bool lowers_convex(double last_slope) const {
     constexpr double short_share = 0.25;
     if (last_slope <= 0 || decrement_ <= short_share * wanted_.scale) return true;
-    const auto value_at = [&](const vector<>& x) {
-      return problem_.objective(x) + total_of(problem_.penalty(), x);
-    };
-    const double before = value_at(x_);
-    return value_at(to_) <= before;
+    const double before = problem_.value(x_);
+    return problem_.value(to_) <= before;
   }
 
   fit_context& fit_;

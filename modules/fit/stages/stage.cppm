@@ -74,15 +74,15 @@ struct fit_context {
     return made;
   }
 
-  vector<> default_start() const {
-    return problem.linear() ? problem.linear()->constant_model() : zeros(problem.dimension());
-  }
-
   vector<> allowed(const vector<>& x) const { return problem.rounded(allowed_by(problem.penalty(), x)); }
 
+  vector<> default_start() const {
+    return allowed(problem.linear() ? problem.linear()->constant_model() : zeros(problem.dimension()));
+  }
+
   vector<> first_point() const {
-    return allowed(options.start.size() > 0 ? starting_point(options.start, problem.dimension())
-                                            : default_start());
+    return options.start.size() > 0 ? allowed(starting_point(options.start, problem.dimension()))
+                                    : default_start();
   }
 
   /// The one with the lower F. A trial that is not finite loses.
@@ -90,10 +90,10 @@ struct fit_context {
     if (!is_finite(trial)) return known;
     const vector<> x = problem.normalized(trial);
     if (!problem.shape().has_objective) return is_finite(problem.gradient(x)) ? x : known;
+    if (problem.linear() && is_same_point(known, default_start()))
+      return is_far_out(problem, x, 0) ? known : x;
     const double value = problem.objective(x);
-    const double baseline = problem.linear() ? problem.linear()->baseline() : 0;
-    const bool beats_constants = baseline != 0 && value < baseline && is_same_point(known, default_start());
-    return beats_constants || value <= problem.objective(known) ? x : known;
+    return value <= problem.objective(known) ? x : known;
   }
 
  private:
