@@ -1,5 +1,6 @@
 module;
 #include <algorithm>
+#include <concepts>
 #include <cstddef>
 #include <functional>
 #include <memory>
@@ -38,6 +39,12 @@ class distributed {
         throw std::invalid_argument(name + " must be the same on every rank");
     };
     require_same(static_cast<double>(shard.dimension()), "the shards' dimension()");
+    if constexpr (requires {
+                    { shard.layout() } -> std::convertible_to<coefficient_layout>;
+                  }) {
+      require_same(static_cast<double>(shard.layout().outputs), "the number of classes");
+      require_same(static_cast<double>(shard.layout().intercept), "the kind of intercept");
+    }
     if constexpr (requires { shard.l2(); })
       require_same(shard.l2(), "l2, whose default depends on the shard's size,");
     for (int rank = 0; const double rows : gather(static_cast<double>(shard.size()))) {

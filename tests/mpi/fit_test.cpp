@@ -161,6 +161,16 @@ TEST(FitAcrossRanks, TakesTheOptionsOfTheRootAlone) {
   EXPECT_TRUE(throws<rank_error>([&] { data.across_ranks(unusable); }, "rank 0: the size of the penalty"));
 }
 
+TEST(FitAcrossRanks, RefusesShardsWhoseCoefficientsMeanDifferentThings) {
+  if (communicator().size() == 1) return;
+  const bool is_root = communicator().rank() == 0;
+  joined_rows data = classes_of(30, is_root ? 3 : 4, 2);  // Each has four coefficients.
+  if (!is_root) data.settings.intercept = intercept_kind::none;
+  EXPECT_TRUE(throws([&] { data.across_ranks(); }, "intercept must be the same"));
+  EXPECT_TRUE(throws([&] { classes_of(30, is_root ? 3 : 2, is_root ? 3 : 4).across_ranks(); },
+                     "classes must be the same"));
+}
+
 /// The squared loss, but that its curvature fails for one label.
 struct failing_loss {
   double value(double m, double z) const { return (m - z) * (m - z) / 2; }
