@@ -169,7 +169,6 @@ struct error_budget {
   double floor = 0;          ///< The uncertainty, and the first error of x itself, which is never so precise.
   double objective_noise = 0;  ///< A change in F's computed value that means nothing.
 
-  error_budget() = default;
   error_budget(const goal& wanted, const vector<>& x, double objective, const preconditioner& m,
                bool is_precise) {
     constexpr double label_ulps = 4;          // A margin takes a few operations.
@@ -223,12 +222,18 @@ struct error_budget {
 
 /// What Newton's step says about x.
 struct newton_test {
-  double objective = 0;
-  double trimmed = 0;  ///< The most that the terms left out of the gradient and Hessian can add to F.
+  goal wanted;
+  double objective;
+  double trimmed;  ///< The most that the terms left out of the gradient and Hessian can add to F.
+  error_budget budget;
+  preconditioner_quality quality;
   double decrement = 0, hidden = 0;
-  error_budget budget{};
-  preconditioner_quality quality{};
-  bool is_vanishing = false;  ///< F is next to 0, the least that it could be: the classes are separable.
+
+  /// F is next to 0, the least that it could be: the classes are separable.
+  bool is_vanishing() const {
+    linear_fit* const linear = wanted.problem.linear();
+    return linear && linear->may_be_separable() && objective <= budget.allowed_gap / 2;
+  }
 
   /// Whether F(x) − F* is within the promise, whatever the rest of the solve and rounding could add to it.
   bool is_close() const {
@@ -237,30 +242,33 @@ struct newton_test {
     const double doubt = budget.rounding > budget.allowed_gap ? lost_digit : 1;
     const double gap = std::pow(std::sqrt(doubt * decrement + hidden) + std::sqrt(budget.uncertainty), 2) / 2;
     if (!std::isfinite(budget.allowed_gap)) return false;
-    return is_vanishing || (!quality.is_doubtful && gap + trimmed + quality.null_gap <= budget.allowed_gap);
+    return is_vanishing() || (!quality.is_doubtful && gap + trimmed + quality.null_gap <= budget.allowed_gap);
   }
 
   bool is_at_rounding(const stagnation& progress) const {
     return progress.idle > 0 && could_be_rounding(decrement, budget.rounding);
   }
 
-  /// Whether the aim is met. x itself gets a few more steps, which `polished` counts, since along dependent
-  /// columns it may never settle.
-  bool is_sharp(const goal& wanted, const vector<>& x, const vector<>& step, double& polished) const {
+  /// Whether the aim is met. Once F has met it, x gets only a few more steps, since along dependent columns
+  /// it may never settle.
+  bool meets_aim(const vector<>& x, const vector<>& step, double polishing_steps) const {
     constexpr double most_polishing = 3;
-    if (budget.is_at_floor(decrement) || is_vanishing) return true;
-    if (!(decrement / 2 <= wanted.tolerance * wanted.tolerance * std::abs(objective))) return false;
-    return wanted.is_small_step(norm(step) / 2, x) || polished++ >= most_polishing;
+    if (budget.is_at_floor(decrement) || is_vanishing()) return true;
+    return objective_meets_aim() &&
+           (wanted.is_small_step(norm(step) / 2, x) || polishing_steps >= most_polishing);
+  }
+  bool objective_meets_aim() const {
+    return decrement / 2 <= wanted.tolerance * wanted.tolerance * std::abs(objective);
   }
 
   /// The estimate of F(x) − F*, if both promises hold. A small decrement proves nothing while a row's
   /// curvature is about to vanish, as an outlier's does once it is fitted.
-  std::optional<double> confirmed_gap(const goal& wanted, const vector<>& x, const vector<>& step,
+  std::optional<double> confirmed_gap(const vector<>& x, const vector<>& step,
                                       const stagnation& progress) const {
     if (!is_close()) return std::nullopt;
     if (!(is_at_rounding(progress) && wanted.allows_rounding()) && !wanted.has_small_gradient(x))
       return std::nullopt;
-    if (is_vanishing) return objective;
+    if (is_vanishing()) return objective;
     if (is_far_out(wanted.problem, x, budget.objective_noise)) return std::nullopt;
     const step_effect effect =
         wanted.problem.linear() ? wanted.problem.linear()->effect_of(x, step) : step_effect{};

@@ -6,6 +6,7 @@ module;
 #include <cmath>
 #include <cstddef>
 #include <optional>
+#include <utility>
 #include <vector>
 module symsplit:newton;
 import :conjugate_gradient;
@@ -20,31 +21,31 @@ import :stage;
 namespace symsplit {
 
 class newton_stage final : public stage {
-  /// The share of the promised gap that may be trimmed from F. If the first fails, next to nothing, for an
-  /// outlier that is fitted closely and still matters; and then all that can be spared, for terms that never
-  /// settle.
+  /// Trimming leaves out the terms of a classifier's loss that have all but vanished. It may take these
+  /// shares of the promised gap, in the order tried. The second is for an outlier that is fitted closely and
+  /// still matters. The third is for terms that never settle.
   static constexpr std::array trimming_shares{1e-2, 1e-12, 0.3};
 
  public:
   using stage::stage;
 
-  std::vector<double*> own_numbers() override { return {&is_thorough_, &trimming_changes_, &polished_}; }
+  std::vector<double*> own_numbers() override {
+    return {&is_thorough_, &trimming_changes_, &polishing_steps_};
+  }
 
   outcome advance() override {
-    newton_step newton = find_step();
-    if (is_thorough_ == 0 && !newton.test.budget.is_negligible(newton.test.budget.uncertainty)) {
-      try_harder(newton.test);
-      newton = find_step();
-    }
+    const newton_step newton = find_step();
     const newton_test& test = newton.test;
-    const goal wanted = goal::of_size(problem_, fit_.options.tolerance, test.objective);
+    if (is_thorough_ == 0 && !test.budget.is_negligible(test.budget.uncertainty) && try_harder(test))
+      return {next::same_stage};
     progress_.note(test.decrement, stagnation::of_one_step, test.objective, test.budget.objective_noise);
     if (fit_.is_last || progress_.has_set_in() || test.is_at_rounding(progress_) ||
-        test.is_sharp(wanted, x_, newton.step, polished_))
-      if (const auto gap = test.confirmed_gap(wanted, x_, newton.step, progress_)) return conclude(test, gap);
+        test.meets_aim(x_, newton.step, polishing_steps_))
+      if (const auto gap = test.confirmed_gap(x_, newton.step, progress_)) return conclude(test, gap);
     if (fit_.is_last) return {next::completed};
     if (progress_.has_set_in() && !try_harder(test)) return conclude(test, std::nullopt);
 
+    if (test.objective_meets_aim()) ++polishing_steps_;
     if (newton.needs_more_rows) ++fit_.widening;
     move_along(newton);
     return {next::same_stage, true};
@@ -53,9 +54,9 @@ class newton_stage final : public stage {
  private:
   struct newton_step {
     bool is_precise;
-    newton_test test{};
-    vector<> gradient{}, step{};
-    local_hessian scales{};        ///< Only its magnitudes.
+    newton_test test;
+    vector<> gradient, step;
+    local_hessian scales;          ///< Only its magnitudes, which give x's rounding.
     bool needs_more_rows = false;  ///< The preconditioner's sample was a poor guide.
   };
 
@@ -64,26 +65,26 @@ class newton_stage final : public stage {
   }
 
   /// Returns the most that it takes from F. A loose tolerance does not trim terms that could still matter.
-  double trim(double objective) const {
+  double trim(goal wanted) const {
     constexpr double loosest = 1e-4;
-    const double share = trimming_shares[static_cast<std::size_t>(std::clamp(trimming_changes_, 0.0, 2.0))];
-    const goal wanted = goal::of_size(problem_, std::min(fit_.options.tolerance, loosest), objective);
-    return problem_.linear() ? problem_.linear()->trim(share * wanted.allowed_gap()) : 0;
+    wanted.tolerance = std::min(wanted.tolerance, loosest);
+    const auto turn =
+        static_cast<std::size_t>(std::clamp<double>(trimming_changes_, 0, trimming_shares.size() - 1));
+    return problem_.linear() ? problem_.linear()->trim(trimming_shares[turn] * wanted.allowed_gap()) : 0;
   }
 
   newton_step find_step() {
-    newton_step made{.is_precise = is_thorough_ != 0, .step = zeros(x_.size())};
-    newton_test& test = made.test;
-    test.objective = problem_.objective(x_);
-    test.trimmed = trim(test.objective);
-    made.gradient = gradient_at(x_, made.is_precise);
-    const preconditioner m = fit_.precondition({hessian_use::confirming, fit_.widening, made.is_precise});
-    test.budget = {goal::of_size(problem_, fit_.options.tolerance, test.objective), x_, test.objective, m,
-                   made.is_precise};
-    test.quality = m.quality();
-    test.is_vanishing = problem_.linear() && problem_.linear()->may_be_separable() &&
-                        test.objective <= test.budget.allowed_gap / 2;
-    made.scales = {.epsilon = problem_.epsilon(), .magnitudes = m.hessian().magnitudes};
+    const bool is_precise = is_thorough_ != 0;
+    const double objective = problem_.objective(x_);
+    const goal wanted = goal::of_size(problem_, fit_.options.tolerance, objective);
+    const double trimmed = trim(wanted);
+    vector<> gradient = gradient_at(x_, is_precise);
+    const preconditioner m = fit_.precondition({hessian_use::confirming, fit_.widening, is_precise});
+    newton_step made{is_precise,
+                     {wanted, objective, trimmed, {wanted, x_, objective, m, is_precise}, m.quality()},
+                     std::move(gradient),
+                     zeros(x_.size()),
+                     {.epsilon = problem_.epsilon(), .magnitudes = m.hessian().magnitudes}};
     if (norm(made.gradient) != 0) solve(m, made);
     return made;
   }
@@ -157,7 +158,7 @@ class newton_stage final : public stage {
     return {gap ? next::converged : next::stalled};
   }
 
-  double is_thorough_ = 0, trimming_changes_ = 0, polished_ = 0;
+  double is_thorough_ = 0, trimming_changes_ = 0, polishing_steps_ = 0;
 };
 
 }  // namespace symsplit
