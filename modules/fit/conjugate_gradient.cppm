@@ -12,43 +12,43 @@ namespace symsplit {
 
 struct conjugate_gradient_state {
   vector<> step, direction;
-  vector<> residual;  ///< r = g + H s
-  double size = 0;    ///< rᵀM⁻¹r
-  double first_size = 0;
-  double decrement = 0;  ///< −gᵀs, which rises towards gᵀH⁻¹g.
-  double curvature = 0;  ///< dᵀHd, for the direction d.
-  double extent = 0;     ///< dᵀMd
+  vector<> residual;           ///< r = g + H s
+  double residual_square = 0;  ///< rᵀM⁻¹r
+  double first_square = 0;
+  double decrement = 0;         ///< −gᵀs, which rises towards gᵀH⁻¹g.
+  double curvature = 0;         ///< dᵀHd, for the direction d.
+  double direction_square = 0;  ///< dᵀMd
   int steps = 0;
   bool met_flat_direction = false;
 };
 
 using conjugate_gradient_test = std::function<bool(const conjugate_gradient_state&)>;
 
-/// Goes on until `is_solved`, or until a direction `is_flat`, which it does not take.
+/// Goes on until `is_solved`, or the steps run out, or a direction `is_flat`, which it does not take.
 conjugate_gradient_state conjugate_gradient(const linear_map& hessian, const linear_map& inverse, vector<> g,
-                                            const conjugate_gradient_test& is_solved,
+                                            int most_steps, const conjugate_gradient_test& is_solved,
                                             const conjugate_gradient_test& is_flat) {
   conjugate_gradient_state now{
       .step = zeros(g.size()), .direction = zeros(g.size()), .residual = std::move(g)};
   for (;; ++now.steps) {
     const vector<> solved = inverse(now.residual);
-    const double previous = std::exchange(now.size, std::max(dot(now.residual, solved), 0.0));
-    if (now.steps == 0) now.first_size = now.size;
-    if (is_solved(now) || now.size == 0) return now;
+    const double previous = std::exchange(now.residual_square, std::max(dot(now.residual, solved), 0.0));
+    if (now.steps == 0) now.first_square = now.residual_square;
+    if (is_solved(now) || now.residual_square == 0 || now.steps == most_steps) return now;
 
-    const double beta = now.steps == 0 ? 0 : now.size / previous;
+    const double beta = now.steps == 0 ? 0 : now.residual_square / previous;
     scale(now.direction, beta);
     add_scaled(now.direction, -1, solved);
-    now.extent = now.size + beta * beta * now.extent;
+    now.direction_square = now.residual_square + beta * beta * now.direction_square;
     const vector<> image = hessian(now.direction);
     now.curvature = dot(now.direction, image);
     now.met_flat_direction = is_flat(now);
     if (now.met_flat_direction) return now;
 
-    const double alpha = now.size / now.curvature;
+    const double alpha = now.residual_square / now.curvature;
     add_scaled(now.step, alpha, now.direction);
     add_scaled(now.residual, alpha, image);
-    now.decrement += alpha * now.size;
+    now.decrement += alpha * now.residual_square;
   }
 }
 

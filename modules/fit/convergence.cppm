@@ -206,8 +206,9 @@ struct error_budget {
   double most_hidden(const preconditioner& m, const conjugate_gradient_state& solve) const {
     if (!could_be_rounding(m.along_null_space(solve.residual), slope_scatter)) return HUGE_VAL;
     const double noise = rounding_margin * sum_noise;
-    return solve.size <= noise && m.diagonal_size(solve.residual) <= noise ? solve.size
-                                                                           : solve.size / m.least_ratio();
+    return solve.residual_square <= noise && m.diagonal_size(solve.residual) <= noise
+               ? solve.residual_square
+               : solve.residual_square / m.least_ratio();
   }
 
   /// A solve gains a digit and a half, and the next step corrects the rest. Near the minimum it goes on until
@@ -215,8 +216,8 @@ struct error_budget {
   bool is_solved(const conjugate_gradient_state& solve, double hidden) const {
     constexpr double reduction = 30;
     const double enough =
-        std::max(solve.first_size / (reduction * reduction), std::min(sum_noise, solve.first_size / 2));
-    return solve.size <= enough && (solve.decrement / 2 > allowed_gap || is_negligible(hidden));
+        std::max(solve.first_square / (reduction * reduction), std::min(sum_noise, solve.first_square / 2));
+    return solve.residual_square <= enough && (solve.decrement / 2 > allowed_gap || is_negligible(hidden));
   }
 };
 

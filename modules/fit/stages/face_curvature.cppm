@@ -90,11 +90,10 @@ class face_curvature {
                          double reduction, double enough, int most_steps) const {
     constexpr double flat_ulps = 100;
     const auto is_solved = [&](const conjugate_gradient_state& now) {
-      return now.size <= reduction * now.first_size + enough;
+      return now.residual_square <= reduction * now.first_square + enough;
     };
     const conjugate_gradient_state end = conjugate_gradient(
-        product, [&](const vector<>& r) { return problem_.projected(inverse(r)); }, g,
-        [&](const conjugate_gradient_state& now) { return is_solved(now) || now.steps == most_steps; },
+        product, [&](const vector<>& r) { return problem_.projected(inverse(r)); }, g, most_steps, is_solved,
         [&](const conjugate_gradient_state& now) {
           return !(now.curvature > flat_ulps * h_.epsilon * h_.square_in_diagonal(now.direction));
         });
@@ -102,8 +101,8 @@ class face_curvature {
     curvature_report found{end.step, end.decrement};
     // Along a null direction M has only its shift, which magnifies the gradient's rounding.
     if (!is_solved(end) &&
-        !could_be_rounding(end.size, h_.epsilon * h_.epsilon / h_.cholesky_shift() * scale_)) {
-      found.hidden = end.size / h_.epsilon;
+        !could_be_rounding(end.residual_square, h_.epsilon * h_.epsilon / h_.cholesky_shift() * scale_)) {
+      found.hidden = end.residual_square / h_.epsilon;
       if (end.steps == 0) found.step = end.direction;
     }
     const double extent = h_.square_in_diagonal(end.direction);

@@ -90,19 +90,23 @@ class newton_stage final : public stage {
   }
 
   void solve(const preconditioner& m, newton_step& made) const {
-    constexpr int usual_steps = 8;  // With a good sample.
-    const int most_steps = m.plan().kind == preconditioner_kind::qr ? 30 : 1000;
-    // In units of M. A direction with far less than H is known to have is in its null space.
-    const double least_curvature = std::max(m.least_ratio() / 100, 1e-20);
+    constexpr int usual_steps = 8;                            // With a good sample.
+    constexpr int most_after_qr = 30, most_otherwise = 1000;  // A QR factor leaves little for them to do.
+    // In units of M. A direction with far less curvature than H is known to have is in its null space.
+    constexpr double null_share = 0.01, least_resolved = 1e-20;
+    const double least_curvature = std::max(null_share * m.least_ratio(), least_resolved);
     const linear_map product = problem_.hessian_product(x_);
-    const conjugate_gradient_state solved = conjugate_gradient(
-        [&](const vector<>& u) { return product(problem_.projected(u)); },
-        [&](const vector<>& r) { return m.solve(r); }, made.gradient,
-        [&](const conjugate_gradient_state& now) {
-          made.test.hidden = made.test.budget.most_hidden(m, now);
-          return made.test.budget.is_solved(now, made.test.hidden) || now.steps == most_steps;
-        },
-        [&](const conjugate_gradient_state& now) { return !(now.curvature > least_curvature * now.extent); });
+    const conjugate_gradient_state solved =
+        conjugate_gradient([&](const vector<>& u) { return product(problem_.projected(u)); },
+                           [&](const vector<>& r) { return m.solve(r); }, made.gradient,
+                           m.plan().kind == preconditioner_kind::qr ? most_after_qr : most_otherwise,
+                           [&](const conjugate_gradient_state& now) {
+                             made.test.hidden = made.test.budget.most_hidden(m, now);
+                             return made.test.budget.is_solved(now, made.test.hidden);
+                           },
+                           [&](const conjugate_gradient_state& now) {
+                             return !(now.curvature > least_curvature * now.direction_square);
+                           });
     made.test.decrement = solved.decrement;
     made.step = problem_.projected(solved.decrement > 0 ? solved.step : solved.direction);
     made.needs_more_rows = m.is_sampled() && solved.steps > usual_steps;
