@@ -126,16 +126,16 @@ struct descent_test {
   static constexpr double reserve = 1e6;  // How far past its aim the estimate may be taken.
 
   /// Past the rounding in the data, steps would lead far along columns that only that rounding sets apart.
-  bool is_spent;
-  bool is_sharp;  ///< x seems to be the minimiser.
+  bool is_at_floor;
+  bool meets_aim;  ///< x seems to be the minimiser.
 
   descent_test(const goal& wanted, bool is_convex, const vector<>& x, double step_length, double decrement,
                double rounding)
-      : is_spent(!(decrement / 2 > std::max(wanted.aim() / reserve, rounding))),
-        is_sharp(decrement / 2 <= wanted.aim() && (is_spent || wanted.is_small_step(step_length, x)) &&
-                 (!is_convex || wanted.has_small_gradient(x))) {}
+      : is_at_floor(!(decrement / 2 > std::max(wanted.aim() / reserve, rounding))),
+        meets_aim(decrement / 2 <= wanted.aim() && (is_at_floor || wanted.is_small_step(step_length, x)) &&
+                  (!is_convex || wanted.has_small_gradient(x))) {}
 
-  bool is_met() const { return is_spent || is_sharp; }
+  bool is_met() const { return is_at_floor || meets_aim; }
 };
 
 // The first way to `converged`.
@@ -289,10 +289,11 @@ struct second_order_test {
   /// `hidden` is what the directions that could not be resolved may add to the decrement.
   bool is_close(const vector<>& x, double decrement, double hidden, bool is_stagnant, bool is_last) const {
     constexpr double slack = 10;  // The cheap steps met the aim only by their own estimate.
-    const bool is_spent = (could_be_rounding(decrement, rounding) || is_stagnant) && wanted.allows_rounding();
-    const bool is_sharp = (decrement / 2 <= slack * wanted.aim() || is_last) &&
-                          (!wanted.problem.linear() || wanted.has_small_gradient(x));
-    return (decrement + hidden) / 2 <= allowed_gap() && (is_spent || is_sharp) &&
+    const bool is_at_floor =
+        (could_be_rounding(decrement, rounding) || is_stagnant) && wanted.allows_rounding();
+    const bool meets_aim = (decrement / 2 <= slack * wanted.aim() || is_last) &&
+                           (!wanted.problem.linear() || wanted.has_small_gradient(x));
+    return (decrement + hidden) / 2 <= allowed_gap() && (is_at_floor || meets_aim) &&
            !is_far_out(wanted.problem, x, allowed_gap());
   }
 

@@ -110,8 +110,7 @@ class fit_driver {
   }
 
   void follow(next wanted) {
-    if (wanted == next::nonconvex_confirmation) fit_.is_convex = false;
-    if (wanted == next::nonconvex_confirmation || wanted == next::confirmation) enter(confirming_stage());
+    if (wanted == next::confirmation) enter(confirming_stage());
     if (wanted == next::descent) enter(descending_stage());
     if (wanted == next::converged) stop_ = stop_reason::converged;
     if (wanted == next::stalled) stop_ = stop_reason::stalled;

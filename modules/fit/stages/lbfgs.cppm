@@ -164,21 +164,15 @@ class lbfgs_stage final : public stage {
     if (!round_ && starts_at_minimizer()) return {next::converged};
     if (!round_) start_round();
     const double before = round_->taken;
-    round_state state = before == 0 ? judge() : round_state::going;
-    for (std::size_t k = 0; state == round_state::going && k < fit_.options.ordering.period().epochs; ++k)
-      state = take_step();
+    std::optional<next> wish = before == 0 ? judge() : std::nullopt;
+    for (std::size_t k = 0; !wish && k < fit_.options.ordering.period().epochs; ++k) wish = take_step();
     const bool has_moved = round_->taken > before;
     if (has_moved && !fit_.options.batch_size) fit_.run.step = 1;
-    if (state == round_state::proved) return {next::converged, has_moved};
-    if (state == round_state::unproved || (state == round_state::worn_out && !end_round()))
-      return {next::confirmation, has_moved};
-    return {next::same_stage, true};
+    if (wish == next::same_stage) round_.reset();
+    return {wish.value_or(next::same_stage), has_moved || wish == next::same_stage};
   }
 
  private:
-  /// The last two mean that these steps can do no more: the dual bound has proved x a minimiser, or has not.
-  enum class round_state { going, worn_out, proved, unproved };
-
   struct round {
     preconditioner m;
     lbfgs_steps steps;
@@ -211,7 +205,8 @@ class lbfgs_stage final : public stage {
     if (!fit_.is_convex) least_ = greatest_ = goal::at(problem_, fit_.options.tolerance, x_, h).scale;
   }
 
-  round_state take_step() {
+  /// This and `judge` give nothing while the round goes on.
+  std::optional<next> take_step() {
     const bool has_next = round_->steps.advance([&](const vector<>& to, move_slopes slopes) {
       if (!(fit_.is_convex ? lowers_convex(to, slopes) : lowers_any(to, slopes))) return false;
       ++round_->taken;
@@ -219,24 +214,26 @@ class lbfgs_stage final : public stage {
       fit_.fall += slopes.fall();
       return true;
     });
-    if (!has_next) return round_state::worn_out;
-    if (const round_state state = judge(); state != round_state::going) return state;
+    if (!has_next) return end_round();
+    if (const std::optional<next> verdict = judge()) return verdict;
+    if (!has_poor_sample() && !is_stale()) return std::nullopt;
     if (has_poor_sample()) ++fit_.widening;
-    return has_poor_sample() || is_stale() ? round_state::worn_out : round_state::going;
+    return end_round();
   }
 
-  round_state judge() {
+  std::optional<next> judge() {
     const double decrement = round_->steps.decrement();
     const double rounding = round_->m.hessian().rounding_at(x_) + round_->m.data_rounding(greatest_size());
     const descent_test test(wanted(), fit_.is_convex, x_, norm(round_->steps.step()), decrement, rounding);
-    if (!test.is_met()) return round_state::going;
-    if (!test.is_sharp || !problem_.linear()) return round_state::unproved;
+    if (!test.is_met()) return std::nullopt;
+    if (!test.meets_aim || !problem_.linear()) return next::confirmation;
     const double bound = dual_bound();
-    if (!bound_holds(wanted(), bound))
-      return !test.is_spent && bound_is_within_reach(wanted(), bound) ? round_state::going
-                                                                      : round_state::unproved;
-    fit_.run.objective_gap = std::clamp(decrement / 2, 0.0, bound);
-    return round_state::proved;
+    if (bound_holds(wanted(), bound)) {
+      fit_.run.objective_gap = std::clamp(decrement / 2, 0.0, bound);
+      return next::converged;
+    }
+    if (!test.is_at_floor && bound_is_within_reach(wanted(), bound)) return std::nullopt;
+    return next::confirmation;
   }
 
   /// The round has taken far longer than a good preconditioner needs, or than a better one would cost. Or a
@@ -258,15 +255,14 @@ class lbfgs_stage final : public stage {
            steps_to_go > 2 * cost + steps_after;
   }
 
-  /// Returns whether rounds still pay. If not, x is left to the dearer steps.
-  bool end_round() {
+  /// Asks for another round if they still pay. If not, x is left to the dearer steps.
+  next end_round() {
     constexpr double most_widening = 12;  // By then any sample is all the rows.
     const double share = fit_.is_convex ? stagnation::convex_fall : stagnation::other_fall;
     progress_.note(round_->steps.decrement(), stagnation::of_many_steps, -fit_.fall, share * wanted().scale);
     const bool pays =
         round_->taken > 0 && !progress_.has_set_in() && !(fit_.is_convex && fit_.widening >= most_widening);
-    round_.reset();
-    return pays;
+    return pays ? next::same_stage : next::confirmation;
   }
 
   /// F is convex, so its change lies between the slopes at the ends. It is computed only once that leaves

@@ -156,7 +156,8 @@ class newton_stage final : public stage {
 
   /// With the confirmed gap, or none for a stall. Neither counts if a user's F proves not to be convex here.
   outcome conclude(const newton_test& test, std::optional<double> gap) {
-    if (problem_.user() && has_negative_curvature(fit_)) return {next::nonconvex_confirmation};
+    fit_.is_convex = problem_.linear() || !has_negative_curvature(fit_);
+    if (!fit_.is_convex) return {next::confirmation};
     fit_.run.objective_gap = gap;
     if (!gap && !test.is_close()) fit_.run.dependent_columns = test.quality.weakest;
     return {gap ? next::converged : next::stalled};

@@ -19,9 +19,9 @@ namespace symsplit {
 /// What a stage asks for next. The driver knows which stage gives it.
 enum class next {
   same_stage,
-  descent,                 ///< Cheap steps on all the rows.
-  confirmation,            ///< x seems to be a minimiser, or cheap steps have ceased to pay.
-  nonconvex_confirmation,  ///< The same, and F was wrongly taken to be convex.
+  descent,       ///< Cheap steps on all the rows.
+  confirmation,  ///< x seems to be a minimiser, or cheap steps have ceased to pay.
+
   converged,
   stalled,
   completed,
@@ -48,7 +48,8 @@ struct fit_context {
   const fit_options<>& options;
   fit_result<> run{};  ///< Its x is the iterate.
 
-  /// A linear problem is. So is one with HasCurvature and no penalty, until it shows otherwise.
+  /// A linear problem is always convex. One with HasCurvature and no penalty is taken to be, until it shows
+  /// negative curvature.
   bool is_convex = problem.linear() || (problem.shape().has_curvature && !problem.penalty());
   double widening = 0;  ///< Of the preconditioners. It rises when a sample proves a poor guide.
   double fall = 0;      ///< In F over the cheap steps, as their slopes suggest.
