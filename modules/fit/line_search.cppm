@@ -6,7 +6,7 @@ module;
 #include <cmath>
 #include <functional>
 module symsplit:line_search;
-import :local_hessian;
+import :fit_problem;
 
 namespace symsplit {
 
@@ -59,6 +59,21 @@ double line_search(const search_rule& rule, const std::function<double(double)>&
   return rule.is_strict && too_short > 0 && accepts(too_short, -1) ? too_short : 0;
 }
 
+/// The slopes of F + R at the two ends of a move, for a parameter that goes from 0 to 1.
+struct move_slopes {
+  double first, last;
+  double fall() const { return -(first + last) / 2; }  ///< If it is quadratic.
+};
+
+/// Whether a move lowers a convex F + R. It does if the slope is still negative at its end. A move that
+/// promises at most `short_fall` is taken to be quadratic, since the values might differ only by rounding.
+bool lowers_convex(fit_problem& problem, const vector<>& from, const vector<>& to, move_slopes slopes,
+                   double short_fall) {
+  if (slopes.last <= 0 || -slopes.first <= short_fall) return slopes.fall() > 0;
+  const double before = problem.value(from);
+  return problem.value(to) <= before;
+}
+
 /// Whether a move makes x so large that its rounding would undo this fall in F. Doubling x is always allowed.
 inline bool is_lost_in_rounding(const local_hessian& h, const vector<>& from, const vector<>& to,
                                 double fall) {
@@ -73,12 +88,15 @@ inline bool is_long_move(const local_hessian& h, const vector<>& x, const vector
 }
 
 /// A long move may have passed a valley, and ended on a plateau or beyond a hill or a pole. It has not if the
-/// slope only steepens, and not wildly, or if the slope halfway is near the mean of those at the ends.
-inline bool keeps_to_one_valley(double halfway, double last) {
+/// slope only steepens, and not wildly, or if the slope halfway is near the mean of those at the ends. Gives
+/// the last slope, or else one that makes the search cut the step.
+inline double valley_slope(double halfway, double last) {
   constexpr double steepest = -8;
   constexpr double greatest_bend = 0.35;  // A quartic that is followed to its minimum has 0.375.
-  if (steepest <= last && last <= halfway && halfway <= -1) return true;
-  return std::abs(halfway - (last - 1) / 2) <= greatest_bend && (halfway <= 0 || last > halfway);
+  const bool only_steepens = steepest <= last && last <= halfway && halfway <= -1;
+  const bool is_straight =
+      std::abs(halfway - (last - 1) / 2) <= greatest_bend && (halfway <= 0 || last > halfway);
+  return only_steepens || is_straight ? last : std::max(last, 1.0);
 }
 
 }  // namespace symsplit

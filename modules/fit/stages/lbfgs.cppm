@@ -66,12 +66,6 @@ class lbfgs_history {
   double gamma_ = 1;
 };
 
-/// The slopes of F at the two ends of a move, for a parameter that goes from 0 to 1.
-struct move_slopes {
-  double first, last;
-  double fall() const { return -(first + last) / 2; }  ///< If F is quadratic.
-};
-
 /// Steps with one preconditioner, on all the rows or on a sample. They move the fit's x.
 class lbfgs_steps {
  public:
@@ -137,8 +131,7 @@ class lbfgs_steps {
     if (!was_cut && !is_long_move(m_.hessian(), x_, plus(trial, -1, x_), t * decrement_)) return slope(trial);
     const double halfway = slope(point_at(t / 2));
     const double last = slope(trial);
-    return keeps_to_one_valley(halfway, last) && steepness() <= wall * steepness_ ? last
-                                                                                  : std::max(last, 1.0);
+    return steepness() <= wall * steepness_ ? valley_slope(halfway, last) : std::max(last, 1.0);
   }
 
   const fit_context& fit_;
@@ -208,7 +201,7 @@ class lbfgs_stage final : public stage {
   /// This and `judge` give nothing while the round goes on.
   std::optional<next> take_step() {
     const bool has_next = round_->steps.advance([&](const vector<>& to, move_slopes slopes) {
-      if (!(fit_.is_convex ? lowers_convex(to, slopes) : lowers_any(to, slopes))) return false;
+      if (!(fit_.is_convex ? lowers_bracket(to, slopes) : lowers_any(to, slopes))) return false;
       ++round_->taken;
       round_->fall += slopes.fall();
       fit_.fall += slopes.fall();
@@ -267,7 +260,7 @@ class lbfgs_stage final : public stage {
 
   /// F is convex, so its change lies between the slopes at the ends. It is computed only once that leaves
   /// half of its size in doubt.
-  bool lowers_convex(const vector<>& to, move_slopes slopes) {
+  bool lowers_bracket(const vector<>& to, move_slopes slopes) {
     double least = least_ + slopes.first;
     double greatest = greatest_ + slopes.last;
     if (!(greatest - least <= goal_for(least, greatest).scale / 2)) {

@@ -52,7 +52,7 @@ class minibatch_stage final : public stage {
     const double first_slope = dot(g, s);
     const vector<> y = plus(problem_.gradient(trial.x), -1, g);
     if (!is_lost_in_rounding(m.hessian(), x_, trial.x, -first_slope) &&
-        has_fallen(trial.x, first_slope, first_slope + dot(y, s))) {
+        has_fallen(trial.x, {first_slope, first_slope + dot(y, s)})) {
       tune(dot(y, m.solve(y)) / dot(y, s), batches.size());
       x_ = trial.x;
       run_.v = problem_.rounded(trial.v);
@@ -78,14 +78,12 @@ class minibatch_stage final : public stage {
     }
   };
 
-  /// Given F's slopes at the two ends of the move. By convexity it fell if it still falls. Near X* its values
-  /// differ by less than their rounding, but there it is quadratic, and the mean slope is exact.
-  bool has_fallen(const vector<>& to, double first_slope, double last_slope) const {
-    constexpr double quadratic_share = 1e-3;  // Of F, that a move may promise and still count as near.
-    if (!std::isfinite(last_slope) || first_slope + last_slope >= 0) return false;
-    if (last_slope <= 0 || !problem_.shape().has_objective) return true;
-    const double before = problem_.objective(x_);
-    return -first_slope < quadratic_share * std::abs(before) || problem_.objective(to) < before;
+  bool has_fallen(const vector<>& to, move_slopes slopes) const {
+    constexpr double short_share =
+        1e-3;  // Of F. The steps are noisy, so only a very short move is quadratic.
+    if (!std::isfinite(slopes.last) || !(slopes.fall() > 0)) return false;
+    return slopes.last <= 0 || !problem_.shape().has_objective ||
+           lowers_convex(problem_, x_, to, slopes, short_share * std::abs(problem_.objective(x_)));
   }
 
   /// After a period of this many steps along which F had this curvature. Once the fast modes have gone that

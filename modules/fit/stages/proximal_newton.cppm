@@ -182,7 +182,8 @@ class proximal_round {
 
   /// Searches along the path that damping gives. Returns false if it cannot move.
   bool move() {
-    constexpr double recovery = 4;  // Of the length, after each move.
+    constexpr double recovery = 4;        // Of the length, after each move.
+    constexpr double short_share = 0.25;  // Of F. The model is good enough for that much.
     vector<> g;
     const auto slope_at = [&](double t) {
       const bool was_cut = t < length_;
@@ -193,11 +194,14 @@ class proximal_round {
       const double halfway = is_guarded ? slope(problem_.gradient(plus(x_, 0.5, plus(to_, -1, x_)))) : 0;
       g = h_.centred_gradient(problem_.gradient(to_));
       const double last = is_finite(g) ? slope(g) : HUGE_VAL;
-      return !is_guarded || keeps_to_one_valley(halfway, last) ? last : std::max(last, 1.0);
+      return is_guarded ? valley_slope(halfway, last) : last;
     };
-    const double t = line_search(
-        fit_.is_convex ? convex_search : cautious_search, slope_at,
-        [&](double, double last) { return !fit_.is_convex || lowers_convex(last); }, length_);
+    const auto is_lower = [&](double, double last) {
+      return !fit_.is_convex ||
+             lowers_convex(problem_, x_, to_, {-decrement_, last * decrement_}, short_share * wanted_.scale);
+    };
+    const double t =
+        line_search(fit_.is_convex ? convex_search : cautious_search, slope_at, is_lower, length_);
     if (t == 0) return false;
     const double fall = decrement_ * (1 - slope(g)) / 2;
     fall_ += fall;
@@ -212,14 +216,6 @@ class proximal_round {
 
   /// Of F + R along the step, where F has this centred gradient. At the start it is about −decrement.
   double slope(const vector<>& g) const { return dot(step_, set_.part_of(plus(g, -1, g_))) / decrement_ - 1; }
-
-  /// A convex F falls if its slope is still negative at the end, and a short move is nearly quadratic.
-  bool lowers_convex(double last_slope) const {
-    constexpr double short_share = 0.25;
-    if (last_slope <= 0 || decrement_ <= short_share * wanted_.scale) return true;
-    const double before = problem_.value(x_);
-    return problem_.value(to_) <= before;
-  }
 
   fit_context& fit_;
   fit_problem& problem_;
