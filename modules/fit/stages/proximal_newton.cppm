@@ -145,23 +145,23 @@ class proximal_round {
   /// Takes steps until a new working set would pay. Returns whether x is ready for its check instead.
   bool run(stagnation& progress) {
     constexpr double changing_share = 0.05;  // Of F. After such a fall the Hessian has changed.
-    constexpr double outside_lead = 3;       // The others then have more to give than the set.
+
     constexpr double good_reduction = 1e-4;  // A full model that has gained less had too small a sample.
     double first_decrement = 0;
     for (double taken = 0;; ++taken) {
       propose(length_);
-      const double outside = set_.outside_decrement(x_, g_);
-      const double decrement = decrement_ / length_ + outside;  // As it would be without damping.
+
+      const double decrement = decrement_ / length_;  // As it would be without damping.
       if (descent_test(wanted_, fit_.is_convex, x_, distance(to_, x_), decrement, h_.rounding_at(x_) / 2)
               .is_met())
         return fall_ <= wanted_.scale;  // Or else that scale no longer holds.
       const bool has_paid = taken >= std::max(2.0, set_.passes());
-      const bool is_stale = fall_ > changing_share * wanted_.scale || outside > outside_lead * decrement_;
+      const bool is_stale = fall_ > changing_share * wanted_.scale;
       if (model_.is_full() || (has_paid && is_stale) || !move()) {
         if (model_.is_full() && decrement > good_reduction * first_decrement) ++fit_.widening;
         progress.note(decrement, stagnation::of_many_steps, -fit_.fall,
                       stagnation::other_fall * wanted_.scale);
-        return progress.has_set_in() || (taken == 0 && outside == 0);
+        return progress.has_set_in() || taken == 0;
       }
       if (taken == 0) first_decrement = decrement;
     }

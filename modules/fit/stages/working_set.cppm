@@ -80,8 +80,7 @@ class face {
 /// few, which are its members, and the diagonal for the rest.
 class working_set {
  public:
-  working_set(fit_problem& problem, const vector<>& x, std::uint64_t seed, double widening)
-      : penalty_(&problem.penalty()) {
+  working_set(fit_problem& problem, const vector<>& x, std::uint64_t seed, double widening) {
     // Dense rows with one margin give a block on any columns, so the set is kept small enough to be that
     // block.
     constexpr std::size_t least_size = 256, most_members = 1500;
@@ -97,7 +96,8 @@ class working_set {
 
     const auto rows = sample_rows(shape.rows, plan.rows, seed, sample_for::preconditioner);
     h_ = problem.hessian(rows, x, hessian_use::proximal_steps);
-    coordinates_ = candidates(x, h_.centred_gradient(problem.gradient(x)), is_one_block ? size : x.size());
+    coordinates_ = candidates(problem.penalty(), x, h_.centred_gradient(problem.gradient(x)),
+                              is_one_block ? size : x.size());
     const auto is_other = [&](std::size_t j) { return !std::ranges::binary_search(plan.members, j); };
     std::ranges::sort(coordinates_, {}, [&](std::size_t j) { return std::pair(is_other(j), j); });
     const auto members = std::span(coordinates_.begin(), std::ranges::find_if(coordinates_, is_other));
@@ -121,15 +121,6 @@ class working_set {
     return part;
   }
 
-  /// Twice what the coordinates outside could gain, each on its own. g is centred.
-  double outside_decrement(const vector<>& x, const vector<>& g) const {
-    std::vector<bool> is_inside(x.size());
-    for (const std::size_t j : coordinates_) is_inside[j] = true;
-    double sum = 0;
-    for (std::size_t j = 0; j < x.size(); ++j) sum += is_inside[j] ? 0 : kkt_violation(j, x(j), g(j));
-    return sum;
-  }
-
   /// The inverse of its Hessian on a face.
   linear_map inverse_on(const face& on) const {
     std::vector<double> diagonal(h_.diagonal.size(), HUGE_VAL);
@@ -150,19 +141,20 @@ class working_set {
 
  private:
   /// Hⱼⱼ times the square of the move that coordinate j would make on its own.
-  double kkt_violation(std::size_t j, double x, double slope) const {
+  double kkt_violation(const any_penalty& penalty, std::size_t j, double x, double slope) const {
     const double curvature = h_.entry(j).unit();
-    return curvature * std::pow(penalty_->prox(j, x - slope / curvature, 1 / curvature) - x, 2);
+    return curvature * std::pow(penalty.prox(j, x - slope / curvature, 1 / curvature) - x, 2);
   }
 
   /// Those that would move if their slopes were a little steeper. If there are too many: those that are not
   /// zero, and the worst violators among the rest.
-  std::vector<std::size_t> candidates(const vector<>& x, const vector<>& g, std::size_t most) const {
+  std::vector<std::size_t> candidates(const any_penalty& penalty, const vector<>& x, const vector<>& g,
+                                      std::size_t most) const {
     constexpr double steeper = 1.25;  // As the others' moves may make them.
     std::vector<std::pair<double, std::size_t>> ranked;
     for (std::size_t j = 0; j < x.size(); ++j) {
       const bool is_intercept = j % h_.layout.width() == h_.layout.columns;
-      const double violation = kkt_violation(j, x(j), steeper * g(j));
+      const double violation = kkt_violation(penalty, j, x(j), steeper * g(j));
       if (is_intercept || violation > 0 || (x(j) != 0 && g(j) == 0))
         ranked.emplace_back(is_intercept || x(j) != 0 ? -HUGE_VAL : -violation, j);
     }
@@ -172,7 +164,6 @@ class working_set {
     return chosen;
   }
 
-  const any_penalty* penalty_;
   local_hessian h_;
   std::vector<std::size_t> coordinates_;
   matrix<> block_;
