@@ -34,28 +34,36 @@ struct curvature_report {
 class face_curvature {
  public:
   /// `scale` is F's, and `length` is that of a move that matters, in units of the diagonal.
-  face_curvature(fit_problem& problem, const vector<>& x, const face& on, const local_hessian& h,
+  face_curvature(fit_problem& problem, const vector<>& x, const face& on, const working_set& set,
                  double scale, double length)
-      : problem_(problem), x_(x), g_(problem.gradient(x)), on_(on), h_(h), scale_(scale), length_(length) {}
+      : problem_(problem),
+        x_(x),
+        g_(problem.gradient(x)),
+        on_(on),
+        set_(set),
+        h_(set.hessian()),
+        scale_(scale),
+        length_(length) {}
 
   /// Forming a user's Hessian takes a pass for each coordinate, so if that is much, products get a short try
-  /// first. `inverse` gives their preconditioner.
-  curvature_report report(const std::function<linear_map()>& inverse) const {
+  /// first.
+  curvature_report report() const {
     constexpr std::size_t many_coordinates = 48, many_rows = 10'000;
     constexpr int short_try = 16, full_try = 100;
-    if (!problem_.user() || on_.free.size() > most_differenced) return by_products(inverse(), full_try).first;
+    if (!problem_.user() || on_.free.size() > most_differenced) return by_products(full_try).first;
     if (on_.free.size() >= many_coordinates && problem_.size() >= many_rows)
-      if (const auto [found, is_settled] = by_products(inverse(), short_try); is_settled) return found;
+      if (const auto [found, is_settled] = by_products(short_try); is_settled) return found;
     return by_matrix();
   }
 
  private:
   /// A gradient need not reveal negative curvature, so for a user's F this solves for a random vector too.
   /// The residual keeps its part along any direction without positive curvature. Returns whether it vanished.
-  std::pair<curvature_report, bool> by_products(const linear_map& inverse, int most_steps) const {
+  std::pair<curvature_report, bool> by_products(int most_steps) const {
     constexpr double reduction = 1e-3;  // Of rᵀM⁻¹r. The next step corrects the rest.
     constexpr double vanished = 1e-4;   // A normal part is under a hundredth about once in a hundred.
     const linear_map product = face_product();
+    const linear_map inverse = set_.inverse_on(on_);
     curvature_report found = solve(product, inverse, on_.residual, reduction, 0, 5 * most_steps);
     if (problem_.linear() || !found.concave.empty()) return {found, true};
     random_stream random(0);
@@ -199,6 +207,7 @@ class face_curvature {
   const vector<>& x_;
   vector<> g_;
   const face& on_;
+  const working_set& set_;
   const local_hessian& h_;
   double scale_, length_;
 };

@@ -4,7 +4,7 @@ module;
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <functional>
+
 #include <optional>
 #include <utility>
 #include <vector>
@@ -12,7 +12,7 @@ module symsplit:second_order_check;
 import :convergence;
 import :face_curvature;
 import :line_search;
-import :preconditioner;
+
 import :stage;
 import :working_set;
 
@@ -25,17 +25,13 @@ class second_order_check {
       : fit_(fit),
         problem_(fit.problem),
         x_(fit.run.x),
-        set_(working_set_of(fit)),
-        m_(set_ ? std::nullopt : std::optional(fit.precondition({hessian_use::other_steps, fit.widening}))),
-        h_(set_ ? set_->hessian() : m_->hessian()),
+        set_(fit.handed_over ? *std::exchange(fit.handed_over, std::nullopt) : fit.choose_working_set()),
+        h_(set_.hessian()),
         on_(problem_.penalty(), h_, x_, problem_.gradient(x_)),
         wanted_(goal::at(problem_, fit.options.tolerance, x_, h_)),
         test_{wanted_, own_rounding() + rounding_of_start()},
         length_(telling_length()),
-        found_(face_curvature(problem_, x_, on_, h_, wanted_.scale, length_).report([&]() -> linear_map {
-          if (set_) return set_->inverse_on(on_);
-          return [&](const vector<>& g) { return m_->solve(g); };
-        })) {}
+        found_(face_curvature(problem_, x_, on_, set_, wanted_.scale, length_).report()) {}
   second_order_check(const second_order_check&) = delete;  // Its members view each other.
 
   bool finds_negative_curvature() const { return !found_.concave.empty(); }
@@ -69,11 +65,6 @@ class second_order_check {
   }
 
  private:
-  static std::optional<working_set> working_set_of(fit_context& fit) {
-    if (fit.problem.penalty() && !fit.handed_over) return fit.choose_working_set();
-    return std::exchange(fit.handed_over, std::nullopt);
-  }
-
   double own_rounding() const { return h_.rounding_at(x_) + h_.epsilon * h_.epsilon * wanted_.scale; }
 
   /// A minimiser at 0 has no rounding of its own. It takes that of the start, or of 1 if that is less.
@@ -185,8 +176,7 @@ class second_order_check {
   fit_context& fit_;
   fit_problem& problem_;
   vector<> x_;
-  std::optional<working_set> set_;   // With a penalty.
-  std::optional<preconditioner> m_;  // Without one.
+  working_set set_;
   const local_hessian& h_;
   face on_;
   goal wanted_;

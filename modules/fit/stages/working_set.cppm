@@ -77,7 +77,7 @@ class face {
 };
 
 /// The coordinates that a round of proximal steps may move, and F's Hessian among them: a block for the first
-/// few, which are its members, and the diagonal for the rest.
+/// few, which are its members, and the diagonal for the rest. Without a penalty it has all the coordinates.
 class working_set {
  public:
   working_set(fit_problem& problem, const vector<>& x, std::uint64_t seed, double widening) {
@@ -155,7 +155,7 @@ class working_set {
     for (std::size_t j = 0; j < x.size(); ++j) {
       const bool is_intercept = j % h_.layout.width() == h_.layout.columns;
       const double violation = kkt_violation(penalty, j, x(j), steeper * g(j));
-      if (is_intercept || violation > 0 || (x(j) != 0 && g(j) == 0))
+      if (!penalty || is_intercept || violation > 0 || (x(j) != 0 && g(j) == 0))
         ranked.emplace_back(is_intercept || x(j) != 0 ? -HUGE_VAL : -violation, j);
     }
     if (ranked.size() > most) std::ranges::sort(ranked);
