@@ -41,7 +41,7 @@ enum class stage_name {
   last = second_order_check
 };
 
-// That stage has a driver of its own.
+// These are in row_span.cpp. That stage runs a driver of its own, so it cannot be imported here.
 bool suits_row_span(fit_problem& problem);
 std::unique_ptr<stage> make_row_span_stage(fit_context& fit);
 
@@ -166,7 +166,7 @@ class fit_driver {
   // The snapshot's memory holds the last point from which the fit can go on: its x, the fields below, and the
   // stage's own numbers.
 
-  static constexpr std::size_t memory_fields = 14, most_stage_numbers = 8;
+  static constexpr std::size_t most_fields = 22;
 
   struct restart_point {
     stage_name name;
@@ -189,25 +189,22 @@ class fit_driver {
     for (double* const number : fit_.checks.numbers({&fit_.fall})) visit(*number, -HUGE_VAL, HUGE_VAL);
   }
 
-  std::vector<double*> stage_numbers() {
-    std::vector<double*> numbers = stage_ ? stage_->numbers() : std::vector<double*>();
-    if (numbers.size() > most_stage_numbers) throw std::logic_error("a stage has too many numbers to store");
-    return numbers;
-  }
+  std::vector<double*> stage_numbers() { return stage_ ? stage_->numbers() : std::vector<double*>(); }
 
   /// The fit goes on with the numbers as they are stored, so that a resumed one does the same.
   void save() {
     if (stop_ || (stage_ && !stage_->can_be_stored())) return;
     fit_problem& problem = fit_.problem;
-    run_.memory = zeros(run_.x.size() + memory_fields + most_stage_numbers);
-    double* place = std::ranges::copy(span_of(run_.x), run_.memory.data()).out;
+    std::vector<double> fields;
     const auto store = [&]<class T>(T& field, auto...) {
-      *place = problem.rounded_finite(static_cast<double>(field));
-      field = static_cast<T>(*place++);
+      field = static_cast<T>(fields.emplace_back(problem.rounded_finite(static_cast<double>(field))));
     };
     restart_point point{name_, run_.epochs, problem.passes(), problem.remembers_gradient(run_.x)};
     for_each_field(point, store);
     for (double* const number : stage_numbers()) store(*number);
+    if (fields.size() > most_fields) throw std::logic_error("a stage has too many numbers to store");
+    run_.memory = zeros(run_.x.size() + most_fields);
+    std::ranges::copy(fields, std::ranges::copy(span_of(run_.x), run_.memory.data()).out);
     problem.restore(run_.x, point.has_gradient, point.passes);
   }
 
@@ -215,9 +212,10 @@ class fit_driver {
   /// stopped x. If not, as with other options or another instruction set, the fit begins afresh from there.
   bool resume(const snapshot<> stopped) {
     const std::size_t d = run_.x.size();
-    for (const std::size_t earlier_layout : {8, 14, 24})  // Of which only x is of use.
+    // Earlier releases stored this many fields. Their fits begin afresh from x.
+    for (const std::size_t earlier_layout : {8, 14, 24})
       if (stopped.memory.size() == d + earlier_layout) return false;
-    require_size("the resumed memory", stopped.memory.size(), d + memory_fields + most_stage_numbers);
+    require_size("the resumed memory", stopped.memory.size(), d + most_fields);
     const double* place = stopped.memory.data() + d;
     const auto load = [&]<class T>(T& field, double least, double most) {
       if (!is_finite(stopped.memory) || *place < least || *place > most)
@@ -251,7 +249,7 @@ class fit_driver {
 
   bool can_go_on_in(stage_name name) const {
     if (name == stage_name::minibatches) return fit_.options.batch_size.has_value();
-    if (name == stage_name::sampled_start) return !fit_.problem.penalty();
+
     return name == stage_name::none || name == descending_stage() || name == confirming_stage();
   }
 

@@ -4,8 +4,7 @@ module;
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
-#include <optional>
-#include <vector>
+
 module symsplit:sampled_start;
 import :convergence;
 import :lbfgs;
@@ -20,20 +19,22 @@ class sampled_start_stage final : public stage {
  public:
   using stage::stage;
 
-  /// A convex problem needs few steps, so the smallest samples would save it nothing.
   static double count_samples(const fit_context& fit) {
-    constexpr double rows_per_coordinate = 40;
-    const double least = std::max(fit.is_convex ? 2000.0 : 320.0,
+    constexpr double rows_per_coordinate = 40;  // Fewer would put a sample's minimiser far from the true one.
+    constexpr double least_rows = 320,
+                     least_convex_rows =
+                         2000;  // A convex F needs few steps, so small samples save it nothing.
+    const double least = std::max(fit.is_convex ? least_convex_rows : least_rows,
                                   rows_per_coordinate * static_cast<double>(fit.problem.dimension()));
     return std::max(0.0,
                     std::floor(std::log(static_cast<double>(fit.problem.size()) / least) / std::log(growth)));
   }
 
-  std::vector<double*> own_numbers() override { return {&samples_done_, &repeats_}; }
+  bool can_be_stored() const override { return false; }
 
   outcome advance() override {
-    constexpr double most_repeats = 60;  // They cost a few dozen passes at most.
-    const double samples_left = count_samples(fit_) - std::max(samples_done_, 0.0);
+    constexpr int most_repeats = 60;  // They cost a few dozen passes at most.
+    const double samples_left = count_samples(fit_) - samples_done_;
     if (samples_left < 1) {
       x_ = fit_.better_of(x_, fit_.first_point());  // The samples may have missed an outlier.
       return {next::descent};
@@ -71,7 +72,7 @@ class sampled_start_stage final : public stage {
     return !fit_.is_convex && test.is_still_travelling(steps.decrement());
   }
 
-  double samples_done_ = 0, repeats_ = 0;
+  int samples_done_ = 0, repeats_ = 0;
 };
 
 }  // namespace symsplit
