@@ -16,6 +16,7 @@ module;
 module symsplit:linear_fit;
 import :fit_problem;
 import :linear_shard;
+import :row_sums;
 import :shard;
 
 namespace symsplit {
@@ -30,8 +31,7 @@ class linear_fit final : public fit_problem {
  public:
   template <class T>
   linear_fit(shard& rows, const linear_problem<T>& problem, any_penalty penalty)
-      : linear_fit(rows, rows.total(job::census), problem.layout(), problem.loss(), problem.l2(),
-                   problem.centers(), std::move(penalty)) {}
+      : linear_fit(rows, problem, std::move(penalty), take_census(rows)) {}
 
   linear_fit* linear() override { return this; }
   local_hessian hessian(batch rows, const vector<>& x, hessian_use use) override;
@@ -129,12 +129,13 @@ class linear_fit final : public fit_problem {
     std::optional<double> cost =
         layout.intercept == intercept_kind::free ? cancel_by_curvature(rows, x, g) : 0;
     if (!cost && layout.outputs == 1) cost = cancel_by_slopes(rows, x, g);
-    double curvature = loss_.traits().greatest_curvature * greatest_weight_;
+    double curvature = loss_.traits().greatest_curvature * census_.greatest_weight;
     if (!std::isfinite(curvature))
-      curvature = rows_.greatest(job::greatest_curvature)(0) * greatest_weight_ / mean_weight_;
+      curvature = rows_.greatest(job::greatest_curvature)(0) * census_.greatest_weight / mean_weight_;
     rows_.total(job::release_curvatures);
 
-    const double steepest = curvature * (mean_row_square_ + 1);  // A bound on ‖∇²F‖.
+    // A bound on ‖∇²F‖. The 1 is the intercept's feature.
+    const double steepest = curvature * (census_.squares / static_cast<double>(size()) + 1);
     const double in_gradient = sum_margin * epsilon() * std::sqrt(2 * std::abs(objective) * steepest);
     const double in_margins = steepest * std::pow(margin_ulps * epsilon() * norm(x), 2);
     const double bound =
@@ -175,32 +176,35 @@ class linear_fit final : public fit_problem {
   }
 
  private:
-  linear_fit(shard& rows, const vector<>& census, coefficient_layout layout, any_loss loss, double l2,
-             std::vector<double> earlier_centres, any_penalty penalty)
-      : fit_problem(rows, shape_of(rows, layout, census(0), census(1) > 0), std::move(penalty)),
-        loss_(std::move(loss)),
-        l2_(l2),
-        earlier_centres_(std::move(earlier_centres)),
-        mean_weight_(census(2) / static_cast<double>(size())),
-        mean_row_square_(census(3) / static_cast<double>(size())) {
-    constexpr double label_limit =
-        1e120;  // F holds their squares, and the tests of convergence ε² times that.
-    const vector<> extremes = rows.greatest(job::extremes);
-    greatest_weight_ = extremes(0);
-    if (const double z = extremes(1); z > label_limit || (z > 0 && z < 1 / label_limit))
+  template <class T>
+  linear_fit(shard& rows, const linear_problem<T>& problem, any_penalty penalty, const row_census& census)
+      : fit_problem(rows, shape_of(rows, problem.layout(), census), std::move(penalty)),
+        loss_(problem.loss()),
+        l2_(problem.l2()),
+        given_centres_(problem.centers()),
+        census_(census) {
+    // F holds the labels' squares, and the tests of convergence ε² times that.
+    constexpr double label_limit = 1e120;
+    if (const double z = census.greatest_label; z > label_limit || (z > 0 && z < 1 / label_limit))
       reject("the greatest label", z, "from 1e-120 to 1e120 in size (rescale the labels)");
-    fit_constant(census(2));
+    fit_constant();
   }
 
-  static problem_shape shape_of(shard& rows, coefficient_layout layout, double entries, bool is_sparse) {
+  static row_census take_census(shard& rows) {
+    row_census all;
+    rows.for_each_part([&](const vector<>& part) { all.add(part); }, job::census);
+    return all;
+  }
+
+  static problem_shape shape_of(shard& rows, coefficient_layout layout, const row_census& census) {
     constexpr std::size_t most_common = 4096;  // No block is larger.
     problem_shape shape{.rows = rows.size(),
                         .layout = layout,
-                        .entries = entries,
+                        .entries = census.entries,
                         .is_linear = true,
-                        .is_sparse = is_sparse,
+                        .is_sparse = census.is_sparse,
                         .used_columns = layout.columns};
-    if (!is_sparse) return shape;
+    if (!shape.is_sparse) return shape;
     const vector<> counts = rows.total(job::column_counts);
     std::vector<std::size_t> used = first_rows(layout.columns);
     std::erase_if(used, [&](std::size_t j) { return counts.flat(j) == 0; });
@@ -213,15 +217,16 @@ class linear_fit final : public fit_problem {
     return shape;
   }
 
-  /// The margins are 0 if the loss has no link. They still give a classifier's F₀ a scale.
-  void fit_constant(double weight) {
+  /// Finds the best constant margins, and F₀. If the loss has no link function they are 0, which still gives
+  /// a classifier's F₀ a scale.
+  void fit_constant() {
     constexpr double absent_class = 30;  // The size of the margin of a class with no rows.
     const std::size_t outputs = shape().layout.outputs;
     vector<>& m = constant_margins_ = zeros(outputs);
-    for (int turn = 0; turn < (outputs == 1 ? 2 : 1);
-         ++turn) {  // The second keeps the digits of large labels.
+    // A second turn keeps the digits of large labels.
+    for (int turn = 0; turn < (outputs == 1 ? 2 : 1); ++turn) {
       const vector<> offsets = rows_.total(job::label_offsets, {}, m);
-      for (std::size_t k = 0; k < outputs; ++k) m(k) += offsets(k) / weight;
+      for (std::size_t k = 0; k < outputs; ++k) m(k) += offsets(k) / census_.weight;
     }
     bool has_link = true;
     for (double& margin : m.storage()) {
@@ -298,8 +303,9 @@ class linear_fit final : public fit_problem {
 
   any_loss loss_;
   double l2_;
-  std::vector<double> earlier_centres_;  // The problem's `centers`.
-  double mean_weight_, mean_row_square_, greatest_weight_ = 0, baseline_ = 0;
+  std::vector<double> given_centres_;  // The problem's `centers`.
+  row_census census_;
+  double mean_weight_ = census_.weight / static_cast<double>(size()), baseline_ = 0;
   vector<> constant_margins_;
   bool is_trimmed_ = false;
 };

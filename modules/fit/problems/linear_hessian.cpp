@@ -64,7 +64,7 @@ void add_outer_product(matrix<>& h, std::span<const double> a) {
 
 /// Fills in `h.magnitudes` and `h.floors`, and adds λ to the data's diagonal. A λ too small to stand above
 /// the rounding in its column's gradient is left out, so that the column is judged by its data.
-void weigh_columns(local_hessian& h, ridge_rows& ridge, std::span<const double> earlier_centres) {
+void weigh_columns(local_hessian& h, ridge_rows& ridge, std::span<const double> given_centres) {
   // At this share of a column's magnitude, that rounding adds √ε/100 to the decrement: 1 % of the usual
   // promise.
   const double least_share = 100 * std::pow(h.epsilon, 1.5);
@@ -77,9 +77,9 @@ void weigh_columns(local_hessian& h, ridge_rows& ridge, std::span<const double> 
   for (std::size_t i = 0; i < layout.size(); ++i) {
     const std::size_t j = i % layout.width();
     const double centre = j < h.centres.size() ? h.centres[j] : 0;
-    const double earlier = j < earlier_centres.size() ? earlier_centres[j] : 0;
+    const double given = j < given_centres.size() ? given_centres[j] : 0;
     h.magnitudes(i) = uncentred(i, centre);
-    h.floors(i) = h.epsilon * h.epsilon * std::max(h.magnitudes(i), uncentred(i, centre + earlier));
+    h.floors(i) = h.epsilon * h.epsilon * std::max(h.magnitudes(i), uncentred(i, centre + given));
     if (j < layout.penalized() && ridge.l2 > least_share * h.magnitudes(i)) ridge.counts[j] = true;
   }
   for (std::size_t i = 0; i < layout.size(); ++i) {
@@ -127,7 +127,7 @@ local_hessian linear_fit::hessian(batch rows, const vector<>& x, hessian_use use
                   .l2 = l2_,
                   .loss_curvature = weight > 0 ? trace / weight : 0};
   if (layout.has_intercept()) h.centres.assign(ridge->centres.data(), ridge->centres.data() + layout.columns);
-  weigh_columns(h, *ridge, earlier_centres_);
+  weigh_columns(h, *ridge, given_centres_);
   for (std::size_t i = 0; i < layout.size() && is_proximal; ++i)  // A shift of the classes is not removed.
     h.diagonal(i) += ridge->counts[i % layout.width()] ? l2_ - ridge->own_curvature() : 0;
 

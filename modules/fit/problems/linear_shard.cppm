@@ -53,8 +53,7 @@ class linear_shard final : public shard {
         return whole_.size() == 0 ? zeros(x.size())
                                   : mean_part(in_precision<double>(product_(in_precision<T>(x))));
       case job::census:
-      case job::extremes:
-        return survey(asked);
+        return census_of(whole_);
       case job::column_counts:
         return column_counts(whole_);
       case job::label_offsets:
@@ -155,22 +154,6 @@ class linear_shard final : public shard {
     if (!own.empty() && !anchor) whole_.sum_gradients(own, x, sum);
     if (!own.empty() && anchor) whole_.sum_changes(own, x, in_precision<T>(*anchor), slopes_, sum);
     return in_precision<double>(std::move(sum));
-  }
-
-  /// The census is the entries, the sparse rows, Σ wᵢ and Σ ‖yᵢ‖². The extremes are the greatest wᵢ and |zᵢ|.
-  vector<> survey(job asked) const {
-    double weight = 0;
-    double greatest_weight = 0;
-    double greatest_label = 0;
-    for (std::size_t i = 0; i < whole_.size(); ++i) {
-      weight += whole_.weight(i);
-      greatest_weight = std::max(greatest_weight, whole_.weight(i));
-      greatest_label = std::max<double>(greatest_label, std::abs(whole_.labels()[i]));
-    }
-    if (asked == job::extremes) return {greatest_weight, greatest_label};
-    const auto rows = static_cast<double>(whole_.size());
-    return {static_cast<double>(whole_.features().entries()),
-            whole_.features().row_starts().empty() ? 0 : rows, weight, whole_.mean_squared_row_norm() * rows};
   }
 
   /// Keeps these rows' curvatures at x. Gives the means of their traces and of the rows' weights.

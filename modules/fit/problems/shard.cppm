@@ -36,7 +36,7 @@ enum class job {
   supports,  ///< The pairs (j, i) for which entry j of ∇fᵢ(x) is not yⱼ
   // A linear problem; `linear_shard` describes them:
   census,
-  extremes,
+
   column_counts,
   label_offsets,
   constant_objective,

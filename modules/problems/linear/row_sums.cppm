@@ -54,6 +54,40 @@ vector<> precise_sum(const linear_problem<T>& problem, const vector<>& x) {
   return halves;
 }
 
+struct row_census {
+  double entries = 0;              ///< That are stored.
+  double weight = 0, squares = 0;  ///< Σ wᵢ and Σ ‖yᵢ‖²
+  double greatest_weight = 0, greatest_label = 0;
+  bool is_sparse = false;
+
+  /// Takes in more rows, from their `census_of`.
+  void add(const vector<>& part) {
+    entries += part(0);
+    weight += part(1);
+    squares += part(2);
+    greatest_weight = std::max(greatest_weight, part(3));
+    greatest_label = std::max(greatest_label, part(4));
+    is_sparse |= part(5) != 0;
+  }
+};
+
+template <class T>
+vector<> census_of(const linear_problem<T>& problem) {
+  row_census own;
+  for (std::size_t i = 0; i < problem.size(); ++i) {
+    own.weight += problem.weight(i);
+    own.greatest_weight = std::max(own.greatest_weight, problem.weight(i));
+    own.greatest_label = std::max<double>(own.greatest_label, std::abs(problem.labels()[i]));
+  }
+  const auto rows = static_cast<double>(problem.size());
+  return {static_cast<double>(problem.features().entries()),
+          own.weight,
+          problem.mean_squared_row_norm() * rows,
+          own.greatest_weight,
+          own.greatest_label,
+          problem.features().row_starts().empty() ? 0 : rows};
+}
+
 /// How many rows store each column.
 template <class T>
 vector<> column_counts(const linear_problem<T>& problem) {
