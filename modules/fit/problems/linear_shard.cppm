@@ -12,10 +12,11 @@ module;
 #include <vector>
 module symsplit:linear_shard;
 import :gradient;
-import :altered_losses;
+
 import :row_sums;
 import :row_curvatures;
 import :shard;
+import :trimmed_losses;
 
 namespace symsplit {
 
@@ -47,7 +48,7 @@ class linear_shard final : public shard {
       case job::batch_change:
         return batch_sum(rows, in_precision<T>(x), &y);
       case job::fix_product:
-        product_ = with(loss_form::trimmed).hessian_product(in_precision<T>(x));
+        product_ = trimmed().hessian_product(in_precision<T>(x));
         return {};
       case job::product:
         return whole_.size() == 0 ? zeros(x.size())
@@ -66,12 +67,12 @@ class linear_shard final : public shard {
         slopes_.resize(whole_.size() * layout_.outputs);
         return {};
       case job::trim:
-        threshold_ = x(0);
+        trim(x(0));
         return {};
       case job::trimmed_gradient:
-        return gradient(with(loss_form::trimmed), in_precision<T>(x));
+        return gradient(trimmed(), in_precision<T>(x));
       case job::precise_gradient:
-        return precise_sum(with(loss_form::trimmed), x);
+        return precise_sum(trimmed(), x);
       case job::fix_curvatures:
         return fix_curvatures(rows, in_precision<T>(x), static_cast<loss_form>(y(0)));
       case job::release_curvatures:
@@ -130,14 +131,15 @@ class linear_shard final : public shard {
     return part_of_mean(std::move(own_mean), whole_.size(), size());
   }
 
-  const linear_problem<T>& with(loss_form form) {
+  void trim(double threshold) {
+    threshold_ = threshold;
+    trimmed_.reset();
+    if (threshold == 0) return;
     const any_loss& loss = whole_.loss();
-    if (form == loss_form::guiding && !std::isnan(loss.guide_curvature(0, 0)))
-      return guiding_ ? *guiding_ : guiding_.emplace(whole_.with_loss(guiding_loss{loss}));
-    if (form == loss_form::whole || threshold_ == 0) return whole_;
-    if (!trimmed_ && layout_.outputs > 1) trimmed_ = whole_.with_loss(trimmed_class_loss{loss, &threshold_});
-    return trimmed_ ? *trimmed_ : trimmed_.emplace(whole_.with_loss(trimmed_loss{loss, &threshold_}));
+    trimmed_ = whole_.with_loss(layout_.outputs > 1 ? any_loss(trimmed_class_loss{loss, threshold})
+                                                    : any_loss(trimmed_loss{loss, threshold}));
   }
+  const linear_problem<T>& trimmed() const { return trimmed_ ? *trimmed_ : whole_; }
 
   vector<> gradient(const linear_problem<T>& problem, const vector<T>& x) {
     return mean_part(
@@ -160,7 +162,10 @@ class linear_shard final : public shard {
   vector<> fix_curvatures(batch rows, const vector<T>& x, loss_form form) {
     sample& made = sample_.emplace(sample{.all = rows.size()});
     made.own = own_among(rows, made.storage);
-    made.trace = made.curvatures.emplace(with(form), made.own, x).trace();
+    made.trace =
+        made.curvatures
+            .emplace(form == loss_form::trimmed ? trimmed() : whole_, made.own, x, form == loss_form::guiding)
+            .trace();
     double weight = 0;
     for (const std::size_t i : made.own) weight += whole_.weight(i) / static_cast<double>(made.own.size());
     return part_of_mean({made.trace, weight}, made.own.size(), made.all);
@@ -222,7 +227,7 @@ class linear_shard final : public shard {
   const linear_problem<T>& whole_;
   coefficient_layout layout_;
   double threshold_ = 0;
-  std::optional<linear_problem<T>> trimmed_, guiding_;
+  std::optional<linear_problem<T>> trimmed_;
   std::vector<T> slopes_;
   std::function<vector<T>(const vector<T>&)> product_;
   std::optional<sample> sample_;

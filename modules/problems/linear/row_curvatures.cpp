@@ -67,13 +67,15 @@ void visit_roots(std::span<const double> factors, std::span<const double> y,
 }
 
 template <class T>
-row_curvatures<T>::row_curvatures(const linear_problem<T>& problem, batch rows, const vector<T>& x)
+row_curvatures<T>::row_curvatures(const linear_problem<T>& problem, batch rows, const vector<T>& x,
+                                  bool prefers_guide)
     : problem_(&problem),
       rows_(rows),
       factors_(rows.size() * problem.outputs()),
       totals_(problem.outputs() > 1 ? rows.size() : 0) {
   constexpr std::size_t piece = 1024;
   require_size("x", x.size(), problem.dimension());
+  const bool is_guided = prefers_guide && !std::isnan(problem.loss().guide_curvature(0, 0));
   kernels::for_each_piece(rows.size(), piece, [&](std::size_t first, std::size_t last) {
     const batch here = rows.subspan(first, last - first);
     const std::vector<T> margins = problem.margins(here, x);
@@ -83,7 +85,10 @@ row_curvatures<T>::row_curvatures(const linear_problem<T>& problem, batch rows, 
       if (weight == 0) continue;
       const std::span u(&factors_[(first + r) * m.size()], m.size());
       std::copy_n(&margins[r * m.size()], m.size(), m.data());
-      problem.loss().curvature(m, problem.labels()[here[r]], u);
+      if (is_guided)
+        u[0] = problem.loss().guide_curvature(m[0], problem.labels()[here[r]]);
+      else
+        problem.loss().curvature(m, problem.labels()[here[r]], u);
       for (double& factor : u) factor *= u.size() == 1 ? weight : std::sqrt(weight);
       if (u.size() > 1) totals_[first + r] = std::accumulate(u.begin(), u.end(), 0.0);
     }

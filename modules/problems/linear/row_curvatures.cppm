@@ -19,7 +19,9 @@ void visit_roots(std::span<const double> factors, std::span<const double> y,
 template <class T>
 class row_curvatures {
  public:
-  row_curvatures(const linear_problem<T>& problem, batch rows, const vector<T>& x);
+  /// With `prefers_guide`, a loss's `guide_curvature` stands in for its own, if it has one.
+  row_curvatures(const linear_problem<T>& problem, batch rows, const vector<T>& x,
+                 bool prefers_guide = false);
 
   /// For each row in turn: C itself if there is one margin, or else the u of C = (Σu) diag(u) − uuᵀ.
   std::span<const double> factors() const { return factors_; }

@@ -1,9 +1,9 @@
-/// The forms in which `fit` uses a loss, beside its own.
+/// What `fit`'s Newton steps make of a classifier's loss.
 module;
 #include <cmath>
 #include <cstddef>
 #include <span>
-module symsplit:altered_losses;
+module symsplit:trimmed_losses;
 import :any_loss;
 import :loss;
 
@@ -15,27 +15,27 @@ namespace symsplit {
 /// still give an outlier's column would hide how far the other rows are from their best fit.
 struct trimmed_loss {
   any_loss whole;
-  const double* threshold;
+  double threshold;
 
   double value(double m, double z) const { return whole.value({&m, 1}, z); }
 
   template <class T>
   void slopes(const margin_block<T>& block) const {
     whole.slopes(block);
-    const auto least = static_cast<T>(*threshold);
+    const auto least = static_cast<T>(threshold);
     for (T& r : block.margins) r = std::abs(r) < least ? 0 : r;
   }
 
   double curvature(double m, double z) const {
     double c = 0;
     whole.curvature({&m, 1}, z, {&c, 1});
-    return c < *threshold && value(m, z) < *threshold ? 0 : c;
+    return c < threshold && value(m, z) < threshold ? 0 : c;
   }
 };
 
 struct trimmed_class_loss {
   any_loss whole;
-  const double* threshold;
+  double threshold;
 
   double value(std::span<const double> m, double z) const { return whole.value(m, z); }
 
@@ -48,7 +48,7 @@ struct trimmed_class_loss {
         T& own = r[static_cast<std::size_t>(block.labels[i]) * block.capacity] = 0;
         T others = 0;
         for (std::size_t k = 0; k < block.outputs * block.capacity; k += block.capacity)
-          others += r[k] = std::abs(r[k]) < *threshold ? 0 : r[k];
+          others += r[k] = std::abs(r[k]) < threshold ? 0 : r[k];
         own = -others;  // A row's slopes sum to zero.
       }
   }
@@ -56,17 +56,8 @@ struct trimmed_class_loss {
   void curvature(std::span<const double> m, double z, std::span<double> u) const {
     whole.curvature(m, z, u);
     for (std::size_t k = 0; k < u.size(); ++k)
-      if (u[k] < *threshold && k != static_cast<std::size_t>(z)) u[k] = 0;
+      if (u[k] < threshold && k != static_cast<std::size_t>(z)) u[k] = 0;
   }
-};
-
-/// A loss with its guide for a curvature.
-struct guiding_loss {
-  any_loss whole;
-
-  double value(double m, double z) const { return whole.value({&m, 1}, z); }
-  void slopes(const auto& block) const { whole.slopes(block); }
-  double curvature(double m, double z) const { return whole.guide_curvature(m, z); }
 };
 
 }  // namespace symsplit
