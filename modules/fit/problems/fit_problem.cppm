@@ -5,7 +5,7 @@ module;
 #include <cstddef>
 #include <cstdint>
 #include <functional>
-#include <limits>
+
 #include <optional>
 #include <span>
 #include <utility>
@@ -126,17 +126,11 @@ class fit_problem {
     return [this](const vector<>& u) { return counted(job::product, size(), {}, u); };
   }
 
-  /// To the problem's number type.
-  vector<> rounded(vector<> x) const {
-    for (double& entry : x.storage()) entry = rows_.rounded(entry);
-    return x;
-  }
-
-  /// The nearest finite number of that type, or 0 for NaN.
+  /// To the problem's number type. The second gives a finite number, and 0 for NaN.
+  auto rounded(auto x) const { return rows_.rounded(std::move(x)); }
   double rounded_finite(double value) const {
-    const double greatest =
-        is_float_epsilon(epsilon()) ? std::numeric_limits<float>::max() : std::numeric_limits<double>::max();
-    return std::isnan(value) ? 0 : rows_.rounded(std::clamp(value, -greatest, greatest));
+    return std::isnan(value) ? 0
+                             : rounded(std::clamp(value, -rows_.greatest_number(), rows_.greatest_number()));
   }
 
   /// x in that type, without any shift of the classes' coefficients. R would see that, but not in a free

@@ -22,8 +22,6 @@ enum class hessian_use {
   confirming,      ///< It confirms a convex minimum, so it is the true one.
 };
 
-inline bool is_float_epsilon(double epsilon) { return epsilon > std::numeric_limits<double>::epsilon(); }
-
 /// Safely above the relative rounding in a Hessian that was summed over rows.
 inline double sum_rounding(double epsilon) { return std::pow(epsilon, 0.7); }
 

@@ -2,10 +2,11 @@
 /// ranks, the root announces each request, every shard works out its part, and the parts are all-reduced.
 module;
 #include <algorithm>
+#include <cfloat>
 #include <cstddef>
 #include <cstring>
 #include <functional>
-#include <limits>
+
 #include <numeric>
 #include <span>
 #include <string>
@@ -155,11 +156,14 @@ class shard {
     for (std::size_t k = 0; k < count; ++k) work(k);
   }
 
-  /// These two are for the problem's own number type.
-  double epsilon() const {
-    return is_float_ ? std::numeric_limits<float>::epsilon() : std::numeric_limits<double>::epsilon();
-  }
+  /// These are for the problem's own number type. The solver works in double, but x must be of that type.
+  double epsilon() const { return is_float_ ? FLT_EPSILON : DBL_EPSILON; }
+  double greatest_number() const { return is_float_ ? FLT_MAX : DBL_MAX; }
   double rounded(double value) const { return is_float_ ? static_cast<float>(value) : value; }
+  vector<> rounded(vector<> x) const {
+    for (double& entry : x.storage()) entry = rounded(entry);
+    return x;
+  }
 
   /// x in that type, without any shift that F cannot see.
   virtual vector<> normalized(vector<> x) const = 0;

@@ -25,8 +25,7 @@ class user_shard final : public shard {
       : shard(own.size, ranks, own.is_float, static_cast<bool>(own.mean_gradient)), own_(own) {}
 
   vector<> normalized(vector<> x) const override {
-    for (double& entry : x.storage()) entry = rounded(entry);
-    return own_.normalized ? own_.normalized(x) : x;
+    return own_.normalized ? own_.normalized(x) : rounded(std::move(x));
   }
 
  private:

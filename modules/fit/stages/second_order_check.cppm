@@ -27,7 +27,7 @@ class second_order_check {
         x_(fit.run.x),
         set_(fit.handed_over ? *std::exchange(fit.handed_over, std::nullopt) : fit.choose_working_set()),
         h_(set_.hessian()),
-        on_(problem_.penalty(), h_, x_, problem_.gradient(x_)),
+        on_(problem_, h_, x_),
         wanted_(goal::at(problem_, fit.options.tolerance, x_, h_)),
         test_{wanted_, own_rounding() + rounding_of_start()},
         length_(telling_length()),

@@ -18,10 +18,10 @@ namespace symsplit {
 /// them.
 class face {
  public:
-  face(const any_penalty& penalty, const local_hessian& h, const vector<>& x, const vector<>& g)
-      : residual(h.centred_gradient(g)),
+  face(fit_problem& problem, const local_hessian& h, const vector<>& x)
+      : residual(h.centred_gradient(problem.gradient(x))),
         curvature(zeros(x.size())),
-        penalty_(penalty),
+        penalty_(problem.penalty()),
         h_(h),
         x_(x),
         preimage_(x) {
@@ -33,9 +33,9 @@ class face {
       const double tau = step(j);
       const double u = x(j) - tau * residual(j);
       const double nudge = relative_nudge * (std::abs(u) + std::abs(x(j))) + least_nudge;
-      const double below = penalty.prox(j, u - nudge, tau);
-      const double to = penalty.prox(j, u, tau);
-      const double above = penalty.prox(j, u + nudge, tau);
+      const double below = penalty_.prox(j, u - nudge, tau);
+      const double to = penalty_.prox(j, u, tau);
+      const double above = penalty_.prox(j, u + nudge, tau);
       const double derivative = (above - below) / (2 * nudge);
       if (to == u && derivative > one_sided) {  // Also at a bound that does not press.
         free.push_back(j);
@@ -46,7 +46,7 @@ class face {
         residual(j) += (preimage_(j) - x(j)) / tau;
       } else {
         preimage_(j) = u;
-        const double move = is_float_epsilon(h.epsilon) && static_cast<float>(to) == x(j) ? 0 : x(j) - to;
+        const double move = problem.rounded(to) == x(j) ? 0 : x(j) - to;
         held_decrement += move == 0 ? 0 : 2 * std::abs(residual(j) * move) + move * move / tau;
         residual(j) = 0;
       }
