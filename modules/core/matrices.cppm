@@ -1,5 +1,6 @@
 /// Small helpers for the library's own dense algebra.
 module;
+#include <algorithm>
 #include <cstddef>
 #include <span>
 #include <utility>
@@ -11,6 +12,12 @@ namespace symsplit {
 inline std::span<double> span_of(auto& numbers) { return {numbers.data(), numbers.size()}; }
 inline std::span<const double> span_of(const auto& numbers) { return {numbers.data(), numbers.size()}; }
 inline matrix<> zero_matrix(std::size_t size) { return matrix<>(matrix<>::shape_type{size, size}, 0.0); }
+
+vector<> vector_of(std::span<const double> numbers) {
+  auto copy = zeros(numbers.size());
+  std::ranges::copy(numbers, copy.data());
+  return copy;
+}
 
 /// The same entries in another shape, without a copy.
 vector<> as_vector(matrix<> m) {

@@ -55,11 +55,7 @@ class qr_preconditioner {
   }
 
  private:
-  vector<> direction(std::size_t j) const {
-    auto z = zeros(p_);
-    std::copy_n(&v_(j * p_), p_, z.data());
-    return z;
-  }
+  vector<> direction(std::size_t j) const { return vector_of(span_of(v_).subspan(j * p_, p_)); }
 
   /// zᵀ diag(d) z
   static double weigh(const vector<>& z, const vector<>& d) {

@@ -105,7 +105,7 @@ class differenced_hessian {
   differenced_hessian(shard& rows, const any_penalty& penalty, const vector<>& x, bool is_central)
       : rows_(rows), penalty_(penalty), x_(x), is_central_(is_central) {}
 
-  std::size_t rows_read() const { return rows_read_; }
+  std::size_t rows_read() const { return rows_read_; }  ///< Beyond a first reading of each.
 
   /// The mean of ∇²fᵢ(x) over the rows, among these coordinates.
   matrix<> among(batch rows, std::span<const std::size_t> coordinates, bool is_sparse) {
@@ -121,7 +121,7 @@ class differenced_hessian {
       for (std::size_t i = 0; i < n; ++i) h(k, i) = line(coordinates[i]);
       read[k] = own.size() * (sum_at_x_ ? 1 : 2);
     });
-    rows_read_ += std::accumulate(read.begin(), read.end(), rows.size());
+    rows_read_ = std::reduce(read.begin(), read.end());
     for (std::size_t i = 0; i < n; ++i)
       for (std::size_t k = 0; k < i; ++k) h(i, k) = h(k, i) = (h(i, k) + h(k, i)) / 2;
     return h;

@@ -146,7 +146,10 @@ class fit_problem {
   }
 
   /// Removes from a direction the shift that `normalized` would.
-  vector<> projected(vector<> s) const { return shape_.layout.outputs > 1 ? normalized(std::move(s)) : s; }
+  vector<> projected(vector<> s) const {
+    if (shape_.layout.outputs == 1) return s;
+    return normalized(std::move(s));
+  }
 
   /// Sets what `relative_gradient` is measured against: ∇F(0), or else the gradient at the start, since a
   /// user's problem need not be defined at 0. That one is not tested, so a sample will do. Returns whether

@@ -98,8 +98,8 @@ class user_shard final : public shard {
   }
 
   vector<> supports(batch rows, const vector<>& x, const vector<>& common) const {
-    constexpr std::size_t piece = 4096,
-                          stretch = 32;  // Most stretches of a row's gradient can be passed over.
+    constexpr std::size_t piece = 4096;
+    constexpr std::size_t stretch = 32;  // Most stretches of a row's gradient can be passed over.
     std::vector<std::vector<double>> found(divide_up(rows.size(), piece));
     for_each(found.size(), [&](std::size_t p) {
       vector<> g = common;
@@ -116,21 +116,13 @@ class user_shard final : public shard {
         }
       }
     });
-    std::size_t count = 0;
-    for (const auto& pairs : found) count += pairs.size();
-    auto all = zeros(count);
-    for (double* next = all.data(); const auto& pairs : found) next = std::ranges::copy(pairs, next).out;
-    return all;
+    std::vector<double> all;
+    for (const auto& pairs : found) all.insert(all.end(), pairs.begin(), pairs.end());
+    return vector_of(all);
   }
 
   const erased_problem& own_;
   linear_map product_;
-};
-
-/// A Hessian, and the relative error of its entries.
-struct formed_hessian {
-  matrix<> entries;
-  double error;
 };
 
 class user_fit final : public fit_problem {
@@ -164,18 +156,17 @@ class user_fit final : public fit_problem {
     return h;
   }
 
-  /// The mean Hessian of these rows among these coordinates: the user's, or else by differences.
-  formed_hessian hessian_among(batch rows, std::span<const std::size_t> coordinates, const vector<>& x,
-                               bool is_central) {
-    if (!has_hessian_) {
-      differenced_hessian differences(rows_, penalty(), x, is_central);
-      formed_hessian h{differences.among(rows, coordinates, shape().is_sparse),
-                       difference_error(epsilon(), is_central)};
-      count(differences.rows_read());
-      return h;
-    }
-    const matrix<> whole = as_matrix(counted(job::hessian, rows.size(), rows, x), dimension());
-    return {submatrix(whole, coordinates), sum_rounding(epsilon())};
+  /// The mean Hessian of these rows among these coordinates: the user's, or else by differences. `added` goes
+  /// on its diagonal, and has an entry for every coordinate.
+  scaled_hessian hessian_among(batch rows, std::span<const std::size_t> coordinates, const vector<>& x,
+                               const vector<>& added, bool is_central) {
+    differenced_hessian differences(rows_, penalty(), x, is_central);
+    matrix<> h = has_hessian_
+                     ? submatrix(as_matrix(rows_.total(job::hessian, rows, x), dimension()), coordinates)
+                     : differences.among(rows, coordinates, shape().is_sparse);
+    count(rows.size() + differences.rows_read());
+    for (std::size_t k = 0; k < coordinates.size(); ++k) h(k, k) += added(coordinates[k]);
+    return {std::move(h), has_hessian_ ? sum_rounding(epsilon()) : difference_error(epsilon(), is_central)};
   }
 
  private:
@@ -189,8 +180,8 @@ class user_fit final : public fit_problem {
   }
 
   local_hessian made_positive(batch rows, const vector<>& x) {
-    const formed_hessian formed = hessian_among(rows, first_rows(dimension()), x, false);
-    const matrix<> positive = scaled_hessian(formed.entries, formed.error).made_positive();
+    const matrix<> positive =
+        hessian_among(rows, first_rows(dimension()), x, zeros(dimension()), false).made_positive();
     const vector<> squares = mean_squares(rows, x);
     auto diagonal = zeros(dimension());
     double dispersion = 0;

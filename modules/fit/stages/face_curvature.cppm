@@ -137,9 +137,7 @@ class face_curvature {
   }
 
   scaled_hessian formed(batch rows, bool is_central) const {
-    formed_hessian h = problem_.user()->hessian_among(rows, on_.free, x_, is_central);
-    for (std::size_t k = 0; k < on_.free.size(); ++k) h.entries(k, k) += on_.curvature(on_.free[k]);
-    return {std::move(h.entries), h.error};
+    return problem_.user()->hessian_among(rows, on_.free, x_, on_.curvature, is_central);
   }
 
   /// A gradient into h's units, and a step out of them.

@@ -104,9 +104,7 @@ class row_span_stage final : public stage {
 
   /// N numbers from this one on.
   vector<> segment(const vector<>& numbers, std::size_t first) const {
-    auto part = zeros(n_);
-    std::copy_n(&numbers(first), n_, part.data());
-    return part;
+    return vector_of({&numbers(first), n_});
   }
 
   linear_fit& wide_ = *problem_.linear();
