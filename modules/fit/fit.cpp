@@ -30,13 +30,16 @@ fit_result<> solve_on_root(shard& rows, const fit_call& call,
     while (rows.serve() == job::observe) observe({});
   } else {
     try {
-      done = solve(
-          [&](const snapshot<>& run) { return rows.announce(job::observe, [&] { return observe(run); }); });
+      done = solve([&](const snapshot<>& run) {
+        bool stops = false;
+        rows.announce({job::observe}, [&](const auto&) { stops = observe(run); });
+        return stops;
+      });
     } catch (...) {
       if (rows.is_interrupted()) throw;  // All the ranks know already.
       failure = std::current_exception();
     }
-    rows.announce(job::finish, [] { return true; });
+    rows.announce({job::finish}, [](const auto&) {});
   }
   call.ranks.together([&] {
     if (failure) std::rethrow_exception(failure);

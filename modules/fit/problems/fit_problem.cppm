@@ -122,7 +122,7 @@ class fit_problem {
 
   /// u ↦ ∇²F(x) u, if the problem has curvature. It serves until the next call.
   linear_map hessian_product(const vector<>& x) {
-    counted(job::fix_product, shape_.is_linear ? size() : 0, {}, x);
+    counted(job::prepare_product, shape_.is_linear ? size() : 0, {}, x);
     return [this](const vector<>& u) { return counted(job::product, size(), {}, u); };
   }
 

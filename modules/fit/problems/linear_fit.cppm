@@ -100,7 +100,7 @@ class linear_fit final : public fit_problem {
     for (std::size_t first = 0; first < size(); first += rows_at_a_time) {
       auto rows = first_rows(std::min(rows_at_a_time, size() - first));
       for (std::size_t& i : rows) i += first;
-      fix_curvatures(rows, x, loss_form::whole);
+      store_curvatures(rows, x, loss_form::whole);
       const vector<> change = rows_.total(job::curvature_change, {}, plus(x, 1, step));
       effect = {effect.keeps_curvature && change(0) == 0,
                 effect.trimmed + change(1) / static_cast<double>(size())};
@@ -125,7 +125,7 @@ class linear_fit final : public fit_problem {
     // Enough rows that the shift is small, at a small part of a pass.
     const std::size_t wanted = std::clamp<std::size_t>(size() / 16, 100, 4000) + 10 * layout.outputs;
     const auto rows = sample_rows(size(), wanted, seed, sample_for::dual_bound);
-    fix_curvatures(rows, x, loss_form::whole);
+    store_curvatures(rows, x, loss_form::whole);
     std::optional<double> cost =
         layout.intercept == intercept_kind::free ? cancel_by_curvature(rows, x, g) : 0;
     if (!cost && layout.outputs == 1) cost = cancel_by_slopes(rows, x, g);
@@ -150,11 +150,11 @@ class linear_fit final : public fit_problem {
     count(n);
     if (rows_.is_alone()) return as_matrix(rows_.total(job::row_gram), n);
     matrix<> gram = zero_matrix(n);
-    const auto columns = first_rows(shape().layout.columns);
-    for (std::size_t first = 0; first < columns.size(); first += columns_at_a_time) {
-      const batch some = batch(columns).subspan(first, std::min(columns_at_a_time, columns.size() - first));
-      const vector<> block = rows_.total(job::column_block, some);
-      const kernels::strided<const double> y{block.data(), n, some.size(), some.size()};
+    for (std::size_t first = 0; first < shape().layout.columns; first += columns_at_a_time) {
+      const std::size_t width = std::min(columns_at_a_time, shape().layout.columns - first);
+      const vector<> block =
+          rows_.total(job::column_block, {}, {static_cast<double>(first), static_cast<double>(width)});
+      const kernels::strided<const double> y{block.data(), n, width, width};
       kernels::add_product({gram.data(), n, n, n}, 1, y, y, kernels::fill::lower_triangle);
     }
     return gram;
@@ -239,8 +239,8 @@ class linear_fit final : public fit_problem {
       baseline_ = rows_.total(job::constant_objective, {}, m)(0) / static_cast<double>(size());
   }
 
-  vector<> fix_curvatures(batch rows, const vector<>& x, loss_form form) {
-    return rows_.total(job::fix_curvatures, rows, x, {static_cast<double>(form)});
+  vector<> store_curvatures(batch rows, const vector<>& x, loss_form form) {
+    return rows_.total(job::store_curvatures, rows, x, {static_cast<double>(form)});
   }
 
   /// Takes from g what shifted slopes in the sample would, so that its intercepts' entries vanish, and

@@ -109,7 +109,7 @@ local_hessian linear_fit::hessian(batch rows, const vector<>& x, hessian_use use
   const bool is_proximal = use == hessian_use::proximal_steps;
   count(rows.size());
   const vector<> means =
-      fix_curvatures(rows, x, use == hessian_use::confirming ? loss_form::trimmed : loss_form::guiding);
+      store_curvatures(rows, x, use == hessian_use::confirming ? loss_form::trimmed : loss_form::guiding);
   const double trace = means(0);
   const double weight = means(1);
 
@@ -147,7 +147,8 @@ local_hessian linear_fit::hessian(batch rows, const vector<>& x, hessian_use use
     return as_matrix(std::move(c), shape().layout.outputs);
   };
   h.form.columns = [this, ridge](std::span<const std::size_t> columns) {
-    return as_matrix(rows_.total(job::covariance, columns, ridge->centres), columns.size());
+    const vector<> listed = vector_of(std::vector<double>(columns.begin(), columns.end()));
+    return as_matrix(rows_.total(job::covariance, {}, ridge->centres, listed), columns.size());
   };
   h.form.release = [this] { rows_.total(job::release_curvatures); };
   return h;

@@ -37,17 +37,17 @@ class linear_shard final : public shard {
   }
 
  private:
-  vector<> own_part(job asked, batch rows, const vector<>& x, const vector<>& y) override {
+  vector<> own_part(job asked, row_set rows, const vector<>& x, const vector<>& y) override {
     switch (asked) {
       case job::gradient:
         return gradient(whole_, in_precision<T>(x));
       case job::objective:
         return mean_part({whole_.size() == 0 ? 0 : whole_.objective(in_precision<T>(x))});
       case job::batch_sum:
-        return batch_sum(rows, in_precision<T>(x), nullptr);
+        return batch_sum(rows.own, in_precision<T>(x), nullptr);
       case job::batch_change:
-        return batch_sum(rows, in_precision<T>(x), &y);
-      case job::fix_product:
+        return batch_sum(rows.own, in_precision<T>(x), &y);
+      case job::prepare_product:
         product_ = trimmed().hessian_product(in_precision<T>(x));
         return {};
       case job::product:
@@ -63,7 +63,7 @@ class linear_shard final : public shard {
         return {constant_objective(whole_, x)};
       case job::class_extents:
         return class_extents(whole_);
-      case job::keep_slopes:  // At each gradient from now on, so that a batch's change takes one reading.
+      case job::keep_slopes:
         slopes_.resize(whole_.size() * layout_.outputs);
         return {};
       case job::trim:
@@ -73,26 +73,26 @@ class linear_shard final : public shard {
         return gradient(trimmed(), in_precision<T>(x));
       case job::precise_gradient:
         return precise_sum(trimmed(), x);
-      case job::fix_curvatures:
-        return fix_curvatures(rows, in_precision<T>(x), static_cast<loss_form>(y(0)));
+      case job::store_curvatures:
+        return store_curvatures(rows, in_precision<T>(x), static_cast<loss_form>(y(0)));
       case job::release_curvatures:
         sample_.reset();
         return {};
       case job::row_gram:
         return row_gram(whole_);
       case job::column_block:
-        return column_block(rows);
+        return column_block(static_cast<std::size_t>(x(0)), static_cast<std::size_t>(x(1)));
       case job::labels_and_weights:
         return labels_and_weights();
       case job::row_combination:
         return row_combination(whole_, span_of(x).subspan(first_row()));
       default:
-        return of_curvatures(asked, rows, x, y);
+        return of_curvatures(asked, x, y);
     }
   }
 
-  /// The jobs that follow `fix_curvatures`. The Hessians leave out λ, and are centred on x.
-  vector<> of_curvatures(job asked, batch columns, const vector<>& x, const vector<>& y) {
+  /// The jobs that follow `store_curvatures`.
+  vector<> of_curvatures(job asked, const vector<>& x, const vector<>& y) {
     const row_curvatures<T>& c = *sample_->curvatures;
     const auto part = [&](vector<> mean) {
       return part_of_mean(std::move(mean), sample_->own.size(), sample_->all);
@@ -110,10 +110,11 @@ class linear_shard final : public shard {
         return part(as_vector(std::move(sum)));
       }
       case job::covariance:
-        return part(as_vector(c.covariance(columns, span_of(x))));
+        return part(
+            as_vector(c.covariance(std::vector<std::size_t>(y.data(), y.data() + y.size()), span_of(x))));
       case job::margin_hessian:
         return part(as_vector(c.margin_hessian()));
-      case job::shift_response: {  // The change in the mean gradient if x is taken from the margins.
+      case job::shift_response: {
         auto change = zeros(layout_.size());
         c.subtract_response(span_of(x), change);
         return part(std::move(change));
@@ -149,9 +150,7 @@ class linear_shard final : public shard {
         })));
   }
 
-  vector<> batch_sum(batch rows, const vector<T>& x, const vector<>* anchor) const {
-    std::vector<std::size_t> storage;
-    const batch own = own_among(rows, storage);
+  vector<> batch_sum(batch own, const vector<T>& x, const vector<>* anchor) const {
     auto sum = zeros<T>(x.size());
     if (!own.empty() && !anchor) whole_.sum_gradients(own, x, sum);
     if (!own.empty() && anchor) whole_.sum_changes(own, x, in_precision<T>(*anchor), slopes_, sum);
@@ -159,9 +158,10 @@ class linear_shard final : public shard {
   }
 
   /// Keeps these rows' curvatures at x. Gives the means of their traces and of the rows' weights.
-  vector<> fix_curvatures(batch rows, const vector<T>& x, loss_form form) {
-    sample& made = sample_.emplace(sample{.all = rows.size()});
-    made.own = own_among(rows, made.storage);
+  vector<> store_curvatures(row_set rows, const vector<T>& x, loss_form form) {
+    sample& made = sample_.emplace(sample{.all = rows.size, .own = rows.own});
+    if (!is_alone())
+      made.own = made.storage = {rows.own.begin(), rows.own.end()};  // A request does not last.
     made.trace =
         made.curvatures
             .emplace(form == loss_form::trimmed ? trimmed() : whole_, made.own, x, form == loss_form::guiding)
@@ -196,13 +196,12 @@ class linear_shard final : public shard {
     return {halved, trimmed};
   }
 
-  /// Y on these columns, with zeros for the rows of other shards.
-  vector<> column_block(batch columns) const {
-    auto block = zeros(size() * columns.size());
-    double* next = block.data() + first_row() * columns.size();
+  /// Y on `width` columns from the first, with zeros for the rows of other shards.
+  vector<> column_block(std::size_t first, std::size_t width) const {
+    auto block = zeros(size() * width);
     for (std::size_t i = 0; i < whole_.size(); ++i)
-      for (const std::size_t j : columns)
-        *next++ = whole_.features().values()[i * whole_.features().row_stride() + j];
+      std::copy_n(&whole_.features().values()[i * whole_.features().row_stride() + first], width,
+                  &block((first_row() + i) * width));
     return block;
   }
 
@@ -217,8 +216,8 @@ class linear_shard final : public shard {
 
   struct sample {
     std::size_t all;
+    batch own;
     std::vector<std::size_t> storage{};
-    batch own{};
     std::optional<row_curvatures<T>> curvatures{};
     double trace = 0;
     std::vector<double> centres{};

@@ -25,55 +25,61 @@ namespace symsplit {
 enum class job {
   observe,  ///< This and the next are for the caller of `serve`.
   finish,
-  gradient,      ///< ∇F(x)
-  objective,     ///< F(x)
-  batch_sum,     ///< Σ ∇fᵢ(x) over the rows
-  batch_change,  ///< Σ ∇fᵢ(x) − ∇fᵢ(y) over the rows, where y is the point of the last `gradient`
-  fix_product,   ///< Prepares for products with ∇²F(x).
-  product,       ///< That Hessian times x
+  gradient,         ///< ∇F(x)
+  objective,        ///< F(x)
+  batch_sum,        ///< Σ ∇fᵢ(x) over the rows
+  batch_change,     ///< Σ ∇fᵢ(x) − ∇fᵢ(y) over the rows, where y is the point of the last `gradient`
+  prepare_product,  ///< Prepares for products with ∇²F(x).
+  product,          ///< That Hessian times x
   // A user's problem:
-  hessian,
-  hessian_diagonal,
-  supports,  ///< The pairs (j, i) for which entry j of ∇fᵢ(x) is not yⱼ
-  // A linear problem; `linear_shard` describes them:
+  hessian,           ///< The rows' mean at x
+  hessian_diagonal,  ///< The same
+  supports,          ///< The pairs (j, i) for which entry j of ∇fᵢ(x) is not yⱼ
+  // A linear problem. The first few are functions in `row_sums`.
   census,
-
   column_counts,
   label_offsets,
   constant_objective,
   class_extents,
-  keep_slopes,
-  trim,
+  row_gram,
+  row_combination,
+  column_block,        ///< The features in x₁ columns from column x₀
+  labels_and_weights,  ///< All N of each
+  keep_slopes,         ///< From now on `gradient` keeps them, so that `batch_change` reads a row once.
+  trim,                ///< From now on the trimmed loss leaves out terms below x₀.
   trimmed_gradient,
-  precise_gradient,
-  fix_curvatures,
+  precise_gradient,  ///< The same in long double, without λ
+  store_curvatures,  ///< Keeps the rows' `row_curvatures` at x, in the `loss_form` y₀. The rest use them.
   centre_offsets,
-  centred_diagonal,
+  centred_diagonal,  ///< These four leave out λ, and take the centres as x.
   centred_hessian,
-  whitened_hessian,
-  covariance,
+  whitened_hessian,  ///< V H Vᵀ, for the V in y
+  covariance,        ///< Of the columns listed in y
   margin_hessian,
-  shift_response,
+  shift_response,  ///< The change in the mean gradient if x is taken from the margins
   curvature_change,
   greatest_curvature,
   release_curvatures,
-  row_gram,
-  column_block,
-  labels_and_weights,
-  row_combination,
+};
+
+/// Some of the rows: those that a shard holds, in its own numbering, and how many there are in all.
+struct row_set {
+  batch own;
+  std::size_t size;
 };
 
 class shard {
   using part_visitor = std::function<void(const vector<>&)>;
 
+ public:
   struct request {
     job asked;
     bool is_sum = false;
+    bool is_for_all = false;  ///< All the rows, whose list would be too long to send.
     std::vector<std::size_t> rows{};
     vector<> x{}, y{};
   };
 
- public:
   /// Every rank makes one at the same time. The rows are numbered in the order of the ranks.
   shard(std::size_t own_rows, collectives ranks, bool is_float, bool is_serial)
       : ranks_(std::move(ranks)),
@@ -94,38 +100,31 @@ class shard {
 
   /// The sum of all the shards' parts.
   vector<> total(job asked, batch rows = {}, const vector<>& x = {}, const vector<>& y = {}) {
-    if (is_alone()) return own_part(asked, rows, x, y);
-    request made{asked, true, {rows.begin(), rows.end()}, x, y};
-    return announce(made, [&] { return answer(made, nullptr); });
+    if (is_alone()) return own_part(asked, {rows, rows.size()}, x, y);
+    return ask(asked, rows, x, y, nullptr);
   }
 
   /// Each part in turn, for an answer that is not a plain sum.
   void for_each_part(const part_visitor& visit, job asked, batch rows = {}, const vector<>& x = {},
                      const vector<>& y = {}) {
-    if (is_alone()) return visit(own_part(asked, rows, x, y));
-    request made{asked, false, {rows.begin(), rows.end()}, x, y};
-    announce(made, [&] { return answer(made, visit); });
+    if (is_alone()) return visit(total(asked, rows, x, y));
+    ask(asked, rows, x, y, visit);
   }
 
-  /// For the root: tells the others, and does what they will. If that throws, it has thrown on all.
-  template <class Work>
-  std::invoke_result_t<Work> announce(request& made, const Work& work) {
+  /// For the root: sends a request, and then does the work that the others will. An exception in that work is
+  /// thrown on every rank, and leaves the root `is_interrupted`.
+  void announce(request made, const std::function<void(const request&)>& work) {
     is_interrupted_ = true;
-    share(0, made.asked, made.is_sum, made.rows, made.x, made.y);
-    auto found = work();
+    share_request(made);
+    work(made);
     is_interrupted_ = false;
-    return found;
-  }
-  bool announce(job asked, const std::function<bool()>& work) {
-    request made{asked};
-    return announce(made, work);
   }
   bool is_interrupted() const { return is_interrupted_; }
 
   /// For the others: answers requests until one comes that is not for the shard.
   job serve() {
     for (request made{};;) {
-      share(0, made.asked, made.is_sum, made.rows, made.x, made.y);
+      share_request(made);
       if (made.asked == job::observe || made.asked == job::finish) return made.asked;
       answer(made, [](const vector<>&) {});
     }
@@ -171,13 +170,6 @@ class shard {
  protected:
   bool is_serial() const { return is_serial_; }
 
-  /// Those of these rows that it holds, in its own numbering.
-  batch own_among(batch rows, std::vector<std::size_t>& storage) const {
-    if (is_alone()) return rows;
-    for (const std::size_t i : rows)
-      if (i - first_row_ < own_rows_) storage.push_back(i - first_row_);
-    return storage;
-  }
   std::size_t first_row() const { return first_row_; }
 
   /// Its part in a mean over all the rows, from the mean over its own.
@@ -187,11 +179,30 @@ class shard {
   }
 
  private:
-  virtual vector<> own_part(job asked, batch rows, const vector<>& x, const vector<>& y) = 0;
+  virtual vector<> own_part(job asked, row_set rows, const vector<>& x, const vector<>& y) = 0;
+
+  void share_request(request& made) const {
+    share(0, made.asked, made.is_sum, made.is_for_all, made.rows, made.x, made.y);
+  }
+
+  vector<> ask(job asked, batch rows, const vector<>& x, const vector<>& y, const part_visitor& visit) {
+    const bool is_for_all =
+        rows.size() == size_ && std::ranges::adjacent_find(rows, std::greater_equal{}) == rows.end();
+    if (is_for_all) rows = {};
+    vector<> found;
+    announce({asked, !visit, is_for_all, {rows.begin(), rows.end()}, x, y},
+             [&](const request& made) { found = answer(made, visit); });
+    return found;
+  }
 
   vector<> answer(const request& made, const part_visitor& visit) {
     vector<> part;
-    ranks_.together([&] { part = own_part(made.asked, made.rows, made.x, made.y); });
+    ranks_.together([&] {
+      std::vector<std::size_t> own = first_rows(made.is_for_all ? own_rows_ : 0);
+      for (const std::size_t i : made.rows)
+        if (i - first_row_ < own_rows_) own.push_back(i - first_row_);
+      part = own_part(made.asked, {own, made.is_for_all ? size_ : made.rows.size()}, made.x, made.y);
+    });
     if (made.is_sum) ranks_.sum(span_of(part));
     for (int from = 0; from < ranks_.size && !made.is_sum; ++from) {
       vector<> each = from == ranks_.rank ? part : vector<>();

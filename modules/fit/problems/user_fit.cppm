@@ -29,9 +29,8 @@ class user_shard final : public shard {
   }
 
  private:
-  vector<> own_part(job asked, batch all, const vector<>& x, const vector<>& y) override {
-    std::vector<std::size_t> storage;
-    const batch rows = own_among(all, storage);
+  vector<> own_part(job asked, row_set some, const vector<>& x, const vector<>& y) override {
+    const batch rows = some.own;
     const std::size_t d = own_.dimension;
     const auto over_all = [&](const char* name, std::size_t length, const auto& mean) {
       return checked_part(name, length, own_.size, size(), mean);
@@ -45,16 +44,16 @@ class user_shard final : public shard {
         return sum(rows, x);
       case job::batch_change:
         return plus(sum(rows, x), -1, sum(rows, y));
-      case job::fix_product:
+      case job::prepare_product:
         if (own_.size > 0) product_ = own_.hessian_product(x);
         return {};
       case job::product:
         return over_all("hessian_product", d, [&] { return product_(x); });
       case job::hessian:
-        return checked_part("hessian", d * d, rows.size(), all.size(),
+        return checked_part("hessian", d * d, rows.size(), some.size,
                             [&] { return as_vector(own_.hessian(rows, x)); });
       case job::hessian_diagonal:
-        return checked_part("hessian_diagonal", d, rows.size(), all.size(),
+        return checked_part("hessian_diagonal", d, rows.size(), some.size,
                             [&] { return own_.hessian_diagonal(rows, x); });
       case job::supports:
         return supports(rows, x, y);
