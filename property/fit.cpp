@@ -179,6 +179,16 @@ TEST(FitClaims, TheSameWhereOnlyOneSafeguardStandsInTheWay) {
     assert_no_false_claim<double>(2'005'967, count);  // x has run so far out that every row has lost it.
   });
 }
+TEST(FitClaims, AFitThatGivesUpHasStillNotClimbed) {
+  // These have nearly dependent columns, along which the slopes are only rounding.
+  for (const std::uint64_t seed : {2'005'967, 2752, 1634}) {
+    const fit_case c = awkward_case(seed, 16);
+    const auto objective = [&](const auto& run) {
+      return static_cast<double>(quad_solver(c).objective(widened(run.x)));
+    };
+    EXPECT_LE(objective(fitted(c, seed % 3 == 0)), objective(fitted(c, false, {.epochs = 0}))) << seed;
+  }
+}
 TEST(FitClaims, ConvergedMeansASmallGradient) {
   check(200, [] {
     fit_case c = any_plain_case();

@@ -29,8 +29,8 @@ struct goal {
   /// An exact fit has F* = 0, so the scale is at least a small share of the constant model's F₀.
   static goal of_size(fit_problem& problem, double tolerance, double objective) {
     constexpr double least_share = 1e-4;
-    const double baseline = problem.linear() ? problem.linear()->baseline() : 0;
-    return {problem, tolerance, std::max(std::abs(objective), least_share * std::abs(baseline))};
+
+    return {problem, tolerance, std::max(std::abs(objective), least_share * std::abs(baseline_of(problem)))};
   }
 
   /// A user's F may have any constant added to it, so the scatter of its rows' gradients stands in.
@@ -116,7 +116,7 @@ struct sample_test {
 /// Minibatches do not compute F, so F₀ gives the scale if it is known. L-BFGS then tests x against F itself.
 bool minibatches_are_done(fit_problem& problem, double tolerance, const vector<>& x, const vector<>& step,
                           double decrement) {
-  const goal wanted{problem, tolerance, problem.linear() ? std::abs(problem.linear()->baseline()) : 0};
+  const goal wanted{problem, tolerance, std::abs(baseline_of(problem))};
   return wanted.has_small_gradient(x) && wanted.is_small_step(norm(step), x) &&
          (wanted.scale == 0 || decrement <= wanted.aim());
 }
@@ -244,6 +244,13 @@ struct newton_test {
     const double gap = std::pow(std::sqrt(doubt * decrement + hidden) + std::sqrt(budget.uncertainty), 2) / 2;
     if (!std::isfinite(budget.allowed_gap)) return false;
     return is_vanishing() || (!quality.is_doubtful && gap + trimmed + quality.null_gap <= budget.allowed_gap);
+  }
+
+  /// A step may raise F by what was trimmed and by its rounding, but never by more than F's own size.
+  double greatest_next_objective() const {
+    const double size = std::abs(objective);
+    return objective + trimmed +
+           std::min(budget.objective_noise + sorted_rows * wanted.problem.epsilon() * size, size);
   }
 
   bool is_at_rounding(const stagnation& progress) const {

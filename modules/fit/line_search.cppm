@@ -6,7 +6,7 @@ module;
 #include <cmath>
 #include <functional>
 module symsplit:line_search;
-import :fit_problem;
+import :linear_fit;
 
 namespace symsplit {
 
@@ -75,8 +75,11 @@ bool lowers_convex(fit_problem& problem, const vector<>& from, const vector<>& t
 }
 
 /// Whether a move makes x so large that its rounding would undo this fall in F. Doubling x is always allowed.
-inline bool is_lost_in_rounding(const local_hessian& h, const vector<>& from, const vector<>& to,
-                                double fall) {
+/// Along nearly dependent columns, rounding can promise any fall, so no more than a linear problem's F₀ is
+/// believed.
+bool is_lost_in_rounding(fit_problem& problem, const local_hessian& h, const vector<>& from,
+                         const vector<>& to, double fall) {
+  if (baseline_of(problem) != 0) fall = std::min(fall, std::abs(baseline_of(problem)));
   return !(h.rounding_at(to) <= fall + 2 * 2 * h.rounding_at(from));
 }
 

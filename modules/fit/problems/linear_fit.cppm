@@ -310,4 +310,9 @@ class linear_fit final : public fit_problem {
   bool is_trimmed_ = false;
 };
 
+/// F₀, or 0 if it is unknown.
+inline double baseline_of(fit_problem& problem) {
+  return problem.linear() ? problem.linear()->baseline() : 0;
+}
+
 }  // namespace symsplit

@@ -95,7 +95,7 @@ class lbfgs_steps {
     double longest = 0;
     const auto slope_at = [&](double t) {
       trial = point_at(t);
-      if (is_lost_in_rounding(m_.hessian(), x_, trial, t * decrement_)) return HUGE_VAL;
+      if (is_lost_in_rounding(fit_.problem, m_.hessian(), x_, trial, t * decrement_)) return HUGE_VAL;
       longest = std::max(longest, t);
       return fit_.is_convex ? slope(trial) : guarded_slope(trial, t, t < longest);
     };

@@ -51,7 +51,7 @@ class minibatch_stage final : public stage {
     const vector<> s = plus(trial.x, -1, x_);
     const double first_slope = dot(g, s);
     const vector<> y = plus(problem_.gradient(trial.x), -1, g);
-    if (!is_lost_in_rounding(m.hessian(), x_, trial.x, -first_slope) &&
+    if (!is_lost_in_rounding(problem_, m.hessian(), x_, trial.x, -first_slope) &&
         has_fallen(trial.x, {first_slope, first_slope + dot(y, s)})) {
       tune(dot(y, m.solve(y)) / dot(y, s), batches.size());
       x_ = trial.x;

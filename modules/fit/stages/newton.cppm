@@ -116,16 +116,19 @@ class newton_stage final : public stage {
     constexpr double barred_length = 1e-6;  // A step cut this short met a term that was trimmed.
     const newton_test& test = newton.test;
     const double fall = -dot(newton.gradient, newton.step);
+    const auto point_at = [&](double t) { return problem_.normalized(plus(x_, t, newton.step)); };
     const auto slope_at = [&](double t) {
-      const vector<> trial = plus(x_, t, newton.step);
-      if (is_lost_in_rounding(newton.scales, x_, trial, std::min(fall * t, std::abs(test.objective))))
+      const vector<> trial = point_at(t);
+      if (is_lost_in_rounding(problem_, newton.scales, x_, trial,
+                              std::min(fall * t, std::abs(test.objective))))
         return HUGE_VAL;
       return dot(gradient_at(trial, newton.is_precise), newton.step) / fall;
     };
+    // Far along dependent columns the slopes may be only rounding. The next step needs F anyway.
     const auto is_lower = [&](double t, double slope) {
-      const bool trusts_slopes = test.budget.uncertainty <= test.budget.allowed_gap;
-      return (slope <= 0 && trusts_slopes) || fall * t <= test.budget.objective_noise ||
-             problem_.objective(plus(x_, t, newton.step)) <= test.objective;
+      if (problem_.linear()) return problem_.objective(point_at(t)) <= test.greatest_next_objective();
+      return lowers_convex(problem_, x_, point_at(t), {-fall * t, fall * t * slope},
+                           test.budget.objective_noise);
     };
     const double t = fall > 0 ? line_search(strong_wolfe_search, slope_at, is_lower) : 0;
     // An outlier's row can be fitted almost perfectly and still be what holds its coefficient back.
@@ -133,7 +136,7 @@ class newton_stage final : public stage {
                            !could_be_rounding(test.decrement, test.budget.rounding);
     if (is_barred && trimming_changes_ == 0) change_trimming();
     if (t == 0) return;
-    x_ = problem_.normalized(plus(x_, t, newton.step));
+    x_ = point_at(t);
     fit_.run.step = t;
   }
 

@@ -188,7 +188,7 @@ class proximal_round {
     const auto slope_at = [&](double t) {
       const bool was_cut = t < length_;
       if (was_cut) propose(t);
-      if (!(decrement_ > 0) || is_lost_in_rounding(h_, x_, to_, decrement_)) return HUGE_VAL;
+      if (!(decrement_ > 0) || is_lost_in_rounding(problem_, h_, x_, to_, decrement_)) return HUGE_VAL;
       const bool is_guarded =
           !fit_.is_convex && (was_cut || is_long_move(h_, x_, plus(to_, -1, x_), decrement_));
       const double halfway = is_guarded ? slope(problem_.gradient(plus(x_, 0.5, plus(to_, -1, x_)))) : 0;
