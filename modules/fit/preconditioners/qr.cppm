@@ -69,7 +69,7 @@ class qr_preconditioner {
   void resolve(const local_hessian& h, matrix<> formed) {
     const double noise = (4 + 2 * std::sqrt(p_)) * std::numeric_limits<double>::epsilon();  // In V a.
     for (std::size_t j = 0; j < p_; ++j)
-      ridge_(j) = h.entry(j).is_flat() ? 1 : noise * noise * shared_unit(h, j) + h.floors(j);
+      ridge_(j) = h.entry(j).is_flat() ? 1 : noise * noise * h.diagonal(j) + h.floors(j);
     std::vector<vector<>> holding_rows;
     const auto factor = [&] {
       bool is_sharp = start(formed, least_shift);
@@ -83,21 +83,6 @@ class qr_preconditioner {
     if (holding_rows.empty()) return;
     for (const vector<>& row : holding_rows) kernels::add_gram(span_of(formed), span_of(row), p_);
     factor();
-  }
-
-  /// Hⱼⱼ, or what it would be if the column varied for this output as it does for all. Dependent columns
-  /// share a step by this measure, so that an output's coefficient cannot run off where it has no rows to
-  /// hold it.
-  static double shared_unit(const local_hessian& h, std::size_t j) {
-    const std::size_t width = h.layout.width();
-    double column = 0;
-    double intercept = 0;
-    for (std::size_t first = 0; first < h.layout.size() && h.layout.has_intercept(); first += width) {
-      column += h.diagonal(first + j % width);
-      intercept += h.diagonal(first + width - 1);
-    }
-    return std::max(h.diagonal(j),
-                    intercept > 0 ? h.diagonal(j - j % width + width - 1) / intercept * column : 0);
   }
 
   /// A row of the size of the data's that is not orthogonal to z.
