@@ -253,6 +253,13 @@ struct newton_test {
            std::min(budget.objective_noise + sorted_rows * wanted.problem.epsilon() * size, size);
   }
 
+  /// Whether the remedy in use has failed. The last ones get longer, since beside an outlier several steps in
+  /// a row may gain nothing. That cannot help columns that are doubtful.
+  bool needs_remedy(const stagnation& progress, bool is_thorough) const {
+    constexpr double last_patience = 8;
+    return is_thorough && !quality.is_doubtful ? progress.idle >= last_patience : progress.has_set_in();
+  }
+
   bool is_at_rounding(const stagnation& progress) const {
     return progress.idle > 0 && could_be_rounding(decrement, budget.rounding);
   }

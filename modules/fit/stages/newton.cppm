@@ -43,7 +43,8 @@ class newton_stage final : public stage {
         test.meets_aim(x_, newton.step, polishing_steps_))
       if (const auto gap = test.confirmed_gap(x_, newton.step, progress_)) return conclude(test, gap);
     if (fit_.is_last) return {next::completed};
-    if (progress_.has_set_in() && !try_harder(test)) return conclude(test, std::nullopt);
+    if (test.needs_remedy(progress_, is_thorough_ != 0) && !try_harder(test))
+      return conclude(test, std::nullopt);
 
     if (test.objective_meets_aim()) ++polishing_steps_;
     if (newton.needs_more_rows) ++fit_.widening;
