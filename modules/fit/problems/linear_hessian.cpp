@@ -15,18 +15,13 @@ import :shard;
 namespace symsplit {
 namespace {
 
-/// The Hessian of λ‖x‖²/2 in centred coordinates, as the rows of a root.
+/// Rows aᵢ for which Σ aᵢaᵢᵀ is the Hessian of λ‖x‖²/2, in centred coordinates.
 struct ridge_rows {
   coefficient_layout layout;
   double l2;
   vector<> centres;
-  std::vector<bool> counts;  ///< For each column and the intercept.
-  vector<> diagonal{};       ///< Of the whole Hessian, if there are several outputs.
-
-  /// Among several outputs it is λ (I − 11ᵀ/K), which is λI on normalised x.
-  double own_curvature() const {
-    return layout.outputs == 1 ? l2 : l2 - l2 / static_cast<double>(layout.outputs);
-  }
+  std::vector<bool> has_ridge;  ///< For each column and the intercept.
+  vector<> diagonal{};          ///< Of the whole Hessian, if there are several outputs.
 
   void operator()(const row_visitor& visit) const {
     const auto outputs = static_cast<double>(layout.outputs);
@@ -36,13 +31,13 @@ struct ridge_rows {
       std::ranges::fill(y, 0);
       y[j] = 1;
       if (j == layout.columns) std::ranges::transform(span_of(centres), y.begin(), std::negate{});
-      if (counts[j]) visit_roots(u, y, visit);
+      if (has_ridge[j]) visit_roots(u, y, visit);
       if (layout.outputs > 1) damp_shift(j, visit);
     }
   }
 
-  /// No row sees a shift of all the outputs. Any curvature along it gives the same normalised steps, and this
-  /// one is in proportion to each output's own.
+  /// Adding one number to every class's coefficient leaves the loss unchanged, so H is singular there. This
+  /// adds curvature along that direction, and `normalized` removes its effect.
   void damp_shift(std::size_t j, const row_visitor& visit) const {
     double total = 0;
     for (std::size_t i = j; i < layout.size(); i += layout.width()) total += diagonal(i);
@@ -64,7 +59,8 @@ void add_outer_product(matrix<>& h, std::span<const double> a) {
 
 /// Fills in `h.magnitudes` and `h.floors`, and adds λ to the data's diagonal. A λ too small to stand above
 /// the rounding in its column's gradient is left out, so that the column is judged by its data.
-void weigh_columns(local_hessian& h, ridge_rows& ridge, std::span<const double> given_centres) {
+void weigh_columns(local_hessian& h, ridge_rows& ridge, std::span<const double> given_centres,
+                   double ridge_curvature) {
   // At this share of a column's magnitude, that rounding adds √ε/100 to the decrement: 1 % of the usual
   // promise.
   const double least_share = 100 * std::pow(h.epsilon, 1.5);
@@ -80,16 +76,16 @@ void weigh_columns(local_hessian& h, ridge_rows& ridge, std::span<const double> 
     const double given = j < given_centres.size() ? given_centres[j] : 0;
     h.magnitudes(i) = uncentred(i, centre);
     h.floors(i) = h.epsilon * h.epsilon * std::max(h.magnitudes(i), uncentred(i, centre + given));
-    if (j < layout.penalized() && ridge.l2 > least_share * h.magnitudes(i)) ridge.counts[j] = true;
+    if (j < layout.penalized() && ridge.l2 > least_share * h.magnitudes(i)) ridge.has_ridge[j] = true;
   }
   for (std::size_t i = 0; i < layout.size(); ++i) {
     const std::size_t j = i % layout.width();
-    if (ridge.counts[j]) {
-      h.diagonal(i) += ridge.own_curvature();
+    if (ridge.has_ridge[j]) {
+      h.diagonal(i) += ridge_curvature;
       h.floors(i) = 0;
     }
-    if (j < h.centres.size() && ridge.counts.back())
-      h.diagonal(i) += ridge.own_curvature() * h.centres[j] * h.centres[j];
+    if (j < h.centres.size() && ridge.has_ridge.back())
+      h.diagonal(i) += ridge_curvature * h.centres[j] * h.centres[j];
   }
   if (layout.outputs > 1) ridge.diagonal = h.diagonal;
 }
@@ -127,9 +123,9 @@ local_hessian linear_fit::hessian(batch rows, const vector<>& x, hessian_use use
                   .l2 = l2_,
                   .loss_curvature = weight > 0 ? trace / weight : 0};
   if (layout.has_intercept()) h.centres.assign(ridge->centres.data(), ridge->centres.data() + layout.columns);
-  weigh_columns(h, *ridge, given_centres_);
-  for (std::size_t i = 0; i < layout.size() && is_proximal; ++i)  // A shift of the classes is not removed.
-    h.diagonal(i) += ridge->counts[i % layout.width()] ? l2_ - ridge->own_curvature() : 0;
+  // With K outputs the ridge is λ (I − 11ᵀ/K), which is λI on normalised x. Proximal steps do not normalise.
+  const double shared = is_proximal || layout.outputs == 1 ? 0 : l2_ / static_cast<double>(layout.outputs);
+  weigh_columns(h, *ridge, given_centres_, l2_ - shared);
 
   h.form.whole = [this, ridge, is_proximal] {
     matrix<> sum = as_matrix(rows_.total(job::centred_hessian, {}, ridge->centres), dimension());
