@@ -52,10 +52,8 @@ struct goal {
   bool allows_rounding() const { return tolerance >= problem.epsilon(); }
 };
 
-/// Rounding is estimated for errors that are independent. Sums of sorted rows can err a hundred times more.
-constexpr double sorted_rows = 100;
 inline bool could_be_rounding(double decrement, double rounding) {
-  return decrement <= sorted_rows * sorted_rows * rounding;
+  return decrement <= correlated_errors * correlated_errors * rounding;
 }
 
 /// A decrement this many times that of the rounding is an error of about 30 times its usual size.
@@ -171,7 +169,6 @@ struct error_budget {
 
   error_budget(const goal& wanted, const vector<>& x, double objective, const preconditioner& m,
                bool is_precise) {
-    constexpr double label_ulps = 4;          // A margin takes a few operations.
     constexpr double slope_rounding = 1e-16;  // A row's slope is a double, whatever it is summed in.
     const local_hessian& h = m.hessian();
     const linear_fit* const linear = wanted.problem.linear();
@@ -180,7 +177,7 @@ struct error_budget {
     const auto precise_epsilon = static_cast<double>(std::numeric_limits<long double>::epsilon());
     const double gain = is_precise && linear ? std::pow(precise_epsilon / h.epsilon, 2) : 1;
 
-    allowed_gap = wanted.allowed_gap() + label_ulps * label_ulps * unavoidable;
+    allowed_gap = wanted.allowed_gap() + margin_ulps * margin_ulps * unavoidable;
     slope_scatter = h.loss_curvature > 0 ? 2 * std::abs(objective) / h.loss_curvature : 0;
     const double in_sums = h.epsilon * h.epsilon * slope_scatter * m.quality().amplification;
     rounding = in_sums + in_margins;
@@ -250,7 +247,7 @@ struct newton_test {
   double greatest_next_objective() const {
     const double size = std::abs(objective);
     return objective + trimmed +
-           std::min(budget.objective_noise + sorted_rows * wanted.problem.epsilon() * size, size);
+           std::min(budget.objective_noise + correlated_errors * wanted.problem.epsilon() * size, size);
   }
 
   /// Whether the remedy in use has failed. The last ones get longer, since beside an outlier several steps in

@@ -13,27 +13,29 @@ namespace symsplit {
 struct search_rule {
   double steepest = -HUGE_VAL;  ///< A step that ends on a steeper descent is too short.
   bool is_strict = false;       ///< If not, that is waived once a step has been too long.
-  double least_cut;             ///< The most that one trial's slope may shorten the step by.
+  double least_factor;          ///< An interpolation shortens the step to no less than this share.
   int most_halvings;            ///< Each cut halves the step once more than the last did, up to this.
-  int tries;
+  int tries;                    ///< Unless it is strict, only the first half may lengthen the step.
 };
 
 /// A convex F's slopes can be believed, so a cut may be deep.
-constexpr search_rule convex_search{.least_cut = 1e-4, .most_halvings = 8, .tries = 20};
+constexpr search_rule convex_search{.least_factor = 1e-4, .most_halvings = 8, .tries = 20};
 /// Elsewhere a steep slope far away says little of F nearby.
-constexpr search_rule cautious_search{.least_cut = 0.25, .most_halvings = 2, .tries = 40};
+constexpr search_rule cautious_search{.least_factor = 0.25, .most_halvings = 2, .tries = 40};
 /// The same, with the curvature condition that is usual for quasi-Newton steps (Wolfe).
-constexpr search_rule wolfe_search{.steepest = -0.9, .least_cut = 0.25, .most_halvings = 2, .tries = 40};
+constexpr search_rule wolfe_search{.steepest = -0.9, .least_factor = 0.25, .most_halvings = 2, .tries = 40};
 /// Newton's steps are dear, and beside an outlier the right length may be many powers of ten from 1.
 constexpr search_rule strong_wolfe_search{
-    .steepest = -0.5, .is_strict = true, .least_cut = 1e-4, .most_halvings = 8, .tries = 60};
+    .steepest = -0.5, .is_strict = true, .least_factor = 1e-4, .most_halvings = 8, .tries = 60};
 
 /// The length t at which `slope_at(t)` suits the rule and `accepts(t, slope)`, or 0 if it finds none. A slope
 /// that is not finite means that the step is too long.
 double line_search(const search_rule& rule, const std::function<double(double)>& slope_at,
                    const std::function<bool(double, double)>& accepts, double t = 1) {
-  constexpr double greatest_slope = 0.5;  // A quadratic has then fallen by three quarters of what it can.
-  constexpr double growth = 3, blind_cut = 0.1, narrowest_bracket = 1.01;
+  // A quadratic has then fallen by three quarters of what it can. This stands in for Armijo's condition.
+  constexpr double greatest_slope = 0.5;
+  constexpr double growth = 3, blind_cut = 0.1;  // While no trial is too long, and after one with no slope.
+  constexpr double narrowest_bracket = 1.01;     // A slope that has not suited by then has a jump.
   double too_short = 0;
   double too_long = HUGE_VAL;
   for (int tries = 0, cuts = 0; tries < rule.tries && too_long > narrowest_bracket * too_short; ++tries) {
@@ -52,7 +54,7 @@ double line_search(const search_rule& rule, const std::function<double(double)>&
       t = std::sqrt(too_short * too_long);
     } else {  // To where the slope would vanish, and ever more boldly, since that of a loss may level off.
       const double secant = std::isfinite(slope) ? 1 / (1 + std::max(slope, greatest_slope)) : blind_cut;
-      t *= std::ldexp(std::max(secant, rule.least_cut), -std::min(cuts++, rule.most_halvings));
+      t *= std::ldexp(std::max(secant, rule.least_factor), -std::min(cuts++, rule.most_halvings));
       too_short = 0;
     }
   }

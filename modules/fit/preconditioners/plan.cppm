@@ -11,15 +11,16 @@ import :fit_problem;
 
 namespace symsplit {
 
+constexpr double widening_factor = 4;
+
 /// What a stage wants of its preconditioner.
 struct preconditioner_request {
   hessian_use use = hessian_use::convex_steps;
-  double widening = 0;  ///< The sample and the work allowed are four times as large for each.
-  bool is_thorough =
-      false;      ///< For confirming: all the rows, and a QR factor, as far as they are affordable.
-  batch among{};  ///< If given, the sample is of these rows.
+  double widening = 0;       ///< The sample and the work allowed grow by that factor for each.
+  bool is_thorough = false;  ///< For confirming: all the rows and a QR factor, if affordable.
+  batch among{};             ///< If given, the sample is of these rows.
 
-  double growth() const { return std::pow(4, widening); }
+  double growth() const { return std::pow(widening_factor, widening); }
 };
 
 enum class preconditioner_kind { qr, full, block, kronecker, diagonal };
@@ -35,7 +36,7 @@ class preconditioner_planner {
   using kind = preconditioner_kind;
   static constexpr double usual_passes = 32;     // A good one saves more than that.
   static constexpr double unnoticed_work = 1e9;  // About a tenth of a second.
-  static constexpr double qr_work = 4e9, thorough_qr_work = 5e10;
+  static constexpr double qr_work = 4 * unnoticed_work, thorough_qr_work = 50 * unnoticed_work;
   static constexpr double scattered = 25;            // The work of an entry that is reached through an index.
   static constexpr double rows_per_coordinate = 12;  // They give each curvature to within a factor of two.
   static constexpr double rows_per_coordinate_for_qr = 20;
@@ -59,7 +60,8 @@ class preconditioner_planner {
     }
     // A sample would miss the rare columns of sparse data, and all their rows cost less.
     const bool prefers_block = shape_.is_sparse && classes_ == 1 && rows_for(p_) < n_;
-    const bool fits_in_memory = p_ <= widest || p_ * p_ <= shape_.entries / 4;
+    constexpr double memory_share = 0.25;  // Of the data's.
+    const bool fits_in_memory = p_ <= widest || p_ * p_ <= memory_share * shape_.entries;
     if (!prefers_block && fits_in_memory && dense_work(p_) <= budget_) return dense_plan(kind::full, p_);
     if (!shape_.is_linear || shape_.is_wide() || classes_ > widest) return rowwise_plan(kind::diagonal);
     if (shape_.is_sparse) return sparse_plan();
@@ -104,8 +106,8 @@ class preconditioner_planner {
 
   /// With few coordinates more rows cost next to nothing, and help up to a point.
   double sample(double size, double per_coordinate) const {
-    constexpr double enough = 2e4;
-    const double cheap = std::min(unnoticed_work / 10 / (size * size), enough);
+    constexpr double enough = 2e4, cheap_work = unnoticed_work / 10;
+    const double cheap = std::min(cheap_work / (size * size), enough);
     return std::min(n_, std::max(per_coordinate * size, cheap) * request_.growth());
   }
 
@@ -134,7 +136,8 @@ class preconditioner_planner {
   preconditioner_plan differenced_plan() const {
     constexpr double least_rows = 2000, sparse_rows_per_coordinate = 100;  // Few of those involve it.
     if (p_ > most_differenced) return rowwise_plan(kind::diagonal);
-    const double reads = shape_.is_sparse ? 4 + p_ / 64 : p_ + 2;  // Of each row.
+    // Of each row. A sparse one is taken to involve one coordinate in 128, and is read twice for each.
+    const double reads = shape_.is_sparse ? 4 + 2 * p_ / 128 : p_ + 2;
     const double needed = (shape_.is_sparse ? sparse_rows_per_coordinate : rows_per_coordinate) * p_;
     const double rows = std::min(n_, std::max({least_rows, needed, n_ / (4 * reads)}) * request_.growth());
     return {kind::full, whole(rows), reads * rows / real(shape_.rows), first_rows(whole(p_))};

@@ -40,7 +40,8 @@ class preconditioner {
   const preconditioner_plan& plan() const { return plan_; }
   bool is_sampled() const { return share_ < 1; }
 
-  /// The most that rounding in the data could add to gᵀM⁻¹g, where F has this size.
+  /// The most that rounding in the data could add to gᵀM⁻¹g, where F has this size. The rows' mean squared
+  /// slope is about 2F/ℓ″.
   double data_rounding(double objective) const { return data_rounding_ * objective; }
 
   /// M⁻¹g
@@ -120,7 +121,7 @@ class preconditioner {
   double noise_in(vector<> variances) const {
     random_stream random(0);
     for (double& e : variances.storage())
-      e = e == 0 ? 0 : std::sqrt(12 * std::abs(e)) * (random.uniform() - 0.5);
+      e = e == 0 ? 0 : std::sqrt(12 * std::abs(e)) * (random.uniform() - 0.5);  // A draw has variance 1/12.
     return dot(variances, solve_centred(variances));
   }
 

@@ -30,8 +30,9 @@ struct preconditioner_quality {
 class qr_preconditioner {
   static constexpr double least_shift = 1e-12;  // Above the rounding in a Gram matrix with a unit diagonal.
   static constexpr double sharp_share = 0.1;    // Of any direction's curvature, that a shift may be.
-  static constexpr int most_refinements = 5;    // Each resolves six more digits, and a double has sixteen.
-  static constexpr double small_share = 1e-5;   // Of a direction. The rounding in V leaves smaller ones.
+  static constexpr double null_share = 0.5;   // A direction is null if the ridge gives more of its curvature.
+  static constexpr int most_refinements = 5;  // Each resolves six more digits, and a double has sixteen.
+  static constexpr double small_share = 1e-5;  // Of a direction. The rounding in V leaves smaller ones.
 
  public:
   /// Without the rows of A, a ridge hides the weakest directions.
@@ -67,7 +68,8 @@ class qr_preconditioner {
   /// Factors H + a ridge at the level of rounding. The directions in which the ridge is most of the curvature
   /// are H's null space. Each is then given a row of its own, to hold x still along it.
   void resolve(const local_hessian& h, matrix<> formed) {
-    const double noise = (4 + 2 * std::sqrt(p_)) * std::numeric_limits<double>::epsilon();  // In V a.
+    // In V a, whose sums of p terms err by about √p ulps.
+    const double noise = (margin_ulps + 2 * std::sqrt(p_)) * std::numeric_limits<double>::epsilon();
     for (std::size_t j = 0; j < p_; ++j)
       ridge_(j) = h.entry(j).is_flat() ? 1 : noise * noise * h.diagonal(j) + h.floors(j);
     std::vector<vector<>> holding_rows;
@@ -78,7 +80,7 @@ class qr_preconditioner {
     };
     factor();
     for (std::size_t j = 0; j < p_; ++j)
-      if (!h.entry(j).is_flat() && weigh(direction(j), ridge_) > 0.5)
+      if (!h.entry(j).is_flat() && weigh(direction(j), ridge_) > null_share)
         holding_rows.push_back(row_along(h, null_space_.emplace_back(direction(j))));
     if (holding_rows.empty()) return;
     for (const vector<>& row : holding_rows) kernels::add_gram(span_of(formed), span_of(row), p_);
@@ -140,7 +142,7 @@ class qr_preconditioner {
   /// The coordinates whose terms in the margins are not small beside the others', along a centred direction.
   static std::vector<std::size_t> support(const local_hessian& h, const vector<>& centred) {
     const vector<> z = h.uncentred_step(centred);
-    const double total = weigh(z, h.magnitudes);
+    const double total = h.square_in_diagonal(z);
     std::vector<std::size_t> found;
     for (std::size_t j = 0; j < z.size(); ++j)
       if (h.magnitudes(j) * z(j) * z(j) > small_share * total) found.push_back(j);
@@ -178,7 +180,7 @@ class qr_preconditioner {
     double worst = 1 / half_the_digits;
     for (std::size_t j = 0; j < p_; ++j) {
       const vector<> z = direction(j);
-      const double amplification = weigh(h.uncentred_step(z), h.magnitudes);
+      const double amplification = h.square_in_diagonal(h.uncentred_step(z));
       const double rounding_share = weigh(z, h.floors);  // Of its curvature.
       quality_.amplification += amplification;
       quality_.is_doubtful |= rounding_share > half_the_digits * (dependent.contains(j) ? four_digits : 1) ||

@@ -49,12 +49,12 @@ class row_supports {
   /// the median of some rows', which is the one that most have if there is such a one.
   row_supports(shard& rows, const any_penalty& penalty, const vector<>& x)
       : rows_(rows), point_(x), common_(zeros(x.size())) {
-    constexpr double nudge = 1e-3;
+    constexpr double nudge = 1e-3, nudge_at_zero = 1e-6;
     constexpr std::size_t voters = 31;
     random_stream random(0);
     for (std::size_t j = 0; j < x.size(); ++j)
       point_(j) +=
-          allowed_step(penalty, j, x(j), nudge * (1 + random.uniform()) * (x(j) == 0 ? nudge : x(j)));
+          allowed_step(penalty, j, x(j), (1 + random.uniform()) * (x(j) == 0 ? nudge_at_zero : nudge * x(j)));
     point_ = allowed_by(penalty, point_);  // Rounding may have passed a bound.
     std::vector<vector<>> gradients;
     for (const std::size_t& i : sample_rows(rows.size(), voters))
@@ -97,8 +97,8 @@ class row_supports {
 
 /// The Hessian at x, a column at a time.
 class differenced_hessian {
-  static constexpr double step_growth =
-      30;  // Between the steps that are tried, and for a central difference.
+  static constexpr double step_growth = 30;    // Between trial steps, and for a central difference.
+  static constexpr double reach = 4;           // In steps: safely beyond the e of them that `misfit` goes.
   static constexpr double worst_misfit = 0.1;  // A quotient that depends more on its step shows no curvature.
 
  public:
@@ -161,7 +161,9 @@ class differenced_hessian {
   }
 
   /// A step of this size or less, either way, that leaves room for `misfit`.
-  double room_for(std::size_t j, double step) const { return allowed_step(penalty_, j, x_(j), 4 * step) / 4; }
+  double room_for(std::size_t j, double step) const {
+    return allowed_step(penalty_, j, x_(j), reach * step) / reach;
+  }
 
   /// A little over √ε, for a coordinate whose unit is its own size, or 1.
   double usual_step(std::size_t j) const {
@@ -195,7 +197,7 @@ class differenced_hessian {
       if (std::abs(room_for(j, step)) < std::abs(step)) break;
       step = room_for(j, step);
       double found = misfit(j, few, here, step);
-      if (std::isnan(found) && !std::isfinite(sum(few, moved(j, 3 * step))(j)))
+      if (std::isnan(found) && !std::isfinite(sum(few, moved(j, std::numbers::e * step))(j)))
         found = misfit(j, few, here, step = -step);  // x may be at the edge of the domain.
       if (found < std::max(least, good_misfit)) {
         best = step;

@@ -36,12 +36,12 @@ struct problem_shape {
   bool is_wide() const { return is_linear && used_columns > rows; }
 };
 
-/// Each use of a sample has a random stream of its own. The sampled start takes those from `start` on.
-enum class sample_for : std::uint64_t { scales, preconditioner, dual_bound, start, second_order = start };
+/// The random stream for each use of a sample. The sampled start takes those from `start` on.
+enum class sample_for : std::uint64_t { other, preconditioner, dual_bound, start };
 
 /// One row from each of `wanted` equal stretches, so that sorted data are covered evenly; or all the rows.
 std::vector<std::size_t> sample_rows(std::size_t rows, std::size_t wanted, std::uint64_t seed = 0,
-                                     sample_for use = sample_for::scales, std::uint64_t turn = 0) {
+                                     sample_for use = sample_for::other, std::uint64_t turn = 0) {
   if (wanted >= rows) return first_rows(rows);
   random_stream random(seed, static_cast<std::uint64_t>(use) + turn);
   const double stretch = static_cast<double>(rows) / static_cast<double>(wanted);
@@ -155,8 +155,8 @@ class fit_problem {
   /// user's problem need not be defined at 0. That one is not tested, so a sample will do. Returns whether
   /// the gradient was finite.
   bool measure_reference(const vector<>& start) {
-    constexpr std::size_t sample_size = 4096;
-    const bool samples = !shape_.is_linear && size() > 4 * sample_size;
+    constexpr std::size_t sample_size = 4096, least_rows = 4 * sample_size;  // With fewer it saves little.
+    const bool samples = !shape_.is_linear && size() > least_rows;
     const auto measure = [&](const vector<>& g, std::size_t terms) {
       reference_norm_ = norm(g) / static_cast<double>(terms);
       return is_finite(g);

@@ -117,13 +117,13 @@ class linear_fit final : public fit_problem {
   /// intercept is free. At the slopes of x the gap is ‖∇F(x)‖²/2λ. To make those sum to zero, the rows of a
   /// sample take theirs from a shifted intercept.
   double dual_bound(const vector<>& x, double objective, std::uint64_t seed) {
-    constexpr double sum_margin = 100;  // Over what independent errors would give, as sorted rows can.
-    constexpr double margin_ulps = 4;
     if (l2_ == 0) return HUGE_VAL;
     const coefficient_layout& layout = shape().layout;
     vector<> g = gradient(x);
     // Enough rows that the shift is small, at a small part of a pass.
-    const std::size_t wanted = std::clamp<std::size_t>(size() / 16, 100, 4000) + 10 * layout.outputs;
+    constexpr std::size_t stride = 16, least_rows = 100, most_rows = 4000, rows_per_class = 10;
+    const std::size_t wanted =
+        std::clamp(size() / stride, least_rows, most_rows) + rows_per_class * layout.outputs;
     const auto rows = sample_rows(size(), wanted, seed, sample_for::dual_bound);
     store_curvatures(rows, x, loss_form::whole);
     std::optional<double> cost =
@@ -136,7 +136,7 @@ class linear_fit final : public fit_problem {
 
     // A bound on ‖∇²F‖. The 1 is the intercept's feature.
     const double steepest = curvature * (census_.squares / static_cast<double>(size()) + 1);
-    const double in_gradient = sum_margin * epsilon() * std::sqrt(2 * std::abs(objective) * steepest);
+    const double in_gradient = correlated_errors * epsilon() * std::sqrt(2 * std::abs(objective) * steepest);
     const double in_margins = steepest * std::pow(margin_ulps * epsilon() * norm(x), 2);
     const double bound =
         cost.value_or(HUGE_VAL) + std::pow(norm(g) + in_gradient, 2) / (2 * l2_) + in_margins;

@@ -22,7 +22,12 @@ enum class hessian_use {
   confirming,      ///< It confirms a convex minimum, so it is the true one.
 };
 
-/// Safely above the relative rounding in a Hessian that was summed over rows.
+/// Rounding is estimated for errors that are independent. Sums of sorted rows can err this much more.
+constexpr double correlated_errors = 100;
+constexpr double margin_ulps = 4;  ///< A margin takes a few operations.
+
+/// Safely above the relative rounding in a Hessian that was summed over rows: 1e-11 in double, and 1e-5 in
+/// float.
 inline double sum_rounding(double epsilon) { return std::pow(epsilon, 0.7); }
 
 /// An entry of H's diagonal, and its rounding floor: how much of it rounding in the data could account for.

@@ -84,7 +84,7 @@ class scaled_hessian {
     for (std::size_t i = 0; i < size(); ++i) {
       const double coupling = std::abs(h_(i, j));
       const double other = std::sqrt(std::abs(h_(i, i)));
-      if (!(coupling > 2 * own * other)) continue;
+      if (!(coupling > 2 * own * other)) continue;  // In a definite matrix it is at most their product.
       const double shared = own > 0 ? std::sqrt(coupling * own / other) : coupling / other;
       if (own == 0 || other > 0) root = std::max(root, other > 0 ? shared : std::sqrt(coupling));
     }

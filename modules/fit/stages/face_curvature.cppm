@@ -48,8 +48,9 @@ class face_curvature {
   /// Forming a user's Hessian takes a pass for each coordinate, so if that is much, products get a short try
   /// first.
   curvature_report report() const {
-    constexpr std::size_t many_coordinates = 48, many_rows = 10'000;
-    constexpr int short_try = 16, full_try = 100;
+    constexpr std::size_t many_coordinates = 48,
+                          many_rows = 10'000;      // With fewer, the matrix is quickly made.
+    constexpr int short_try = 16, full_try = 100;  // Steps, of a pass each.
     if (!problem_.user() || on_.free.size() > most_differenced) return by_products(full_try).first;
     if (on_.free.size() >= many_coordinates && problem_.size() >= many_rows)
       if (const auto [found, is_settled] = by_products(short_try); is_settled) return found;
@@ -61,10 +62,12 @@ class face_curvature {
   /// The residual keeps its part along any direction without positive curvature. Returns whether it vanished.
   std::pair<curvature_report, bool> by_products(int most_steps) const {
     constexpr double reduction = 1e-3;  // Of rᵀM⁻¹r. The next step corrects the rest.
-    constexpr double vanished = 1e-4;   // A normal part is under a hundredth about once in a hundred.
+    constexpr double vanished = 1e-4;   // A standard normal's square is below this about once in a hundred.
+    constexpr int lead =
+        5;  // The solve for the step may take this many times as long, since the gap rests on it.
     const linear_map product = face_product();
     const linear_map inverse = set_.inverse_on(on_);
-    curvature_report found = solve(product, inverse, on_.residual, reduction, 0, 5 * most_steps);
+    curvature_report found = solve(product, inverse, on_.residual, reduction, 0, lead * most_steps);
     if (problem_.linear() || !found.concave.empty()) return {found, true};
     random_stream random(0);
     auto start = zeros(x_.size());
@@ -110,7 +113,8 @@ class face_curvature {
     // Along a null direction M has only its shift, which magnifies the gradient's rounding.
     if (!is_solved(end) &&
         !could_be_rounding(end.residual_square, h_.epsilon * h_.epsilon / h_.cholesky_shift() * scale_)) {
-      found.hidden = end.residual_square / h_.epsilon;
+      found.hidden =
+          end.residual_square / h_.epsilon;  // As if the curvature there were at the level of rounding.
       if (end.steps == 0) found.step = end.direction;
     }
     const double extent = h_.square_in_diagonal(end.direction);
@@ -121,13 +125,13 @@ class face_curvature {
 
   /// A sample's Hessian stands in if it saves much, and all the rows agree with it.
   curvature_report by_matrix() const {
+    constexpr std::size_t least_saving = 3;      // The probes cost two passes.
     constexpr std::size_t rows_per_entry = 200;  // Then a sample's errs by well under what the probes allow.
     const std::size_t d = on_.free.size();
     if (d == 0) return {zeros(x_.size())};
-    if (const std::size_t enough = rows_per_entry * (d + 2) * d; 3 * enough <= problem_.size()) {
+    if (const std::size_t enough = rows_per_entry * (d + 2) * d; least_saving * enough <= problem_.size()) {
       const std::size_t wanted = std::max(enough, problem_.size() / (d + 2));  // Which costs a pass.
-      const scaled_hessian h =
-          formed(sample_rows(problem_.size(), wanted, 0, sample_for::second_order), false);
+      const scaled_hessian h = formed(sample_rows(problem_.size(), wanted), false);
       if (const auto l = h.definite_factor(); l && stands_for_all(h, *l)) return by_factor(h, *l, true);
     }
     const auto all = first_rows(problem_.size());
@@ -159,7 +163,8 @@ class face_curvature {
     random_stream random(0);
     for (int probe = 0; probe < 2; ++probe) {
       std::vector<double> u(h.size());
-      for (double& entry : u) entry = std::copysign(1 + random.uniform(), random.uniform() - 0.5) / 1.5;
+      for (double& entry : u)  // From 2/3 to 4/3 in size.
+        entry = std::copysign(1 + random.uniform(), random.uniform() - 0.5) / 1.5;
       kernels::solve_transposed(l, u);
       const vector<> s = unscaled(h, u, 1);
       vector<> image = along(s, probe_share * length_);
@@ -183,7 +188,7 @@ class face_curvature {
     const std::vector<double> r = scaled(h, on_.residual);
     const auto [values, vectors] = h.diagonalized();
     // Beside a curved valley of minimisers, the curvature along it is of the size of the gradient.
-    constexpr double margin = 10, most_unsure = 1e-2;
+    constexpr double margin = 10, most_unsure = 1e-2;  // More than that is a saddle at any slope.
     const double steepness = std::sqrt(std::inner_product(r.begin(), r.end(), r.begin(), 0.0)) / length_;
     const double unsure = h.error() + std::min(most_unsure, margin * steepness);
     curvature_report found{.step = zeros(x_.size()), .hidden = h.is_finite() ? 0 : HUGE_VAL};

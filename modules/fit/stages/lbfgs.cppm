@@ -229,23 +229,26 @@ class lbfgs_stage final : public stage {
     return next::confirmation;
   }
 
-  /// The round has taken far longer than a good preconditioner needs, or than a better one would cost. Or a
-  /// step was cut short, and so met rows that the sample lacks.
+  /// The round has taken far more steps than a good preconditioner needs, beyond what a larger one would
+  /// cost. Or a step was cut short, and so met rows that the sample lacks.
   bool has_poor_sample() const {
     constexpr double usual_steps = 40, short_step = 0.1;
-    return round_->taken >= usual_steps + 4 * round_->m.plan().passes ||
+    return round_->taken >= usual_steps + widening_factor * round_->m.plan().passes ||
            (fit_.is_convex && round_->m.is_sampled() && round_->steps.length() < short_step);
   }
 
   /// x has moved enough to change the Hessian, and at this rate has far enough to go for a new one to pay.
   bool is_stale() const {
-    constexpr double changing_share = 0.01, slowest_rate = 1e-3, steps_after = 4;
+    constexpr double changing_share = 0.01;  // Of F. After such a fall the Hessian has changed.
+    constexpr double slowest_rate = 1e-3;    // Stands in where the decrement has not fallen.
+    constexpr double payback = 2,
+                     steps_after = 4;  // It must save twice its cost, and itself needs some steps.
     const double cost = round_->m.plan().passes;
     const double decrement = round_->steps.decrement();
     const double rate = std::max(std::log(round_->first_decrement / decrement), slowest_rate) / round_->taken;
     const double steps_to_go = std::log(decrement / wanted().aim()) / rate;
     return round_->fall > changing_share * wanted().scale && round_->taken >= cost &&
-           steps_to_go > 2 * cost + steps_after;
+           steps_to_go > payback * cost + steps_after;
   }
 
   /// Asks for another round if they still pay. If not, x is left to the dearer steps.
@@ -274,12 +277,11 @@ class lbfgs_stage final : public stage {
 
   /// A long move is checked against the objective, if there is one.
   bool lowers_any(const vector<>& to, move_slopes slopes) {
-    constexpr double ulps = 100;  // That a sum of many rows may be off by.
     if (!problem_.shape().has_objective || -slopes.first <= long_share * wanted().scale) return true;
     std::optional<double>& known = round_->known_objective;
     if (!known) known = problem_.objective(x_);
     const double value = problem_.objective(to);
-    if (!(value <= *known + ulps * problem_.epsilon() * std::abs(value))) return false;
+    if (!(value <= *known + correlated_errors * problem_.epsilon() * std::abs(value))) return false;
     known = value;
     return true;
   }

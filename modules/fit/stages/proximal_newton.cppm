@@ -147,6 +147,7 @@ class proximal_round {
     constexpr double changing_share = 0.05;  // Of F. After such a fall the Hessian has changed.
 
     constexpr double good_reduction = 1e-4;  // A full model that has gained less had too small a sample.
+    constexpr double least_steps = 2;        // The first has no correction to go by.
     double first_decrement = 0;
     for (double taken = 0;; ++taken) {
       propose(length_);
@@ -154,8 +155,8 @@ class proximal_round {
       const double decrement = decrement_ / length_;  // As it would be without damping.
       if (descent_test(wanted_, fit_.is_convex, x_, distance(to_, x_), decrement, h_.rounding_at(x_) / 2)
               .is_met())
-        return fall_ <= wanted_.scale;  // Or else that scale no longer holds.
-      const bool has_paid = taken >= std::max(2.0, set_.passes());
+        return fall_ <= wanted_.scale;  // After a greater fall, the aim was set by a stale F.
+      const bool has_paid = taken >= std::max(least_steps, set_.passes());
       const bool is_stale = fall_ > changing_share * wanted_.scale;
       if (model_.is_full() || (has_paid && is_stale) || !move()) {
         if (model_.is_full() && decrement > good_reduction * first_decrement) ++fit_.widening;
@@ -170,7 +171,8 @@ class proximal_round {
  private:
   /// Sets the step with a damping of 1/t, the point that it leads to, and its decrement.
   void propose(double t) {
-    const double work = std::max(problem_.shape().entries / 2, 2e6);  // About a pass, or a millisecond.
+    constexpr double least_work = 2e6;                                       // About a millisecond.
+    const double work = std::max(problem_.shape().entries / 2, least_work);  // About a pass.
     const vector<> from = set_.part_of(x_);
     const vector<> z = model_.minimizer(from, set_.part_of(g_), problem_.penalty(), 1 / t, work);
     step_ = plus(z, -1, from);
