@@ -68,7 +68,8 @@ bool is_far_out(fit_problem& problem, const vector<>& x, double noise) {
 /// Counts the periods since the last real gain. Its counts are doubles, like all that a snapshot stores.
 struct stagnation {
   static constexpr double patience = 3;  // A new preconditioner may need a period or two to tell.
-  /// What a period must leave of the decrement, unless it takes this share of F's size.
+  /// A period gains if it cuts the decrement to this share of the least so far, or lowers F by this share of
+  /// its scale.
   static constexpr double of_one_step = 0.5, of_many_steps = 0.25;
   static constexpr double convex_fall = 0.25, other_fall = 0.01;  // A curved valley is slow to follow.
 
@@ -136,7 +137,7 @@ struct descent_test {
   bool is_met() const { return is_at_floor || meets_aim; }
 };
 
-// The first way to `converged`.
+// The dual bound, for a linear problem with λ > 0.
 
 bool bound_holds(const goal& wanted, double bound) { return bound <= wanted.allowed_gap(); }
 
@@ -151,20 +152,20 @@ bool bound_shows_all(const goal& wanted, double bound, double l2, const vector<>
          std::min({wanted.allowed_gap(), wanted.aim(), l2 / 2 * std::pow(wanted.tolerance * norm(x), 2)});
 }
 
-// The second.
+// Newton's test, for a convex F.
 
 /// How much of the promise rounding could take. An error e in the gradient is measured like the decrement, as
 /// eᵀH⁻¹e. With D the Hessian's diagonal before centring, there are two:
 ///
-///   in the margins, and in x itself:   ε² Σ Dⱼ xⱼ²
-///   in the sums over the rows:         ε² φ trace(D H⁻¹)
+///   margin error, also that of x itself:   ε² Σ Dⱼ xⱼ²
+///   sum error, from adding up the rows:    ε² φ trace(D H⁻¹)
 struct error_budget {
   double allowed_gap = 0;
-  double slope_scatter = 0;  ///< φ: the mean of ℓ′² over that of ℓ″, roughly.
-  double rounding = 0;       ///< Both errors, with the ε of the problem's number type.
-  double uncertainty = 0;    ///< Both, with the ε of the gradient in use, which may be long double's.
-  double sum_noise = 0;      ///< The second alone, with that ε.
-  double floor = 0;          ///< The uncertainty, and the first error of x itself, which is never so precise.
+  double slope_scatter = 0;    ///< φ: the mean of ℓ′² over that of ℓ″, roughly.
+  double rounding = 0;         ///< Margin error + sum error, with the ε of the problem's number type.
+  double uncertainty = 0;      ///< The same with the gradient's ε, which may be long double's.
+  double sum_noise = 0;        ///< The sum error, with the gradient's ε.
+  double floor = 0;            ///< The uncertainty + the error of x, which keeps the problem's ε.
   double objective_noise = 0;  ///< A change in F's computed value that means nothing.
 
   error_budget(const goal& wanted, const vector<>& x, double objective, const preconditioner& m,
@@ -198,8 +199,8 @@ struct error_budget {
     return decrement <= ulps * ulps * floor;
   }
 
-  /// A bound on rᵀH⁻¹r, which a solve's residual r may still add to the decrement. Where H is null there is
-  /// none, unless r is only rounding there. If all of r could be rounding, no more can be known.
+  /// Bounds rᵀH⁻¹r, the part of the decrement that the solve has not yet found. The bound is infinite if r
+  /// has more than rounding in H's null space. If all of r could be rounding, no more can be known.
   double most_hidden(const preconditioner& m, const conjugate_gradient_state& solve) const {
     if (!could_be_rounding(m.along_null_space(solve.residual), slope_scatter)) return HUGE_VAL;
     const double noise = rounding_margin * sum_noise;
@@ -289,7 +290,8 @@ struct newton_test {
   }
 };
 
-// The third. Beyond this test, the stage must find no negative curvature and no other way down.
+// The second-order test, for a penalised or non-convex F. The stage must also find no negative curvature, and
+// no other way down.
 
 struct second_order_test {
   goal wanted;

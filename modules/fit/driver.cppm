@@ -69,7 +69,7 @@ class fit_driver {
 
   /// Runs one period, or gives the reason to stop. `is_watched` says that someone will then look at x.
   std::optional<stop_reason> advance(bool is_watched) {
-    fit_.is_shown = is_watched || run_.epochs + period() >= fit_.options.epochs;
+    fit_.is_watched = is_watched || run_.epochs + period() >= fit_.options.epochs;
     if (!stop_ && run_.epochs >= fit_.options.epochs) {
       if (!(fit_.problem.relative_gradient(run_.x) <= fit_.options.tolerance)) return stop_reason::completed;
       fit_.is_last = true;
@@ -234,7 +234,7 @@ class fit_driver {
       run_.x = fit_.allowed(run_.x);
       run_.epochs = point.epochs;
       fit_.problem.restore(run_.x, point.has_gradient, point.passes);
-      fit_.is_shown = true;
+      fit_.is_watched = true;
       while (run_.epochs < stopped.epochs && !stop_) run_period();
       if (run_.epochs == stopped.epochs && is_same_point(run_.x, stopped.x)) return true;
     }

@@ -56,7 +56,7 @@ class preconditioner_planner {
       return differenced_plan();
     if (is_confirming() && can_afford_qr()) {
       const double all = request_.is_thorough ? std::min(n_, 2 * thorough_qr_work / (p_ * p_)) : 0;
-      return {kind::qr, whole(std::max(sample(p_, rows_per_coordinate_for_qr), all)), 0};
+      return {kind::qr, to_count(std::max(sample(p_, rows_per_coordinate_for_qr), all)), 0};
     }
     // A sample would miss the rare columns of sparse data, and all their rows cost less.
     const bool prefers_block = shape_.is_sparse && classes_ == 1 && rows_for(p_) < n_;
@@ -76,12 +76,12 @@ class preconditioner_planner {
     constexpr double least_rows = 4000;  // Fewer save little.
     const double size = real(columns);
     const double rows = std::min(n_, std::max(least_rows, rows_per_coordinate * size) * request_.growth());
-    return {kind::block, whole(rows), passes(rows, rows * size * size / 2), first_rows(whole(p_))};
+    return {kind::block, to_count(rows), passes(rows, rows * size * size / 2), first_rows(to_count(p_))};
   }
 
  private:
   static double real(std::size_t count) { return static_cast<double>(count); }
-  static std::size_t whole(double count) { return static_cast<std::size_t>(count); }
+  static std::size_t to_count(double count) { return static_cast<std::size_t>(count); }
   bool is_confirming() const { return request_.use == hessian_use::confirming; }
 
   /// Of a pass, with the step that follows it.
@@ -125,10 +125,11 @@ class preconditioner_planner {
     return 4 * rows / real(shape_.rows) + more_work / pass_work();
   }
 
-  preconditioner_plan rowwise_plan(kind chosen) const { return {chosen, whole(n_), passes(n_, 0)}; }
+  preconditioner_plan rowwise_plan(kind chosen) const { return {chosen, to_count(n_), passes(n_, 0)}; }
 
   preconditioner_plan dense_plan(kind chosen, double size) const {
-    return {chosen, whole(rows_for(size)), passes(rows_for(size), dense_work(size)), first_rows(whole(size))};
+    return {chosen, to_count(rows_for(size)), passes(rows_for(size), dense_work(size)),
+            first_rows(to_count(size))};
   }
 
   /// A difference takes all the sample's rows for each coordinate, or if they are sparse only its own. The
@@ -140,7 +141,7 @@ class preconditioner_planner {
     const double reads = shape_.is_sparse ? 4 + 2 * p_ / 128 : p_ + 2;
     const double needed = (shape_.is_sparse ? sparse_rows_per_coordinate : rows_per_coordinate) * p_;
     const double rows = std::min(n_, std::max({least_rows, needed, n_ / (4 * reads)}) * request_.growth());
-    return {kind::full, whole(rows), reads * rows / real(shape_.rows), first_rows(whole(p_))};
+    return {kind::full, to_count(rows), reads * rows / real(shape_.rows), first_rows(to_count(p_))};
   }
 
   /// A row with e entries in the block adds e²/2 products to it.
@@ -154,7 +155,7 @@ class preconditioner_planner {
     std::size_t size = 0;
     while (size < shape_.commonest.size() && has_room(real(size + 1)) && sparse_work(size + 1) <= allowed)
       ++size;
-    preconditioner_plan made{classes_ == 1 ? kind::block : kind::kronecker, whole(n_),
+    preconditioner_plan made{classes_ == 1 ? kind::block : kind::kronecker, to_count(n_),
                              passes(n_, sparse_work(size)), shape_.commonest};
     made.members.resize(size);
     std::ranges::sort(made.members);

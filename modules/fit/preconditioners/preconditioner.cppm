@@ -64,7 +64,7 @@ class preconditioner {
     return sum;
   }
 
-  /// The square of g's part that H cannot answer, in units of what rounding could give.
+  /// The square of g's largest component along H's null space, in units of its rounding error.
   double along_null_space(vector<> g) const {
     g = h_.centred_gradient(std::move(g));
     for (std::size_t j = 0; j < g.size(); ++j)
@@ -109,7 +109,7 @@ class preconditioner {
 
   static preconditioner_quality quality_of(const qr_preconditioner& m) { return m.quality(); }
 
-  /// Of a rough one it is known only that H ⪰ λI.
+  /// Without a QR factor, λ is the only guide to the least curvature.
   preconditioner_quality quality_of(const auto& m) const {
     double in_diagonal = 0;
     for (std::size_t j = 0; j < h_.diagonal.size(); ++j) in_diagonal += h_.magnitudes(j) / h_.entry(j).unit();

@@ -165,9 +165,9 @@ class qr_preconditioner {
     return gap;
   }
 
-  /// A direction needs its data to hold half the digits of its curvature, and the Hessian's products to hold
-  /// one. Where its column is also in a null direction it needs four more: the two may be neighbours in a
-  /// series of ever weaker real ones, as powers give.
+  /// A direction is doubtful if the data hold less than half the digits of its curvature, or the Hessian's
+  /// products less than one. If its column is also in a null direction, the data must hold four digits more.
+  /// The two may then be neighbours in a series of ever weaker real directions, as powers of a column give.
   void assess(const local_hessian& h) {
     constexpr double one_digit = 0.1;
     constexpr double four_digits = 1e-4;

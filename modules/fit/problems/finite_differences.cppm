@@ -45,19 +45,19 @@ vector<> difference_along(const linear_map& gradient, const any_penalty& penalty
 /// difference needs only its own rows and one of the others.
 class row_supports {
  public:
-  /// It looks near x, where no entry of a row's gradient is zero by chance. Each entry of the common part is
-  /// the median of some rows', which is the one that most have if there is such a one.
+  /// Finds the common part of the gradient, as the median of some rows' entries. It looks slightly off x, so
+  /// that no entry is zero by chance.
   row_supports(shard& rows, const any_penalty& penalty, const vector<>& x)
       : rows_(rows), point_(x), common_(zeros(x.size())) {
     constexpr double nudge = 1e-3, nudge_at_zero = 1e-6;
-    constexpr std::size_t voters = 31;
+    constexpr std::size_t sampled_rows = 31;
     random_stream random(0);
     for (std::size_t j = 0; j < x.size(); ++j)
       point_(j) +=
           allowed_step(penalty, j, x(j), (1 + random.uniform()) * (x(j) == 0 ? nudge_at_zero : nudge * x(j)));
     point_ = allowed_by(penalty, point_);  // Rounding may have passed a bound.
     std::vector<vector<>> gradients;
-    for (const std::size_t& i : sample_rows(rows.size(), voters))
+    for (const std::size_t& i : sample_rows(rows.size(), sampled_rows))
       gradients.push_back(rows.total(job::batch_sum, {&i, 1}, point_));
     std::vector<double> entries(gradients.size());
     for (std::size_t j = 0; j < x.size(); ++j) {
@@ -132,8 +132,8 @@ class differenced_hessian {
 
   /// Column j of the rows' mean Hessian. Those that are not its `own` all give the same.
   vector<> column(std::size_t j, batch rows, batch own) const {
-    const batch telling = own.empty() ? rows : own;
-    const std::optional<double> found = step_for(j, telling);
+    const batch probed = own.empty() ? rows : own;
+    const std::optional<double> found = step_for(j, probed);
     const double step = found.value_or(room_for(j, usual_step(j)));
     const double wide = step_growth * step;
     const bool is_central = is_central_ && room_for(j, wide) == wide && room_for(j, -wide) == -wide;
@@ -149,8 +149,8 @@ class differenced_hessian {
     if (!own.empty()) add(own, 1);
     if (own.size() < rows.size())
       add(batch(std::ranges::mismatch(rows, own).in1, 1), rows.size() - own.size());
-    if (!found && !(misfit(j, telling, sum(telling, x_)(j), step) < worst_misfit))
-      line(j) = 0;  // As for x² at 0.
+    if (!found && !(misfit(j, probed, sum(probed, x_)(j), step) < worst_misfit))
+      line(j) = 0;  // The quotient depends on the step, as for g = x² at 0.
     return line;
   }
 
@@ -179,8 +179,8 @@ class differenced_hessian {
     return std::abs(quotient(moved(j, step)) / quotient(moved(j, std::numbers::e * step)) - 1);
   }
 
-  /// Nothing is known of the coordinate's units. So this tries ever longer steps on a few rows, and takes the
-  /// last of the first that fit. A later one might span a feature of F.
+  /// Nothing is known of the coordinate's units. So this tries ever longer steps on a few rows, and keeps one
+  /// from the first range in which the quotient is steady. A longer one might span a feature of F.
   std::optional<double> step_for(std::size_t j, batch rows) const {
     constexpr std::size_t enough_rows = 48;
     constexpr double least_ulps = 300;                       // Of xⱼ, so that the step itself has two digits.

@@ -133,8 +133,8 @@ class fit_problem {
                              : rounded(std::clamp(value, -rows_.greatest_number(), rows_.greatest_number()));
   }
 
-  /// x in that type, without any shift of the classes' coefficients. R would see that, but not in a free
-  /// intercept.
+  /// Rounds x, and makes the classes' coefficients sum to zero, which leaves the loss unchanged. With a
+  /// penalty only a free intercept is shifted, since R would change otherwise.
   vector<> normalized(vector<> x) const {
     if (!penalty_) return rows_.normalized(std::move(x));
     const coefficient_layout& layout = shape_.layout;
@@ -185,7 +185,7 @@ class fit_problem {
   double passes() const { return passes_; }
   std::function<void(double, double)> on_pass{};
 
-  /// A resumed fit must count as an unbroken one does, so with `restore` both come to remember the same.
+  /// A checkpoint records whether ∇F(x) was remembered, so that a resumed fit counts the same passes.
   bool remembers_gradient(const vector<>& x) const { return subgradient_norm_ && is_same_point(x, point_); }
   void restore(const vector<>& x, bool has_gradient, double passes) {
     if (has_gradient) gradient(x);

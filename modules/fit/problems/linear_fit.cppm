@@ -61,7 +61,7 @@ class linear_fit final : public fit_problem {
     return !(here - there <= std::min(noise, std::abs(there)));
   }
 
-  /// What F loses by the rounding of those margins. Any more comes from terms of the margins that cancel.
+  /// The error in F from rounding the constant model's margins, which no x can avoid.
   double label_rounding(const local_hessian& h) const {
     return mean_weight_ * h.loss_curvature * std::pow(h.epsilon * constant_margins_(0), 2);
   }
@@ -81,8 +81,8 @@ class linear_fit final : public fit_problem {
     if (!is_precise) return is_trimmed_ ? counted(job::trimmed_gradient, size(), {}, x) : gradient(x);
     vector<> g = rounded(x);
     std::vector<long double> sums(g.size());
-    const auto add = [&](const vector<>& halves) {
-      for (std::size_t j = 0; j < halves.size(); ++j) sums[j % g.size()] += halves(j);
+    const auto add = [&](const vector<>& high_and_low) {
+      for (std::size_t j = 0; j < high_and_low.size(); ++j) sums[j % g.size()] += high_and_low(j);
     };
     rows_.for_each_part(add, job::precise_gradient, {}, g);
     count(size());
@@ -100,7 +100,7 @@ class linear_fit final : public fit_problem {
     for (std::size_t first = 0; first < size(); first += rows_at_a_time) {
       auto rows = first_rows(std::min(rows_at_a_time, size() - first));
       for (std::size_t& i : rows) i += first;
-      store_curvatures(rows, x, loss_form::whole);
+      store_curvatures(rows, x, loss_form::untrimmed);
       const vector<> change = rows_.total(job::curvature_change, {}, plus(x, 1, step));
       effect = {effect.keeps_curvature && change(0) == 0,
                 effect.trimmed + change(1) / static_cast<double>(size())};
@@ -125,7 +125,7 @@ class linear_fit final : public fit_problem {
     const std::size_t wanted =
         std::clamp(size() / stride, least_rows, most_rows) + rows_per_class * layout.outputs;
     const auto rows = sample_rows(size(), wanted, seed, sample_for::dual_bound);
-    store_curvatures(rows, x, loss_form::whole);
+    store_curvatures(rows, x, loss_form::untrimmed);
     std::optional<double> cost =
         layout.intercept == intercept_kind::free ? cancel_by_curvature(rows, x, g) : 0;
     if (!cost && layout.outputs == 1) cost = cancel_by_slopes(rows, x, g);
@@ -243,9 +243,9 @@ class linear_fit final : public fit_problem {
     return rows_.total(job::store_curvatures, rows, x, {static_cast<double>(form)});
   }
 
-  /// Takes from g what shifted slopes in the sample would, so that its intercepts' entries vanish, and
-  /// returns what that costs the bound. This is to first order, which holds if the shift halves no row's
-  /// curvature.
+  /// The dual bound needs slopes that sum to zero. This shifts the intercept for the sample's rows until they
+  /// do, updates g, and returns what the shift adds to the bound. It works to first order, which holds if the
+  /// shift halves no row's curvature.
   std::optional<double> cancel_by_curvature(batch rows, vector<> x, vector<>& g) {
     const coefficient_layout& layout = shape().layout;
     const double share = static_cast<double>(rows.size()) / static_cast<double>(size());
@@ -263,7 +263,8 @@ class linear_fit final : public fit_problem {
     return std::abs(cost);
   }
 
-  /// The same for one margin and a loss with kinks: part of the way to the slopes of a shift that overshoots.
+  /// The same for one margin and a loss with kinks. It lengthens the shift until it overshoots, and then
+  /// interpolates between the two sets of slopes.
   std::optional<double> cancel_by_slopes(batch rows, const vector<>& x, vector<>& g) {
     constexpr int tries = 12;  // The shift grows from √ε to beyond the intercept's own size.
     constexpr double growth = 8, clear_of_rounding = 1000;

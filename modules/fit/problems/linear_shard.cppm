@@ -20,7 +20,7 @@ import :trimmed_losses;
 
 namespace symsplit {
 
-enum class loss_form { whole, trimmed, guiding };
+enum class loss_form { untrimmed, trimmed, guiding };
 
 template <class T>
 class linear_shard final : public shard {

@@ -16,10 +16,10 @@ import :matrices;
 namespace symsplit {
 
 enum class hessian_use {
-  convex_steps,    ///< It only scales steps, so a loss may give a smoother curvature than its own.
-  other_steps,     ///< The same where F may not be convex. It is made positive definite.
-  proximal_steps,  ///< The same under a penalty, which sees each coordinate but a free intercept.
-  confirming,      ///< It confirms a convex minimum, so it is the true one.
+  convex_steps,     ///< It only scales steps, so a loss may give a smoother curvature than its own.
+  nonconvex_steps,  ///< The same where F may not be convex. It is made positive definite.
+  proximal_steps,   ///< The same under a penalty, which sees each coordinate but a free intercept.
+  confirming,       ///< It confirms a convex minimum, so it is the true one.
 };
 
 /// Rounding is estimated for errors that are independent. Sums of sorted rows can err this much more.

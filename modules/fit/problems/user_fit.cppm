@@ -144,7 +144,7 @@ class user_fit final : public fit_problem {
   user_fit* user() override { return this; }
 
   local_hessian hessian(batch rows, const vector<>& x, hessian_use use) override {
-    if (use == hessian_use::other_steps || use == hessian_use::proximal_steps)
+    if (use == hessian_use::nonconvex_steps || use == hessian_use::proximal_steps)
       return dimension() > most_differenced ? rough_diagonal(rows, x) : made_positive(rows, x);
     local_hessian h = with_diagonal(counted(job::hessian_diagonal, rows.size(), rows, x), 0);
     h.form.whole = [this, rows, x] {
@@ -219,8 +219,7 @@ class user_fit final : public fit_problem {
   }
 
   /// The mean of each entry's square over the rows' gradients, from the scatter among the sums of a few
-  /// groups.
-  /// It is 0 where the penalty holds x, since a slope that cannot act says nothing of F's scale.
+  /// groups. It is 0 where the penalty holds x, since a slope that cannot act says nothing of F's scale.
   vector<> mean_squares(batch rows, const vector<>& x) {
     const std::size_t groups = std::min(rows.size(), scatter_groups);
     std::vector<vector<>> sums(groups);

@@ -261,8 +261,8 @@ class lbfgs_stage final : public stage {
     return pays ? next::same_stage : next::confirmation;
   }
 
-  /// F is convex, so its change lies between the slopes at the ends. It is computed only once that leaves
-  /// half of its size in doubt.
+  /// By convexity, F's change lies between the slopes at the two ends. So F is bracketed without being
+  /// computed, until the bracket exceeds half its size.
   bool lowers_bracket(const vector<>& to, move_slopes slopes) {
     double least = least_ + slopes.first;
     double greatest = greatest_ + slopes.last;
@@ -286,7 +286,8 @@ class lbfgs_stage final : public stage {
     return true;
   }
 
-  double least_ = 1, greatest_ = 0;  // F(x) lies between these, once known. If F is not convex, its stand-in.
+  // F(x) lies between these. They are out of order until it is known. If F is not convex, both are its scale.
+  double least_ = 1, greatest_ = 0;
   std::optional<round> round_;
 };
 

@@ -54,15 +54,15 @@ class newton_stage final : public stage {
 
  private:
   struct newton_step {
-    bool is_precise;
+    bool is_thorough;
     newton_test test;
     vector<> gradient, step;
     local_hessian scales;          ///< Only its magnitudes, which give x's rounding.
     bool needs_more_rows = false;  ///< The preconditioner's sample was a poor guide.
   };
 
-  vector<> gradient_at(const vector<>& x, bool is_precise) const {
-    return problem_.linear() ? problem_.linear()->trimmed_gradient(x, is_precise) : problem_.gradient(x);
+  vector<> gradient_at(const vector<>& x, bool is_thorough) const {
+    return problem_.linear() ? problem_.linear()->trimmed_gradient(x, is_thorough) : problem_.gradient(x);
   }
 
   /// Returns the most that it takes from F. A loose tolerance does not trim terms that could still matter.
@@ -75,14 +75,14 @@ class newton_stage final : public stage {
   }
 
   newton_step find_step() {
-    const bool is_precise = is_thorough_ != 0;
+    const bool is_thorough = is_thorough_ != 0;
     const double objective = problem_.objective(x_);
     const goal wanted = goal::of_size(problem_, fit_.options.tolerance, objective);
     const double trimmed = trim(wanted);
-    vector<> gradient = gradient_at(x_, is_precise);
-    const preconditioner m = fit_.precondition({hessian_use::confirming, fit_.widening, is_precise});
-    newton_step made{is_precise,
-                     {wanted, objective, trimmed, {wanted, x_, objective, m, is_precise}, m.quality()},
+    vector<> gradient = gradient_at(x_, is_thorough);
+    const preconditioner m = fit_.precondition({hessian_use::confirming, fit_.widening, is_thorough});
+    newton_step made{is_thorough,
+                     {wanted, objective, trimmed, {wanted, x_, objective, m, is_thorough}, m.quality()},
                      std::move(gradient),
                      zeros(x_.size()),
                      {.epsilon = problem_.epsilon(), .magnitudes = m.hessian().magnitudes}};
@@ -123,7 +123,7 @@ class newton_stage final : public stage {
       if (is_lost_in_rounding(problem_, newton.scales, x_, trial,
                               std::min(fall * t, std::abs(test.objective))))
         return HUGE_VAL;
-      return dot(gradient_at(trial, newton.is_precise), newton.step) / fall;
+      return dot(gradient_at(trial, newton.is_thorough), newton.step) / fall;
     };
     // Far along dependent columns the slopes may be only rounding. The next step needs F anyway.
     const auto is_lower = [&](double t, double slope) {

@@ -38,7 +38,7 @@ class row_span_stage final : public stage {
       return {next::descent, true};
     }
     // x takes a pass to find, so it waits until someone looks. A warm start stands until it is beaten.
-    if (fit_.is_shown)
+    if (fit_.is_watched)
       x_ = small_->own.objective(w) <= start_objective_ ? wide_.normalized(widened(w)) : start_;
     return {next::same_stage, true};
   }

@@ -30,7 +30,7 @@ class second_order_check {
         on_(problem_, h_, x_),
         wanted_(goal::at(problem_, fit.options.tolerance, x_, h_)),
         test_{wanted_, own_rounding() + rounding_of_start()},
-        length_(telling_length()),
+        length_(typical_length()),
         found_(face_curvature(problem_, x_, on_, set_, wanted_.scale, length_).report()) {}
   second_order_check(const second_order_check&) = delete;  // Its members view each other.
 
@@ -67,7 +67,8 @@ class second_order_check {
  private:
   double own_rounding() const { return h_.rounding_at(x_) + h_.epsilon * h_.epsilon * wanted_.scale; }
 
-  /// A minimiser at 0 has no rounding of its own. It takes that of the start, or of 1 if that is less.
+  /// At x = 0 there is no rounding, and no test could pass. So that of the start counts too, with each entry
+  /// capped at 1.
   double rounding_of_start() const {
     if (problem_.linear()) return 0;
     vector<> sizes = fit_.options.start;
@@ -76,7 +77,7 @@ class second_order_check {
   }
 
   /// In units of the diagonal: a move that would double F's scale, or in an exact fit a small share of x.
-  double telling_length() const {
+  double typical_length() const {
     constexpr double share_of_x = 1e-3;
     const double length =
         std::max(std::sqrt(2 * wanted_.scale), share_of_x * std::sqrt(test_.rounding) / h_.epsilon);
@@ -115,7 +116,7 @@ class second_order_check {
         return lower;
     if (!is_close) return std::nullopt;
 
-    constexpr double margin = 10;  // Over the slopes that these would give anyway.
+    constexpr double margin = 10;  // Over the slope that the remaining gradient would give.
     const double noise = rounding_margin * std::sqrt(test_.rounding) + margin * std::sqrt(found_.decrement);
     if (auto lower = walk_among(found_.level, level_share * length_, noise)) return lower;
     if (found_.is_probed || !(found_.decrement > margin * margin * own_rounding())) return std::nullopt;
@@ -143,7 +144,7 @@ class second_order_check {
 
   /// The last of a few ever farther points at which F still falls by more than the noise, if any.
   std::optional<vector<>> walk(const vector<>& s, double t, double noise) {
-    constexpr int points = 4;  // The last of a level walk is then near the telling length.
+    constexpr int points = 4;  // The last of a level walk is then near the typical length.
     constexpr double growth = 4;
     std::optional<vector<>> lowest;
     for (int k = 1; k <= points; ++k, t *= growth) {

@@ -51,17 +51,19 @@ struct fit_context {
   /// A linear problem is always convex. One with HasCurvature and no penalty is taken to be, until it shows
   /// negative curvature.
   bool is_convex = problem.linear() || (problem.shape().has_curvature && !problem.penalty());
-  double widening = 0;  ///< Of the preconditioners. It rises when a sample proves a poor guide.
+  double widening = 0;  ///< Rises when a preconditioner's sample proves too small.
   double fall = 0;      ///< In F over the cheap steps, as their slopes suggest.
   stagnation checks{};  ///< Of the second-order checks, between which other stages run.
   metric_name metric = metric_name::none;
 
   // These last only within a period.
-  bool is_last = false;   ///< The epochs have run out, so a confirming stage must say how x stands.
-  bool is_shown = false;  ///< Someone will look at x when the period ends.
+  bool is_last = false;     ///< The epochs have run out, so a confirming stage must say how x stands.
+  bool is_watched = false;  ///< Someone will look at x when the period ends.
   std::optional<working_set> handed_over{};  ///< By proximal steps, to save the check from building another.
 
-  hessian_use step_use() const { return is_convex ? hessian_use::convex_steps : hessian_use::other_steps; }
+  hessian_use step_use() const {
+    return is_convex ? hessian_use::convex_steps : hessian_use::nonconvex_steps;
+  }
 
   /// These two build one at x, and record it.
   preconditioner precondition(const preconditioner_request& request) {

@@ -37,14 +37,15 @@ class face {
       const double to = penalty_.prox(j, u, tau);
       const double above = penalty_.prox(j, u + nudge, tau);
       const double derivative = (above - below) / (2 * nudge);
-      if (to == u && derivative > one_sided) {  // Also at a bound that does not press.
+      if (to == u && derivative > one_sided) {  // R is flat here, as at a bound that does not press.
         free.push_back(j);
       } else if (derivative > held && below != to && above != to) {
+        // R is smooth. The map's derivative is 1/(1 + τR″), and it takes x + τR′(x) to x.
         free.push_back(j);
         curvature(j) = derivative > straight ? 0 : (1 / derivative - 1) / tau;
         preimage_(j) = x(j) + (u - to) + tau * curvature(j) * (x(j) - to);
         residual(j) += (preimage_(j) - x(j)) / tau;
-      } else {
+      } else {  // R holds it at `to`. On the way there F + R gains at most |g move| + move²/2τ.
         preimage_(j) = u;
         const double move = problem.rounded(to) == x(j) ? 0 : x(j) - to;
         held_decrement += move == 0 ? 0 : 2 * std::abs(residual(j) * move) + move * move / tau;

@@ -46,12 +46,12 @@ vector<> precise_sum(const linear_problem<T>& problem, const vector<>& x) {
         sums[j] += slope * y;
       });
   }
-  auto halves = zeros(2 * x.size());
+  auto high_and_low = zeros(2 * x.size());
   for (std::size_t j = 0; j < x.size(); ++j) {
-    halves(j) = static_cast<double>(sums[j]);
-    halves(x.size() + j) = static_cast<double>(sums[j] - halves(j));
+    high_and_low(j) = static_cast<double>(sums[j]);
+    high_and_low(x.size() + j) = static_cast<double>(sums[j] - high_and_low(j));
   }
-  return halves;
+  return high_and_low;
 }
 
 struct row_census {
