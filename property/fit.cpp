@@ -174,11 +174,31 @@ TEST(FitClaims, ConvergedMeansWithinThePromisedGap) {
 TEST(FitClaims, TheSameWhereOnlyOneSafeguardStandsInTheWay) {
   tally count;
   check(1, [&] {
-    assert_no_false_claim<double>(1047, count);       // Rounding spoils the decrement.
-    assert_no_false_claim<double>(973, count);        // A row is about to lose its curvature.
-    assert_no_false_claim<double>(2'005'967, count);  // x has run so far out that every row has lost it.
+    assert_no_false_claim<double>(1047, count);  // Rounding spoils the decrement.
+    assert_no_false_claim<double>(973, count);   // A row is about to lose its curvature.
+    assert_no_false_claim<double>(2361, count);  // λ‖x‖²/2 can still fall along a null direction.
   });
 }
+TEST(FitClaims, HardProblemsConvergeWhereOnlyOneRemedyHelps) {
+  tally count;
+  check(1, [&] {
+    for (const std::uint64_t seed : {555, 885, 2740, 4595})  // A trimmed term bars Newton's step.
+      assert_no_false_claim<double>(seed, count);
+    for (const std::uint64_t seed : {4700, 6105})  // Several steps in a row gain nothing.
+      assert_no_false_claim<double>(seed, count);
+    assert_no_false_claim<double>(148, count);  // A step would lead so far that x's rounding spoils F.
+  });
+  EXPECT_EQ(count.gave_up, 0U);
+}
+TEST(FitClaims, NoPassesAreSpentOnRounding) {
+  const auto dependent = fitted(awkward_case(69, 16), true);  // L-BFGS must stop at the rounding in the data.
+  EXPECT_EQ(dependent.stop, stop_reason::converged);
+  EXPECT_LT(dependent.passes, 30);
+  const auto narrow = fitted<float>(awkward_case(1444, 7));  // Newton's sums must be precise from the first.
+  EXPECT_EQ(narrow.stop, stop_reason::converged);
+  EXPECT_LT(narrow.passes, 60);
+}
+
 TEST(FitClaims, AFitThatGivesUpHasStillNotClimbed) {
   // These have nearly dependent columns, along which the slopes are only rounding.
   for (const std::uint64_t seed : {2'005'967, 2752, 1634}) {

@@ -111,6 +111,17 @@ TEST(Fit, TheBoundFromLambdaDoesNotVouchForAFreeIntercept) {
   EXPECT_NEAR(run.x(1), 1, 1e-7);
 }
 
+TEST(Fit, TheBoundFromLambdaAllowsForTheGradientsRounding) {
+  // The label follows the clock's last few bits, and the best slope is 0.12. The sums over the rows lose
+  // those bits.
+  constexpr std::size_t half = 30'000;
+  const auto y = matrix_of(2 * half, 1, [](double i, auto) { return i < half ? 1e15 + 1 : 1e15; });
+  const auto z = vector_of(2 * half, [](std::size_t i) { return i < half ? 1.3 : 0.7; });
+  const auto run = fit(least_squares(y, z, {.l2 = 1}), {.tolerance = 1e-3});
+  EXPECT_EQ(run.stop, stop_reason::stalled);
+  EXPECT_EQ(run.dependent_columns, (column_list{0, 1}));
+}
+
 TEST(Fit, ConvergesWhereTheGradientAtZeroIsOnlyRounding) {
   const matrix<> y{{0.1}, {0.2}, {0.3}, {0.6}, {0}, {0}};  // Both classes have the same mean.
   const auto run = fit(logistic(y, vector<>{0, 0, 0, 1, 1, 1}));
@@ -281,6 +292,16 @@ TEST(Fit, FindsRowsThatItsSampleMisses) {
   const auto run = fit(least_squares(y, z, {.l2 = 0}));
   EXPECT_EQ(run.stop, stop_reason::converged);
   for (std::size_t j = 0; j < 8; ++j) EXPECT_NEAR(run.x(j) * 1e-9, static_cast<double>(j), 1e-6);
+}
+
+TEST(Fit, WideDataDoNotHideAColumnInTinyUnits) {
+  // Only column 0 tells the first two rows apart, so F* = 0. With equal margins there, F is 1/3.
+  constexpr std::size_t width = 2100;  // Too many to factor.
+  const auto y =
+      matrix_of(3, width, [](double i, std::size_t j) { return j == 0 ? (i == 0) * 1e-20 : i == 2; });
+  const least_squares problem(y, vector<>{2, 0, 5}, {.l2 = 0});
+  const auto run = fit(problem);
+  EXPECT_FALSE(run.stop == stop_reason::converged && problem.objective(run.x) > 1e-9);
 }
 
 TEST(Fit, CentresAColumnWithoutAFactor) {

@@ -346,7 +346,7 @@ TEST(FitOwn, UsesItsDiagonalAsItIsWithMoreCoordinatesThanRows) {
   separate.b = separate.diagonal;
   const auto run = fit(separate);
   expect_at(run, std::vector(d, 1.0));
-  EXPECT_LT(run.passes, 20);
+  EXPECT_LE(run.epochs, 4U) << "the diagonal is the whole Hessian";
 }
 
 TEST(FitOwn, RefusesAHessianThatIsNotFinite) {

@@ -73,6 +73,15 @@ TEST(Penalty, LeavesAMaximumInsideItsBounds) {
   EXPECT_NEAR(factors.x(0) * factors.x(1), 2, 1e-7);
 }
 
+TEST(Penalty, NegativeCurvatureIsNoMinimumThoughTheBoundsBarMostWaysDown) {
+  // Each pair has (u² + v²)/2 + c u v. With c = 10 that falls only outside the bounds, but the last has c =
+  // −1.1.
+  const auto problem = row_problem(1, 22, [](std::size_t, const auto& x, auto& g) {
+    for (std::size_t j = 0; j < 22; ++j) g(j) = x(j) + (j < 20 ? 10 : -1.1) * x(j ^ 1);
+  });
+  EXPECT_EQ(fit(problem, {.penalty = bounds(0, 1)}).stop, stop_reason::stalled);
+}
+
 /// Σⱼ xⱼ log xⱼ − xⱼ (1 + log tⱼ), with tⱼ = 1 + j mod 4, whose rows take the coordinates in turn or all at
 /// once. It notes a call outside its bounds.
 struct fenced_entropy {
@@ -189,16 +198,23 @@ TEST(Penalty, LooksPastAnOutlierThatItHasFitted) {
   }
 }
 
-TEST(Penalty, AFarStartIsDroppedAndNeverConfirmed) {
+TEST(Penalty, AFarStartIsDropped) {
   // The labels are 0 and 1 at the same y, so the slope is 0, or 0.5 − 0.01 for the squared loss.
   const matrix<> y{{1}, {1}};
   for (const auto& [loss, slope] : {std::pair{loss_kind::logistic, 0.0}, {loss_kind::squared, 0.49}})
     for (const double far : {1e18, 1e200}) {
       const linear_problem<> problem(loss, y, vector<>{0, 1}, {.l2 = 0, .intercept = intercept_kind::none});
       expect_coefficients(fit(problem, {.start = {far}, .penalty = l1_penalty(0.01)}), {slope}, 1);
-      EXPECT_EQ(fit(problem, {.tolerance = 1, .epochs = 0, .start = {far}, .penalty = l1_penalty(0.01)}).stop,
-                stop_reason::completed);
     }
+}
+
+TEST(Penalty, AFarPointIsNotConfirmedThoughItsGradientIsSmall) {
+  // The second column is in tiny units, and its best coefficient is 0.
+  const matrix<> y{{1, 0}, {1, 0}, {1, 0}, {0, 1e-12}, {0, 1e-12}};
+  const logistic problem(y, vector<>{0, 1, 1, 0, 1}, {.l2 = 0, .intercept = intercept_kind::none});
+  for (const any_penalty& penalty : {any_penalty(), any_penalty(bounds(0, INFINITY))})
+    EXPECT_EQ(fit(problem, {.epochs = 0, .start = {std::log(2), 1e30}, .penalty = penalty}).stop,
+              stop_reason::completed);
 }
 
 TEST(Penalty, AResumedFitStartsInsideItsBounds) {

@@ -141,6 +141,22 @@ TEST(FitAcrossRanks, ResolvesAndNamesWhatOneProcessDoes) {
   EXPECT_GE(sextic.dependent_columns.size(), 4U);
 }
 
+TEST(FitAcrossRanks, KeepsTheDigitsOfSumsThatCancelBetweenRanks) {
+  // The residuals (−1)ⁱ C(15, i) are orthogonal to every power up to the 14th, so they leave the quartic as
+  // it is. Sums that kept only a double's digits would err by about 1e-4.
+  for (const double size : {1.1, 1.9, 2.3}) {
+    const auto label = [size](std::size_t i) {
+      double residual = size;
+      for (std::size_t k = 0; k < i; ++k)
+        residual = -residual * static_cast<double>(15 - k) / static_cast<double>(k + 1);
+      return residual + std::pow(static_cast<double>(i) / 4 - 2, 4);
+    };
+    const joined_rows data{16, 4, [](std::size_t i, std::size_t j) { return std::pow(2000 + 2 * i, j + 1); },
+                           label};
+    EXPECT_NEAR(data.across_ranks({.tolerance = 1e-14}).x(3) * 4096, 1, 2e-5);
+  }
+}
+
 TEST(FitAcrossRanks, NamesAColumnThatSetsAClassApartInAllTheRows) {
   // Column 0 tells the classes apart in each shard, but the other way round in the first.
   const auto feature = [](std::size_t i, std::size_t j) {
