@@ -73,23 +73,24 @@ struct stagnation {
   static constexpr double of_one_step = 0.5, of_many_steps = 0.25;
   static constexpr double convex_fall = 0.25, other_fall = 0.01;  // A curved valley is slow to follow.
 
-  double periods = 0, idle = 0, least_decrement = 0, least_objective = 0;
+  double idle = 0, least_decrement = -1;  // None yet.
+  double fall = 0;                        ///< In F since it last fell far enough. The stages add to it.
 
-  /// A gain is a decrement below `ratio` of the least so far, or an objective more than `fall` below it.
-  void note(double decrement, double ratio, double objective = 0, double fall = 0) {
-    const bool fell = periods++ == 0 || objective < least_objective - fall;
-    if (fell) least_objective = objective;
-    const bool gained = fell || decrement < ratio * least_decrement;
-    if (gained) least_decrement = decrement;
+  /// A gain is a decrement below `ratio` of the least so far, or a fall of more than `enough`.
+  void note(double decrement, double ratio, double enough = HUGE_VAL) {
+    const bool gained = !has_begun() || fall > enough || decrement < ratio * least_decrement;
+    if (!has_begun() || fall > enough) fall = 0;
+    if (gained) least_decrement = std::abs(decrement);
     idle = gained ? 0 : idle + 1;
   }
 
   /// For a checkpoint: the others, and then its own.
   std::vector<double*> numbers(std::vector<double*> others) {
-    others.insert(others.end(), {&periods, &idle, &least_decrement, &least_objective});
+    others.insert(others.end(), {&idle, &least_decrement, &fall});
     return others;
   }
 
+  bool has_begun() const { return !(least_decrement < 0); }
   bool has_set_in() const { return idle >= patience; }
 };
 

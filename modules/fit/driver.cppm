@@ -186,7 +186,7 @@ class fit_driver {
     visit(fit_.metric, 0, metric_names.size() - 1);
     visit(run_.retries, 0, most);
     for (double* const count : {&run_.friction, &fit_.widening}) visit(*count, 0, most);
-    for (double* const number : fit_.checks.numbers({&fit_.fall})) visit(*number, -HUGE_VAL, HUGE_VAL);
+    for (double* const number : fit_.checks.numbers({})) visit(*number, -HUGE_VAL, HUGE_VAL);
   }
 
   std::vector<double*> stage_numbers() { return stage_ ? stage_->numbers() : std::vector<double*>(); }

@@ -51,6 +51,11 @@ TEST(FitOwn, FollowsACurvedValley) {
   expect_at(fit(function_of<float>(2, rosenbrock<float>)), {1, 1}, 1e-3);
 }
 
+TEST(FitOwn, SeesASmallFallAfterAHugeOne) {
+  // F is 1e18 at the start, so a running total would lose every fall below 100.
+  expect_at(fit(function_of(2, rosenbrock<double>), {.epochs = 100'000, .start = {1e4, 1e4}}), {1, 1});
+}
+
 TEST(FitOwn, CopesWithMixedUnits) {
   for (const double noise : {0.05, 0.0})
     for (const vector<>& truth : {vector<>{2, 1, 0.5}, vector<>{3e7, 2e-9, 1e7}, vector<>{1e-8, 5e6, -2e-8}})

@@ -203,8 +203,8 @@ class lbfgs_stage final : public stage {
     const bool has_next = round_->steps.advance([&](const vector<>& to, move_slopes slopes) {
       if (!(fit_.is_convex ? lowers_bracket(to, slopes) : lowers_any(to, slopes))) return false;
       ++round_->taken;
-      round_->fall += slopes.fall();
-      fit_.fall += slopes.fall();
+      for (double* const total : {&round_->fall, &progress_.fall, &fit_.checks.fall}) *total += slopes.fall();
+
       return true;
     });
     if (!has_next) return end_round();
@@ -255,7 +255,7 @@ class lbfgs_stage final : public stage {
   next end_round() {
     constexpr double most_widening = 12;  // By then any sample is all the rows.
     const double share = fit_.is_convex ? stagnation::convex_fall : stagnation::other_fall;
-    progress_.note(round_->steps.decrement(), stagnation::of_many_steps, -fit_.fall, share * wanted().scale);
+    progress_.note(round_->steps.decrement(), stagnation::of_many_steps, share * wanted().scale);
     const bool pays =
         round_->taken > 0 && !progress_.has_set_in() && !(fit_.is_convex && fit_.widening >= most_widening);
     return pays ? next::same_stage : next::confirmation;

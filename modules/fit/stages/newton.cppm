@@ -30,7 +30,7 @@ class newton_stage final : public stage {
   using stage::stage;
 
   std::vector<double*> own_numbers() override {
-    return {&is_thorough_, &trimming_changes_, &polishing_steps_};
+    return {&is_thorough_, &trimming_changes_, &polishing_steps_, &last_objective_};
   }
 
   outcome advance() override {
@@ -38,7 +38,9 @@ class newton_stage final : public stage {
     const newton_test& test = newton.test;
     if (is_thorough_ == 0 && !test.budget.is_negligible(test.budget.uncertainty) && try_harder(test))
       return {next::same_stage};
-    progress_.note(test.decrement, stagnation::of_one_step, test.objective, test.budget.objective_noise);
+    if (progress_.has_begun()) progress_.fall += last_objective_ - test.objective;
+    last_objective_ = test.objective;
+    progress_.note(test.decrement, stagnation::of_one_step, test.budget.objective_noise);
     if (fit_.is_last || progress_.has_set_in() || test.is_at_rounding(progress_) ||
         test.meets_aim(x_, newton.step, polishing_steps_))
       if (const auto gap = test.confirmed_gap(x_, newton.step, progress_)) return conclude(test, gap);
@@ -167,7 +169,7 @@ class newton_stage final : public stage {
     return {gap ? next::converged : next::stalled};
   }
 
-  double is_thorough_ = 0, trimming_changes_ = 0, polishing_steps_ = 0;
+  double is_thorough_ = 0, trimming_changes_ = 0, polishing_steps_ = 0, last_objective_ = 0;
 };
 
 }  // namespace symsplit

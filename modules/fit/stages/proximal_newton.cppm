@@ -132,8 +132,9 @@ class quadratic_model {
 
 class proximal_round {
  public:
-  proximal_round(fit_context& fit, const working_set& set)
+  proximal_round(fit_context& fit, const working_set& set, stagnation& progress)
       : fit_(fit),
+        progress_(progress),
         problem_(fit.problem),
         x_(fit.run.x),
         set_(set),
@@ -143,7 +144,7 @@ class proximal_round {
         wanted_(goal::at(problem_, fit.options.tolerance, x_, h_)) {}
 
   /// Takes steps until a new working set would pay. Returns whether x is ready for its check instead.
-  bool run(stagnation& progress) {
+  bool run() {
     constexpr double changing_share = 0.05;  // Of F. After such a fall the Hessian has changed.
 
     constexpr double good_reduction = 1e-4;  // A full model that has gained less had too small a sample.
@@ -160,9 +161,8 @@ class proximal_round {
       const bool is_stale = fall_ > changing_share * wanted_.scale;
       if (model_.is_full() || (has_paid && is_stale) || !move()) {
         if (model_.is_full() && decrement > good_reduction * first_decrement) ++fit_.widening;
-        progress.note(decrement, stagnation::of_many_steps, -fit_.fall,
-                      stagnation::other_fall * wanted_.scale);
-        return progress.has_set_in() || taken == 0;
+        progress_.note(decrement, stagnation::of_many_steps, stagnation::other_fall * wanted_.scale);
+        return progress_.has_set_in() || taken == 0;
       }
       if (taken == 0) first_decrement = decrement;
     }
@@ -206,8 +206,7 @@ class proximal_round {
         line_search(fit_.is_convex ? convex_search : cautious_search, slope_at, is_lower, length_);
     if (t == 0) return false;
     const double fall = decrement_ * (1 - slope(g)) / 2;
-    fall_ += fall;
-    fit_.fall += fall;
+    for (double* const total : {&fall_, &progress_.fall, &fit_.checks.fall}) *total += fall;
     model_.learn(step_, set_.part_of(plus(g, -1, g_)));
     length_ = std::min(1.0, recovery * t);
     x_ = to_;
@@ -220,6 +219,7 @@ class proximal_round {
   double slope(const vector<>& g) const { return dot(step_, set_.part_of(plus(g, -1, g_))) / decrement_ - 1; }
 
   fit_context& fit_;
+  stagnation& progress_;
   fit_problem& problem_;
   vector<>& x_;
   const working_set& set_;
@@ -236,7 +236,7 @@ class proximal_newton_stage final : public stage {
 
   outcome advance() override {
     working_set set = fit_.choose_working_set();
-    if (!proximal_round(fit_, set).run(progress_)) return {next::same_stage, true};
+    if (!proximal_round(fit_, set, progress_).run()) return {next::same_stage, true};
     // A user's F takes its scale from the Hessian, so its check needs one at the new x.
     if (problem_.linear()) fit_.handed_over = std::move(set);
     return {next::confirmation};

@@ -39,7 +39,7 @@ class second_order_check {
   outcome run() {
     const double decrement = found_.decrement + on_.held_decrement;
     stagnation& checks = fit_.checks;
-    checks.note(decrement, stagnation::of_one_step, -fit_.fall, stagnation::other_fall * wanted_.scale);
+    checks.note(decrement, stagnation::of_one_step, stagnation::other_fall * wanted_.scale);
     const bool is_close = test_.is_close(x_, decrement, found_.hidden, checks.has_set_in(), fit_.is_last);
     const std::optional<vector<>> lower = problem_.linear() ? std::nullopt : way_down(is_close);
 
@@ -153,7 +153,6 @@ class second_order_check {
       met_no_rise_ |= k == points && !lowest;
       if (slope >= -noise) continue;
       lowest = point(s, t);
-      fit_.fall -= slope * std::abs(t) / 2;
     }
     return lowest;
   }

@@ -52,7 +52,7 @@ struct fit_context {
   /// negative curvature.
   bool is_convex = problem.linear() || (problem.shape().has_curvature && !problem.penalty());
   double widening = 0;  ///< Rises when a preconditioner's sample proves too small.
-  double fall = 0;      ///< In F over the cheap steps, as their slopes suggest.
+
   stagnation checks{};  ///< Of the second-order checks, between which other stages run.
   metric_name metric = metric_name::none;
 
