@@ -29,7 +29,6 @@ struct goal {
   /// An exact fit has F* = 0, so the scale is at least a small share of the constant model's F₀.
   static goal of_size(fit_problem& problem, double tolerance, double objective) {
     constexpr double least_share = 1e-4;
-
     return {problem, tolerance, std::max(std::abs(objective), least_share * std::abs(baseline_of(problem)))};
   }
 
@@ -73,8 +72,9 @@ struct stagnation {
   static constexpr double of_one_step = 0.5, of_many_steps = 0.25;
   static constexpr double convex_fall = 0.25, other_fall = 0.01;  // A curved valley is slow to follow.
 
-  double idle = 0, least_decrement = -1;  // None yet.
-  double fall = 0;                        ///< In F since it last fell far enough. The stages add to it.
+  double idle = 0;
+  double least_decrement = -1;  ///< Negative until the first period.
+  double fall = 0;              ///< In F since it last fell far enough. The stages add to it.
 
   /// A gain is a decrement below `ratio` of the least so far, or a fall of more than `enough`.
   void note(double decrement, double ratio, double enough = HUGE_VAL) {

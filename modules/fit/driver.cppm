@@ -249,7 +249,6 @@ class fit_driver {
 
   bool can_go_on_in(stage_name name) const {
     if (name == stage_name::minibatches) return fit_.options.batch_size.has_value();
-
     return name == stage_name::none || name == descending_stage() || name == confirming_stage();
   }
 

@@ -11,7 +11,7 @@ import :fit_problem;
 
 namespace symsplit {
 
-constexpr double widening_factor = 4;
+constexpr double widening_factor = 4;  ///< In the rows, which halves a sample's error.
 
 /// What a stage wants of its preconditioner.
 struct preconditioner_request {

@@ -5,7 +5,6 @@ module;
 #include <cstddef>
 #include <cstdint>
 #include <functional>
-
 #include <optional>
 #include <span>
 #include <utility>

@@ -52,7 +52,7 @@ class linear_fit final : public fit_problem {
 
   /// Whether F + R is clearly higher at x than at the allowed point nearest to that model: by more than
   /// `noise`, or than all of its size there. It seldom needs a pass over that point.
-  bool is_above_constant_model(const vector<>& x, double noise = 0) {
+  bool is_above_constant_model(const vector<>& x, double noise) {
     const double here = value(x);
     const vector<> constant = rounded(allowed_by(penalty(), constant_model()));
     if (is_same_point(constant, constant_model()) && here <= baseline_ + total_of(penalty(), constant))

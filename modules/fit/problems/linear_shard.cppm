@@ -12,7 +12,6 @@ module;
 #include <vector>
 module symsplit:linear_shard;
 import :gradient;
-
 import :row_sums;
 import :row_curvatures;
 import :shard;

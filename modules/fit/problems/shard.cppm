@@ -6,7 +6,6 @@ module;
 #include <cstddef>
 #include <cstring>
 #include <functional>
-
 #include <numeric>
 #include <span>
 #include <string>

@@ -204,7 +204,6 @@ class lbfgs_stage final : public stage {
       if (!(fit_.is_convex ? lowers_bracket(to, slopes) : lowers_any(to, slopes))) return false;
       ++round_->taken;
       for (double* const total : {&round_->fall, &progress_.fall, &fit_.checks.fall}) *total += slopes.fall();
-
       return true;
     });
     if (!has_next) return end_round();

@@ -146,13 +146,11 @@ class proximal_round {
   /// Takes steps until a new working set would pay. Returns whether x is ready for its check instead.
   bool run() {
     constexpr double changing_share = 0.05;  // Of F. After such a fall the Hessian has changed.
-
     constexpr double good_reduction = 1e-4;  // A full model that has gained less had too small a sample.
     constexpr double least_steps = 2;        // The first has no correction to go by.
     double first_decrement = 0;
     for (double taken = 0;; ++taken) {
       propose(length_);
-
       const double decrement = decrement_ / length_;  // As it would be without damping.
       if (descent_test(wanted_, fit_.is_convex, x_, distance(to_, x_), decrement, h_.rounding_at(x_) / 2)
               .is_met())

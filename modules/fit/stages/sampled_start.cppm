@@ -4,7 +4,6 @@ module;
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
-
 module symsplit:sampled_start;
 import :convergence;
 import :lbfgs;
@@ -21,9 +20,8 @@ class sampled_start_stage final : public stage {
 
   static double count_samples(const fit_context& fit) {
     constexpr double rows_per_coordinate = 40;  // Fewer would put a sample's minimiser far from the true one.
-    constexpr double least_rows = 320,
-                     least_convex_rows =
-                         2000;  // A convex F needs few steps, so small samples save it nothing.
+    // A convex F needs few steps, so the smallest samples would save it nothing.
+    constexpr double least_rows = 320, least_convex_rows = 2000;
     const double least = std::max(fit.is_convex ? least_convex_rows : least_rows,
                                   rows_per_coordinate * static_cast<double>(fit.problem.dimension()));
     return std::max(0.0,

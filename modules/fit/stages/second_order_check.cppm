@@ -4,7 +4,6 @@ module;
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-
 #include <optional>
 #include <utility>
 #include <vector>
@@ -12,7 +11,6 @@ module symsplit:second_order_check;
 import :convergence;
 import :face_curvature;
 import :line_search;
-
 import :stage;
 import :working_set;
 

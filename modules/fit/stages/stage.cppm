@@ -21,7 +21,6 @@ enum class next {
   same_stage,
   descent,       ///< Cheap steps on all the rows.
   confirmation,  ///< x seems to be a minimiser, or cheap steps have ceased to pay.
-
   converged,
   stalled,
   completed,
@@ -52,7 +51,6 @@ struct fit_context {
   /// negative curvature.
   bool is_convex = problem.linear() || (problem.shape().has_curvature && !problem.penalty());
   double widening = 0;  ///< Rises when a preconditioner's sample proves too small.
-
   stagnation checks{};  ///< Of the second-order checks, between which other stages run.
   metric_name metric = metric_name::none;
 

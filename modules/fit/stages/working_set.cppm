@@ -84,7 +84,7 @@ class working_set {
   working_set(fit_problem& problem, const vector<>& x, std::uint64_t seed, double widening) {
     // Dense rows with one margin give a block on any columns, so the set is kept small enough to be that
     // block.
-    constexpr std::size_t least_size = 256, most_members = 1500;  // Less saves nothing, and more takes 18 MB.
+    constexpr std::size_t least_size = 256, most_members = 1500;  // Less saves nothing. 1500 take 18 MB.
     const problem_shape& shape = problem.shape();
     const bool has_columns = shape.is_linear && shape.layout.outputs == 1;
     const auto nonzeros = x.size() - static_cast<std::size_t>(std::ranges::count(x.storage(), 0.0));
