@@ -78,8 +78,9 @@ struct stagnation {
 
   /// A gain is a decrement below `ratio` of the least so far, or a fall of more than `enough`.
   void note(double decrement, double ratio, double enough = HUGE_VAL) {
-    const bool gained = !has_begun() || fall > enough || decrement < ratio * least_decrement;
-    if (!has_begun() || fall > enough) fall = 0;
+    const bool has_fallen = least_decrement < 0 || fall > enough;
+    const bool gained = has_fallen || decrement < ratio * least_decrement;
+    if (has_fallen) fall = 0;
     if (gained) least_decrement = std::abs(decrement);
     idle = gained ? 0 : idle + 1;
   }
@@ -90,7 +91,6 @@ struct stagnation {
     return others;
   }
 
-  bool has_begun() const { return !(least_decrement < 0); }
   bool has_set_in() const { return idle >= patience; }
 };
 

@@ -38,8 +38,9 @@ class newton_stage final : public stage {
     const newton_test& test = newton.test;
     if (is_thorough_ == 0 && !test.budget.is_negligible(test.budget.uncertainty) && try_harder(test))
       return {next::same_stage};
-    if (progress_.has_begun()) progress_.fall += last_objective_ - test.objective;
-    last_objective_ = test.objective;
+    const double stored_objective =
+        problem_.rounded_finite(test.objective);  // As a checkpoint holds the last.
+    progress_.fall += std::exchange(last_objective_, stored_objective) - stored_objective;
     progress_.note(test.decrement, stagnation::of_one_step, test.budget.objective_noise);
     if (fit_.is_last || progress_.has_set_in() || test.is_at_rounding(progress_) ||
         test.meets_aim(x_, newton.step, polishing_steps_))
