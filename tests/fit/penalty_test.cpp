@@ -208,6 +208,20 @@ TEST(Penalty, AFarStartIsDropped) {
     }
 }
 
+/// Counts whose mean is the margin itself. It is not defined at a margin of 0.
+struct rate_loss {
+  double value(double m, double z) const { return m - z * std::log(m); }
+  double slope(double m, double z) const { return 1 - z / m; }
+  double curvature(double m, double z) const { return z / (m * m); }
+};
+
+TEST(Penalty, AStartIsKeptIfTheDefaultHasNoObjective) {
+  const matrix<> y{{1}, {1}, {1}};
+  const linear_problem<> problem(rate_loss{}, y, vector<>{0, 1, 5},
+                                 {.l2 = 0, .intercept = intercept_kind::none});
+  EXPECT_NEAR(fit(problem, {.start = {1}, .penalty = bounds(0, INFINITY)}).x(0), 2, 1e-7);
+}
+
 TEST(Penalty, AFarPointIsNotConfirmedThoughItsGradientIsSmall) {
   // The second column is in tiny units, and its best coefficient is 0.
   const matrix<> y{{1, 0}, {1, 0}, {1, 0}, {0, 1e-12}, {0, 1e-12}};

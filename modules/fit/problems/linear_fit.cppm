@@ -51,14 +51,15 @@ class linear_fit final : public fit_problem {
   double baseline() const { return baseline_; }
 
   /// Whether F + R is clearly higher at x than at the allowed point nearest to that model: by more than
-  /// `noise`, or than all of its size there. It seldom needs a pass over that point.
+  /// `noise`, or than all of its size there.  F₀ usually saves the pass over that point.
   bool is_above_constant_model(const vector<>& x, double noise) {
     const double here = value(x);
     const vector<> constant = rounded(allowed_by(penalty(), constant_model()));
-    if (is_same_point(constant, constant_model()) && here <= baseline_ + total_of(penalty(), constant))
+    if (baseline_ != 0 && is_same_point(constant, constant_model()) &&
+        here <= baseline_ + total_of(penalty(), constant))
       return false;
     const double there = value(constant);
-    return !(here - there <= std::min(noise, std::abs(there)));
+    return !std::isnan(there) && !(here - there <= std::min(noise, std::abs(there)));
   }
 
   /// The error in F from rounding the constant model's margins, which no x can avoid.
