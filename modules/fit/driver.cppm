@@ -166,13 +166,13 @@ class fit_driver {
   // The snapshot's memory holds the last point from which the fit can go on: its x, the fields below, and the
   // stage's own numbers.
 
-  static constexpr std::size_t most_fields = 22;
+  static constexpr std::size_t most_fields = 20;
 
   struct restart_point {
     stage_name name;
     std::size_t epochs;
     double passes;
-    bool has_gradient;  ///< Whether those passes include the one for ∇F(x).
+    bool has_gradient, has_objective;  ///< Whether those passes include the ones for ∇F(x) and F(x).
   };
 
   /// Visits each with the range that it must lie in.
@@ -181,7 +181,7 @@ class fit_driver {
     visit(point.name, 0, static_cast<double>(stage_name::last));
     visit(point.epochs, 0, most);
     visit(point.passes, 0, most);
-    visit(point.has_gradient, 0, 1);
+    for (bool* const flag : {&point.has_gradient, &point.has_objective}) visit(*flag, 0, 1);
     visit(fit_.is_convex, fit_.problem.linear() ? 1 : 0, 1);
     visit(fit_.metric, 0, metric_names.size() - 1);
     visit(run_.retries, 0, most);
@@ -199,21 +199,22 @@ class fit_driver {
     const auto store = [&]<class T>(T& field, auto...) {
       field = static_cast<T>(fields.emplace_back(problem.rounded_finite(static_cast<double>(field))));
     };
-    restart_point point{name_, run_.epochs, problem.passes(), problem.remembers_gradient(run_.x)};
+    restart_point point{name_, run_.epochs, problem.passes(), problem.remembers_gradient(run_.x),
+                        problem.remembers_objective(run_.x)};
     for_each_field(point, store);
     for (double* const number : stage_numbers()) store(*number);
     if (fields.size() > most_fields) throw std::logic_error("a stage has too many numbers to store");
     run_.memory = zeros(run_.x.size() + most_fields);
     std::ranges::copy(fields, std::ranges::copy(span_of(run_.x), run_.memory.data()).out);
-    problem.restore(run_.x, point.has_gradient, point.passes);
+    problem.restore(run_.x, point.has_gradient, point.has_objective, point.passes);
   }
 
   /// Goes back to the restart point, and takes the periods since then again. Returns whether that led to the
   /// stopped x. If not, as with other options or another instruction set, the fit begins afresh from there.
   bool resume(const snapshot<> stopped) {
     const std::size_t d = run_.x.size();
-    // Earlier releases stored this many fields. Their fits begin afresh from x.
-    for (const std::size_t earlier_layout : {8, 14, 24})
+    // Earlier versions stored this many fields. Their fits begin afresh from x.
+    for (const std::size_t earlier_layout : {8, 14, 22, 24})
       if (stopped.memory.size() == d + earlier_layout) return false;
     require_size("the resumed memory", stopped.memory.size(), d + most_fields);
     const double* place = stopped.memory.data() + d;
@@ -233,7 +234,7 @@ class fit_driver {
       std::copy_n(stopped.memory.data(), d, run_.x.data());
       run_.x = fit_.allowed(run_.x);
       run_.epochs = point.epochs;
-      fit_.problem.restore(run_.x, point.has_gradient, point.passes);
+      fit_.problem.restore(run_.x, point.has_gradient, point.has_objective, point.passes);
       fit_.is_watched = true;
       while (run_.epochs < stopped.epochs && !stop_) run_period();
       if (run_.epochs == stopped.epochs && is_same_point(run_.x, stopped.x)) return true;

@@ -1,4 +1,5 @@
 #include <limits>
+#include <tuple>
 
 #include "support.hpp"
 import symsplit;
@@ -63,6 +64,21 @@ TEST(Fit, SaysWhenItHasNotConverged) {
   const logistic problem(data.features, data.labels);
   EXPECT_EQ(fit(problem, {.epochs = 2}).stop, stop_reason::completed);
   EXPECT_EQ(fit(problem, {.tolerance = 1e-30}).stop, stop_reason::stalled);
+}
+
+TEST(Fit, StallsAndResumesInFloatAtAToleranceThatItCannotMeet) {
+  for (std::uint64_t seed = 0; seed < 8; ++seed) {
+    random_stream random(seed);
+    auto y = allocate_matrix<float>(40, 3);
+    for (float& entry : y.storage()) entry = static_cast<float>(random.normal());
+    const least_squares<float> problem(
+        y, precision_cast<float>(vector_of(40, [&](auto) { return random.normal(); })), {.l2 = 0});
+    snapshot<float> last;
+    const auto whole = fit(problem, {.tolerance = 1e-12}, [&](const snapshot<float>& now) { last = now; });
+    const auto resumed = fit(problem, {.tolerance = 1e-12, .resume = last});
+    EXPECT_EQ(whole.stop, stop_reason::stalled);
+    EXPECT_EQ(std::tie(resumed.stop, resumed.epochs), std::tie(whole.stop, whole.epochs));
+  }
 }
 
 TEST(Fit, ReportsItsDistanceFromTheMinimum) {

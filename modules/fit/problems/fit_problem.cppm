@@ -184,12 +184,14 @@ class fit_problem {
   double passes() const { return passes_; }
   std::function<void(double, double)> on_pass{};
 
-  /// A checkpoint records whether ∇F(x) was remembered, so that a resumed fit counts the same passes.
+  /// A checkpoint records what was remembered at x, so that a resumed fit counts the same passes.
   bool remembers_gradient(const vector<>& x) const { return subgradient_norm_ && is_same_point(x, point_); }
-  void restore(const vector<>& x, bool has_gradient, double passes) {
-    if (has_gradient) gradient(x);
+  bool remembers_objective(const vector<>& x) const { return objective_ && is_same_point(x, point_); }
+  void restore(const vector<>& x, bool has_gradient, bool has_objective, double passes) {
     if (!has_gradient) subgradient_norm_.reset();
-    objective_.reset();
+    if (!has_objective) objective_.reset();
+    if (has_gradient) gradient(x);
+    if (has_objective) objective(x);
     passes_ = passes;
   }
 
