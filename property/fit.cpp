@@ -174,9 +174,10 @@ TEST(FitClaims, ConvergedMeansWithinThePromisedGap) {
 TEST(FitClaims, TheSameWhereOnlyOneSafeguardStandsInTheWay) {
   tally count;
   check(1, [&] {
-    assert_no_false_claim<double>(1047, count);  // Rounding spoils the decrement.
-    assert_no_false_claim<double>(973, count);   // A row is about to lose its curvature.
-    assert_no_false_claim<double>(2361, count);  // λ‖x‖²/2 can still fall along a null direction.
+    assert_no_false_claim<double>(1047, count);       // Rounding spoils the decrement.
+    assert_no_false_claim<double>(973, count);        // A row is about to lose its curvature.
+    assert_no_false_claim<double>(2'005'967, count);  // The steps would run far along dependent columns.
+    assert_no_false_claim<double>(2361, count);       // λ‖x‖²/2 can still fall along a null direction.
   });
 }
 TEST(FitClaims, HardProblemsConvergeWhereOnlyOneRemedyHelps) {

@@ -1,7 +1,7 @@
 /// The tests by which `fit` stops, or passes from cheap steps to dear ones. A stage only gathers their
 /// evidence and acts on them. There are three ways to `converged`:
 ///
-///   a linear problem with λ > 0      `bound_holds`, for the dual bound, which is a proof
+///   a linear problem with λ > 0      `bound_holds` or `bound_shows_all`, for the dual bound: a proof
 ///   any other that is convex         `newton_test`, on the decrement of the true Hessian
 ///   a penalised or non-convex one    `second_order_test`, on the same among the free coordinates
 ///
