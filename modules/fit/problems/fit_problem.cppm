@@ -35,7 +35,8 @@ struct problem_shape {
   bool is_wide() const { return is_linear && used_columns > rows; }
 };
 
-/// The random stream for each use of a sample. The sampled start takes those from `start` on.
+/// The random stream for each use of a sample. The sampled start takes those from `start` on, and the
+/// second-order check shares the first of them.
 enum class sample_for : std::uint64_t { other, preconditioner, dual_bound, start };
 
 /// One row from each of `wanted` equal stretches, so that sorted data are covered evenly; or all the rows.

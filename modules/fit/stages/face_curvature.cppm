@@ -131,7 +131,7 @@ class face_curvature {
     if (d == 0) return {zeros(x_.size())};
     if (const std::size_t enough = rows_per_entry * (d + 2) * d; least_saving * enough <= problem_.size()) {
       const std::size_t wanted = std::max(enough, problem_.size() / (d + 2));  // Which costs a pass.
-      const scaled_hessian h = formed(sample_rows(problem_.size(), wanted), false);
+      const scaled_hessian h = formed(sample_rows(problem_.size(), wanted, 0, sample_for::start), false);
       if (const auto l = h.definite_factor(); l && stands_for_all(h, *l)) return by_factor(h, *l, true);
     }
     const auto all = first_rows(problem_.size());
