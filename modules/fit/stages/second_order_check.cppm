@@ -85,16 +85,16 @@ class second_order_check {
   vector<> point(const vector<>& s, double t) const { return problem_.normalized(on_.moved(s, t)); }
 
   /// Of F + R, along the line from x through this point, for a parameter that is t there.
-  double slope_at(const vector<>& s, double t) const {
+  double slope_at(const vector<>& s, double t, bool is_probe) const {
     const vector<> there = point(s, t);
-    return dot(with_subgradient(problem_.penalty(), there, problem_.gradient(there)), plus(there, -1, x_)) /
-           std::abs(t);
+    const vector<> g = is_probe ? problem_.probe_gradient(there) : problem_.gradient(there);
+    return dot(with_subgradient(problem_.penalty(), there, g), plus(there, -1, x_)) / std::abs(t);
   }
 
   /// Long moves of a user's x are left to the cheap steps, which guard them.
   double newton_length(double decrement) const {
     const auto slope = [&](double t) {
-      const double found = slope_at(found_.step, t);
+      const double found = slope_at(found_.step, t, false);
       if (decrement > 0) return found / decrement;
       return found <= 0 ? 0 : HUGE_VAL;  // The step is along a flat direction, and promises nothing.
     };
@@ -120,7 +120,7 @@ class second_order_check {
     if (found_.is_probed || !(found_.decrement > margin * margin * own_rounding())) return std::nullopt;
     constexpr double past_an_inflection = 4;  // Newton's step goes halfway to that of x³.
     const double t = std::max(past_an_inflection, std::sqrt(test_.allowed_gap() / found_.decrement));
-    return slope_at(found_.step, t) < 0 ? std::optional(point(found_.step, t)) : std::nullopt;
+    return slope_at(found_.step, t, true) < 0 ? std::optional(point(found_.step, t)) : std::nullopt;
   }
 
   /// Tries a few mixtures of the directions, since F may fall along none alone, as xyz does not; and the
@@ -146,7 +146,7 @@ class second_order_check {
     constexpr double growth = 4;
     std::optional<vector<>> lowest;
     for (int k = 1; k <= points; ++k, t *= growth) {
-      const double slope = slope_at(s, t);
+      const double slope = slope_at(s, t, true);
       if (!(slope <= noise) || (lowest && slope >= 0)) break;
       met_no_rise_ |= k == points && !lowest;
       if (slope >= -noise) continue;
