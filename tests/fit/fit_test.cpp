@@ -73,11 +73,16 @@ TEST(Fit, StallsAndResumesInFloatAtAToleranceThatItCannotMeet) {
     for (float& entry : y.storage()) entry = static_cast<float>(random.normal());
     const least_squares<float> problem(
         y, precision_cast<float>(vector_of(40, [&](auto) { return random.normal(); })), {.l2 = 0});
-    snapshot<float> last;
-    const auto whole = fit(problem, {.tolerance = 1e-12}, [&](const snapshot<float>& now) { last = now; });
-    const auto resumed = fit(problem, {.tolerance = 1e-12, .resume = last});
+    std::vector<snapshot<float>> periods;
+    const auto whole =
+        fit(problem, {.tolerance = 1e-12}, [&](const snapshot<float>& now) { periods.push_back(now); });
     EXPECT_EQ(whole.stop, stop_reason::stalled);
-    EXPECT_EQ(std::tie(resumed.stop, resumed.epochs), std::tie(whole.stop, whole.epochs));
+    for (const auto& period : periods) {
+      const auto resumed = fit(problem, {.tolerance = 1e-12, .resume = period});
+      EXPECT_EQ(std::tie(resumed.stop, resumed.epochs, resumed.passes),
+                std::tie(whole.stop, whole.epochs, whole.passes));
+      EXPECT_EQ(distance(resumed.x, whole.x), 0);
+    }
   }
 }
 
@@ -117,6 +122,31 @@ TEST(Fit, GainsFromANearStartAndSurvivesAFarOne) {
   EXPECT_EQ(far.stop, stop_reason::converged);
   EXPECT_LT(distance(far.x, reference_minimizer(problem)), 1e-7);
   EXPECT_EQ(far.epochs, cold.epochs) << "the start is dropped";
+}
+
+/// It has no link function, so F₀ is unknown. Its values are negative.
+struct lowered_square {
+  double value(double m, double z) const { return (m - z) * (m - z) / 2 - 100; }
+  double slope(double m, double z) const { return m - z; }
+  double curvature(double, double) const { return 1; }
+};
+
+TEST(Fit, DropsAWorseStartThoughItKnowsNoConstantModel) {
+  const matrix<> y{{1}, {2}};
+  const linear_problem<> problem(lowered_square{}, y, vector<>{0, 0},
+                                 {.l2 = 0, .intercept = intercept_kind::none});
+  const auto run = fit(problem, {.start = {5}});
+  EXPECT_EQ(run.stop, stop_reason::converged);
+  EXPECT_EQ(run.epochs, 0U) << "the default start is the minimiser";
+}
+
+TEST(Fit, TakesOnlyXFromAnEarlierMemory) {
+  const line<double> known;
+  for (const std::size_t fields : {8, 14, 22, 24}) {
+    snapshot<> earlier = fit(known.problem, {.epochs = 0});
+    earlier.memory = vector_of(2 + fields, [](auto) { return -7.0; });
+    EXPECT_LT(distance(fit(known.problem, {.resume = earlier}).x, known.minimizer), 1e-7) << fields;
+  }
 }
 
 TEST(Fit, TheBoundFromLambdaDoesNotVouchForAFreeIntercept) {

@@ -51,7 +51,7 @@ class linear_fit final : public fit_problem {
   double baseline() const { return baseline_; }
 
   /// Whether F + R is clearly higher at x than at the allowed point nearest to that model: by more than
-  /// `noise`, or than all of its size there.  F₀ usually saves the pass over that point.
+  /// `noise`, or than all of its size there. It is not if F is undefined there. F₀ usually saves that pass.
   bool is_above_constant_model(const vector<>& x, double noise) {
     const double here = value(x);
     const vector<> constant = rounded(allowed_by(penalty(), constant_model()));
