@@ -4,6 +4,8 @@
 #include <Eigen/Eigenvalues>
 #include <Eigen/LU>
 #include <algorithm>
+#include <cmath>
+#include <utility>
 #include <vector>
 
 #include "kernels/products.hpp"
@@ -76,6 +78,27 @@ double cholesky_square(std::span<const double> l, std::span<const double> b) {
   const const_matrix_map u(l.data(), index(b.size()), index(b.size()));
   return (u.triangularView<Eigen::Upper>() * Eigen::Map<const Eigen::VectorXd>(b.data(), index(b.size())))
       .squaredNorm();
+}
+
+void isolate_in_cholesky(std::span<double> l, std::size_t n, std::size_t k) {
+  // Givens rotations fold column k into the later columns. Each row takes those of the rows above it.
+  std::vector<double> cosines(n);
+  std::vector<double> sines(n);
+  for (std::size_t i = k + 1; i < n; ++i) {
+    double* const row = &l[i * n];
+    double rest = std::exchange(row[k], 0);
+    for (std::size_t j = k + 1; j < i; ++j) {
+      const double entry = row[j];
+      row[j] = cosines[j] * entry + sines[j] * rest;
+      rest = cosines[j] * rest - sines[j] * entry;
+    }
+    const double length = std::hypot(row[i], rest);
+    cosines[i] = row[i] / length;
+    sines[i] = rest / length;
+    row[i] = length;
+  }
+  std::fill_n(&l[k * n], k, 0);
+  l[k * n + k] = 1;
 }
 
 bool inverse_cholesky(std::span<double> s, std::size_t n) {

@@ -19,6 +19,9 @@ void solve_cholesky(std::span<const double> l, std::span<double> b);
 void solve_transposed(std::span<const double> l, std::span<double> b);
 double cholesky_square(std::span<const double> l, std::span<const double> b);
 
+/// L ← the factor of L Lᵀ with the identity's row and column k in place of its own.
+void isolate_in_cholesky(std::span<double> l, std::size_t n, std::size_t k);
+
 /// S ← the lower triangular V with V S Vᵀ = I, from S's lower triangle. False if S is not positive definite.
 bool inverse_cholesky(std::span<double> s, std::size_t n);
 

@@ -62,6 +62,12 @@ class block_preconditioner {
     for (std::size_t i = 0; i < members_.size(); ++i) g[members_[i]] = inside[i];
   }
 
+  /// Takes a member out of the block, so that the others no longer depend on it.
+  void isolate(std::size_t member) {
+    const auto place = std::ranges::lower_bound(members_, member) - members_.begin();
+    kernels::isolate_in_cholesky(span_of(l_), members_.size(), static_cast<std::size_t>(place));
+  }
+
   double norm_bound() const { return std::max(trace_, std::ranges::max(diagonal_)); }
 
  private:

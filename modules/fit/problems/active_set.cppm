@@ -1,0 +1,85 @@
+/// The active set of a penalty R: the coordinates that are held at its kinks. Among the rest, which are free,
+/// F + R is smooth until a step meets another kink. Without a penalty all are free.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <optional>
+#include <span>
+#include <vector>
+module symsplit:active_set;
+import :fit_problem;
+import :penalty_piece;
+
+namespace symsplit {
+
+/// Where a step s first meets a kink: after t s, in this place.
+struct kink {
+  double t;
+  std::size_t place;
+  double value;
+};
+
+/// Its vectors have a place for each of the coordinates that it is given.
+class active_set {
+ public:
+  /// It holds all that are at kinks. g is F's gradient.
+  active_set(const fit_problem& problem, std::span<const std::size_t> coordinates, const vector<>& x,
+             const vector<>& g) {
+    pieces_.reserve(coordinates.size());
+    for (std::size_t k = 0; k < coordinates.size(); ++k)
+      is_held_.push_back(pieces_.emplace_back(problem, coordinates[k], x(k), g(k)).is_kink());
+  }
+
+  bool operator==(const active_set& other) const { return is_held_ == other.is_held_; }
+
+  const penalty_piece& piece(std::size_t k) const { return pieces_[k]; }
+  bool is_held(std::size_t k) const { return is_held_[k]; }
+  void hold(std::size_t k) { is_held_[k] = true; }
+  void release(std::size_t k, const penalty_piece& onto) {
+    is_held_[k] = false;
+    pieces_[k] = onto;
+  }
+
+  std::vector<std::size_t> free() const {
+    std::vector<std::size_t> places = first_rows(pieces_.size());
+    std::erase_if(places, [&](std::size_t k) { return is_held(k); });
+    return places;
+  }
+
+  /// With zeros in the places that are held.
+  vector<> restricted(vector<> v) const {
+    for (std::size_t k = 0; k < pieces_.size(); ++k) v(k) = is_held(k) ? 0 : v(k);
+    return v;
+  }
+
+  /// R's gradient among the free coordinates, at a point on the same pieces.
+  vector<> slopes_at(const vector<>& x) const {
+    auto slopes = zeros(x.size());
+    for (const std::size_t k : free()) slopes(k) = pieces_[k].slope_at(x(k));
+    return slopes;
+  }
+
+  /// The kinks on the way from x to x + t s, for an x on these pieces.
+  std::vector<kink> kinks_along(const vector<>& x, double t, const vector<>& s) const {
+    std::vector<kink> met;
+    for (std::size_t k = 0; k < pieces_.size(); ++k) {
+      if (is_held(k) || s(k) == 0) continue;
+      if (const std::optional<double> value = pieces_[k].kink_before(x(k) + t * s(k)))
+        met.push_back({std::clamp((*value - x(k)) / s(k), 0.0, t), k, *value});
+    }
+    return met;
+  }
+
+  std::optional<kink> first_kink(const vector<>& x, double t, const vector<>& s) const {
+    const std::vector<kink> met = kinks_along(x, t, s);
+    if (met.empty()) return std::nullopt;
+    return std::ranges::min(met, {}, &kink::t);
+  }
+
+ private:
+  std::vector<penalty_piece> pieces_;
+  std::vector<bool> is_held_;
+};
+
+}  // namespace symsplit

@@ -1,0 +1,104 @@
+/// What a penalty's term Rⱼ is like near a point, found from its proximal map alone. With a step τ, that map
+/// takes x + τR′(x) to x. Its derivative there is 1/(1 + τR″), or 0 at a kink. A bound counts as a kink.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <limits>
+#include <optional>
+module symsplit:penalty_piece;
+import :fit_problem;
+
+namespace symsplit {
+
+/// Rⱼ at the allowed value nearest to x, since rounding to float can put x past a bound.
+inline double allowed_value(const any_penalty& penalty, std::size_t j, double x) {
+  return penalty.value(j, penalty.prox(j, x, 0));
+}
+
+class penalty_piece {
+ public:
+  /// Where F has the slope g.
+  penalty_piece(const fit_problem& problem, std::size_t j, double x, double g)
+      : problem_(&problem), j_(j), x_(problem.rounded(x)), slope_(-g) {
+    if (!is_stationary(g)) slope_ = nearest_slope(g);
+    const double tau = step_for(x_, slope_ == 0 ? g : slope_);
+    const double p = x_ + tau * slope_;
+    const double to = prox(p, tau);
+    const double below = prox(p - nudge(p), tau);
+    const double above = prox(p + nudge(p), tau);
+    is_kink_ = problem.rounded(below) == x_ || problem.rounded(above) == x_;
+    if (!is_kink_ && slope_ != 0) slope_ = (p - to) / tau;  // Where R is straight, this is exact.
+
+    constexpr double straight = 1 - 1e-8;  // A difference gives the derivative to about nine digits.
+    const double derivative = std::max(above - to, to - below) / nudge(p);
+    if (derivative > 0 && derivative < straight) curvature_ = (1 / derivative - 1) / tau;
+  }
+
+  bool is_kink() const { return is_kink_; }
+  double slope() const { return slope_; }  ///< R′. At a kink, the subgradient that is nearest to −g.
+  double curvature() const { return curvature_; }
+
+  /// Whether R would hold x still against this slope of F.
+  bool is_stationary(double g) const {
+    const double tau = step_for(x_, g);
+    return problem_->rounded(prox(x_ - tau * g, tau)) == x_;
+  }
+
+  /// R′ at another point of this piece.
+  double slope_at(double y) const {
+    return curvature_ == 0 ? slope_ : penalty_piece(*problem_, j_, y, -slope_).slope();
+  }
+
+  /// Where this piece ends, if that is on the way from x to y.
+  std::optional<double> kink_before(double y) const {
+    const double tau = step_for(std::abs(x_) + std::abs(y), slope_);
+    const double p = y + tau * (slope_ + curvature_ * (y - x_));
+    const double to = prox(p, tau);
+    if (to != prox(p + std::copysign(nudge(p), y - x_), tau)) return std::nullopt;
+    return problem_->rounded(to);
+  }
+
+ private:
+  double prox(double u, double tau) const { return problem_->penalty().prox(j_, u, tau); }
+
+  /// A τ at which this slope outweighs x, so that it keeps its digits in their sum. It is a power of two.
+  static double step_for(double x, double slope) {
+    constexpr double lead = 64, longest = 1e100;
+    return std::ldexp(1.0,
+                      std::ilogb(std::min(lead * (x == 0 ? 1 : std::abs(x)) / std::abs(slope), longest)));
+  }
+
+  /// A change in p that even a float shows.
+  double nudge(double p) const {
+    constexpr double share = 0x1p-20, of_zero = 0x1p-100;
+    return p == 0 && x_ == 0 ? of_zero : share * (std::abs(p) + std::abs(x_));
+  }
+
+  /// Finds the p nearest to x − τg that the map takes to x.
+  double nearest_slope(double g) const {
+    const double tau = step_for(x_, g);
+    const double x = prox(x_, 0);  // In float, x can be a rounding error past a bound.
+    if (const double beside = x - std::copysign(nudge(x), g); prox(beside, tau) == beside) return 0;
+
+    double near = x - tau * g;
+    double reach = x - prox(near, tau);
+    const auto shortfall = [&](double p) { return std::copysign(1, reach) * (x - prox(p, tau)); };
+    double far = near + reach;  // This is p itself if R is straight on the way.
+    const double rounding = margin_ulps * std::numeric_limits<double>::epsilon() * std::abs(far);
+    if (!(shortfall(far) > rounding)) return (far - x) / tau;
+    while (shortfall(far) > 0) far += reach *= 2;
+    for (int halvings = 0; halvings < std::numeric_limits<double>::digits; ++halvings) {
+      const double middle = (near + far) / 2;
+      (shortfall(middle) > 0 ? near : far) = middle;
+    }
+    return (far - x) / tau;
+  }
+
+  const fit_problem* problem_;
+  std::size_t j_;
+  double x_, slope_, curvature_ = 0;
+  bool is_kink_;
+};
+
+}  // namespace symsplit
