@@ -3,38 +3,13 @@
 #include <limits>
 
 #include "check.hpp"
-#include "fit_cases.hpp"
+#include "quad_solver.hpp"
 import symsplit;
+#include "fit_claims.hpp"
 using namespace symsplit;
+using namespace fit_claims;
 
 namespace {
-
-template <class T = double>
-fit_result<T> fitted(const fit_case& c, bool is_sparse = false, const fit_options<T>& options = {}) {
-  auto dense = allocate_matrix<T>(c.rows(), c.columns.size());
-  sparse_matrix<T> sparse{.columns = c.columns.size()};
-  auto labels = zeros<T>(c.rows());
-  linear_options<T> settings{.l2 = c.l2, .weights = labels, .classes = c.classes};
-  if (!c.intercept) settings.intercept = intercept_kind::none;
-  if (c.penalized_intercept) settings.intercept = intercept_kind::penalized;
-  for (std::size_t i = 0; i < c.rows(); ++i) {
-    labels(i) = static_cast<T>(c.labels[i]);
-    settings.weights(i) = static_cast<T>(c.weights[i]);
-    for (std::uint32_t j = 0; j < c.columns.size(); ++j) {
-      dense(i, j) = static_cast<T>(c.columns[j][i]);
-      if (dense(i, j) == 0) continue;
-      sparse.column_indices.push_back(j);
-      sparse.values.push_back(dense(i, j));
-    }
-    sparse.row_starts.push_back(sparse.values.size());
-  }
-  const loss_kind classifier = c.classes == 2 ? loss_kind::logistic : loss_kind::softmax;
-  return fit(linear_problem<T>(c.classes == 0 ? loss_kind::squared : classifier,
-                               is_sparse ? matrix_view<T>(sparse) : matrix_view<T>(dense), labels, settings),
-             options);
-}
-
-std::vector<quad> widened(const auto& x) { return {x.data(), x.data() + x.size()}; }
 
 /// The fitted margins of the first case's rows are the same in the second, but for the shift.
 void assert_same_margins(const fit_case& a, const fit_case& b, double shift = 0, bool is_sparse = false) {
@@ -110,61 +85,18 @@ TEST(FitInvariance, SparseIsDense) {
   });
 }
 
-/// The distance from F* that docs/fit.md promises at an objective f.
-double promised_gap(const fit_case& c, double f, double tolerance, double epsilon) {
-  fit_case constant = c;
-  constant.columns.clear();
-  constant.intercept = true;
-  constant.penalized_intercept = false;
-  const auto baseline = static_cast<double>(quad_solver(constant).minimum());
-  double weight = 0;
-  double total = 0;
-  for (std::size_t i = 0; i < c.rows(); ++i) {
-    weight += c.weights[i];
-    total += c.weights[i] * c.labels[i];
-  }
-  const double rounding =
-      c.classes > 0 ? 0 : 16 * std::pow(epsilon * total / weight, 2) * weight / static_cast<double>(c.rows());
-  return tolerance * std::max(f, 1e-4 * baseline) + rounding;
-}
-
-struct tally {
-  std::size_t problems = 0, gave_up = 0, named = 0;
-  double worst = 0;  ///< The greatest share of the promised gap.
-};
-
 template <class T>
 void assert_no_false_claim(std::uint64_t seed, tally& count) {
-  fit_case c = awkward_case(seed, std::numeric_limits<T>::digits10 + 1);
-  for (auto* column : {&c.labels, &c.weights})
-    for (double& value : *column) value = static_cast<T>(value);
-  for (auto& column : c.columns)
-    for (double& value : column) value = static_cast<T>(value);
-  fit_options<T> options;
-  if (seed % 5 == 0) options.tolerance = 1e-3;
-  const auto found = fitted<T>(c, seed % 3 == 0, options);
+  const fit_case c = awkward_case(seed, std::numeric_limits<T>::digits10 + 1);
   RC_LOG() << c.rows() << " rows, " << c.classes << " classes, λ = " << c.l2 << ":" << c.story << '\n';
-  ++count.problems;
-  if (found.stop != stop_reason::converged) {
-    ++count.gave_up;
-    count.named += found.dependent_columns.empty() ? 0 : 1;
-    return;
-  }
-  const quad_solver exact(c);
-  const quad f = exact.objective(widened(found.x));
-  const auto gap = static_cast<double>(f - std::min(exact.minimum(), exact.minimum(widened(found.x))));
-  const double promised =
-      promised_gap(c, static_cast<double>(f), options.tolerance, std::numeric_limits<T>::epsilon());
-  RC_ASSERT(gap <= promised);
-  if (promised > 0) count.worst = std::max(count.worst, gap / promised);
+  RC_ASSERT(claimed_share<T>(c, seed, count) <= 1);
 }
 
 template <class T>
 void check_claims(int cases) {
   tally count;
   check(cases, [&] { assert_no_false_claim<T>(any_seed(), count); });
-  std::printf("%zu problems; gave up on %zu, naming columns in %zu; at worst %.2g of the promised gap\n",
-              count.problems, count.gave_up, count.named, count.worst);
+  count.print();
   EXPECT_LT(count.gave_up, count.problems / 5) << "a solver that always gave up would pass";
 }
 

@@ -1,5 +1,4 @@
-// Small linear problems with the awkward traits of real data, and their minima in quadruple precision.
-// Nothing here uses the library.
+// Small linear problems with the awkward traits of real data. Nothing here uses the library.
 #pragma once
 
 #include <algorithm>
@@ -32,12 +31,17 @@ class dice {
   std::mt19937_64 engine_;
 };
 
+/// The usual one is the squared loss without classes, the logistic with two, and softmax with more.
+enum class case_loss { usual, huber, poisson, squared_hinge };
+
 struct fit_case {
   using column = std::vector<double>;
 
-  std::size_t classes = 0;  ///< 0 for least squares, 2 for logistic regression, more for softmax.
+  std::size_t classes = 0;
+  case_loss loss = case_loss::usual;
   bool intercept = true, penalized_intercept = false;
   double l2 = 0;
+  double l1 = 0, net_l2 = 0, lower = -HUGE_VAL, upper = HUGE_VAL;  ///< An elastic net within bounds.
   std::vector<column> columns{};
   column labels{}, weights{};
   std::string story{};  ///< How it was made.
@@ -47,6 +51,7 @@ struct fit_case {
   std::size_t width() const { return columns.size() + (intercept ? 1 : 0); }
   double feature(std::size_t i, std::size_t j) const { return j < columns.size() ? columns[j][i] : 1; }
   bool is_penalized(std::size_t j) const { return j % width() < columns.size() || penalized_intercept; }
+  bool has_penalty() const { return l1 > 0 || net_l2 > 0 || std::isfinite(lower) || std::isfinite(upper); }
 
   void add_column(const std::string& kind, const auto& value) {
     column made(rows());
@@ -167,116 +172,81 @@ inline fit_case awkward_case(std::uint64_t seed, double digits) {
   return made;
 }
 
-/// F and its minimum by a damped Newton's method on the normal equations, which 34 digits can afford.
-class quad_solver {
-  using numbers = std::vector<quad>;
+/// Channels of a spectrum, decaying exponentials, or more columns than rows: what people take a lasso to.
+inline fit_case many_columns_case(std::uint64_t seed) {
+  dice random(seed);
+  fit_case made{.classes = std::array<std::size_t, 6>{0, 0, 0, 2, 2, 3}[random.below(6)]};
+  made.intercept = random.below(8) > 0;
+  made.labels.resize(10 + random.below(30));
+  made.weights.assign(made.rows(), 1);
+  const std::size_t columns = 10 + random.below(made.classes > 2 ? 15 : 50);
+  std::vector<fit_case::column> causes(3 + random.below(6), fit_case::column(made.rows()));
+  for (auto& cause : causes)
+    for (double& value : cause) value = random.normal();
 
- public:
-  explicit quad_solver(const fit_case& given) : c_(given), p_(given.outputs() * given.width()) {}
-
-  numbers margins(const numbers& x, std::size_t i) const {
-    numbers m(c_.outputs());
-    for (std::size_t j = 0; j < p_; ++j) m[j / c_.width()] += x[j] * c_.feature(i, j % c_.width());
-    return m;
+  const std::size_t kind = random.below(4);
+  const double noise = random.power_of_ten(-7, -1);
+  for (std::size_t j = 0; j < columns; ++j) {
+    const double place = static_cast<double>(j) / static_cast<double>(columns);
+    made.add_column("", [&](std::size_t i) {
+      if (kind == 0) return j < causes.size() ? causes[j][i] : random.normal();
+      if (kind == 1) return j < causes.size() ? causes[j][i] : 2.54 * made.columns[j - causes.size()][i];
+      if (kind == 2) return std::exp(-std::pow(100, place) * std::abs(causes[0][i]) / 10);
+      double sum = noise * random.normal();
+      for (double peak = 0; const auto& cause : causes)
+        sum += cause[i] * std::exp(-std::pow(3 * (place - peak++ / static_cast<double>(causes.size())), 2));
+      return sum;
+    });
   }
+  made.story = std::array{" wide", " repeated in other units", " decays", " spectrum"}[kind];
+  if (kind == 2) causes = {made.columns[columns / 4], made.columns[columns / 2]};
+  made.draw_labels(random, causes, 1, std::array{1.0, 0.1, 1e-4, 0.0}[random.below(4)]);
+  return made;
+}
 
-  quad objective(const numbers& x) const {
-    quad sum = 0;
-    for (std::size_t i = 0; i < c_.rows(); ++i) sum += c_.weights[i] * row_at(x, i).loss / c_.rows();
-    for (std::size_t j = 0; j < p_; ++j) sum += c_.is_penalized(j) ? c_.l2 * x[j] * x[j] / 2 : 0;
-    return sum;
-  }
+/// Gives a case any loss that suits its labels, and makes counts of those that need it.
+inline void choose_loss(fit_case& made, dice& random) {
+  if (made.classes == 2 && random.below(2) == 0) made.loss = case_loss::squared_hinge;
+  if (made.classes > 0) return;
+  made.loss =
+      std::array{case_loss::usual, case_loss::usual, case_loss::huber, case_loss::poisson}[random.below(4)];
+  const auto [least, greatest] = std::ranges::minmax(made.labels);
+  if (made.loss == case_loss::poisson)
+    for (double& z : made.labels) z = std::floor(std::exp(4 * (z - least) / (greatest - least + 1e-300) - 1));
+}
 
-  /// From x, which is zero if empty.
-  quad minimum(numbers x = {}) const {
-    x.resize(p_);
-    quad f = objective(x);
-    for (int steps = 0; steps < 300; ++steps) {
-      quad decrement = 0;
-      const numbers s = newton_step(x, decrement);
-      if (!(decrement > 1e-30 * f) || (c_.classes > 0 && f < 1e-20)) break;
-      // F has 19 digits, so the smallest steps are taken on trust.
-      quad t = 1;
-      while (t > 1e-30 && objective(moved(x, t, s)) > f + 1e-17 * f) t /= 4;
-      if (t <= 1e-30) break;
-      x = moved(x, t, s);
-      f = objective(x);
+/// The least L1 penalty that leaves no column, roughly.
+inline double greatest_l1(const fit_case& c) {
+  const auto rows = static_cast<double>(c.rows());
+  double mean = 0;
+  for (const double z : c.labels) mean += z / rows;
+  double greatest = 0;
+  for (const auto& column : c.columns) {
+    double slope = 0;
+    for (std::size_t i = 0; i < c.rows(); ++i) {
+      const double residual = c.labels[i] - mean;
+      slope += column[i] * (c.loss == case_loss::huber ? std::clamp(residual, -1.0, 1.0) : residual) / rows;
     }
-    return f;
+    greatest = std::max(greatest, std::abs(slope));
   }
+  return greatest > 0 ? greatest : 1;
+}
 
- private:
-  struct row_terms {
-    quad loss;
-    numbers slope, p;
-  };
+enum class case_penalty { none, l1, bounds };
 
-  static numbers moved(numbers x, quad t, const numbers& s) {
-    for (std::size_t j = 0; j < x.size(); ++j) x[j] -= t * s[j];
-    return x;
-  }
-
-  row_terms row_at(const numbers& x, std::size_t i) const {
-    numbers m = margins(x, i);
-    if (c_.classes == 0)
-      return {(m[0] - c_.labels[i]) * (m[0] - c_.labels[i]) / 2, {m[0] - c_.labels[i]}, {}};
-    if (c_.classes == 2) m.push_back(0);  // So class 1 comes first.
-    const auto label = static_cast<std::size_t>(c_.classes == 2 ? 1 - c_.labels[i] : c_.labels[i]);
-    const auto top = static_cast<std::size_t>(std::ranges::max_element(m) - m.begin());
-    numbers p(m.size());
-    quad rest = 0;
-    for (std::size_t k = 0; k < m.size(); ++k) {
-      p[k] = std::exp(static_cast<long double>(m[k] - m[top]));
-      rest += k == top ? 0 : p[k];
-    }
-    for (quad& each : p) each /= 1 + rest;
-    numbers slope = p;
-    slope[label] = label == top ? -rest / (1 + rest) : p[label] - 1;
-    return {m[top] - m[label] + std::log1p(static_cast<long double>(rest)), slope, p};
-  }
-
-  /// Adds row i to the gradient and the Hessian's lower triangle.
-  void add_row(const numbers& x, std::size_t i, numbers& g, numbers& h) const {
-    const row_terms row = row_at(x, i);
-    const std::size_t w = c_.width();
-    for (std::size_t a = 0; a < p_; ++a) {
-      const quad y = c_.weights[i] * static_cast<quad>(c_.feature(i, a % w)) / c_.rows();
-      g[a] += row.slope[a / w] * y;
-      for (std::size_t l = 0; l <= a / w; ++l) {
-        const quad factor = y * (c_.classes == 0 ? 1 : row.p[a / w] * ((l == a / w ? 1 : 0) - row.p[l]));
-        for (std::size_t b = l * w; b <= std::min(a, l * w + w - 1); ++b)
-          h[a * p_ + b] += factor * c_.feature(i, b % w);
-      }
-    }
-  }
-
-  /// H⁻¹g by LDLᵀ. A coordinate whose pivot is lost in rounding stays still.
-  numbers newton_step(const numbers& x, quad& decrement) const {
-    numbers g(p_);
-    numbers h(p_ * p_);
-    for (std::size_t i = 0; i < c_.rows(); ++i) add_row(x, i, g, h);
-    numbers floors(p_);
-    for (std::size_t j = 0; j < p_; ++j) {
-      g[j] += c_.is_penalized(j) ? c_.l2 * x[j] : 0;
-      floors[j] = 1e-30 * (h[j * p_ + j] += c_.is_penalized(j) ? c_.l2 : 0);
-    }
-    numbers s(p_);
-    for (std::size_t j = 0; j < p_; ++j) {
-      const quad inverse = h[j * p_ + j] > floors[j] ? 1 / h[j * p_ + j] : 0;
-      s[j] = g[j] * inverse;
-      decrement += g[j] * s[j];
-      for (std::size_t i = p_ - 1; i > j; --i) {
-        const quad ratio = h[i * p_ + j] * inverse;
-        for (std::size_t k = j + 1; k <= i; ++k) h[i * p_ + k] -= ratio * h[k * p_ + j];
-        g[i] -= ratio * g[j];
-        h[i * p_ + j] = ratio;
-      }
-    }
-    for (std::size_t j = p_; j-- > 0;)
-      for (std::size_t i = j + 1; i < p_; ++i) s[j] -= h[i * p_ + j] * s[i];
-    return s;
-  }
-
-  const fit_case& c_;
-  std::size_t p_;
-};
+/// One of either kind with any loss. Some with L1 are elastic nets, and some with bounds also have L1.
+inline fit_case penalized_case(std::uint64_t seed, double digits, case_penalty kind) {
+  dice random(~seed);
+  const bool is_awkward = kind == case_penalty::none || random.below(2) == 0;
+  fit_case made = is_awkward ? awkward_case(seed, digits) : many_columns_case(seed);
+  choose_loss(made, random);
+  if (!is_awkward && random.below(4) == 0) made.l2 = random.power_of_ten(-10, -1);
+  if (kind == case_penalty::l1 || (kind == case_penalty::bounds && random.below(4) == 0))
+    made.l1 = (is_awkward && random.below(2) == 0 ? 1 : greatest_l1(made)) * random.power_of_ten(-6, 0);
+  if (made.l1 > 0 && random.below(5) == 0) made.net_l2 = random.power_of_ten(-6, 0);
+  if (kind != case_penalty::bounds) return made;
+  const double size = std::ldexp(1, static_cast<int>(random.below(16)) - 5);  // A float holds it exactly.
+  made.lower = std::array{0.0, 0.0, -size, -HUGE_VAL}[random.below(4)];
+  made.upper = std::isinf(made.lower) || random.below(2) == 0 ? size : HUGE_VAL;
+  return made;
+}
