@@ -200,10 +200,14 @@ struct error_budget {
     return decrement <= ulps * ulps * floor;
   }
 
+  bool slopes_along_null_space(const preconditioner& m, const vector<>& g) const {
+    return !could_be_rounding(m.along_null_space(g), slope_scatter);
+  }
+
   /// Bounds rᵀH⁻¹r, the part of the decrement that the solve has not yet found. The bound is infinite if r
   /// has more than rounding in H's null space. If all of r could be rounding, no more can be known.
   double most_hidden(const preconditioner& m, const conjugate_gradient_state& solve) const {
-    if (!could_be_rounding(m.along_null_space(solve.residual), slope_scatter)) return HUGE_VAL;
+    if (slopes_along_null_space(m, solve.residual)) return HUGE_VAL;
     const double noise = rounding_margin * sum_noise;
     return solve.residual_square <= noise && m.diagonal_size(solve.residual) <= noise
                ? solve.residual_square
@@ -229,10 +233,11 @@ struct newton_test {
   preconditioner_quality quality;
   double decrement = 0, hidden = 0;
 
-  /// F is next to 0, the least that it could be: the classes are separable.
+  /// F is next to 0, the least that it could be: the classes are separable. Under a penalty the duality gap
+  /// shows that.
   bool is_vanishing() const {
     linear_fit* const linear = wanted.problem.linear();
-    return linear && linear->may_be_separable() && objective <= budget.allowed_gap / 2;
+    return linear && linear->may_be_separable() && !linear->penalty() && objective <= budget.allowed_gap / 2;
   }
 
   /// Whether F(x) − F* is within the promise, whatever the rest of the solve and rounding could add to it.
@@ -275,13 +280,15 @@ struct newton_test {
     return decrement / 2 <= wanted.tolerance * wanted.tolerance * std::abs(objective);
   }
 
+  bool meets_gradient_promise(const vector<>& x, const stagnation& progress) const {
+    return (is_at_rounding(progress) && wanted.allows_rounding()) || wanted.has_small_gradient(x);
+  }
+
   /// The estimate of F(x) − F*, if both promises hold. A small decrement proves nothing while a row's
   /// curvature is about to vanish, as an outlier's does once it is fitted.
   std::optional<double> confirmed_gap(const vector<>& x, const vector<>& step,
                                       const stagnation& progress) const {
-    if (!is_close()) return std::nullopt;
-    if (!(is_at_rounding(progress) && wanted.allows_rounding()) && !wanted.has_small_gradient(x))
-      return std::nullopt;
+    if (!is_close() || !meets_gradient_promise(x, progress)) return std::nullopt;
     if (is_vanishing()) return objective;
     if (is_far_out(wanted.problem, x, budget.objective_noise)) return std::nullopt;
     const step_effect effect =

@@ -2,9 +2,9 @@
 ///
 ///   first, at most one of     minibatches, the rows' span, or a sampled start
 ///   descent                   L-BFGS; or with a penalty, proximal Newton
-///   confirmation              Newton; or with a penalty or a non-convex F, the second-order check
+///   confirmation              Newton; or where F may not be convex, the second-order check
 ///
-/// L-BFGS can also confirm x itself, and the second-order check can ask for more descent.
+/// A duality gap can confirm x during descent, and the second-order check can ask for more descent.
 module;
 #include <algorithm>
 #include <cmath>
@@ -142,7 +142,7 @@ class fit_driver {
   }
 
   stage_name confirming_stage() const {
-    return fit_.is_convex && !fit_.problem.penalty() ? stage_name::newton : stage_name::second_order_check;
+    return fit_.is_convex ? stage_name::newton : stage_name::second_order_check;
   }
 
   void enter(stage_name name) {

@@ -7,6 +7,7 @@ module;
 #include <span>
 #include <vector>
 module symsplit:preconditioner_plan;
+import :active_set;
 import :fit_problem;
 
 namespace symsplit {
@@ -19,6 +20,8 @@ struct preconditioner_request {
   double widening = 0;       ///< The sample and the work allowed grow by that factor for each.
   bool is_thorough = false;  ///< For confirming: all the rows and a QR factor, if affordable.
   batch among{};             ///< If given, the sample is of these rows.
+  const active_set* active =
+      nullptr;  ///< For confirming under a penalty. M is then among its free coordinates.
 
   double growth() const { return std::pow(widening_factor, widening); }
 };
@@ -58,6 +61,7 @@ class preconditioner_planner {
       const double all = request_.is_thorough ? std::min(n_, 2 * thorough_qr_work / (p_ * p_)) : 0;
       return {kind::qr, to_count(std::max(sample(p_, rows_per_coordinate_for_qr), all)), 0};
     }
+    if (request_.active) return active_set_plan();
     // A sample would miss the rare columns of sparse data, and all their rows cost less.
     const bool prefers_block = shape_.is_sparse && classes_ == 1 && rows_for(p_) < n_;
     constexpr double memory_share = 0.25;  // Of the data's.
@@ -130,6 +134,17 @@ class preconditioner_planner {
   preconditioner_plan dense_plan(kind chosen, double size) const {
     return {chosen, to_count(rows_for(size)), passes(rows_for(size), dense_work(size)),
             first_rows(to_count(size))};
+  }
+
+  /// The free coordinates are often few enough to factor. A Kronecker product cannot leave out the others.
+  preconditioner_plan active_set_plan() const {
+    std::vector<std::size_t> members = classes_ == 1 ? request_.active->free() : first_rows(to_count(p_));
+    if (shape_.layout.has_intercept() && request_.active->is_held(shape_.layout.columns) && classes_ == 1)
+      members.push_back(shape_.layout.columns);
+    const double size = real(members.size());
+    if (size <= widest && dense_work(size) <= budget_)
+      return {classes_ == 1 ? kind::block : kind::full, to_count(n_), passes(n_, dense_work(size)), members};
+    return shape_.is_sparse && classes_ == 1 ? sparse_plan() : rowwise_plan(kind::diagonal);
   }
 
   /// A difference takes all the sample's rows for each coordinate, or if they are sparse only its own. The

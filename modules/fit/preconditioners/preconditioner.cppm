@@ -10,6 +10,7 @@ module;
 #include <variant>
 #include <vector>
 module symsplit:preconditioner;
+import :active_set;
 import :block_preconditioner;
 import :kronecker_preconditioner;
 import :preconditioner_plan;
@@ -72,6 +73,14 @@ class preconditioner {
     return qr() ? qr()->along_null_space(g) : 0;
   }
 
+  /// The way down within H's null space.
+  vector<> null_descent(vector<> g) const {
+    g = h_.centred_gradient(std::move(g));
+    vector<> s = qr() ? qr()->null_descent(g) : zeros(g.size());
+    for (std::size_t j = 0; j < g.size(); ++j) s(j) -= h_.entry(j).is_flat() ? g(j) : 0;
+    return h_.uncentred_step(std::move(s));
+  }
+
  private:
   const qr_preconditioner* qr() const { return std::get_if<qr_preconditioner>(&m_); }
 
@@ -87,9 +96,20 @@ class preconditioner {
                             sample_for::preconditioner);
     for (std::size_t& i : rows) i = among.empty() ? i : among[i];
     h_ = problem.hessian(rows, x, request.use);
-    factors made = factored(problem.shape().is_wide());
+    if (request.active) h_.add_to_diagonal(penalty_curvatures(*request.active));
+    factors made = factored(problem.shape().is_wide() && !request.active);
     h_.finish_forming();
     return made;
+  }
+
+  /// R″; or for a coordinate that is held, so much that it drops out of every factor, to rounding.
+  vector<> penalty_curvatures(const active_set& active) const {
+    constexpr double rigid = 1e40;
+    auto curvatures = zeros(h_.diagonal.size());
+    for (std::size_t j = 0; j < curvatures.size(); ++j)
+      curvatures(j) = active.is_held(j) ? rigid * std::max(h_.entry(j).unit(), h_.magnitudes(j))
+                                        : active.piece(j).curvature();
+    return curvatures;
   }
 
   factors factored(bool is_wide) const {

@@ -55,6 +55,12 @@ class qr_preconditioner {
     return greatest;
   }
 
+  vector<> null_descent(const vector<>& g) const {
+    auto s = zeros(p_);
+    for (const vector<>& z : null_space_) add_scaled(s, -dot(z, g), z);
+    return s;
+  }
+
  private:
   vector<> direction(std::size_t j) const { return vector_of(span_of(v_).subspan(j * p_, p_)); }
 
@@ -112,11 +118,7 @@ class qr_preconditioner {
     matrix<> gram = h.form.whitened(v_);
     add_whitened(gram, v_, [&](const row_visitor& visit) {
       for (const vector<>& row : holding_rows) visit(span_of(row));
-      for (std::size_t j = 0; j < p_; ++j) {
-        std::vector<double> row(p_);
-        row[j] = std::sqrt(ridge_(j));
-        visit(row);
-      }
+      visit_diagonal_roots(ridge_, visit);
     });
     const bool is_sharp = whiten(gram, least_shift);
     kernels::multiply_left(span_of(gram), span_of(v_), p_);

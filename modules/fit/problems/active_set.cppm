@@ -23,6 +23,8 @@ struct kink {
 /// Its vectors have a place for each of the coordinates that it is given.
 class active_set {
  public:
+  active_set() = default;
+
   /// It holds all that are at kinks. g is F's gradient.
   active_set(const fit_problem& problem, std::span<const std::size_t> coordinates, const vector<>& x,
              const vector<>& g) {
@@ -35,6 +37,7 @@ class active_set {
 
   const penalty_piece& piece(std::size_t k) const { return pieces_[k]; }
   bool is_held(std::size_t k) const { return is_held_[k]; }
+  bool holds_any() const { return std::ranges::count(is_held_, true) > 0; }
   void hold(std::size_t k) { is_held_[k] = true; }
   void release(std::size_t k, const penalty_piece& onto) {
     is_held_[k] = false;
@@ -60,6 +63,12 @@ class active_set {
     return slopes;
   }
 
+  /// image + R″u
+  vector<> with_curvature(vector<> image, const vector<>& u) const {
+    for (std::size_t k = 0; k < pieces_.size(); ++k) image(k) += pieces_[k].curvature() * u(k);
+    return image;
+  }
+
   /// The kinks on the way from x to x + t s, for an x on these pieces.
   std::vector<kink> kinks_along(const vector<>& x, double t, const vector<>& s) const {
     std::vector<kink> met;
@@ -69,6 +78,13 @@ class active_set {
         met.push_back({std::clamp((*value - x(k)) / s(k), 0.0, t), k, *value});
     }
     return met;
+  }
+
+  /// x + t s, with each coordinate stopped at the first kink that it meets.
+  vector<> projected_move(const vector<>& x, double t, const vector<>& s) const {
+    vector<> to = plus(x, t, s);
+    for (const kink& met : kinks_along(x, t, s)) to(met.place) = met.value;
+    return to;
   }
 
   std::optional<kink> first_kink(const vector<>& x, double t, const vector<>& s) const {

@@ -16,6 +16,7 @@ module;
 module symsplit:linear_fit;
 import :fit_problem;
 import :linear_shard;
+import :penalty_gap;
 import :row_sums;
 import :shard;
 
@@ -77,9 +78,11 @@ class linear_fit final : public fit_problem {
     return total;
   }
 
-  /// If `is_precise`, its sums are in long double. Newton's method on it is then iterative refinement.
-  vector<> trimmed_gradient(const vector<>& x, bool is_precise) {
-    if (!is_precise) return is_trimmed_ ? counted(job::trimmed_gradient, size(), {}, x) : gradient(x);
+  /// With the penalty's slopes added. If `is_precise`, its sums are in long double. Newton's method on it is
+  /// then iterative refinement.
+  vector<> trimmed_gradient(const vector<>& x, bool is_precise, const vector<>& slopes) {
+    if (!is_precise)
+      return plus(is_trimmed_ ? counted(job::trimmed_gradient, size(), {}, x) : gradient(x), 1, slopes);
     vector<> g = rounded(x);
     std::vector<long double> sums(g.size());
     const auto add = [&](const vector<>& high_and_low) {
@@ -89,8 +92,8 @@ class linear_fit final : public fit_problem {
     count(size());
     const coefficient_layout& layout = shape().layout;
     for (std::size_t j = 0; j < g.size(); ++j)
-      g(j) =
-          static_cast<double>(sums[j] / size() + (j % layout.width() < layout.penalized() ? l2_ * g(j) : 0));
+      g(j) = static_cast<double>(sums[j] / size() + slopes(j) +
+                                 (j % layout.width() < layout.penalized() ? l2_ * g(j) : 0));
     return g;
   }
 
@@ -111,14 +114,14 @@ class linear_fit final : public fit_problem {
     return effect;
   }
 
-  /// A bound on F(x) − F* that comes from λ and needs no Hessian, given a bound on |F(x)|. It may be
-  /// infinite.
+  /// The duality gap: a bound on F(x) − F*, with any penalty, that needs no Hessian. It takes a bound on
+  /// |F(x)|, and may be infinite.
   ///
   /// Any slopes rᵢ give a lower bound on F* (the dual objective), provided that they sum to zero where the
   /// intercept is free. At the slopes of x the gap is ‖∇F(x)‖²/2λ. To make those sum to zero, the rows of a
   /// sample take theirs from a shifted intercept.
   double dual_bound(const vector<>& x, double objective, std::uint64_t seed) {
-    if (l2_ == 0) return HUGE_VAL;
+    if (l2_ == 0 && !penalty()) return HUGE_VAL;
     const coefficient_layout& layout = shape().layout;
     vector<> g = gradient(x);
     // Enough rows that the shift is small, at a small part of a pass.
@@ -139,8 +142,9 @@ class linear_fit final : public fit_problem {
     const double steepest = curvature * (census_.squares / static_cast<double>(size()) + 1);
     const double in_gradient = correlated_errors * epsilon() * std::sqrt(2 * std::abs(objective) * steepest);
     const double in_margins = steepest * std::pow(margin_ulps * epsilon() * norm(x), 2);
-    const double bound =
-        cost.value_or(HUGE_VAL) + std::pow(norm(g) + in_gradient, 2) / (2 * l2_) + in_margins;
+    const double in_losses = cost.value_or(HUGE_VAL) + in_margins;
+    const double bound = penalty() ? penalized_bound(x, {*this, g, in_gradient}, in_losses, in_margins)
+                                   : in_losses + std::pow(norm(g) + in_gradient, 2) / (2 * l2_);
     return std::isnan(bound) ? HUGE_VAL : bound;
   }
 
@@ -162,12 +166,12 @@ class linear_fit final : public fit_problem {
   }
 
   /// F is positive, and may have 0 as its infimum.
-  bool may_be_separable() const { return l2_ == 0 && loss_.classifies() && !penalty(); }
+  bool may_be_separable() const { return l2_ == 0 && loss_.classifies(); }
 
   /// The columns in which some value, or without an intercept 0, has some classes on one side and the rest on
   /// the other. Rows may lie at the value itself.
   std::vector<std::size_t> separating_columns() {
-    if (!may_be_separable()) return {};
+    if (!may_be_separable() || penalty()) return {};
     const vector<> extents = rows_.greatest(job::class_extents);
     const std::size_t classes = std::max<std::size_t>(shape().layout.outputs, 2);
     std::vector<std::size_t> found;
@@ -244,6 +248,23 @@ class linear_fit final : public fit_problem {
     return rows_.total(job::store_curvatures, rows, x, {static_cast<double>(form)});
   }
 
+  /// The lesser of two gaps. One rests on λ. In the other the slopes are scaled by α until R can balance
+  /// them, which gives up 1 − α of all that the losses could still fall.
+  double penalized_bound(const vector<>& x, const uncertain_gradient& g, double in_losses,
+                         double in_margins) {
+    const double alpha = std::isfinite(in_losses) ? g.greatest_share() : 0;
+    double scaled = g.gap(x, alpha, 0) + (alpha > 0 ? alpha * in_losses : 0);
+    if (alpha < 1)
+      scaled += (1 - alpha) * std::pow(std::sqrt(excess_of(objective(x))) + std::sqrt(in_margins), 2);
+    return l2_ > 0 ? std::fmin(scaled, in_losses + g.gap(x, 1, l2_)) : scaled;
+  }
+
+  /// How far F is above that of a model that fits every row, with an allowance for their rounding.
+  double excess_of(double objective) {
+    if (!saturated_) saturated_ = rows_.total(job::saturated_objective)(0) / static_cast<double>(size());
+    return std::abs(objective - *saturated_) + correlated_errors * epsilon() * std::abs(*saturated_);
+  }
+
   /// The dual bound needs slopes that sum to zero. This shifts the intercept for the sample's rows until they
   /// do, updates g, and returns what the shift adds to the bound. It works to first order, which holds if the
   /// shift halves no row's curvature.
@@ -309,6 +330,7 @@ class linear_fit final : public fit_problem {
   row_census census_;
   double mean_weight_ = census_.weight / static_cast<double>(size()), baseline_ = 0;
   vector<> constant_margins_;
+  std::optional<double> saturated_;
   bool is_trimmed_ = false;
 };
 

@@ -21,7 +21,9 @@ struct ridge_rows {
   double l2;
   vector<> centres;
   std::vector<bool> has_ridge;  ///< For each column and the intercept.
-  vector<> diagonal{};          ///< Of the whole Hessian, if there are several outputs.
+  bool is_normalized;   ///< The classes' coefficients sum to zero. A penalty allows that only to a free
+                        ///< intercept.
+  vector<> diagonal{};  ///< Of the whole Hessian, if there are several outputs.
 
   void operator()(const row_visitor& visit) const {
     const auto outputs = static_cast<double>(layout.outputs);
@@ -31,9 +33,16 @@ struct ridge_rows {
       std::ranges::fill(y, 0);
       y[j] = 1;
       if (j == layout.columns) std::ranges::transform(span_of(centres), y.begin(), std::negate{});
-      if (has_ridge[j]) visit_roots(u, y, visit);
-      if (layout.outputs > 1) damp_shift(j, visit);
+      if (has_ridge[j] && is_normalized) visit_roots(u, y, visit);
+      if (has_ridge[j] && !is_normalized) visit_each_class(j, visit);
+      if (layout.outputs > 1 && (is_normalized || j >= layout.penalized())) damp_shift(j, visit);
     }
+  }
+
+  void visit_each_class(std::size_t j, const row_visitor& visit) const {
+    auto ridges = zeros(layout.size());
+    for (std::size_t i = j; i < layout.size(); i += layout.width()) ridges(i) = l2;
+    visit_diagonal_roots(ridges, visit);
   }
 
   /// Adding one number to every class's coefficient leaves the loss unchanged, so H is singular there. This
@@ -110,8 +119,8 @@ local_hessian linear_fit::hessian(batch rows, const vector<>& x, hessian_use use
   const double weight = means(1);
 
   const auto ridge = std::make_shared<ridge_rows>(
-      ridge_rows{layout, l2_, zeros(layout.columns), std::vector(layout.width(), false)});
-  const bool may_centre = is_proximal ? layout.intercept == intercept_kind::free : layout.has_intercept();
+      ridge_rows{layout, l2_, zeros(layout.columns), std::vector(layout.width(), false), !penalty()});
+  const bool may_centre = penalty() ? layout.intercept == intercept_kind::free : layout.has_intercept();
   if (may_centre && std::isnormal(trace)) ridge->centres = weighted_centres(rows_, layout.columns, trace);
   if (layout.intercept == intercept_kind::penalized && l2_ > 0)
     scale(ridge->centres, trace / (trace + l2_));  // λ on an intercept acts as one more row, of zeros.
@@ -123,8 +132,8 @@ local_hessian linear_fit::hessian(batch rows, const vector<>& x, hessian_use use
                   .l2 = l2_,
                   .loss_curvature = weight > 0 ? trace / weight : 0};
   if (layout.has_intercept()) h.centres.assign(ridge->centres.data(), ridge->centres.data() + layout.columns);
-  // With K outputs the ridge is λ (I − 11ᵀ/K), which is λI on normalised x. Proximal steps do not normalise.
-  const double shared = is_proximal || layout.outputs == 1 ? 0 : l2_ / static_cast<double>(layout.outputs);
+  // With K outputs the ridge is λ (I − 11ᵀ/K), which is λI on normalised x.
+  const double shared = penalty() || layout.outputs == 1 ? 0 : l2_ / static_cast<double>(layout.outputs);
   weigh_columns(h, *ridge, given_centres_, l2_ - shared);
 
   h.form.whole = [this, ridge, is_proximal] {

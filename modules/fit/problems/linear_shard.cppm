@@ -60,6 +60,8 @@ class linear_shard final : public shard {
         return label_offsets(whole_, x);
       case job::constant_objective:
         return {constant_objective(whole_, x)};
+      case job::saturated_objective:
+        return {saturated_objective(whole_)};
       case job::class_extents:
         return class_extents(whole_);
       case job::keep_slopes:

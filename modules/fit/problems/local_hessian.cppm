@@ -52,6 +52,34 @@ struct diagonal_entry {
   }
 };
 
+using row_visitor = std::function<void(std::span<const double>)>;
+
+/// Adds Σ (V a)(V a)ᵀ to the lower triangle of the sum, over the rows a that `for_each_row` visits.
+void add_whitened(matrix<>& sum, const vector<>& v, const std::function<void(row_visitor)>& for_each_row) {
+  constexpr std::size_t rows_at_a_time = 256;
+  const std::size_t p = sum.shape(0);
+  std::vector<double> rows;
+  const auto flush = [&] {
+    kernels::multiply_rows(rows, span_of(v), p);
+    kernels::add_gram(span_of(sum), rows, p);
+    rows.clear();
+  };
+  for_each_row([&](std::span<const double> row) {
+    if (rows.size() >= rows_at_a_time * p) flush();
+    rows.insert(rows.end(), row.begin(), row.end());
+  });
+  if (!rows.empty()) flush();
+}
+
+/// Visits the rows of the square root of a diagonal matrix, but for those that are zero.
+void visit_diagonal_roots(const vector<>& diagonal, const row_visitor& visit) {
+  std::vector<double> row(diagonal.size());
+  for (std::size_t j = 0; j < row.size(); row[j++] = 0) {
+    row[j] = std::sqrt(diagonal(j));
+    if (row[j] != 0) visit(row);
+  }
+}
+
 /// It is in centred coordinates, where each intercept b has become b + Σ cⱼxⱼ, as if the centre cⱼ were taken
 /// from column j. That removes the ill-conditioning that offsets cause, and no feature changes.
 struct local_hessian {
@@ -83,6 +111,21 @@ struct local_hessian {
   /// Lets the problem free the rows' curvatures.
   void finish_forming() {
     if (const matrices last = std::exchange(form, {}); last.release) last.release();
+  }
+
+  /// H ← H + diag(d), for a linear problem. An intercept that was used for centring must get none.
+  void add_to_diagonal(const vector<>& d) {
+    add_scaled(diagonal, 1, d);
+    form.whole = [d, whole = std::move(form.whole)] {
+      matrix<> sum = whole();
+      for (std::size_t j = 0; j < d.size(); ++j) sum(j, j) += d(j);
+      return sum;
+    };
+    form.whitened = [d, whitened = std::move(form.whitened)](const vector<>& v) {
+      matrix<> sum = whitened(v);
+      add_whitened(sum, v, [&](const row_visitor& visit) { visit_diagonal_roots(d, visit); });
+      return sum;
+    };
   }
 
   inline diagonal_entry entry(std::size_t j) const { return {diagonal(j), floors(j), epsilon}; }
@@ -124,24 +167,5 @@ struct local_hessian {
       for (std::size_t j = 0; j < centres.size(); ++j) visit(first + j, first + layout.columns, centres[j]);
   }
 };
-
-using row_visitor = std::function<void(std::span<const double>)>;
-
-/// Adds Σ (V a)(V a)ᵀ to the lower triangle of the sum, over the rows a that `for_each_row` visits.
-void add_whitened(matrix<>& sum, const vector<>& v, const std::function<void(row_visitor)>& for_each_row) {
-  constexpr std::size_t rows_at_a_time = 256;
-  const std::size_t p = sum.shape(0);
-  std::vector<double> rows;
-  const auto flush = [&] {
-    kernels::multiply_rows(rows, span_of(v), p);
-    kernels::add_gram(span_of(sum), rows, p);
-    rows.clear();
-  };
-  for_each_row([&](std::span<const double> row) {
-    if (rows.size() >= rows_at_a_time * p) flush();
-    rows.insert(rows.end(), row.begin(), row.end());
-  });
-  if (!rows.empty()) flush();
-}
 
 }  // namespace symsplit

@@ -22,17 +22,16 @@ class penalty_piece {
   penalty_piece(const fit_problem& problem, std::size_t j, double x, double g)
       : problem_(&problem), j_(j), x_(problem.rounded(x)), slope_(-g) {
     if (!is_stationary(g)) slope_ = nearest_slope(g);
-    const double tau = step_for(x_, slope_ == 0 ? g : slope_);
-    const double p = x_ + tau * slope_;
-    const double to = prox(p, tau);
-    const double below = prox(p - nudge(p), tau);
-    const double above = prox(p + nudge(p), tau);
-    is_kink_ = problem.rounded(below) == x_ || problem.rounded(above) == x_;
-    if (!is_kink_ && slope_ != 0) slope_ = (p - to) / tau;  // Where R is straight, this is exact.
+    tau_ = step_for(x_, slope_ == 0 ? g : slope_);
+    is_kink_ = !leads_along(-1) || !leads_along(1);
+    const double p = x_ + tau_ * slope_;
+    const double to = prox(p, tau_);
+    if (!is_kink_ && slope_ != 0) slope_ = (p - to) / tau_;  // Where R is straight, this is exact.
 
     constexpr double straight = 1 - 1e-8;  // A difference gives the derivative to about nine digits.
-    const double derivative = std::max(above - to, to - below) / nudge(p);
-    if (derivative > 0 && derivative < straight) curvature_ = (1 / derivative - 1) / tau;
+    const double derivative =
+        std::max(prox(p + nudge(p), tau_) - to, to - prox(p - nudge(p), tau_)) / nudge(p);
+    if (derivative > 0 && derivative < straight) curvature_ = (1 / derivative - 1) / tau_;
   }
 
   bool is_kink() const { return is_kink_; }
@@ -48,6 +47,13 @@ class penalty_piece {
   /// R′ at another point of this piece.
   double slope_at(double y) const {
     return curvature_ == 0 ? slope_ : penalty_piece(*problem_, j_, y, -slope_).slope();
+  }
+
+  /// Whether a step from x stays on this piece at first. From a kink, it must go the way that R's slope was
+  /// taken.
+  bool leads_along(double step) const {
+    const double p = x_ + tau_ * slope_;
+    return problem_->rounded(prox(p + std::copysign(nudge(p), step), tau_)) != x_;
   }
 
   /// Where this piece ends, if that is on the way from x to y.
@@ -97,7 +103,7 @@ class penalty_piece {
 
   const fit_problem* problem_;
   std::size_t j_;
-  double x_, slope_, curvature_ = 0;
+  double x_, slope_, tau_, curvature_ = 0;
   bool is_kink_;
 };
 

@@ -39,6 +39,7 @@ enum class job {
   column_counts,
   label_offsets,
   constant_objective,
+  saturated_objective,
   class_extents,
   row_gram,
   row_combination,

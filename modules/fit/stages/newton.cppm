@@ -9,12 +9,12 @@ module;
 #include <utility>
 #include <vector>
 module symsplit:newton;
-import :conjugate_gradient;
+import :active_set;
 import :convergence;
 import :line_search;
 import :linear_fit;
-import :preconditioner;
-import :preconditioner_plan;
+import :newton_step;
+import :penalty_gap;
 import :second_order_check;
 import :stage;
 
@@ -34,114 +34,123 @@ class newton_stage final : public stage {
   }
 
   outcome advance() override {
-    const newton_step newton = find_step();
-    const newton_test& test = newton.test;
-    if (is_thorough_ == 0 && !test.budget.is_negligible(test.budget.uncertainty) && try_harder(test))
+    const auto turn =
+        static_cast<std::size_t>(std::clamp<double>(trimming_changes_, 0, trimming_shares.size() - 1));
+    newton_solver solver(fit_, is_thorough_ != 0, trimming_shares[turn]);
+    const newton_step first = solver.first_step();
+    if (is_thorough_ == 0 && !first.test.budget.is_negligible(first.test.budget.uncertainty) &&
+        try_harder(first.test))
       return {next::same_stage};
-    const double stored_objective =
-        problem_.rounded_finite(test.objective);  // As a checkpoint holds the last.
-    progress_.fall += std::exchange(last_objective_, stored_objective) - stored_objective;
-    progress_.note(test.decrement, stagnation::of_one_step, test.budget.objective_noise);
-    if (fit_.is_last || progress_.has_set_in() || test.is_at_rounding(progress_) ||
-        test.meets_aim(x_, newton.step, polishing_steps_))
-      if (const auto gap = test.confirmed_gap(x_, newton.step, progress_)) return conclude(test, gap);
-    if (fit_.is_last) return {next::completed};
-    if (test.needs_remedy(progress_, is_thorough_ != 0) && !try_harder(test))
-      return conclude(test, std::nullopt);
 
-    if (test.objective_meets_aim()) ++polishing_steps_;
-    if (newton.needs_more_rows) ++fit_.widening;
-    move_along(newton);
+    // Coordinates are released only once the free ones can reach their minimum, or the steps would zigzag.
+    const bool is_cut = first.active.first_kink(x_, 1, first.step).has_value();
+    std::optional<newton_step> wider;
+    bool is_widest = false;
+    for (const newton_step* last = &first; !is_widest && (last->test.is_close() || (!wider && !is_cut));) {
+      std::optional<newton_step> made = solver.widened(*last);
+      is_widest = !made;
+      if (made) last = &wider.emplace(std::move(*made));
+    }
+    const newton_step& judged = wider ? *wider : first;
+    if (const std::optional<outcome> end = judge(judged, is_widest, is_cut)) return *end;
+
+    if (judged.test.objective_meets_aim()) ++polishing_steps_;
+    if (judged.needs_more_rows) ++fit_.widening;
+    if (is_cut) wider.reset();
+    while (wider)
+      if (std::optional<newton_step> made = solver.narrowed(*wider))
+        wider.emplace(std::move(*made));
+      else
+        break;
+    move_along(solver, wider ? *wider : first);
     return {next::same_stage, true};
   }
 
  private:
-  struct newton_step {
-    bool is_thorough;
-    newton_test test;
-    vector<> gradient, step;
-    local_hessian scales;          ///< Only its magnitudes, which give x's rounding.
-    bool needs_more_rows = false;  ///< The preconditioner's sample was a poor guide.
-  };
-
-  vector<> gradient_at(const vector<>& x, bool is_thorough) const {
-    return problem_.linear() ? problem_.linear()->trimmed_gradient(x, is_thorough) : problem_.gradient(x);
+  /// Gives nothing while the steps should go on. The step speaks for all x if it `is_widest`: R surely holds
+  /// the other coordinates. One that `is_cut` at a kink makes the active set larger, and so is never idle.
+  std::optional<outcome> judge(const newton_step& newton, bool is_widest, bool is_cut) {
+    const newton_test& test = newton.test;
+    const double stored_objective =
+        problem_.rounded_finite(test.objective);  // As a checkpoint holds the last.
+    progress_.fall += std::exchange(last_objective_, stored_objective) - stored_objective;
+    if (!is_cut) progress_.note(test.decrement, stagnation::of_one_step, test.budget.objective_noise);
+    const bool may_end = fit_.is_last || progress_.has_set_in() || test.is_at_rounding(progress_) ||
+                         test.meets_aim(x_, newton.step, polishing_steps_);
+    if (may_end && is_widest)
+      if (const auto gap = test.confirmed_gap(x_, newton.step, progress_)) return conclude(test, gap);
+    if (may_end || is_near_zero(test))
+      if (const auto gap = duality_gap(test)) return conclude(test, gap);
+    if (fit_.is_last) return outcome{next::completed};
+    if (test.needs_remedy(progress_, is_thorough_ != 0) && !try_harder(test))
+      return conclude(test, std::nullopt);
+    return std::nullopt;
   }
 
-  /// Returns the most that it takes from F. A loose tolerance does not trim terms that could still matter.
-  double trim(goal wanted) const {
-    constexpr double loosest = 1e-4;
-    wanted.tolerance = std::min(wanted.tolerance, loosest);
-    const auto turn =
-        static_cast<std::size_t>(std::clamp<double>(trimming_changes_, 0, trimming_shares.size() - 1));
-    return problem_.linear() ? problem_.linear()->trim(trimming_shares[turn] * wanted.allowed_gap()) : 0;
+  bool is_near_zero(const newton_test& test) const {
+    return problem_.linear() && problem_.linear()->may_be_separable() &&
+           test.objective <= test.budget.allowed_gap / 2;
   }
 
-  newton_step find_step() {
-    const bool is_thorough = is_thorough_ != 0;
-    const double objective = problem_.objective(x_);
-    const goal wanted = goal::of_size(problem_, fit_.options.tolerance, objective);
-    const double trimmed = trim(wanted);
-    vector<> gradient = gradient_at(x_, is_thorough);
-    const preconditioner m = fit_.precondition({hessian_use::confirming, fit_.widening, is_thorough});
-    newton_step made{is_thorough,
-                     {wanted, objective, trimmed, {wanted, x_, objective, m, is_thorough}, m.quality()},
-                     std::move(gradient),
-                     zeros(x_.size()),
-                     {.epsilon = problem_.epsilon(), .magnitudes = m.hessian().magnitudes}};
-    if (norm(made.gradient) != 0) solve(m, made);
-    return made;
+  /// If there is a penalty, and it shows that both promises hold.
+  std::optional<double> duality_gap(const newton_test& test) {
+    if (!problem_.penalty() || !test.meets_gradient_promise(x_, progress_)) return std::nullopt;
+    const double gap = problem_.linear()->dual_bound(x_, test.objective, fit_.options.seed);
+    return gap <= test.budget.allowed_gap ? std::optional(gap) : std::nullopt;
   }
 
-  void solve(const preconditioner& m, newton_step& made) const {
-    constexpr int usual_steps = 8;                            // With a good sample.
-    constexpr int most_after_qr = 30, most_otherwise = 1000;  // A QR factor leaves little for them to do.
-    // In units of M. A direction with far less curvature than H is known to have is in its null space.
-    constexpr double null_share = 0.01, least_resolved = 1e-20;
-    const double least_curvature = std::max(null_share * m.least_ratio(), least_resolved);
-    const linear_map product = problem_.hessian_product(x_);
-    const conjugate_gradient_state solved =
-        conjugate_gradient([&](const vector<>& u) { return product(problem_.projected(u)); },
-                           [&](const vector<>& r) { return m.solve(r); }, made.gradient,
-                           m.plan().kind == preconditioner_kind::qr ? most_after_qr : most_otherwise,
-                           [&](const conjugate_gradient_state& now) {
-                             made.test.hidden = made.test.budget.most_hidden(m, now);
-                             return made.test.budget.is_solved(now, made.test.hidden);
-                           },
-                           [&](const conjugate_gradient_state& now) {
-                             return !(now.curvature > least_curvature * now.direction_square);
-                           });
-    made.test.decrement = solved.decrement;
-    made.step = problem_.projected(solved.decrement > 0 ? solved.step : solved.direction);
-    made.needs_more_rows = m.is_sampled() && solved.steps > usual_steps;
-  }
-
-  void move_along(const newton_step& newton) {
+  void move_along(const newton_solver& solver, const newton_step& newton) {
     constexpr double barred_length = 1e-6;  // A step cut this short met a term that was trimmed.
     const newton_test& test = newton.test;
     const double fall = -dot(newton.gradient, newton.step);
-    const auto point_at = [&](double t) { return problem_.normalized(plus(x_, t, newton.step)); };
+    const std::optional<kink> cut = newton.active.first_kink(x_, 1, newton.step);
+    if (cut && passes_kinks(newton, cut->t * (1 - cut->t / 2) * fall)) return;
+
+    std::optional<kink> met;
+    vector<> trial;
+    const auto move_trial = [&](double t) {  // Returns how far it goes.
+      met = cut && t >= cut->t ? cut : newton.active.first_kink(x_, t, newton.step);
+      trial = plus(x_, met ? met->t : t, newton.step);
+      if (met) trial(met->place) = met->value;
+      trial = problem_.normalized(allowed_by(problem_.penalty(), std::move(trial)));
+      return met ? met->t : t;
+    };
     const auto slope_at = [&](double t) {
-      const vector<> trial = point_at(t);
+      t = move_trial(t);
       if (is_lost_in_rounding(problem_, newton.scales, x_, trial,
                               std::min(fall * t, std::abs(test.objective))))
         return HUGE_VAL;
-      return dot(gradient_at(trial, newton.is_thorough), newton.step) / fall;
+      const double slope = dot(solver.gradient_at(trial, newton.active), newton.step) / fall;
+      return met && slope < 0 ? 0 : slope;
     };
     // Far along dependent columns the slopes may be only rounding. The next step needs F anyway.
     const auto is_lower = [&](double t, double slope) {
-      if (problem_.linear()) return problem_.objective(point_at(t)) <= test.greatest_next_objective();
-      return lowers_convex(problem_, x_, point_at(t), {-fall * t, fall * t * slope},
-                           test.budget.objective_noise);
+      t = move_trial(t);
+      if (problem_.linear()) return problem_.value(trial) <= test.greatest_next_objective();
+      return lowers_convex(problem_, x_, trial, {-fall * t, fall * t * slope}, test.budget.objective_noise);
     };
-    const double t = fall > 0 ? line_search(strong_wolfe_search, slope_at, is_lower) : 0;
+    const double t =
+        fall > 0 ? line_search(strong_wolfe_search, slope_at, is_lower, cut && cut->t > 0 ? cut->t : 1) : 0;
     // An outlier's row can be fitted almost perfectly and still be what holds its coefficient back.
-    const bool is_barred = t < barred_length && test.decrement > test.budget.allowed_gap &&
+    const bool is_barred = t < barred_length && !(met && t > 0) && test.decrement > test.budget.allowed_gap &&
                            !could_be_rounding(test.decrement, test.budget.rounding);
     if (is_barred && trimming_changes_ == 0) change_trimming();
+    if (t == 0 && cut) ++progress_.idle;
     if (t == 0) return;
-    x_ = point_at(t);
+    x_ = std::move(trial);
     fit_.run.step = t;
+  }
+
+  /// Takes the whole step, with each coordinate stopped at its kink, if F + R then falls by more than this.
+  /// Many can be held at once in that way.
+  bool passes_kinks(const newton_step& newton, double fall) {
+    vector<> to = problem_.normalized(newton.active.projected_move(x_, 1, newton.step));
+    if (!(problem_.value(to) < newton.test.objective - fall) ||
+        is_lost_in_rounding(problem_, newton.scales, x_, to, fall))
+      return false;
+    x_ = std::move(to);
+    fit_.run.step = 1;
+    return true;
   }
 
   /// Moves to the next remedy, if there is one: first all the rows and long double, then other trimmings.

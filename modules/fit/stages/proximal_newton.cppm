@@ -11,6 +11,7 @@ module symsplit:proximal_newton;
 import :convergence;
 import :line_search;
 import :model_solver;
+import :penalty_gap;
 import :quadratic_model;
 import :stage;
 import :working_set;
@@ -30,30 +31,50 @@ class proximal_round {
         g_(h_.centred_gradient(problem_.gradient(x_))),
         wanted_(goal::at(problem_, fit.options.tolerance, x_, h_)) {}
 
-  /// Takes steps until a new working set would pay. Returns whether x is ready for its check instead.
-  bool run() {
+  /// Takes steps until x seems to be the minimiser, or a new working set would pay.
+  next run() {
     constexpr double changing_share = 0.05;  // Of F. After such a fall the Hessian has changed.
     constexpr double good_reduction = 1e-4;  // A full model that has gained less had too small a sample.
     constexpr double least_steps = 2;        // The first has no correction to go by.
+    constexpr double outside_lead = 100;  // Steps within the set are wasted on less than others would gain.
     double first_decrement = 0;
     for (double taken = 0;; ++taken) {
       propose();
-      const double decrement = decrement_;
-      if (descent_test(wanted_, fit_.is_convex, x_, distance(to_, x_), decrement, h_.rounding_at(x_) / 2)
-              .is_met())
-        return fall_ <= wanted_.scale;  // After a greater fall, the aim was set by a stale F.
+      const double outside = set_.violation_outside(problem_.penalty(), x_, g_);
+      if (const std::optional<next> verdict = judge(decrement_ + outside)) return *verdict;
       const bool has_paid = taken >= std::max(least_steps, set_.passes());
-      const bool is_stale = fall_ > changing_share * wanted_.scale;
-      if (model_.is_full() || (has_paid && is_stale) || !move()) {
-        if (model_.is_full() && decrement > good_reduction * first_decrement) ++fit_.widening;
-        progress_.note(decrement, stagnation::of_many_steps, stagnation::other_fall * wanted_.scale);
-        return progress_.has_set_in() || taken == 0;
+      const bool is_stale = fall_ > changing_share * wanted_.scale || was_cut_;
+      const bool is_too_narrow = taken > 0 && outside > outside_lead * decrement_;
+      if (model_.is_full() || (has_paid && is_stale) || is_too_narrow || !move()) {
+        if (model_.is_full() && decrement_ > good_reduction * first_decrement) ++fit_.widening;
+        progress_.note(decrement_ + outside, stagnation::of_many_steps,
+                       stagnation::other_fall * wanted_.scale);
+        return progress_.has_set_in() || taken == 0 ? next::confirmation : next::same_stage;
       }
-      if (taken == 0) first_decrement = decrement;
+      if (taken == 0) first_decrement = decrement_;
     }
   }
 
  private:
+  /// Gives nothing while the steps should go on.
+  std::optional<next> judge(double decrement) {
+    const descent_test test(wanted_, fit_.is_convex, x_, distance(to_, x_), decrement,
+                            h_.rounding_at(x_) / 2);
+    if (!test.is_met()) return std::nullopt;
+    if (fall_ > wanted_.scale / 2) return next::same_stage;  // The aim was set by a stale F.
+    if (!test.meets_aim || !problem_.linear()) return next::confirmation;
+    // Bounds alone give the gap nothing to go by, unless the fit is exact, and then Newton gets more digits.
+    if (problem_.linear()->l2() == 0 && is_least_penalty(problem_, x_)) return next::confirmation;
+    const goal now = goal::at(problem_, fit_.options.tolerance, x_, h_);
+    const double bound = problem_.linear()->dual_bound(x_, now.scale, fit_.options.seed);
+    if (bound_holds(now, bound)) {
+      fit_.run.objective_gap = std::min(decrement / 2, bound);
+      return next::converged;
+    }
+    if (!test.is_at_floor && bound_is_within_reach(now, bound)) return std::nullopt;
+    return next::confirmation;
+  }
+
   /// Sets the step, the point that it leads to, and its decrement.
   void propose() {
     const vector<> from = set_.part_of(x_);
@@ -90,6 +111,7 @@ class proximal_round {
     };
     const double t = line_search(fit_.is_convex ? convex_search : cautious_search, slope_at, is_lower);
     if (t == 0) return false;
+    was_cut_ |= t < 1;
     const double fall = t * decrement_ * (1 - slope(g)) / 2;
     for (double* const total : {&fall_, &progress_.fall, &fit_.checks.fall}) *total += fall;
     scale(step_, t);
@@ -113,6 +135,7 @@ class proximal_round {
   vector<> g_, step_, to_;
   goal wanted_;
   double decrement_ = 0, fall_ = 0;
+  bool was_cut_ = false;  // Some step, by the line search.
 };
 
 class proximal_newton_stage final : public stage {
@@ -120,11 +143,9 @@ class proximal_newton_stage final : public stage {
   using stage::stage;
 
   outcome advance() override {
-    working_set set = fit_.choose_working_set();
-    if (!proximal_round(fit_, set, progress_).run()) return {next::same_stage, true};
-    // A user's F takes its scale from the Hessian, so its check needs one at the new x.
-    if (problem_.linear()) fit_.handed_over = std::move(set);
-    return {next::confirmation};
+    const working_set set = fit_.choose_working_set();
+    const next wanted = proximal_round(fit_, set, progress_).run();
+    return {wanted, wanted == next::same_stage};
   }
 };
 

@@ -122,6 +122,16 @@ class working_set {
     return part;
   }
 
+  /// About twice what the coordinates outside it would gain, given the centred gradient.
+  double violation_outside(const any_penalty& penalty, const vector<>& x, const vector<>& g) const {
+    std::vector<bool> is_inside(x.size());
+    for (const std::size_t j : coordinates_) is_inside[j] = true;
+    double sum = 0;
+    for (std::size_t j = 0; j < x.size(); ++j)
+      sum += is_inside[j] ? 0 : kkt_violation(penalty, j, x(j), g(j));
+    return sum;
+  }
+
   /// The inverse of its Hessian on a face.
   linear_map inverse_on(const face& on) const {
     std::vector<double> diagonal(h_.diagonal.size(), HUGE_VAL);

@@ -130,6 +130,19 @@ double constant_objective(const linear_problem<T>& problem, const vector<>& m) {
   return sum;
 }
 
+/// Σ wᵢ min ℓ(·, zᵢ), or NaN if the loss does not say where that is. For a classifier it gives 0, which may
+/// be less.
+template <class T>
+double saturated_objective(const linear_problem<T>& problem) {
+  constexpr double farthest = 1e300;  // Stands in for an infinite margin.
+  double sum = 0;
+  for (std::size_t i = 0; i < problem.size() && !problem.loss().classifies(); ++i) {
+    const double m = std::clamp(problem.loss().link(problem.labels()[i]), -farthest, farthest);
+    sum += std::isnan(m) ? m : problem.weight(i) * problem.loss().value({&m, 1}, problem.labels()[i]);
+  }
+  return sum;
+}
+
 /// For each column and then each class, the greatest of −y and of y among its rows.
 template <class T>
 vector<> class_extents(const linear_problem<T>& problem) {

@@ -1,0 +1,153 @@
+/// Finds Newton's step with the true Hessian, and the evidence that its test needs. Under a penalty the step
+/// is among the free coordinates of an active set.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <optional>
+#include <utility>
+#include <vector>
+module symsplit:newton_step;
+import :active_set;
+import :conjugate_gradient;
+import :convergence;
+import :linear_fit;
+import :preconditioner;
+import :preconditioner_plan;
+import :stage;
+
+namespace symsplit {
+
+struct newton_step {
+  newton_test test;
+  active_set active;
+  vector<> gradient, step;       ///< The gradient is of F + R, among the free coordinates.
+  local_hessian scales;          ///< Only its magnitudes, which give x's rounding.
+  bool needs_more_rows = false;  ///< The preconditioner's sample was a poor guide.
+};
+
+/// It serves one x.
+class newton_solver {
+ public:
+  /// Trimming may take this share of the promised gap.
+  newton_solver(fit_context& fit, bool is_thorough, double trimming_share)
+      : fit_(fit),
+        problem_(fit.problem),
+        x_(fit.run.x),
+        is_thorough_(is_thorough),
+        objective_(problem_.value(x_)),
+        wanted_(goal::of_size(problem_, fit.options.tolerance, objective_)),
+        trimmed_(trim(trimming_share)),
+        at_kinks_(problem_.penalty() ? active_set(problem_, first_rows(x_.size()), x_, problem_.gradient(x_))
+                                     : active_set()),
+        gradient_(gradient_at(x_, at_kinks_)) {}
+
+  /// Of F, and of R along the free coordinates.
+  vector<> gradient_at(const vector<>& x, const active_set& active) const {
+    if (!problem_.linear()) return problem_.gradient(x);
+    return problem_.linear()->trimmed_gradient(x, is_thorough_, active.slopes_at(x));
+  }
+
+  /// With every coordinate held that is at a kink.
+  newton_step first_step() { return step_among(at_kinks_); }
+
+  /// The step after releasing the coordinates that R would not hold at the end of this one, if there are
+  /// any. Near the minimum, so are those that it holds only to within rounding.
+  std::optional<newton_step> widened(const newton_step& narrow) {
+    if (!narrow.active.holds_any()) return std::nullopt;
+    const newton_test& test = narrow.test;
+    const double doubt = test.is_close() ? test.hidden + rounding_margin * test.budget.uncertainty : 0;
+    const vector<> at_end = plus(gradient_, 1, times_hessian(narrow.step));
+    active_set wider = narrow.active;
+    for (std::size_t j = 0; j < x_.size(); ++j) {
+      const double error = std::sqrt(narrow.scales.magnitudes(j) * doubt);
+      const penalty_piece& piece = wider.piece(j);
+      if (wider.is_held(j) &&
+          !(piece.is_stationary(at_end(j) - error) && piece.is_stationary(at_end(j) + error)))
+        wider.release(j, {problem_, j, x_(j), at_end(j)});
+    }
+    return wider == narrow.active ? std::nullopt : std::optional(step_among(std::move(wider)));
+  }
+
+  /// The step after holding again the released coordinates that this one would push against their kinks, if
+  /// there are any. One that was rightly released always remains.
+  std::optional<newton_step> narrowed(const newton_step& wide) {
+    active_set narrower = wide.active;
+    for (const std::size_t j : wide.active.free())
+      if (at_kinks_.is_held(j) && !wide.active.piece(j).leads_along(wide.step(j))) narrower.hold(j);
+    return narrower == wide.active ? std::nullopt : std::optional(step_among(std::move(narrower)));
+  }
+
+ private:
+  /// Returns the most that it takes from F. A loose tolerance does not trim terms that could still matter.
+  double trim(double share) const {
+    constexpr double loosest = 1e-4;
+    goal strict = wanted_;
+    strict.tolerance = std::min(strict.tolerance, loosest);
+    return problem_.linear() ? problem_.linear()->trim(share * strict.allowed_gap()) : 0;
+  }
+
+  vector<> times_hessian(const vector<>& u) {
+    if (!product_) product_ = problem_.hessian_product(x_);
+    return product_(problem_.projected(u));
+  }
+
+  newton_step step_among(active_set active) {
+    vector<> gradient = active.restricted(gradient_);
+    for (const std::size_t j : active.free())
+      if (at_kinks_.is_held(j)) gradient(j) += active.piece(j).slope();
+    const preconditioner m = fit_.precondition({.use = hessian_use::confirming,
+                                                .widening = fit_.widening,
+                                                .is_thorough = is_thorough_,
+                                                .active = problem_.penalty() ? &active : nullptr});
+    newton_step made{{wanted_, objective_, trimmed_, {wanted_, x_, objective_, m, is_thorough_}, m.quality()},
+                     std::move(active),
+                     std::move(gradient),
+                     zeros(x_.size()),
+                     {.epsilon = problem_.epsilon(), .magnitudes = m.hessian().magnitudes}};
+    if (norm(made.gradient) != 0) solve(m, made);
+    return made;
+  }
+
+  void solve(const preconditioner& m, newton_step& made) {
+    constexpr int usual_steps = 8;                            // With a good sample.
+    constexpr int most_after_qr = 30, most_otherwise = 1000;  // A QR factor leaves little for them to do.
+    // In units of M. A direction with far less curvature than H is known to have is in its null space.
+    constexpr double null_share = 0.01, least_resolved = 1e-20;
+    const double least_curvature = std::max(null_share * m.least_ratio(), least_resolved);
+    const active_set& active = made.active;
+    const error_budget& budget = made.test.budget;
+    bool is_solved = false;
+    const conjugate_gradient_state solved = conjugate_gradient(
+        [&](const vector<>& u) { return active.restricted(active.with_curvature(times_hessian(u), u)); },
+        [&](const vector<>& r) { return active.restricted(m.solve(r)); }, made.gradient,
+        m.plan().kind == preconditioner_kind::qr ? most_after_qr : most_otherwise,
+        [&](const conjugate_gradient_state& now) {
+          made.test.hidden = budget.most_hidden(m, now);
+          return is_solved = budget.is_solved(now, made.test.hidden);
+        },
+        [&](const conjugate_gradient_state& now) {
+          return !(now.curvature > least_curvature * now.direction_square);
+        });
+    made.test.decrement = solved.decrement;
+    made.step = solved.decrement > 0 ? solved.step : solved.direction;
+    // Along a null direction F + R is straight, so there is no Newton's step, and the way leads to a kink.
+    if (!is_solved && problem_.penalty() && budget.slopes_along_null_space(m, made.gradient))
+      made.step = active.restricted(m.null_descent(made.gradient));
+    made.step = problem_.projected(std::move(made.step));
+    made.needs_more_rows = m.is_sampled() && solved.steps > usual_steps;
+  }
+
+  fit_context& fit_;
+  fit_problem& problem_;
+  const vector<>& x_;
+  bool is_thorough_;
+  double objective_;
+  goal wanted_;
+  double trimmed_;
+  active_set at_kinks_;
+  vector<> gradient_;  // Where a coordinate is at a kink, of F alone.
+  linear_map product_;
+};
+
+}  // namespace symsplit
