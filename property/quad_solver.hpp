@@ -18,8 +18,8 @@ class quad_solver {
   struct solution {
     quad minimum;
     bool is_settled = false;  ///< The conditions for a minimum hold there.
-    /// The least share of a moving column's square that is independent of the earlier ones, unless that is
-    /// rounding; and Σ Hⱼⱼxⱼ², which the rounding of the margins is relative to.
+    /// The least share of the moving columns' squares that does not cancel in a combination of them, unless
+    /// that is rounding; and Σ Hⱼⱼxⱼ², which the rounding of the margins is relative to.
     double independence = 1, magnitude = 0;
   };
 
@@ -181,8 +181,7 @@ class quad_solver {
       const quad whole = at.diagonal[free[j]];
       const bool is_lost = !(h[j * n + j] > 1e-30 * whole);
       const quad inverse = is_lost ? 0 : 1 / h[j * n + j];
-      if (!is_lost)
-        found.independence = std::min(found.independence, static_cast<double>(1 / (inverse * whole)));
+      if (!is_lost) found.independence = std::min(found.independence, independence(h, free, j, at));
       const bool has_slope = size(g[j]) > 1e-13 * terms_of_slope(at, free[j]);
       s[j] = -g[j] * (is_lost && has_slope ? 1e30 / (whole + 1e-100) : inverse);
       made.decrement -= g[j] * s[j];
@@ -198,6 +197,20 @@ class quad_solver {
       made.s[free[j]] = s[j];
     }
     return made;
+  }
+
+  /// Pivot j, over the squares of the terms that cancel to leave it. The earlier columns of h hold L.
+  static double independence(const numbers& h, const std::vector<std::size_t>& free, std::size_t j,
+                             const local_model& at) {
+    const std::size_t n = free.size();
+    numbers z(j + 1);
+    z[j] = 1;
+    quad squares = 0;
+    for (std::size_t k = j + 1; k-- > 0;) {
+      for (std::size_t i = k + 1; i <= j; ++i) z[k] -= h[i * n + k] * z[i];
+      squares += at.diagonal[free[k]] * z[k] * z[k];
+    }
+    return static_cast<double>(h[j * n + j] / squares);
   }
 
   /// The sum of the sizes of the terms in an entry of the gradient.
