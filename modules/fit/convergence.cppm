@@ -166,6 +166,7 @@ struct error_budget {
   double rounding = 0;         ///< Margin error + sum error, with the ε of the problem's number type.
   double uncertainty = 0;      ///< The same with the gradient's ε, which may be long double's.
   double sum_noise = 0;        ///< The sum error, with the gradient's ε.
+  double entry_noise = 0;      ///< The square of that in entry j of the gradient, over Dⱼ.
   double floor = 0;            ///< The uncertainty + the error of x, which keeps the problem's ε.
   double objective_noise = 0;  ///< A change in F's computed value that means nothing.
 
@@ -182,6 +183,7 @@ struct error_budget {
     allowed_gap = wanted.allowed_gap() + margin_ulps * margin_ulps * unavoidable;
     slope_scatter = h.loss_curvature > 0 ? 2 * std::abs(objective) / h.loss_curvature : 0;
     const double in_sums = h.epsilon * h.epsilon * slope_scatter * m.quality().amplification;
+    entry_noise = gain * h.epsilon * h.epsilon * slope_scatter;
     rounding = in_sums + in_margins;
     sum_noise =
         gain * in_sums + slope_rounding * slope_rounding * slope_scatter * static_cast<double>(x.size());
@@ -248,6 +250,13 @@ struct newton_test {
     const double gap = std::pow(std::sqrt(doubt * decrement + hidden) + std::sqrt(budget.uncertainty), 2) / 2;
     if (!std::isfinite(budget.allowed_gap)) return false;
     return is_vanishing() || (!quality.is_doubtful && gap + trimmed + quality.null_gap <= budget.allowed_gap);
+  }
+
+  /// How wrong entry j of the centred gradient may be, as the step's end predicts it: from the rest of the
+  /// solve, and from its own sum.
+  double error_in_slope(const local_hessian& h, std::size_t j) const {
+    return std::sqrt(h.own_diagonal(j) * (hidden + rounding_margin * budget.uncertainty)) +
+           std::sqrt(h.magnitudes(j) * rounding_margin * budget.entry_noise);
   }
 
   /// A step may raise F by what was trimmed and by its rounding, but never by more than F's own size.

@@ -88,6 +88,7 @@ struct local_hessian {
   std::vector<double> centres{};  ///< Empty without an intercept.
   vector<> point{};               ///< x itself, which is not centred.
   vector<> diagonal{};
+  vector<> own_diagonal{};    ///< Before any `add_to_diagonal`.
   vector<> magnitudes{};      ///< The diagonal without centring, which is what rounding is relative to.
   vector<> floors{};          ///< Of the diagonal's entries.
   double l2 = 0;              ///< λ
@@ -115,6 +116,7 @@ struct local_hessian {
 
   /// H ← H + diag(d), for a linear problem. An intercept that was used for centring must get none.
   void add_to_diagonal(const vector<>& d) {
+    own_diagonal = diagonal;
     add_scaled(diagonal, 1, d);
     form.whole = [d, whole = std::move(form.whole)] {
       matrix<> sum = whole();

@@ -22,7 +22,7 @@ struct newton_step {
   newton_test test;
   active_set active;
   vector<> gradient, step;       ///< The gradient is of F + R, among the free coordinates.
-  local_hessian scales;          ///< Only its magnitudes, which give x's rounding.
+  local_hessian scales;          ///< Its matrices can no longer be formed.
   bool needs_more_rows = false;  ///< The preconditioner's sample was a poor guide.
 };
 
@@ -56,11 +56,10 @@ class newton_solver {
   std::optional<newton_step> widened(const newton_step& narrow) {
     if (!narrow.active.holds_any()) return std::nullopt;
     const newton_test& test = narrow.test;
-    const double doubt = test.is_close() ? test.hidden + rounding_margin * test.budget.uncertainty : 0;
-    const vector<> at_end = plus(gradient_, 1, times_hessian(narrow.step));
+    const vector<> at_end = narrow.scales.centred_gradient(plus(gradient_, 1, times_hessian(narrow.step)));
     active_set wider = narrow.active;
     for (std::size_t j = 0; j < x_.size(); ++j) {
-      const double error = std::sqrt(narrow.scales.magnitudes(j) * doubt);
+      const double error = test.is_close() ? test.error_in_slope(narrow.scales, j) : 0;
       const penalty_piece& piece = wider.piece(j);
       if (wider.is_held(j) &&
           !(piece.is_stationary(at_end(j) - error) && piece.is_stationary(at_end(j) + error)))
@@ -104,7 +103,7 @@ class newton_solver {
                      std::move(active),
                      std::move(gradient),
                      zeros(x_.size()),
-                     {.epsilon = problem_.epsilon(), .magnitudes = m.hessian().magnitudes}};
+                     m.hessian()};
     if (norm(made.gradient) != 0) solve(m, made);
     return made;
   }
