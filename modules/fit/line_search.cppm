@@ -11,11 +11,12 @@ import :linear_fit;
 namespace symsplit {
 
 struct search_rule {
-  double steepest = -HUGE_VAL;  ///< A step that ends on a steeper descent is too short.
-  bool is_strict = false;       ///< If not, that is waived once a step has been too long.
-  double least_factor;          ///< An interpolation shortens the step to no less than this share.
-  int most_halvings;            ///< Each cut halves the step once more than the last did, up to this.
-  int tries;                    ///< Unless it is strict, only the first half may lengthen the step.
+  double steepest = -HUGE_VAL;      ///< A step that ends on a steeper descent is too short.
+  bool is_strict = false;           ///< If not, that is waived once a step has been too long.
+  double least_factor;              ///< An interpolation shortens the step to no less than this share.
+  int most_halvings;                ///< Each cut halves the step once more than the last did, up to this.
+  int tries;                        ///< Unless it is strict, only the first half may lengthen the step.
+  double narrowest_bracket = 1.01;  ///< A slope that has not suited by then has a jump.
 };
 
 /// A convex F's slopes can be believed, so a cut may be deep.
@@ -24,9 +25,14 @@ constexpr search_rule convex_search{.least_factor = 1e-4, .most_halvings = 8, .t
 constexpr search_rule cautious_search{.least_factor = 0.25, .most_halvings = 2, .tries = 40};
 /// The same, with the curvature condition that is usual for quasi-Newton steps (Wolfe).
 constexpr search_rule wolfe_search{.steepest = -0.9, .least_factor = 0.25, .most_halvings = 2, .tries = 40};
-/// Newton's steps are dear, and beside an outlier the right length may be many powers of ten from 1.
-constexpr search_rule strong_wolfe_search{
-    .steepest = -0.5, .is_strict = true, .least_factor = 1e-4, .most_halvings = 8, .tries = 60};
+/// Newton's steps are dear, and beside an outlier the right length may be many powers of ten from 1. Where a
+/// row comes into the curved part of its loss, the slope may turn within a tiny share of the step.
+constexpr search_rule strong_wolfe_search{.steepest = -0.5,
+                                          .is_strict = true,
+                                          .least_factor = 1e-4,
+                                          .most_halvings = 8,
+                                          .tries = 100,
+                                          .narrowest_bracket = 1 + 1e-12};
 
 /// The length t at which `slope_at(t)` suits the rule and `accepts(t, slope)`, or 0 if it finds none. A slope
 /// that is not finite means that the step is too long.
@@ -35,10 +41,10 @@ double line_search(const search_rule& rule, const std::function<double(double)>&
   // A quadratic has then fallen by three quarters of what it can. This stands in for Armijo's condition.
   constexpr double greatest_slope = 0.5;
   constexpr double growth = 3, blind_cut = 0.1;  // While no trial is too long, and after one with no slope.
-  constexpr double narrowest_bracket = 1.01;     // A slope that has not suited by then has a jump.
   double too_short = 0;
   double too_long = HUGE_VAL;
-  for (int tries = 0, cuts = 0; tries < rule.tries && too_long > narrowest_bracket * too_short; ++tries) {
+  for (int tries = 0, cuts = 0; tries < rule.tries && too_long > rule.narrowest_bracket * too_short;
+       ++tries) {
     const double slope = slope_at(t);
     const bool may_lengthen = rule.is_strict || (cuts == 0 && tries < rule.tries / 2);
     if (may_lengthen && std::isfinite(slope) && slope < rule.steepest)

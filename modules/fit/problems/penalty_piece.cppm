@@ -11,6 +11,8 @@ import :fit_problem;
 
 namespace symsplit {
 
+constexpr double longest_step = 1e100;  ///< A proximal step this long finds a minimiser, if there is one.
+
 /// Rⱼ at the allowed value nearest to x, since rounding to float can put x past a bound.
 inline double allowed_value(const any_penalty& penalty, std::size_t j, double x) {
   return penalty.value(j, penalty.prox(j, x, 0));
@@ -70,9 +72,9 @@ class penalty_piece {
 
   /// A τ at which this slope outweighs x, so that it keeps its digits in their sum. It is a power of two.
   static double step_for(double x, double slope) {
-    constexpr double lead = 64, longest = 1e100;
-    return std::ldexp(1.0,
-                      std::ilogb(std::min(lead * (x == 0 ? 1 : std::abs(x)) / std::abs(slope), longest)));
+    constexpr double lead = 64;
+    return std::ldexp(
+        1.0, std::ilogb(std::min(lead * (x == 0 ? 1 : std::abs(x)) / std::abs(slope), longest_step)));
   }
 
   /// A change in p that even a float shows.
@@ -81,12 +83,24 @@ class penalty_piece {
     return p == 0 && x_ == 0 ? of_zero : share * (std::abs(p) + std::abs(x_));
   }
 
-  /// Finds the p nearest to x − τg that the map takes to x.
+  /// A slope that is found beside a far greater g has lost digits, and is found again beside a smaller one.
   double nearest_slope(double g) const {
-    const double tau = step_for(x_, g);
+    constexpr double accurate_share = 0x1p-10, rounding_share = 0x1p-30;
+    constexpr int most_turns = 8;
     const double x = prox(x_, 0);  // In float, x can be a rounding error past a bound.
-    if (const double beside = x - std::copysign(nudge(x), g); prox(beside, tau) == beside) return 0;
+    const double beside = std::nextafter(x, std::copysign(HUGE_VAL, -g));
+    if (prox(beside, longest_step) == beside) return 0;
+    double slope = slope_beside(x, g);
+    for (int turn = 0; turn < most_turns && std::abs(slope) < accurate_share * std::abs(g); ++turn) {
+      g = std::copysign(2 * std::abs(slope) + rounding_share * std::abs(g), g);
+      slope = slope_beside(x, g);
+    }
+    return slope;
+  }
 
+  /// Finds the p nearest to x − τg that the map takes to x.
+  double slope_beside(double x, double g) const {
+    const double tau = step_for(x, g);
     double near = x - tau * g;
     double reach = x - prox(near, tau);
     const auto shortfall = [&](double p) { return std::copysign(1, reach) * (x - prox(p, tau)); };
