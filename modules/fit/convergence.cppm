@@ -230,17 +230,14 @@ struct error_budget {
 struct newton_test {
   goal wanted;
   double objective;
+  double least;    ///< A lower bound on it, or NaN.
   double trimmed;  ///< The most that the terms left out of the gradient and Hessian can add to F.
   error_budget budget;
   preconditioner_quality quality;
   double decrement = 0, hidden = 0;
 
-  /// F is next to 0, the least that it could be: the classes are separable. Under a penalty the duality gap
-  /// shows that.
-  bool is_vanishing() const {
-    linear_fit* const linear = wanted.problem.linear();
-    return linear && linear->may_be_separable() && !linear->penalty() && objective <= budget.allowed_gap / 2;
-  }
+  /// F is next to the least that its terms could be, as when the classes are separable.
+  bool is_vanishing() const { return objective - least <= budget.allowed_gap / 2; }
 
   /// Whether F(x) − F* is within the promise, whatever the rest of the solve and rounding could add to it.
   bool is_close() const {
@@ -281,7 +278,8 @@ struct newton_test {
   /// it may never settle.
   bool meets_aim(const vector<>& x, const vector<>& step, double polishing_steps) const {
     constexpr double most_polishing = 3;
-    if (budget.is_at_floor(decrement) || is_vanishing()) return true;
+    if (budget.is_at_floor(decrement) || (is_vanishing() && wanted.problem.linear()->may_be_separable()))
+      return true;
     return objective_meets_aim() &&
            (wanted.is_small_step(norm(step) / 2, x) || polishing_steps >= most_polishing);
   }
@@ -298,7 +296,10 @@ struct newton_test {
   std::optional<double> confirmed_gap(const vector<>& x, const vector<>& step,
                                       const stagnation& progress) const {
     if (!is_close() || !meets_gradient_promise(x, progress)) return std::nullopt;
-    if (is_vanishing()) return objective;
+    if (is_vanishing()) {
+      const double gap = wanted.problem.linear()->precise_value(x) - least;
+      return gap <= budget.allowed_gap ? std::optional(std::max(gap, 0.0)) : std::nullopt;
+    }
     if (is_far_out(wanted.problem, x, budget.objective_noise)) return std::nullopt;
     const step_effect effect =
         wanted.problem.linear() ? wanted.problem.linear()->effect_of(x, step) : step_effect{};

@@ -114,6 +114,20 @@ class linear_fit final : public fit_problem {
     return effect;
   }
 
+  /// F + R is at least this: the least that each term could be on its own. It may be NaN.
+  double least_value(const vector<>& x) {
+    return saturated() + total_of(penalty(), x) - excess_penalty(*this, x);
+  }
+
+  /// F + R, with margins that are summed in long double.
+  double precise_value(const vector<>& x) {
+    const coefficient_layout& layout = shape().layout;
+    double sum = counted(job::precise_losses, size(), {}, x)(0) / static_cast<double>(size());
+    for (std::size_t j = 0; j < x.size(); ++j)
+      sum += j % layout.width() < layout.penalized() ? l2_ / 2 * x(j) * x(j) : 0;
+    return sum + total_of(penalty(), x);
+  }
+
   /// The duality gap: a bound on F(x) − F*, with any penalty, that needs no Hessian. It takes a bound on
   /// |F(x)|, and may be infinite.
   ///
@@ -252,17 +266,17 @@ class linear_fit final : public fit_problem {
   /// them, which gives up 1 − α of all that the losses could still fall.
   double penalized_bound(const vector<>& x, const uncertain_gradient& g, double in_losses,
                          double in_margins) {
-    const double alpha = std::isfinite(in_losses) ? g.greatest_share() : 0;
-    double scaled = g.gap(x, alpha, 0) + (alpha > 0 ? alpha * in_losses : 0);
+    const double alpha = g.greatest_share();
+    double scaled = alpha * in_losses + g.gap(x, alpha, 0);
     if (alpha < 1)
-      scaled += (1 - alpha) * std::pow(std::sqrt(excess_of(objective(x))) + std::sqrt(in_margins), 2);
+      scaled += (1 - alpha) * std::pow(std::sqrt(objective(x) - saturated()) + std::sqrt(in_margins), 2);
     return l2_ > 0 ? std::fmin(scaled, in_losses + g.gap(x, 1, l2_)) : scaled;
   }
 
-  /// How far F is above that of a model that fits every row, with an allowance for their rounding.
-  double excess_of(double objective) {
+  /// The F of a model that fits every row as well as its loss allows, less its rounding. It may be NaN.
+  double saturated() {
     if (!saturated_) saturated_ = rows_.total(job::saturated_objective)(0) / static_cast<double>(size());
-    return std::abs(objective - *saturated_) + correlated_errors * epsilon() * std::abs(*saturated_);
+    return *saturated_ - correlated_errors * epsilon() * std::abs(*saturated_);
   }
 
   /// The dual bound needs slopes that sum to zero. This shifts the intercept for the sample's rows until they

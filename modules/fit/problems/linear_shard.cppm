@@ -62,6 +62,8 @@ class linear_shard final : public shard {
         return {constant_objective(whole_, x)};
       case job::saturated_objective:
         return {saturated_objective(whole_)};
+      case job::precise_losses:
+        return {precise_losses(whole_, x)};
       case job::class_extents:
         return class_extents(whole_);
       case job::keep_slopes:

@@ -13,8 +13,6 @@ namespace symsplit {
 /// F's gradient, each entry of which may be wrong by `error`. The penalty leaves a free intercept alone, so
 /// its entry must have been made zero.
 class uncertain_gradient {
-  static constexpr double far = 1e100;  // A proximal step of this length finds a minimiser, if there is one.
-
  public:
   uncertain_gradient(const fit_problem& problem, const vector<>& g, double error)
       : penalty_(problem.penalty()), layout_(problem.shape().layout), g_(g), error_(error) {}
@@ -23,8 +21,8 @@ class uncertain_gradient {
   double greatest_share() const {
     double share = 1;
     for_each_end(2 * error_, [&](std::size_t j, double slope) {
-      const double u = -std::copysign(far, slope);
-      if (slope != 0) share = std::min(share, 1 - penalty_.prox(j, u, far / std::abs(slope)) / u);
+      const double u = -std::copysign(longest_step, slope);
+      if (slope != 0) share = std::min(share, 1 - penalty_.prox(j, u, longest_step / std::abs(slope)) / u);
     });
     return std::max(share, 0.0);
   }
@@ -34,7 +32,8 @@ class uncertain_gradient {
     auto gaps = zeros(x.size());
     for_each_end(error_, [&](std::size_t j, double slope) {
       slope *= alpha;
-      const double tau = curvature > 0 ? 1 / curvature : far / std::max(std::abs(slope), 1 / far);
+      const double tau =
+          curvature > 0 ? 1 / curvature : longest_step / std::max(std::abs(slope), 1 / longest_step);
       const double y = penalty_.prox(j, x(j) - tau * slope, tau);
       if (y == x(j)) return;
       const double rise = (slope + curvature * (y - x(j)) / 2) * (y - x(j));
@@ -62,14 +61,13 @@ class uncertain_gradient {
 
 /// Whether Rⱼ would let xⱼ run off in this direction at no cost.
 inline bool is_unopposed(const any_penalty& penalty, std::size_t j, double direction) {
-  constexpr double far = 1e100;
-  const double u = std::copysign(far, direction);
-  return penalty.prox(j, u, far * far) == u;
+  const double u = std::copysign(longest_step, direction);
+  return penalty.prox(j, u, longest_step * longest_step) == u;
 }
 
-/// Whether R is as low at x as it can be, as it is anywhere within plain bounds.
-inline bool is_least_penalty(const fit_problem& problem, const vector<>& x) {
-  return !problem.penalty() || uncertain_gradient(problem, zeros(x.size()), 0).gap(x, 0, 0) == 0;
+/// R(x) − min R, which is 0 anywhere within plain bounds.
+inline double excess_penalty(const fit_problem& problem, const vector<>& x) {
+  return problem.penalty() ? uncertain_gradient(problem, zeros(x.size()), 0).gap(x, 0, 0) : 0;
 }
 
 }  // namespace symsplit

@@ -40,6 +40,7 @@ enum class job {
   label_offsets,
   constant_objective,
   saturated_objective,
+  precise_losses,
   class_extents,
   row_gram,
   row_combination,

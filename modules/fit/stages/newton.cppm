@@ -14,7 +14,6 @@ import :convergence;
 import :line_search;
 import :linear_fit;
 import :newton_step;
-import :penalty_gap;
 import :second_order_check;
 import :stage;
 
@@ -74,12 +73,12 @@ class newton_stage final : public stage {
     const double stored_objective =
         problem_.rounded_finite(test.objective);  // As a checkpoint holds the last.
     progress_.fall += std::exchange(last_objective_, stored_objective) - stored_objective;
-    if (!is_cut) progress_.note(test.decrement, stagnation::of_one_step, test.budget.objective_noise);
+    if (!is_cut) note_progress(test);
     const bool may_end = fit_.is_last || progress_.has_set_in() || test.is_at_rounding(progress_) ||
                          test.meets_aim(x_, newton.step, polishing_steps_);
-    if (may_end && is_widest)
+    if (may_end && (is_widest || test.is_vanishing()))
       if (const auto gap = test.confirmed_gap(x_, newton.step, progress_)) return conclude(test, gap);
-    if (may_end || is_near_zero(test))
+    if (may_end)
       if (const auto gap = duality_gap(test)) return conclude(test, gap);
     if (fit_.is_last) return outcome{next::completed};
     if (test.needs_remedy(progress_, is_thorough_ != 0) && !try_harder(test))
@@ -87,9 +86,8 @@ class newton_stage final : public stage {
     return std::nullopt;
   }
 
-  bool is_near_zero(const newton_test& test) const {
-    return problem_.linear() && problem_.linear()->may_be_separable() &&
-           test.objective <= test.budget.allowed_gap / 2;
+  void note_progress(const newton_test& test) {
+    progress_.note(test.decrement, stagnation::of_one_step, test.budget.objective_noise);
   }
 
   /// If there is a penalty, and it shows that both promises hold.
@@ -135,7 +133,7 @@ class newton_stage final : public stage {
     const bool is_barred = t < barred_length && !(met && t > 0) && test.decrement > test.budget.allowed_gap &&
                            !could_be_rounding(test.decrement, test.budget.rounding);
     if (is_barred && trimming_changes_ == 0) change_trimming();
-    if (t == 0 && cut) ++progress_.idle;
+    if (cut && !(met && t > 0)) note_progress(test);
     if (t == 0) return;
     x_ = std::move(trial);
     fit_.run.step = t;

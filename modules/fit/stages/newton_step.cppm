@@ -36,6 +36,7 @@ class newton_solver {
         x_(fit.run.x),
         is_thorough_(is_thorough),
         objective_(problem_.value(x_)),
+        least_(least_value()),
         wanted_(goal::of_size(problem_, fit.options.tolerance, objective_)),
         trimmed_(trim(trimming_share)),
         at_kinks_(problem_.penalty() ? active_set(problem_, first_rows(x_.size()), x_, problem_.gradient(x_))
@@ -78,6 +79,12 @@ class newton_solver {
   }
 
  private:
+  /// It is of use where F has no minimiser, or where a penalty leaves it too many for Newton's test.
+  double least_value() const {
+    linear_fit* const linear = problem_.linear();
+    return linear && (linear->may_be_separable() || linear->penalty()) ? linear->least_value(x_) : NAN;
+  }
+
   /// Returns the most that it takes from F. A loose tolerance does not trim terms that could still matter.
   double trim(double share) const {
     constexpr double loosest = 1e-4;
@@ -99,11 +106,12 @@ class newton_solver {
                                                 .widening = fit_.widening,
                                                 .is_thorough = is_thorough_,
                                                 .active = problem_.penalty() ? &active : nullptr});
-    newton_step made{{wanted_, objective_, trimmed_, {wanted_, x_, objective_, m, is_thorough_}, m.quality()},
-                     std::move(active),
-                     std::move(gradient),
-                     zeros(x_.size()),
-                     m.hessian()};
+    newton_step made{
+        {wanted_, objective_, least_, trimmed_, {wanted_, x_, objective_, m, is_thorough_}, m.quality()},
+        std::move(active),
+        std::move(gradient),
+        zeros(x_.size()),
+        m.hessian()};
     if (norm(made.gradient) != 0) solve(m, made);
     return made;
   }
@@ -141,7 +149,7 @@ class newton_solver {
   fit_problem& problem_;
   const vector<>& x_;
   bool is_thorough_;
-  double objective_;
+  double objective_, least_;
   goal wanted_;
   double trimmed_;
   active_set at_kinks_;

@@ -64,7 +64,7 @@ class proximal_round {
     if (fall_ > wanted_.scale / 2) return next::same_stage;  // The aim was set by a stale F.
     if (!test.meets_aim || !problem_.linear()) return next::confirmation;
     // Bounds alone give the gap nothing to go by, unless the fit is exact, and then Newton gets more digits.
-    if (problem_.linear()->l2() == 0 && is_least_penalty(problem_, x_)) return next::confirmation;
+    if (problem_.linear()->l2() == 0 && excess_penalty(problem_, x_) == 0) return next::confirmation;
     const goal now = goal::at(problem_, fit_.options.tolerance, x_, h_);
     const double bound = problem_.linear()->dual_bound(x_, now.scale, fit_.options.seed);
     if (bound_holds(now, bound)) {

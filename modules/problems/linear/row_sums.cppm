@@ -18,33 +18,55 @@ import :vector;
 
 namespace symsplit {
 
+/// Visits the position in x and the feature of each entry of a row, for output k.
+template <class T>
+void for_each_entry(const linear_problem<T>& problem, std::size_t i, std::size_t k, const auto& visit) {
+  const coefficient_layout layout = problem.layout();
+  problem.features().for_each_in_row(i,
+                                     [&](std::size_t j, long double y) { visit(k * layout.width() + j, y); });
+  if (layout.has_intercept()) visit(k * layout.width() + layout.columns, 1.0L);
+}
+
+/// It is summed in long double.
+template <class T>
+double precise_margin(const linear_problem<T>& problem, std::size_t i, std::size_t k, const vector<>& x) {
+  long double m = 0;
+  for_each_entry(problem, i, k, [&](std::size_t j, long double y) { m += x.flat(j) * y; });
+  return static_cast<double>(m);
+}
+
+/// Σ wᵢℓ at such margins.
+template <class T>
+double precise_losses(const linear_problem<T>& problem, const vector<>& x) {
+  std::vector<double> m(problem.outputs());
+  double sum = 0;
+  for (std::size_t i = 0; i < problem.size(); ++i) {
+    if (problem.weight(i) == 0) continue;
+    for (std::size_t k = 0; k < m.size(); ++k) m[k] = precise_margin(problem, i, k, x);
+    sum += problem.weight(i) * problem.loss().value(m, problem.labels()[i]);
+  }
+  return sum;
+}
+
 /// The losses' Σ ∇fᵢ(x) in long double, as its leading digits and then the rest.
 template <class T>
 vector<> precise_sum(const linear_problem<T>& problem, const vector<>& x) {
-  const coefficient_layout layout = problem.layout();
+  const std::size_t outputs = problem.outputs();
   constexpr std::size_t line = margin_block<double>::capacity;
   std::vector<long double> sums(x.size());
-  std::vector<double> r(layout.outputs * line);
+  std::vector<double> r(outputs * line);
   std::array<double, line> label{};
   for (std::size_t i = 0; i < problem.size(); ++i) {
     if (problem.weight(i) == 0) continue;
-    const auto for_each_entry = [&](std::size_t k, const auto& visit) {
-      problem.features().for_each_in_row(
-          i, [&](std::size_t j, long double y) { visit(k * layout.width() + j, y); });
-      if (layout.has_intercept()) visit(k * layout.width() + layout.columns, 1.0L);
-    };
     std::ranges::fill(r, 0);
-    for (std::size_t k = 0; k < layout.outputs; ++k) {
-      long double m = 0;
-      for_each_entry(k, [&](std::size_t j, long double y) { m += x.flat(j) * y; });
-      r[k * line] = static_cast<double>(m);
-    }
+    for (std::size_t k = 0; k < outputs; ++k) r[k * line] = precise_margin(problem, i, k, x);
     label[0] = problem.labels()[i];
-    problem.loss().slopes(margin_block<double>{r, label.data(), 1, layout.outputs});
-    for (std::size_t k = 0; k < layout.outputs; ++k)
-      for_each_entry(k, [&, slope = problem.weight(i) * r[k * line]](std::size_t j, long double y) {
-        sums[j] += slope * y;
-      });
+    problem.loss().slopes(margin_block<double>{r, label.data(), 1, outputs});
+    for (std::size_t k = 0; k < outputs; ++k)
+      for_each_entry(problem, i, k,
+                     [&, slope = problem.weight(i) * r[k * line]](std::size_t j, long double y) {
+                       sums[j] += slope * y;
+                     });
   }
   auto high_and_low = zeros(2 * x.size());
   for (std::size_t j = 0; j < x.size(); ++j) {
