@@ -163,6 +163,7 @@ bool bound_shows_all(const goal& wanted, double bound, double l2, const vector<>
 struct error_budget {
   double allowed_gap = 0;
   double slope_scatter = 0;    ///< φ: the mean of ℓ′² over that of ℓ″, roughly.
+  double in_margins = 0;       ///< The margin error.
   double rounding = 0;         ///< Margin error + sum error, with the ε of the problem's number type.
   double uncertainty = 0;      ///< The same with the gradient's ε, which may be long double's.
   double sum_noise = 0;        ///< The sum error, with the gradient's ε.
@@ -175,7 +176,7 @@ struct error_budget {
     constexpr double slope_rounding = 1e-16;  // A row's slope is a double, whatever it is summed in.
     const local_hessian& h = m.hessian();
     const linear_fit* const linear = wanted.problem.linear();
-    const double in_margins = h.rounding_at(x);
+    in_margins = h.rounding_at(x);
     const double unavoidable = linear ? linear->label_rounding(h) : in_margins;
     const auto precise_epsilon = static_cast<double>(std::numeric_limits<long double>::epsilon());
     const double gain = is_precise && linear ? std::pow(precise_epsilon / h.epsilon, 2) : 1;
@@ -287,6 +288,12 @@ struct newton_test {
     return decrement / 2 <= wanted.tolerance * wanted.tolerance * std::abs(objective);
   }
 
+  /// The step may end just where a row's curvature does, as at a hinge, and rounding would then decide which
+  /// side it is on. So its effect is taken this many times as far.
+  double overshoot() const {
+    return decrement > 0 ? std::max(2.0, margin_ulps * std::sqrt(budget.in_margins / decrement)) : 1;
+  }
+
   bool meets_gradient_promise(const vector<>& x, const stagnation& progress) const {
     return (is_at_rounding(progress) && wanted.allows_rounding()) || wanted.has_small_gradient(x);
   }
@@ -301,8 +308,9 @@ struct newton_test {
       return gap <= budget.allowed_gap ? std::optional(std::max(gap, 0.0)) : std::nullopt;
     }
     if (is_far_out(wanted.problem, x, budget.objective_noise)) return std::nullopt;
-    const step_effect effect =
-        wanted.problem.linear() ? wanted.problem.linear()->effect_of(x, step) : step_effect{};
+    const step_effect effect = wanted.problem.linear()
+                                   ? wanted.problem.linear()->effect_of(x, plus(x, overshoot(), step))
+                                   : step_effect{};
     if (!effect.keeps_curvature) return std::nullopt;
     return (decrement + budget.uncertainty) / 2 + effect.trimmed + quality.null_gap;
   }

@@ -22,7 +22,7 @@ import :shard;
 
 namespace symsplit {
 
-/// What a step does to the rows.
+/// What a move does to the rows.
 struct step_effect {
   bool keeps_curvature = true;  ///< No row loses half of its own, so the quadratic model can be trusted.
   double trimmed = 0;           ///< The part of F that `trim` hides.
@@ -97,15 +97,15 @@ class linear_fit final : public fit_problem {
     return g;
   }
 
-  step_effect effect_of(const vector<>& x, const vector<>& step) {
+  step_effect effect_of(const vector<>& x, const vector<>& to) {
     constexpr std::size_t rows_at_a_time = 1 << 16;
-    if (!std::isfinite(norm(step))) return {.keeps_curvature = false};
+    if (!is_finite(rounded(to))) return {.keeps_curvature = false};
     step_effect effect;
     for (std::size_t first = 0; first < size(); first += rows_at_a_time) {
       auto rows = first_rows(std::min(rows_at_a_time, size() - first));
       for (std::size_t& i : rows) i += first;
       store_curvatures(rows, x, loss_form::untrimmed);
-      const vector<> change = rows_.total(job::curvature_change, {}, plus(x, 1, step));
+      const vector<> change = rows_.total(job::curvature_change, {}, to);
       effect = {effect.keeps_curvature && change(0) == 0,
                 effect.trimmed + change(1) / static_cast<double>(size())};
     }
