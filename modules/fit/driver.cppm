@@ -1,6 +1,6 @@
 /// The loop of `fit`. It alone chooses and changes the stage:
 ///
-///   first, at most one of     minibatches, the rows' span, or a sampled start
+///   first, at most one of     minibatches, the rows' span, a continuation, or a sampled start
 ///   descent                   L-BFGS; or with a penalty, proximal Newton
 ///   confirmation              Newton; or where F may not be convex, the second-order check
 ///
@@ -38,12 +38,15 @@ enum class stage_name {
   proximal_newton,
   newton,
   second_order_check,
-  last = second_order_check
+  continuation,
+  last = continuation
 };
 
-// These are in row_span.cpp. That stage runs a driver of its own, so it cannot be imported here.
+// These stages run drivers of their own, so they cannot be imported here. Each has a file of its name.
 bool suits_row_span(fit_problem& problem);
 std::unique_ptr<stage> make_row_span_stage(fit_context& fit);
+bool suits_continuation(fit_problem& problem, const vector<>& x);
+std::unique_ptr<stage> make_continuation_stage(fit_context& fit);
 
 class fit_driver {
  public:
@@ -127,11 +130,13 @@ class fit_driver {
 
   stage_name first_stage() {
     const bool is_cold = fit_.options.start.size() == 0 && run_.epochs == 0;
-    if (fit_.problem.penalty()) return descending_stage();
+    const auto is_far = [&] {
+      return is_cold || fit_.problem.relative_gradient(run_.x) > fit_.options.tolerance;
+    };
     if (fit_.options.batch_size) return stage_name::minibatches;
-    if (suits_row_span(fit_.problem) &&
-        (is_cold || fit_.problem.relative_gradient(run_.x) > fit_.options.tolerance))
-      return stage_name::row_span;
+    if (suits_continuation(fit_.problem, run_.x) && is_far()) return stage_name::continuation;
+    if (fit_.problem.penalty()) return descending_stage();
+    if (suits_row_span(fit_.problem) && is_far()) return stage_name::row_span;
     if ((is_cold || !fit_.is_convex) && sampled_start_stage::count_samples(fit_) > 0)
       return stage_name::sampled_start;
     return descending_stage();
@@ -150,6 +155,7 @@ class fit_driver {
     stage_.reset();
     if (name == stage_name::minibatches) stage_ = std::make_unique<minibatch_stage>(fit_);
     if (name == stage_name::row_span) stage_ = make_row_span_stage(fit_);
+    if (name == stage_name::continuation) stage_ = make_continuation_stage(fit_);
     if (name == stage_name::sampled_start) stage_ = std::make_unique<sampled_start_stage>(fit_);
     if (name == stage_name::lbfgs) stage_ = std::make_unique<lbfgs_stage>(fit_);
     if (name == stage_name::proximal_newton) stage_ = std::make_unique<proximal_newton_stage>(fit_);

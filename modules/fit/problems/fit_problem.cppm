@@ -203,13 +203,15 @@ class fit_problem {
     return answer;
   }
 
+  void forget() { subgradient_norm_ = objective_ = std::nullopt; }  ///< F and ∇F at the last x.
+
   shard& rows_;
 
  private:
   void move_to(const vector<>& x) {
     if (is_same_point(x, point_)) return;
     point_ = x;
-    subgradient_norm_ = objective_ = std::nullopt;
+    forget();
   }
 
   problem_shape shape_;

@@ -68,6 +68,35 @@ class linear_fit final : public fit_problem {
     return mean_weight_ * h.loss_curvature * std::pow(h.epsilon * constant_margins_(0), 2);
   }
 
+  /// Its loss is of a residual, is curved only where that is small, and has not been widened.
+  bool has_robust_loss() const {
+    return !is_widened_ && !loss_.classifies() && std::isfinite(loss_.traits().greatest_curvature) &&
+           !std::isnan(loss_.guide_curvature(0, 0));
+  }
+
+  /// The rows' mean `guide_curvature` at x, over the loss's greatest.
+  double guide_share(const vector<>& x) {
+    constexpr std::size_t enough_rows = 4096;
+    const auto rows = sample_rows(size(), enough_rows);
+    const vector<> means = store_curvatures(rows, x, loss_form::guiding);
+    rows_.total(job::release_curvatures);
+    count(rows.size());
+    return means(0) / means(1) / loss_.traits().greatest_curvature;
+  }
+
+  /// Makes this the problem with a `widened_loss`, or with its own again if σ is 1.
+  void widen_loss(double sigma) {
+    rows_.total(job::widen_loss, {}, {sigma});
+    is_widened_ = sigma != 1;
+    forget();
+    fit_constant();
+  }
+
+  /// A bound on ‖∇²F‖ without λ, if this is one on ℓ″. The 1 is the intercept's feature.
+  double steepest(double curvature) const {
+    return curvature * census_.greatest_weight * (census_.squares / static_cast<double>(size()) + 1);
+  }
+
   /// Lets `trimmed_gradient` and the Hessians leave out vanishing terms of F that add up to at most this
   /// much. Returns that, or 0 if the loss has no such terms.
   double trim(double total) {
@@ -147,15 +176,13 @@ class linear_fit final : public fit_problem {
     std::optional<double> cost =
         layout.intercept == intercept_kind::free ? cancel_by_curvature(rows, x, g) : 0;
     if (!cost && layout.outputs == 1) cost = cancel_by_slopes(rows, x, g);
-    double curvature = loss_.traits().greatest_curvature * census_.greatest_weight;
-    if (!std::isfinite(curvature))
-      curvature = rows_.greatest(job::greatest_curvature)(0) * census_.greatest_weight / mean_weight_;
+    double curvature = loss_.traits().greatest_curvature;
+    if (!std::isfinite(curvature)) curvature = rows_.greatest(job::greatest_curvature)(0) / mean_weight_;
     rows_.total(job::release_curvatures);
 
-    // A bound on ‖∇²F‖. The 1 is the intercept's feature.
-    const double steepest = curvature * (census_.squares / static_cast<double>(size()) + 1);
-    const double in_gradient = correlated_errors * epsilon() * std::sqrt(2 * std::abs(objective) * steepest);
-    const double in_margins = steepest * std::pow(margin_ulps * epsilon() * norm(x), 2);
+    const double in_gradient =
+        correlated_errors * epsilon() * std::sqrt(2 * std::abs(objective) * steepest(curvature));
+    const double in_margins = steepest(curvature) * std::pow(margin_ulps * epsilon() * norm(x), 2);
     const double in_losses = cost.value_or(HUGE_VAL) + in_margins;
     const double bound = penalty() ? penalized_bound(x, {*this, g, in_gradient}, in_losses, in_margins)
                                    : in_losses + std::pow(norm(g) + in_gradient, 2) / (2 * l2_);
@@ -345,7 +372,7 @@ class linear_fit final : public fit_problem {
   double mean_weight_ = census_.weight / static_cast<double>(size()), baseline_ = 0;
   vector<> constant_margins_;
   std::optional<double> saturated_;
-  bool is_trimmed_ = false;
+  bool is_trimmed_ = false, is_widened_ = false;
 };
 
 /// F₀, or 0 if it is unknown.

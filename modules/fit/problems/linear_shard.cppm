@@ -16,6 +16,7 @@ import :row_sums;
 import :row_curvatures;
 import :shard;
 import :trimmed_losses;
+import :widened_loss;
 
 namespace symsplit {
 
@@ -26,6 +27,7 @@ class linear_shard final : public shard {
  public:
   linear_shard(const linear_problem<T>& problem, const collectives& ranks)
       : shard(problem.size(), ranks, std::is_same_v<T, float>, false),
+        given_(problem),
         whole_(problem),
         layout_(problem.layout()) {}
 
@@ -68,6 +70,9 @@ class linear_shard final : public shard {
         return class_extents(whole_);
       case job::keep_slopes:
         slopes_.resize(whole_.size() * layout_.outputs);
+        return {};
+      case job::widen_loss:
+        whole_ = x(0) == 1 ? given_ : given_.with_loss(widened_loss{given_.loss(), x(0)});
         return {};
       case job::trim:
         trim(x(0));
@@ -136,7 +141,7 @@ class linear_shard final : public shard {
   }
 
   void trim(double threshold) {
-    threshold_ = threshold;
+    if (std::exchange(threshold_, threshold) == threshold) return;
     trimmed_.reset();
     if (threshold == 0) return;
     const any_loss& loss = whole_.loss();
@@ -226,7 +231,8 @@ class linear_shard final : public shard {
     std::vector<double> centres{};
   };
 
-  const linear_problem<T>& whole_;
+  const linear_problem<T>& given_;
+  linear_problem<T> whole_;  // The same, unless its loss is widened.
   coefficient_layout layout_;
   double threshold_ = 0;
   std::optional<linear_problem<T>> trimmed_;

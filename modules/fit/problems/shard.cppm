@@ -47,6 +47,7 @@ enum class job {
   column_block,        ///< The features in x₁ columns from column x₀
   labels_and_weights,  ///< All N of each
   keep_slopes,         ///< From now on `gradient` keeps them, so that `batch_change` reads a row once.
+  widen_loss,          ///< From now on the loss is a `widened_loss` with σ = x₀.
   trim,                ///< From now on the trimmed loss leaves out terms below x₀.
   trimmed_gradient,
   precise_gradient,  ///< The same in long double, without λ
