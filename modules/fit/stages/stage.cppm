@@ -86,15 +86,15 @@ struct fit_context {
                                     : default_start();
   }
 
-  /// The one with the lower F. A trial that is not finite loses.
+  /// The one with the lower F + R. A trial that is not finite loses.
   vector<> better_of(const vector<>& trial, const vector<>& known) {
     if (!is_finite(trial)) return known;
     const vector<> x = problem.normalized(trial);
     if (!problem.shape().has_objective) return is_finite(problem.gradient(x)) ? x : known;
     if (problem.linear() && is_same_point(known, default_start()))
       return is_far_out(problem, x, 0) ? known : x;
-    const double value = problem.objective(x);
-    return value <= problem.objective(known) ? x : known;
+    const double value = problem.value(x);
+    return value <= problem.value(known) ? x : known;
   }
 
  private:
