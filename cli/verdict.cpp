@@ -49,9 +49,10 @@ std::string verdict(const arguments& given, const data_schema& schema, const lin
     return fmt::format("interrupted after epoch {}; add --resume to continue", run.epochs);
   if (!run.separating_columns.empty())
     notice(fmt::format(
-        "warning: quasi-separation by {}: with --l2 0, a column that sets a class apart has no finite "
+        "warning: quasi-separation by {}: with --l2 0, a column that sets {} apart has no finite "
         "coefficient, so the one reported is arbitrary; give --l2 a positive value, or drop the column",
-        column_list(schema, run.separating_columns)));
+        column_list(schema, run.separating_columns),
+        shard.loss().classifies() ? "a class" : "rows with no counts"));
   if (run.stop != stop_reason::converged && (!given.step || given.tolerance)) {
     const std::string message = "did not converge: " + why_unconverged(schema, run);
     if (!given.step && (!given.epochs || !run.dependent_columns.empty())) return message;
@@ -59,8 +60,10 @@ std::string verdict(const arguments& given, const data_schema& schema, const lin
   }
   if (!given.lower && !given.upper && objective > at_zero + 1e-9 * std::abs(at_zero))
     notice("warning: the objective is higher than at the start; the step is too large");
-  if (shard.l2() == 0 && !penalty_of(given) && shard.loss().has_probabilities() && objective < 1e-6 * at_zero)
-    notice("warning: the classes are separable, so with --l2 0 there is no finite minimiser");
+  if (shard.l2() == 0 && given.l1.value_or(0) == 0 && shard.loss().has_probabilities() &&
+      objective < 1e-6 * at_zero)
+    notice(fmt::format("warning: the classes are separable, so with --l2 0 there is no finite minimiser{}",
+                       penalty_of(given) ? ", unless a bound gives one" : ""));
   return "";
 }
 

@@ -23,6 +23,7 @@ import :newton;
 import :proximal_newton;
 import :sampled_start;
 import :second_order_check;
+import :separation;
 import :shard;
 import :stage;
 
@@ -92,7 +93,7 @@ class fit_driver {
     name_metric(run_, fit_.metric);
     const double relative_gradient = problem.relative_gradient(run_.x);
     run_.relative_gradient = std::isinf(relative_gradient) ? 0 : relative_gradient;  // If ∇F(0) = 0.
-    if (problem.linear()) run_.separating_columns = problem.linear()->separating_columns();
+    if (problem.linear()) run_.separating_columns = separating_columns(*problem.linear(), run_.x);
     run_.passes = problem.passes();
     return std::move(run_);
   }

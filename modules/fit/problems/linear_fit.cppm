@@ -19,6 +19,7 @@ import :linear_shard;
 import :penalty_gap;
 import :row_sums;
 import :shard;
+import :trimmed_losses;
 
 namespace symsplit {
 
@@ -100,7 +101,7 @@ class linear_fit final : public fit_problem {
   /// Lets `trimmed_gradient` and the Hessians leave out vanishing terms of F that add up to at most this
   /// much. Returns that, or 0 if the loss has no such terms.
   double trim(double total) {
-    if (!loss_.classifies() || !(mean_weight_ > 0)) total = 0;
+    if (!has_tail(loss_) || !(mean_weight_ > 0)) total = 0;
     is_trimmed_ = total != 0;
     const auto outputs = static_cast<double>(shape().layout.outputs);
     rows_.total(job::trim, {}, {is_trimmed_ ? total / (mean_weight_ * outputs) : 0});
@@ -208,18 +209,6 @@ class linear_fit final : public fit_problem {
 
   /// F is positive, and may have 0 as its infimum.
   bool may_be_separable() const { return l2_ == 0 && loss_.classifies(); }
-
-  /// The columns in which some value, or without an intercept 0, has some classes on one side and the rest on
-  /// the other. Rows may lie at the value itself.
-  std::vector<std::size_t> separating_columns() {
-    if (!may_be_separable() || penalty()) return {};
-    const vector<> extents = rows_.greatest(job::class_extents);
-    const std::size_t classes = std::max<std::size_t>(shape().layout.outputs, 2);
-    std::vector<std::size_t> found;
-    for (std::size_t j = 0; j < shape().layout.columns; ++j)
-      if (splits_the_classes(span_of(extents).subspan(2 * classes * j, 2 * classes))) found.push_back(j);
-    return found;
-  }
 
  private:
   template <class T>
@@ -347,22 +336,6 @@ class linear_fit final : public fit_problem {
       return cost;
     }
     return std::nullopt;
-  }
-
-  /// Given the greatest −y and y of each class in a column.
-  bool splits_the_classes(std::span<const double> extents) const {
-    std::vector<std::pair<double, double>> ranges;
-    for (std::size_t k = 0; k < extents.size(); k += 2)
-      if (-extents[k] <= extents[k + 1]) ranges.emplace_back(-extents[k], extents[k + 1]);
-    std::ranges::sort(ranges);
-    double reached = -HUGE_VAL;  // By the classes so far.
-    bool splits = false;
-    for (const auto& [least, greatest] : ranges) {
-      const bool has_gap = std::isfinite(reached) && reached <= least;
-      splits |= has_gap && (shape().layout.has_intercept() || (reached <= 0 && 0 <= least));
-      reached = std::max(reached, greatest);
-    }
-    return splits && ranges.front().first < reached;
   }
 
   any_loss loss_;

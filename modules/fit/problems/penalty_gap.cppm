@@ -59,12 +59,6 @@ class uncertain_gradient {
   double error_;
 };
 
-/// Whether Rⱼ would let xⱼ run off in this direction at no cost.
-inline bool is_unopposed(const any_penalty& penalty, std::size_t j, double direction) {
-  const double u = std::copysign(longest_step, direction);
-  return penalty.prox(j, u, longest_step * longest_step) == u;
-}
-
 /// R(x) − min R, which is 0 anywhere within plain bounds.
 inline double excess_penalty(const fit_problem& problem, const vector<>& x) {
   return problem.penalty() ? uncertain_gradient(problem, zeros(x.size()), 0).gap(x, 0, 0) : 0;

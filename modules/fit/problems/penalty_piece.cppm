@@ -18,6 +18,12 @@ inline double allowed_value(const any_penalty& penalty, std::size_t j, double x)
   return penalty.value(j, penalty.prox(j, x, 0));
 }
 
+/// Whether x can move a little in this direction at no cost in Rⱼ.
+inline bool is_flat_towards(const any_penalty& penalty, std::size_t j, double x, double direction) {
+  const double beside = std::nextafter(penalty.prox(j, x, 0), std::copysign(HUGE_VAL, direction));
+  return penalty.prox(j, beside, longest_step) == beside;
+}
+
 class penalty_piece {
  public:
   /// Where F has the slope g.
@@ -87,9 +93,8 @@ class penalty_piece {
   double nearest_slope(double g) const {
     constexpr double accurate_share = 0x1p-10, rounding_share = 0x1p-30;
     constexpr int most_turns = 8;
+    if (is_flat_towards(problem_->penalty(), j_, x_, -g)) return 0;
     const double x = prox(x_, 0);  // In float, x can be a rounding error past a bound.
-    const double beside = std::nextafter(x, std::copysign(HUGE_VAL, -g));
-    if (prox(beside, longest_step) == beside) return 0;
     double slope = slope_beside(x, g);
     for (int turn = 0; turn < most_turns && std::abs(slope) < accurate_share * std::abs(g); ++turn) {
       g = std::copysign(2 * std::abs(slope) + rounding_share * std::abs(g), g);

@@ -179,9 +179,10 @@ vector<> class_extents(const linear_problem<T>& problem) {
   std::vector<std::size_t> rows(classes);
   std::vector<std::size_t> stored(layout.columns * classes);
   for (std::size_t i = 0; i < problem.size(); ++i) {
-    // A logistic label between 0 and 1 belongs to both classes.
+    // A logistic label between 0 and 1 belongs to both classes, and so does a count above 0.
     const double z = problem.labels()[i];
-    const std::size_t first = layout.outputs > 1 ? static_cast<std::size_t>(z) : std::size_t{z >= 1};
+    const std::size_t first =
+        layout.outputs > 1 ? static_cast<std::size_t>(z) : std::size_t{z >= 1 && problem.loss().classifies()};
     const std::size_t last = layout.outputs > 1 ? first : std::size_t{z > 0};
     for (std::size_t k = first; k <= last && problem.weight(i) > 0; ++k) {
       ++rows[k];

@@ -1,4 +1,4 @@
-/// What `fit`'s Newton steps make of a classifier's loss.
+/// What `fit`'s Newton steps make of a loss that vanishes far out.
 module;
 #include <cmath>
 #include <cstddef>
@@ -9,7 +9,16 @@ import :loss;
 
 namespace symsplit {
 
-/// A classifier's loss without the terms that have all but vanished: a row's, or one wrong class's in a row,
+/// Whether some rows' loss falls towards 0 without reaching it, as a classifier's does unless it has a hinge,
+/// and Poisson's does for a count of zero.
+inline bool has_tail(const any_loss& loss) {
+  constexpr double far = 20;  // Past any hinge, and short of where an exponential is lost beside the margin.
+  if (!loss.classifies())
+    return loss.link(loss.traits().least_label) == -HUGE_VAL && loss.traits().least_label == 0;
+  return loss.outputs(2) > 1 || loss.value({&far, 1}, 1) > 0;
+}
+
+/// Such a loss without the terms that have all but vanished: a row's, or one wrong class's in a row,
 /// once its probability is below a threshold. That moves F and F* by no more than the threshold for each
 /// class. But such terms have no finite minimiser where classes are separable, and the curvature that they
 /// still give an outlier's column would hide how far the other rows are from their best fit.
