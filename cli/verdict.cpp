@@ -35,8 +35,7 @@ std::string why_unconverged(const data_schema& schema, const fit_result<>& run) 
       "after {} epochs the gradient's norm is {:.2g} of its value at zero, and the minimum is not confirmed; "
       "{}",
       run.epochs, run.relative_gradient,
-      run.stop == stop_reason::stalled ? "rounding allows no more progress, so raise --tol or --l2"
-                                       : "raise --epochs or --l2");
+      run.stop == stop_reason::stalled ? run.message : "raise --epochs or --l2");
 }
 
 }  // namespace

@@ -15,6 +15,7 @@ module;
 #include <vector>
 module symsplit:convergence;
 import :conjugate_gradient;
+import :fit_message;
 import :linear_fit;
 import :preconditioner;
 import :qr_preconditioner;
@@ -296,6 +297,16 @@ struct newton_test {
 
   bool meets_gradient_promise(const vector<>& x, const stagnation& progress) const {
     return (is_at_rounding(progress) && wanted.allows_rounding()) || wanted.has_small_gradient(x);
+  }
+
+  stall_cause cause_of_stall() const {
+    if (!is_close() && !quality.weakest.empty()) return stall_cause::dependent_columns;
+    if (!wanted.allows_rounding() && could_be_rounding(decrement, budget.rounding))
+      return stall_cause::tolerance;
+    if (!budget.is_negligible(budget.floor) || is_vanishing()) return stall_cause::rounding;
+    if (is_close() || budget.slope_scatter == 0) return stall_cause::no_curvature;
+    if (budget.is_negligible(hidden)) return stall_cause::no_progress;
+    return quality.is_factored ? stall_cause::no_curvature : stall_cause::unsolved;
   }
 
   /// The estimate of F(x) − F*, if both promises hold. A small decrement proves nothing while a row's

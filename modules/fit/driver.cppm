@@ -16,6 +16,7 @@ module;
 #include <utility>
 #include <vector>
 module symsplit:fit_driver;
+import :fit_message;
 import :lbfgs;
 import :linear_fit;
 import :minibatches;
@@ -95,6 +96,7 @@ class fit_driver {
     run_.relative_gradient = std::isinf(relative_gradient) ? 0 : relative_gradient;  // If ∇F(0) = 0.
     if (problem.linear()) run_.separating_columns = separating_columns(*problem.linear(), run_.x);
     run_.passes = problem.passes();
+    run_.message = message_of(run_, fit_.cause, problem.linear());
     return std::move(run_);
   }
 

@@ -48,7 +48,8 @@ fit_result<> solve_on_root(shard& rows, const fit_call& call,
   auto metric = static_cast<metric_name>(std::ranges::find(metric_names, done.metric) - metric_names.begin());
   share(rows, done);
   rows.share(0, done.stop, done.friction, done.batch_size, done.retries, done.relative_gradient,
-             done.objective_gap, done.dependent_columns, done.separating_columns, done.passes, metric);
+             done.objective_gap, done.dependent_columns, done.separating_columns, done.passes, metric,
+             done.message);
   name_metric(done, metric);
   return done;
 }

@@ -5,6 +5,7 @@ module;
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
@@ -55,11 +56,13 @@ struct fit_result : result<T> {
   /// If it stalled because T cannot tell them apart; the intercept counts as the last column. For a problem
   /// of one's own, the coordinates that ran off to where F is level.
   std::vector<std::size_t> dependent_columns{};
-  /// With λ = 0, those that set a class apart on their own, and so have no finite coefficient.
+  /// Those that set a class, or rows with no counts, apart on their own. Neither λ nor the penalty holds
+  /// their coefficients back, so they have no finite best value.
   std::vector<std::size_t> separating_columns{};
   double passes = 0;  ///< Over the data: the rows read, over N.
   /// The last preconditioner: "full", "block", "kronecker" or "diagonal"; or "row-span"; or "none".
   std::string_view metric{};
+  std::string message{};  ///< Why it stopped and what to try, in a sentence.
 };
 
 }  // namespace symsplit
@@ -82,7 +85,8 @@ fit_result<To> result_as(fit_result<From> done) {
           std::move(done.dependent_columns),
           std::move(done.separating_columns),
           done.passes,
-          done.metric};
+          done.metric,
+          std::move(done.message)};
 }
 
 /// Says whether to stop. It is null if nobody watches.

@@ -21,6 +21,7 @@ struct preconditioner_quality {
   double least_ratio = 0;    ///< A μ for which H ⪰ μM outside H's null space. 0 if none is known.
   double amplification = 0;  ///< eᵀM⁻¹e, for errors of relative size 1 in the terms of the gradient.
   double null_gap = 0;       ///< The most that λ‖x‖²/2 could still fall along the null space.
+  bool is_factored = false;  ///< M is a QR factor.
   bool is_doubtful = false;  ///< Some columns are independent only in their last few digits.
   std::vector<std::size_t> weakest{};  ///< The columns that are nearest to dependent, if any are near.
 };
@@ -199,7 +200,7 @@ class qr_preconditioner {
   std::size_t p_;
   vector<> ridge_, v_;
   std::vector<vector<>> null_space_;  // Each has unit curvature in the ridge.
-  preconditioner_quality quality_;
+  preconditioner_quality quality_{.is_factored = true};
 };
 
 }  // namespace symsplit

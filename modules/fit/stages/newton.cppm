@@ -174,6 +174,7 @@ class newton_stage final : public stage {
     if (!fit_.is_convex) return {next::confirmation};
     fit_.run.objective_gap = gap;
     if (!gap && !test.is_close()) fit_.run.dependent_columns = test.quality.weakest;
+    if (!gap) fit_.cause = test.cause_of_stall();
     return {gap ? next::converged : next::stalled};
   }
 

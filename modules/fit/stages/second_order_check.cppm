@@ -43,6 +43,7 @@ class second_order_check {
 
     if (is_close && !lower && !finds_negative_curvature()) {
       fit_.run.dependent_columns = runaways();
+      fit_.cause = stall_cause::runaway;
       if (!fit_.run.dependent_columns.empty()) return {next::stalled};
       fit_.run.objective_gap = decrement / 2;
       return {next::converged};
@@ -54,6 +55,7 @@ class second_order_check {
       fit_.run.step = 0;
       return {next::descent, true};
     }
+    if (!wanted_.allows_rounding()) fit_.cause = stall_cause::tolerance;
     if (checks.has_set_in()) return {next::stalled};
 
     const double t = fit_.run.step = newton_length(decrement);

@@ -9,6 +9,7 @@ module;
 module symsplit:stage;
 import :convergence;
 import :fit;
+import :fit_message;
 import :linear_fit;
 import :preconditioner;
 import :preconditioner_plan;
@@ -57,6 +58,7 @@ struct fit_context {
   // These last only within a period.
   bool is_last = false;     ///< The epochs have run out, so a confirming stage must say how x stands.
   bool is_watched = false;  ///< Someone will look at x when the period ends.
+  stall_cause cause = stall_cause::no_progress;  ///< If a stage says that it has stalled.
   std::optional<working_set> handed_over{};  ///< By proximal steps, to save the check from building another.
 
   hessian_use step_use() const {

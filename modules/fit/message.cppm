@@ -1,0 +1,71 @@
+/// Why a fit stopped, and what to try.
+module;
+#include <cstddef>
+#include <string>
+#include <vector>
+module symsplit:fit_message;
+import :fit;
+
+namespace symsplit {
+
+enum class stall_cause {
+  no_progress,
+  dependent_columns,
+  runaway,
+  tolerance,  ///< It is below the number type's precision.
+  rounding,
+  no_curvature,
+  unsolved,  ///< Conjugate gradients did not finish.
+};
+
+inline std::string listed(const std::vector<std::size_t>& numbers) {
+  constexpr std::size_t most_shown = 10;
+  std::string list;
+  for (std::size_t k = 0; k < numbers.size() && k < most_shown; ++k)
+    list += (k == 0 ? "" : ", ") + std::to_string(numbers[k]);
+  return numbers.size() > most_shown ? list + " and more" : list;
+}
+
+inline std::string stall_message(stall_cause cause, const std::vector<std::size_t>& columns, bool is_linear) {
+  switch (cause) {
+    case stall_cause::dependent_columns:
+      return (is_linear ? "columns " : "coordinates ") + listed(columns) +
+             " are too nearly dependent for the number type; drop one, subtract any large offset, or add an "
+             "L2 "
+             "penalty";
+    case stall_cause::runaway:
+      return "coordinates " + listed(columns) +
+             " ran off to where the objective is level; give another start";
+    case stall_cause::tolerance:
+      return "the tolerance is finer than the number type's precision; raise it";
+    case stall_cause::rounding:
+      return "the model's terms cancel so much that their rounding hides the minimum; centre and scale the "
+             "data, "
+             "or raise the tolerance";
+    case stall_cause::no_curvature:
+      return "too few rows are in the curved part of the loss to show where the minimum is; look for "
+             "outliers, "
+             "or strengthen the L2 penalty";
+    case stall_cause::unsolved:
+      return "the problem is ill-conditioned, and too large to factor; strengthen the L2 penalty, or use "
+             "fewer "
+             "columns";
+    default:
+      return is_linear
+                 ? "the steps stopped lowering the objective short of its minimum; look for outliers, or "
+                   "strengthen the L2 penalty"
+                 : "the steps stopped lowering the objective short of a minimum; check that the gradient is "
+                   "right and continuous, or give another start";
+  }
+}
+
+inline std::string message_of(const fit_result<>& run, stall_cause cause, bool is_linear) {
+  if (run.stop == stop_reason::stalled) return stall_message(cause, run.dependent_columns, is_linear);
+  if (run.stop == stop_reason::stopped) return "an observer stopped the fit";
+  if (run.stop != stop_reason::converged) return "the epochs ran out; allow more";
+  if (run.separating_columns.empty()) return "the objective is within the tolerance of a minimum";
+  return "the objective is within the tolerance of its least value, but columns " +
+         listed(run.separating_columns) + " have no finite best coefficient; add an L2 penalty, or drop them";
+}
+
+}  // namespace symsplit
