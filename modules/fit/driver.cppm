@@ -3,6 +3,7 @@
 ///   first, at most one of     minibatches, the rows' span, a continuation, or a sampled start
 ///   descent                   L-BFGS; or with a penalty, proximal Newton
 ///   confirmation              Newton; or where F may not be convex, the second-order check
+///   after a stall             a second try
 ///
 /// A duality gap can confirm x during descent, and the second-order check can ask for more descent.
 module;
@@ -41,7 +42,8 @@ enum class stage_name {
   newton,
   second_order_check,
   continuation,
-  last = continuation
+  second_try,
+  last = second_try
 };
 
 // These stages run drivers of their own, so they cannot be imported here. Each has a file of its name.
@@ -49,6 +51,8 @@ bool suits_row_span(fit_problem& problem);
 std::unique_ptr<stage> make_row_span_stage(fit_context& fit);
 bool suits_continuation(fit_problem& problem, const vector<>& x);
 std::unique_ptr<stage> make_continuation_stage(fit_context& fit);
+bool suits_second_try(const fit_context& fit);
+std::unique_ptr<stage> make_second_try_stage(fit_context& fit);
 
 class fit_driver {
  public:
@@ -71,11 +75,13 @@ class fit_driver {
   }
 
   const snapshot<>& run() const { return run_; }
+  bool has_stalled() const { return name_ == stage_name::second_try; }  ///< Though it is trying again.
 
   /// Runs one period, or gives the reason to stop. `is_watched` says that someone will then look at x.
   std::optional<stop_reason> advance(bool is_watched) {
     fit_.is_watched = is_watched || run_.epochs + period() >= fit_.options.epochs;
     if (!stop_ && run_.epochs >= fit_.options.epochs) {
+      if (name_ == stage_name::second_try) return stop_reason::stalled;
       if (!(fit_.problem.relative_gradient(run_.x) <= fit_.options.tolerance)) return stop_reason::completed;
       fit_.is_last = true;
       if (name_ != confirming_stage()) enter(confirming_stage());
@@ -91,6 +97,7 @@ class fit_driver {
     if (is_undefined()) reject_start();
     run_.stop = stop;
     if (stop != stop_reason::converged) run_.objective_gap.reset();
+    if (stop != stop_reason::stalled) run_.dependent_columns.clear();
     name_metric(run_, fit_.metric);
     const double relative_gradient = problem.relative_gradient(run_.x);
     run_.relative_gradient = std::isinf(relative_gradient) ? 0 : relative_gradient;  // If ∇F(0) = 0.
@@ -119,7 +126,10 @@ class fit_driver {
     if (wanted == next::confirmation) enter(confirming_stage());
     if (wanted == next::descent) enter(descending_stage());
     if (wanted == next::converged) stop_ = stop_reason::converged;
-    if (wanted == next::stalled) stop_ = stop_reason::stalled;
+    if (wanted == next::stalled && name_ != stage_name::second_try && suits_second_try(fit_))
+      enter(stage_name::second_try);
+    else if (wanted == next::stalled)
+      stop_ = stop_reason::stalled;
     if (wanted == next::completed) stop_ = stop_reason::completed;
   }
 
@@ -160,6 +170,7 @@ class fit_driver {
     if (name == stage_name::row_span) stage_ = make_row_span_stage(fit_);
     if (name == stage_name::continuation) stage_ = make_continuation_stage(fit_);
     if (name == stage_name::sampled_start) stage_ = std::make_unique<sampled_start_stage>(fit_);
+    if (name == stage_name::second_try) stage_ = make_second_try_stage(fit_);
     if (name == stage_name::lbfgs) stage_ = std::make_unique<lbfgs_stage>(fit_);
     if (name == stage_name::proximal_newton) stage_ = std::make_unique<proximal_newton_stage>(fit_);
     if (name == stage_name::newton) stage_ = std::make_unique<newton_stage>(fit_);

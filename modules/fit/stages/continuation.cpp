@@ -47,7 +47,7 @@ class continuation_stage final : public stage {
         .tolerance = tolerance, .epochs = most_epochs, .seed = fit_.options.seed, .start = start_};
     linear_.widen_loss(sigma_);
     fit_driver driver(linear_, options);
-    while (!driver.advance(false)) {
+    while (!driver.advance(false) && !driver.has_stalled()) {
     }
     linear_.widen_loss(1);
     linear_.measure_reference(x_);

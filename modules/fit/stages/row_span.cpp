@@ -29,7 +29,7 @@ class row_span_stage final : public stage {
 
   outcome advance() override {
     if (!small_ && !factor_rows()) return {next::descent};
-    const bool goes_on = !small_->driver.advance(false);
+    const bool goes_on = !small_->driver.advance(false) && !small_->driver.has_stalled();
     const vector<>& w = small_->driver.run().x;
     fit_.run.step = 1;
     if (!goes_on) {

@@ -1,0 +1,62 @@
+// The stage after a stall. The tolerance sets when stages hand over and what is trimmed, so a tighter one
+// takes another path, which may converge. That would keep the looser promise too. So the fit is made again
+// from its start, at the next of some fixed tolerances, and so on. If they all fail, the stall stands.
+module;
+#include <limits>
+#include <memory>
+#include <optional>
+#include <vector>
+module symsplit;
+import :fit_driver;
+import :stage;
+
+namespace symsplit {
+namespace {
+
+/// The next power of ten as far as the default, and then one near the finest that is of use.
+std::optional<double> tighter_tolerance(const fit_context& fit) {
+  const std::vector tolerances = fit.problem.epsilon() > std::numeric_limits<double>::epsilon()
+                                     ? std::vector{1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6}
+                                     : std::vector{1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-12};
+  for (const double tolerance : tolerances)
+    if (tolerance < fit.options.tolerance) return tolerance;
+  return std::nullopt;
+}
+
+class second_try_stage final : public stage {
+ public:
+  using stage::stage;
+
+  bool can_be_stored() const override { return false; }
+
+  outcome advance() override {
+    const std::optional<stop_reason> stop = driver_.advance(false);
+    if (!stop) return {next::same_stage, true};
+    if (stop != stop_reason::converged) return {next::stalled};
+    const fit_result<> done = driver_.finish(*stop);
+    x_ = done.x;
+    fit_.run.objective_gap = done.objective_gap;
+    return {next::converged};
+  }
+
+ private:
+  fit_options<> tighter_options() const {
+    fit_options<> options = fit_.options;
+    options.tolerance = tighter_tolerance(fit_).value_or(0);
+    options.resume.reset();
+    return options;
+  }
+
+  fit_options<> options_ = tighter_options();
+  fit_driver driver_{problem_, options_};
+};
+
+}  // namespace
+
+bool suits_second_try(const fit_context& fit) { return tighter_tolerance(fit).has_value(); }
+
+std::unique_ptr<stage> make_second_try_stage(fit_context& fit) {
+  return std::make_unique<second_try_stage>(fit);
+}
+
+}  // namespace symsplit
