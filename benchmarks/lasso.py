@@ -1,16 +1,17 @@
-"""Logistic regression with an L1 penalty alone, beside liblinear and skglm."""
+"""Logistic regression with an L1 penalty alone, beside liblinear, skglm and adelie."""
 
 import math
 from functools import partial
 from typing import Any
 
+import adelie
 import numpy as np
 import ours
 import scipy.sparse
 import workloads
 from measure import require, row, seconds_for
 from ours import Array
-from race import THREADS, Run, Solver, finished, loosest
+from race import THREADS, Run, Solver, finished, loosest, take_turns
 from skglm import SparseLogisticRegression
 from sklearn.linear_model import LogisticRegression
 
@@ -60,29 +61,51 @@ class Lasso:
     def skglm(self, by_columns: Any, tolerance: float) -> Run:
         return self.run_model(SparseLogisticRegression(self.l1, tol=tolerance, max_iter=1000), by_columns)
 
+    def adelie(self, by_columns: Any, penalties: int, threads: int, tolerance: float) -> Run:
+        """Its path falls geometrically to our strength from the one that leaves no column."""
+        path = self.l1 * np.geomspace(1, 100, penalties)[::-1].copy()
+        states = []
+
+        def solve() -> None:
+            wrap = adelie.matrix.sparse if scipy.sparse.issparse(by_columns) else adelie.matrix.dense
+            features = wrap(by_columns, method="naive", n_threads=threads)
+            labels = adelie.glm.binomial(self.labels.astype(float))
+            settings = {"n_threads": threads, "early_exit": False, "progress_bar": False}
+            states.append(
+                adelie.grpnet(features, labels, lmda_path=path, tol=tolerance, irls_tol=tolerance, **settings)
+            )
+
+        seconds = seconds_for(solve)
+        return Run(seconds, np.append(states[0].betas[-1].toarray(), states[0].intercepts[-1]))
+
+    def peers(self) -> dict[str, Solver]:
+        """Those that want the data by columns are given a copy, which is not timed."""
+        y = self.features
+        by_columns = scipy.sparse.csc_matrix(y) if scipy.sparse.issparse(y) else np.asfortranarray(y)
+        SparseLogisticRegression(self.l1, max_iter=1, max_epochs=1).fit(by_columns, self.labels)  # Compiles it.
+        peers: dict[str, Solver] = {"`liblinear`": self.liblinear, "skglm": partial(self.skglm, by_columns)}
+        for penalties, way in ((1, "cold"), (10, "along ten penalties")):
+            for threads in sorted({1, THREADS}):
+                peers[f"adelie, {way}, {threads} of {THREADS} threads"] = partial(
+                    self.adelie, by_columns, penalties, threads
+                )
+        return peers
+
 
 def lasso() -> None:
-    """A peer is stopped at five times our time."""
-    for name, size in (("text", 0.2), ("embeddings", 0.2)):
-        problem = Lasso(name, size)
-        y = problem.features
-        by_columns = y.tocsc() if scipy.sparse.issparse(y) else np.asfortranarray(y)
-        SparseLogisticRegression(problem.l1, max_iter=1, max_epochs=1).fit(
-            by_columns, problem.labels
-        )  # Compiles it.
+    """A peer is stopped at ten times our time."""
+    for name in ("embeddings", "text", "genes"):
+        problem = Lasso(name, 0.2)
         found = loosest(problem.fit, problem.gap, 600)
         if isinstance(found, str):
             raise SystemExit("fit did not reach the goal: " + found)
-        mine = found[1]
+        tolerance, first = found
         used = np.count_nonzero(problem.minimizer[:-1])
-        work = f"L1 `fit`, {name}, {y.shape[0]:,} rows, {used:,} columns in use, {mine.passes:.0f} passes"
-        peers: dict[str, Solver] = {
-            "`liblinear`": problem.liblinear,
-            "skglm": partial(problem.skglm, by_columns),
-        }
-        for peer, solve in peers.items():
-            found = loosest(solve, problem.gap, 5 * mine.seconds)
+        work = f"L1 `fit`, {name}, {len(problem.labels):,} rows, {used:,} columns in use, {first.passes:.0f} passes"
+        for peer, solve in problem.peers().items():
+            found = loosest(solve, problem.gap, 20 * first.seconds)
             if isinstance(found, str):
-                print(f"| {work} | {mine.seconds:.3g} s | {peer} | {found} | |", flush=True)
+                print(f"| {work} | {first.seconds:.3g} s | {peer} | {found} | |", flush=True)
             else:
-                row(work, mine.seconds, peer, found[1].seconds, "s")
+                mine, theirs = take_turns((problem.fit, tolerance), (solve, found[0]))
+                row(work, mine.seconds, peer, theirs.seconds, "s")
