@@ -1,9 +1,8 @@
 /// The loop of `fit`. It alone chooses and changes the stage:
 ///
-///   first, at most one of     minibatches, the rows' span, a continuation, or a sampled start
-///   descent                   L-BFGS; or with a penalty, proximal Newton
-///   confirmation              Newton; or where F may not be convex, the second-order check
-///   after a stall             a second try
+///   first, at most one of     minibatches, the rows' span, column subsets, a continuation, or a sampled
+///   start descent                   L-BFGS; or with a penalty, proximal Newton confirmation Newton; or where
+///   F may not be convex, the second-order check after a stall             a second try
 ///
 /// A duality gap can confirm x during descent, and the second-order check can ask for more descent.
 module;
@@ -43,7 +42,8 @@ enum class stage_name {
   second_order_check,
   continuation,
   second_try,
-  last = second_try
+  column_subset,
+  last = column_subset
 };
 
 // These stages run drivers of their own, so they cannot be imported here. Each has a file of its name.
@@ -51,6 +51,8 @@ bool suits_row_span(fit_problem& problem);
 std::unique_ptr<stage> make_row_span_stage(fit_context& fit);
 bool suits_continuation(fit_problem& problem, const vector<>& x);
 std::unique_ptr<stage> make_continuation_stage(fit_context& fit);
+bool suits_column_subset(fit_problem& problem);
+std::unique_ptr<stage> make_column_subset_stage(fit_context& fit);
 bool suits_second_try(const fit_context& fit);
 std::unique_ptr<stage> make_second_try_stage(fit_context& fit);
 
@@ -148,6 +150,7 @@ class fit_driver {
     };
     if (fit_.options.batch_size) return stage_name::minibatches;
     if (suits_continuation(fit_.problem, run_.x) && is_far()) return stage_name::continuation;
+    if (suits_column_subset(fit_.problem)) return stage_name::column_subset;
     if (fit_.problem.penalty()) return descending_stage();
     if (suits_row_span(fit_.problem) && is_far()) return stage_name::row_span;
     if ((is_cold || !fit_.is_convex) && sampled_start_stage::count_samples(fit_) > 0)
@@ -168,6 +171,7 @@ class fit_driver {
     stage_.reset();
     if (name == stage_name::minibatches) stage_ = std::make_unique<minibatch_stage>(fit_);
     if (name == stage_name::row_span) stage_ = make_row_span_stage(fit_);
+    if (name == stage_name::column_subset) stage_ = make_column_subset_stage(fit_);
     if (name == stage_name::continuation) stage_ = make_continuation_stage(fit_);
     if (name == stage_name::sampled_start) stage_ = std::make_unique<sampled_start_stage>(fit_);
     if (name == stage_name::second_try) stage_ = make_second_try_stage(fit_);

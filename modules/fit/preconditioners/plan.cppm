@@ -75,13 +75,18 @@ class preconditioner_planner {
                                                            : rowwise_plan(kind::kronecker);
   }
 
-  /// For a block among this many columns of dense rows with one margin, which are chosen later.
+  /// For a block among this many columns of rows with one margin, which are chosen later. Its cost is in
+  /// steps, each of which also factors it. A sample would miss the rare columns of sparse rows.
   preconditioner_plan column_block_plan(std::size_t columns) const {
     constexpr double least_rows = 4000;  // Fewer save little.
     const double size = real(columns);
-    const double rows = std::min(n_, std::max(least_rows, rows_per_coordinate * size) * request_.growth());
-    return {kind::block, to_count(rows), passes(rows, rows * size * size / 2), first_rows(to_count(p_))};
+    const double wanted = std::max(least_rows, rows_per_coordinate * size) * request_.growth();
+    const double rows = shape_.is_sparse ? n_ : std::min(n_, wanted);
+    const double steps = passes(rows, rows * size * size / 2) / (1 + size * size * size / 2 / pass_work());
+    return {kind::block, to_count(rows), steps, first_rows(to_count(p_))};
   }
+
+  preconditioner_plan rowwise_plan(kind chosen) const { return {chosen, to_count(n_), passes(n_, 0)}; }
 
  private:
   static double real(std::size_t count) { return static_cast<double>(count); }
@@ -128,8 +133,6 @@ class preconditioner_planner {
   double passes(double rows, double more_work) const {
     return 4 * rows / real(shape_.rows) + more_work / pass_work();
   }
-
-  preconditioner_plan rowwise_plan(kind chosen) const { return {chosen, to_count(n_), passes(n_, 0)}; }
 
   preconditioner_plan dense_plan(kind chosen, double size) const {
     return {chosen, to_count(rows_for(size)), passes(rows_for(size), dense_work(size)),

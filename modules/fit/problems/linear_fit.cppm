@@ -6,6 +6,7 @@ module;
 #include <cstdint>
 #include <functional>
 #include <limits>
+#include <numeric>
 #include <optional>
 #include <span>
 #include <utility>
@@ -185,9 +186,19 @@ class linear_fit final : public fit_problem {
         correlated_errors * epsilon() * std::sqrt(2 * std::abs(objective) * steepest(curvature));
     const double in_margins = steepest(curvature) * std::pow(margin_ulps * epsilon() * norm(x), 2);
     const double in_losses = cost.value_or(HUGE_VAL) + in_margins;
-    const double bound = penalty() ? penalized_bound(x, {*this, g, in_gradient}, in_losses, in_margins)
-                                   : in_losses + std::pow(norm(g) + in_gradient, 2) / (2 * l2_);
+    const double bound = penalty()
+                             ? penalized_bound(x, {*this, g, in_gradient}, objective, in_losses, in_margins)
+                             : in_losses + std::pow(norm(g) + in_gradient, 2) / (2 * l2_);
     return std::isnan(bound) ? HUGE_VAL : bound;
+  }
+
+  /// Y on these columns, for dense rows.
+  matrix<> column_block(std::span<const std::size_t> columns) {
+    const vector<> block =
+        rows_.total(job::column_block, {}, vector_of(std::vector<double>(columns.begin(), columns.end())));
+    auto y = allocate_matrix<double>(size(), columns.size());
+    std::ranges::copy(span_of(block), y.data());
+    return y;
   }
 
   /// The lower triangle of Y Yᵀ, for dense rows. Across ranks the root takes Y a few columns at a time.
@@ -199,8 +210,9 @@ class linear_fit final : public fit_problem {
     matrix<> gram = zero_matrix(n);
     for (std::size_t first = 0; first < shape().layout.columns; first += columns_at_a_time) {
       const std::size_t width = std::min(columns_at_a_time, shape().layout.columns - first);
-      const vector<> block =
-          rows_.total(job::column_block, {}, {static_cast<double>(first), static_cast<double>(width)});
+      std::vector<std::size_t> columns(width);
+      std::iota(columns.begin(), columns.end(), first);
+      const matrix<> block = column_block(columns);
       const kernels::strided<const double> y{block.data(), n, width, width};
       kernels::add_product({gram.data(), n, n, n}, 1, y, y, kernels::fill::lower_triangle);
     }
@@ -280,12 +292,12 @@ class linear_fit final : public fit_problem {
 
   /// The lesser of two gaps. One rests on λ. In the other the slopes are scaled by α until R can balance
   /// them, which gives up 1 − α of all that the losses could still fall.
-  double penalized_bound(const vector<>& x, const uncertain_gradient& g, double in_losses,
+  double penalized_bound(const vector<>& x, const uncertain_gradient& g, double objective, double in_losses,
                          double in_margins) {
     const double alpha = g.greatest_share();
     double scaled = alpha * in_losses + g.gap(x, alpha, 0);
     if (alpha < 1)
-      scaled += (1 - alpha) * std::pow(std::sqrt(objective(x) - saturated()) + std::sqrt(in_margins), 2);
+      scaled += (1 - alpha) * std::pow(std::sqrt(objective - saturated()) + std::sqrt(in_margins), 2);
     return l2_ > 0 ? std::fmin(scaled, in_losses + g.gap(x, 1, l2_)) : scaled;
   }
 

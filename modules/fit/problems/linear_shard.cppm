@@ -89,7 +89,7 @@ class linear_shard final : public shard {
       case job::row_gram:
         return row_gram(whole_);
       case job::column_block:
-        return column_block(static_cast<std::size_t>(x(0)), static_cast<std::size_t>(x(1)));
+        return column_block(x);
       case job::labels_and_weights:
         return labels_and_weights();
       case job::row_combination:
@@ -204,12 +204,15 @@ class linear_shard final : public shard {
     return {halved, trimmed};
   }
 
-  /// Y on `width` columns from the first, with zeros for the rows of other shards.
-  vector<> column_block(std::size_t first, std::size_t width) const {
-    auto block = zeros(size() * width);
+  /// Y on these columns, with zeros for the rows of other shards.
+  vector<> column_block(const vector<>& listed) const {
+    const std::vector<std::size_t> columns(listed.data(), listed.data() + listed.size());
+    auto block = zeros(size() * columns.size());
+    double* out = block.data() + first_row() * columns.size();
     for (std::size_t i = 0; i < whole_.size(); ++i)
-      std::copy_n(&whole_.features().values()[i * whole_.features().row_stride() + first], width,
-                  &block((first_row() + i) * width));
+      for (const T* const y = &whole_.features().values()[i * whole_.features().row_stride()];
+           const std::size_t j : columns)
+        *out++ = y[j];
     return block;
   }
 

@@ -44,7 +44,7 @@ enum class job {
   class_extents,
   row_gram,
   row_combination,
-  column_block,        ///< The features in x₁ columns from column x₀
+  column_block,        ///< The features in the columns listed in x
   labels_and_weights,  ///< All N of each
   keep_slopes,         ///< From now on `gradient` keeps them, so that `batch_change` reads a row once.
   widen_loss,          ///< From now on the loss is a `widened_loss` with σ = x₀.

@@ -93,7 +93,7 @@ class newton_stage final : public stage {
   /// If there is a penalty, and it shows that both promises hold.
   std::optional<double> duality_gap(const newton_test& test) {
     if (!problem_.penalty() || !test.meets_gradient_promise(x_, progress_)) return std::nullopt;
-    const double gap = problem_.linear()->dual_bound(x_, test.objective, fit_.options.seed);
+    const double gap = problem_.linear()->dual_bound(x_, problem_.objective(x_), fit_.options.seed);
     return gap <= test.budget.allowed_gap ? std::optional(gap) : std::nullopt;
   }
 

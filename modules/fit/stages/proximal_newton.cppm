@@ -36,14 +36,15 @@ class proximal_round {
     constexpr double changing_share = 0.05;  // Of F. After such a fall the Hessian has changed.
     constexpr double good_reduction = 1e-4;  // A full model that has gained less had too small a sample.
     constexpr double least_steps = 2;        // The first has no correction to go by.
-    constexpr double outside_lead = 100;  // Steps within the set are wasted on less than others would gain.
+    constexpr double outside_lead = 10;  // Steps within the set are wasted on less than others would gain.
     double first_decrement = 0;
     for (double taken = 0;; ++taken) {
       propose();
       const double outside = set_.violation_outside(problem_.penalty(), x_, g_);
       if (const std::optional<next> verdict = judge(decrement_ + outside)) return *verdict;
       const bool has_paid = taken >= std::max(least_steps, set_.passes());
-      const bool is_stale = fall_ > changing_share * wanted_.scale || was_cut_;
+      // A new exact model gives Newton's own step, which gains more than a corrected one.
+      const bool is_stale = fall_ > changing_share * wanted_.scale || was_cut_ || set_.is_exact();
       const bool is_too_narrow = taken > 0 && outside > outside_lead * decrement_;
       if (model_.is_full() || (has_paid && is_stale) || is_too_narrow || !move()) {
         if (model_.is_full() && decrement_ > good_reduction * first_decrement) ++fit_.widening;
@@ -65,13 +66,20 @@ class proximal_round {
     if (!test.meets_aim || !problem_.linear()) return next::confirmation;
     // Bounds alone give the gap nothing to go by, unless the fit is exact, and then Newton gets more digits.
     if (problem_.linear()->l2() == 0 && excess_penalty(problem_, x_) == 0) return next::confirmation;
-    const goal now = goal::at(problem_, fit_.options.tolerance, x_, h_);
-    const double bound = problem_.linear()->dual_bound(x_, now.scale, fit_.options.seed);
-    if (bound_holds(now, bound)) {
-      fit_.run.objective_gap = std::min(decrement / 2, bound);
-      return next::converged;
+    // F takes a pass, so until the gap is small enough, that at the round's start stands in.
+    const auto bound_at = [&](double objective) {
+      return problem_.linear()->dual_bound(x_, objective, fit_.options.seed);
+    };
+    const double estimate = bound_at(first_objective_);
+    if (bound_holds(wanted_, estimate)) {
+      const double objective = problem_.objective(x_);
+      const double bound = objective <= first_objective_ ? estimate : bound_at(objective);
+      if (bound_holds(goal::at(problem_, fit_.options.tolerance, x_, h_), bound)) {
+        fit_.run.objective_gap = std::min(decrement / 2, bound);
+        return next::converged;
+      }
     }
-    if (!test.is_at_floor && bound_is_within_reach(now, bound)) return std::nullopt;
+    if (!test.is_at_floor && bound_is_within_reach(wanted_, estimate)) return std::nullopt;
     return next::confirmation;
   }
 
@@ -92,6 +100,7 @@ class proximal_round {
   /// Returns false if it cannot move.
   bool move() {
     constexpr double short_share = 0.25;  // Of F. The model is good enough for that much.
+    constexpr double deep_cut = 0.2;      // A correction can mend the model after a lesser one.
     if (!(decrement_ > 0)) return false;
     vector<> g;
     vector<> trial;
@@ -111,7 +120,7 @@ class proximal_round {
     };
     const double t = line_search(fit_.is_convex ? convex_search : cautious_search, slope_at, is_lower);
     if (t == 0) return false;
-    was_cut_ |= t < 1;
+    was_cut_ |= t < deep_cut;
     const double fall = t * decrement_ * (1 - slope(g)) / 2;
     for (double* const total : {&fall_, &progress_.fall, &fit_.checks.fall}) *total += fall;
     scale(step_, t);
@@ -134,8 +143,9 @@ class proximal_round {
   quadratic_model model_;
   vector<> g_, step_, to_;
   goal wanted_;
+  double first_objective_ = problem_.linear() ? problem_.objective(x_) : 0;
   double decrement_ = 0, fall_ = 0;
-  bool was_cut_ = false;  // Some step, by the line search.
+  bool was_cut_ = false;  // Some step, and deeply.
 };
 
 class proximal_newton_stage final : public stage {

@@ -13,9 +13,8 @@ module;
 
 #include "kernels/linear_algebra.hpp"
 module symsplit;
-import :fit_driver;
 import :linear_fit;
-import :linear_shard;
+import :small_fit;
 import :stage;
 
 namespace symsplit {
@@ -29,8 +28,8 @@ class row_span_stage final : public stage {
 
   outcome advance() override {
     if (!small_ && !factor_rows()) return {next::descent};
-    const bool goes_on = !small_->driver.advance(false) && !small_->driver.has_stalled();
-    const vector<>& w = small_->driver.run().x;
+    const bool goes_on = small_->advance();
+    const vector<>& w = small_->x();
     fit_.run.step = 1;
     if (!goes_on) {
       wide_.count(n_);
@@ -39,26 +38,11 @@ class row_span_stage final : public stage {
     }
     // x takes a pass to find, so it waits until someone looks. A warm start stands until it is beaten.
     if (fit_.is_watched)
-      x_ = small_->own.objective(w) <= start_objective_ ? wide_.normalized(widened(w)) : start_;
+      x_ = small_->problem().objective(w) <= start_objective_ ? wide_.normalized(widened(w)) : start_;
     return {next::same_stage, true};
   }
 
  private:
-  struct small_fit {
-    matrix<> l;
-    linear_problem<> own;
-    fit_options<> options;
-    linear_shard<double> rows{own, {}};
-    linear_fit problem{rows, own, {}};
-    fit_driver driver{problem, options};
-
-    small_fit(matrix<> features, const any_loss& loss, vector<> labels, linear_options<> settings,
-              fit_options<> asked)
-        : l(std::move(features)),
-          own(loss, l, std::move(labels), std::move(settings)),
-          options(std::move(asked)) {}
-  };
-
   /// Returns false if rounding leaves Y Yᵀ without a factor.
   bool factor_rows() {
     constexpr double ridge = 1e-13, zero_row = 1e-100;  // At the level of rounding, for rows that repeat.
@@ -71,40 +55,23 @@ class row_span_stage final : public stage {
 
     fit_.metric = metric_name::row_span;
     if (!is_same_point(start_, fit_.default_start())) start_objective_ = wide_.objective(start_);
-    const coefficient_layout& layout = wide_.shape().layout;
-    const vector<> both = wide_.rows().total(job::labels_and_weights);
-    const auto progress = [this](const fit_progress& now) {
-      if (wide_.on_pass) wide_.on_pass(wide_.passes(), now.relative_gradient);  // It read none of the data.
-    };
-    small_ = std::make_unique<small_fit>(std::move(l), wide_.loss(), segment(both, 0),
-                                         linear_options<>{.l2 = wide_.l2(),
-                                                          .intercept = layout.intercept,
-                                                          .weights = segment(both, n_),
-                                                          .classes = layout.outputs},
-                                         fit_options<>{.tolerance = fit_.options.tolerance / spare,
-                                                       .seed = fit_.options.seed,
-                                                       .ordering = fit_.options.ordering,
-                                                       .progress = progress});
+    small_ = std::make_unique<small_fit>(fit_, std::move(l),
+                                         fit_options<>{.tolerance = fit_.options.tolerance / spare});
     return true;
   }
 
   /// YᵀL⁻ᵀw, for each output.
   vector<> widened(const vector<>& w) {
     const coefficient_layout& layout = wide_.shape().layout;
-    const std::size_t width = small_->own.layout().width();
+    const std::size_t width = small_->problem().layout().width();
     auto x = zeros(layout.size());
     for (std::size_t k = 0; k < layout.outputs; ++k) {
-      vector<> a = segment(w, k * width);
-      kernels::solve_transposed(span_of(small_->l), span_of(a));
+      vector<> a = vector_of(span_of(w).subspan(k * width, n_));
+      kernels::solve_transposed(span_of(small_->features()), span_of(a));
       std::ranges::copy(span_of(wide_.rows().total(job::row_combination, {}, a)), &x(k * layout.width()));
       if (layout.has_intercept()) x(k * layout.width() + layout.columns) = w(k * width + n_);
     }
     return x;
-  }
-
-  /// N numbers from this one on.
-  vector<> segment(const vector<>& numbers, std::size_t first) const {
-    return vector_of({&numbers(first), n_});
   }
 
   linear_fit& wide_ = *problem_.linear();

@@ -5,6 +5,7 @@ module;
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <iterator>
 #include <span>
 #include <utility>
 #include <vector>
@@ -82,26 +83,31 @@ class face {
 class working_set {
  public:
   working_set(fit_problem& problem, const vector<>& x, std::uint64_t seed, double widening) {
-    // Dense rows with one margin give a block on any columns, so the set is kept small enough to be that
-    // block.
+    // Rows with one margin give a block on any columns, so the set is kept small enough to be that block.
+    // Sparse columns are often nearly independent, and get no block until the steps prove slow.
     constexpr std::size_t least_size = 256, most_members = 1500;  // Less saves nothing. 1500 take 18 MB.
     const problem_shape& shape = problem.shape();
     const bool has_columns = shape.is_linear && shape.layout.outputs == 1;
     const auto nonzeros = x.size() - static_cast<std::size_t>(std::ranges::count(x.storage(), 0.0));
     const std::size_t size = std::min(x.size(), std::max(2 * nonzeros, least_size));
-    const bool is_one_block = has_columns && !shape.is_sparse && size <= most_members;
+    const bool tries_diagonal = has_columns && shape.is_sparse && widening == 0 && x.size() > least_size;
+    const bool is_one_block = has_columns && !tries_diagonal && size <= most_members;
     const preconditioner_planner planner(shape, {hessian_use::proximal_steps, widening});
-    preconditioner_plan plan = is_one_block ? planner.column_block_plan(size) : planner.plan();
+    preconditioner_plan plan = is_one_block     ? planner.column_block_plan(size)
+                               : tries_diagonal ? planner.rowwise_plan(preconditioner_kind::diagonal)
+                                                : planner.plan();
     if (plan.kind == preconditioner_kind::kronecker) plan.members.clear();
     passes_ = plan.passes;
 
     const auto rows = sample_rows(shape.rows, plan.rows, seed, sample_for::preconditioner);
     h_ = problem.hessian(rows, x, hessian_use::proximal_steps);
-    coordinates_ = candidates(problem.penalty(), x, h_.centred_gradient(problem.gradient(x)),
-                              is_one_block ? size : x.size());
-    const auto is_other = [&](std::size_t j) { return !std::ranges::binary_search(plan.members, j); };
-    std::ranges::sort(coordinates_, {}, [&](std::size_t j) { return std::pair(is_other(j), j); });
-    const auto members = std::span(coordinates_.begin(), std::ranges::find_if(coordinates_, is_other));
+    const std::vector<std::size_t> chosen = candidates(
+        problem.penalty(), x, h_.centred_gradient(problem.gradient(x)), is_one_block ? size : x.size());
+    std::vector<std::size_t> members;
+    std::ranges::set_intersection(chosen, plan.members, std::back_inserter(members));
+    coordinates_ = members;
+    std::ranges::set_difference(chosen, plan.members, std::back_inserter(coordinates_));
+    is_exact_ = problem.linear() && rows.size() == shape.rows && members.size() == chosen.size();
     block_ = zero_matrix(0);
     if (!members.empty())
       block_ = has_columns ? h_.form.columns(members) : submatrix(h_.form.whole(), members);
@@ -115,6 +121,8 @@ class working_set {
   std::size_t members() const { return block_.shape(0); }
   const matrix<>& block() const { return block_; }  ///< With zeros on its diagonal.
   double passes() const { return passes_; }         ///< What building it costs.
+
+  bool is_exact() const { return is_exact_; }  ///< Its block has all the coordinates, from all the rows.
 
   vector<> part_of(const vector<>& whole) const {
     auto part = zeros(coordinates_.size());
@@ -169,9 +177,11 @@ class working_set {
       if (!penalty || is_intercept || violation > 0 || (x(j) != 0 && g(j) == 0))
         ranked.emplace_back(is_intercept || x(j) != 0 ? -HUGE_VAL : -violation, j);
     }
-    if (ranked.size() > most) std::ranges::sort(ranked);
+    if (ranked.size() > most)
+      std::ranges::nth_element(ranked, ranked.begin() + static_cast<std::ptrdiff_t>(most));
     std::vector<std::size_t> chosen(std::min(most, ranked.size()));
     for (std::size_t k = 0; k < chosen.size(); ++k) chosen[k] = ranked[k].second;
+    std::ranges::sort(chosen);
     return chosen;
   }
 
@@ -179,6 +189,7 @@ class working_set {
   std::vector<std::size_t> coordinates_;
   matrix<> block_;
   double passes_;
+  bool is_exact_;
 };
 
 }  // namespace symsplit

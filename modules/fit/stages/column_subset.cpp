@@ -1,0 +1,142 @@
+// The first stage for wide data under a penalty that keeps most coefficients at zero. Each period copies the
+// columns that are in use and those that are nearest to being so, and fits them alone. One pass over all the
+// data then shows whether any others are needed.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <memory>
+#include <utility>
+#include <vector>
+module symsplit;
+import :convergence;
+import :linear_fit;
+import :small_fit;
+import :stage;
+
+namespace symsplit {
+namespace {
+
+constexpr std::size_t least_subset = 512;  // Fewer columns save little, and are more often the wrong ones.
+constexpr std::size_t least_saving = 4;    // The columns, over those that are copied.
+
+/// R on some of the coordinates.
+struct partial_penalty {
+  const any_penalty* whole;
+  const std::vector<std::size_t>* coordinates;
+
+  double value(std::size_t k, double x) const { return whole->value((*coordinates)[k], x); }
+  double prox(std::size_t k, double u, double step) const { return whole->prox((*coordinates)[k], u, step); }
+};
+
+class column_subset_stage final : public stage {
+ public:
+  using stage::stage;
+
+  bool can_be_stored() const override { return false; }
+
+  outcome advance() override {
+    constexpr double rough_tolerance = 0.3;    // While the subset is still changing much.
+    constexpr std::size_t settled_ratio = 10;  // Of the columns in use to those that the last subset lacked.
+    constexpr int most_periods = 30;           // Subsets usually settle in six.
+    const column_ranking ranking = rank_columns();
+    if (is_solved_ && ranking.lacking == 0) return {is_confirmed() ? next::converged : next::descent};
+    const std::size_t size = std::max(least_subset, 3 * ranking.in_use);
+    if (size * least_saving > layout_.columns || ++periods_ > most_periods) return {next::descent};
+
+    columns_ = ranking.best(size);
+    const bool is_final = settled_ratio * ranking.lacking <= ranking.in_use;
+    const bool has_converged =
+        fit_subset(is_final ? std::min(fit_.options.tolerance, rough_tolerance) : rough_tolerance);
+    is_solved_ = is_final;
+    fit_.run.step = 1;
+    return {has_converged ? next::same_stage : next::descent, true};
+  }
+
+ private:
+  struct column_ranking {
+    std::vector<std::pair<double, std::size_t>> scores;  ///< The lowest is the best.
+    std::size_t in_use = 0, lacking = 0;
+
+    std::vector<std::size_t> best(std::size_t size) const {
+      auto ranked = scores;
+      std::ranges::nth_element(ranked, ranked.begin() + static_cast<std::ptrdiff_t>(size));
+      std::vector<std::size_t> columns(size);
+      for (std::size_t k = 0; k < size; ++k) columns[k] = ranked[k].second;
+      std::ranges::sort(columns);
+      return columns;
+    }
+  };
+
+  /// Those in use come first, and then those that the steepest slopes would move.
+  column_ranking rank_columns() {
+    constexpr double steeper = 4;  // As the others' moves may make them.
+    const vector<>& g = problem_.gradient(x_);
+    const auto move = [&](std::size_t i, double slope) {
+      return std::abs(problem_.penalty().prox(i, -slope, 1));
+    };
+    column_ranking ranking;
+    for (std::size_t j = 0; j < layout_.columns; ++j) {
+      double score = 0;
+      bool would_move = false;
+      for (std::size_t i = j; i < x_.size(); i += layout_.width()) {
+        score = std::max(score, x_(i) != 0 ? HUGE_VAL : move(i, steeper * g(i)));
+        would_move |= score > 0 && move(i, g(i)) > 0;
+      }
+      ranking.scores.emplace_back(-score, j);
+      ranking.in_use += score == HUGE_VAL ? 1 : 0;
+      ranking.lacking += would_move && !std::ranges::binary_search(columns_, j) ? 1 : 0;
+    }
+    return ranking;
+  }
+
+  /// Moves x, and returns whether the fit converged.
+  bool fit_subset(double tolerance) {
+    std::vector<std::size_t> coordinates;
+    for (std::size_t first = 0; first < x_.size(); first += layout_.width()) {
+      for (const std::size_t j : columns_) coordinates.push_back(first + j);
+      if (layout_.has_intercept()) coordinates.push_back(first + layout_.columns);
+    }
+    auto start = zeros(coordinates.size());
+    for (std::size_t k = 0; k < start.size(); ++k) start(k) = x_(coordinates[k]);
+    small_fit small(fit_, wide_.column_block(columns_),
+                    {.tolerance = tolerance,
+                     .start = std::move(start),
+                     .penalty = partial_penalty{&problem_.penalty(), &coordinates}});
+    while (small.advance()) {
+    }
+    for (std::size_t k = 0; k < coordinates.size(); ++k) x_(coordinates[k]) = small.x()(k);
+    x_ = problem_.normalized(x_);
+    fit_.metric = metric_name::block;
+    return small.has_converged();
+  }
+
+  bool is_confirmed() {
+    const goal wanted = goal::of_size(problem_, fit_.options.tolerance, problem_.value(x_));
+    const double bound = wide_.dual_bound(x_, problem_.objective(x_), fit_.options.seed);
+    if (bound_holds(wanted, bound) && wanted.has_small_gradient(x_)) fit_.run.objective_gap = bound;
+    return fit_.run.objective_gap.has_value();
+  }
+
+  linear_fit& wide_ = *problem_.linear();
+  coefficient_layout layout_ = problem_.shape().layout;
+  std::vector<std::size_t> columns_;  // Of the last subset, in rising order.
+  bool is_solved_ = false;            // On those, to the full tolerance.
+  int periods_ = 0;
+};
+
+}  // namespace
+
+/// One process must hold the copy.
+bool suits_column_subset(fit_problem& problem) {
+  constexpr std::size_t most_rows = 2000;
+  const problem_shape& shape = problem.shape();
+  return problem.linear() && problem.penalty() && !shape.is_sparse && shape.rows <= most_rows &&
+         shape.layout.columns >= least_saving * std::max(least_subset, shape.rows);
+}
+
+std::unique_ptr<stage> make_column_subset_stage(fit_context& fit) {
+  return std::make_unique<column_subset_stage>(fit);
+}
+
+}  // namespace symsplit

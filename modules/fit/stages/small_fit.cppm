@@ -1,0 +1,65 @@
+/// The fit of a problem with the rows of a wide one but few columns, which this process holds alone.
+module;
+#include <cstddef>
+#include <optional>
+#include <utility>
+module symsplit:small_fit;
+import :fit_driver;
+import :linear_fit;
+import :linear_shard;
+import :stage;
+
+namespace symsplit {
+
+class small_fit {
+ public:
+  /// It has the wide fit's loss, labels, weights, λ, seed and ordering.
+  small_fit(const fit_context& wide, matrix<> features, fit_options<> options)
+      : wide_(*wide.problem.linear()),
+        features_(std::move(features)),
+        own_(with_labels(wide_.rows().total(job::labels_and_weights))),
+        options_(completed(std::move(options), wide.options)) {}
+
+  const matrix<>& features() const { return features_; }
+  const linear_problem<>& problem() const { return own_; }
+  const vector<>& x() const { return driver_.run().x; }
+  bool has_converged() const { return stop_ == stop_reason::converged; }
+
+  /// Runs a period, and returns whether there are more. A second try is left to the wide fit.
+  bool advance() {
+    stop_ = driver_.advance(false);
+    return !stop_ && !driver_.has_stalled();
+  }
+
+ private:
+  linear_problem<> with_labels(const vector<>& and_weights) const {
+    const coefficient_layout& layout = wide_.shape().layout;
+    return {wide_.loss(),
+            features_,
+            vector_of(span_of(and_weights).first(wide_.size())),
+            {.l2 = wide_.l2(),
+             .intercept = layout.intercept,
+             .weights = vector_of(span_of(and_weights).last(wide_.size())),
+             .classes = layout.outputs}};
+  }
+
+  fit_options<> completed(fit_options<> options, const fit_options<>& wide) {
+    options.seed = wide.seed;
+    options.ordering = wide.ordering;
+    options.progress = [this](const fit_progress& now) {
+      if (wide_.on_pass) wide_.on_pass(wide_.passes(), now.relative_gradient);  // It read none of the data.
+    };
+    return options;
+  }
+
+  linear_fit& wide_;
+  matrix<> features_;
+  linear_problem<> own_;
+  fit_options<> options_;
+  linear_shard<double> rows_{own_, {}};
+  linear_fit problem_{rows_, own_, options_.penalty};
+  fit_driver driver_{problem_, options_};
+  std::optional<stop_reason> stop_;
+};
+
+}  // namespace symsplit
