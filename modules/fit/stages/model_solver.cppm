@@ -24,7 +24,7 @@ struct proximal_step {
 };
 
 class model_solver {
-  static constexpr double settled_share = 1e-6;  // Of the gain so far. A turn that adds less is the last.
+  static constexpr double settled_share = 1e-3;  // Of the gain so far. A turn that adds less is the last.
 
  public:
   model_solver(const fit_problem& problem, const quadratic_model& model, const vector<>& x, const vector<>& g)
@@ -59,7 +59,7 @@ class model_solver {
 
   /// A factor takes n³/6 products and a sweep n², but those of the factor are faster.
   double sweeps_for_a_factor() const {
-    constexpr double least_sweeps = 10, coordinates_per_sweep = 16;
+    constexpr double least_sweeps = 4, coordinates_per_sweep = 32;
     return least_sweeps + static_cast<double>(b_.size()) / coordinates_per_sweep;
   }
 

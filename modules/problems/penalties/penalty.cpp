@@ -6,7 +6,9 @@ module symsplit;
 
 namespace symsplit {
 
-bool any_penalty::covers(std::size_t j) const { return prox_ && (width_ == 0 || j % width_ < covered_); }
+bool any_penalty::covers(std::size_t j) const {
+  return prox_ && (j < covered_ || width_ == 0 || j % width_ < covered_);
+}
 
 double any_penalty::value(std::size_t j, double x) const { return covers(j) ? value_(j, x) : 0; }
 
