@@ -138,9 +138,12 @@ class newton_solver {
         });
     made.test.decrement = solved.decrement;
     made.step = solved.decrement > 0 ? solved.step : solved.direction;
-    // Along a null direction F + R is straight, so there is no Newton's step, and the way leads to a kink.
-    if (!is_solved && problem_.penalty() && budget.slopes_along_null_space(m, made.gradient))
-      made.step = active.restricted(m.null_descent(made.gradient));
+    // Along a null direction F + R is straight, so there is no Newton's step, and the way leads to a kink or
+    // to the curved part of some row's loss. A solve that succeeded has removed the rest of the gradient, and
+    // so shows that slope best.
+    const vector<>& rest = is_solved ? solved.residual : made.gradient;
+    if (problem_.linear() && budget.slopes_along_null_space(m, rest))
+      made.step = active.restricted(m.null_descent(rest));
     made.step = problem_.projected(std::move(made.step));
     made.needs_more_rows = m.is_sampled() && solved.steps > usual_steps;
   }
