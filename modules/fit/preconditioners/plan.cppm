@@ -57,9 +57,13 @@ class preconditioner_planner {
   preconditioner_plan plan() const {
     if (!shape_.is_linear && request_.use != hessian_use::convex_steps && !is_confirming())
       return differenced_plan();
-    if (is_confirming() && can_afford_qr()) {
-      const double all = request_.is_thorough ? std::min(n_, 2 * thorough_qr_work / (p_ * p_)) : 0;
-      return {kind::qr, to_count(std::max(sample(p_, rows_per_coordinate_for_qr), all)), 0};
+    if (is_confirming()) {
+      std::vector<std::size_t> free = request_.active ? request_.active->free() : first_rows(to_count(p_));
+      if (const double size = real(free.size()); can_afford_qr(size)) {
+        const double all = request_.is_thorough ? std::min(n_, thorough_qr_work / qr_row_work(size)) : 0;
+        return {kind::qr, to_count(std::max(sample(size, rows_per_coordinate_for_qr), all)), 0,
+                std::move(free)};
+      }
     }
     if (request_.active) return active_set_plan();
     // A sample would miss the rare columns of sparse data, and all their rows cost less.
@@ -107,10 +111,15 @@ class preconditioner_planner {
     return size * size * (rows / 2 + size / 6) + centring * rows * size;
   }
 
-  bool can_afford_qr() const {
-    const double usual = work(p_, std::min(n_, rows_per_coordinate_for_qr * p_));
-    return p_ <= widest && (usual <= std::max(qr_work, usual_passes * pass_work()) ||
-                            (request_.is_thorough && n_ * p_ * p_ / 2 <= thorough_qr_work));
+  /// Each row is written out in full before the factor takes its part.
+  double qr_row_work(double size) const { return size * size / 2 + scattered * (p_ - size) * classes_; }
+
+  bool can_afford_qr(double size) const {
+    const double rows = std::min(n_, rows_per_coordinate_for_qr * size);
+    const double usual =
+        work(size, rows) + (qr_row_work(size) - size * size / 2) * sample(size, rows_per_coordinate_for_qr);
+    return size <= widest && (usual <= std::max(qr_work, usual_passes * pass_work()) ||
+                              (request_.is_thorough && n_ * qr_row_work(size) <= thorough_qr_work));
   }
 
   /// With few coordinates more rows cost next to nothing, and help up to a point.

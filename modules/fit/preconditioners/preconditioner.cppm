@@ -115,7 +115,7 @@ class preconditioner {
   factors factored(bool is_wide) const {
     switch (plan_.kind) {
       case preconditioner_kind::qr:
-        return qr_preconditioner(h_);
+        return qr_preconditioner(h_, plan_.members);
       case preconditioner_kind::full:
         return block_preconditioner::among(h_, plan_.members, h_.form.whole());
       case preconditioner_kind::block:

@@ -36,10 +36,12 @@ class qr_preconditioner {
   static constexpr double small_share = 1e-5;  // Of a direction. The rounding in V leaves smaller ones.
 
  public:
-  /// Without the rows of A, a ridge hides the weakest directions.
-  explicit qr_preconditioner(const local_hessian& h) : p_(h.diagonal.size()), ridge_(zeros(p_)) {
+  /// Among these coordinates, which for a user's problem must be all. Without the rows of A, a ridge hides
+  /// the weakest directions.
+  qr_preconditioner(const local_hessian& h, std::vector<std::size_t> members)
+      : members_(std::move(members)), p_(members_.size()), ridge_(zeros(h.diagonal.size())) {
     if (h.form.whitened) {
-      resolve(h, h.form.whole());
+      resolve(h, p_ == ridge_.size() ? h.form.whole() : h.form.whitened(identity(), members_));
     } else {
       for (std::size_t j = 0; j < p_; ++j) ridge_(j) = h.entry(j).damped() - h.diagonal(j);
       quality_.least_ratio = start(h.form.whole(), h.cholesky_shift()) ? 0.5 : 0;  // Half may be the ridge.
@@ -47,7 +49,12 @@ class qr_preconditioner {
     assess(h);
   }
 
-  void solve(std::span<double> g) const { kernels::apply_gram(span_of(v_), g); }
+  void solve(std::span<double> g) const {
+    std::vector<double> part = gathered(g, members_);
+    kernels::apply_gram(span_of(v_), part);
+    std::ranges::copy(span_of(scattered(part)), g.begin());
+  }
+
   const preconditioner_quality& quality() const { return quality_; }
 
   double along_null_space(const vector<>& g) const {
@@ -57,13 +64,26 @@ class qr_preconditioner {
   }
 
   vector<> null_descent(const vector<>& g) const {
-    auto s = zeros(p_);
+    auto s = zeros(ridge_.size());
     for (const vector<>& z : null_space_) add_scaled(s, -dot(z, g), z);
     return s;
   }
 
  private:
-  vector<> direction(std::size_t j) const { return vector_of(span_of(v_).subspan(j * p_, p_)); }
+  /// The members' entries, with zeros between them.
+  vector<> scattered(std::span<const double> part) const {
+    auto whole = zeros(ridge_.size());
+    for (std::size_t k = 0; k < p_; ++k) whole(members_[k]) = part[k];
+    return whole;
+  }
+
+  vector<> direction(std::size_t k) const { return scattered(span_of(v_).subspan(k * p_, p_)); }
+
+  vector<> identity() const {
+    auto v = zeros(p_ * p_);
+    for (std::size_t k = 0; k < p_; ++k) v(k * p_ + k) = 1;
+    return v;
+  }
 
   /// zᵀ diag(d) z
   static double weigh(const vector<>& z, const vector<>& d) {
@@ -77,7 +97,7 @@ class qr_preconditioner {
   void resolve(const local_hessian& h, matrix<> formed) {
     // In V a, whose sums of p terms err by about √p ulps.
     const double noise = (margin_ulps + 2 * std::sqrt(p_)) * std::numeric_limits<double>::epsilon();
-    for (std::size_t j = 0; j < p_; ++j)
+    for (const std::size_t j : members_)
       ridge_(j) = h.entry(j).is_flat() ? 1 : noise * noise * h.diagonal(j) + h.floors(j);
     std::vector<vector<>> holding_rows;
     const auto factor = [&] {
@@ -86,18 +106,19 @@ class qr_preconditioner {
       quality_.least_ratio = is_sharp ? 0.25 : 0;  // The ridge and those rows may each halve it.
     };
     factor();
-    for (std::size_t j = 0; j < p_; ++j)
-      if (!h.entry(j).is_flat() && weigh(direction(j), ridge_) > null_share)
-        holding_rows.push_back(row_along(h, null_space_.emplace_back(direction(j))));
+    for (std::size_t k = 0; k < p_; ++k)
+      if (!h.entry(members_[k]).is_flat() && weigh(direction(k), ridge_) > null_share)
+        holding_rows.push_back(row_along(h, null_space_.emplace_back(direction(k))));
     if (holding_rows.empty()) return;
-    for (const vector<>& row : holding_rows) kernels::add_gram(span_of(formed), span_of(row), p_);
+    for (const vector<>& row : holding_rows)
+      kernels::add_gram(span_of(formed), gathered(span_of(row), members_), p_);
     factor();
   }
 
   /// A row of the size of the data's that is not orthogonal to z.
   vector<> row_along(const local_hessian& h, vector<> z) const {
     double size = 0;
-    for (std::size_t j = 0; j < p_; ++j) {
+    for (const std::size_t j : members_) {
       z(j) *= ridge_(j);
       size += z(j) * (z(j) / h.entry(j).unit());
     }
@@ -107,7 +128,7 @@ class qr_preconditioner {
 
   /// Sets V from the lower triangle of the formed H. Returns whether it is sharp.
   bool start(matrix<> gram, double shift) {
-    for (std::size_t j = 0; j < p_; ++j) gram(j, j) += ridge_(j);
+    for (std::size_t j = 0; j < p_; ++j) gram(j, j) += ridge_(members_[j]);
     const bool is_sharp = whiten(gram, shift);
     v_ = as_vector(std::move(gram));
     return is_sharp;
@@ -116,8 +137,8 @@ class qr_preconditioner {
   /// Forms V H Vᵀ from the rows of A, so that what the normal equations lost is now in the leading digits,
   /// and factors that (shifted Cholesky QR).
   bool refine(const local_hessian& h, const std::vector<vector<>>& holding_rows) {
-    matrix<> gram = h.form.whitened(v_);
-    add_whitened(gram, v_, [&](const row_visitor& visit) {
+    matrix<> gram = h.form.whitened(v_, members_);
+    add_whitened(gram, span_of(v_), members_, [&](const row_visitor& visit) {
       for (const vector<>& row : holding_rows) visit(span_of(row));
       visit_diagonal_roots(ridge_, visit);
     });
@@ -157,10 +178,10 @@ class qr_preconditioner {
     std::set<std::size_t> changing;
     for (const vector<>& centred : null_space_) {
       vector<> z = h.uncentred_step(centred);
-      for (std::size_t j = 0; j < p_; ++j)
+      for (std::size_t j = 0; j < z.size(); ++j)
         z(j) = j % h.layout.width() < h.layout.penalized() ? std::abs(z(j)) : 0;
       const double greatest = std::ranges::max(span_of(z));
-      for (std::size_t j = 0; j < p_; ++j)
+      for (const std::size_t j : members_)
         if (z(j) > small_share * greatest) changing.insert(j);
     }
     double gap = 0;
@@ -181,13 +202,14 @@ class qr_preconditioner {
     if (h.l2 > 0) quality_.null_gap = null_gap(h);
 
     double worst = 1 / half_the_digits;
-    for (std::size_t j = 0; j < p_; ++j) {
-      const vector<> z = direction(j);
+    for (std::size_t k = 0; k < p_; ++k) {
+      const vector<> z = direction(k);
       const double amplification = h.square_in_diagonal(h.uncentred_step(z));
       const double rounding_share = weigh(z, h.floors);  // Of its curvature.
       quality_.amplification += amplification;
-      quality_.is_doubtful |= rounding_share > half_the_digits * (dependent.contains(j) ? four_digits : 1) ||
-                              h.epsilon * std::sqrt(amplification) > one_digit;
+      quality_.is_doubtful |=
+          rounding_share > half_the_digits * (dependent.contains(members_[k]) ? four_digits : 1) ||
+          h.epsilon * std::sqrt(amplification) > one_digit;
       const double weakness = std::max(amplification, rounding_share / (h.epsilon * h.epsilon));
       if (weakness <= worst) continue;
       worst = weakness;
@@ -197,6 +219,7 @@ class qr_preconditioner {
     }
   }
 
+  std::vector<std::size_t> members_;
   std::size_t p_;
   vector<> ridge_, v_;
   std::vector<vector<>> null_space_;  // Each has unit curvature in the ridge.

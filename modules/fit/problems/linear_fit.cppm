@@ -194,8 +194,7 @@ class linear_fit final : public fit_problem {
 
   /// Y on these columns, for dense rows.
   matrix<> column_block(std::span<const std::size_t> columns) {
-    const vector<> block =
-        rows_.total(job::column_block, {}, vector_of(std::vector<double>(columns.begin(), columns.end())));
+    const vector<> block = rows_.total(job::column_block, {}, as_numbers(columns));
     auto y = allocate_matrix<double>(size(), columns.size());
     std::ranges::copy(span_of(block), y.data());
     return y;

@@ -29,19 +29,15 @@ struct ridge_rows {
     const auto outputs = static_cast<double>(layout.outputs);
     const std::vector<double> u(layout.outputs, outputs == 1 ? l2 : std::sqrt(l2 / outputs));
     std::vector<double> y(layout.width());
-    for (std::size_t j = 0; j < layout.width(); ++j) {
-      std::ranges::fill(y, 0);
+    for (std::size_t j = 0; j < layout.width(); y[j++] = 0) {
       y[j] = 1;
       if (j == layout.columns) std::ranges::transform(span_of(centres), y.begin(), std::negate{});
       if (has_ridge[j] && is_normalized) visit_roots(u, y, visit);
-      if (has_ridge[j] && !is_normalized) visit_each_class(j, visit);
       if (layout.outputs > 1 && (is_normalized || j >= layout.penalized())) damp_shift(j, visit);
     }
-  }
-
-  void visit_each_class(std::size_t j, const row_visitor& visit) const {
+    if (is_normalized) return;
     auto ridges = zeros(layout.size());
-    for (std::size_t i = j; i < layout.size(); i += layout.width()) ridges(i) = l2;
+    for (std::size_t i = 0; i < ridges.size(); ++i) ridges(i) = has_ridge[i % layout.width()] ? l2 : 0;
     visit_diagonal_roots(ridges, visit);
   }
 
@@ -141,9 +137,10 @@ local_hessian linear_fit::hessian(batch rows, const vector<>& x, hessian_use use
     if (!is_proximal) (*ridge)([&](std::span<const double> row) { add_outer_product(sum, row); });
     return sum;  // Proximal steps take only what is off its diagonal.
   };
-  h.form.whitened = [this, ridge](const vector<>& v) {
-    matrix<> sum = as_matrix(rows_.total(job::whitened_hessian, {}, ridge->centres, v), dimension());
-    add_whitened(sum, v, std::cref(*ridge));
+  h.form.whitened = [this, ridge](const vector<>& v, std::span<const std::size_t> members) {
+    rows_.total(job::choose_members, {}, as_numbers(members));
+    matrix<> sum = as_matrix(rows_.total(job::whitened_hessian, {}, ridge->centres, v), members.size());
+    add_whitened(sum, span_of(v), members, std::cref(*ridge));
     return sum;
   };
   h.form.classes = [this, trace] {
@@ -152,8 +149,7 @@ local_hessian linear_fit::hessian(batch rows, const vector<>& x, hessian_use use
     return as_matrix(std::move(c), shape().layout.outputs);
   };
   h.form.columns = [this, ridge](std::span<const std::size_t> columns) {
-    const vector<> listed = vector_of(std::vector<double>(columns.begin(), columns.end()));
-    return as_matrix(rows_.total(job::covariance, {}, ridge->centres, listed), columns.size());
+    return as_matrix(rows_.total(job::covariance, {}, ridge->centres, as_numbers(columns)), columns.size());
   };
   h.form.release = [this] { rows_.total(job::release_curvatures); };
   return h;

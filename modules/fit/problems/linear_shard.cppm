@@ -89,7 +89,7 @@ class linear_shard final : public shard {
       case job::row_gram:
         return row_gram(whole_);
       case job::column_block:
-        return column_block(x);
+        return column_block(as_places(x));
       case job::labels_and_weights:
         return labels_and_weights();
       case job::row_combination:
@@ -106,6 +106,9 @@ class linear_shard final : public shard {
       return part_of_mean(std::move(mean), sample_->own.size(), sample_->all);
     };
     switch (asked) {
+      case job::choose_members:
+        sample_->members = as_places(x);
+        return {};
       case job::centre_offsets:
         return part(centre_offsets(x));
       case job::centred_diagonal:
@@ -113,13 +116,13 @@ class linear_shard final : public shard {
       case job::centred_hessian:
         return part(as_vector(c.hessian(span_of(x))));
       case job::whitened_hessian: {
-        matrix<> sum = zero_matrix(layout_.size());
-        add_whitened(sum, y, [&](const row_visitor& visit) { c.for_each_root(span_of(x), visit); });
+        matrix<> sum = zero_matrix(sample_->members.size());
+        add_whitened(sum, span_of(y), sample_->members,
+                     [&](const row_visitor& visit) { c.for_each_root(span_of(x), visit); });
         return part(as_vector(std::move(sum)));
       }
       case job::covariance:
-        return part(
-            as_vector(c.covariance(std::vector<std::size_t>(y.data(), y.data() + y.size()), span_of(x))));
+        return part(as_vector(c.covariance(as_places(y), span_of(x))));
       case job::margin_hessian:
         return part(as_vector(c.margin_hessian()));
       case job::shift_response: {
@@ -205,8 +208,7 @@ class linear_shard final : public shard {
   }
 
   /// Y on these columns, with zeros for the rows of other shards.
-  vector<> column_block(const vector<>& listed) const {
-    const std::vector<std::size_t> columns(listed.data(), listed.data() + listed.size());
+  vector<> column_block(const std::vector<std::size_t>& columns) const {
     auto block = zeros(size() * columns.size());
     double* out = block.data() + first_row() * columns.size();
     for (std::size_t i = 0; i < whole_.size(); ++i)
@@ -232,6 +234,7 @@ class linear_shard final : public shard {
     std::optional<row_curvatures<T>> curvatures{};
     double trace = 0;
     std::vector<double> centres{};
+    std::vector<std::size_t> members{};
   };
 
   const linear_problem<T>& given_;

@@ -1,5 +1,6 @@
 /// The Hessian of some rows at some point, from which a preconditioner is built.
 module;
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <functional>
@@ -54,19 +55,30 @@ struct diagonal_entry {
 
 using row_visitor = std::function<void(std::span<const double>)>;
 
-/// Adds Σ (V a)(V a)ᵀ to the lower triangle of the sum, over the rows a that `for_each_row` visits.
-void add_whitened(matrix<>& sum, const vector<>& v, const std::function<void(row_visitor)>& for_each_row) {
+/// The entries of a in these places.
+inline std::vector<double> gathered(std::span<const double> a, std::span<const std::size_t> places) {
+  std::vector<double> part(places.size());
+  for (std::size_t k = 0; k < places.size(); ++k) part[k] = a[places[k]];
+  return part;
+}
+
+/// Adds Σ (V a)(V a)ᵀ to the lower triangle of the sum, where each a is the members' part of a row that
+/// `for_each_row` visits.
+void add_whitened(matrix<>& sum, std::span<const double> v, std::span<const std::size_t> members,
+                  const std::function<void(row_visitor)>& for_each_row) {
   constexpr std::size_t rows_at_a_time = 256;
-  const std::size_t p = sum.shape(0);
+  const std::size_t p = members.size();
   std::vector<double> rows;
   const auto flush = [&] {
-    kernels::multiply_rows(rows, span_of(v), p);
+    kernels::multiply_rows(rows, v, p);
     kernels::add_gram(span_of(sum), rows, p);
     rows.clear();
   };
   for_each_row([&](std::span<const double> row) {
+    const std::vector<double> a = gathered(row, members);
+    if (std::ranges::all_of(a, [](double entry) { return entry == 0; })) return;
     if (rows.size() >= rows_at_a_time * p) flush();
-    rows.insert(rows.end(), row.begin(), row.end());
+    rows.insert(rows.end(), a.begin(), a.end());
   });
   if (!rows.empty()) flush();
 }
@@ -100,8 +112,9 @@ struct local_hessian {
   /// one.
   struct matrices {
     std::function<matrix<>()> whole{};
-    /// The lower triangle of V H Vᵀ, from the rows of an A with AᵀA = H, which hold twice H's digits.
-    std::function<matrix<>(const vector<>& v)> whitened{};
+    /// The lower triangle of V H Vᵀ among some coordinates, from the rows of an A with AᵀA = H, which hold
+    /// twice H's digits.
+    std::function<matrix<>(const vector<>& v, std::span<const std::size_t> members)> whitened{};
     /// H is near C ⊗ A + λI, and equal to it with one output. These give C, which has trace 1, and the lower
     /// triangle of A on some columns, in rising order.
     std::function<matrix<>()> classes{};
@@ -123,9 +136,11 @@ struct local_hessian {
       for (std::size_t j = 0; j < d.size(); ++j) sum(j, j) += d(j);
       return sum;
     };
-    form.whitened = [d, whitened = std::move(form.whitened)](const vector<>& v) {
-      matrix<> sum = whitened(v);
-      add_whitened(sum, v, [&](const row_visitor& visit) { visit_diagonal_roots(d, visit); });
+    form.whitened = [d, whitened = std::move(form.whitened)](const vector<>& v,
+                                                             std::span<const std::size_t> members) {
+      matrix<> sum = whitened(v, members);
+      add_whitened(sum, span_of(v), members,
+                   [&](const row_visitor& visit) { visit_diagonal_roots(d, visit); });
       return sum;
     };
   }

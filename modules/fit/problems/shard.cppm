@@ -52,6 +52,7 @@ enum class job {
   trimmed_gradient,
   precise_gradient,  ///< The same in long double, without λ
   store_curvatures,  ///< Keeps the rows' `row_curvatures` at x, in the `loss_form` y₀. The rest use them.
+  choose_members,    ///< The coordinates that `whitened_hessian` is among are those listed in x.
   centre_offsets,
   centred_diagonal,  ///< These four leave out λ, and take the centres as x.
   centred_hessian,
@@ -63,6 +64,14 @@ enum class job {
   greatest_curvature,
   release_curvatures,
 };
+
+/// A list of columns or coordinates as a job's vector, and back.
+inline vector<> as_numbers(std::span<const std::size_t> places) {
+  return vector_of(std::vector<double>(places.begin(), places.end()));
+}
+inline std::vector<std::size_t> as_places(const vector<>& numbers) {
+  return {numbers.data(), numbers.data() + numbers.size()};
+}
 
 /// Some of the rows: those that a shard holds, in its own numbering, and how many there are in all.
 struct row_set {
