@@ -149,8 +149,8 @@ class fit_driver {
       return is_cold || fit_.problem.relative_gradient(run_.x) > fit_.options.tolerance;
     };
     if (fit_.options.batch_size) return stage_name::minibatches;
-    if (suits_continuation(fit_.problem, run_.x) && is_far()) return stage_name::continuation;
     if (suits_column_subset(fit_.problem)) return stage_name::column_subset;
+    if (suits_continuation(fit_.problem, run_.x) && is_far()) return stage_name::continuation;
     if (fit_.problem.penalty()) return descending_stage();
     if (suits_row_span(fit_.problem) && is_far()) return stage_name::row_span;
     if ((is_cold || !fit_.is_convex) && sampled_start_stage::count_samples(fit_) > 0)

@@ -33,6 +33,12 @@ class active_set {
       is_held_.push_back(pieces_.emplace_back(problem, coordinates[k], x(k), g(k)).is_kink());
   }
 
+  /// Among all the coordinates.
+  static active_set at(fit_problem& problem, const vector<>& x) {
+    return problem.penalty() ? active_set(problem, first_rows(x.size()), x, problem.gradient(x))
+                             : active_set();
+  }
+
   bool operator==(const active_set& other) const { return is_held_ == other.is_held_; }
 
   const penalty_piece& piece(std::size_t k) const { return pieces_[k]; }

@@ -73,7 +73,7 @@ class user_fit;
 class fit_problem {
  public:
   fit_problem(shard& rows, problem_shape shape, any_penalty penalty)
-      : rows_(rows), shape_(std::move(shape)), penalty_(std::move(penalty)) {}
+      : rows_(rows), penalty_(std::move(penalty)), shape_(std::move(shape)) {}
   fit_problem(const fit_problem&) = delete;
   virtual ~fit_problem() = default;
 
@@ -206,6 +206,7 @@ class fit_problem {
   void forget() { subgradient_norm_ = objective_ = std::nullopt; }  ///< F and ∇F at the last x.
 
   shard& rows_;
+  any_penalty penalty_;
 
  private:
   void move_to(const vector<>& x) {
@@ -215,7 +216,6 @@ class fit_problem {
   }
 
   problem_shape shape_;
-  any_penalty penalty_;
   vector<> point_, gradient_;
   std::optional<double> subgradient_norm_, objective_;  // Set if known at the point.
   double reference_norm_ = 0, last_relative_gradient_ = 1, passes_ = 0;

@@ -70,9 +70,9 @@ class linear_fit final : public fit_problem {
     return mean_weight_ * h.loss_curvature * std::pow(h.epsilon * constant_margins_(0), 2);
   }
 
-  /// Its loss is of a residual, is curved only where that is small, and has not been widened.
+  /// Its loss is of a residual, and is curved only where that is small.
   bool has_robust_loss() const {
-    return !is_widened_ && !loss_.classifies() && std::isfinite(loss_.traits().greatest_curvature) &&
+    return !loss_.classifies() && std::isfinite(loss_.traits().greatest_curvature) &&
            !std::isnan(loss_.guide_curvature(0, 0));
   }
 
@@ -89,10 +89,18 @@ class linear_fit final : public fit_problem {
   /// Makes this the problem with a `widened_loss`, or with its own again if σ is 1.
   void widen_loss(double sigma) {
     rows_.total(job::widen_loss, {}, {sigma});
-    is_widened_ = sigma != 1;
+    is_relaxed_ = sigma != 1;
     forget();
     fit_constant();
   }
+
+  /// The same with σR in place of R.
+  void strengthen_penalty(double sigma) {
+    penalty_ = sigma == 1 ? given_penalty_ : scaled_penalty{&given_penalty_, sigma};
+    is_relaxed_ = sigma != 1;
+    forget();
+  }
+  bool is_relaxed() const { return is_relaxed_; }
 
   /// A bound on ‖∇²F‖ without λ, if this is one on ℓ″. The 1 is the intercept's feature.
   double steepest(double curvature) const {
@@ -349,6 +357,15 @@ class linear_fit final : public fit_problem {
     return std::nullopt;
   }
 
+  struct scaled_penalty {
+    const any_penalty* whole;
+    double sigma;
+
+    double value(std::size_t j, double x) const { return sigma * whole->value(j, x); }
+    double prox(std::size_t j, double u, double step) const { return whole->prox(j, u, sigma * step); }
+  };
+
+  any_penalty given_penalty_ = penalty_;
   any_loss loss_;
   double l2_;
   std::vector<double> given_centres_;  // The problem's `centers`.
@@ -356,7 +373,7 @@ class linear_fit final : public fit_problem {
   double mean_weight_ = census_.weight / static_cast<double>(size()), baseline_ = 0;
   vector<> constant_margins_;
   std::optional<double> saturated_;
-  bool is_trimmed_ = false, is_widened_ = false;
+  bool is_trimmed_ = false, is_relaxed_ = false;
 };
 
 /// F₀, or 0 if it is unknown.

@@ -1,7 +1,9 @@
-// The first stage for a robust loss whose curved part is narrow beside the residuals, as Huber's is with
-// large labels. F is then nearly a sum of absolute values, and too few rows have any curvature to guide a
-// step. So the loss is widened by σ, and each period fits it with a smaller σ (Madsen and Nielsen). The
-// minimiser is piecewise linear in σ, so the last two predict the next.
+// The first stage where, near the minimum, too few rows have any curvature to guide a step. An easier
+// problem, with a parameter σ, becomes the real one as σ falls to 1. Each period fits it with a smaller σ.
+// The minimiser is often piecewise linear in σ, so the last two predict the next. There are two such paths:
+//
+//   Huber's loss on large labels                  the loss is widened by σ (Madsen and Nielsen)
+//   separable classes under a faint L1 penalty    the penalty is multiplied by σ, as along a lasso's path
 module;
 #include <cmath>
 #include <cstddef>
@@ -9,24 +11,64 @@ module;
 #include <optional>
 #include <utility>
 module symsplit;
+import :active_set;
 import :fit_driver;
 import :linear_fit;
+import :penalty_gap;
 import :stage;
 
 namespace symsplit {
 namespace {
 
+struct continuation_path {
+  void (linear_fit::*relax)(double sigma);
+  double first_sigma;
+  double tolerance;  ///< Whatever was asked, each x must be near enough to predict from.
+};
+
+/// It starts where a fair share of the rows have curvature. A λ that outweighs theirs guides the steps by
+/// itself.
+std::optional<continuation_path> loss_path(linear_fit& problem, const vector<>& x) {
+  constexpr double narrow_share = 1e-3;  // Above it, plain steps are quicker.
+  if (!problem.has_robust_loss()) return std::nullopt;
+  const double share = problem.guide_share(x);
+  const double curvature = problem.steepest(share * problem.loss().traits().greatest_curvature);
+  if (!(share > 0 && share < narrow_share && problem.l2() < curvature)) return std::nullopt;
+  return continuation_path{&linear_fit::widen_loss, 1 / share, 1e-8};
+}
+
+/// It starts where the penalty can balance a fair share of the gradient.
+std::optional<continuation_path> penalty_path(linear_fit& problem, const vector<>& x) {
+  constexpr double faint_share = 2e-3, fair_share = 0.02;
+  constexpr std::size_t rows_per_column = 10;  // With more, classes are seldom separable.
+  const problem_shape& shape = problem.shape();
+  if (!problem.penalty() || !problem.loss().classifies() || shape.rows > rows_per_column * shape.used_columns)
+    return std::nullopt;
+  const double share = uncertain_gradient(problem, problem.gradient(x), 0).greatest_share();
+  if (!(share > 0 && share < faint_share)) return std::nullopt;
+  return continuation_path{&linear_fit::strengthen_penalty, fair_share / share, 1e-3};
+}
+
+std::optional<continuation_path> path_from(fit_problem& problem, const vector<>& x) {
+  linear_fit* const linear = problem.linear();
+  if (!linear || linear->is_relaxed()) return std::nullopt;
+  return linear->loss().classifies() ? penalty_path(*linear, x) : loss_path(*linear, x);
+}
+
 class continuation_stage final : public stage {
   static constexpr double narrowing = 4;  // Of σ in a period. With more, too many rows change sides at once.
 
  public:
-  using stage::stage;
+  continuation_stage(fit_context& fit, continuation_path path)
+      : stage(fit),
+        path_(path),
+        sigma_(std::pow(narrowing, std::ceil(std::log(path.first_sigma) / std::log(narrowing)))) {}
 
   bool can_be_stored() const override { return false; }
 
   outcome advance() override {
-    const vector<> found = fit_widened();
-    start_ = last_ ? fit_.allowed(plus(found, 1 / narrowing, plus(found, -1, *last_))) : found;
+    const vector<> found = fit_relaxed();
+    start_ = last_ ? predicted(found, *last_) : found;
     last_ = found;
     sigma_ /= narrowing;
     x_ = fit_.better_of(start_, x_);
@@ -35,45 +77,39 @@ class continuation_stage final : public stage {
   }
 
  private:
-  /// The power of `narrowing` at which a fair share of the rows have curvature.
-  double first_sigma() {
-    return std::pow(narrowing, std::ceil(-std::log(linear_.guide_share(x_)) / std::log(narrowing)));
-  }
-
-  vector<> fit_widened() {
+  vector<> fit_relaxed() {
     constexpr std::size_t most_epochs = 400;  // One that takes longer has lost the path.
-    constexpr double tolerance = 1e-8;  // Whatever was asked, x must lie within the next, narrower loss.
     const fit_options<> options{
-        .tolerance = tolerance, .epochs = most_epochs, .seed = fit_.options.seed, .start = start_};
-    linear_.widen_loss(sigma_);
+        .tolerance = path_.tolerance, .epochs = most_epochs, .seed = fit_.options.seed, .start = start_};
+    (linear_.*path_.relax)(sigma_);
     fit_driver driver(linear_, options);
     while (!driver.advance(false) && !driver.has_stalled()) {
     }
-    linear_.widen_loss(1);
+    (linear_.*path_.relax)(1);
     linear_.measure_reference(x_);
     return driver.run().x;
   }
 
+  /// No coordinate leaves or passes a kink.
+  vector<> predicted(const vector<>& now, const vector<>& before) {
+    const active_set active = active_set::at(problem_, now);
+    return fit_.allowed(active.projected_move(now, 1 / narrowing, active.restricted(plus(now, -1, before))));
+  }
+
   linear_fit& linear_ = *problem_.linear();
-  double sigma_ = first_sigma();
+  continuation_path path_;
+  double sigma_;
   vector<> start_ = x_;
   std::optional<vector<>> last_;
 };
 
 }  // namespace
 
-/// A λ that outweighs the rows' curvature guides the steps by itself.
-bool suits_continuation(fit_problem& problem, const vector<>& x) {
-  constexpr double narrow_share = 1e-3;  // Above it, plain steps are quicker.
-  linear_fit* const linear = problem.linear();
-  if (!linear || !linear->has_robust_loss()) return false;
-  const double share = linear->guide_share(x);
-  return share > 0 && share < narrow_share &&
-         linear->l2() < linear->steepest(share * linear->loss().traits().greatest_curvature);
-}
+bool suits_continuation(fit_problem& problem, const vector<>& x) { return path_from(problem, x).has_value(); }
 
 std::unique_ptr<stage> make_continuation_stage(fit_context& fit) {
-  return std::make_unique<continuation_stage>(fit);
+  const continuation_path none{&linear_fit::widen_loss, 1, 1};
+  return std::make_unique<continuation_stage>(fit, path_from(fit.problem, fit.run.x).value_or(none));
 }
 
 }  // namespace symsplit

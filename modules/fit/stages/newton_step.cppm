@@ -39,8 +39,7 @@ class newton_solver {
         least_(least_value()),
         wanted_(goal::of_size(problem_, fit.options.tolerance, objective_)),
         trimmed_(trim(trimming_share)),
-        at_kinks_(problem_.penalty() ? active_set(problem_, first_rows(x_.size()), x_, problem_.gradient(x_))
-                                     : active_set()),
+        at_kinks_(active_set::at(problem_, x_)),
         gradient_(gradient_at(x_, at_kinks_)) {}
 
   /// Of F, and of R along the free coordinates.

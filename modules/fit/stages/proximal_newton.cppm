@@ -42,14 +42,16 @@ class proximal_round {
       propose();
       const double outside = set_.violation_outside(problem_.penalty(), x_, g_);
       if (const std::optional<next> verdict = judge(decrement_ + outside)) return *verdict;
-      const bool has_paid = taken >= std::max(least_steps, set_.passes());
+      const bool has_paid = taken >= std::max(was_cut_ ? 1 : least_steps, set_.passes());
       // A new exact model gives Newton's own step, which gains more than a corrected one.
       const bool is_stale = fall_ > changing_share * wanted_.scale || was_cut_ || set_.is_exact();
       const bool is_too_narrow = taken > 0 && outside > outside_lead * decrement_;
       if (model_.is_full() || (has_paid && is_stale) || is_too_narrow || !move()) {
         if (model_.is_full() && decrement_ > good_reduction * first_decrement) ++fit_.widening;
-        progress_.note(decrement_ + outside, stagnation::of_many_steps,
-                       stagnation::other_fall * wanted_.scale);
+        // A cut step has met rows that the model lacked, and the next model has them. That is slow but sure.
+        const double enough =
+            was_cut_ && set_.is_exact() ? wanted_.allowed_gap() : stagnation::other_fall * wanted_.scale;
+        progress_.note(decrement_ + outside, stagnation::of_many_steps, enough);
         return progress_.has_set_in() || taken == 0 ? next::confirmation : next::same_stage;
       }
       if (taken == 0) first_decrement = decrement_;
@@ -112,13 +114,19 @@ class proximal_round {
       const double halfway = is_guarded ? slope(problem_.gradient(point_at(t / 2))) : 0;
       g = h_.centred_gradient(problem_.gradient(trial));
       const double last = is_finite(g) ? slope(g) : HUGE_VAL;
-      return is_guarded ? valley_slope(halfway, last) : last;
+      if (is_guarded) return valley_slope(halfway, last);
+      return t == 1 ? std::max(last, 0.0) : last;  // A whole step is never too short.
     };
-    const auto is_lower = [&](double t, double last) {
-      return !fit_.is_convex || lowers_convex(problem_, x_, trial, {-t * decrement_, last * t * decrement_},
-                                              short_share * wanted_.scale);
+    const auto is_lower = [&](double t, double) {
+      if (!is_same_point(trial, point_at(t))) slope_at(t);
+      return !fit_.is_convex ||
+             lowers_convex(problem_, x_, trial, {-t * decrement_, slope(g) * t * decrement_},
+                           short_share * wanted_.scale);
     };
-    const double t = line_search(fit_.is_convex ? convex_search : cautious_search, slope_at, is_lower);
+    const search_rule& rule = !fit_.is_convex   ? cautious_search
+                              : set_.is_exact() ? strong_wolfe_search
+                                                : convex_search;
+    const double t = line_search(rule, slope_at, is_lower);
     if (t == 0) return false;
     was_cut_ |= t < deep_cut;
     const double fall = t * decrement_ * (1 - slope(g)) / 2;
