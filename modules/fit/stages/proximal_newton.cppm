@@ -20,45 +20,53 @@ namespace symsplit {
 
 class proximal_round {
  public:
-  proximal_round(fit_context& fit, const working_set& set, stagnation& progress)
+  proximal_round(fit_context& fit, const working_set& set, stagnation& progress, double& damping)
       : fit_(fit),
         progress_(progress),
+        damping_(damping),
         problem_(fit.problem),
         x_(fit.run.x),
         set_(set),
         h_(set.hessian()),
-        model_(set),
+        model_(set, damping),
         g_(h_.centred_gradient(problem_.gradient(x_))),
         wanted_(goal::at(problem_, fit.options.tolerance, x_, h_)) {}
 
   /// Takes steps until x seems to be the minimiser, or a new working set would pay.
   next run() {
-    constexpr double changing_share = 0.05;  // Of F. After such a fall the Hessian has changed.
     constexpr double good_reduction = 1e-4;  // A full model that has gained less had too small a sample.
-    constexpr double least_steps = 2;        // The first has no correction to go by.
     constexpr double outside_lead = 10;  // Steps within the set are wasted on less than others would gain.
     double first_decrement = 0;
     for (double taken = 0;; ++taken) {
+      // A cut step has met rows that the model lacked, and the next model has them. That is slow but sure.
+      if (was_cut_ && set_.is_exact() && taken >= set_.passes())
+        return end_round(decrement_, wanted_.allowed_gap());
       propose();
       const double outside = set_.violation_outside(problem_.penalty(), x_, g_);
       if (const std::optional<next> verdict = judge(decrement_ + outside)) return *verdict;
-      const bool has_paid = taken >= std::max(was_cut_ ? 1 : least_steps, set_.passes());
-      // A new exact model gives Newton's own step, which gains more than a corrected one.
-      const bool is_stale = fall_ > changing_share * wanted_.scale || was_cut_ || set_.is_exact();
-      const bool is_too_narrow = taken > 0 && outside > outside_lead * decrement_;
-      if (model_.is_full() || (has_paid && is_stale) || is_too_narrow || !move()) {
-        if (model_.is_full() && decrement_ > good_reduction * first_decrement) ++fit_.widening;
-        // A cut step has met rows that the model lacked, and the next model has them. That is slow but sure.
-        const double enough =
-            was_cut_ && set_.is_exact() ? wanted_.allowed_gap() : stagnation::other_fall * wanted_.scale;
-        progress_.note(decrement_ + outside, stagnation::of_many_steps, enough);
-        return progress_.has_set_in() || taken == 0 ? next::confirmation : next::same_stage;
-      }
       if (taken == 0) first_decrement = decrement_;
+      if (model_.is_full() && decrement_ > good_reduction * first_decrement) ++fit_.widening;
+      const bool is_too_narrow = taken > 0 && outside > outside_lead * decrement_;
+      if (!model_.is_full() && !is_stale(taken) && !is_too_narrow && move()) continue;
+      if (taken == 0) return next::confirmation;
+      return end_round(decrement_ + outside, stagnation::other_fall * wanted_.scale);
     }
   }
 
  private:
+  /// Whether a new model would gain more than it costs. One that is exact gives Newton's own step.
+  bool is_stale(double taken) const {
+    constexpr double changing_share = 0.05;  // Of F. After such a fall the Hessian has changed.
+    constexpr double least_steps = 2;        // The first has no correction to go by.
+    return taken >= std::max(least_steps, set_.passes()) &&
+           (fall_ > changing_share * wanted_.scale || was_cut_ || set_.is_exact());
+  }
+
+  next end_round(double decrement, double enough_fall) {
+    progress_.note(decrement, stagnation::of_many_steps, enough_fall);
+    return progress_.has_set_in() ? next::confirmation : next::same_stage;
+  }
+
   /// Gives nothing while the steps should go on.
   std::optional<next> judge(double decrement) {
     const descent_test test(wanted_, fit_.is_convex, x_, distance(to_, x_), decrement,
@@ -102,7 +110,6 @@ class proximal_round {
   /// Returns false if it cannot move.
   bool move() {
     constexpr double short_share = 0.25;  // Of F. The model is good enough for that much.
-    constexpr double deep_cut = 0.2;      // A correction can mend the model after a lesser one.
     if (!(decrement_ > 0)) return false;
     vector<> g;
     vector<> trial;
@@ -128,7 +135,7 @@ class proximal_round {
                                                 : convex_search;
     const double t = line_search(rule, slope_at, is_lower);
     if (t == 0) return false;
-    was_cut_ |= t < deep_cut;
+    adjust_damping(t);
     const double fall = t * decrement_ * (1 - slope(g)) / 2;
     for (double* const total : {&fall_, &progress_.fall, &fit_.checks.fall}) *total += fall;
     scale(step_, t);
@@ -139,11 +146,23 @@ class proximal_round {
     return true;
   }
 
+  /// An exact model fails only along directions where rows are about to gain curvature. So the next gets a
+  /// share of the curvature that the line search found (Levenberg and Marquardt).
+  void adjust_damping(double t) {
+    constexpr double deep_cut = 0.2;  // A correction can mend the model after a lesser one.
+    constexpr double share = 0.1;     // That is also what a whole step leaves of the damping.
+    if (t == 1) damping_ *= share;
+    if (t >= deep_cut) return;
+    was_cut_ = true;
+    if (set_.is_exact()) damping_ = share * decrement_ / t / model_.square_in_diagonal(step_);
+  }
+
   /// Of F + R along the step, where F has this centred gradient. At the start it is about −decrement.
   double slope(const vector<>& g) const { return dot(step_, set_.part_of(plus(g, -1, g_))) / decrement_ - 1; }
 
   fit_context& fit_;
   stagnation& progress_;
+  double& damping_;  // For the next round.
   fit_problem& problem_;
   vector<>& x_;
   const working_set& set_;
@@ -162,9 +181,14 @@ class proximal_newton_stage final : public stage {
 
   outcome advance() override {
     const working_set set = fit_.choose_working_set();
-    const next wanted = proximal_round(fit_, set, progress_).run();
+    const next wanted = proximal_round(fit_, set, progress_, damping_).run();
     return {wanted, wanted == next::same_stage};
   }
+
+ private:
+  std::vector<double*> own_numbers() override { return {&damping_}; }
+
+  double damping_ = 0;
 };
 
 }  // namespace symsplit

@@ -16,15 +16,23 @@ class quadratic_model {
   static constexpr std::size_t most_terms = 32;  // Two for each step.
 
  public:
-  explicit quadratic_model(const working_set& set)
+  /// B₀'s diagonal is raised by `damping` times itself.
+  quadratic_model(const working_set& set, double damping)
       : set_(set), first_diagonal_(zeros(set.coordinates().size())), terms_(size() * most_terms) {
     constexpr double ridge = 1e-11;  // Keeps B₀ definite where columns repeat.
     for (std::size_t k = 0; k < size(); ++k)
-      first_diagonal_(k) = set.hessian().entry(set.coordinates()[k]).damped() * (1 + ridge);
+      first_diagonal_(k) =
+          set.hessian().entry(set.coordinates()[k]).damped() * (1 + ridge + std::clamp(damping, 0.0, 1.0));
     diagonal_ = first_diagonal_;
   }
 
   bool is_full() const { return count_ == most_terms; }
+
+  double square_in_diagonal(const vector<>& s) const {
+    double sum = 0;
+    for (std::size_t k = 0; k < size(); ++k) sum += first_diagonal_(k) * s(k) * s(k);
+    return sum;
+  }
 
   vector<> times(const vector<>& s) const {
     partial_product made(*this);
