@@ -84,6 +84,17 @@ TEST(FitAcrossRanks, TakesEachPathOfOneProcess) {
   EXPECT_EQ(classes_of(24, 1100, 3).expect_as_one_process().metric, "row-span");
 }
 
+TEST(FitAcrossRanks, TakesEachPathOfAPenalisedOrRobustFit) {
+  joined_rows wide = classes_of(24, 2100, 2);
+  wide.settings.l2 = 0;
+  wide.expect_as_one_process({.penalty = l1_penalty(0.01)});  // On subsets of the columns.
+  wide.columns = 60;
+  wide.expect_as_one_process({.penalty = l1_penalty(1e-5)});  // Along the penalty's path.
+  joined_rows large{90, 4, noise, [](std::size_t i) { return 1e9 * noise(i, 9); }, loss_kind::huber};
+  large.expect_as_one_process(
+      {.penalty = bounds(0, INFINITY)});  // By a wider loss, and Newton on the active set.
+}
+
 TEST(FitAcrossRanks, ALossWithoutAGreatestCurvatureOrWithKinks) {
   joined_rows data = classes_of(200, 3, 2);
   for (const loss_kind loss : {loss_kind::poisson, loss_kind::squared_hinge, loss_kind::huber}) {

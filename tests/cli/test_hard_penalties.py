@@ -1,0 +1,89 @@
+"""Penalised fits on which coordinate descent crawls, and bounds that are not active."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.optimize
+from conftest import report, run
+
+STALLS = Path(__file__).parents[1] / "reference" / "stalls"
+
+
+def save(features, labels):
+    np.save("data.npy", np.column_stack([features, labels]))
+    return "fit", "data.npy", "--scale", "none", "--l2", 0
+
+
+@pytest.mark.parametrize("case", json.loads((STALLS / "expected.json").read_text()), ids=lambda c: c["file"])
+@pytest.mark.parametrize("tolerance", [1e-8, 1e-3])
+def test_ill_conditioned_files(case, tolerance):
+    found = report("fit", STALLS / case["file"], *case["options"], "--tol", tolerance)
+    assert found["stop"] == "converged"
+    assert found["objective"] <= case["objective_at_most"] * (1 + tolerance)
+
+
+@pytest.mark.parametrize("scale", ["none", "standard"])
+def test_a_bound_that_is_not_active_costs_no_digits(scale):
+    """As in Wampler's fifth problem. A sixth difference is orthogonal to any quintic."""
+    powers = np.arange(21.0)[:, None] ** np.arange(1, 6)
+    residuals = np.convolve(np.resize([3e5, -2e5, 1e5], 15), [1, -6, 15, -20, 15, -6, 1])
+    np.save("data.npy", np.column_stack([powers, 1 + powers.sum(1) + residuals]))
+    found = report("fit", "data.npy", "--loss", "squared", "--scale", scale, "--l2", 0, "--lower", 0)
+    assert found["stop"] == "converged"
+    assert found.get("original_coefficients", found["coefficients"]) == pytest.approx(np.ones(6), rel=1e-4)
+
+
+@pytest.mark.parametrize("strength", [0, 0.01])
+@pytest.mark.parametrize("unit", [1e8, 1e12])
+def test_huber_on_large_labels(unit, strength):
+    """There it is within δ²/2 of the mean absolute residual, whose minimum is a linear programme."""
+    random = np.random.default_rng(0)
+    rows, columns = 300, 12
+    features = random.normal(size=(rows, columns))
+    labels = features @ random.normal(size=columns) + random.standard_t(3, rows)
+    terms = np.column_stack([features, np.ones(rows), np.eye(rows)])
+    costs = np.r_[np.full(columns, strength), 0, np.full(rows, 1 / rows)]
+    least = scipy.optimize.linprog(np.tile(costs, 2), A_eq=np.hstack([terms, -terms]), b_eq=labels).fun
+    found = report(*save(features, unit * labels), "--loss", "huber", "--l1", strength)
+    assert found["stop"] == "converged"
+    assert found["objective"] == pytest.approx(unit * least - 0.5, rel=1e-8)
+
+
+@pytest.mark.parametrize("strength", [1e-3, 1e-6])
+@pytest.mark.parametrize("columns", [300, 2500])
+def test_the_squared_hinge_on_wide_data(columns, strength):
+    random = np.random.default_rng(0)
+    features = random.normal(size=(40, columns))
+    signs = np.sign(features[:, :5].sum(1))
+    found = report(*save(features, signs > 0), "--loss", "squared-hinge", "--l1", strength)
+    x = np.array(found["coefficients"])
+    slopes = -2 * signs * np.maximum(1 - signs * (features @ x[:-1] + x[-1]), 0) / len(signs)
+    gradient, used = slopes @ features / strength, x[:-1] != 0
+    assert found["stop"] == "converged"
+    assert slopes.sum() / strength == pytest.approx(0, abs=1e-4)
+    assert gradient[used] == pytest.approx(-np.sign(x[:-1][used]), abs=1e-4)
+    assert abs(gradient[~used]).max() <= 1
+
+
+@pytest.mark.parametrize("bounds", [(), ("--lower", -100), ("--lower", -100, "--upper", 100)])
+@pytest.mark.parametrize(
+    ("loss", "labels", "apart"),
+    [("logistic", [0, 1, 1, 0, 0], "a class"), ("poisson", [0, 2, 4, 0, 0], "rows with no counts")],
+)
+def test_a_category_with_no_finite_coefficient_is_named(loss, labels, apart, bounds):
+    Path("data.csv").write_text("rare,y\n" + "".join(f"{int(i > 2)},{z}\n" for i, z in enumerate(labels)))
+    words = "fit", "data.csv", "--loss", loss, "--scale", "none", "--l2", 0
+    done = run(*words, *bounds, "--json")
+    assert f"quasi-separation by 'rare': with --l2 0, a column that sets {apart} apart" in done.stderr
+    assert json.loads(done.stdout)["coefficients"][-1] == pytest.approx(np.log(2))
+    for holding in (("--lower", -1), ("--l1", 0.01)):
+        assert "quasi-separation" not in run(*words, *holding).stderr
+
+
+def test_dependent_columns_are_named_under_bounds_too():
+    random = np.random.default_rng(0)
+    first, hidden = random.normal(size=(2, 50))
+    words = save(np.column_stack([first, first + 1e-14 * hidden]), hidden)
+    assert "nearly dependent" in run(*words, "--loss", "squared", "--lower=-1e300", status=1).stderr
