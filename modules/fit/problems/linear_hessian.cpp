@@ -151,6 +151,9 @@ local_hessian linear_fit::hessian(batch rows, const vector<>& x, hessian_use use
   h.form.columns = [this, ridge](std::span<const std::size_t> columns) {
     return as_matrix(rows_.total(job::covariance, {}, ridge->centres, as_numbers(columns)), columns.size());
   };
+  h.form.intercept_coupling = [this, ridge] {
+    return rows_.total(job::intercept_coupling, {}, ridge->centres);
+  };
   h.form.release = [this] { rows_.total(job::release_curvatures); };
   return h;
 }

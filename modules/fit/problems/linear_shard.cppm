@@ -113,6 +113,8 @@ class linear_shard final : public shard {
         return part(centre_offsets(x));
       case job::centred_diagonal:
         return part(c.diagonal(span_of(x)));
+      case job::intercept_coupling:
+        return part(c.intercept_coupling(span_of(x)));
       case job::centred_hessian:
         return part(as_vector(c.hessian(span_of(x))));
       case job::whitened_hessian: {

@@ -119,6 +119,8 @@ struct local_hessian {
     /// triangle of A on some columns, in rising order.
     std::function<matrix<>()> classes{};
     std::function<matrix<>(std::span<const std::size_t>)> columns{};
+    /// For each coordinate, its entry of H with the intercept of its own class.
+    std::function<vector<>()> intercept_coupling{};
     std::function<void()> release{};
   } form{};
 

@@ -54,7 +54,8 @@ enum class job {
   store_curvatures,  ///< Keeps the rows' `row_curvatures` at x, in the `loss_form` y₀. The rest use them.
   choose_members,    ///< The coordinates that `whitened_hessian` is among are those listed in x.
   centre_offsets,
-  centred_diagonal,  ///< These four leave out λ, and take the centres as x.
+  centred_diagonal,  ///< These five leave out λ, and take the centres as x.
+  intercept_coupling,
   centred_hessian,
   whitened_hessian,  ///< V H Vᵀ, for the V in y
   covariance,        ///< Of the columns listed in y

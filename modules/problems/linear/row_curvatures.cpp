@@ -6,6 +6,7 @@ module;
 #include <span>
 #include <vector>
 
+#include "kernels/products.hpp"
 #include "kernels/threads.hpp"
 module symsplit;
 import :row_curvatures;
@@ -127,7 +128,7 @@ std::vector<double> row_curvatures<T>::centres() const {
       rows_[static_cast<std::size_t>(std::ranges::max_element(traces) - traces.begin())],
       [&](std::size_t j, double y) { centres[j] = y; });
   const std::vector<double> moments =
-      moments_about(problem_->features(), rows_, traces, centres, [](double offset) { return offset; });
+      moments_about(problem_->features(), rows_, traces, centres, std::identity{});
   for (std::size_t j = 0; j < centres.size(); ++j) centres[j] += moments[j] / total;
   return centres;
 }
@@ -161,19 +162,50 @@ void row_curvatures<T>::write_row(std::size_t r, std::span<const double> centres
 }
 
 template <class T>
-vector<> row_curvatures<T>::diagonal(std::span<const double> centres) const {
+vector<> row_curvatures<T>::class_moments(std::span<const double> centres, const auto& power) const {
   const coefficient_layout layout = problem_->layout();
+  const std::size_t classes = layout.outputs;
   const std::size_t w = layout.width();
   auto sums = zeros(layout.size());
-  kernels::parallel_for(layout.outputs, [&](std::size_t k) {
-    std::vector<double> weights(rows_.size());
-    for (std::size_t r = 0; r < rows_.size(); ++r) weights[r] = own_curvature(r, k) * share();
-    const auto square = [](double offset) { return offset * offset; };
-    std::ranges::copy(moments_about(problem_->features(), rows_, weights, centres, square), &sums(k * w));
-    if (layout.has_intercept())
-      sums(k * w + layout.columns) = std::accumulate(weights.begin(), weights.end(), 0.0);
-  });
+  if (classes == 1 || !problem_->features().row_starts().empty()) {
+    kernels::parallel_for(classes, [&](std::size_t k) {
+      std::vector<double> weights(rows_.size());
+      for (std::size_t r = 0; r < rows_.size(); ++r) weights[r] = own_curvature(r, k) * share();
+      std::ranges::copy(moments_about(problem_->features(), rows_, weights, centres, power), &sums(k * w));
+      if (layout.has_intercept())
+        sums(k * w + layout.columns) = std::accumulate(weights.begin(), weights.end(), 0.0);
+    });
+    return sums;
+  }
+  // With dense rows it is a matrix product, which reads them once for all the classes.
+  constexpr std::size_t rows_at_a_time = 256;
+  std::vector<double> c(rows_at_a_time * classes);
+  std::vector<double> y(rows_at_a_time * w);
+  for (std::size_t first = 0; first < rows_.size(); first += rows_at_a_time) {
+    std::size_t count = 0;
+    for (std::size_t r = first; r < std::min(first + rows_at_a_time, rows_.size()); ++r) {
+      if (totals_[r] == 0) continue;
+      for (std::size_t k = 0; k < classes; ++k) c[count * classes + k] = own_curvature(r, k);
+      const std::span line(&y[count++ * w], w);
+      write_row(r, centres, line);
+      std::ranges::transform(line, line.begin(), power);
+    }
+    using by_columns = kernels::strided<const double>;
+    kernels::add_product({sums.data(), classes, w, w}, share(),
+                         by_columns{c.data(), classes, count, 1, classes},
+                         by_columns{y.data(), w, count, 1, w});
+  }
   return sums;
+}
+
+template <class T>
+vector<> row_curvatures<T>::diagonal(std::span<const double> centres) const {
+  return class_moments(centres, [](double offset) { return offset * offset; });
+}
+
+template <class T>
+vector<> row_curvatures<T>::intercept_coupling(std::span<const double> centres) const {
+  return class_moments(centres, std::identity{});
 }
 
 template <class T>

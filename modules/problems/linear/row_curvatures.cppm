@@ -37,6 +37,9 @@ class row_curvatures {
   void for_each_root(std::span<const double> centres,
                      const std::function<void(std::span<const double>)>& visit) const;
 
+  /// For each coordinate, that Hessian's entry with the intercept of its own class.
+  vector<> intercept_coupling(std::span<const double> centres) const;
+
   /// The lower triangle of the covariance of these columns, in rising order, weighted by C's trace. The
   /// intercept's counts as the last.
   matrix<> covariance(std::span<const std::size_t> columns, std::span<const double> centres) const;
@@ -53,6 +56,8 @@ class row_curvatures {
   double trace_of(std::size_t r) const;
   /// Writes row r, centred, with the intercept's 1.
   void write_row(std::size_t r, std::span<const double> centres, std::span<double> y) const;
+  /// For each class k in turn, the mean of Cₖₖ power(y) for the centred rows with the intercept's 1.
+  vector<> class_moments(std::span<const double> centres, const auto& power) const;
   /// The lower triangle of the mean of weight(r) y yᵀ, for the centred rows on these columns.
   matrix<> gram(std::span<const std::size_t> columns, std::span<const double> centres,
                 const std::function<double(std::size_t)>& weight) const;
