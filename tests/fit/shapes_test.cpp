@@ -1,4 +1,5 @@
 // `fit` on each shape of data that has a metric or a start of its own.
+#include <numeric>
 #include <tuple>
 #include <utility>
 
@@ -45,6 +46,29 @@ struct dense_case {
       const double factor = random.uniform();
       for (std::size_t j = 0; j < width; ++j) y(i, j) = 5 * factor + random.uniform();
       z(i) = std::floor(classes * (factor + random.uniform()) / 2);
+    }
+  }
+};
+
+/// Standard normal columns, each with this correlation to the last, and classes from a random linear model.
+struct normal_case {
+  matrix<> y;
+  vector<> z;
+
+  normal_case(std::size_t rows, std::size_t width, std::size_t classes, double correlation)
+      : y(allocate_matrix(rows, width)), z(zeros(rows)) {
+    random_stream random(3);
+    std::vector<double> model(classes * width);
+    for (double& entry : model) entry = 2 * random.normal() / std::sqrt(static_cast<double>(width));
+    std::vector<double> scores(classes);
+    for (std::size_t i = 0; i < rows; ++i) {
+      double* const row = &y(i, 0);
+      row[0] = random.normal();
+      for (std::size_t j = 1; j < width; ++j)
+        row[j] = correlation * row[j - 1] + std::sqrt(1 - correlation * correlation) * random.normal();
+      for (std::size_t k = 0; k < classes; ++k)
+        scores[k] = std::inner_product(row, row + width, &model[k * width], random.normal());
+      z(i) = static_cast<double>(std::ranges::max_element(scores) - scores.begin());
     }
   }
 };
@@ -125,6 +149,11 @@ TEST(FitShapes, ClassesShareTheColumnsFactor) {
   expect_solved(softmax(dense.y, dense.z, {.l2 = 0.05, .classes = 52}), "kronecker", 200);
   const one_hot_case sparse(2000, 5, 3);
   expect_solved(softmax(sparse.y, sparse.z), "kronecker", 120);
+}
+
+TEST(FitShapes, EachClassIsCentredOnItsOwnMean) {
+  const normal_case data(2000, 40, 60, 0);
+  expect_solved(softmax(data.y, data.z), "kronecker", 85);
 }
 
 TEST(FitShapes, WideDataAreSolvedInTheSpanOfTheRows) {

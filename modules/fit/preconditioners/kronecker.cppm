@@ -15,13 +15,19 @@ namespace symsplit {
 
 /// M = C ⊗ A + λI, for the covariance C of the classes and A of the columns. Along an eigenvector of C, with
 /// eigenvalue σ, that is σA + λI. Eigenvalues within a factor of two share one block preconditioner.
+///
+/// A class has its curvature among its own rows and those near them, whose mean can be far from that of all
+/// the rows. So M is in coordinates where each class's columns are centred on that class's own mean.
 class kronecker_preconditioner {
   static constexpr std::size_t most_levels = 8;      // Each holds a factor.
   static constexpr double least_eigenvalue = 1e-12;  // C has trace 1, so less is rounding.
 
  public:
   kronecker_preconditioner(const local_hessian& h, const std::vector<std::size_t>& members)
-      : width_(h.layout.width()), q_(h.form.classes()), level_of_(h.layout.outputs) {
+      : width_(h.layout.width()),
+        q_(h.form.classes()),
+        offsets_(class_offsets(h)),
+        level_of_(h.layout.outputs) {
     const std::vector<double> sigma = kernels::diagonalize(span_of(q_), classes());
     const matrix<> a = h.form.columns(members);
     const std::vector<double> diagonal = column_variances(h);
@@ -37,18 +43,38 @@ class kronecker_preconditioner {
   }
 
   void solve(std::span<double> g) const {
+    for_each_offset([&](std::size_t j, std::size_t b, double c) { g[j] -= c * g[b]; });
     std::vector<double> turned(g.size());  // g along the eigenvectors.
     kernels::add_product(lines(turned.data()), 1, eigenvectors(), lines(g.data()).transposed());
     kernels::parallel_for(classes(),
                           [&](std::size_t k) { levels_[level_of_[k]].solve({&turned[k * width_], width_}); });
     std::ranges::fill(g, 0);
     kernels::add_product(lines(g.data()), 1, eigenvectors().transposed(), lines(turned.data()).transposed());
+    for_each_offset([&](std::size_t j, std::size_t b, double c) { g[b] -= c * g[j]; });
   }
 
-  double norm_bound() const { return levels_.front().norm_bound(); }
+  /// The change of coordinates stretches no vector by more than 1 + ‖offsets‖.
+  double norm_bound() const { return levels_.front().norm_bound() * std::pow(1 + norm(offsets_), 2); }
 
  private:
   static double penalty(const local_hessian& h, std::size_t j) { return j < h.layout.penalized() ? h.l2 : 0; }
+
+  /// From the common centres to each class's own, laid out like x. Without an intercept there are none.
+  static vector<> class_offsets(const local_hessian& h) {
+    if (!h.layout.has_intercept()) return zeros(0);
+    vector<> offsets = h.form.intercept_coupling();
+    for (std::size_t b = h.layout.columns; b < offsets.size(); b += h.layout.width()) {
+      for (std::size_t j = b - h.layout.columns; j < b; ++j) offsets(j) /= h.entry(b).unit();
+      offsets(b) = 0;
+    }
+    return offsets;
+  }
+
+  /// Visits each column's coordinate, that of its class's intercept, and its offset.
+  void for_each_offset(const auto& visit) const {
+    for (std::size_t b = width_ - 1; b < offsets_.size(); b += width_)
+      for (std::size_t j = b + 1 - width_; j < b; ++j) visit(j, b, offsets_.flat(j));
+  }
 
   /// A's diagonal. Summed over the classes, H's has it and K − 1 times the penalty.
   static std::vector<double> column_variances(const local_hessian& h) {
@@ -77,6 +103,7 @@ class kronecker_preconditioner {
 
   std::size_t width_;
   matrix<> q_;
+  vector<> offsets_;
   std::vector<std::size_t> level_of_;
   std::vector<block_preconditioner> levels_;
 };
