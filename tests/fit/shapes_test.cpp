@@ -156,6 +156,23 @@ TEST(FitShapes, EachClassIsCentredOnItsOwnMean) {
   expect_solved(softmax(data.y, data.z), "kronecker", 85);
 }
 
+TEST(FitShapes, FewerRowsDoNotLoseTheColumnsFactor) {
+  for (const std::size_t rows : {350, 1000}) {
+    const normal_case data(rows, 300, 8, 0.98);
+    expect_solved(softmax(data.y, data.z), "kronecker", 130);
+  }
+}
+
+TEST(FitShapes, AFactorTakesASmallerSampleBeforeItIsGivenUp) {
+  const normal_case data(5000, 700, 2, 0.98);
+  expect_solved(logistic(data.y, data.z), "full", 50);
+}
+
+TEST(FitShapes, ASlowFitEarnsTheColumnsFactor) {
+  const normal_case data(1200, 1050, 3, 0.98);
+  expect_solved(softmax(data.y, data.z), "kronecker", 260);
+}
+
 TEST(FitShapes, WideDataAreSolvedInTheSpanOfTheRows) {
   for (const double classes : {2, 3}) {
     dense_case data(24, 3000, classes);

@@ -46,12 +46,14 @@ class preconditioner_planner {
   static constexpr double widest = 2048;  // A factor of this size takes 32 MB, which is always allowed.
 
  public:
-  preconditioner_planner(const problem_shape& shape, const preconditioner_request& request)
+  /// `spent` is the passes that the fit has taken so far.
+  preconditioner_planner(const problem_shape& shape, const preconditioner_request& request, double spent = 0)
       : shape_(shape),
         request_(request),
         n_(real(request.among.empty() ? shape.rows : request.among.size())),
         p_(real(shape.layout.size())),
         classes_(real(shape.layout.outputs)),
+        spent_(spent),
         budget_(std::max(usual_passes * pass_work(), unnoticed_work) * request.growth()) {}
 
   preconditioner_plan plan() const {
@@ -68,15 +70,10 @@ class preconditioner_planner {
     if (request_.active) return active_set_plan();
     // A sample would miss the rare columns of sparse data, and all their rows cost less.
     const bool prefers_block = shape_.is_sparse && classes_ == 1 && rows_for(p_) < n_;
-    constexpr double memory_share = 0.25;  // Of the data's.
-    const bool fits_in_memory = p_ <= widest || p_ * p_ <= memory_share * shape_.entries;
-    if (!prefers_block && fits_in_memory && dense_work(p_) <= budget_) return dense_plan(kind::full, p_);
+    if (!prefers_block && p_ * p_ <= room() && dense_work(p_) <= budget_)
+      return dense_plan(kind::full, p_, rows_for(p_));
     if (!shape_.is_linear || shape_.is_wide() || classes_ > widest) return rowwise_plan(kind::diagonal);
-    if (shape_.is_sparse) return sparse_plan();
-    if (classes_ == 1) return rowwise_plan(kind::diagonal);
-    const double width = real(shape_.layout.width());
-    return has_room(width) && dense_work(width) <= budget_ ? dense_plan(kind::kronecker, width)
-                                                           : rowwise_plan(kind::kronecker);
+    return shape_.is_sparse ? sparse_plan() : columns_plan();
   }
 
   /// For a block among this many columns of rows with one margin, which are chosen later. Its cost is in
@@ -111,6 +108,10 @@ class preconditioner_planner {
     return size * size * (rows / 2 + size / 6) + centring * rows * size;
   }
 
+  static double rows_within(double budget, double size) {
+    return (budget - work(size, 0)) / (work(size, 1) - work(size, 0));
+  }
+
   /// Each row is written out in full before the factor takes its part.
   double qr_row_work(double size) const { return size * size / 2 + scattered * (p_ - size) * classes_; }
 
@@ -129,12 +130,19 @@ class preconditioner_planner {
     return std::min(n_, std::max(per_coordinate * size, cheap) * request_.growth());
   }
 
-  double rows_for(double size) const { return is_confirming() ? n_ : sample(size, rows_per_coordinate); }
+  double rows_for(double size, double per_coordinate = rows_per_coordinate) const {
+    return is_confirming() ? n_ : sample(size, per_coordinate);
+  }
   double dense_work(double size) const { return work(size, rows_for(size)); }
   double factors() const { return classes_ == 1 ? 1 : 4; }  // As a Kronecker product typically has.
 
-  /// Blocks may take a sixth of the data's memory, or 2 MB.
-  bool has_room(double size) const {
+  /// The numbers that the factors of dense rows may hold: a quarter of the data's memory, or the widest
+  /// factor's.
+  double room() const { return std::max(shape_.entries / 4, widest * widest); }
+
+  /// A block of sparse rows gains little by its last columns. It may take a sixth of the data's memory, or 2
+  /// MB.
+  bool has_room_for_block(double size) const {
     return factors() * size * size <= std::max(shape_.entries / 6, 512.0 * 512);
   }
 
@@ -143,9 +151,24 @@ class preconditioner_planner {
     return 4 * rows / real(shape_.rows) + more_work / pass_work();
   }
 
-  preconditioner_plan dense_plan(kind chosen, double size) const {
-    return {chosen, to_count(rows_for(size)), passes(rows_for(size), dense_work(size)),
-            first_rows(to_count(size))};
+  preconditioner_plan dense_plan(kind chosen, double size, double rows) const {
+    return {chosen, to_count(rows), passes(rows, work(size, rows)), first_rows(to_count(size))};
+  }
+
+  /// For dense rows whose whole Hessian is too dear. Correlated columns take many times the passes without a
+  /// factor of their covariance. So its sample shrinks before it is given up, and a fit that has gone on for
+  /// long may spend as much again on it. Its memory grows likewise, if one factor is smaller than the data.
+  preconditioner_plan columns_plan() const {
+    constexpr double least_rows_per_column = 3;  // They give each curvature to within a factor of six.
+    constexpr double rows_per_class = 2;  // For each column. With fewer, its own centre is mostly noise.
+    const double width = real(shape_.layout.width());
+    const double wanted = rows_for(width, std::max(rows_per_coordinate, rows_per_class * classes_));
+    const double least = is_confirming() ? n_ : std::min(n_, least_rows_per_column * width);
+    const double rows = std::min(wanted, rows_within(std::max(budget_, spent_ * pass_work()), width));
+    const double growth = shape_.is_wide() ? 1 : std::max(request_.growth(), spent_ / usual_passes);
+    if (rows >= least && factors() * width * width <= room() * growth)
+      return dense_plan(classes_ == 1 ? kind::full : kind::kronecker, width, rows);
+    return rowwise_plan(classes_ == 1 ? kind::diagonal : kind::kronecker);
   }
 
   /// The free coordinates are often few enough to factor. A Kronecker product cannot leave out the others.
@@ -180,7 +203,8 @@ class preconditioner_planner {
   preconditioner_plan sparse_plan() const {
     const double allowed = budget_ / 5;  // Rarer columns gain less and less.
     std::size_t size = 0;
-    while (size < shape_.commonest.size() && has_room(real(size + 1)) && sparse_work(size + 1) <= allowed)
+    while (size < shape_.commonest.size() && has_room_for_block(real(size + 1)) &&
+           sparse_work(size + 1) <= allowed)
       ++size;
     preconditioner_plan made{classes_ == 1 ? kind::block : kind::kronecker, to_count(n_),
                              passes(n_, sparse_work(size)), shape_.commonest};
@@ -192,7 +216,7 @@ class preconditioner_planner {
 
   const problem_shape& shape_;
   preconditioner_request request_;
-  double n_, p_, classes_, budget_;
+  double n_, p_, classes_, spent_, budget_;
 };
 
 }  // namespace symsplit

@@ -26,7 +26,7 @@ class preconditioner {
  public:
   preconditioner(fit_problem& problem, const vector<>& x, std::uint64_t seed,
                  const preconditioner_request& request)
-      : plan_(preconditioner_planner(problem.shape(), request).plan()),
+      : plan_(preconditioner_planner(problem.shape(), request, problem.passes()).plan()),
         share_(static_cast<double>(plan_.rows) / static_cast<double>(problem.size())),
         m_(build(problem, x, seed, request)),
         data_rounding_(h_.loss_curvature > 0 ? 2 * noise_in(h_.floors) / h_.loss_curvature : 0) {
