@@ -157,7 +157,7 @@ TEST(FitShapes, EachClassIsCentredOnItsOwnMean) {
 }
 
 TEST(FitShapes, FewerRowsDoNotLoseTheColumnsFactor) {
-  for (const std::size_t rows : {350, 1000}) {
+  for (const std::size_t rows : {250, 1000}) {
     const normal_case data(rows, 300, 8, 0.98);
     expect_solved(softmax(data.y, data.z), "kronecker", 130);
   }
@@ -187,7 +187,12 @@ TEST(FitShapes, WideDataAreSolvedInTheSpanOfTheRows) {
 
 TEST(FitShapes, WideSparseDataTakeOneScale) {
   const one_hot_case data(300, 6);
-  expect_solved(logistic(data.y, data.z, {.l2 = 1e-5}), "diagonal", 140);
+  expect_solved(logistic(data.y, data.z, {.l2 = 1e-5}), "block", 140);
+}
+
+TEST(FitShapes, WideSparseDataAlsoFactorTheirCommonestColumns) {
+  const one_hot_case data(3000, 8);
+  expect_solved(logistic(data.y, data.z), "block", 55);
 }
 
 TEST(FitShapes, HubersLossIsConfirmedWithFewRowsInItsQuadraticPart) {

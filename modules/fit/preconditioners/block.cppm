@@ -13,6 +13,25 @@ namespace symsplit {
 
 constexpr double shift_growth = 100;  ///< After a Cholesky factorisation fails.
 
+/// With more columns than rows, uneven scales would lead out of the rows' span, to where F is flattest. So
+/// then the columns all get this one, but for the few that are far above it.
+double common_scale(const local_hessian& h) {
+  constexpr double far_above = 4;  // Times the ninth decile.
+  std::vector<double> m(h.diagonal.size());
+  for (std::size_t j = 0; j < m.size(); ++j) m[j] = h.entry(j).is_flat() ? 0 : h.entry(j).unit();
+  const auto ninth_decile = m.begin() + static_cast<std::ptrdiff_t>(m.size() * 9 / 10);
+  std::ranges::nth_element(m, ninth_decile);
+  return far_above * *ninth_decile;
+}
+
+/// Raises the columns' entries in a diagonal, and leaves the intercepts'.
+std::vector<double> with_least_scale(std::vector<double> diagonal, const coefficient_layout& layout,
+                                     double least) {
+  for (std::size_t first = 0; first < diagonal.size(); first += layout.width())
+    for (double& entry : std::span(diagonal).subspan(first, layout.columns)) entry = std::max(entry, least);
+  return diagonal;
+}
+
 /// M = H among some coordinates, by its Cholesky factor, and diag(H) for the rest. The members may be all the
 /// coordinates, none, or the commonest columns of sparse data, which hold nearly all of the correlation.
 class block_preconditioner {
@@ -33,25 +52,18 @@ class block_preconditioner {
     for (const std::size_t j : members_) trace_ += (1 + shift) * diagonal_[j];
   }
 
-  static block_preconditioner among(const local_hessian& h, std::vector<std::size_t> members,
-                                    matrix<> block) {
+  static block_preconditioner among(const local_hessian& h, std::vector<std::size_t> members, matrix<> block,
+                                    double least_scale = 0) {
     std::vector<double> diagonal(h.diagonal.size());
     for (std::size_t j = 0; j < diagonal.size(); ++j) diagonal[j] = h.entry(j).damped();
-    return {std::move(diagonal), std::move(members), std::move(block), h.cholesky_shift()};
+    return {with_least_scale(std::move(diagonal), h.layout, least_scale), std::move(members),
+            std::move(block), h.cholesky_shift()};
   }
 
-  /// With more columns than rows, uneven scales would lead out of the rows' span, to where F is flattest. So
-  /// then the columns all get one scale, but for the few that are far above it.
-  static block_preconditioner diagonal(const local_hessian& h, bool is_wide) {
-    constexpr double far_above = 4;  // Times the ninth decile.
+  static block_preconditioner diagonal(const local_hessian& h, double least_scale) {
     std::vector<double> m(h.diagonal.size());
-    for (std::size_t j = 0; j < m.size(); ++j) m[j] = h.entry(j).is_flat() ? 0 : h.entry(j).unit();
-    const auto ninth_decile = m.begin() + static_cast<std::ptrdiff_t>(m.size() * 9 / 10);
-    std::ranges::nth_element(m, ninth_decile);
-    const double least = is_wide ? far_above * *ninth_decile : 0;
-    for (std::size_t j = 0; j < m.size(); ++j)
-      m[j] = std::max(h.entry(j).unit(), j % h.layout.width() < h.layout.columns ? least : 0);
-    return {std::move(m), {}, zero_matrix(0), 0};
+    for (std::size_t j = 0; j < m.size(); ++j) m[j] = h.entry(j).unit();
+    return {with_least_scale(std::move(m), h.layout, least_scale), {}, zero_matrix(0), 0};
   }
 
   void solve(std::span<double> g) const {

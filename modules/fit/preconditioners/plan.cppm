@@ -72,7 +72,9 @@ class preconditioner_planner {
     const bool prefers_block = shape_.is_sparse && classes_ == 1 && rows_for(p_) < n_;
     if (!prefers_block && p_ * p_ <= room() && dense_work(p_) <= budget_)
       return dense_plan(kind::full, p_, rows_for(p_));
-    if (!shape_.is_linear || shape_.is_wide() || classes_ > widest) return rowwise_plan(kind::diagonal);
+    if (!shape_.is_linear || classes_ > widest) return rowwise_plan(kind::diagonal);
+    // A block of wide data needs their `common_scale`, which proximal steps do not use.
+    if (shape_.is_wide() && request_.use == hessian_use::proximal_steps) return rowwise_plan(kind::diagonal);
     return shape_.is_sparse ? sparse_plan() : columns_plan();
   }
 

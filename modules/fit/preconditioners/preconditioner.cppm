@@ -113,17 +113,18 @@ class preconditioner {
   }
 
   factors factored(bool is_wide) const {
+    const double least_scale = is_wide ? common_scale(h_) : 0;
     switch (plan_.kind) {
       case preconditioner_kind::qr:
         return qr_preconditioner(h_, plan_.members);
       case preconditioner_kind::full:
         return block_preconditioner::among(h_, plan_.members, h_.form.whole());
       case preconditioner_kind::block:
-        return block_preconditioner::among(h_, plan_.members, h_.form.columns(plan_.members));
+        return block_preconditioner::among(h_, plan_.members, h_.form.columns(plan_.members), least_scale);
       case preconditioner_kind::kronecker:
-        return kronecker_preconditioner(h_, plan_.members);
+        return kronecker_preconditioner(h_, plan_.members, least_scale);
       default:
-        return block_preconditioner::diagonal(h_, is_wide);
+        return block_preconditioner::diagonal(h_, least_scale);
     }
   }
 
