@@ -1,6 +1,7 @@
 """The library, through the functions of built_in.cpp and own_problem.cpp."""
 
 import ctypes as c
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / "build/release"
+# A process can load only one oneTBB. scikit-learn-intelex needs its own, which is newer and serves us too.
+c.CDLL(str(Path(sys.prefix) / "lib/libtbb.so.12"))
 library = c.CDLL(str(BUILD / "benchmarks/libbenchmarks.so"))
 for name in ("epochs", "fit", "hessian", "gradient", "shuffled_read", "load", "own_problem"):
     getattr(library, "time_" + name).restype = c.c_double

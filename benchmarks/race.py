@@ -2,6 +2,7 @@
 
 import math
 import multiprocessing
+import os
 import resource
 import statistics
 import warnings
@@ -40,6 +41,10 @@ def _work(solve: Solver, tolerance: float, answer: Connection) -> None:
 
 def attempt(solve: Solver, tolerance: float, limit: float) -> Run | str:
     """The run, or why there is none."""
+    if len(os.sched_getaffinity(0)) < THREADS:
+        raise SystemExit(
+            f"a race needs {THREADS} cores; importing adelie leaves one unless OMP_PROC_BIND=false"
+        )
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
     child = context.Process(target=_work, args=(solve, tolerance, sender))
@@ -61,12 +66,14 @@ def finished(solve: Solver, tolerance: float) -> Run:
     return run
 
 
-def loosest(solve: Solver, gap: Callable[[Array], float], limit: float) -> tuple[float, Run] | str:
+def loosest(
+    solve: Solver, gap: Callable[[Array], float], limit: float, digits: int = 1
+) -> tuple[float, Run] | str:
     """The loosest power of ten as tolerance that reaches the goal, and its run.
 
-    `limit` is twice the time to beat.
+    `limit` is twice the time to beat. The search starts at this many digits.
     """
-    missed, digits = 0, 1
+    missed = 0
     while digits < 15:
         run = attempt(solve, 10.0**-digits, limit)
         if isinstance(run, str):

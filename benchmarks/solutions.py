@@ -15,9 +15,13 @@ from measure import require, row, seconds_for
 from ours import Array
 from race import GOAL, THREADS, Run, Solver, finished, loosest, take_turns
 from sklearn.linear_model import LogisticRegression
+from sklearnex.linear_model import LogisticRegression as IntelLogisticRegression
 
 SIZE = 0.5
+PATIENCE = 60  # Seconds, for the first peer.
 DEFAULT_TOLERANCE = 1e-8
+
+Results = dict[str, tuple[float, Run] | str]
 
 
 def many_classes(seed: int, size: float) -> workloads.Workload:
@@ -28,9 +32,10 @@ def many_classes(seed: int, size: float) -> workloads.Workload:
 
 
 class Problem:
-    def __init__(self, name: str, size: float = SIZE) -> None:
-        self.features, self.labels, self.l2 = workloads.WORKLOADS.get(name, many_classes)(0, size)
+    def __init__(self, name: str, size: float = SIZE, seed: int = 0) -> None:
+        self.features, self.labels, self.l2 = workloads.WORKLOADS.get(name, many_classes)(seed, size)
         self.classes = int(self.labels.max()) + 1
+        self.c = 1 / (self.l2 * len(self.labels))
 
     @cached_property
     def minimizer(self) -> Array:
@@ -70,8 +75,17 @@ class Problem:
         return Run(seconds, np.column_stack([np.atleast_2d(model.coef_), np.atleast_1d(model.intercept_)]))
 
     def scikit_learn(self, solver: str, tolerance: float, **settings: Any) -> Run:
-        c = 1 / (self.l2 * len(self.labels))
-        model = LogisticRegression(C=c, solver=solver, tol=tolerance, max_iter=100_000, **settings)
+        model = LogisticRegression(C=self.c, solver=solver, tol=tolerance, max_iter=100_000, **settings)
+        return self.run_model(model, self.features)
+
+    def intelex(self, tolerance: float) -> Run:
+        """Only its L-BFGS on dense rows is its own; the rest falls back on scikit-learn.
+
+        Its tolerance is for the gradient of the sum, where scikit-learn's is for that of the mean.
+        """
+        model = IntelLogisticRegression(
+            C=self.c, tol=tolerance * len(self.labels), max_iter=100_000, n_jobs=THREADS
+        )
         return self.run_model(model, self.features)
 
     def glum(self, by_columns: Any, tolerance: float) -> Run:
@@ -79,8 +93,12 @@ class Problem:
         return self.run_model(GeneralizedLinearRegressor(gradient_tol=tolerance, **settings), by_columns)
 
     def peers(self) -> dict[str, Solver]:
+        """The likeliest winner comes first, so that the others are stopped soon."""
         names = ("newton-cg", "lbfgs", "newton-cholesky")
         solvers: dict[str, Solver] = {name: partial(self.scikit_learn, name) for name in names}
+        is_sparse = scipy.sparse.issparse(self.features)
+        if not is_sparse:
+            solvers["intelex"] = self.intelex
         if self.classes == 2:
             # liblinear penalises the intercept b. With its column scaled by s, that costs F about λb²/2s⁴.
             allowed = GOAL * (math.log(2) - self.least) / 4
@@ -90,47 +108,67 @@ class Problem:
             solvers |= {
                 "liblinear-dual": partial(liblinear, dual=True),
                 "liblinear": liblinear,
-                "glum": partial(self.glum, y.tocsc() if scipy.sparse.issparse(y) else np.asfortranarray(y)),
+                "glum": partial(self.glum, y.tocsc() if is_sparse else np.asfortranarray(y)),
             }
-        return solvers | {"saga": partial(self.scikit_learn, "saga")}
+        solvers["saga"] = partial(self.scikit_learn, "saga")
+        first = "liblinear-dual" if is_sparse else "intelex"
+        return {first: solvers[first]} | solvers
 
     def tuned(self, solve: Solver) -> tuple[Solver, float]:
-        found = loosest(solve, self.gap, 600)
+        found = loosest(solve, self.gap, 600, digits=3)
         if isinstance(found, str):
             raise SystemExit("fit did not reach the goal: " + found)
         return solve, found[0]
+
+
+def heat(problem: Problem, peers: dict[str, Solver], tolerances: dict[str, float], limit: float) -> Results:
+    """Each peer's tolerance and run, or why it has none. It is stopped at `limit`, or twice the best time.
+
+    Its search starts a digit looser than any tolerance that is known from a problem of this kind.
+    """
+    results: Results = {}
+    for peer, solve in peers.items():
+        digits = max(1, round(-math.log10(tolerances.get(peer, 1))) - 1)
+        found = results[peer] = loosest(solve, problem.gap, limit, digits)
+        if not isinstance(found, str):
+            limit = min(limit, 2 * found[1].seconds)
+    return results
+
+
+def ranked(results: Results) -> dict[str, tuple[float, Run]]:
+    """Those that reached the goal, fastest first."""
+    reached = [(peer, found) for peer, found in results.items() if not isinstance(found, str)]
+    return dict(sorted(reached, key=lambda entry: entry[1][1].seconds))
+
+
+def listed(results: Results, but: str = "") -> str:
+    return ", ".join(
+        f"`{peer}` " + (found if isinstance(found, str) else f"{found[1].seconds:.3g} s")
+        for peer, found in results.items()
+        if peer != but
+    )
 
 
 def compare(name: str) -> float:
     """Prints the workload's row, and returns our lead."""
     problem = Problem(name)
     peers = problem.peers()
-    reached: dict[str, tuple[float, Run]] = {}
-    outcomes = {}
-    # The likeliest winner goes first, so that the others are stopped soon.
-    first = "liblinear-dual" if scipy.sparse.issparse(problem.features) else "newton-cg"
-    for peer in sorted(peers, key=lambda peer: peer != first):
-        found = loosest(
-            peers[peer], problem.gap, 2 * min((run.seconds for _, run in reached.values()), default=30)
-        )
-        outcomes[peer] = found if isinstance(found, str) else f"{found[1].seconds:.3g} s"
-        if not isinstance(found, str):
-            reached[peer] = found
+    results = heat(problem, peers, {}, PATIENCE)
+    reached = ranked(results)
     require(reached, f"no peer solved {name}")
-    best = min(reached, key=lambda peer: reached[peer][1].seconds)
+    best = next(iter(reached))
     entries = problem.tuned(problem.fit), (problem.fit, DEFAULT_TOLERANCE)
     tolerance, theirs = reached[best]
     if theirs.seconds < 5:
         mine, default, theirs = take_turns(*entries, (peers[best], tolerance))
     else:
         mine, default = take_turns(*entries)
-    others = ", ".join(f"`{peer}` {outcome}" for peer, outcome in outcomes.items() if peer != best)
     lead = theirs.seconds / mine.seconds
     cells = (
         *(name, f"{mine.seconds:.3g} s", f"{mine.passes:.0f}"),
         f"{mine.peak_bytes / 1e6:.0f} of {problem.data_bytes() / 1e6:.0f} MB",
         *(f"`{best}` {theirs.seconds:.3g} s", f"{lead:.1f}"),
-        *(f"{default.seconds:.3g} s, {default.passes:.0f} passes", others),
+        *(f"{default.seconds:.3g} s, {default.passes:.0f} passes", listed(results, but=best)),
     )
     print("| " + " | ".join(cells) + " |", flush=True)
     return lead
