@@ -1,4 +1,4 @@
-"""Runs the benchmarks named on the command line, or all of them, and prints their tables."""
+"""Runs the benchmarks named on the command line, or all but `sizes`, and prints their tables."""
 
 import sys
 
@@ -19,17 +19,20 @@ PAIRS = (
 )
 
 if __name__ == "__main__":
-    known = [*SOLUTIONS, "ceres", *(benchmark.__name__ for benchmark in (*FORKING, *PAIRS))]
-    asked = {*sys.argv[1:]} or {*known}
+    known = [*SOLUTIONS, "sizes", "ceres", *(benchmark.__name__ for benchmark in (*FORKING, *PAIRS))]
+    asked = {*sys.argv[1:]} or {*known} - {"sizes"}
     if "fit" in asked:
         asked = asked - {"fit"} | {*WORKLOADS}
     if not asked <= {*known}:
         raise SystemExit("the benchmarks are " + ", ".join(known) + "; fit is the first seven")
-    if asked & {*SOLUTIONS}:
-        solutions.table([name for name in SOLUTIONS if name in asked])
+    named = [name for name in SOLUTIONS if name in asked]
+    if "sizes" in asked:  # Workloads named with it are raced only in that way.
+        solutions.sizes(named or [*WORKLOADS])
+    elif named:
+        solutions.table(named)
     if "ceres" in asked:
         print(whole_jobs.output_of(BUILD / "bin/beside_ceres"), end="")
-    if asked - {*SOLUTIONS, "ceres"}:
+    if asked - {*SOLUTIONS, "sizes", "ceres"}:
         print(
             "| work | ours | against | theirs | theirs ÷ ours |\n| --- | --- | --- | --- | --- |", flush=True
         )

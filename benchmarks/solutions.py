@@ -1,5 +1,6 @@
 """Time to a solution: `fit` beside other solvers, on the problems of workloads.py."""
 
+import itertools
 import math
 import statistics
 from functools import cached_property, partial
@@ -18,7 +19,10 @@ from sklearn.linear_model import LogisticRegression
 from sklearnex.linear_model import LogisticRegression as IntelLogisticRegression
 
 SIZE = 0.5
+SIZES = (0.1, 0.2, 0.5, 1)
+SEEDS = (0, 1)
 PATIENCE = 60  # Seconds, for the first peer.
+FAR_BEHIND = 5  # Times our time. A lead beyond it need not be measured.
 DEFAULT_TOLERANCE = 1e-8
 
 Results = dict[str, tuple[float, Run] | str]
@@ -183,6 +187,36 @@ def table(names: list[str]) -> None:
     if leads.keys() >= workloads.WORKLOADS.keys():
         mean = statistics.geometric_mean(leads[name] for name in workloads.WORKLOADS)
         print(f"\nThe geometric mean of the seven leads is {mean:.1f}.")
+    print(flush=True)
+
+
+def race_sizes(name: str) -> None:
+    """Prints a row for each size and seed.
+
+    All the peers run on the first problem. Those that are not stopped there run on the rest,
+    where they are stopped once they are far behind us.
+    """
+    tolerances: dict[str, float] = {}
+    for size, seed in itertools.product(SIZES, SEEDS):
+        problem = Problem(name, size, seed)
+        (mine,) = take_turns(problem.tuned(problem.fit))
+        peers = {
+            peer: solve for peer, solve in problem.peers().items() if peer in tolerances or not tolerances
+        }
+        results = heat(problem, peers, tolerances, 2 * FAR_BEHIND * mine.seconds if tolerances else PATIENCE)
+        reached = ranked(results)
+        tolerances |= {peer: tolerance for peer, (tolerance, _) in reached.items()}
+        require(tolerances, f"no peer solved {name}")
+        times = [run.seconds for _, run in reached.values()]
+        lead = f"{times[0] / mine.seconds:.1f}" if times else f"over {FAR_BEHIND}"
+        cells = (name, size, seed, f"{mine.seconds:.3g} s", f"{mine.passes:.0f}", lead, listed(results))
+        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def sizes(names: list[str]) -> None:
+    print("| workload | size | seed | `fit` | passes | lead | peers |\n" + "| --- " * 7 + "|", flush=True)
+    for name in names:
+        race_sizes(name)
     print(flush=True)
 
 
