@@ -5,6 +5,12 @@
 
 namespace symsplit::kernels {
 
+inline void prefetch(const void* begin, std::size_t bytes) {
+  const char* first = static_cast<const char*>(begin);
+  for (std::size_t offset = 0; offset < bytes; offset += 64) __builtin_prefetch(first + offset);
+  __builtin_prefetch(first + bytes - 1);
+}
+
 /// Asks the system to back untouched memory with huge pages. It is only a hint.
 void prefer_huge_pages(void* begin, std::size_t bytes);
 

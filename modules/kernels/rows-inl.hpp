@@ -14,17 +14,12 @@
 #include <span>
 
 #include "kernels/linear_gradient.hpp"
+#include "kernels/memory.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace symsplit::kernels::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 using std::size_t;
-
-inline void prefetch(const void* begin, size_t bytes) {
-  const char* first = static_cast<const char*>(begin);
-  for (size_t offset = 0; offset < bytes; offset += 64) __builtin_prefetch(first + offset);
-  __builtin_prefetch(first + bytes - 1);
-}
 
 /// Adds up the 128-bit parts of v, and stores that.
 template <class D>

@@ -6,6 +6,7 @@ module;
 #include <span>
 #include <vector>
 
+#include "kernels/memory.hpp"
 #include "kernels/products.hpp"
 #include "kernels/threads.hpp"
 module symsplit;
@@ -22,18 +23,44 @@ double sum_of_others(std::span<const double> u, std::size_t k, double total) {
   return others;
 }
 
-/// Σ weight × power(y − origin) over the rows, for each column.
+/// A sample's dense rows lie too far apart for the processor to foresee, so this fetches one a little ahead.
+template <class T>
+void prefetch_after(const matrix_view<T>& features, batch rows, std::size_t r) {
+  constexpr std::size_t ahead = 4, most_bytes = 1024;  // The processor follows a longer row by itself.
+  if (!features.row_starts().empty() || features.columns() == 0 || r + ahead >= rows.size()) return;
+  kernels::prefetch(features.values().data() + rows[r + ahead] * features.row_stride(),
+                    std::min(features.columns() * sizeof(T), most_bytes));
+}
+
+/// Σ weight × power(y − origin) over dense rows, for each column.
+template <class T>
+std::vector<double> dense_moments(const matrix_view<T>& features, batch rows, std::span<const double> weights,
+                                  std::span<const double> origins, const auto& power) {
+  constexpr std::size_t least_entries = 1 << 17, most_parts = 8;  // A part must be worth waking a thread.
+  const std::size_t parts =
+      std::clamp<std::size_t>(rows.size() * features.columns() / least_entries, 1, most_parts);
+  std::vector<std::vector<double>> sums(parts);
+  kernels::parallel_for(parts, [&](std::size_t p) {
+    std::vector<double> sum(features.columns());
+    for (std::size_t r = rows.size() * p / parts; r < rows.size() * (p + 1) / parts; ++r) {
+      prefetch_after(features, rows, r);
+      if (const double weight = weights[r]; weight != 0)
+        features.for_each_in_row(rows[r],
+                                 [&](std::size_t j, double y) { sum[j] += weight * power(y - origins[j]); });
+    }
+    sums[p] = std::move(sum);
+  });
+  for (std::size_t p = 1; p < parts; ++p)
+    std::ranges::transform(sums[0], sums[p], sums[0].begin(), std::plus{});
+  return std::move(sums[0]);
+}
+
+/// The same for rows of either kind.
 template <class T>
 std::vector<double> moments_about(const matrix_view<T>& features, batch rows, std::span<const double> weights,
                                   std::span<const double> origins, const auto& power) {
+  if (features.row_starts().empty()) return dense_moments(features, rows, weights, origins, power);
   std::vector<double> sums(features.columns());
-  if (features.row_starts().empty()) {
-    for (std::size_t r = 0; r < rows.size(); ++r)
-      if (const double weight = weights[r]; weight != 0)
-        features.for_each_in_row(rows[r],
-                                 [&](std::size_t j, double y) { sums[j] += weight * power(y - origins[j]); });
-    return sums;
-  }
   std::vector<double> stored(features.columns());  // The weight of the rows that store each column.
   double total = 0;
   for (std::size_t r = 0; r < rows.size(); ++r) {
@@ -156,6 +183,7 @@ double row_curvatures<T>::share() const {
 
 template <class T>
 void row_curvatures<T>::write_row(std::size_t r, std::span<const double> centres, std::span<double> y) const {
+  prefetch_after(problem_->features(), rows_, r);
   y.back() = 1;
   std::ranges::transform(centres, y.begin(), std::negate{});
   problem_->features().for_each_in_row(rows_[r], [&](std::size_t j, double value) { y[j] += value; });
