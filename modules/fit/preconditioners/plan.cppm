@@ -125,10 +125,11 @@ class preconditioner_planner {
                               (request_.is_thorough && n_ * qr_row_work(size) <= thorough_qr_work));
   }
 
-  /// With few coordinates more rows cost next to nothing, and help up to a point.
+  /// With few coordinates more rows cost next to nothing, and help up to a point. Steps on a part of the rows
+  /// are cheaper, so there they are worth less.
   double sample(double size, double per_coordinate) const {
     constexpr double enough = 2e4, cheap_work = unnoticed_work / 10;
-    const double cheap = std::min(cheap_work / (size * size), enough);
+    const double cheap = std::min(cheap_work * n_ / real(shape_.rows) / (size * size), enough);
     return std::min(n_, std::max(per_coordinate * size, cheap) * request_.growth());
   }
 
