@@ -33,8 +33,7 @@ def _work(solve: Solver, tolerance: float, answer: Connection) -> None:
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
     warnings.simplefilter("ignore")
     try:
-        with threadpool_limits(THREADS):
-            answer.send(solve(tolerance))
+        answer.send(solve(tolerance))
     except MemoryError:
         answer.send("out of memory")
 
@@ -48,14 +47,16 @@ def attempt(solve: Solver, tolerance: float, limit: float) -> Run | str:
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
     child = context.Process(target=_work, args=(solve, tolerance, sender))
-    child.start()
-    sender.close()
-    try:
-        answer: Run | str = receiver.recv() if receiver.poll(limit + 0.2) else f"over {limit:.2g} s"
-    except EOFError:
-        answer = "failed"
-    child.kill()
-    child.join()
+    # Setting the limit in the child would start OpenBLAS's threads, and they would spin beside the solver.
+    with threadpool_limits(THREADS):
+        child.start()
+        sender.close()
+        try:
+            answer: Run | str = receiver.recv() if receiver.poll(limit + 0.2) else f"over {limit:.2g} s"
+        except EOFError:
+            answer = "failed"
+        child.kill()
+        child.join()
     return answer
 
 
