@@ -89,7 +89,7 @@ class dense_rows {
   HWY_INLINE void margins(std::span<const size_t> rows, T* m, bool in_order) {
     for (size_t i = 0; i < block; ++i)
       rows_[i] = task_.values + rows[std::min(i, rows.size() - 1)] * task_.stride;
-    next_ = in_order && task_.count == 1 && task_.stride == task_.columns && task_.columns * sizeof(T) < 4096
+    next_ = in_order && task_.stride == task_.columns && task_.columns * sizeof(T) < 4096
                 ? rows_[0] + block * task_.columns
                 : nullptr;
     size_t k = 0;
@@ -117,8 +117,8 @@ class dense_rows {
 
  private:
   /// Calls visit(offset in a row, offset in a padded copy) for each vector of a row. The processor cannot
-  /// foresee short rows that are read eight at a time, so each of a block's four tiles fetches a quarter of
-  /// the next block as it goes.
+  /// foresee short rows that are read eight at a time, so each of a block's first four tiles fetches a
+  /// quarter of the next block as it goes.
   HWY_INLINE void for_each_vector(auto visit) {
     const size_t last = last_;
     if (const T* const next = next_) {
@@ -128,6 +128,7 @@ class dense_rows {
       }
       prefetch(next + 4 * last, 4 * (task_.columns - last) * sizeof(T));
       next_ += 4 * task_.columns;
+      if (next_ == rows_[0] + 2 * block * task_.columns) next_ = nullptr;
     } else {
       for (size_t j = 0; j < last; j += lanes) visit(j, j);
     }
