@@ -17,6 +17,7 @@ module;
 #include "kernels/linear_gradient.hpp"
 #include "kernels/threads.hpp"
 module symsplit;
+import :row_sums;
 
 namespace symsplit {
 namespace {
@@ -238,19 +239,10 @@ double linear_problem<T>::objective(const vector<T>& x) const {
   kernels::for_each_piece(size(), piece, [&](std::size_t first, std::size_t last) {
     std::vector<std::size_t> rows(last - first);
     std::iota(rows.begin(), rows.end(), first);
-    double total = 0;
-    const std::vector<T> all = margins(rows, x);
-    std::vector<double> m(outputs());
-    for (const T* next = all.data(); const std::size_t i : rows) {
-      std::copy_n(std::exchange(next, next + m.size()), m.size(), m.data());
-      if (weight(i) > 0) total += weight(i) * loss_.value(m, labels_[i]);
-    }
-    losses[first / piece] = total;
+    losses[first / piece] = loss_sum(*this, rows, x);
   });
-  double squares = 0;
-  for (std::size_t first = 0; first < x.size(); first += layout_.width())
-    for (const double entry : std::span(x.data() + first, layout_.penalized())) squares += entry * entry;
-  return std::accumulate(losses.begin(), losses.end(), 0.0) / static_cast<double>(size()) + l2_ / 2 * squares;
+  return std::accumulate(losses.begin(), losses.end(), 0.0) / static_cast<double>(size()) +
+         ridge_term(*this, x);
 }
 
 template <class T>

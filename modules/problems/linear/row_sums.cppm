@@ -4,12 +4,15 @@ module;
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <numeric>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "kernels/products.hpp"
 #include "kernels/threads.hpp"
 module symsplit:row_sums;
+import :batches;
 import :coefficients;
 import :linear;
 import :loss;
@@ -74,6 +77,58 @@ vector<> precise_sum(const linear_problem<T>& problem, const vector<>& x) {
     high_and_low(x.size() + j) = static_cast<double>(sums[j] - high_and_low(j));
   }
   return high_and_low;
+}
+
+/// Σ wᵢ ℓ over these rows.
+template <class T>
+double loss_sum(const linear_problem<T>& problem, batch rows, const vector<T>& x) {
+  double total = 0;
+  const std::vector<T> all = problem.margins(rows, x);
+  std::vector<double> m(problem.outputs());
+  for (const T* next = all.data(); const std::size_t i : rows) {
+    std::copy_n(std::exchange(next, next + m.size()), m.size(), m.data());
+    if (problem.weight(i) > 0) total += problem.weight(i) * problem.loss().value(m, problem.labels()[i]);
+  }
+  return total;
+}
+
+/// λ‖x‖²/2
+template <class T>
+double ridge_term(const linear_problem<T>& problem, const vector<T>& x) {
+  const coefficient_layout layout = problem.layout();
+  double squares = 0;
+  for (std::size_t first = 0; first < x.size(); first += layout.width())
+    for (const double entry : std::span(x.data() + first, layout.penalized())) squares += entry * entry;
+  return problem.l2() / 2 * squares;
+}
+
+/// ∇F(x), ∇F(0) and F(x), end to end. It takes the rows in pieces that stay in cache, so each is read from
+/// memory once.
+template <class T>
+vector<> survey(const linear_problem<T>& problem, const vector<T>& x) {
+  constexpr std::size_t entries_in_cache = 1 << 15, parts = 16;
+  constexpr std::size_t entries_per_coordinate = 16;  // A piece must outweigh the adding up of its result.
+  const std::size_t n = problem.size();
+  const std::size_t piece = divide_up(std::max(entries_in_cache, entries_per_coordinate * x.size()),
+                                      1 + problem.features().entries() / std::max<std::size_t>(n, 1));
+  auto points = zeros<T>(2 * x.size());
+  std::ranges::copy(x.storage(), points.data());
+  std::vector sums(parts, zeros(points.size() + 1));
+  kernels::parallel_for(parts, [&](std::size_t p) {
+    vector<T> gradients = points;
+    std::vector<std::size_t> rows;
+    for (std::size_t first = n * p / parts, last = n * (p + 1) / parts; first < last; first += piece) {
+      rows.resize(std::min(piece, last - first));
+      std::iota(rows.begin(), rows.end(), first);
+      problem.sum_gradients_at_points(rows, points, gradients);
+      for (std::size_t j = 0; j < points.size(); ++j) sums[p].flat(j) += gradients.flat(j);
+      sums[p].flat(points.size()) += loss_sum(problem, rows, x);
+    }
+  });
+  auto means = zeros(points.size() + 1);
+  for (const vector<>& sum : sums) add_scaled(means, 1 / std::max(1.0, static_cast<double>(n)), sum);
+  means(points.size()) += ridge_term(problem, x);
+  return means;
 }
 
 struct row_census {
