@@ -70,7 +70,10 @@ class fit_driver {
     run_.friction = critical_friction;
     run_.batch_size = std::min(options.batch_size.value_or(problem.size()), problem.size());
     if (options.batch_size && problem.linear()) problem.linear()->rows().total(job::keep_slopes);
-    if (!problem.measure_reference(fit_.first_point()) && problem.user()) reject_start();
+    if (problem.linear() && !problem.penalty() && sampled_start_stage::count_samples(fit_) > 0)
+      problem.postpone_reference(fit_.first_point());
+    else if (!problem.measure_reference(fit_.first_point()) && problem.user())
+      reject_start();
     if (!options.resume || !resume(run_)) save();
     if (options.progress)
       problem.on_pass = [&](double passes, double gradient) { options.progress({passes, gradient}); };

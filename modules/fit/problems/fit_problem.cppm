@@ -90,10 +90,9 @@ class fit_problem {
   const vector<>& gradient(const vector<>& x) {
     move_to(x);
     if (subgradient_norm_) return gradient_;
+    if (waiting_start_) survey_with_reference(x);
     gradient_ = zeros(0);  // Frees its memory for the new one.
-    gradient_ = rows_.total(job::gradient, {}, x);
-    subgradient_norm_ = penalty_ ? norm(with_subgradient(penalty_, x, gradient_)) : norm(gradient_);
-    if (reference_norm_ > 0) last_relative_gradient_ = *subgradient_norm_ / reference_norm_;
+    remember_gradient(rows_.total(job::gradient, {}, x));
     count(size());
     return gradient_;
   }
@@ -169,6 +168,22 @@ class fit_problem {
                    : measure(gradient(start), 1);
   }
 
+  /// For a linear problem, instead: the reference waits for a `survey`, or else for the first gradient. Its
+  /// pass is counted now.
+  void postpone_reference(const vector<>& start) {
+    waiting_start_ = start;
+    count(size());
+  }
+
+  /// If the reference is waiting, its pass also gives F and ∇F at x.
+  void survey(const vector<>& x) {
+    if (!waiting_start_) return;
+    const vector<> all = survey_with_reference(x);
+    move_to(x);
+    remember_gradient(vector_of(span_of(all).first(dimension())));
+    objective_ = all(2 * dimension());
+  }
+
   /// The norm of the shortest subgradient of F + R, over the reference.
   double relative_gradient(const vector<>& x) {
     gradient(x);
@@ -209,6 +224,21 @@ class fit_problem {
   any_penalty penalty_;
 
  private:
+  void remember_gradient(vector<> g) {
+    gradient_ = std::move(g);
+    subgradient_norm_ = penalty_ ? norm(with_subgradient(penalty_, point_, gradient_)) : norm(gradient_);
+    if (reference_norm_ > 0) last_relative_gradient_ = *subgradient_norm_ / reference_norm_;
+  }
+
+  vector<> survey_with_reference(const vector<>& x) {
+    vector<> all = rows_.total(job::survey, {}, x);
+    vector<> reference = vector_of(span_of(all).subspan(dimension(), dimension()));
+    if (!is_finite(reference)) reference = rows_.total(job::gradient, {}, *waiting_start_);
+    reference_norm_ = norm(reference);
+    waiting_start_.reset();
+    return all;
+  }
+
   void move_to(const vector<>& x) {
     if (is_same_point(x, point_)) return;
     point_ = x;
@@ -218,6 +248,7 @@ class fit_problem {
   problem_shape shape_;
   vector<> point_, gradient_;
   std::optional<double> subgradient_norm_, objective_;  // Set if known at the point.
+  std::optional<vector<>> waiting_start_;               // Set while the reference is postponed.
   double reference_norm_ = 0, last_relative_gradient_ = 1, passes_ = 0;
 };
 

@@ -56,6 +56,8 @@ class linear_shard final : public shard {
                                   : mean_part(in_precision<double>(product_(in_precision<T>(x))));
       case job::census:
         return census_of(whole_);
+      case job::survey:
+        return mean_part(survey(whole_, in_precision<T>(x)));
       case job::column_counts:
         return column_counts(whole_);
       case job::label_offsets:

@@ -36,6 +36,7 @@ enum class job {
   supports,          ///< The pairs (j, i) for which entry j of ∇fᵢ(x) is not yⱼ
   // A linear problem. The first few are functions in `row_sums`.
   census,
+  survey,
   column_counts,
   label_offsets,
   constant_objective,

@@ -34,6 +34,7 @@ class sampled_start_stage final : public stage {
     constexpr int most_repeats = 60;  // They cost a few dozen passes at most.
     const double samples_left = count_samples(fit_) - samples_done_;
     if (samples_left < 1) {
+      problem_.survey(problem_.normalized(x_));
       x_ = fit_.better_of(x_, fit_.first_point());  // The samples may have missed an outlier.
       return {next::descent};
     }
