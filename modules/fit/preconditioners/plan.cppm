@@ -125,11 +125,12 @@ class preconditioner_planner {
                               (request_.is_thorough && n_ * qr_row_work(size) <= thorough_qr_work));
   }
 
-  /// With few coordinates more rows cost next to nothing, and help up to a point. Steps on a part of the rows
-  /// are cheaper, so there they are worth less.
+  /// With few coordinates more rows cost next to nothing, and help up to a point: three times the rows save
+  /// about a step. Steps on a part of the rows are cheaper, so there they are worth less.
   double sample(double size, double per_coordinate) const {
-    constexpr double enough = 2e4, cheap_work = unnoticed_work / 10;
-    const double cheap = std::min(cheap_work * n_ / real(shape_.rows) / (size * size), enough);
+    constexpr double enough = 2e4;
+    const double cheap_work = std::max(unnoticed_work / 10, pass_work()) * n_ / real(shape_.rows);
+    const double cheap = std::min(cheap_work / (size * size), enough);
     return std::min(n_, std::max(per_coordinate * size, cheap) * request_.growth());
   }
 
