@@ -60,18 +60,22 @@ double checked_squares(const matrix_view<T>& y) {
   return std::accumulate(sums.begin(), sums.end(), 0.0);
 }
 
-void require_label(const any_loss& loss, double z, double classes) {
-  if (!std::isfinite(z)) reject("each label", z, "finite");
-  const auto refuse = [&](std::string_view requirement) {
-    reject(loss.name().empty() ? "each label" : fmt::format("each {} label", loss.name()), z, requirement);
-  };
-  const loss_traits& traits = loss.traits();
-  if (z < traits.least_label || z > traits.greatest_label)
-    refuse(std::isinf(traits.greatest_label)
-               ? fmt::format("at least {}", traits.least_label)
-               : fmt::format("from {} to {}", traits.least_label, traits.greatest_label));
-  if (loss.outputs(2) > 1 && (z < 0 || z >= classes || z != std::floor(z)))
-    refuse("a class number, from 0 to classes − 1");
+template <class T>
+void require_labels(const any_loss& loss, std::span<const T> labels, double classes) {
+  const loss_traits traits = loss.traits();
+  const bool has_classes = loss.outputs(2) > 1;
+  for (const double z : labels) {
+    if (!std::isfinite(z)) reject("each label", z, "finite");
+    const auto refuse = [&](std::string_view requirement) {
+      reject(loss.name().empty() ? "each label" : fmt::format("each {} label", loss.name()), z, requirement);
+    };
+    if (z < traits.least_label || z > traits.greatest_label)
+      refuse(std::isinf(traits.greatest_label)
+                 ? fmt::format("at least {}", traits.least_label)
+                 : fmt::format("from {} to {}", traits.least_label, traits.greatest_label));
+    if (has_classes && (z < 0 || z >= classes || z != std::floor(z)))
+      refuse("a class number, from 0 to classes − 1");
+  }
 }
 
 /// Where the kernel asks the loss.
@@ -124,7 +128,7 @@ void linear_problem<T>::take(linear_options<T> options) {
     if (!std::isfinite(center)) reject("each center", center, "finite");
   mean_square_ = checked_squares(features_) / std::max(1.0, static_cast<double>(size()));
   const double classes = options.classes == 0 ? most_classes : static_cast<double>(options.classes);
-  for (const T z : labels_) require_label(loss_, z, classes);
+  require_labels(loss_, labels_, classes);
   std::size_t& outputs = layout_.outputs = loss_.outputs(std::max<std::size_t>(options.classes, 2));
   if (outputs > 1)
     for (const T z : labels_) outputs = std::max(outputs, static_cast<std::size_t>(z) + 1);
@@ -147,7 +151,7 @@ void linear_problem<T>::take(linear_options<T> options) {
 template <class T>
 linear_problem<T> linear_problem<T>::with_loss(any_loss loss) const {
   require_size("the loss's margins", loss.outputs(std::max<std::size_t>(outputs(), 2)), outputs());
-  for (const T z : labels_) require_label(loss, z, static_cast<double>(outputs()));
+  require_labels(loss, labels_, static_cast<double>(outputs()));
   linear_problem other = *this;
   other.loss_ = std::move(loss);
   return other;
