@@ -240,6 +240,7 @@ template <class T>
 void row_curvatures<T>::subtract_response(std::span<const double> shift, vector<>& g) const {
   const coefficient_layout layout = problem_->layout();
   for (std::size_t r = 0; r < rows_.size(); ++r) {
+    prefetch_after(problem_->features(), rows_, r);
     const auto u = factors_of(r);
     const double mixed = std::inner_product(u.begin(), u.end(), shift.begin(), 0.0);
     for (std::size_t k = 0; k < u.size(); ++k) {
