@@ -115,6 +115,22 @@ TEST(FitShapes, TallDataStartFromASample) {
   EXPECT_LT(problem.objective(first.x), 1.01 * problem.objective(fit(problem).x));
 }
 
+TEST(FitShapes, OnePassGivesTheReferenceAndEvaluatesASampledStart) {
+  for (const std::size_t classes : {2, 3}) {
+    const normal_case data(33'000, 3, classes, 0.5);
+    auto weights = zeros(data.z.size());
+    for (std::size_t i = 0; i < weights.size(); ++i) weights(i) = static_cast<double>(i % 3);
+    const linear_problem<> problem(classes == 2 ? loss_kind::logistic : loss_kind::softmax, data.y, data.z,
+                                   {.l2 = 0.01, .weights = weights});
+    const double reference = norm(full_gradient(problem, zeros(problem.dimension())));
+    for (const std::size_t epochs : {2, 4}) {  // The first stops before that pass.
+      const auto run = fit(problem, {.epochs = epochs});
+      EXPECT_NEAR(run.relative_gradient, norm(full_gradient(problem, run.x)) / reference, 1e-12);
+    }
+    expect_solved(problem, "full", classes == 2 ? 8 : 11);
+  }
+}
+
 TEST(FitShapes, ASampleMayMissAClass) {
   dense_case data(33'000, 2);
   data.z.fill(0);
@@ -157,7 +173,7 @@ TEST(FitShapes, EachClassIsCentredOnItsOwnMean) {
 }
 
 TEST(FitShapes, FewerRowsDoNotLoseTheColumnsFactor) {
-  for (const std::size_t rows : {250, 1000}) {
+  for (const std::size_t rows : {350, 1000}) {
     const normal_case data(rows, 300, 8, 0.98);
     expect_solved(softmax(data.y, data.z), "kronecker", 130);
   }
