@@ -32,6 +32,8 @@ class kronecker_preconditioner {
     const std::vector<double> sigma = kernels::diagonalize(span_of(q_), classes());
     const matrix<> a = h.form.columns(members);
     const std::vector<double> diagonal = column_variances(h);
+    offset_bound_ = norm(offsets_) * std::sqrt(std::max(sigma.back(), least_eigenvalue) * diagonal.back() +
+                                               penalty(h, width_ - 1));
     for (std::size_t end = classes(); end > 0;) {
       const double top = std::max(sigma[end - 1], least_eigenvalue);
       std::size_t first = end - 1;
@@ -54,8 +56,7 @@ class kronecker_preconditioner {
     for_each_offset([&](std::size_t j, std::size_t b, double c) { g[b] -= c * g[j]; });
   }
 
-  /// The change of coordinates stretches no vector by more than 1 + ‖offsets‖.
-  double norm_bound() const { return levels_.front().norm_bound() * std::pow(1 + norm(offsets_), 2); }
+  double norm_bound() const { return std::pow(std::sqrt(levels_.front().norm_bound()) + offset_bound_, 2); }
 
  private:
   static double penalty(const local_hessian& h, std::size_t j) { return j < h.layout.penalized() ? h.l2 : 0; }
@@ -106,6 +107,7 @@ class kronecker_preconditioner {
   std::size_t width_;
   matrix<> q_;
   vector<> offsets_;
+  double offset_bound_ = 0;  // The most that the offsets add to √(xᵀMx) for a unit x, through the intercepts.
   std::vector<std::size_t> level_of_;
   std::vector<block_preconditioner> levels_;
 };
