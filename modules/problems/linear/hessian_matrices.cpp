@@ -17,6 +17,8 @@ import :row_curvatures;
 namespace symsplit {
 namespace {
 
+constexpr std::size_t least_part = 2048;  // Fewer rows are not worth a thread and a sum of their own.
+
 /// S ← S + weight y yᵀ in the lower triangle, for a y given as positions, which rise, and values.
 void add_outer_product(matrix<>& s, double weight, std::span<const std::pair<std::size_t, double>> y) {
   for (std::size_t i = 0; i < y.size(); ++i) {
@@ -55,7 +57,7 @@ matrix<> row_curvatures<T>::gram(std::span<const std::size_t> columns, std::span
     }
   };
   // A narrow matrix gives the threads too little to share, so then each takes its own rows.
-  const std::size_t parts = w > 256 ? 1 : std::clamp<std::size_t>(rows_.size() / 2048, 1, 4);
+  const std::size_t parts = w > 256 ? 1 : std::clamp<std::size_t>(rows_.size() / least_part, 1, 4);
   return sum_in_parts(rows_.size(), parts, w, [&](std::size_t first, std::size_t last, matrix<>& sum) {
     std::vector<double> a;
     for (; first < last; first += rows_at_a_time) {
@@ -128,8 +130,11 @@ matrix<> row_curvatures<T>::sparse_covariance(std::span<const std::size_t> colum
       add_outer_product(sum, trace_of(r) * share(), std::span(row).first(size));
     }
   };
-  matrix<> a = sum_in_parts(
-      rows_.size(), std::clamp<std::size_t>(features.values().size() / (16 * n * n), 1, 8), n, add_rows);
+  // The parts' sums may take a sixteenth of the values' memory, or 5 MB, which is two blocks of 512 columns.
+  const std::size_t room = std::max<std::size_t>(features.values().size() / 16, 5'000'000 / sizeof(double));
+  const std::size_t parts =
+      std::clamp<std::size_t>(std::min(room / (n * n), rows_.size() / least_part), 1, 8);
+  matrix<> a = sum_in_parts(rows_.size(), parts, n, add_rows);
   if (!layout.has_intercept()) return a;
 
   const std::vector<double> sums(&a(n - 1, 0), &a(n - 1, 0) + n);  // The intercept's line.
