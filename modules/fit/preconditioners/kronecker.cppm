@@ -23,8 +23,7 @@ class kronecker_preconditioner {
   static constexpr double least_eigenvalue = 1e-12;  // C has trace 1, so less is rounding.
 
  public:
-  kronecker_preconditioner(const local_hessian& h, const std::vector<std::size_t>& members,
-                           double least_scale)
+  kronecker_preconditioner(const local_hessian& h, const std::vector<std::size_t>& members)
       : width_(h.layout.width()),
         q_(h.form.classes()),
         offsets_(class_offsets(h)),
@@ -41,7 +40,7 @@ class kronecker_preconditioner {
       const double middle = std::sqrt(top * std::max(sigma[first], top / 2));
       if (levels_.size() + 1 == most_levels) first = 0;
       for (; end > first; --end) level_of_[end - 1] = levels_.size();
-      add_level(h, middle, diagonal, members, a, least_scale);
+      add_level(h, middle, diagonal, members, a);
     }
   }
 
@@ -93,11 +92,10 @@ class kronecker_preconditioner {
   }
 
   void add_level(const local_hessian& h, double sigma, std::vector<double> diagonal,
-                 const std::vector<std::size_t>& members, matrix<> a, double least_scale) {
+                 const std::vector<std::size_t>& members, matrix<> a) {
     for (std::size_t j = 0; j < width_; ++j) diagonal[j] = sigma * diagonal[j] + penalty(h, j);
     for (double& entry : a.storage()) entry *= sigma;
-    levels_.emplace_back(with_least_scale(std::move(diagonal), h.layout, least_scale), members, std::move(a),
-                         h.cholesky_shift());
+    levels_.emplace_back(std::move(diagonal), members, std::move(a), h.cholesky_shift());
   }
 
   std::size_t classes() const { return level_of_.size(); }

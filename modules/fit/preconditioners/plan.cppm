@@ -73,8 +73,10 @@ class preconditioner_planner {
     if (!prefers_block && p_ * p_ <= room() && dense_work(p_) <= budget_)
       return dense_plan(kind::full, p_, rows_for(p_));
     if (!shape_.is_linear || classes_ > widest) return rowwise_plan(kind::diagonal);
-    // A block of wide data needs their `common_scale`, which proximal steps do not use.
-    if (shape_.is_wide() && request_.use == hessian_use::proximal_steps) return rowwise_plan(kind::diagonal);
+    // Wide data gain from a block only beside their `common_scale`, which proximal steps do not use. A
+    // Kronecker product saves them passes, but no time.
+    const bool takes_block = shape_.is_sparse && classes_ == 1 && request_.use != hessian_use::proximal_steps;
+    if (shape_.is_wide() && !takes_block) return rowwise_plan(kind::diagonal);
     return shape_.is_sparse ? sparse_plan() : columns_plan();
   }
 
@@ -161,7 +163,8 @@ class preconditioner_planner {
 
   /// For dense rows whose whole Hessian is too dear. Correlated columns take many times the passes without a
   /// factor of their covariance. So its sample shrinks before it is given up, and a fit that has gone on for
-  /// long may spend as much again on it. Its memory grows likewise, if one factor is smaller than the data.
+  /// long may spend as much again on it. Its memory grows likewise, since one factor is smaller than the
+  /// data.
   preconditioner_plan columns_plan() const {
     constexpr double least_rows_per_column = 3;  // They give each curvature to within a factor of six.
     constexpr double rows_per_class = 2;  // For each column. With fewer, its own centre is mostly noise.
@@ -169,7 +172,7 @@ class preconditioner_planner {
     const double wanted = rows_for(width, std::max(rows_per_coordinate, rows_per_class * classes_));
     const double least = is_confirming() ? n_ : std::min(n_, least_rows_per_column * width);
     const double rows = std::min(wanted, rows_within(std::max(budget_, spent_ * pass_work()), width));
-    const double growth = shape_.is_wide() ? 1 : std::max(request_.growth(), spent_ / usual_passes);
+    const double growth = std::max(request_.growth(), spent_ / usual_passes);
     if (rows >= least && factors() * width * width <= room() * growth)
       return dense_plan(classes_ == 1 ? kind::full : kind::kronecker, width, rows);
     return rowwise_plan(classes_ == 1 ? kind::diagonal : kind::kronecker);

@@ -122,7 +122,7 @@ class preconditioner {
       case preconditioner_kind::block:
         return block_preconditioner::among(h_, plan_.members, h_.form.columns(plan_.members), least_scale);
       case preconditioner_kind::kronecker:
-        return kronecker_preconditioner(h_, plan_.members, least_scale);
+        return kronecker_preconditioner(h_, plan_.members);
       default:
         return block_preconditioner::diagonal(h_, least_scale);
     }
