@@ -146,10 +146,10 @@ class preconditioner_planner {
   /// factor's.
   double room() const { return std::max(shape_.entries / 4, widest * widest); }
 
-  /// A block of sparse rows gains little by its last columns. It may take a sixth of the data's memory, or 2
-  /// MB.
+  /// A block of sparse rows may take a sixth of the data's memory; or 2 MB; or that of four copies of x, of
+  /// which the steps hold many more.
   bool has_room_for_block(double size) const {
-    return factors() * size * size <= std::max(shape_.entries / 6, 512.0 * 512);
+    return factors() * size * size <= std::max({shape_.entries / 6, 512.0 * 512, 4 * p_});
   }
 
   /// The curvatures, the centres and the diagonal of these rows take about four passes over them.
