@@ -5,6 +5,7 @@ module;
 #include <cstddef>
 #include <functional>
 #include <limits>
+#include <numeric>
 #include <span>
 #include <utility>
 #include <vector>
@@ -154,13 +155,18 @@ struct local_hessian {
 
   /// A gradient in these coordinates.
   vector<> centred_gradient(vector<> g) const {
-    for_each_centre([&](std::size_t j, std::size_t b, double c) { g.flat(j) -= c * g.flat(b); });
+    for (std::size_t first = 0; first < layout.size() && !centres.empty(); first += layout.width()) {
+      const double slope = g(first + layout.columns);
+      std::transform(centres.begin(), centres.end(), &g(first), &g(first),
+                     [=](double c, double gj) { return gj - c * slope; });
+    }
     return g;
   }
 
   /// A step out of them.
   vector<> uncentred_step(vector<> s) const {
-    for_each_centre([&](std::size_t j, std::size_t b, double c) { s.flat(b) -= c * s.flat(j); });
+    for (std::size_t first = 0; first < layout.size() && !centres.empty(); first += layout.width())
+      s(first + layout.columns) -= std::transform_reduce(centres.begin(), centres.end(), &s(first), 0.0);
     return s;
   }
 
@@ -172,9 +178,8 @@ struct local_hessian {
 
   /// Σ Dⱼsⱼ², for the diagonal D before centring.
   double square_in_diagonal(const vector<>& s, double factor = 1) const {
-    double sum = 0;
-    for (std::size_t j = 0; j < s.size(); ++j) sum += magnitudes(j) * (factor * s(j)) * (factor * s(j));
-    return sum;
+    return std::transform_reduce(s.data(), s.data() + s.size(), magnitudes.data(), 0.0, std::plus{},
+                                 [=](double sj, double d) { return d * (factor * sj) * (factor * sj); });
   }
 
   /// sᵀHs for errors s the size of x's rounding, which are also those of the margins.
