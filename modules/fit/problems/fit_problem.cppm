@@ -89,7 +89,7 @@ class fit_problem {
 
   const vector<>& gradient(const vector<>& x) {
     move_to(x);
-    if (subgradient_norm_) return gradient_;
+    if (has_gradient_) return gradient_;
     if (waiting_start_) survey_with_reference(x);
     gradient_ = zeros(0);  // Frees its memory for the new one.
     remember_gradient(rows_.total(job::gradient, {}, x));
@@ -187,7 +187,7 @@ class fit_problem {
   /// The norm of the shortest subgradient of F + R, over the reference.
   double relative_gradient(const vector<>& x) {
     gradient(x);
-    return subgradient_norm_ == 0 ? 0 : *subgradient_norm_ / reference_norm_;
+    return relative_gradient_at_point();
   }
 
   /// Notes that this many rows were read. After each whole pass it gives `on_pass` their number and the last
@@ -201,10 +201,10 @@ class fit_problem {
   std::function<void(double, double)> on_pass{};
 
   /// A checkpoint records what was remembered at x, so that a resumed fit counts the same passes.
-  bool remembers_gradient(const vector<>& x) const { return subgradient_norm_ && is_same_point(x, point_); }
+  bool remembers_gradient(const vector<>& x) const { return has_gradient_ && is_same_point(x, point_); }
   bool remembers_objective(const vector<>& x) const { return objective_ && is_same_point(x, point_); }
   void restore(const vector<>& x, bool has_gradient, bool has_objective, double passes) {
-    if (!has_gradient) subgradient_norm_.reset();
+    has_gradient_ &= has_gradient;
     if (!has_objective) objective_.reset();
     if (has_gradient) gradient(x);
     if (has_objective) objective(x);
@@ -218,7 +218,11 @@ class fit_problem {
     return answer;
   }
 
-  void forget() { subgradient_norm_ = objective_ = std::nullopt; }  ///< F and ∇F at the last x.
+  /// F and ∇F at the last x.
+  void forget() {
+    has_gradient_ = false;
+    objective_.reset();
+  }
 
   shard& rows_;
   any_penalty penalty_;
@@ -226,8 +230,13 @@ class fit_problem {
  private:
   void remember_gradient(vector<> g) {
     gradient_ = std::move(g);
-    subgradient_norm_ = penalty_ ? norm(with_subgradient(penalty_, point_, gradient_)) : norm(gradient_);
-    if (reference_norm_ > 0) last_relative_gradient_ = *subgradient_norm_ / reference_norm_;
+    has_gradient_ = true;
+    if (on_pass && reference_norm_ > 0) last_relative_gradient_ = relative_gradient_at_point();
+  }
+
+  double relative_gradient_at_point() const {
+    const double size = penalty_ ? norm(with_subgradient(penalty_, point_, gradient_)) : norm(gradient_);
+    return size == 0 ? 0 : size / reference_norm_;
   }
 
   vector<> survey_with_reference(const vector<>& x) {
@@ -247,8 +256,9 @@ class fit_problem {
 
   problem_shape shape_;
   vector<> point_, gradient_;
-  std::optional<double> subgradient_norm_, objective_;  // Set if known at the point.
-  std::optional<vector<>> waiting_start_;               // Set while the reference is postponed.
+  bool has_gradient_ = false;  // At the point.
+  std::optional<double> objective_;
+  std::optional<vector<>> waiting_start_;  // Set while the reference is postponed.
   double reference_norm_ = 0, last_relative_gradient_ = 1, passes_ = 0;
 };
 

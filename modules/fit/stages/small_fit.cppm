@@ -46,9 +46,10 @@ class small_fit {
   fit_options<> completed(fit_options<> options, const fit_options<>& wide) {
     options.seed = wide.seed;
     options.ordering = wide.ordering;
-    options.progress = [this](const fit_progress& now) {
-      if (wide_.on_pass) wide_.on_pass(wide_.passes(), now.relative_gradient);  // It read none of the data.
-    };
+    if (wide_.on_pass)
+      options.progress = [this](const fit_progress& now) {
+        wide_.on_pass(wide_.passes(), now.relative_gradient);  // It read none of the data.
+      };
     return options;
   }
 

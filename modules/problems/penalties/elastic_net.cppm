@@ -1,4 +1,5 @@
 module;
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <string>
@@ -17,7 +18,7 @@ class elastic_net {
   inline double value(std::size_t, double x) const { return l1_ * std::abs(x) + l2_ / 2 * x * x; }
 
   inline double prox(std::size_t, double u, double step) const {
-    return std::abs(u) <= step * l1_ ? 0 : (u - std::copysign(step * l1_, u)) / (1 + step * l2_);
+    return (u - std::max(-step * l1_, std::min(u, step * l1_))) / (1 + step * l2_);
   }
 
   std::string declared_settings() const {
