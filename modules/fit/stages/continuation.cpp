@@ -26,14 +26,17 @@ struct continuation_path {
   double tolerance;  ///< Whatever was asked, each x must be near enough to predict from.
 };
 
-/// It starts where a fair share of the rows have curvature. A λ that outweighs theirs guides the steps by
-/// itself.
+/// It starts where a fair share of the rows have curvature. A λ that is not faint beside theirs guides the
+/// steps by itself.
 std::optional<continuation_path> loss_path(linear_fit& problem, const vector<>& x) {
   constexpr double narrow_share = 1e-3;  // Above it, plain steps are quicker.
+  constexpr double faint_share = 0.01;   // Of a column's curvature, for λ.
   if (!problem.has_robust_loss()) return std::nullopt;
   const double share = problem.guide_share(x);
+  const auto width = static_cast<double>(problem.dimension());
   const double curvature = problem.steepest(share * problem.loss().traits().greatest_curvature);
-  if (!(share > 0 && share < narrow_share && problem.l2() < curvature)) return std::nullopt;
+  if (!(share > 0 && share < narrow_share && problem.l2() < faint_share * curvature / width))
+    return std::nullopt;
   return continuation_path{&linear_fit::widen_loss, 1 / share, 1e-8};
 }
 

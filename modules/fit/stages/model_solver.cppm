@@ -83,7 +83,7 @@ class model_solver {
   }
 
   bool settles_within(double sweeps) {
-    for (; sweeps > 0; --sweeps)
+    for (int k = 0; k < sweeps; ++k)
       if (is_settled_by(sweep())) return true;
     return false;
   }
