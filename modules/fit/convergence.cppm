@@ -24,13 +24,13 @@ namespace symsplit {
 
 /// What the tolerance asks for, where F has a certain size.
 struct goal {
-  fit_problem& problem;
+  fit_problem* problem;
   double tolerance, scale;
 
   /// An exact fit has F* = 0, so the scale is at least a small share of the constant model's F₀.
   static goal of_size(fit_problem& problem, double tolerance, double objective) {
     constexpr double least_share = 1e-4;
-    return {problem, tolerance, std::max(std::abs(objective), least_share * std::abs(baseline_of(problem)))};
+    return {&problem, tolerance, std::max(std::abs(objective), least_share * std::abs(baseline_of(problem)))};
   }
 
   /// A user's F may have any constant added to it, so the scatter of its rows' gradients stands in.
@@ -39,7 +39,7 @@ struct goal {
   }
 
   /// The promise: F(x) − F* is at most this.
-  double allowed_gap() const { return std::max(tolerance, problem.epsilon()) * scale; }
+  double allowed_gap() const { return std::max(tolerance, problem->epsilon()) * scale; }
 
   /// The steps aim far inside it. F is quadratic near its minimum, so an error of `tolerance` in the margins
   /// is `tolerance²` in F. Then they go on until x itself is within the tolerance.
@@ -48,8 +48,8 @@ struct goal {
 
   /// The second promise, for a convex F. ‖∇F‖ depends on units, so at the minimum its rounding alone can
   /// exceed any tolerance. There it is waived, unless the tolerance asks for more than the number type has.
-  bool has_small_gradient(const vector<>& x) const { return problem.relative_gradient(x) <= tolerance; }
-  bool allows_rounding() const { return tolerance >= problem.epsilon(); }
+  bool has_small_gradient(const vector<>& x) const { return problem->relative_gradient(x) <= tolerance; }
+  bool allows_rounding() const { return tolerance >= problem->epsilon(); }
 };
 
 inline bool could_be_rounding(double decrement, double rounding) {
@@ -117,7 +117,7 @@ struct sample_test {
 /// Minibatches do not compute F, so F₀ gives the scale if it is known. L-BFGS then tests x against F itself.
 bool minibatches_are_done(fit_problem& problem, double tolerance, const vector<>& x, const vector<>& step,
                           double decrement) {
-  const goal wanted{problem, tolerance, std::abs(baseline_of(problem))};
+  const goal wanted{&problem, tolerance, std::abs(baseline_of(problem))};
   return wanted.has_small_gradient(x) && wanted.is_small_step(norm(step), x) &&
          (wanted.scale == 0 || decrement <= wanted.aim());
 }
@@ -176,7 +176,7 @@ struct error_budget {
                bool is_precise) {
     constexpr double slope_rounding = 1e-16;  // A row's slope is a double, whatever it is summed in.
     const local_hessian& h = m.hessian();
-    const linear_fit* const linear = wanted.problem.linear();
+    const linear_fit* const linear = wanted.problem->linear();
     in_margins = h.rounding_at(x);
     const double unavoidable = linear ? linear->label_rounding(h) : in_margins;
     const auto precise_epsilon = static_cast<double>(std::numeric_limits<long double>::epsilon());
@@ -262,7 +262,7 @@ struct newton_test {
   double greatest_next_objective() const {
     const double size = std::abs(objective);
     return objective + trimmed +
-           std::min(budget.objective_noise + correlated_errors * wanted.problem.epsilon() * size, size);
+           std::min(budget.objective_noise + correlated_errors * wanted.problem->epsilon() * size, size);
   }
 
   /// Whether the remedy in use has failed. The last ones get longer, since beside an outlier several steps in
@@ -280,7 +280,7 @@ struct newton_test {
   /// it may never settle.
   bool meets_aim(const vector<>& x, const vector<>& step, double polishing_steps) const {
     constexpr double most_polishing = 3;
-    if (budget.is_at_floor(decrement) || (is_vanishing() && wanted.problem.linear()->may_be_separable()))
+    if (budget.is_at_floor(decrement) || (is_vanishing() && wanted.problem->linear()->may_be_separable()))
       return true;
     return objective_meets_aim() &&
            (wanted.is_small_step(norm(step) / 2, x) || polishing_steps >= most_polishing);
@@ -315,12 +315,12 @@ struct newton_test {
                                       const stagnation& progress) const {
     if (!is_close() || !meets_gradient_promise(x, progress)) return std::nullopt;
     if (is_vanishing()) {
-      const double gap = wanted.problem.linear()->precise_value(x) - least;
+      const double gap = wanted.problem->linear()->precise_value(x) - least;
       return gap <= budget.allowed_gap ? std::optional(std::max(gap, 0.0)) : std::nullopt;
     }
-    if (is_far_out(wanted.problem, x, budget.objective_noise)) return std::nullopt;
-    const step_effect effect = wanted.problem.linear()
-                                   ? wanted.problem.linear()->effect_of(x, plus(x, overshoot(), step))
+    if (is_far_out(*wanted.problem, x, budget.objective_noise)) return std::nullopt;
+    const step_effect effect = wanted.problem->linear()
+                                   ? wanted.problem->linear()->effect_of(x, plus(x, overshoot(), step))
                                    : step_effect{};
     if (!effect.keeps_curvature) return std::nullopt;
     return (decrement + budget.uncertainty) / 2 + effect.trimmed + quality.null_gap;
@@ -342,9 +342,9 @@ struct second_order_test {
     const bool is_at_floor =
         (could_be_rounding(decrement, rounding) || is_stagnant) && wanted.allows_rounding();
     const bool meets_aim = (decrement / 2 <= slack * wanted.aim() || is_last) &&
-                           (!wanted.problem.linear() || wanted.has_small_gradient(x));
+                           (!wanted.problem->linear() || wanted.has_small_gradient(x));
     return (decrement + hidden) / 2 <= allowed_gap() && (is_at_floor || meets_aim) &&
-           !is_far_out(wanted.problem, x, allowed_gap());
+           !is_far_out(*wanted.problem, x, allowed_gap());
   }
 
   /// Whether more of Newton's steps would finish sooner than new cheap ones.

@@ -73,6 +73,9 @@ class preconditioner {
     return qr() ? qr()->along_null_space(g) : 0;
   }
 
+  /// For a penalty's slopes, which centring does not change.
+  double null_imbalance(const vector<>& slopes) const { return qr() ? qr()->null_imbalance(slopes) : 0; }
+
   /// The way down within H's null space.
   vector<> null_descent(vector<> g) const {
     g = h_.centred_gradient(std::move(g));

@@ -20,7 +20,7 @@ namespace symsplit {
 struct preconditioner_quality {
   double least_ratio = 0;    ///< A μ for which H ⪰ μM outside H's null space. 0 if none is known.
   double amplification = 0;  ///< eᵀM⁻¹e, for errors of relative size 1 in the terms of the gradient.
-  double null_gap = 0;       ///< The most that λ‖x‖²/2 could still fall along the null space.
+  double null_gap = 0;       ///< The most that λ‖x‖²/2 and a penalty could still fall along the null space.
   bool is_factored = false;  ///< M is a QR factor.
   bool is_doubtful = false;  ///< Some columns are independent only in their last few digits.
   std::vector<std::size_t> weakest{};  ///< The columns that are nearest to dependent, if any are near.
@@ -60,6 +60,17 @@ class qr_preconditioner {
   double along_null_space(const vector<>& g) const {
     double greatest = 0;
     for (const vector<>& z : null_space_) greatest = std::max(greatest, std::pow(dot(z, g), 2));
+    return greatest;
+  }
+
+  /// The greatest share of the terms of g·z that does not cancel, for a direction z of the null space.
+  double null_imbalance(const vector<>& g) const {
+    double greatest = 0;
+    for (const vector<>& z : null_space_) {
+      double terms = 0;
+      for (const std::size_t j : members_) terms += std::abs(g(j) * z(j));
+      if (terms > 0) greatest = std::max(greatest, std::abs(dot(g, z)) / terms);
+    }
     return greatest;
   }
 

@@ -11,8 +11,8 @@ module;
 module symsplit:newton;
 import :active_set;
 import :convergence;
-import :line_search;
 import :linear_fit;
+import :newton_line;
 import :newton_step;
 import :second_order_check;
 import :stage;
@@ -43,25 +43,18 @@ class newton_stage final : public stage {
 
     // Coordinates are released only once the free ones can reach their minimum, or the steps would zigzag.
     const bool is_cut = first.active.first_kink(x_, 1, first.step).has_value();
-    std::optional<newton_step> wider;
+    newton_step judged = first;
     bool is_widest = false;
-    for (const newton_step* last = &first; !is_widest && (last->test.is_close() || (!wider && !is_cut));) {
-      std::optional<newton_step> made = solver.widened(*last);
-      is_widest = !made;
-      if (made) last = &wider.emplace(std::move(*made));
+    for (bool must_try = !is_cut; !is_widest && (must_try || judged.test.is_close()); must_try = false) {
+      std::optional<newton_step> wider = solver.widened(judged);
+      is_widest = !wider;
+      if (wider) judged = std::move(*wider);
     }
-    const newton_step& judged = wider ? *wider : first;
     if (const std::optional<outcome> end = judge(judged, is_widest, is_cut)) return *end;
 
     if (judged.test.objective_meets_aim()) ++polishing_steps_;
     if (judged.needs_more_rows) ++fit_.widening;
-    if (is_cut) wider.reset();
-    while (wider)
-      if (std::optional<newton_step> made = solver.narrowed(*wider))
-        wider.emplace(std::move(*made));
-      else
-        break;
-    move_along(solver, wider ? *wider : first);
+    move_along(solver, is_cut ? first : solver.narrowed(std::move(judged)));
     return {next::same_stage, true};
   }
 
@@ -100,55 +93,16 @@ class newton_stage final : public stage {
   void move_along(const newton_solver& solver, const newton_step& newton) {
     constexpr double barred_length = 1e-6;  // A step cut this short met a term that was trimmed.
     const newton_test& test = newton.test;
-    const double fall = -dot(newton.gradient, newton.step);
-    const std::optional<kink> cut = newton.active.first_kink(x_, 1, newton.step);
-    if (cut && passes_kinks(newton, cut->t * (1 - cut->t / 2) * fall)) return;
-
-    std::optional<kink> met;
-    vector<> trial;
-    const auto move_trial = [&](double t) {  // Returns how far it goes.
-      met = cut && t >= cut->t ? cut : newton.active.first_kink(x_, t, newton.step);
-      trial = plus(x_, met ? met->t : t, newton.step);
-      if (met) trial(met->place) = met->value;
-      trial = problem_.normalized(allowed_by(problem_.penalty(), std::move(trial)));
-      return met ? met->t : t;
-    };
-    const auto slope_at = [&](double t) {
-      t = move_trial(t);
-      if (is_lost_in_rounding(problem_, newton.scales, x_, trial,
-                              std::min(fall * t, std::abs(test.objective))))
-        return HUGE_VAL;
-      const double slope = dot(solver.gradient_at(trial, newton.active), newton.step) / fall;
-      return met && slope < 0 ? 0 : slope;
-    };
-    // Far along dependent columns the slopes may be only rounding. The next step needs F anyway.
-    const auto is_lower = [&](double t, double slope) {
-      t = move_trial(t);
-      if (problem_.linear()) return problem_.value(trial) <= test.greatest_next_objective();
-      return lowers_convex(problem_, x_, trial, {-fall * t, fall * t * slope}, test.budget.objective_noise);
-    };
-    const double t =
-        fall > 0 ? line_search(strong_wolfe_search, slope_at, is_lower, cut && cut->t > 0 ? cut->t : 1) : 0;
+    const newton_line line(problem_, x_, solver, newton);
+    const newton_move move = line.search();
     // An outlier's row can be fitted almost perfectly and still be what holds its coefficient back.
-    const bool is_barred = t < barred_length && !(met && t > 0) && test.decrement > test.budget.allowed_gap &&
+    const bool is_barred = move.t < barred_length && !move.meets_kink &&
+                           test.decrement > test.budget.allowed_gap &&
                            !could_be_rounding(test.decrement, test.budget.rounding);
     if (is_barred && trimming_changes_ == 0) change_trimming();
-    if (cut && !(met && t > 0)) note_progress(test);
-    if (t == 0) return;
-    x_ = std::move(trial);
-    fit_.run.step = t;
-  }
-
-  /// Takes the whole step, with each coordinate stopped at its kink, if F + R then falls by more than this.
-  /// Many can be held at once in that way.
-  bool passes_kinks(const newton_step& newton, double fall) {
-    vector<> to = problem_.normalized(newton.active.projected_move(x_, 1, newton.step));
-    if (!(problem_.value(to) < newton.test.objective - fall) ||
-        is_lost_in_rounding(problem_, newton.scales, x_, to, fall))
-      return false;
-    x_ = std::move(to);
-    fit_.run.step = 1;
-    return true;
+    if (line.is_cut() && !move.meets_kink) note_progress(test);
+    x_ = move.to;
+    if (move.t > 0) fit_.run.step = move.t;
   }
 
   /// Moves to the next remedy, if there is one: first all the rows and long double, then other trimmings.

@@ -12,6 +12,7 @@ import :active_set;
 import :conjugate_gradient;
 import :convergence;
 import :linear_fit;
+import :penalty_gap;
 import :preconditioner;
 import :preconditioner_plan;
 import :stage;
@@ -68,13 +69,16 @@ class newton_solver {
     return wider == narrow.active ? std::nullopt : std::optional(step_among(std::move(wider)));
   }
 
-  /// The step after holding again the released coordinates that this one would push against their kinks, if
-  /// there are any. One that was rightly released always remains.
-  std::optional<newton_step> narrowed(const newton_step& wide) {
-    active_set narrower = wide.active;
-    for (const std::size_t j : wide.active.free())
-      if (at_kinks_.is_held(j) && !wide.active.piece(j).leads_along(wide.step(j))) narrower.hold(j);
-    return narrower == wide.active ? std::nullopt : std::optional(step_among(std::move(narrower)));
+  /// Holds again the released coordinates that this step would push against their kinks, until there are
+  /// none. One that was rightly released always remains.
+  newton_step narrowed(newton_step wide) {
+    for (;;) {
+      active_set narrower = wide.active;
+      for (const std::size_t j : narrower.free())
+        if (at_kinks_.is_held(j) && !narrower.piece(j).leads_along(wide.step(j))) narrower.hold(j);
+      if (narrower == wide.active) return wide;
+      wide = step_among(std::move(narrower));
+    }
   }
 
  private:
@@ -112,7 +116,19 @@ class newton_solver {
         zeros(x_.size()),
         m.hessian()};
     if (norm(made.gradient) != 0) solve(m, made);
+    if (problem_.penalty()) weigh_null_slopes(m, made);
     return made;
+  }
+
+  /// R may fall along the null space at a slope that is lost in the rounding of F's gradient. But its own
+  /// slopes are exact, and it can fall by about the share of them that does not cancel.
+  void weigh_null_slopes(const preconditioner& m, newton_step& made) const {
+    const vector<> slopes = made.active.slopes_at(x_);
+    const double imbalance = m.null_imbalance(slopes);
+    if (imbalance == 0) return;
+    const bool was_close = made.test.is_close();
+    made.test.quality.null_gap += imbalance * excess_penalty(problem_, x_);
+    if (was_close && !made.test.is_close()) made.step = problem_.projected(m.null_descent(slopes));
   }
 
   void solve(const preconditioner& m, newton_step& made) {

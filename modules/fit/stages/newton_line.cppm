@@ -1,0 +1,91 @@
+/// How far to go along Newton's step. Under a penalty the line ends at the first kink.
+module;
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <utility>
+module symsplit:newton_line;
+import :active_set;
+import :convergence;
+import :line_search;
+import :newton_step;
+
+namespace symsplit {
+
+struct newton_move {
+  vector<> to;
+  double t = 0;
+  bool meets_kink = false;
+};
+
+class newton_line {
+ public:
+  newton_line(fit_problem& problem, const vector<>& x, const newton_solver& solver, const newton_step& newton)
+      : problem_(problem),
+        x_(x),
+        solver_(solver),
+        newton_(newton),
+        test_(newton.test),
+        fall_(-dot(newton.gradient, newton.step)),
+        cut_(newton.active.first_kink(x, 1, newton.step)) {}
+
+  bool is_cut() const { return cut_.has_value(); }  ///< The whole step would pass a kink.
+
+  newton_move search() const {
+    if (!(fall_ > 0)) return {x_};
+    if (std::optional<newton_move> whole = past_kinks()) return std::move(*whole);
+    const double t = line_search(
+        strong_wolfe_search, [&](double length) { return slope_at(move_by(length)); },
+        [&](double length, double slope) { return is_lower(move_by(length), slope); },
+        cut_ && cut_->t > 0 ? cut_->t : 1);
+    return t > 0 ? move_by(t) : newton_move{x_};
+  }
+
+ private:
+  /// The whole step, with each coordinate stopped at its kink, if that gains more than the way to the first
+  /// kink would. Many can be held at once in that way.
+  std::optional<newton_move> past_kinks() const {
+    if (!cut_) return std::nullopt;
+    const double fall = cut_->t * (1 - cut_->t / 2) * fall_;
+    vector<> to = problem_.normalized(newton_.active.projected_move(x_, 1, newton_.step));
+    if (!(problem_.value(to) < test_.objective - fall) ||
+        is_lost_in_rounding(problem_, newton_.scales, x_, to, fall))
+      return std::nullopt;
+    return newton_move{std::move(to), 1, true};
+  }
+
+  newton_move move_by(double t) const {
+    const std::optional<kink> met =
+        cut_ && t >= cut_->t ? cut_ : newton_.active.first_kink(x_, t, newton_.step);
+    if (met) t = met->t;
+    vector<> to = plus(x_, t, newton_.step);
+    if (met) to(met->place) = met->value;
+    return {problem_.normalized(allowed_by(problem_.penalty(), std::move(to))), t, met.has_value()};
+  }
+
+  /// A move that ends at a kink is never too short.
+  double slope_at(const newton_move& move) const {
+    if (is_lost_in_rounding(problem_, newton_.scales, x_, move.to,
+                            std::min(fall_ * move.t, std::abs(test_.objective))))
+      return HUGE_VAL;
+    const double slope = dot(solver_.gradient_at(move.to, newton_.active), newton_.step) / fall_;
+    return move.meets_kink && slope < 0 ? 0 : slope;
+  }
+
+  /// Far along dependent columns the slopes may be only rounding. The next step needs F anyway.
+  bool is_lower(const newton_move& move, double slope) const {
+    if (problem_.linear()) return problem_.value(move.to) <= test_.greatest_next_objective();
+    return lowers_convex(problem_, x_, move.to, {-fall_ * move.t, fall_ * move.t * slope},
+                         test_.budget.objective_noise);
+  }
+
+  fit_problem& problem_;
+  const vector<>& x_;
+  const newton_solver& solver_;
+  const newton_step& newton_;
+  const newton_test& test_;
+  double fall_;  // Twice what the step predicts.
+  std::optional<kink> cut_;
+};
+
+}  // namespace symsplit
