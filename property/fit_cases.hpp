@@ -173,7 +173,7 @@ inline fit_case awkward_case(std::uint64_t seed, double digits) {
 }
 
 /// Channels of a spectrum, decaying exponentials, or more columns than rows: what people take a lasso to.
-inline fit_case many_columns_case(std::uint64_t seed) {
+inline fit_case many_columns_case(std::uint64_t seed, double digits) {
   dice random(seed);
   fit_case made{.classes = std::array<std::size_t, 6>{0, 0, 0, 2, 2, 3}[random.below(6)]};
   made.intercept = random.below(8) > 0;
@@ -184,13 +184,15 @@ inline fit_case many_columns_case(std::uint64_t seed) {
   for (auto& cause : causes)
     for (double& value : cause) value = random.normal();
 
+  const double other_unit = digits > 10 ? 2.54 : 4;  // The reference would fit a float's rounding.
   const std::size_t kind = random.below(4);
   const double noise = random.power_of_ten(-7, -1);
   for (std::size_t j = 0; j < columns; ++j) {
     const double place = static_cast<double>(j) / static_cast<double>(columns);
     made.add_column("", [&](std::size_t i) {
       if (kind == 0) return j < causes.size() ? causes[j][i] : random.normal();
-      if (kind == 1) return j < causes.size() ? causes[j][i] : 2.54 * made.columns[j - causes.size()][i];
+      if (kind == 1)
+        return j < causes.size() ? causes[j][i] : other_unit * made.columns[j - causes.size()][i];
       if (kind == 2) return std::exp(-std::pow(100, place) * std::abs(causes[0][i]) / 10);
       double sum = noise * random.normal();
       for (double peak = 0; const auto& cause : causes)
@@ -238,7 +240,7 @@ enum class case_penalty { none, l1, bounds };
 inline fit_case penalized_case(std::uint64_t seed, double digits, case_penalty kind) {
   dice random(~seed);
   const bool is_awkward = kind == case_penalty::none || random.below(2) == 0;
-  fit_case made = is_awkward ? awkward_case(seed, digits) : many_columns_case(seed);
+  fit_case made = is_awkward ? awkward_case(seed, digits) : many_columns_case(seed, digits);
   choose_loss(made, random);
   if (!is_awkward && random.below(4) == 0) made.l2 = random.power_of_ten(-10, -1);
   if (kind == case_penalty::l1 || (kind == case_penalty::bounds && random.below(4) == 0))
