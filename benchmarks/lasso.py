@@ -82,7 +82,9 @@ class Lasso:
         """Those that want the data by columns are given a copy, which is not timed."""
         y = self.features
         by_columns = scipy.sparse.csc_matrix(y) if scipy.sparse.issparse(y) else np.asfortranarray(y)
-        SparseLogisticRegression(self.l1, max_iter=1, max_epochs=1).fit(by_columns, self.labels)  # Compiles it.
+        SparseLogisticRegression(self.l1, max_iter=1, max_epochs=1).fit(
+            by_columns, self.labels
+        )  # Compiles it.
         peers: dict[str, Solver] = {"`liblinear`": self.liblinear, "skglm": partial(self.skglm, by_columns)}
         for penalties, way in ((1, "cold"), (10, "along ten penalties")):
             for threads in sorted({1, THREADS}):
@@ -101,7 +103,8 @@ def lasso() -> None:
             raise SystemExit("fit did not reach the goal: " + found)
         tolerance, first = found
         used = np.count_nonzero(problem.minimizer[:-1])
-        work = f"L1 `fit`, {name}, {len(problem.labels):,} rows, {used:,} columns in use, {first.passes:.0f} passes"
+        rows = len(problem.labels)
+        work = f"L1 `fit`, {name}, {rows:,} rows, {used:,} columns in use, {first.passes:.0f} passes"
         for peer, solve in problem.peers().items():
             found = loosest(solve, problem.gap, 20 * first.seconds)
             if isinstance(found, str):
