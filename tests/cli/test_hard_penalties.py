@@ -87,3 +87,13 @@ def test_dependent_columns_are_named_under_bounds_too():
     first, hidden = random.normal(size=(2, 50))
     words = save(np.column_stack([first, first + 1e-14 * hidden]), hidden)
     assert "nearly dependent" in run(*words, "--loss", "squared", "--lower=-1e300", status=1).stderr
+
+
+@pytest.mark.parametrize("loss", ["squared", "poisson"])
+def test_an_exact_non_negative_fit_ends_at_once(loss):
+    random = np.random.default_rng(0)
+    labels = 1 + random.poisson(3, 30)
+    found = report(*save(random.normal(size=(30, 600)), labels), "--loss", loss, "--lower", 0)
+    least = np.mean(labels - labels * np.log(labels)) if loss == "poisson" else 0
+    assert (found["stop"], found["objective"]) == ("converged", pytest.approx(least, abs=1e-10))
+    assert found["passes"] < 60

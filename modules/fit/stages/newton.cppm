@@ -45,7 +45,8 @@ class newton_stage final : public stage {
     const bool is_cut = first.active.first_kink(x_, 1, first.step).has_value();
     newton_step judged = first;
     bool is_widest = false;
-    for (bool must_try = !is_cut; !is_widest && (must_try || judged.test.is_close()); must_try = false) {
+    for (bool must_try = !is_cut && !first.is_exact_fit();
+         !is_widest && (must_try || judged.awaits_active_set()); must_try = false) {
       std::optional<newton_step> wider = solver.widened(judged);
       is_widest = !wider;
       if (wider) judged = std::move(*wider);
@@ -60,15 +61,16 @@ class newton_stage final : public stage {
 
  private:
   /// Gives nothing while the steps should go on. The step speaks for all x if it `is_widest`: R surely holds
-  /// the other coordinates. One that `is_cut` at a kink makes the active set larger, and so is never idle.
+  /// the other coordinates. Far from the minimum, one that `is_cut` at a kink makes the active set larger,
+  /// and so is not idle.
   std::optional<outcome> judge(const newton_step& newton, bool is_widest, bool is_cut) {
     const newton_test& test = newton.test;
     const double stored_objective =
         problem_.rounded_finite(test.objective);  // As a checkpoint holds the last.
     progress_.fall += std::exchange(last_objective_, stored_objective) - stored_objective;
-    if (!is_cut) note_progress(test);
+    if (!is_cut || test.is_close()) note_progress(test);
     const bool may_end = fit_.is_last || progress_.has_set_in() || test.is_at_rounding(progress_) ||
-                         test.meets_aim(x_, newton.step, polishing_steps_);
+                         newton.is_exact_fit() || test.meets_aim(x_, newton.step, polishing_steps_);
     if (may_end && (is_widest || test.is_vanishing()))
       if (const auto gap = test.confirmed_gap(x_, newton.step, progress_)) return conclude(test, gap);
     if (may_end)
@@ -100,7 +102,7 @@ class newton_stage final : public stage {
                            test.decrement > test.budget.allowed_gap &&
                            !could_be_rounding(test.decrement, test.budget.rounding);
     if (is_barred && trimming_changes_ == 0) change_trimming();
-    if (line.is_cut() && !move.meets_kink) note_progress(test);
+    if (line.is_cut() && !move.meets_kink && !test.is_close()) note_progress(test);
     x_ = move.to;
     if (move.t > 0) fit_.run.step = move.t;
   }

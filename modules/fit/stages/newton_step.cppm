@@ -25,6 +25,16 @@ struct newton_step {
   vector<> gradient, step;       ///< The gradient is of F + R, among the free coordinates.
   local_hessian scales;          ///< Its matrices can no longer be formed.
   bool needs_more_rows = false;  ///< The preconditioner's sample was a poor guide.
+
+  /// F is at its least possible, to rounding. Every slope is then next to zero, so whether R holds a
+  /// coordinate can be neither told nor of use.
+  bool is_exact_fit() const {
+    return active.holds_any() && test.is_vanishing() &&
+           could_be_rounding(test.decrement, test.budget.rounding);
+  }
+
+  /// It would confirm x, if R surely held the other coordinates.
+  bool awaits_active_set() const { return test.is_close() && !test.is_vanishing(); }
 };
 
 /// It serves one x.
@@ -56,11 +66,10 @@ class newton_solver {
   /// any. Near the minimum, so are those that it holds only to within rounding.
   std::optional<newton_step> widened(const newton_step& narrow) {
     if (!narrow.active.holds_any()) return std::nullopt;
-    const newton_test& test = narrow.test;
     const vector<> at_end = narrow.scales.centred_gradient(plus(gradient_, 1, times_hessian(narrow.step)));
     active_set wider = narrow.active;
     for (std::size_t j = 0; j < x_.size(); ++j) {
-      const double error = test.is_close() ? test.error_in_slope(narrow.scales, j) : 0;
+      const double error = narrow.awaits_active_set() ? narrow.test.error_in_slope(narrow.scales, j) : 0;
       const penalty_piece& piece = wider.piece(j);
       if (wider.is_held(j) &&
           !(piece.is_stationary(at_end(j) - error) && piece.is_stationary(at_end(j) + error)))
