@@ -6,7 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.optimize
+import scipy.sparse
 from conftest import report, run
+from sklearn.datasets import dump_svmlight_file
+from sklearn.linear_model import LassoLars
 
 STALLS = Path(__file__).parents[1] / "reference" / "stalls"
 
@@ -97,3 +100,15 @@ def test_an_exact_non_negative_fit_ends_at_once(loss):
     least = np.mean(labels - labels * np.log(labels)) if loss == "poisson" else 0
     assert (found["stop"], found["objective"]) == ("converged", pytest.approx(least, abs=1e-10))
     assert found["passes"] < 60
+
+
+def test_a_faint_lasso_on_wide_sparse_rows():
+    features = scipy.sparse.random(100, 3000, 0.03, random_state=0).toarray()
+    labels = features[:, :30].sum(1) + np.random.default_rng(0).normal(size=100)
+    dump_svmlight_file(features, labels, "data.svm", zero_based=False)
+    peer = LassoLars(1e-6, max_iter=10**4).fit(features, labels)
+    least = np.mean((peer.predict(features) - labels) ** 2) / 2 + 1e-6 * abs(peer.coef_).sum()
+    found = report("fit", "data.svm", "--loss", "squared", "--l2", 0, "--l1", 1e-6)
+    assert found["stop"] == "converged"
+    assert found["objective"] <= least * (1 + 1e-8)
+    assert found["passes"] < 300

@@ -3,7 +3,7 @@
 // The minimiser is often piecewise linear in σ, so the last two predict the next. There are two such paths:
 //
 //   Huber's loss on large labels                  the loss is widened by σ (Madsen and Nielsen)
-//   separable classes under a faint L1 penalty    the penalty is multiplied by σ, as along a lasso's path
+//   a faint L1 penalty, where every row can fit   the penalty is multiplied by σ, as along a lasso's path
 module;
 #include <cmath>
 #include <cstddef>
@@ -45,8 +45,8 @@ std::optional<continuation_path> penalty_path(linear_fit& problem, const vector<
   constexpr double faint_share = 2e-3, fair_share = 0.02;
   constexpr std::size_t rows_per_column = 10;  // With more, classes are seldom separable.
   const problem_shape& shape = problem.shape();
-  if (!problem.penalty() || !problem.loss().classifies() || shape.rows > rows_per_column * shape.used_columns)
-    return std::nullopt;
+  const std::size_t fitted_rows = (problem.loss().classifies() ? rows_per_column : 1) * shape.used_columns;
+  if (!problem.penalty() || shape.rows > fitted_rows) return std::nullopt;
   const double share = uncertain_gradient(problem, problem.gradient(x), 0).greatest_share();
   if (!(share > 0 && share < faint_share)) return std::nullopt;
   return continuation_path{&linear_fit::strengthen_penalty, fair_share / share, 1e-3};
@@ -55,7 +55,8 @@ std::optional<continuation_path> penalty_path(linear_fit& problem, const vector<
 std::optional<continuation_path> path_from(fit_problem& problem, const vector<>& x) {
   linear_fit* const linear = problem.linear();
   if (!linear || linear->is_relaxed()) return std::nullopt;
-  return linear->loss().classifies() ? penalty_path(*linear, x) : loss_path(*linear, x);
+  const std::optional<continuation_path> path = loss_path(*linear, x);
+  return path ? path : penalty_path(*linear, x);
 }
 
 class continuation_stage final : public stage {

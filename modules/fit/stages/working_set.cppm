@@ -89,8 +89,12 @@ class working_set {
     const problem_shape& shape = problem.shape();
     const bool has_columns = shape.is_linear && shape.layout.outputs == 1;
     const auto nonzeros = x.size() - static_cast<std::size_t>(std::ranges::count(x.storage(), 0.0));
-    const std::size_t size = std::min(x.size(), std::max(2 * nonzeros, least_size));
-    const bool tries_diagonal = has_columns && shape.is_sparse && widening == 0 && x.size() > least_size;
+    // Wide data need the factor most, so they keep it while there is room for any more coordinates.
+    const std::size_t room =
+        shape.is_wide() && nonzeros + least_size <= most_members ? most_members : x.size();
+    const std::size_t size = std::min({x.size(), room, std::max(2 * nonzeros, least_size)});
+    const bool tries_diagonal =
+        has_columns && shape.is_sparse && widening == 0 && x.size() > least_size && shape.rows > most_members;
     const bool is_one_block = has_columns && !tries_diagonal && size <= most_members;
     const preconditioner_planner planner(shape, {hessian_use::proximal_steps, widening});
     preconditioner_plan plan = is_one_block     ? planner.column_block_plan(size)
