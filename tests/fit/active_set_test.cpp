@@ -96,6 +96,23 @@ TEST(ActiveSet, ACurvedPenaltyOfOnesOwn) {
   EXPECT_NEAR(run.x(1), 2, 1e-5);
 }
 
+/// The squared loss, with a link that is only a guess.
+struct roughly_linked_loss {
+  double value(double m, double z) const { return (m - z) * (m - z) / 2; }
+  double slope(double m, double z) const { return m - z; }
+  double curvature(double, double) const { return 1; }
+  double link(double mean) const { return mean + 9; }
+};
+
+TEST(ActiveSet, ARoughLinkGivesNoLowerBound) {
+  // F is 0.25 above its minimum, along a column in tiny units, and far below the losses at the links.
+  const matrix<> y{{1, 0}, {0, 1e-12}};
+  const linear_problem<> problem(roughly_linked_loss{}, y, vector<>{1, 1},
+                                 {.l2 = 0, .intercept = intercept_kind::none});
+  EXPECT_EQ(fit(problem, {.epochs = 0, .start = {1, 0}, .penalty = bounds(-1e20, 1e20)}).stop,
+            stop_reason::completed);
+}
+
 TEST(FitMessage, GivesTheReasonForEachStop) {
   const auto expect_message = [](const fit_result<>& run, const char* words) {
     EXPECT_NE(run.message.find(words), std::string::npos) << run.message;

@@ -91,6 +91,7 @@ class linear_fit final : public fit_problem {
     rows_.total(job::widen_loss, {}, {sigma});
     is_relaxed_ = sigma != 1;
     forget();
+    saturated_.reset();
     fit_constant();
   }
 

@@ -4,6 +4,7 @@ module;
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <limits>
 #include <numeric>
 #include <span>
 #include <utility>
@@ -207,16 +208,28 @@ double constant_objective(const linear_problem<T>& problem, const vector<>& m) {
   return sum;
 }
 
-/// Σ wᵢ min ℓ(·, zᵢ), or NaN if the loss does not say where that is. For a classifier it gives 0, which may
-/// be less.
+/// min ℓ(·, z), for a loss with one margin. It is NaN unless that is at the label's link, which a loss need
+/// only give roughly.
+inline double least_loss(const any_loss& loss, double z) {
+  constexpr double farthest = 1e300;  // Stands in for an infinite margin.
+  const double m = std::clamp(loss.link(z), -farthest, farthest);
+  if (std::isnan(m)) return m;
+  std::array<double, margin_block<double>::capacity> slope{m};
+  const std::array<double, margin_block<double>::capacity> label{z};
+  loss.slopes(margin_block<double>{slope, label.data(), 1, 1});
+  double c = 0;
+  loss.curvature({&m, 1}, z, {&c, 1});
+  const double value = loss.value({&m, 1}, z);
+  const double rounding = std::numeric_limits<double>::epsilon() * (std::abs(value) + c * m * m);
+  return slope[0] == 0 || slope[0] * slope[0] / c <= rounding ? value : NAN;
+}
+
+/// Σ wᵢ min ℓ(·, zᵢ), or NaN. For a classifier it gives 0, which may be less.
 template <class T>
 double saturated_objective(const linear_problem<T>& problem) {
-  constexpr double farthest = 1e300;  // Stands in for an infinite margin.
   double sum = 0;
-  for (std::size_t i = 0; i < problem.size() && !problem.loss().classifies(); ++i) {
-    const double m = std::clamp(problem.loss().link(problem.labels()[i]), -farthest, farthest);
-    sum += std::isnan(m) ? m : problem.weight(i) * problem.loss().value({&m, 1}, problem.labels()[i]);
-  }
+  for (std::size_t i = 0; i < problem.size() && !problem.loss().classifies(); ++i)
+    sum += problem.weight(i) * least_loss(problem.loss(), problem.labels()[i]);
   return sum;
 }
 
