@@ -49,9 +49,10 @@ std::string verdict(const arguments& given, const data_schema& schema, const lin
   if (!run.separating_columns.empty())
     notice(fmt::format(
         "warning: quasi-separation by {}: with --l2 0, a column that sets {} apart has no finite "
-        "coefficient, so the one reported is arbitrary; give --l2 a positive value, or drop the column",
+        "coefficient, so the one reported is arbitrary{}; give --l2 a positive value, or drop the column",
         column_list(schema, run.separating_columns),
-        shard.loss().classifies() ? "a class" : "rows with no counts"));
+        shard.loss().classifies() ? "a class" : "rows with no counts",
+        given.lower || given.upper ? " or is its bound" : ""));
   if (run.stop != stop_reason::converged && (!given.step || given.tolerance)) {
     const std::string message = "did not converge: " + why_unconverged(schema, run);
     if (!given.step && (!given.epochs || !run.dependent_columns.empty())) return message;

@@ -56,8 +56,8 @@ struct fit_result : result<T> {
   /// If it stalled because T cannot tell them apart; the intercept counts as the last column. For a problem
   /// of one's own, the coordinates that ran off to where F is level.
   std::vector<std::size_t> dependent_columns{};
-  /// Those that set a class, or rows with no counts, apart on their own. Neither λ nor the penalty holds
-  /// their coefficients back, so they have no finite best value.
+  /// Those that set a class, or rows with no counts, apart on their own. With λ = 0 and no penalty but
+  /// bounds, they have no finite best coefficient.
   std::vector<std::size_t> separating_columns{};
   double passes = 0;  ///< Over the data: the rows read, over N.
   /// The last preconditioner: "full", "block", "kronecker" or "diagonal"; or "row-span"; or "none".

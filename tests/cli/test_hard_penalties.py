@@ -81,8 +81,8 @@ def test_a_category_with_no_finite_coefficient_is_named(loss, labels, apart, bou
     done = run(*words, *bounds, "--json")
     assert f"quasi-separation by 'rare': with --l2 0, a column that sets {apart} apart" in done.stderr
     assert json.loads(done.stdout)["coefficients"][-1] == pytest.approx(np.log(2))
-    for holding in (("--lower", -1), ("--l1", 0.01)):
-        assert "quasi-separation" not in run(*words, *holding).stderr
+    assert "is arbitrary or is its bound" in run(*words, "--lower", -1).stderr
+    assert "quasi-separation" not in run(*words, "--l1", 0.01).stderr
 
 
 def test_dependent_columns_are_named_under_bounds_too():

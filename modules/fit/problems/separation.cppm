@@ -14,44 +14,25 @@ import :trimmed_losses;
 
 namespace symsplit {
 
-/// The values that a column takes in the rows of one class.
-struct class_range {
-  double least, greatest;
-  std::size_t label;
-};
-
-/// Whether the penalty lets these classes' margins rise with column j, or fall. With one margin, it is that
-/// of class 1.
-bool can_move(const fit_problem& problem, const vector<>& x, std::size_t j,
-              std::span<const class_range> classes, double direction) {
-  const coefficient_layout& layout = problem.shape().layout;
-  return std::ranges::all_of(classes, [&](const class_range& each) {
-    const std::size_t i = layout.outputs > 1 ? each.label * layout.width() + j : j;
-    return is_flat_towards(problem.penalty(), i, x(i),
-                           layout.outputs == 1 && each.label == 0 ? -direction : direction);
-  });
-}
-
-/// Whether some value, or without an intercept 0, has some classes on one side and the rest on the other.
-/// Rows may lie at the value itself. `extents` has the greatest −y and y of each class.
-bool separates(const fit_problem& problem, const vector<>& x, std::size_t j,
-               std::span<const double> extents) {
-  std::vector<class_range> ranges;
+/// Whether some value of a column, or without an intercept 0, has some classes on one side and the rest on
+/// the other. Rows may lie at the value itself. `extents` has the greatest −y and y of each class.
+bool splits_the_classes(std::span<const double> extents, bool has_intercept) {
+  std::vector<std::pair<double, double>> ranges;
   for (std::size_t k = 0; k < extents.size(); k += 2)
-    if (-extents[k] <= extents[k + 1]) ranges.push_back({-extents[k], extents[k + 1], k / 2});
-  std::ranges::sort(ranges, {}, [](const class_range& each) { return std::pair(each.least, each.greatest); });
+    if (-extents[k] <= extents[k + 1]) ranges.emplace_back(-extents[k], extents[k + 1]);
+  std::ranges::sort(ranges);
   double reached = -HUGE_VAL;  // By the classes so far.
   bool splits = false;
-  for (std::size_t k = 0; k < ranges.size(); reached = std::max(reached, ranges[k++].greatest)) {
-    if (k == 0 || reached > ranges[k].least) continue;
-    splits |= (problem.shape().layout.has_intercept() || (reached <= 0 && 0 <= ranges[k].least)) &&
-              (can_move(problem, x, j, std::span(ranges).first(k), -1) ||
-               can_move(problem, x, j, std::span(ranges).subspan(k), 1));
+  for (const auto& [least, greatest] : ranges) {
+    const bool has_gap = std::isfinite(reached) && reached <= least;
+    splits |= has_gap && (has_intercept || (reached <= 0 && 0 <= least));
+    reached = std::max(reached, greatest);
   }
-  return splits && ranges.front().least < reached;
+  return splits && ranges.front().first < reached;
 }
 
-/// Those that neither λ nor the penalty holds back at x.
+/// Those that nothing but a bound holds back at x. One that is at its bound still counts, since the other
+/// levels of its category may run off instead.
 std::vector<std::size_t> separating_columns(linear_fit& problem, const vector<>& x) {
   const coefficient_layout& layout = problem.shape().layout;
   if (problem.l2() > 0 || !(problem.loss().classifies() || has_tail(problem.loss()))) return {};
@@ -66,7 +47,7 @@ std::vector<std::size_t> separating_columns(linear_fit& problem, const vector<>&
   const vector<> extents = problem.rows().greatest(job::class_extents);
   const std::size_t size = extents.size() / layout.columns;
   std::erase_if(found, [&](std::size_t j) {
-    return !separates(problem, x, j, span_of(extents).subspan(size * j, size));
+    return !splits_the_classes(span_of(extents).subspan(size * j, size), layout.has_intercept());
   });
   return found;
 }
