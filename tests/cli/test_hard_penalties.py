@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse
+import scipy.special
 from conftest import report, run
 from sklearn.datasets import dump_svmlight_file
 from sklearn.linear_model import LassoLars
@@ -112,3 +113,11 @@ def test_a_faint_lasso_on_wide_sparse_rows():
     assert found["stop"] == "converged"
     assert found["objective"] <= least * (1 + 1e-8)
     assert found["passes"] < 300
+
+
+def test_counts_under_a_bound_that_excludes_zero():
+    """The bound holds the slope, and the intercept then makes the means add up to the counts."""
+    column, counts = np.linspace(9000, 9100, 50), np.resize([3, 1, 4], 50)
+    found = report(*save(column, counts), "--loss", "poisson", "--lower", 0.1)
+    intercept = np.log(counts.sum()) - scipy.special.logsumexp(0.1 * column)
+    assert found["coefficients"] == pytest.approx([0.1, intercept], rel=1e-9)

@@ -53,11 +53,15 @@ class linear_fit final : public fit_problem {
   }
   double baseline() const { return baseline_; }
 
-  /// Whether F + R is clearly higher at x than at the allowed point nearest to that model: by more than
+  /// The allowed point nearest to that model. If bounds keep the coefficients from 0 and the loss can
+  /// overflow, a free intercept takes away the most that they add to a margin.
+  const vector<>& default_start() const { return default_start_; }
+
+  /// Whether F + R is clearly higher at x than there: by more than
   /// `noise`, or than all of its size there. It is not if F is undefined there. F₀ usually saves that pass.
   bool is_above_constant_model(const vector<>& x, double noise) {
     const double here = value(x);
-    const vector<> constant = rounded(allowed_by(penalty(), constant_model()));
+    const vector<>& constant = default_start_;
     if (baseline_ != 0 && is_same_point(constant, constant_model()) &&
         here <= baseline_ + total_of(penalty(), constant))
       return false;
@@ -292,6 +296,17 @@ class linear_fit final : public fit_problem {
     }
     if (has_link || loss_.classifies())
       baseline_ = rows_.total(job::constant_objective, {}, m)(0) / static_cast<double>(size());
+    find_default_start();
+  }
+
+  void find_default_start() {
+    const coefficient_layout& layout = shape().layout;
+    vector<>& x = default_start_ = rounded(allowed_by(penalty(), constant_model()));
+    if (layout.outputs > 1 || layout.intercept != intercept_kind::free ||
+        std::isfinite(loss_.traits().greatest_curvature) || is_same_point(x, constant_model()))
+      return;
+    x(layout.columns) = rounded(2 * x(layout.columns) - rows_.greatest(job::greatest_margin, x)(0));
+    count(size());
   }
 
   vector<> store_curvatures(batch rows, const vector<>& x, loss_form form) {
@@ -372,7 +387,7 @@ class linear_fit final : public fit_problem {
   std::vector<double> given_centres_;  // The problem's `centers`.
   row_census census_;
   double mean_weight_ = census_.weight / static_cast<double>(size()), baseline_ = 0;
-  vector<> constant_margins_;
+  vector<> constant_margins_, default_start_;
   std::optional<double> saturated_;
   bool is_trimmed_ = false, is_relaxed_ = false;
 };

@@ -68,6 +68,8 @@ class linear_shard final : public shard {
         return {saturated_objective(whole_)};
       case job::precise_losses:
         return {precise_losses(whole_, x)};
+      case job::greatest_margin:
+        return {greatest_margin(whole_, x)};
       case job::class_extents:
         return class_extents(whole_);
       case job::keep_slopes:

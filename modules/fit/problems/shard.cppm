@@ -42,6 +42,7 @@ enum class job {
   constant_objective,
   saturated_objective,
   precise_losses,
+  greatest_margin,
   class_extents,
   row_gram,
   row_combination,
@@ -152,13 +153,13 @@ class shard {
     (unpack(fields, next), ...);
   }
 
-  vector<> greatest(job asked) {
+  vector<> greatest(job asked, const vector<>& x = {}) {
     vector<> found;
     const auto include = [&](const vector<>& part) {
       if (found.size() == 0) found = part;
       for (std::size_t j = 0; j < part.size(); ++j) found(j) = std::max(found(j), part(j));
     };
-    for_each_part(include, asked);
+    for_each_part(include, asked, {}, x);
     return found;
   }
 

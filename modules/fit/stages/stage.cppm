@@ -80,7 +80,7 @@ struct fit_context {
   vector<> allowed(const vector<>& x) const { return problem.rounded(allowed_by(problem.penalty(), x)); }
 
   vector<> default_start() const {
-    return allowed(problem.linear() ? problem.linear()->constant_model() : zeros(problem.dimension()));
+    return problem.linear() ? problem.linear()->default_start() : allowed(zeros(problem.dimension()));
   }
 
   vector<> first_point() const {

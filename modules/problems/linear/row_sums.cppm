@@ -52,6 +52,15 @@ double precise_losses(const linear_problem<T>& problem, const vector<>& x) {
   return sum;
 }
 
+/// Among the rows that have weight, for one output.
+template <class T>
+double greatest_margin(const linear_problem<T>& problem, const vector<>& x) {
+  double greatest = -HUGE_VAL;
+  for (std::size_t i = 0; i < problem.size(); ++i)
+    if (problem.weight(i) > 0) greatest = std::max(greatest, precise_margin(problem, i, 0, x));
+  return greatest;
+}
+
 /// The losses' Σ ∇fᵢ(x) in long double, as its leading digits and then the rest.
 template <class T>
 vector<> precise_sum(const linear_problem<T>& problem, const vector<>& x) {
