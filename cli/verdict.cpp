@@ -54,7 +54,9 @@ std::string verdict(const arguments& given, const data_schema& schema, const lin
         shard.loss().classifies() ? "a class" : "rows with no counts",
         given.lower || given.upper ? " or is its bound" : ""));
   if (run.stop != stop_reason::converged && (!given.step || given.tolerance)) {
-    const std::string message = "did not converge: " + why_unconverged(schema, run);
+    std::string message = "did not converge: " + why_unconverged(schema, run);
+    if (!run.dependent_columns.empty() && given.epochs && run.epochs >= *given.epochs)
+      message += " or --epochs";
     if (!given.step && (!given.epochs || !run.dependent_columns.empty())) return message;
     notice("warning: " + message);
   }

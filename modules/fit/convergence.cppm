@@ -1,9 +1,9 @@
 /// The tests by which `fit` stops, or passes from cheap steps to dear ones. A stage only gathers their
 /// evidence and acts on them. There are three ways to `converged`:
 ///
-///   a linear problem with λ > 0      `bound_holds` or `bound_shows_all`, for the dual bound: a proof
-///   any other that is convex         `newton_test`, on the decrement of the true Hessian
-///   a penalised or non-convex one    `second_order_test`, on the same among the free coordinates
+///   a linear problem with λ > 0 or a penalty   `bound_holds` or `bound_shows_all`: the duality gap
+///   any that is convex                         `newton_test`, on the decrement of the true Hessian
+///   one that may not be                        `second_order_test`, on the same, with no negative curvature
 ///
 /// The decrement gᵀH⁻¹g is twice the fall in F that Newton's step predicts. It does not depend on units.
 module;
@@ -139,7 +139,7 @@ struct descent_test {
   bool is_met() const { return is_at_floor || meets_aim; }
 };
 
-// The dual bound, for a linear problem with λ > 0.
+// The duality gap, for a linear problem with λ > 0 or a penalty.
 
 bool bound_holds(const goal& wanted, double bound) { return bound <= wanted.allowed_gap(); }
 
@@ -304,9 +304,11 @@ struct newton_test {
     if (!wanted.allows_rounding() && could_be_rounding(decrement, budget.rounding))
       return stall_cause::tolerance;
     if (!budget.is_negligible(budget.floor) || is_vanishing()) return stall_cause::rounding;
-    if (is_close() || budget.slope_scatter == 0) return stall_cause::no_curvature;
-    if (budget.is_negligible(hidden)) return stall_cause::no_progress;
-    return quality.is_factored ? stall_cause::no_curvature : stall_cause::unsolved;
+    if (!is_close() && !budget.is_negligible(hidden) && !quality.is_factored) return stall_cause::unsolved;
+    const linear_fit* const linear = wanted.problem->linear();
+    const bool can_be_straight = linear && (linear->loss().classifies() || linear->has_robust_loss());
+    return can_be_straight && (is_close() || !budget.is_negligible(hidden)) ? stall_cause::no_curvature
+                                                                            : stall_cause::no_progress;
   }
 
   /// The estimate of F(x) − F*, if both promises hold. A small decrement proves nothing while a row's
@@ -327,7 +329,7 @@ struct newton_test {
   }
 };
 
-// The second-order test, for a penalised or non-convex F. The stage must also find no negative curvature, and
+// The second-order test, for an F that may not be convex. The stage must also find no negative curvature, and
 // no other way down.
 
 struct second_order_test {

@@ -1,8 +1,9 @@
 /// The loop of `fit`. It alone chooses and changes the stage:
 ///
-///   first, at most one of     minibatches, the rows' span, column subsets, a continuation, or a sampled
-///   start descent                   L-BFGS; or with a penalty, proximal Newton confirmation Newton; or where
-///   F may not be convex, the second-order check after a stall             a second try
+///   first, at most one of   minibatches, column subsets, a continuation, the rows' span, a sampled start
+///   descent                 L-BFGS; or with a penalty, proximal Newton
+///   confirmation            Newton; or where F may not be convex, the second-order check
+///   after a stall           a second try
 ///
 /// A duality gap can confirm x during descent, and the second-order check can ask for more descent.
 module;
@@ -109,6 +110,8 @@ class fit_driver {
     if (problem.linear()) run_.separating_columns = separating_columns(*problem.linear(), run_.x);
     run_.passes = problem.passes();
     run_.message = message_of(run_, fit_.cause, problem.linear());
+    if (stop == stop_reason::stalled && !stop_)
+      run_.message += "; or allow more epochs, which ran out in a second try";
     return std::move(run_);
   }
 

@@ -31,8 +31,7 @@ inline std::string stall_message(stall_cause cause, const std::vector<std::size_
     case stall_cause::dependent_columns:
       return (is_linear ? "columns " : "coordinates ") + listed(columns) +
              " are too nearly dependent for the number type; drop one, subtract any large offset, or add an "
-             "L2 "
-             "penalty";
+             "L2 penalty";
     case stall_cause::runaway:
       return "coordinates " + listed(columns) +
              " ran off to where the objective is level; give another start";
@@ -40,22 +39,18 @@ inline std::string stall_message(stall_cause cause, const std::vector<std::size_
       return "the tolerance is finer than the number type's precision; raise it";
     case stall_cause::rounding:
       return "the model's terms cancel so much that their rounding hides the minimum; centre and scale the "
-             "data, "
-             "or raise the tolerance";
+             "data, or raise the tolerance";
     case stall_cause::no_curvature:
       return "too few rows are in the curved part of the loss to show where the minimum is; look for "
-             "outliers, "
-             "or strengthen the L2 penalty";
+             "outliers, or strengthen the L2 penalty";
     case stall_cause::unsolved:
       return "the problem is ill-conditioned, and too large to factor; strengthen the L2 penalty, or use "
-             "fewer "
-             "columns";
+             "fewer columns";
     default:
-      return is_linear
-                 ? "the steps stopped lowering the objective short of its minimum; look for outliers, or "
-                   "strengthen the L2 penalty"
-                 : "the steps stopped lowering the objective short of a minimum; check that the gradient is "
-                   "right and continuous, or give another start";
+      return is_linear ? "the steps stopped lowering the objective short of its minimum; look for outliers, "
+                         "or strengthen the L2 penalty"
+                       : "the steps stopped lowering the objective short of a minimum; check that the "
+                         "gradient is right and continuous, or give another start";
   }
 }
 

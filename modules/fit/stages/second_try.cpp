@@ -44,6 +44,7 @@ class second_try_stage final : public stage {
     fit_options<> options = fit_.options;
     options.tolerance = tighter_tolerance(fit_).value_or(0);
     options.resume.reset();
+    options.progress = {};  // The problem reports it already.
     return options;
   }
 
