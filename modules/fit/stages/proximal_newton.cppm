@@ -154,7 +154,7 @@ class proximal_round {
     if (t == 1) damping_ *= share;
     if (t >= deep_cut) return;
     was_cut_ = true;
-    if (set_.is_exact()) damping_ = share * decrement_ / t / model_.square_in_diagonal(step_);
+    if (set_.is_exact()) damping_ = std::min(1.0, share * decrement_ / t / model_.square_in_diagonal(step_));
   }
 
   /// Of F + R along the step, where F has this centred gradient. At the start it is about −decrement.

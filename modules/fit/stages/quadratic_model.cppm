@@ -22,7 +22,7 @@ class quadratic_model {
     constexpr double ridge = 1e-11;  // Keeps B₀ definite where columns repeat.
     for (std::size_t k = 0; k < size(); ++k)
       first_diagonal_(k) =
-          set.hessian().entry(set.coordinates()[k]).damped() * (1 + ridge + std::clamp(damping, 0.0, 1.0));
+          set.hessian().entry(set.coordinates()[k]).damped() * (1 + ridge + std::abs(damping));
     diagonal_ = first_diagonal_;
   }
 
