@@ -5,7 +5,6 @@ module;
 #include <cstddef>
 #include <cstring>
 #include <functional>
-#include <numeric>
 #include <span>
 #include <stdexcept>
 #include <utility>
@@ -14,6 +13,7 @@ module;
 #include "kernels/threads.hpp"
 module symsplit:user_fit;
 import :finite_differences;
+import :row_groups;
 import :scaled_hessian;
 import :shard;
 
@@ -125,8 +125,6 @@ class user_shard final : public shard {
 };
 
 class user_fit final : public fit_problem {
-  static constexpr std::size_t scatter_groups = 32;  // Their sums give a variance to within about a quarter.
-
  public:
   user_fit(shard& rows, const erased_problem& own, const vector<>& start, const any_penalty& penalty)
       : fit_problem(rows,
@@ -181,67 +179,21 @@ class user_fit final : public fit_problem {
   local_hessian made_positive(batch rows, const vector<>& x) {
     const matrix<> positive =
         hessian_among(rows, first_rows(dimension()), x, zeros(dimension()), false).made_positive();
-    const vector<> squares = mean_squares(rows, x);
     auto diagonal = zeros(dimension());
-    double dispersion = 0;
-    for (std::size_t j = 0; j < dimension(); ++j) {
-      diagonal(j) = positive(j, j);
-      dispersion += squares(j) / diagonal(j) / static_cast<double>(dimension());
-    }
-    local_hessian h = with_diagonal(diagonal, dispersion);
+    for (std::size_t j = 0; j < dimension(); ++j) diagonal(j) = positive(j, j);
+    const row_groups groups(rows_, penalty(), rows, x);
+    count(groups.rows_read());
+    local_hessian h = with_diagonal(diagonal, groups.dispersion(diagonal));
     h.form.whole = [positive] { return matrix<>(positive); };
     return h;
   }
 
-  /// For too many coordinates to difference each. In a likelihood, Hⱼⱼ is in proportion to the mean of gⱼ²,
-  /// and one product gives the factor. Too few rows have no scatter to show units by.
+  /// For too many coordinates to difference each.
   local_hessian rough_diagonal(batch rows, const vector<>& x) {
-    const auto d = static_cast<double>(dimension());
-    const auto is_usable = [](double size) { return size > 0 && std::isfinite(size); };
-    vector<> diagonal = mean_squares(rows, x);
-    const double mean = std::accumulate(diagonal.data(), diagonal.data() + dimension(), 0.0) / d;
-    const double typical = is_usable(mean) ? mean : 1;
-    random_stream random(0);
-    vector<> u = diagonal;
-    for (std::size_t j = 0; j < dimension(); ++j) {
-      if (rows.size() < scatter_groups || !is_usable(diagonal(j))) diagonal(j) = typical;
-      u(j) = std::copysign(1 / std::sqrt(diagonal(j)), random.uniform() - 0.5);
-    }
-    const linear_map sum = [&](const vector<>& at) { return sum_gradients(rows, at); };
-    const double t =
-        std::cbrt(epsilon()) * (norm(x) > 0 ? norm(x) : 1) / norm(u);  // For a central difference.
-    const vector<> behind = allowed_by(penalty(), plus(x, -t, u));
-    const double found = std::abs(dot(u, difference_along(sum, penalty(), behind, sum(behind), u, 2 * t))) /
-                         (d * static_cast<double>(rows.size()));
-    const double factor = is_usable(found) ? found : 1 / typical;
-    scale(diagonal, factor);
-    return with_diagonal(diagonal, mean > 0 ? 1 / factor : 0);
-  }
-
-  /// The mean of each entry's square over the rows' gradients, from the scatter among the sums of a few
-  /// groups. It is 0 where the penalty holds x, since a slope that cannot act says nothing of F's scale.
-  vector<> mean_squares(batch rows, const vector<>& x) {
-    const std::size_t groups = std::min(rows.size(), scatter_groups);
-    std::vector<vector<>> sums(groups);
-    std::vector<double> sizes(groups);
-    rows_.for_each(groups, [&](std::size_t b) {
-      std::vector<std::size_t> group;
-      for (std::size_t r = b; r < rows.size(); r += groups) group.push_back(rows[r]);
-      sums[b] = rows_.total(job::batch_sum, group, x);
-      sizes[b] = static_cast<double>(group.size());
-    });
-    count(rows.size());
-    const auto n = static_cast<double>(rows.size());
-    auto mean = zeros(x.size());
-    for (const vector<>& sum : sums) add_scaled(mean, 1 / n, sum);
-    const vector<> acting = with_subgradient(penalty(), x, mean);
-    auto squares = zeros(x.size());
-    for (std::size_t j = 0; j < x.size(); ++j) {
-      if (acting(j) == 0 && mean(j) != 0) continue;
-      squares(j) = mean(j) * mean(j);
-      for (std::size_t b = 0; b < groups; ++b) squares(j) += std::pow(sums[b](j) - sizes[b] * mean(j), 2) / n;
-    }
-    return squares;
+    row_groups groups(rows_, penalty(), rows, x);
+    const vector<> diagonal = groups.rough_diagonal();
+    count(groups.rows_read());
+    return with_diagonal(row_groups::evened(diagonal), groups.dispersion(diagonal));
   }
 
   bool has_hessian_;
