@@ -11,7 +11,10 @@ import :linear_fit;
 namespace symsplit {
 
 struct search_rule {
-  double steepest = -HUGE_VAL;      ///< A step that ends on a steeper descent is too short.
+  double steepest = -HUGE_VAL;  ///< A step that ends on a steeper descent is too short.
+  /// One that ends on a steeper rise is too long. This stands in for Armijo's condition: at 0.5, a quadratic
+  /// has fallen by three quarters of what it can.
+  double greatest = 0.5;
   bool is_strict = false;           ///< If not, that is waived once a step has been too long.
   double least_factor;              ///< An interpolation shortens the step to no less than this share.
   int most_halvings;                ///< Each cut halves the step once more than the last did, up to this.
@@ -25,6 +28,13 @@ constexpr search_rule convex_search{.least_factor = 1e-4, .most_halvings = 8, .t
 constexpr search_rule cautious_search{.least_factor = 0.25, .most_halvings = 2, .tries = 40};
 /// The same, with the curvature condition that is usual for quasi-Newton steps (Wolfe).
 constexpr search_rule wolfe_search{.steepest = -0.9, .least_factor = 0.25, .most_halvings = 2, .tries = 40};
+/// Where M is rough, the history must learn all the curvature. So each step must show some, and few are cut.
+constexpr search_rule learning_search{.steepest = -0.9,
+                                      .greatest = 0.9,
+                                      .is_strict = true,
+                                      .least_factor = 0.25,
+                                      .most_halvings = 2,
+                                      .tries = 40};
 /// Newton's steps are dear, and beside an outlier the right length may be many powers of ten from 1. Where a
 /// row comes into the curved part of its loss, the slope may turn within a tiny share of the step.
 constexpr search_rule strong_wolfe_search{.steepest = -0.5,
@@ -38,8 +48,6 @@ constexpr search_rule strong_wolfe_search{.steepest = -0.5,
 /// that is not finite means that the step is too long.
 double line_search(const search_rule& rule, const std::function<double(double)>& slope_at,
                    const std::function<bool(double, double)>& accepts, double t = 1) {
-  // A quadratic has then fallen by three quarters of what it can. This stands in for Armijo's condition.
-  constexpr double greatest_slope = 0.5;
   constexpr double growth = 3, blind_cut = 0.1;  // While no trial is too long, and after one with no slope.
   double too_short = 0;
   double too_long = HUGE_VAL;
@@ -49,7 +57,7 @@ double line_search(const search_rule& rule, const std::function<double(double)>&
     const bool may_lengthen = rule.is_strict || (cuts == 0 && tries < rule.tries / 2);
     if (may_lengthen && std::isfinite(slope) && slope < rule.steepest)
       too_short = t;
-    else if (std::isfinite(slope) && slope <= greatest_slope && accepts(t, slope))
+    else if (std::isfinite(slope) && slope <= rule.greatest && accepts(t, slope))
       return t;
     else
       too_long = t;
@@ -59,7 +67,7 @@ double line_search(const search_rule& rule, const std::function<double(double)>&
     } else if (rule.is_strict && too_short > 0) {
       t = std::sqrt(too_short * too_long);
     } else {  // To where the slope would vanish, and ever more boldly, since that of a loss may level off.
-      const double secant = std::isfinite(slope) ? 1 / (1 + std::max(slope, greatest_slope)) : blind_cut;
+      const double secant = std::isfinite(slope) ? 1 / (1 + std::max(slope, rule.greatest)) : blind_cut;
       t *= std::ldexp(std::max(secant, rule.least_factor), -std::min(cuts++, rule.most_halvings));
       too_short = 0;
     }
@@ -108,6 +116,14 @@ inline double valley_slope(double halfway, double last) {
   const bool is_straight =
       std::abs(halfway - (last - 1) / 2) <= greatest_bend && (halfway <= 0 || last > halfway);
   return only_steepens || is_straight ? last : std::max(last, 1.0);
+}
+
+/// The same for a rough M. Its steps are many and seldom straight, and off a saddle they rightly steepen. So
+/// this only asks that F still falls halfway, as it does not on a plateau or beyond a valley.
+inline double falling_slope(double halfway, double last) {
+  constexpr double level =
+      -0.05;  // A quadratic has this when its step is as long as `learning_search` allows.
+  return halfway <= level ? last : std::max(last, 1.0);
 }
 
 }  // namespace symsplit

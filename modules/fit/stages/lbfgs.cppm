@@ -47,9 +47,14 @@ class lbfgs_history {
     const double curvature = dot(s, y);
     if (!(curvature > 0)) return false;
     if (static_cast<double>(pairs_.size() + 1) > capacity_) pairs_.pop_front();
-    gamma_ = curvature / dot(y, m_.solve(y));
     pairs_.push_back({std::move(s), std::move(y), curvature});
+    rescale();
     return true;
+  }
+
+  /// Fits M's size to the last pair.
+  void rescale() {
+    if (!pairs_.empty()) gamma_ = pairs_.back().curvature / dot(pairs_.back().y, m_.solve(pairs_.back().y));
   }
 
  private:
@@ -87,22 +92,29 @@ class lbfgs_steps {
   double decrement() const { return decrement_; }  ///< Twice the fall that the step predicts.
   double length() const { return length_; }        ///< Of the last move, in steps.
 
+  /// M shows only the coordinates' units. The history then holds more of the Hessian than a new M would.
+  bool is_rough() const { return !fit_.is_convex && m_.plan().kind == preconditioner_kind::diagonal; }
+
   /// Moves along the step, to a point that `accepts`. Returns whether there is a next step.
   bool advance(const move_test& accepts) {
     if (!(decrement_ > 0)) return false;
     vector<> change = *g_;
     vector<> trial;
     double longest = 0;
+    double latest = 0;
     const auto slope_at = [&](double t) {
-      trial = point_at(t);
+      trial = point_at(latest = t);
       if (is_lost_in_rounding(fit_.problem, m_.hessian(), x_, trial, t * decrement_)) return HUGE_VAL;
       longest = std::max(longest, t);
+      if (is_rough()) return rough_slope(trial, t);
       return fit_.is_convex ? slope(trial) : guarded_slope(trial, t, t < longest);
     };
     const auto is_lower = [&](double t, double last) {
+      if (t != latest) slope_at(t);  // A strict search may fall back on an earlier trial.
       return accepts(trial, {-t * decrement_, t * decrement_ * last});
     };
-    length_ = line_search(fit_.is_convex ? convex_search : wolfe_search, slope_at, is_lower);
+    const search_rule& unsure = is_rough() ? learning_search : wolfe_search;
+    length_ = line_search(fit_.is_convex ? convex_search : unsure, slope_at, is_lower);
     if (length_ == 0) return false;
 
     x_ = std::move(trial);
@@ -112,6 +124,12 @@ class lbfgs_steps {
     if (!history_.remember(std::move(step_), std::move(change))) return false;
     find_step();
     return true;
+  }
+
+  /// Goes on with the same history, after M has been replaced.
+  void follow_preconditioner() {
+    history_.rescale();
+    find_step();
   }
 
  private:
@@ -132,6 +150,13 @@ class lbfgs_steps {
     const double halfway = slope(point_at(t / 2));
     const double last = slope(trial);
     return steepness() <= wall * steepness_ ? valley_slope(halfway, last) : std::max(last, 1.0);
+  }
+
+  /// With a rough M, only a move that is longer than x itself is guarded.
+  double rough_slope(const vector<>& trial, double t) {
+    if (m_.hessian().square_in_diagonal(step_, t) <= m_.hessian().square_in_diagonal(x_)) return slope(trial);
+    const double halfway = slope(point_at(t / 2));
+    return falling_slope(halfway, slope(trial));
   }
 
   const fit_context& fit_;
@@ -170,6 +195,7 @@ class lbfgs_stage final : public stage {
     preconditioner m;
     lbfgs_steps steps;
     double first_decrement = steps.decrement(), taken = 0, fall = 0;
+    double renewed_at = 0;  ///< The steps taken before M was built. The fall counts from then.
     std::optional<double> known_objective{};  ///< The last that was computed.
 
     explicit round(fit_context& fit)
@@ -194,8 +220,12 @@ class lbfgs_stage final : public stage {
   }
 
   void start_round() {
-    const local_hessian& h = round_.emplace(fit_).m.hessian();
-    if (!fit_.is_convex) least_ = greatest_ = goal::at(problem_, fit_.options.tolerance, x_, h).scale;
+    round_.emplace(fit_);
+    if (!fit_.is_convex) measure_scale();
+  }
+
+  void measure_scale() {
+    least_ = greatest_ = goal::at(problem_, fit_.options.tolerance, x_, round_->m.hessian()).scale;
   }
 
   /// This and `judge` give nothing while the round goes on.
@@ -208,9 +238,29 @@ class lbfgs_stage final : public stage {
     });
     if (!has_next) return end_round();
     if (const std::optional<next> verdict = judge()) return verdict;
+    if (round_->steps.is_rough()) return go_on_roughly();
     if (!has_poor_sample() && !is_stale()) return std::nullopt;
     if (has_poor_sample()) ++fit_.widening;
     return end_round();
+  }
+
+  /// A new rough M joins the history that there is. It follows a large fall, which changes the units and F's
+  /// scale, once the steps have slowed down.
+  std::optional<next> go_on_roughly() {
+    constexpr double longest_round =
+        200;                            // A checkpoint lacks the history, so a resumed fit repeats a round.
+    constexpr double least_steps = 12;  // Four times what M costs.
+    constexpr double large_share = 0.5, slow_share = 0.01;  // Of F's scale, and of the fall.
+    if (round_->taken >= longest_round) return end_round();
+    if (round_->taken >= round_->renewed_at + least_steps && round_->fall > large_share * wanted().scale &&
+        round_->steps.decrement() < slow_share * round_->fall) {
+      round_->m = fit_.precondition({fit_.step_use(), fit_.widening});
+      round_->steps.follow_preconditioner();
+      round_->renewed_at = round_->taken;
+      round_->fall = 0;
+      measure_scale();
+    }
+    return std::nullopt;
   }
 
   std::optional<next> judge() {
