@@ -343,10 +343,8 @@ struct second_order_test {
     constexpr double slack = 10;  // The cheap steps met the aim only by their own estimate.
     const bool is_at_floor =
         (could_be_rounding(decrement, rounding) || is_stagnant) && wanted.allows_rounding();
-    const bool meets_aim = (decrement / 2 <= slack * wanted.aim() || is_last) &&
-                           (!wanted.problem->linear() || wanted.has_small_gradient(x));
-    return (decrement + hidden) / 2 <= allowed_gap() && (is_at_floor || meets_aim) &&
-           !is_far_out(*wanted.problem, x, allowed_gap());
+    const bool meets_aim = decrement / 2 <= slack * wanted.aim() || is_last;
+    return (decrement + hidden) / 2 <= allowed_gap() && (is_at_floor || meets_aim);
   }
 
   /// Whether more of Newton's steps would finish sooner than new cheap ones.

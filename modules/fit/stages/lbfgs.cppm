@@ -13,6 +13,7 @@ import :convergence;
 import :line_search;
 import :linear_fit;
 import :preconditioner;
+import :second_order_check;
 import :stage;
 
 namespace symsplit {
@@ -197,6 +198,7 @@ class lbfgs_stage final : public stage {
     double first_decrement = steps.decrement(), taken = 0, fall = 0;
     double renewed_at = 0;  ///< The steps taken before M was built. The fall counts from then.
     std::optional<double> known_objective{};  ///< The last that was computed.
+    early_check early{};
 
     explicit round(fit_context& fit)
         : m(fit.precondition({fit.step_use(), fit.widening})),
@@ -204,7 +206,7 @@ class lbfgs_stage final : public stage {
   };
 
   goal goal_for(double least, double greatest) const {
-    return goal::of_size(problem_, fit_.options.tolerance, std::max({least, -greatest, 0.0}));
+    return goal::of_size(problem_, steering_tolerance(fit_), std::max({least, -greatest, 0.0}));
   }
   goal wanted() const { return goal_for(least_, greatest_); }
   double greatest_size() const { return std::max(greatest_, -least_); }
@@ -266,8 +268,9 @@ class lbfgs_stage final : public stage {
   std::optional<next> judge() {
     const double decrement = round_->steps.decrement();
     const double rounding = round_->m.hessian().rounding_at(x_) + round_->m.data_rounding(greatest_size());
-    const descent_test test(wanted(), fit_.is_convex, x_, norm(round_->steps.step()), decrement, rounding);
-    if (!test.is_met()) return std::nullopt;
+    const double length = norm(round_->steps.step());
+    const descent_test test(wanted(), fit_.is_convex, x_, length, decrement, rounding);
+    if (!test.is_met()) return round_->early.verdict(fit_, wanted(), length, decrement);
     if (!test.meets_aim || !problem_.linear()) return next::confirmation;
     const double bound = dual_bound();
     if (bound_holds(wanted(), bound)) {

@@ -13,6 +13,7 @@ import :line_search;
 import :model_solver;
 import :penalty_gap;
 import :quadratic_model;
+import :second_order_check;
 import :stage;
 import :working_set;
 
@@ -30,7 +31,7 @@ class proximal_round {
         h_(set.hessian()),
         model_(set, damping),
         g_(h_.centred_gradient(problem_.gradient(x_))),
-        wanted_(goal::at(problem_, fit.options.tolerance, x_, h_)) {}
+        wanted_(goal::at(problem_, steering_tolerance(fit), x_, h_)) {}
 
   /// Takes steps until x seems to be the minimiser, or a new working set would pay.
   next run() {
@@ -71,7 +72,7 @@ class proximal_round {
   std::optional<next> judge(double decrement) {
     const descent_test test(wanted_, fit_.is_convex, x_, distance(to_, x_), decrement,
                             h_.rounding_at(x_) / 2);
-    if (!test.is_met()) return std::nullopt;
+    if (!test.is_met()) return early_.verdict(fit_, wanted_, distance(to_, x_), decrement);
     if (fall_ > wanted_.scale / 2) return next::same_stage;  // The aim was set by a stale F.
     if (!test.meets_aim || !problem_.linear()) return next::confirmation;
     // Bounds alone give the gap nothing to go by, unless the fit is exact, and then Newton gets more digits.
@@ -171,6 +172,7 @@ class proximal_round {
   vector<> g_, step_, to_;
   goal wanted_;
   double first_objective_ = problem_.linear() ? problem_.objective(x_) : 0;
+  early_check early_;
   double decrement_ = 0, fall_ = 0;
   bool was_cut_ = false;  // Some step, and deeply.
 };

@@ -1,9 +1,10 @@
-/// The confirming stage where there is a penalty, or F may not be convex. It confirms a local minimiser, or
+/// The confirming stage where a user's F may not be convex. It confirms a local minimiser, or
 /// moves on from a point that is none: by Newton's step, or along a direction without positive curvature.
 module;
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <limits>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -19,14 +20,14 @@ namespace symsplit {
 /// The check of one point. Making it finds the face and its curvature, and `run` acts on them.
 class second_order_check {
  public:
-  explicit second_order_check(fit_context& fit)
+  second_order_check(fit_context& fit, double tolerance)
       : fit_(fit),
         problem_(fit.problem),
         x_(fit.run.x),
-        set_(fit.handed_over ? *std::exchange(fit.handed_over, std::nullopt) : fit.choose_working_set()),
+        set_(fit.choose_working_set()),
         h_(set_.hessian()),
         on_(problem_, h_, x_),
-        wanted_(goal::at(problem_, fit.options.tolerance, x_, h_)),
+        wanted_(goal::at(problem_, tolerance, x_, h_)),
         test_{wanted_, own_rounding() + rounding_of_start()},
         length_(typical_length()),
         found_(face_curvature(problem_, x_, on_, set_, wanted_.scale, length_).report()) {}
@@ -34,18 +35,26 @@ class second_order_check {
 
   bool finds_negative_curvature() const { return !found_.concave.empty(); }
 
+  /// Whether `run` would find x a minimiser. If not, the fit is left as it was.
+  bool confirms(bool is_last) {
+    if (!test_.is_close(decrement(), found_.hidden, false, is_last) || finds_negative_curvature() ||
+        way_down(true) || !runaways().empty())
+      return false;
+    fit_.run.objective_gap = decrement() / 2;
+    return true;
+  }
+
   outcome run() {
-    const double decrement = found_.decrement + on_.held_decrement;
     stagnation& checks = fit_.checks;
-    checks.note(decrement, stagnation::of_one_step, stagnation::other_fall * wanted_.scale);
-    const bool is_close = test_.is_close(x_, decrement, found_.hidden, checks.has_set_in(), fit_.is_last);
-    const std::optional<vector<>> lower = problem_.linear() ? std::nullopt : way_down(is_close);
+    checks.note(decrement(), stagnation::of_one_step, stagnation::other_fall * wanted_.scale);
+    const bool is_close = test_.is_close(decrement(), found_.hidden, checks.has_set_in(), fit_.is_last);
+    const std::optional<vector<>> lower = way_down(is_close);
 
     if (is_close && !lower && !finds_negative_curvature()) {
       fit_.run.dependent_columns = runaways();
       fit_.cause = stall_cause::runaway;
       if (!fit_.run.dependent_columns.empty()) return {next::stalled};
-      fit_.run.objective_gap = decrement / 2;
+      fit_.run.objective_gap = decrement() / 2;
       return {next::converged};
     }
     if (fit_.is_last) return {next::completed};
@@ -58,19 +67,19 @@ class second_order_check {
     if (!wanted_.allows_rounding()) fit_.cause = stall_cause::tolerance;
     if (checks.has_set_in()) return {next::stalled};
 
-    const double t = fit_.run.step = newton_length(decrement);
+    const double t = fit_.run.step = newton_length(decrement());
     if (t > 0) fit_.run.x = point(found_.step, t);
     if (t < 1) ++fit_.widening;
-    return {t == 1 && test_.is_near(decrement, found_.hidden) ? next::same_stage : next::descent, true};
+    return {t == 1 && test_.is_near(decrement(), found_.hidden) ? next::same_stage : next::descent, true};
   }
 
  private:
+  double decrement() const { return found_.decrement + on_.held_decrement; }
   double own_rounding() const { return h_.rounding_at(x_) + h_.epsilon * h_.epsilon * wanted_.scale; }
 
   /// At x = 0 there is no rounding, and no test could pass. So that of the start counts too, with each entry
   /// capped at 1.
   double rounding_of_start() const {
-    if (problem_.linear()) return 0;
     vector<> sizes = fit_.options.start;
     for (double& size : sizes.storage()) size = std::min(std::abs(size), 1.0);
     return h_.rounding_at(sizes);
@@ -93,15 +102,14 @@ class second_order_check {
     return dot(with_subgradient(problem_.penalty(), there, g), plus(there, -1, x_)) / std::abs(t);
   }
 
-  /// Long moves of a user's x are left to the cheap steps, which guard them.
+  /// Long moves are left to the cheap steps, which guard them.
   double newton_length(double decrement) const {
     const auto slope = [&](double t) {
       const double found = slope_at(found_.step, t, false);
       if (decrement > 0) return found / decrement;
       return found <= 0 ? 0 : HUGE_VAL;  // The step is along a flat direction, and promises nothing.
     };
-    const double longest =
-        problem_.linear() ? 1 : std::min(1.0, long_share * length_ / std::sqrt(found_.decrement));
+    const double longest = std::min(1.0, long_share * length_ / std::sqrt(found_.decrement));
     return line_search(convex_search, slope, [](double, double) { return true; }, longest);
   }
 
@@ -186,13 +194,47 @@ class second_order_check {
   bool met_no_rise_ = false;  // On some walk.
 };
 
-bool has_negative_curvature(fit_context& fit) { return second_order_check(fit).finds_negative_curvature(); }
+bool has_negative_curvature(fit_context& fit) {
+  return second_order_check(fit, fit.options.tolerance).finds_negative_curvature();
+}
+
+/// Where F may not be convex, other steps may lead to another place, and stall there. So under a loose
+/// tolerance they are those of the default one. It only adds checks that may end the fit sooner.
+double steering_tolerance(const fit_context& fit) {
+  const bool is_float = fit.problem.epsilon() > std::numeric_limits<double>::epsilon();
+  const double usual = is_float ? fit_options<float>{}.tolerance : fit_options<>{}.tolerance;
+  return fit.is_convex ? fit.options.tolerance : std::min(fit.options.tolerance, usual);
+}
+
+inline bool is_loose(const fit_context& fit) { return fit.options.tolerance > steering_tolerance(fit); }
+
+/// Such a check, for a round of cheap steps. It comes when they first meet the loose tolerance's aim.
+class early_check {
+ public:
+  /// Gives nothing if the steps should go on.
+  std::optional<next> verdict(fit_context& fit, goal wanted, double step_length, double decrement) {
+    wanted.tolerance = fit.options.tolerance;
+    if (is_done_ || !is_loose(fit) ||
+        !descent_test(wanted, false, fit.run.x, step_length, decrement, 0).is_met())
+      return std::nullopt;
+    is_done_ = true;
+    return second_order_check(fit, wanted.tolerance).confirms(false) ? std::optional(next::converged)
+                                                                     : std::nullopt;
+  }
+
+ private:
+  bool is_done_ = false;
+};
 
 class second_order_stage final : public stage {
  public:
   using stage::stage;
 
-  outcome advance() override { return second_order_check(fit_).run(); }
+  outcome advance() override {
+    if (is_loose(fit_) && second_order_check(fit_, fit_.options.tolerance).confirms(true))
+      return {next::converged};
+    return second_order_check(fit_, steering_tolerance(fit_)).run();
+  }
 };
 
 }  // namespace symsplit
