@@ -338,8 +338,14 @@ struct second_order_test {
 
   double allowed_gap() const { return wanted.allowed_gap() + rounding_margin * rounding; }
 
+  /// A slope with this square hides no more than the promise, even where the curvature is only rounding; or
+  /// it is only the error that products with this relative error make of a gradient that is itself rounding.
+  double harmless_slope_square(double error) const {
+    return wanted.problem->epsilon() * wanted.allowed_gap() + error * error * rounding_margin * rounding;
+  }
+
   /// `hidden` is what the directions that could not be resolved may add to the decrement.
-  bool is_close(const vector<>& x, double decrement, double hidden, bool is_stagnant, bool is_last) const {
+  bool is_close(double decrement, double hidden, bool is_stagnant, bool is_last) const {
     constexpr double slack = 10;  // The cheap steps met the aim only by their own estimate.
     const bool is_at_floor =
         (could_be_rounding(decrement, rounding) || is_stagnant) && wanted.allows_rounding();

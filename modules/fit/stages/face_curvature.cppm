@@ -32,17 +32,23 @@ struct curvature_report {
 };
 
 class face_curvature {
+  /// Of the length. Over such a step F is still quadratic, and the gradient changes by far more than
+  /// rounding.
+  static constexpr double probe_share = 1e-3;
+  /// Of the diagonal. With a negative curvature of this size, x is a saddle at any slope.
+  static constexpr double clear_curvature = 1e-2;
+
  public:
-  /// `scale` is F's, and `length` is that of a move that matters, in units of the diagonal.
+  /// `length` is that of a move that matters, in units of the diagonal.
   face_curvature(fit_problem& problem, const vector<>& x, const face& on, const working_set& set,
-                 double scale, double length)
+                 const second_order_test& test, double length)
       : problem_(problem),
         x_(x),
         g_(problem.gradient(x)),
         on_(on),
         set_(set),
         h_(set.hessian()),
-        scale_(scale),
+        test_(test),
         length_(length) {}
 
   /// Forming a user's Hessian takes a pass for each coordinate, so if that is much, products get a short try
@@ -51,30 +57,76 @@ class face_curvature {
     constexpr std::size_t many_coordinates = 48,
                           many_rows = 10'000;      // With fewer, the matrix is quickly made.
     constexpr int short_try = 16, full_try = 100;  // Steps, of a pass each.
-    if (!problem_.user() || on_.free.size() > most_differenced) return by_products(full_try).first;
+    if (on_.free.size() > most_differenced) return by_products(full_try).first;
     if (on_.free.size() >= many_coordinates && problem_.size() >= many_rows)
       if (const auto [found, is_settled] = by_products(short_try); is_settled) return found;
     return by_matrix();
   }
 
  private:
-  /// A gradient need not reveal negative curvature, so for a user's F this solves for a random vector too.
-  /// The residual keeps its part along any direction without positive curvature. Returns whether it vanished.
+  /// What the products with a random vector show of H.
+  enum class spectrum { unknown, definite, indefinite };
+
+  /// Returns whether H proved definite or indefinite, and the solve for the step was finished.
   std::pair<curvature_report, bool> by_products(int most_steps) const {
     constexpr double reduction = 1e-3;  // Of rᵀM⁻¹r. The next step corrects the rest.
-    constexpr double vanished = 1e-4;   // A standard normal's square is below this about once in a hundred.
-    constexpr int lead =
-        5;  // The solve for the step may take this many times as long, since the gap rests on it.
+    constexpr int lead = 5;  // The solve for the step may take this many times as long: the gap rests on it.
     const linear_map product = face_product();
-    const linear_map inverse = set_.inverse_on(on_);
-    curvature_report found = solve(product, inverse, on_.residual, reduction, 0, lead * most_steps);
-    if (problem_.linear() || !found.concave.empty()) return {found, true};
+    const linear_map inverse = [this, m = set_.inverse_on(on_)](const vector<>& r) {
+      return problem_.projected(m(r));
+    };
+    std::vector<vector<>> concave;
+    const spectrum shown = probe(product, inverse, most_steps, concave);
+    // Unless H is definite, the residual may lie where the curvature is at the level of rounding.
+    const double enough = shown == spectrum::unknown
+                              ? test_.harmless_slope_square(difference_error(h_.epsilon, false))
+                              : HUGE_VAL;
+    curvature_report found = solve(product, inverse, reduction, enough, lead * most_steps);
+    if (!concave.empty()) found.concave = concave;
+    return {found, !found.concave.empty() || (shown == spectrum::definite && found.hidden == 0)};
+  }
+
+  /// A gradient need not reveal negative curvature, so this solves for a random vector w. Each direction,
+  /// over its scale, is the least residual ρ so far. While the curvatures are positive, ρ keeps at least w's
+  /// part along any eigenvector with λ ≤ 0. So there is none if ρ vanishes, and none clearly below 0 if Hρ
+  /// does.
+  spectrum probe(const linear_map& product, const linear_map& inverse, int most_steps,
+                 std::vector<vector<>>& concave) const {
+    constexpr double vanished = 1e-2;  // A standard normal is below this about once in a hundred.
     random_stream random(0);
-    auto start = zeros(x_.size());
-    for (const std::size_t j : on_.free) start(j) = random.normal() * std::sqrt(h_.entry(j).unit());
-    const curvature_report probe = solve(product, inverse, start, 0, vanished, most_steps);
-    found.concave = probe.concave;
-    return {found, probe.hidden == 0 && found.hidden == 0};
+    auto w = zeros(x_.size());
+    for (const std::size_t j : on_.free) w(j) = random.normal() * std::sqrt(h_.entry(j).unit());
+    double image_size = 0;
+    const auto measured_product = [&](const vector<>& u) {
+      vector<> image = product(u);
+      image_size = std::sqrt(dot(image, inverse(image)));
+      return image;
+    };
+    const auto has_vanished = [&](const conjugate_gradient_state& now) {
+      return now.residual_square <= vanished * vanished;
+    };
+    const auto is_level = [&](const conjugate_gradient_state& now) {
+      return image_size * now.residual_square / now.direction_square <= vanished * clear_curvature;
+    };
+    const conjugate_gradient_state end = conjugate_gradient(
+        measured_product, inverse, w, most_steps, has_vanished,
+        [&](const conjugate_gradient_state& now) { return is_flat(now) || is_level(now); });
+    concave = concave_direction(end);
+    if (!concave.empty()) return spectrum::indefinite;
+    return has_vanished(end) ? spectrum::definite : spectrum::unknown;
+  }
+
+  bool is_flat(const conjugate_gradient_state& now) const {
+    constexpr double flat_ulps = 100;
+    return !(now.curvature > flat_ulps * h_.epsilon * h_.square_in_diagonal(now.direction));
+  }
+
+  /// The one at which a solve ended, if its curvature is negative beyond doubt.
+  std::vector<vector<>> concave_direction(const conjugate_gradient_state& end) const {
+    const double extent = h_.square_in_diagonal(end.direction);
+    if (!end.met_flat_direction || !(end.curvature < -difference_error(h_.epsilon, false) * extent))
+      return {};
+    return {plus(zeros(x_.size()), 1 / std::sqrt(extent), end.direction)};
   }
 
   /// u ↦ H u on the face, in centred coordinates.
@@ -97,29 +149,24 @@ class face_curvature {
                             problem_.penalty(), x_, g_, u, t);
   }
 
-  curvature_report solve(const linear_map& product, const linear_map& inverse, const vector<>& g,
-                         double reduction, double enough, int most_steps) const {
-    constexpr double flat_ulps = 100;
+  /// For Newton's step, until rᵀM⁻¹r has fallen by the reduction and is at most `enough`.
+  curvature_report solve(const linear_map& product, const linear_map& inverse, double reduction,
+                         double enough, int most_steps) const {
     const auto is_solved = [&](const conjugate_gradient_state& now) {
-      return now.residual_square <= reduction * now.first_square + enough;
+      return now.residual_square <= std::min(reduction * now.first_square, enough);
     };
-    const conjugate_gradient_state end = conjugate_gradient(
-        product, [&](const vector<>& r) { return problem_.projected(inverse(r)); }, g, most_steps, is_solved,
-        [&](const conjugate_gradient_state& now) {
-          return !(now.curvature > flat_ulps * h_.epsilon * h_.square_in_diagonal(now.direction));
-        });
+    const conjugate_gradient_state end =
+        conjugate_gradient(product, inverse, on_.residual, most_steps, is_solved,
+                           [&](const conjugate_gradient_state& now) { return is_flat(now); });
 
-    curvature_report found{end.step, end.decrement};
+    curvature_report found{.step = end.step, .decrement = end.decrement, .concave = concave_direction(end)};
     // Along a null direction M has only its shift, which magnifies the gradient's rounding.
-    if (!is_solved(end) &&
-        !could_be_rounding(end.residual_square, h_.epsilon * h_.epsilon / h_.cholesky_shift() * scale_)) {
+    const double rounding = h_.epsilon * h_.epsilon / h_.cholesky_shift() * test_.wanted.scale;
+    if (!is_solved(end) && !could_be_rounding(end.residual_square, rounding)) {
       found.hidden =
           end.residual_square / h_.epsilon;  // As if the curvature there were at the level of rounding.
       if (end.steps == 0) found.step = end.direction;
     }
-    const double extent = h_.square_in_diagonal(end.direction);
-    if (end.met_flat_direction && end.curvature < -difference_error(h_.epsilon, false) * extent)
-      scale(found.concave.emplace_back(end.direction), 1 / std::sqrt(extent));
     return found;
   }
 
@@ -212,7 +259,8 @@ class face_curvature {
   const face& on_;
   const working_set& set_;
   const local_hessian& h_;
-  double scale_, length_;
+  const second_order_test& test_;
+  double length_;
 };
 
 }  // namespace symsplit
