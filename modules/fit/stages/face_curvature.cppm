@@ -14,6 +14,7 @@ module;
 module symsplit:face_curvature;
 import :conjugate_gradient;
 import :convergence;
+import :eigensystem;
 import :finite_differences;
 import :scaled_hessian;
 import :user_fit;
@@ -203,20 +204,25 @@ class face_curvature {
     return s;
   }
 
+  /// The product with all the rows' Hessian, by a difference with this step, and all in h's units.
+  std::vector<double> scaled_product(const scaled_hessian& h, std::span<const double> u, double t) const {
+    const vector<> s = unscaled(h, u, 1);
+    vector<> image = along(s, t);
+    for (const std::size_t j : on_.free) image(j) += on_.curvature(j) * s(j);
+    return scaled(h, image);
+  }
+
   /// Whether all the rows' gradient changes as this Hessian of a sample predicts, along two random
   /// directions. In its units, a direction without positive curvature would cause an error of 2/3 or more.
   bool stands_for_all(const scaled_hessian& h, std::span<const double> l) const {
-    constexpr double greatest_error = 0.35, probe_share = 1e-3;
+    constexpr double greatest_error = 0.35;
     random_stream random(0);
     for (int probe = 0; probe < 2; ++probe) {
       std::vector<double> u(h.size());
       for (double& entry : u)  // From 2/3 to 4/3 in size.
         entry = std::copysign(1 + random.uniform(), random.uniform() - 0.5) / 1.5;
       kernels::solve_transposed(l, u);
-      const vector<> s = unscaled(h, u, 1);
-      vector<> image = along(s, probe_share * length_);
-      for (const std::size_t j : on_.free) image(j) += on_.curvature(j) * s(j);
-      std::vector<double> error = scaled(h, image);
+      std::vector<double> error = scaled_product(h, u, probe_share * length_);
       kernels::solve_cholesky(l, error);
       std::ranges::transform(error, u, error.begin(), std::minus{});
       if (!(kernels::cholesky_square(l, error) <= greatest_error * greatest_error)) return false;
@@ -233,22 +239,31 @@ class face_curvature {
 
   curvature_report by_eigenvectors(const scaled_hessian& h) const {
     const std::vector<double> r = scaled(h, on_.residual);
-    const auto [values, vectors] = h.diagonalized();
+    eigensystem eigen(h);
+    const auto is_far = [](double entry) { return second_order_test::has_run_away(entry, 0); };
+    if (eigen.faint_square(r) / problem_.epsilon() > test_.allowed_gap() ||
+        std::ranges::any_of(x_.storage(), is_far))
+      eigen.remeasure([&](std::span<const double> u, double t) {
+        return scaled_product(h, u, t * probe_share * length_);
+      });
+
     // Beside a curved valley of minimisers, the curvature along it is of the size of the gradient.
-    constexpr double margin = 10, most_unsure = 1e-2;  // More than that is a saddle at any slope.
+    constexpr double margin = 10;
     const double steepness = std::sqrt(std::inner_product(r.begin(), r.end(), r.begin(), 0.0)) / length_;
-    const double unsure = h.error() + std::min(most_unsure, margin * steepness);
+    const double unsure = h.error() + std::min(clear_curvature, margin * steepness);
     curvature_report found{.step = zeros(x_.size()), .hidden = h.is_finite() ? 0 : HUGE_VAL};
     for (std::size_t k = 0; k < h.size(); ++k) {
-      const std::span v(&vectors(k, 0), h.size());
-      const double slope = std::inner_product(v.begin(), v.end(), r.begin(), 0.0);
-      const vector<> downhill = unscaled(h, v, slope > 0 ? -1 : 1);
-      const double curvature = std::max(std::abs(values[k]), h.usual_error());
+      const double value = eigen.value(k);
+      const double slope = eigen.along(k, r);
+      const vector<> downhill = unscaled(h, eigen.direction(k), slope > 0 ? -1 : 1);
+      const double curvature = eigen.is_remeasured(k) ? value : std::max(std::abs(value), h.usual_error());
       add_scaled(found.step, std::abs(slope) / curvature, downhill);
       found.decrement += slope * slope / curvature;
-      if (values[k] > h.error()) continue;
-      (values[k] < -unsure ? found.concave : found.level).push_back(downhill);
-      found.hidden += slope * slope / problem_.epsilon();
+      // A minimum that lies between the points of the differences is no level valley.
+      if (eigen.is_remeasured(k) ? std::abs(slope) / value < probe_share * length_ : value > h.error())
+        continue;
+      (value < -unsure ? found.concave : found.level).push_back(downhill);
+      if (!eigen.is_remeasured(k)) found.hidden += slope * slope / problem_.epsilon();
     }
     return found;
   }
