@@ -333,6 +333,10 @@ struct newton_test {
 // no other way down.
 
 struct second_order_test {
+  /// Farther from a minimiser than this tolerance aims, F is not yet quadratic: a curved valley may fall by
+  /// far more than Newton's step predicts.
+  static constexpr double loosest_aim = 1e-3;
+
   goal wanted;
   double rounding;  ///< What that of x and of F could add to the decrement.
 
@@ -350,7 +354,9 @@ struct second_order_test {
     const bool is_at_floor =
         (could_be_rounding(decrement, rounding) || is_stagnant) && wanted.allows_rounding();
     const bool meets_aim = decrement / 2 <= slack * wanted.aim() || is_last;
-    return (decrement + hidden) / 2 <= allowed_gap() && (is_at_floor || meets_aim);
+    const bool is_quadratic =
+        decrement / 2 <= slack * loosest_aim * loosest_aim * wanted.scale + rounding_margin * rounding;
+    return (decrement + hidden) / 2 <= allowed_gap() && is_quadratic && (is_at_floor || meets_aim);
   }
 
   /// Whether more of Newton's steps would finish sooner than new cheap ones.

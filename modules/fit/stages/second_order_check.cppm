@@ -213,13 +213,13 @@ class early_check {
  public:
   /// Gives nothing if the steps should go on.
   std::optional<next> verdict(fit_context& fit, goal wanted, double step_length, double decrement) {
-    wanted.tolerance = fit.options.tolerance;
+    wanted.tolerance = std::min(fit.options.tolerance, second_order_test::loosest_aim);
     if (is_done_ || !is_loose(fit) ||
         !descent_test(wanted, false, fit.run.x, step_length, decrement, 0).is_met())
       return std::nullopt;
     is_done_ = true;
-    return second_order_check(fit, wanted.tolerance).confirms(false) ? std::optional(next::converged)
-                                                                     : std::nullopt;
+    return second_order_check(fit, fit.options.tolerance).confirms(false) ? std::optional(next::converged)
+                                                                          : std::nullopt;
   }
 
  private:
