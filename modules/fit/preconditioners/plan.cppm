@@ -193,7 +193,8 @@ class preconditioner_planner {
   /// sample is at least as large as a quarter of a pass allows.
   preconditioner_plan differenced_plan() const {
     constexpr double least_rows = 2000, sparse_rows_per_coordinate = 100;  // Few of those involve it.
-    if (p_ > most_differenced) return rowwise_plan(kind::diagonal);
+    if (p_ > most_differenced || request_.use == hessian_use::rough_steps)
+      return rowwise_plan(kind::diagonal);
     // Of each row. A sparse one is taken to involve one coordinate in 128, and is read twice for each.
     const double reads = shape_.is_sparse ? 4 + 2 * p_ / 128 : p_ + 2;
     const double needed = (shape_.is_sparse ? sparse_rows_per_coordinate : rows_per_coordinate) * p_;

@@ -17,6 +17,7 @@ namespace symsplit {
 
 /// The most coordinates among which a user's Hessian is formed and diagonalised, which takes seconds.
 constexpr std::size_t most_differenced = 1000;
+constexpr std::size_t many_coordinates = 48;  ///< With fewer, it is always quickly made.
 
 /// What `fit` goes by in choosing how to solve a problem.
 struct problem_shape {

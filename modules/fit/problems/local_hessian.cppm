@@ -21,6 +21,7 @@ enum class hessian_use {
   convex_steps,     ///< It only scales steps, so a loss may give a smoother curvature than its own.
   nonconvex_steps,  ///< The same where F may not be convex. It is made positive definite.
   proximal_steps,   ///< The same under a penalty, which sees each coordinate but a free intercept.
+  rough_steps,      ///< Only a user's units are wanted, so it is a diagonal that takes few passes.
   confirming,       ///< It confirms a convex minimum, so it is the true one.
 };
 

@@ -140,8 +140,10 @@ class user_fit final : public fit_problem {
         has_hessian_(static_cast<bool>(own.hessian)) {}
 
   user_fit* user() override { return this; }
+  bool has_hessian() const { return has_hessian_; }
 
   local_hessian hessian(batch rows, const vector<>& x, hessian_use use) override {
+    if (use == hessian_use::rough_steps) return rough_diagonal(rows, x);
     if (use == hessian_use::nonconvex_steps || use == hessian_use::proximal_steps)
       return dimension() > most_differenced ? rough_diagonal(rows, x) : made_positive(rows, x);
     local_hessian h = with_diagonal(counted(job::hessian_diagonal, rows.size(), rows, x), 0);
@@ -188,7 +190,6 @@ class user_fit final : public fit_problem {
     return h;
   }
 
-  /// For too many coordinates to difference each.
   local_hessian rough_diagonal(batch rows, const vector<>& x) {
     row_groups groups(rows_, penalty(), rows, x);
     const vector<> diagonal = groups.rough_diagonal();

@@ -55,12 +55,15 @@ class face_curvature {
   /// Forming a user's Hessian takes a pass for each coordinate, so if that is much, products get a short try
   /// first.
   curvature_report report() const {
-    constexpr std::size_t many_coordinates = 48,
-                          many_rows = 10'000;      // With fewer, the matrix is quickly made.
+    constexpr std::size_t many_rows = 10'000;      // With fewer, the matrix is quickly made.
     constexpr int short_try = 16, full_try = 100;  // Steps, of a pass each.
-    if (on_.free.size() > most_differenced) return by_products(full_try).first;
-    if (on_.free.size() >= many_coordinates && problem_.size() >= many_rows)
-      if (const auto [found, is_settled] = by_products(short_try); is_settled) return found;
+    const std::size_t d = on_.free.size();
+    if (d > most_differenced) return *by_products(full_try, true);
+    const bool is_rough = set_.members() == 0;
+    if (d >= many_coordinates && (is_rough || problem_.size() >= many_rows))
+      if (const auto found =
+              by_products(is_rough ? std::min(full_try, static_cast<int>(d / 2)) : short_try, false))
+        return *found;
     return by_matrix();
   }
 
@@ -68,8 +71,8 @@ class face_curvature {
   /// What the products with a random vector show of H.
   enum class spectrum { unknown, definite, indefinite };
 
-  /// Returns whether H proved definite or indefinite, and the solve for the step was finished.
-  std::pair<curvature_report, bool> by_products(int most_steps) const {
+  /// Unless they are the last resort, they give nothing where they leave a doubt.
+  std::optional<curvature_report> by_products(int most_steps, bool is_last_resort) const {
     constexpr double reduction = 1e-3;  // Of rᵀM⁻¹r. The next step corrects the rest.
     constexpr int lead = 5;  // The solve for the step may take this many times as long: the gap rests on it.
     const linear_map product = face_product();
@@ -78,13 +81,15 @@ class face_curvature {
     };
     std::vector<vector<>> concave;
     const spectrum shown = probe(product, inverse, most_steps, concave);
+    if (shown == spectrum::unknown && !is_last_resort) return std::nullopt;
     // Unless H is definite, the residual may lie where the curvature is at the level of rounding.
     const double enough = shown == spectrum::unknown
                               ? test_.harmless_slope_square(difference_error(h_.epsilon, false))
                               : HUGE_VAL;
     curvature_report found = solve(product, inverse, reduction, enough, lead * most_steps);
     if (!concave.empty()) found.concave = concave;
-    return {found, !found.concave.empty() || (shown == spectrum::definite && found.hidden == 0)};
+    return is_last_resort || !found.concave.empty() || found.hidden == 0 ? std::optional(found)
+                                                                         : std::nullopt;
   }
 
   /// A gradient need not reveal negative curvature, so this solves for a random vector w. Each direction,

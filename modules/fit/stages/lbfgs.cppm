@@ -201,7 +201,8 @@ class lbfgs_stage final : public stage {
     early_check early{};
 
     explicit round(fit_context& fit)
-        : m(fit.precondition({fit.step_use(), fit.widening})),
+        : m(fit.precondition(
+              {fit.prefers_rough() ? hessian_use::rough_steps : fit.step_use(), fit.widening})),
           steps(fit, m, [&](const vector<>& at) -> const vector<>& { return fit.problem.gradient(at); }) {}
   };
 
@@ -256,7 +257,7 @@ class lbfgs_stage final : public stage {
     if (round_->taken >= longest_round) return end_round();
     if (round_->taken >= round_->renewed_at + least_steps && round_->fall > large_share * wanted().scale &&
         round_->steps.decrement() < slow_share * round_->fall) {
-      round_->m = fit_.precondition({fit_.step_use(), fit_.widening});
+      round_->m = fit_.precondition({hessian_use::rough_steps});
       round_->steps.follow_preconditioner();
       round_->renewed_at = round_->taken;
       round_->fall = 0;

@@ -24,7 +24,8 @@ class second_order_check {
       : fit_(fit),
         problem_(fit.problem),
         x_(fit.run.x),
-        set_(fit.choose_working_set()),
+        set_(fit.choose_working_set(fit.prefers_rough() ? hessian_use::rough_steps
+                                                        : hessian_use::proximal_steps)),
         h_(set_.hessian()),
         on_(problem_, h_, x_),
         wanted_(goal::at(problem_, tolerance, x_, h_)),

@@ -13,6 +13,7 @@ import :fit_message;
 import :linear_fit;
 import :preconditioner;
 import :preconditioner_plan;
+import :user_fit;
 import :working_set;
 
 namespace symsplit {
@@ -65,14 +66,24 @@ struct fit_context {
     return is_convex ? hessian_use::convex_steps : hessian_use::nonconvex_steps;
   }
 
+  /// Differences take a pass for each of a user's coordinates, and many problems need fewer steps than that.
+  /// So where they are dear, a rough diagonal serves until the steps have cost several times as much.
+  bool prefers_rough() const {
+    constexpr double dear_passes = 8, patience = 4;
+    if (is_convex || problem.penalty() || problem.user()->has_hessian()) return false;
+    const double cost = preconditioner_planner(problem.shape(), {step_use(), widening}).plan().passes;
+    return problem.dimension() >= many_coordinates && cost > dear_passes &&
+           static_cast<double>(run.epochs) < patience * cost;
+  }
+
   /// These two build one at x, and record it.
   preconditioner precondition(const preconditioner_request& request) {
     preconditioner made(problem, run.x, options.seed, request);
     record(made.plan().kind, made.plan().members.size());
     return made;
   }
-  working_set choose_working_set() {
-    working_set made(problem, run.x, options.seed, widening);
+  working_set choose_working_set(hessian_use use = hessian_use::proximal_steps) {
+    working_set made(problem, run.x, options.seed, widening, use);
     record(preconditioner_kind::block, made.members());
     return made;
   }

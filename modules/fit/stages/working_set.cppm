@@ -82,7 +82,7 @@ class face {
 /// few, which are its members, and the diagonal for the rest. Without a penalty it has all the coordinates.
 class working_set {
  public:
-  working_set(fit_problem& problem, const vector<>& x, std::uint64_t seed, double widening) {
+  working_set(fit_problem& problem, const vector<>& x, std::uint64_t seed, double widening, hessian_use use) {
     // Rows with one margin give a block on any columns, so the set is kept small enough to be that block.
     // Sparse columns are often nearly independent, and get no block until the steps prove slow.
     constexpr std::size_t least_size = 256, most_members = 1500;  // Less saves nothing. 1500 take 18 MB.
@@ -96,7 +96,7 @@ class working_set {
     const bool tries_diagonal =
         has_columns && shape.is_sparse && widening == 0 && x.size() > least_size && shape.rows > most_members;
     const bool is_one_block = has_columns && !tries_diagonal && size <= most_members;
-    const preconditioner_planner planner(shape, {hessian_use::proximal_steps, widening});
+    const preconditioner_planner planner(shape, {use, widening});
     preconditioner_plan plan = is_one_block     ? planner.column_block_plan(size)
                                : tries_diagonal ? planner.rowwise_plan(preconditioner_kind::diagonal)
                                                 : planner.plan();
@@ -104,7 +104,7 @@ class working_set {
     passes_ = plan.passes;
 
     const auto rows = sample_rows(shape.rows, plan.rows, seed, sample_for::preconditioner);
-    h_ = problem.hessian(rows, x, hessian_use::proximal_steps);
+    h_ = problem.hessian(rows, x, use);
     const std::vector<std::size_t> chosen = candidates(
         problem.penalty(), x, h_.centred_gradient(problem.gradient(x)), is_one_block ? size : x.size());
     std::vector<std::size_t> members;
