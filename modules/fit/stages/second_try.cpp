@@ -8,6 +8,7 @@ module;
 #include <vector>
 module symsplit;
 import :fit_driver;
+import :second_order_check;
 import :stage;
 
 namespace symsplit {
@@ -19,7 +20,7 @@ std::optional<double> tighter_tolerance(const fit_context& fit) {
                                      ? std::vector{1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6}
                                      : std::vector{1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-12};
   for (const double tolerance : tolerances)
-    if (tolerance < fit.options.tolerance) return tolerance;
+    if (tolerance < steering_tolerance(fit)) return tolerance;
   return std::nullopt;
 }
 
