@@ -1,4 +1,6 @@
 // `fit` on problems that give only a gradient.
+#include <numeric>
+
 #include "support.hpp"
 import symsplit;
 using namespace symsplit;
@@ -273,6 +275,119 @@ TEST(FitOwn, HandlesTooManyCoordinatesToDifference) {
   const auto run = fit(separate_wells{});
   expect_at(run, counting(1000), 1e-6);
   EXPECT_NEAR(std::abs(run.x(1000)), 1, 1e-6);
+}
+
+/// Σ (uᵢ·vⱼ − yᵢⱼ)²/2 over a third of the entries of a square matrix that has rank 3, but for noise.
+struct factorisation {
+  static constexpr std::size_t rank = 3;
+  struct entry {
+    std::size_t u, v;  ///< Their places in x.
+    double y;
+  };
+
+  std::vector<entry> entries;
+  vector<> truth, start;
+
+  explicit factorisation(std::size_t side) : truth(zeros(2 * side * rank)), start(truth) {
+    random_stream random(1);
+    for (double& value : truth.storage()) value = random.normal();
+    for (double& value : start.storage()) value = 0.1 * random.normal();
+    for (std::size_t k = 0; k < side * side; ++k) {
+      entry made{rank * (k / side), rank * (side + k % side), 0};
+      made.y = residual(made, truth) + 0.1 * random.normal();
+      if (random.uniform() < 1.0 / 3) entries.push_back(made);
+    }
+  }
+
+  static double residual(const entry& e, const vector<>& x) {
+    return std::inner_product(x.data() + e.u, x.data() + e.u + rank, x.data() + e.v, -e.y);
+  }
+  double misfit(const vector<>& x) const {
+    double sum = 0;
+    for (const entry& e : entries) sum += std::pow(residual(e, x), 2);
+    return sum;
+  }
+
+  std::size_t size() const { return entries.size(); }
+  std::size_t dimension() const { return truth.size(); }
+  void sum_gradients(batch rows, const vector<>& x, vector<>& out) const {
+    double* const g = out.data();
+    std::fill_n(g, out.size(), 0.0);
+    for (const std::size_t i : rows) {
+      const entry& e = entries[i];
+      const double r = residual(e, x);
+      for (std::size_t k = 0; k < rank; ++k) {
+        g[e.u + k] += r * x.data()[e.v + k];
+        g[e.v + k] += r * x.data()[e.u + k];
+      }
+    }
+  }
+};
+
+TEST(FitOwn, FactorsAMatrixInFewPassesAndResumes) {
+  const factorisation problem(170);
+  const auto run = fit(problem, {.start = problem.start});
+  EXPECT_EQ(run.stop, stop_reason::converged);
+  EXPECT_LT(problem.misfit(run.x), problem.misfit(problem.truth));
+  EXPECT_LT(run.passes, 150);
+  const auto part = fit(problem, {.epochs = 30, .start = problem.start});
+  EXPECT_EQ(values_of(fit(problem, {.resume = part, .start = problem.start}).x), values_of(run.x));
+}
+
+TEST(FitOwn, FindsASaddleBesideLevelDirectionsByProducts) {
+  factorisation problem(170);
+  for (std::size_t j = 0; j < problem.dimension(); j += factorisation::rank)
+    problem.start(j) = 0;  // No gradient ever leads from rank 2 to rank 3.
+  const auto run = fit(problem, {.start = problem.start});
+  EXPECT_EQ(run.stop, stop_reason::converged);
+  EXPECT_LT(problem.misfit(run.x), problem.misfit(problem.truth));
+}
+
+/// Least squares on these features, whose labels are fitted exactly by xⱼ = j + 1.
+auto exact_regression(const matrix<>& features) {
+  const std::size_t d = features.shape(1);
+  return row_problem(features.shape(0), d, [&features, d](std::size_t i, const vector<>& x, vector<>& g) {
+    const double* const row = &features(i, 0);
+    double r = 0;
+    for (std::size_t j = 0; j < d; ++j) r += row[j] * x.data()[j] - row[j] * static_cast<double>(j + 1);
+    for (std::size_t j = 0; j < d; ++j) g.data()[j] = r * row[j];
+  });
+}
+
+matrix<> normal_features(std::size_t rows, std::size_t columns) {
+  random_stream random(1);
+  auto features = allocate_matrix(rows, columns);
+  for (double& value : features.storage()) value = random.normal();
+  return features;
+}
+
+TEST(FitOwn, NeedsNoHessianOfHundredsOfDenseCoordinates) {
+  const matrix<> features = normal_features(1000, 200);
+  const auto run = fit(exact_regression(features));
+  expect_at(run, counting(200));
+  EXPECT_LT(run.passes, 200);
+}
+
+TEST(FitOwn, ConfirmsAnExactFitOnNearlyDependentColumns) {
+  matrix<> features = normal_features(30, 4);
+  for (std::size_t i = 0; i < 30; ++i) features(i, 1) = features(i, 0) + 1e-5 * features(i, 1);
+  expect_at(fit(exact_regression(features)), counting(4));
+}
+
+TEST(FitOwn, ALooseToleranceOnlyEndsTheSameStepsSooner) {
+  const auto path = [](double tolerance) {
+    std::vector<std::vector<double>> points;
+    const auto run = fit(decay_curve{200, {2, 1, 0.5}}, {.tolerance = tolerance, .start = {1, 3, 0}},
+                         [&](const snapshot<>& now) { points.push_back(values_of(now.x)); });
+    EXPECT_EQ(run.stop, stop_reason::converged);
+    points.pop_back();  // The last period may be cut short.
+    return points;
+  };
+  auto usual = path(1e-8);
+  const auto loose = path(1e-2);
+  ASSERT_LT(loose.size(), usual.size());
+  usual.resize(loose.size());
+  EXPECT_EQ(loose, usual);
 }
 
 /// (x² − 1)²/4, with its Hessian.
