@@ -1,7 +1,7 @@
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
-list(FILTER sources EXCLUDE REGEX "/sampled_bias[.]cpp$")
+list(FILTER sources EXCLUDE REGEX "/(own_fit|sampled_bias)[.]cpp$")
 # Only the long seeded runs repay optimising. They come first, since the linker keeps a template's first copy.
-add_executable(properties sampled_bias.cpp)
+add_executable(properties own_fit.cpp sampled_bias.cpp)
 symsplit_join(properties properties ${sources})
 set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/properties.cpp PROPERTIES COMPILE_OPTIONS -O0)
 target_include_directories(properties PRIVATE . ../tests)
