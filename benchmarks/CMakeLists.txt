@@ -1,7 +1,7 @@
 find_package(hwy REQUIRED)
 
 # run.py loads this, so that the library and its peers work on the very same arrays.
-add_library(benchmarks MODULE built_in.cpp own_problem.cpp)
+add_library(benchmarks MODULE built_in.cpp many_parameters.cpp own_problem.cpp)
 target_link_libraries(benchmarks PRIVATE symsplit::io hwy::hwy)
 
 if(TARGET symsplit::mpi)

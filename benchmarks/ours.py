@@ -1,4 +1,4 @@
-"""The library, through the functions of built_in.cpp and own_problem.cpp."""
+"""The library, through the functions of built_in.cpp, many_parameters.cpp and own_problem.cpp."""
 
 import ctypes as c
 import sys
@@ -18,6 +18,8 @@ library = c.CDLL(str(BUILD / "benchmarks/libbenchmarks.so"))
 for name in ("epochs", "fit", "hessian", "gradient", "shuffled_read", "load", "own_problem"):
     getattr(library, "time_" + name).restype = c.c_double
 library.use_target.restype = c.c_char_p
+library.evaluate_model.restype = c.c_double
+library.fit_model.restype = c.c_bool
 
 
 class Job(c.Structure):
@@ -58,3 +60,30 @@ def own_problem(dimension: int, batch_size: int, epochs: int, through_library: b
 def load(path: str) -> tuple[float, float]:
     check = c.c_double()
     return library.time_load(path.encode(), c.byref(check)), check.value
+
+
+class Model(c.Structure):
+    """A factorisation or a network, on a table whose last column holds the labels."""
+
+    _fields_ = (
+        ("table", c.c_void_p),
+        *((name, c.c_size_t) for name in ("rows", "inputs", "parameters", "width")),
+        ("is_network", c.c_bool),
+        *((name, c.c_double) for name in ("ridge", "lower")),
+    )
+
+    def __init__(self, table: Array, parameters: int, **settings: float) -> None:
+        super().__init__(table.ctypes.data, len(table), table.shape[1] - 1, parameters, **settings)
+        self.array = table  # The pointer alone would not keep it alive.
+
+    def evaluate(self, x: Array) -> tuple[float, Array]:
+        """Returns F and its gradient."""
+        gradient = np.empty_like(x)
+        return library.evaluate_model(c.byref(self), x.ctypes, gradient.ctypes), gradient
+
+    def fit(self, start: Array, has_objective: bool, epochs: int) -> tuple[Array, float, bool]:
+        """Returns the last x, the passes, and whether it converged."""
+        x, passes = start.copy(), c.c_double()
+        settings = c.c_bool(has_objective), c.c_size_t(epochs)
+        converged = library.fit_model(c.byref(self), *settings, x.ctypes, c.byref(passes))
+        return x, passes.value, converged

@@ -5,6 +5,7 @@ import sys
 import builds
 import epochs
 import lasso
+import many_parameters
 import solutions
 import whole_jobs
 from ours import BUILD
@@ -19,7 +20,13 @@ PAIRS = (
 )
 
 if __name__ == "__main__":
-    known = [*SOLUTIONS, "sizes", "ceres", *(benchmark.__name__ for benchmark in (*FORKING, *PAIRS))]
+    known = [
+        *SOLUTIONS,
+        "sizes",
+        "ceres",
+        "many_parameters",
+        *(benchmark.__name__ for benchmark in (*FORKING, *PAIRS)),
+    ]
     asked = {*sys.argv[1:]} or {*known} - {"sizes"}
     if "fit" in asked:
         asked = asked - {"fit"} | {*WORKLOADS}
@@ -32,7 +39,9 @@ if __name__ == "__main__":
         solutions.table(named)
     if "ceres" in asked:
         print(whole_jobs.output_of(BUILD / "bin/beside_ceres"), end="")
-    if asked - {*SOLUTIONS, "sizes", "ceres"}:
+    if "many_parameters" in asked:
+        many_parameters.table()
+    if asked - {*SOLUTIONS, "sizes", "ceres", "many_parameters"}:
         print(
             "| work | ours | against | theirs | theirs ÷ ours |\n| --- | --- | --- | --- | --- |", flush=True
         )
