@@ -34,9 +34,9 @@ class scaled_hessian {
   bool is_flat(std::size_t j) const { return roots_[j] == 0; }
   double root(std::size_t j) const { return is_flat(j) ? 1 : roots_[j]; }  ///< Of the coordinate's curvature.
 
-  /// Its Cholesky factor, if it is positive definite whatever its error.
-  std::optional<std::vector<double>> definite_factor() const {
-    return is_finite_ && factor(-error_) ? factor(0) : std::nullopt;
+  /// Its Cholesky factor, if its eigenvalues are above `least` whatever its error.
+  std::optional<std::vector<double>> definite_factor(double least) const {
+    return is_finite_ && factor(-error_ - least) ? factor(0) : std::nullopt;
   }
 
   /// The eigenvalues, which rise, and the eigenvectors, one in each row.

@@ -173,6 +173,8 @@ class face_curvature {
           end.residual_square / h_.epsilon;  // As if the curvature there were at the level of rounding.
       if (end.steps == 0) found.step = end.direction;
     }
+    if (end.decrement < valley_curvature(end.first_square) * h_.square_in_diagonal(end.step))
+      found.hidden = end.first_square / h_.epsilon;
     return found;
   }
 
@@ -185,11 +187,12 @@ class face_curvature {
     if (const std::size_t enough = rows_per_entry * (d + 2) * d; least_saving * enough <= problem_.size()) {
       const std::size_t wanted = std::max(enough, problem_.size() / (d + 2));  // Which costs a pass.
       const scaled_hessian h = formed(sample_rows(problem_.size(), wanted, 0, sample_for::start), false);
-      if (const auto l = h.definite_factor(); l && stands_for_all(h, *l)) return by_factor(h, *l, true);
+      if (const auto l = h.definite_factor(valley_curvature(h)); l && stands_for_all(h, *l))
+        return by_factor(h, *l, true);
     }
     const auto all = first_rows(problem_.size());
     const scaled_hessian h = formed(all, false);
-    if (const auto l = h.definite_factor()) return by_factor(h, *l, false);
+    if (const auto l = h.definite_factor(valley_curvature(h))) return by_factor(h, *l, false);
     return by_eigenvectors(h.error() > std::sqrt(problem_.epsilon()) ? formed(all, true) : h);
   }
 
@@ -207,6 +210,17 @@ class face_curvature {
     auto s = zeros(x_.size());
     for (std::size_t k = 0; k < h.size(); ++k) s(on_.free[k]) = factor * direction[k] / h.root(k);
     return s;
+  }
+
+  /// Beside a curved valley, the curvature along it is of the size of the gradient, and vanishes on its
+  /// floor. So one within this of 0 neither makes x a saddle nor limits how far F can fall.
+  double valley_curvature(double gradient_square) const {
+    constexpr double margin = 10;
+    return std::min(clear_curvature, margin * std::sqrt(gradient_square) / length_);
+  }
+  double valley_curvature(const scaled_hessian& h) const {
+    const std::vector<double> r = scaled(h, on_.residual);
+    return valley_curvature(std::inner_product(r.begin(), r.end(), r.begin(), 0.0));
   }
 
   /// The product with all the rows' Hessian, by a difference with this step, and all in h's units.
@@ -252,10 +266,7 @@ class face_curvature {
         return scaled_product(h, u, t * probe_share * length_);
       });
 
-    // Beside a curved valley of minimisers, the curvature along it is of the size of the gradient.
-    constexpr double margin = 10;
-    const double steepness = std::sqrt(std::inner_product(r.begin(), r.end(), r.begin(), 0.0)) / length_;
-    const double unsure = h.error() + std::min(clear_curvature, margin * steepness);
+    const double valley = valley_curvature(h);
     curvature_report found{.step = zeros(x_.size()), .hidden = h.is_finite() ? 0 : HUGE_VAL};
     for (std::size_t k = 0; k < h.size(); ++k) {
       const double value = eigen.value(k);
@@ -264,11 +275,12 @@ class face_curvature {
       const double curvature = eigen.is_remeasured(k) ? value : std::max(std::abs(value), h.usual_error());
       add_scaled(found.step, std::abs(slope) / curvature, downhill);
       found.decrement += slope * slope / curvature;
+      if (value <= valley + (eigen.is_remeasured(k) ? 0 : h.error()))
+        found.hidden += slope * slope / problem_.epsilon();
       // A minimum that lies between the points of the differences is no level valley.
       if (eigen.is_remeasured(k) ? std::abs(slope) / value < probe_share * length_ : value > h.error())
         continue;
-      (value < -unsure ? found.concave : found.level).push_back(downhill);
-      if (!eigen.is_remeasured(k)) found.hidden += slope * slope / problem_.epsilon();
+      (value < -h.error() - valley ? found.concave : found.level).push_back(downhill);
     }
     return found;
   }
