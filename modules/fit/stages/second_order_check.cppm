@@ -38,7 +38,7 @@ class second_order_check {
 
   /// Whether `run` would find x a minimiser. If not, the fit is left as it was.
   bool confirms(bool is_last) {
-    if (!test_.is_close(decrement(), found_.hidden, false, is_last) || finds_negative_curvature() ||
+    if (!test_.is_close(decrement(), hidden(), false, is_last) || finds_negative_curvature() ||
         way_down(true) || !runaways().empty())
       return false;
     fit_.run.objective_gap = decrement() / 2;
@@ -48,7 +48,7 @@ class second_order_check {
   outcome run() {
     stagnation& checks = fit_.checks;
     checks.note(decrement(), stagnation::of_one_step, test_.allowed_gap());
-    const bool is_close = test_.is_close(decrement(), found_.hidden, checks.has_set_in(), fit_.is_last);
+    const bool is_close = test_.is_close(decrement(), hidden(), checks.has_set_in(), fit_.is_last);
     const std::optional<vector<>> lower = way_down(is_close);
 
     if (is_close && !lower && !finds_negative_curvature()) {
@@ -71,11 +71,34 @@ class second_order_check {
     const double t = fit_.run.step = newton_length(decrement());
     if (t > 0) fit_.run.x = point(found_.step, t);
     if (t < 1) ++fit_.widening;
-    return {t == 1 && test_.is_near(decrement(), found_.hidden) ? next::same_stage : next::descent, true};
+    return {t == 1 && test_.is_near(decrement(), hidden()) ? next::same_stage : next::descent, true};
   }
 
  private:
   double decrement() const { return found_.decrement + on_.held_decrement; }
+
+  /// A coordinate that the step frees may nearly depend on the others, and then lets F fall far.
+  double hidden() const {
+    const bool may_free = !could_be_rounding(decrement(), test_.rounding) && holds_one_narrowly();
+    return found_.hidden + (may_free ? decrement() / h_.epsilon : 0);
+  }
+
+  /// Whether the penalty holds some coordinate by less than Newton's step may change its slope, which is
+  /// √(Hⱼⱼ × decrement) at most.
+  bool holds_one_narrowly() const {
+    constexpr double margin = 3;  // The diagonal may be rough.
+    const vector<>& g = problem_.gradient(x_);
+    for (std::size_t j = 0; j < x_.size(); ++j) {
+      if (std::ranges::binary_search(on_.free, j)) continue;
+      const double tau = 1 / h_.entry(j).unit();
+      const double u = x_(j) - tau * g(j);
+      const double doubt = margin * std::sqrt(tau * decrement());
+      if (problem_.penalty().prox(j, u - doubt, tau) != problem_.penalty().prox(j, u + doubt, tau))
+        return true;
+    }
+    return false;
+  }
+
   double own_rounding() const { return h_.rounding_at(x_) + h_.epsilon * h_.epsilon * wanted_.scale; }
 
   /// At x = 0 there is no rounding, and no test could pass. So that of the start counts too, with each entry
