@@ -329,11 +329,12 @@ TEST(OwnFitClaims, ConvergedMeansALocalMinimiserAtAnyTolerance) {
 TEST(OwnFitClaims, TheSameWhereOnlyOneSafeguardOrRemedyHelps) {
   tally count;
   check(1, [&] {
-    assert_sound(1130, count);  // A faint direction's own error gives it curvature.
-    assert_sound(2685, count);  // A curved valley falls by more than Newton's step predicts.
-    assert_sound(139, count);   // F falls slowly while the decrement rises.
-    assert_sound(132, count);   // The residuals of an exact fit show nothing of its 1010 units.
-    assert_sound(88, count);    // Nearly dependent columns have huge coefficients, which are no runaways.
+    assert_sound(1130, count);       // A faint direction's own error gives it curvature.
+    assert_sound(2685, count);       // A curved valley falls by more than Newton's step predicts.
+    assert_sound(7'925'442, count);  // Newton's step frees a column that nearly repeats another.
+    assert_sound(139, count);        // F falls slowly while the decrement rises.
+    assert_sound(132, count);        // The residuals of an exact fit show nothing of its 1010 units.
+    assert_sound(88, count);  // Nearly dependent columns have huge coefficients, which are no runaways.
   });
   EXPECT_EQ(count.gave_up, 0U);
 }
