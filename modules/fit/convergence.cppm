@@ -72,6 +72,7 @@ struct stagnation {
   /// its scale.
   static constexpr double of_one_step = 0.5, of_many_steps = 0.25;
   static constexpr double convex_fall = 0.25, other_fall = 0.01;  // A curved valley is slow to follow.
+  static constexpr double checked_fall = 1e-4;  // Between second-order checks, after which the fit stalls.
 
   double idle = 0;
   double least_decrement = -1;  ///< Negative until the first period.

@@ -47,7 +47,7 @@ class second_order_check {
 
   outcome run() {
     stagnation& checks = fit_.checks;
-    checks.note(decrement(), stagnation::of_one_step, test_.allowed_gap());
+    checks.note(decrement(), stagnation::of_one_step, stagnation::checked_fall * wanted_.scale);
     const bool is_close = test_.is_close(decrement(), hidden(), checks.has_set_in(), fit_.is_last);
     const std::optional<vector<>> lower = way_down(is_close);
 
