@@ -172,6 +172,14 @@ inline fit_case awkward_case(std::uint64_t seed, double digits) {
   return made;
 }
 
+/// A row's channel at this place from 0 to 1, where each cause gives a broad peak.
+inline double channel(const std::vector<fit_case::column>& causes, std::size_t i, double place) {
+  double sum = 0;
+  for (double peak = 0; const auto& cause : causes)
+    sum += cause[i] * std::exp(-std::pow(3 * (place - peak++ / static_cast<double>(causes.size())), 2));
+  return sum;
+}
+
 /// Channels of a spectrum, decaying exponentials, or more columns than rows: what people take a lasso to.
 inline fit_case many_columns_case(std::uint64_t seed, double digits) {
   dice random(seed);
@@ -190,14 +198,10 @@ inline fit_case many_columns_case(std::uint64_t seed, double digits) {
   for (std::size_t j = 0; j < columns; ++j) {
     const double place = static_cast<double>(j) / static_cast<double>(columns);
     made.add_column("", [&](std::size_t i) {
-      if (kind == 0) return j < causes.size() ? causes[j][i] : random.normal();
-      if (kind == 1)
-        return j < causes.size() ? causes[j][i] : other_unit * made.columns[j - causes.size()][i];
       if (kind == 2) return std::exp(-std::pow(100, place) * std::abs(causes[0][i]) / 10);
-      double sum = noise * random.normal();
-      for (double peak = 0; const auto& cause : causes)
-        sum += cause[i] * std::exp(-std::pow(3 * (place - peak++ / static_cast<double>(causes.size())), 2));
-      return sum;
+      if (kind == 3) return noise * random.normal() + channel(causes, i, place);
+      if (j < causes.size()) return causes[j][i];
+      return kind == 0 ? random.normal() : other_unit * made.columns[j - causes.size()][i];
     });
   }
   made.story = std::array{" wide", " repeated in other units", " decays", " spectrum"}[kind];
