@@ -487,4 +487,20 @@ TEST(FitOwn, ResumesWithTheSameBitsAndTakesMinibatches) {
   expect_at(fit(problem, {.batch_size = 50, .start = {1, 3, 0}}), {2, 1, 0.5});
 }
 
+TEST(OwnProblem, OneRowInMixedUnitsIsNotConfirmedEarly) {
+  // Σ (uⱼxⱼ − 1)²/2, with units of 1e-8 and 1e8 in turn.
+  const auto unit = [](std::size_t j) { return j % 2 == 0 ? 1e-8 : 1e8; };
+  for (const std::size_t d : {60, 1100}) {
+    const auto problem = row_problem(1, d, [&](std::size_t, const vector<>& x, vector<>& g) {
+      for (std::size_t j = 0; j < d; ++j) g(j) = unit(j) * (unit(j) * x(j) - 1);
+    });
+    const auto run =
+        fit(problem, {.epochs = 100, .start = vector_of(d, [&](std::size_t j) { return 0.5 / unit(j); })});
+    if (d == 60) {
+      EXPECT_EQ(run.stop, stop_reason::converged);
+    }
+    EXPECT_TRUE(run.stop != stop_reason::converged || std::abs(run.x(0) * unit(0) - 1) < 1e-6) << d;
+  }
+}
+
 }  // namespace

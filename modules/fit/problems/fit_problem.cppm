@@ -19,6 +19,9 @@ namespace symsplit {
 constexpr std::size_t most_differenced = 1000;
 constexpr std::size_t many_coordinates = 48;  ///< With fewer, it is always quickly made.
 
+/// The scatter of fewer rows' gradients does not show a coordinate's units.
+constexpr std::size_t rows_for_units = 32;
+
 /// What `fit` goes by in choosing how to solve a problem.
 struct problem_shape {
   std::size_t rows = 0;

@@ -137,7 +137,7 @@ class row_groups {
   vector<> usable(vector<> d) const {
     const double usual = median(d);
     for (double& entry : d.storage())
-      if (groups_.size() < most_groups || !is_usable(entry)) entry = usual;
+      if (groups_.size() < rows_for_units || !is_usable(entry)) entry = usual;
     return d;
   }
 

@@ -99,7 +99,21 @@ class second_order_check {
     return false;
   }
 
-  double own_rounding() const { return h_.rounding_at(x_) + h_.epsilon * h_.epsilon * wanted_.scale; }
+  double own_rounding() const { return rounding_of_x_ + h_.epsilon * h_.epsilon * wanted_.scale; }
+
+  /// A diagonal that shows no units could put it far too high. Then F's own curvature is taken, along x with
+  /// random signs.
+  double rounding_of_x() const {
+    constexpr double share = 1e-3;  // Of x: well above its rounding, even in float.
+    if (set_.members() > 0 || problem_.size() >= rows_for_units) return h_.rounding_at(x_);
+    random_stream random(0);
+    vector<> to = x_;
+    for (double& entry : to.storage()) entry *= 1 + std::copysign(share, random.uniform() - 0.5);
+    to = fit_.allowed(to);
+    const vector<> change = plus(problem_.probe_gradient(to), -1, problem_.gradient(x_));
+    return std::fmin(h_.rounding_at(x_),
+                     std::abs(dot(change, plus(to, -1, x_))) * std::pow(h_.epsilon / share, 2));
+  }
 
   /// At x = 0 there is no rounding, and no test could pass. So that of the start counts too, with each entry
   /// capped at 1.
@@ -212,6 +226,7 @@ class second_order_check {
   const local_hessian& h_;
   face on_;
   goal wanted_;
+  double rounding_of_x_ = rounding_of_x();
   second_order_test test_;
   double length_;
   curvature_report found_;

@@ -69,7 +69,8 @@ struct fit_context {
   /// So where they are dear, a rough diagonal serves until the steps have cost several times as much.
   bool prefers_rough() const {
     constexpr double dear_passes = 8, patience = 4;
-    if (is_convex || problem.penalty() || problem.user()->has_hessian()) return false;
+    if (is_convex || problem.penalty() || problem.user()->has_hessian() || problem.size() < rows_for_units)
+      return false;
     const double cost = preconditioner_planner(problem.shape(), {step_use(), widening}).plan().passes;
     return problem.dimension() >= many_coordinates && cost > dear_passes &&
            static_cast<double>(run.epochs) < patience * cost;
