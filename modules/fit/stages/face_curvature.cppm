@@ -98,7 +98,9 @@ class face_curvature {
   /// does.
   spectrum probe(const linear_map& product, const linear_map& inverse, int most_steps,
                  std::vector<vector<>>& concave) const {
-    constexpr double vanished = 1e-2;  // A standard normal is below this about once in a hundred.
+    // A standard normal is below this with about the same chance. A rough M hides weak directions, so where
+    // the matrix could be formed instead, the products must be surer.
+    const double vanished = set_.members() == 0 && on_.free.size() <= most_differenced ? 1e-4 : 1e-2;
     random_stream random(0);
     auto w = zeros(x_.size());
     for (const std::size_t j : on_.free) w(j) = random.normal() * std::sqrt(h_.entry(j).unit());
@@ -174,7 +176,7 @@ class face_curvature {
       if (end.steps == 0) found.step = end.direction;
     }
     if (end.decrement < valley_curvature(end.first_square) * h_.square_in_diagonal(end.step))
-      found.hidden = end.first_square / h_.epsilon;
+      found.hidden = std::max(found.hidden, end.first_square / h_.epsilon);
     return found;
   }
 

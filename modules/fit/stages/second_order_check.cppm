@@ -38,8 +38,9 @@ class second_order_check {
 
   /// Whether `run` would find x a minimiser. If not, the fit is left as it was.
   bool confirms(bool is_last) {
-    if (!test_.is_close(decrement(), hidden(), false, is_last) || finds_negative_curvature() ||
-        way_down(true) || !runaways().empty())
+    constexpr double margin = 10;  // A solve that is cut short gives too low a decrement.
+    if (!test_.is_close((is_last ? margin : 1) * decrement(), hidden_, false, is_last) ||
+        finds_negative_curvature() || way_down(true) || !runaways().empty())
       return false;
     fit_.run.objective_gap = decrement() / 2;
     return true;
@@ -48,7 +49,7 @@ class second_order_check {
   outcome run() {
     stagnation& checks = fit_.checks;
     checks.note(decrement(), stagnation::of_one_step, stagnation::checked_fall * wanted_.scale);
-    const bool is_close = test_.is_close(decrement(), hidden(), checks.has_set_in(), fit_.is_last);
+    const bool is_close = test_.is_close(decrement(), hidden_, checks.has_set_in(), fit_.is_last);
     const std::optional<vector<>> lower = way_down(is_close);
 
     if (is_close && !lower && !finds_negative_curvature()) {
@@ -71,14 +72,14 @@ class second_order_check {
     const double t = fit_.run.step = newton_length(decrement());
     if (t > 0) fit_.run.x = point(found_.step, t);
     if (t < 1) ++fit_.widening;
-    return {t == 1 && test_.is_near(decrement(), hidden()) ? next::same_stage : next::descent, true};
+    return {t == 1 && test_.is_near(decrement(), hidden_) ? next::same_stage : next::descent, true};
   }
 
  private:
   double decrement() const { return found_.decrement + on_.held_decrement; }
 
   /// A coordinate that the step frees may nearly depend on the others, and then lets F fall far.
-  double hidden() const {
+  double find_hidden() const {
     const bool may_free = !could_be_rounding(decrement(), test_.rounding) && holds_one_narrowly();
     return found_.hidden + (may_free ? decrement() / h_.epsilon : 0);
   }
@@ -230,6 +231,7 @@ class second_order_check {
   second_order_test test_;
   double length_;
   curvature_report found_;
+  double hidden_ = find_hidden();
   bool met_no_rise_ = false;  // On some walk.
 };
 
