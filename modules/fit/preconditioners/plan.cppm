@@ -163,17 +163,18 @@ class preconditioner_planner {
 
   /// For dense rows whose whole Hessian is too dear. Correlated columns take many times the passes without a
   /// factor of their covariance. So its sample shrinks before it is given up, and a fit that has gone on for
-  /// long may spend as much again on it. Its memory grows likewise, since one factor is smaller than the
-  /// data.
+  /// long may spend as much again on it. Its memory grows likewise, up to a limit.
   preconditioner_plan columns_plan() const {
     constexpr double least_rows_per_column = 3;  // They give each curvature to within a factor of six.
+    constexpr double most_copies = 4;            // Of the data, in memory.
     constexpr double rows_per_class = 2;  // For each column. With fewer, its own centre is mostly noise.
     const double width = real(shape_.layout.width());
     const double wanted = rows_for(width, std::max(rows_per_coordinate, rows_per_class * classes_));
     const double least = is_confirming() ? n_ : std::min(n_, least_rows_per_column * width);
     const double rows = std::min(wanted, rows_within(std::max(budget_, spent_ * pass_work()), width));
     const double growth = std::max(request_.growth(), spent_ / usual_passes);
-    if (rows >= least && factors() * width * width <= room() * growth)
+    if (rows >= least && factors() * width * width <=
+                             std::min(room() * growth, std::max(room(), most_copies * shape_.entries)))
       return dense_plan(classes_ == 1 ? kind::full : kind::kronecker, width, rows);
     return rowwise_plan(classes_ == 1 ? kind::diagonal : kind::kronecker);
   }

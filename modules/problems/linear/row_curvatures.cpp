@@ -206,7 +206,8 @@ vector<> row_curvatures<T>::class_moments(std::span<const double> centres, const
     return sums;
   }
   // With dense rows it is a matrix product, which reads them once for all the classes.
-  constexpr std::size_t rows_at_a_time = 256;
+  constexpr std::size_t most_rows = 256, most_entries = 1 << 20;
+  const std::size_t rows_at_a_time = std::clamp<std::size_t>(most_entries / w, 1, most_rows);
   std::vector<double> c(rows_at_a_time * classes);
   std::vector<double> y(rows_at_a_time * w);
   for (std::size_t first = 0; first < rows_.size(); first += rows_at_a_time) {
