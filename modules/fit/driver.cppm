@@ -71,7 +71,8 @@ class fit_driver {
     run_.friction = critical_friction;
     run_.batch_size = std::min(options.batch_size.value_or(problem.size()), problem.size());
     if (options.batch_size && problem.linear()) problem.linear()->rows().total(job::keep_slopes);
-    if (problem.linear() && !problem.penalty() && sampled_start_stage::count_samples(fit_) > 0)
+    if (problem.linear() && !problem.penalty() && options.start.size() == 0 && !options.batch_size &&
+        sampled_start_stage::count_samples(fit_) > 0)
       problem.postpone_reference(fit_.first_point());
     else if (!problem.measure_reference(fit_.first_point()) && problem.user())
       reject_start();
