@@ -19,8 +19,10 @@ std::optional<double> tighter_tolerance(const fit_context& fit) {
   const std::vector tolerances = fit.problem.epsilon() > std::numeric_limits<double>::epsilon()
                                      ? std::vector{1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6}
                                      : std::vector{1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-12};
+  // A problem with curvature takes its first steps as a convex one, at the tolerance that was asked.
+  const double tried = fit.problem.shape().has_curvature ? fit.options.tolerance : steering_tolerance(fit);
   for (const double tolerance : tolerances)
-    if (tolerance < steering_tolerance(fit)) return tolerance;
+    if (tolerance < tried) return tolerance;
   return std::nullopt;
 }
 
