@@ -121,8 +121,8 @@ inline double valley_slope(double halfway, double last) {
 /// The same for a rough M. Its steps are many and seldom straight, and off a saddle they rightly steepen. So
 /// this only asks that F still falls halfway, as it does not on a plateau or beyond a valley.
 inline double falling_slope(double halfway, double last) {
-  constexpr double level =
-      -0.05;  // A quadratic has this when its step is as long as `learning_search` allows.
+  // A quadratic has this when its step is as long as `learning_search` allows.
+  constexpr double level = -0.05;
   return halfway <= level ? last : std::max(last, 1.0);
 }
 

@@ -250,9 +250,9 @@ class lbfgs_stage final : public stage {
   /// A new rough M joins the history that there is. It follows a large fall, which changes the units and F's
   /// scale, once the steps have slowed down.
   std::optional<next> go_on_roughly() {
-    constexpr double longest_round =
-        200;                            // A checkpoint lacks the history, so a resumed fit repeats a round.
-    constexpr double least_steps = 12;  // Four times what M costs.
+    // A checkpoint lacks the history, so a resumed fit repeats a round.
+    constexpr double longest_round = 200;
+    constexpr double least_steps = 12;                      // Four times what M costs.
     constexpr double large_share = 0.5, slow_share = 0.01;  // Of F's scale, and of the fall.
     if (round_->taken >= longest_round) return end_round();
     if (round_->taken >= round_->renewed_at + least_steps && round_->fall > large_share * wanted().scale &&
@@ -269,7 +269,7 @@ class lbfgs_stage final : public stage {
   std::optional<next> judge() {
     const double decrement = round_->steps.decrement();
     const double rounding = round_->m.hessian().rounding_at(x_) + round_->m.data_rounding(greatest_size());
-    const double length = norm(round_->steps.step());
+    const double length = norm(round_->steps.step()) * (fit_.is_convex ? steps_still_to_come() : 1);
     const descent_test test(wanted(), fit_.is_convex, x_, length, decrement, rounding);
     if (!test.is_met()) return round_->early.verdict(fit_, wanted(), length, decrement);
     if (!test.meets_aim || !problem_.linear()) return next::confirmation;
@@ -280,6 +280,14 @@ class lbfgs_stage final : public stage {
     }
     if (!test.is_at_floor && bound_is_within_reach(wanted(), bound)) return std::nullopt;
     return next::confirmation;
+  }
+
+  /// Where each step is ρ times the last, they add up to 1/(1 − ρ) times the next. Up to two count as one.
+  double steps_still_to_come() const {
+    constexpr double slowest = 0.99;
+    if (round_->taken == 0) return 1;
+    const double rho = std::pow(round_->steps.decrement() / round_->first_decrement, 0.5 / round_->taken);
+    return std::max(1.0, 0.5 / (1 - std::fmin(rho, slowest)));
   }
 
   /// The round has taken far more steps than a good preconditioner needs, beyond what a larger one would
