@@ -193,22 +193,24 @@ def table(names: list[str]) -> None:
 def race_sizes(name: str) -> None:
     """Prints a row for each size and seed.
 
-    All the peers run on the first problem. Those that are not stopped there run on the rest,
-    where they are stopped once they are far behind us.
+    All the peers run on the first seed of each size, and on the second those that have finished some
+    problem. After the first problem they are stopped once they are far behind us.
     """
     tolerances: dict[str, float] = {}
     for size, seed in itertools.product(SIZES, SEEDS):
         problem = Problem(name, size, seed)
         (mine,) = take_turns(problem.tuned(problem.fit))
         peers = {
-            peer: solve for peer, solve in problem.peers().items() if peer in tolerances or not tolerances
+            peer: solve for peer, solve in problem.peers().items() if peer in tolerances or seed == SEEDS[0]
         }
         results = heat(problem, peers, tolerances, 2 * FAR_BEHIND * mine.seconds if tolerances else PATIENCE)
         reached = ranked(results)
         tolerances |= {peer: tolerance for peer, (tolerance, _) in reached.items()}
         require(tolerances, f"no peer solved {name}")
         times = [run.seconds for _, run in reached.values()]
-        lead = f"{times[0] / mine.seconds:.1f}" if times else f"over {FAR_BEHIND}"
+        were_stopped = any(str(result).startswith("over") for result in results.values())
+        no_time = f"over {FAR_BEHIND}" if were_stopped else "no peer finished"
+        lead = f"{times[0] / mine.seconds:.1f}" if times else no_time
         cells = (name, size, seed, f"{mine.seconds:.3g} s", f"{mine.passes:.0f}", lead, listed(results))
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
