@@ -81,7 +81,7 @@ class second_order_check {
   /// A coordinate that the step frees may nearly depend on the others, and then lets F fall far.
   double find_hidden() const {
     const bool may_free = !could_be_rounding(decrement(), test_.rounding) && holds_one_narrowly();
-    return found_.hidden + (may_free ? decrement() / h_.epsilon : 0);
+    return found_.hidden + units_.hidden + (may_free ? decrement() / h_.epsilon : 0);
   }
 
   /// Whether the penalty holds some coordinate by less than Newton's step may change its slope, which is
@@ -100,20 +100,31 @@ class second_order_check {
     return false;
   }
 
-  double own_rounding() const { return rounding_of_x_ + h_.epsilon * h_.epsilon * wanted_.scale; }
+  double own_rounding() const { return units_.rounding + h_.epsilon * h_.epsilon * wanted_.scale; }
 
-  /// A diagonal that shows no units could put it far too high. Then F's own curvature is taken, along x with
-  /// random signs.
-  double rounding_of_x() const {
+  /// What a diagonal that shows no units gets wrong.
+  struct unit_effects {
+    double rounding;    ///< That of x, which it could put far too high.
+    double hidden = 0;  ///< The decrement of the coordinates whose curvature is lost beside it.
+  };
+
+  /// They come from F's own curvature, along x with random signs.
+  unit_effects measure_units() const {
     constexpr double share = 1e-3;  // Of x: well above its rounding, even in float.
-    if (set_.members() > 0 || problem_.size() >= rows_for_units) return h_.rounding_at(x_);
+    if (set_.members() > 0 || problem_.size() >= rows_for_units) return {h_.rounding_at(x_)};
     random_stream random(0);
     vector<> to = x_;
     for (double& entry : to.storage()) entry *= 1 + std::copysign(share, random.uniform() - 0.5);
     to = fit_.allowed(to);
+    const vector<> move = plus(to, -1, x_);
     const vector<> change = plus(problem_.probe_gradient(to), -1, problem_.gradient(x_));
-    return std::fmin(h_.rounding_at(x_),
-                     std::abs(dot(change, plus(to, -1, x_))) * std::pow(h_.epsilon / share, 2));
+    unit_effects found{
+        std::fmin(h_.rounding_at(x_), std::abs(dot(change, move)) * std::pow(h_.epsilon / share, 2))};
+    for (const std::size_t j : on_.free)
+      if (const double curvature = std::abs(change(j) / move(j));
+          curvature > 0 && curvature < std::sqrt(h_.epsilon) * h_.entry(j).unit())
+        found.hidden += on_.residual(j) * on_.residual(j) / curvature;
+    return found;
   }
 
   /// At x = 0 there is no rounding, and no test could pass. So that of the start counts too, with each entry
@@ -227,7 +238,7 @@ class second_order_check {
   const local_hessian& h_;
   face on_;
   goal wanted_;
-  double rounding_of_x_ = rounding_of_x();
+  unit_effects units_ = measure_units();
   second_order_test test_;
   double length_;
   curvature_report found_;
