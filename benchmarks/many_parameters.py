@@ -68,7 +68,7 @@ def compare(case: Case, has_objective: bool = False, epochs: int = EPOCHS) -> No
     values = lbfgsb(case, math.ceil(passes))
     theirs = np.count_nonzero(values > values[-1] * (1 + SAME)) + 1
     print(
-        f"| {case.name} | {passes:.0f} | {case.model.evaluate(x)[0]:.9g} | {'yes' if converged else 'no'} "
+        f"| {case.name}{', with values' if has_objective else ''} | {passes:.0f} | {case.model.evaluate(x)[0]:.9g} | {'yes' if converged else 'no'} "
         f"| {theirs} | {values[-1]:.9g} |",
         flush=True,
     )
@@ -78,6 +78,7 @@ def table() -> None:
     print("| problem | `fit`'s passes | its F | converged | L-BFGS-B's passes | its F |")
     print("| --- | --- | --- | --- | --- | --- |")
     compare(factorisation(500, 50_000))
+    compare(factorisation(500, 50_000), has_objective=True)
     compare(factorisation(300, 12_000))
     compare(factorisation(80, 3000))
     compare(factorisation(500, 50_000, lower=0), epochs=100)
