@@ -67,8 +67,9 @@ def compare(case: Case, has_objective: bool = False, epochs: int = EPOCHS) -> No
     x, passes, converged = case.model.fit(case.start, has_objective, epochs)
     values = lbfgsb(case, math.ceil(passes))
     theirs = np.count_nonzero(values > values[-1] * (1 + SAME)) + 1
+    name = case.name + (", with values" if has_objective else "")
     print(
-        f"| {case.name}{', with values' if has_objective else ''} | {passes:.0f} | {case.model.evaluate(x)[0]:.9g} | {'yes' if converged else 'no'} "
+        f"| {name} | {passes:.0f} | {case.model.evaluate(x)[0]:.9g} | {'yes' if converged else 'no'} "
         f"| {theirs} | {values[-1]:.9g} |",
         flush=True,
     )

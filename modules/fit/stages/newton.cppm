@@ -55,7 +55,7 @@ class newton_stage final : public stage {
 
     if (judged.test.objective_meets_aim()) ++polishing_steps_;
     if (judged.needs_more_rows) ++fit_.widening;
-    move_along(solver, is_cut ? first : solver.narrowed(std::move(judged)));
+    move_along(solver, is_cut ? first : solver.narrowed(judged));
     return {next::same_stage, true};
   }
 
