@@ -43,9 +43,10 @@ TEST(PenalizedFitClaims, TheSameWhereOnlyOneSafeguardStandsInTheWay) {
   };
   EXPECT_LE(claimed_share<float>(penalized_case(798'080, 7, case_penalty::l1), 798'080, count), 1)
       << "L1 falls along the null space, more gently than the gradient's rounding";
-  expect_true_claim(250, case_penalty::l1);      // Outliers give the only curvature.
-  expect_true_claim(631, case_penalty::bounds);  // Only the margins' rounding makes F zero.
-  expect_true_claim(492, case_penalty::none);    // An outlier's row sits on the hinge.
+  expect_true_claim(250, case_penalty::l1);           // Outliers give the only curvature.
+  expect_true_claim(631, case_penalty::bounds);       // Only the margins' rounding makes F zero.
+  expect_true_claim(33'003'699, case_penalty::none);  // The same, but for λ.
+  expect_true_claim(492, case_penalty::none);         // An outlier's row sits on the hinge.
 }
 
 TEST(PenalizedFitClaims, ALooserToleranceConvergesToo) {

@@ -322,6 +322,11 @@ struct newton_test {
       return gap <= budget.allowed_gap ? std::optional(std::max(gap, 0.0)) : std::nullopt;
     }
     if (is_far_out(*wanted.problem, x, budget.objective_noise)) return std::nullopt;
+    // If no row has curvature, the budget has no rounding; and yet that may be all that puts a row past a
+    // hinge.
+    if (wanted.problem->linear() && budget.slope_scatter == 0 &&
+        !(wanted.problem->linear()->precise_value(x) - objective <= budget.allowed_gap))
+      return std::nullopt;
     const step_effect effect = wanted.problem->linear()
                                    ? wanted.problem->linear()->effect_of(x, plus(x, overshoot(), step))
                                    : step_effect{};
