@@ -22,7 +22,8 @@ struct preconditioner_quality {
   double amplification = 0;  ///< eᵀM⁻¹e, for errors of relative size 1 in the terms of the gradient.
   double null_gap = 0;       ///< The most that λ‖x‖²/2 and a penalty could still fall along the null space.
   bool is_factored = false;  ///< M is a QR factor.
-  bool is_doubtful = false;  ///< Some columns are independent only in their last few digits.
+  bool has_null_space = false;
+  bool is_doubtful = false;            ///< Some columns are independent only in their last few digits.
   std::vector<std::size_t> weakest{};  ///< The columns that are nearest to dependent, if any are near.
 };
 
@@ -210,6 +211,7 @@ class qr_preconditioner {
     std::set<std::size_t> dependent;
     for (const vector<>& z : null_space_)
       for (const std::size_t j : support(h, z)) dependent.insert(j);
+    quality_.has_null_space = !null_space_.empty();
     if (h.l2 > 0) quality_.null_gap = null_gap(h);
 
     double worst = 1 / half_the_digits;

@@ -15,6 +15,7 @@ import :linear_fit;
 import :penalty_gap;
 import :preconditioner;
 import :preconditioner_plan;
+import :qr_preconditioner;
 import :stage;
 
 namespace symsplit {
@@ -124,9 +125,17 @@ class newton_solver {
         std::move(gradient),
         zeros(x_.size()),
         m.hessian()};
+    made.test.quality.is_doubtful |= may_hide_a_slope(m.quality());
     if (norm(made.gradient) != 0) solve(m, made);
     if (problem_.penalty()) weigh_null_slopes(m, made);
     return made;
+  }
+
+  /// Under a robust loss, a null direction can move the rows that have no curvature. Among columns that are
+  /// dependent to half their digits, F's slope along it may pass for rounding.
+  bool may_hide_a_slope(const preconditioner_quality& quality) const {
+    return problem_.linear() && problem_.linear()->has_robust_loss() && quality.has_null_space &&
+           problem_.epsilon() * quality.amplification > 1;
   }
 
   /// R may fall along the null space at a slope that is lost in the rounding of F's gradient. But its own
