@@ -181,7 +181,7 @@ inline double channel(const std::vector<fit_case::column>& causes, std::size_t i
 }
 
 /// Channels of a spectrum, decaying exponentials, or more columns than rows: what people take a lasso to.
-inline fit_case many_columns_case(std::uint64_t seed, double digits) {
+inline fit_case many_columns_case(std::uint64_t seed, double other_unit) {
   dice random(seed);
   fit_case made{.classes = std::array<std::size_t, 6>{0, 0, 0, 2, 2, 3}[random.below(6)]};
   made.intercept = random.below(8) > 0;
@@ -192,7 +192,6 @@ inline fit_case many_columns_case(std::uint64_t seed, double digits) {
   for (auto& cause : causes)
     for (double& value : cause) value = random.normal();
 
-  const double other_unit = digits > 10 ? 2.54 : 4;  // The reference would fit a float's rounding.
   const std::size_t kind = random.below(4);
   const double noise = random.power_of_ten(-7, -1);
   for (std::size_t j = 0; j < columns; ++j) {
@@ -244,7 +243,9 @@ enum class case_penalty { none, l1, bounds };
 inline fit_case penalized_case(std::uint64_t seed, double digits, case_penalty kind) {
   dice random(~seed);
   const bool is_awkward = kind == case_penalty::none || random.below(2) == 0;
-  fit_case made = is_awkward ? awkward_case(seed, digits) : many_columns_case(seed, digits);
+  // The reference would fit the rounding of a repeated column, unless that is faint and L1 opposes it.
+  const double other_unit = digits > 10 && kind == case_penalty::l1 ? 2.54 : 4;
+  fit_case made = is_awkward ? awkward_case(seed, digits) : many_columns_case(seed, other_unit);
   choose_loss(made, random);
   if (!is_awkward && random.below(4) == 0) made.l2 = random.power_of_ten(-10, -1);
   if (kind == case_penalty::l1 || (kind == case_penalty::bounds && random.below(4) == 0))

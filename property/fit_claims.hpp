@@ -59,7 +59,10 @@ inline double promised_gap(const fit_case& c, double f, double tolerance, double
       c.classes > 0 || c.loss == case_loss::poisson
           ? 0
           : 16 * std::pow(epsilon * total / weight, 2) * weight / static_cast<double>(c.rows());
-  return tolerance * std::max(std::abs(f), 1e-4 * std::abs(baseline)) + rounding;
+  const double at_hinge = c.loss == case_loss::squared_hinge
+                              ? 32 * epsilon * epsilon * weight / static_cast<double>(c.rows())
+                              : 0;
+  return at_hinge + tolerance * std::max(std::abs(f), 1e-4 * std::abs(baseline)) + rounding;
 }
 
 struct tally {
