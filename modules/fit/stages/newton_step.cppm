@@ -69,11 +69,12 @@ class newton_solver {
     if (!narrow.active.holds_any()) return std::nullopt;
     const vector<> at_end = narrow.scales.centred_gradient(plus(gradient_, 1, times_hessian(narrow.step)));
     active_set wider = narrow.active;
+    const bool is_near = narrow.awaits_active_set();
     for (std::size_t j = 0; j < x_.size(); ++j) {
-      const double error = narrow.awaits_active_set() ? narrow.test.error_in_slope(narrow.scales, j) : 0;
+      if (!wider.is_held(j)) continue;
+      const double error = is_near ? narrow.test.error_in_slope(narrow.scales, j) : 0;
       const penalty_piece& piece = wider.piece(j);
-      if (wider.is_held(j) &&
-          !(piece.is_stationary(at_end(j) - error) && piece.is_stationary(at_end(j) + error)))
+      if (!(piece.is_stationary(at_end(j) - error) && piece.is_stationary(at_end(j) + error)))
         wider.release(j, {problem_, j, x_(j), at_end(j)});
     }
     return wider == narrow.active ? std::nullopt : std::optional(step_among(std::move(wider)));
