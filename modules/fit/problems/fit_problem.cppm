@@ -89,6 +89,7 @@ class fit_problem {
   std::size_t size() const { return shape_.rows; }
   std::size_t dimension() const { return shape_.layout.size(); }
   const any_penalty& penalty() const { return penalty_; }
+  bool is_float() const { return rows_.is_float(); }
   double epsilon() const { return rows_.epsilon(); }  ///< Of the problem's number type.
 
   const vector<>& gradient(const vector<>& x) {

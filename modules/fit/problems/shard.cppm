@@ -170,6 +170,7 @@ class shard {
   }
 
   /// These are for the problem's own number type. The solver works in double, but x must be of that type.
+  bool is_float() const { return is_float_; }
   double epsilon() const { return is_float_ ? FLT_EPSILON : DBL_EPSILON; }
   double greatest_number() const { return is_float_ ? FLT_MAX : DBL_MAX; }
   double rounded(double value) const { return is_float_ ? static_cast<float>(value) : value; }

@@ -4,7 +4,6 @@ module;
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <limits>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -253,8 +252,7 @@ bool has_negative_curvature(fit_context& fit) {
 /// Where F may not be convex, other steps may lead to another place, and stall there. So under a loose
 /// tolerance they are those of the default one. It only adds checks that may end the fit sooner.
 double steering_tolerance(const fit_context& fit) {
-  const bool is_float = fit.problem.epsilon() > std::numeric_limits<double>::epsilon();
-  const double usual = is_float ? fit_options<float>{}.tolerance : fit_options<>{}.tolerance;
+  const double usual = fit.problem.is_float() ? fit_options<float>{}.tolerance : fit_options<>{}.tolerance;
   return fit.is_convex ? fit.options.tolerance : std::min(fit.options.tolerance, usual);
 }
 

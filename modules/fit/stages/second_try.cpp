@@ -2,7 +2,6 @@
 // takes another path, which may converge. That would keep the looser promise too. So the fit is made again
 // from its start, at the next of some fixed tolerances, and so on. If they all fail, the stall stands.
 module;
-#include <limits>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -16,7 +15,7 @@ namespace {
 
 /// The next power of ten as far as the default, and then one near the finest that is of use.
 std::optional<double> tighter_tolerance(const fit_context& fit) {
-  const std::vector tolerances = fit.problem.epsilon() > std::numeric_limits<double>::epsilon()
+  const std::vector tolerances = fit.problem.is_float()
                                      ? std::vector{1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6}
                                      : std::vector{1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-12};
   // A problem with curvature takes its first steps as a convex one, at the tolerance that was asked.
