@@ -13,6 +13,7 @@ import :convergence;
 import :linear_fit;
 import :small_fit;
 import :stage;
+import :working_set;
 
 namespace symsplit {
 namespace {
@@ -44,7 +45,7 @@ class column_subset_stage final : public stage {
     const std::size_t size = std::max(least_subset, 3 * ranking.in_use);
     if (size * least_saving > layout_.columns || ++periods_ > most_periods) return {next::descent};
 
-    columns_ = ranking.best(size);
+    columns_ = best_places(ranking.scores, size);
     const bool is_final = settled_ratio * ranking.lacking <= ranking.in_use;
     const bool has_converged =
         fit_subset(is_final ? std::min(fit_.options.tolerance, rough_tolerance) : rough_tolerance);
@@ -55,17 +56,8 @@ class column_subset_stage final : public stage {
 
  private:
   struct column_ranking {
-    std::vector<std::pair<double, std::size_t>> scores;  ///< The lowest is the best.
+    scored_places scores;
     std::size_t in_use = 0, lacking = 0;
-
-    std::vector<std::size_t> best(std::size_t size) const {
-      auto ranked = scores;
-      std::ranges::nth_element(ranked, ranked.begin() + static_cast<std::ptrdiff_t>(size));
-      std::vector<std::size_t> columns(size);
-      for (std::size_t k = 0; k < size; ++k) columns[k] = ranked[k].second;
-      std::ranges::sort(columns);
-      return columns;
-    }
   };
 
   /// Those in use come first, and then those that the steepest slopes would move.
@@ -97,11 +89,9 @@ class column_subset_stage final : public stage {
       for (const std::size_t j : columns_) coordinates.push_back(first + j);
       if (layout_.has_intercept()) coordinates.push_back(first + layout_.columns);
     }
-    auto start = zeros(coordinates.size());
-    for (std::size_t k = 0; k < start.size(); ++k) start(k) = x_(coordinates[k]);
     small_fit small(fit_, wide_.column_block(columns_),
                     {.tolerance = tolerance,
-                     .start = std::move(start),
+                     .start = vector_of(gathered(span_of(x_), coordinates)),
                      .penalty = partial_penalty{&problem_.penalty(), &coordinates}});
     while (small.advance()) {
     }

@@ -78,6 +78,18 @@ class face {
   vector<> preimage_;  // The points whose proximal maps are x, where it is free.
 };
 
+using scored_places = std::vector<std::pair<double, std::size_t>>;
+
+/// The places with the lowest scores, in rising order.
+inline std::vector<std::size_t> best_places(scored_places scored, std::size_t most) {
+  if (scored.size() > most)
+    std::ranges::nth_element(scored, scored.begin() + static_cast<std::ptrdiff_t>(most));
+  std::vector<std::size_t> places(std::min(most, scored.size()));
+  for (std::size_t k = 0; k < places.size(); ++k) places[k] = scored[k].second;
+  std::ranges::sort(places);
+  return places;
+}
+
 /// The coordinates that a round of proximal steps may move, and F's Hessian among them: a block for the first
 /// few, which are its members, and the diagonal for the rest. Without a penalty it has all the coordinates.
 class working_set {
@@ -111,6 +123,7 @@ class working_set {
     std::ranges::set_intersection(chosen, plan.members, std::back_inserter(members));
     coordinates_ = members;
     std::ranges::set_difference(chosen, plan.members, std::back_inserter(coordinates_));
+    std::ranges::set_difference(first_rows(x.size()), chosen, std::back_inserter(outside_));
     is_exact_ = problem.linear() && rows.size() == shape.rows && members.size() == chosen.size();
     block_ = zero_matrix(0);
     if (!members.empty())
@@ -128,19 +141,12 @@ class working_set {
 
   bool is_exact() const { return is_exact_; }  ///< Its block has all the coordinates, from all the rows.
 
-  vector<> part_of(const vector<>& whole) const {
-    auto part = zeros(coordinates_.size());
-    for (std::size_t k = 0; k < part.size(); ++k) part(k) = whole(coordinates_[k]);
-    return part;
-  }
+  vector<> part_of(const vector<>& whole) const { return vector_of(gathered(span_of(whole), coordinates_)); }
 
   /// About twice what the coordinates outside it would gain, given the centred gradient.
   double violation_outside(const any_penalty& penalty, const vector<>& x, const vector<>& g) const {
-    std::vector<bool> is_inside(x.size());
-    for (const std::size_t j : coordinates_) is_inside[j] = true;
     double sum = 0;
-    for (std::size_t j = 0; j < x.size(); ++j)
-      sum += is_inside[j] ? 0 : kkt_violation(penalty, j, x(j), g(j));
+    for (const std::size_t j : outside_) sum += kkt_violation(penalty, j, x(j), g(j));
     return sum;
   }
 
@@ -174,23 +180,18 @@ class working_set {
   std::vector<std::size_t> candidates(const any_penalty& penalty, const vector<>& x, const vector<>& g,
                                       std::size_t most) const {
     constexpr double steeper = 1.25;  // As the others' moves may make them.
-    std::vector<std::pair<double, std::size_t>> ranked;
+    scored_places ranked;
     for (std::size_t j = 0; j < x.size(); ++j) {
       const bool is_intercept = j % h_.layout.width() == h_.layout.columns;
       const double violation = kkt_violation(penalty, j, x(j), steeper * g(j));
       if (!penalty || is_intercept || violation > 0 || (x(j) != 0 && g(j) == 0))
         ranked.emplace_back(is_intercept || x(j) != 0 ? -HUGE_VAL : -violation, j);
     }
-    if (ranked.size() > most)
-      std::ranges::nth_element(ranked, ranked.begin() + static_cast<std::ptrdiff_t>(most));
-    std::vector<std::size_t> chosen(std::min(most, ranked.size()));
-    for (std::size_t k = 0; k < chosen.size(); ++k) chosen[k] = ranked[k].second;
-    std::ranges::sort(chosen);
-    return chosen;
+    return best_places(std::move(ranked), most);
   }
 
   local_hessian h_;
-  std::vector<std::size_t> coordinates_;
+  std::vector<std::size_t> coordinates_, outside_;
   matrix<> block_;
   double passes_;
   bool is_exact_;
