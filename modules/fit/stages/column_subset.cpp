@@ -1,11 +1,12 @@
-// The first stage for wide data under a penalty that keeps most coefficients at zero. Each period copies the
-// columns that are in use and those that are nearest to being so, and fits them alone. One pass over all the
-// data then shows whether any others are needed.
+// The first stage for wide data under a penalty that keeps most coefficients at zero. It copies the columns
+// that are in use and those that are nearest to being so, and fits them alone. One pass over all the data
+// then shows whether any others are needed. Each period here is a few of such a fit.
 module;
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <memory>
+#include <optional>
 #include <utility>
 #include <vector>
 module symsplit;
@@ -37,24 +38,37 @@ class column_subset_stage final : public stage {
   bool can_be_stored() const override { return false; }
 
   outcome advance() override {
-    constexpr double rough_tolerance = 0.3;    // While the subset is still changing much.
-    constexpr std::size_t settled_ratio = 10;  // Of the columns in use to those that the last subset lacked.
-    constexpr int most_periods = 30;           // Subsets usually settle in six.
-    const column_ranking ranking = rank_columns();
-    if (is_solved_ && ranking.lacking == 0) return {is_confirmed() ? next::converged : next::descent};
-    const std::size_t size = std::max(least_subset, 3 * ranking.in_use);
-    if (size * least_saving > layout_.columns || ++periods_ > most_periods) return {next::descent};
-
-    columns_ = best_places(ranking.scores, size);
-    const bool is_final = settled_ratio * ranking.lacking <= ranking.in_use;
-    const bool has_converged =
-        fit_subset(is_final ? std::min(fit_.options.tolerance, rough_tolerance) : rough_tolerance);
-    is_solved_ = is_final;
+    constexpr int rounds = 3;  // After those, better columns gain more than better coefficients.
+    if (const std::optional<next> end = small_ ? std::nullopt : choose_subset()) return {*end};
+    bool goes_on = true;
+    for (int k = 0; k < rounds && goes_on; ++k) goes_on = small_->advance();
+    for (std::size_t k = 0; k < coordinates_.size(); ++k) x_(coordinates_[k]) = small_->x()(k);
+    x_ = problem_.normalized(x_);
+    fit_.metric = metric_name::block;
     fit_.run.step = 1;
-    return {has_converged ? next::same_stage : next::descent, true};
+    if (!goes_on && !small_->has_converged()) return {next::descent, true};
+    if (!goes_on || !is_final_) small_.reset();
+    return {next::same_stage, true};
   }
 
  private:
+  /// Starts the fit of the next subset, or says what should follow this stage.
+  std::optional<next> choose_subset() {
+    constexpr double rough_tolerance = 0.3;    // While the subset is still changing much.
+    constexpr std::size_t settled_ratio = 10;  // Of the columns in use to those that the last subset lacked.
+    constexpr int most_subsets = 30;           // They usually settle in six.
+    column_ranking ranking = rank_columns();
+    if (is_final_ && ranking.lacking == 0) return is_confirmed() ? next::converged : next::descent;
+    const std::size_t size = std::max(least_subset, 3 * ranking.in_use);
+    if (size * least_saving > layout_.columns || ++subsets_ > most_subsets) return next::descent;
+
+    const std::vector<std::size_t> last =
+        std::exchange(columns_, best_places(std::move(ranking.scores), size));
+    is_final_ = settled_ratio * ranking.lacking <= ranking.in_use || columns_ == last;
+    start_fit(is_final_ ? std::min(fit_.options.tolerance, rough_tolerance) : rough_tolerance);
+    return std::nullopt;
+  }
+
   struct column_ranking {
     scored_places scores;
     std::size_t in_use = 0, lacking = 0;
@@ -68,6 +82,7 @@ class column_subset_stage final : public stage {
       return std::abs(problem_.penalty().prox(i, -slope, 1));
     };
     column_ranking ranking;
+    ranking.scores.reserve(layout_.columns);
     for (std::size_t j = 0; j < layout_.columns; ++j) {
       double score = 0;
       bool would_move = false;
@@ -82,23 +97,17 @@ class column_subset_stage final : public stage {
     return ranking;
   }
 
-  /// Moves x, and returns whether the fit converged.
-  bool fit_subset(double tolerance) {
-    std::vector<std::size_t> coordinates;
+  void start_fit(double tolerance) {
+    coordinates_.clear();
     for (std::size_t first = 0; first < x_.size(); first += layout_.width()) {
-      for (const std::size_t j : columns_) coordinates.push_back(first + j);
-      if (layout_.has_intercept()) coordinates.push_back(first + layout_.columns);
+      for (const std::size_t j : columns_) coordinates_.push_back(first + j);
+      if (layout_.has_intercept()) coordinates_.push_back(first + layout_.columns);
     }
-    small_fit small(fit_, wide_.column_block(columns_),
-                    {.tolerance = tolerance,
-                     .start = vector_of(gathered(span_of(x_), coordinates)),
-                     .penalty = partial_penalty{&problem_.penalty(), &coordinates}});
-    while (small.advance()) {
-    }
-    for (std::size_t k = 0; k < coordinates.size(); ++k) x_(coordinates[k]) = small.x()(k);
-    x_ = problem_.normalized(x_);
-    fit_.metric = metric_name::block;
-    return small.has_converged();
+    small_ = std::make_unique<small_fit>(
+        fit_, wide_.column_block(columns_),
+        fit_options<>{.tolerance = tolerance,
+                      .start = vector_of(gathered(span_of(x_), coordinates_)),
+                      .penalty = partial_penalty{&problem_.penalty(), &coordinates_}});
   }
 
   bool is_confirmed() {
@@ -110,9 +119,10 @@ class column_subset_stage final : public stage {
 
   linear_fit& wide_ = *problem_.linear();
   coefficient_layout layout_ = problem_.shape().layout;
-  std::vector<std::size_t> columns_;  // Of the last subset, in rising order.
-  bool is_solved_ = false;            // On those, to the full tolerance.
-  int periods_ = 0;
+  std::vector<std::size_t> columns_, coordinates_;  // Of the last subset, in rising order.
+  bool is_final_ = false;                           // It is fitted to the full tolerance.
+  std::unique_ptr<small_fit> small_;                // Its fit, while that goes on.
+  int subsets_ = 0;
 };
 
 }  // namespace
