@@ -97,8 +97,10 @@ class working_set {
   working_set(fit_problem& problem, const vector<>& x, std::uint64_t seed, double widening, hessian_use use) {
     // Rows with one margin give a block on any columns, so the set is kept small enough to be that block.
     // Sparse columns are often nearly independent, and get no block until the steps prove slow.
-    constexpr std::size_t least_size = 256, most_members = 1500;  // Less saves nothing. 1500 take 18 MB.
+    constexpr std::size_t most_members = 1500;  // They take 18 MB.
     const problem_shape& shape = problem.shape();
+    // A smaller set saves nothing, except that a block with nearly as many columns as rows is slow to solve.
+    const std::size_t least_size = std::clamp<std::size_t>(shape.rows / 3, 64, 256);
     const bool has_columns = shape.is_linear && shape.layout.outputs == 1;
     const auto nonzeros = x.size() - static_cast<std::size_t>(std::ranges::count(x.storage(), 0.0));
     // Wide data need the factor most, so they keep it while there is room for any more coordinates.
