@@ -24,8 +24,6 @@ struct proximal_step {
 };
 
 class model_solver {
-  static constexpr double settled_share = 1e-3;  // Of the gain so far. A turn that adds less is the last.
-
  public:
   model_solver(const fit_problem& problem, const quadratic_model& model, const vector<>& x, const vector<>& g)
       : problem_(problem),
@@ -64,7 +62,11 @@ class model_solver {
   }
 
   /// Adds a turn's gain, and says whether it was small.
-  bool is_settled_by(double gain) { return !(gain > settled_share * (total_gain_ += gain)); }
+  bool is_settled_by(double gain) {
+    constexpr double share = 1e-3,
+                     rough_share = 0.03;  // Of the gain so far. A diagonal errs by more than that.
+    return !(gain > (b_.set().members() > 0 ? share : rough_share) * (total_gain_ += gain));
+  }
 
   double slope(std::size_t k) const { return g_(k) + moved_.at(k, z_(k) - x_(k)); }
   void move(std::size_t k, double to) { moved_.add(k, to - std::exchange(z_(k), to)); }

@@ -36,7 +36,8 @@ class quadratic_model {
 
   vector<> times(const vector<>& s) const {
     partial_product made(*this);
-    for (std::size_t k = 0; k < size(); ++k) made.add(k, s(k));
+    for (std::size_t k = 0; k < size(); ++k)
+      if (s(k) != 0) made.add(k, s(k));
     auto image = zeros(size());
     for (std::size_t k = 0; k < size(); ++k) image(k) = made.at(k, s(k));
     return image;
