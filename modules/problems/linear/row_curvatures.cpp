@@ -1,5 +1,6 @@
 module;
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <functional>
 #include <numeric>
@@ -32,22 +33,16 @@ void prefetch_after(const matrix_view<T>& features, batch rows, std::size_t r) {
                     std::min(features.columns() * sizeof(T), most_bytes));
 }
 
-/// Σ weight × power(y − origin) over dense rows, for each column.
-template <class T>
-std::vector<double> dense_moments(const matrix_view<T>& features, batch rows, std::span<const double> weights,
-                                  std::span<const double> origins, const auto& power) {
-  constexpr std::size_t least_entries = 1 << 17, most_parts = 8;  // A part must be worth waking a thread.
-  const std::size_t parts =
-      std::clamp<std::size_t>(rows.size() * features.columns() / least_entries, 1, most_parts);
+/// Adds up what `add(r, sums)` makes of each row, on all threads. The parts depend on the sizes alone.
+std::vector<double> sum_over_rows(std::size_t rows, std::size_t entries, std::size_t size, const auto& add) {
+  // A part must be worth waking a thread, and adding up its result.
+  constexpr std::size_t least_entries = 1 << 17, entries_per_sum = 8, most_parts = 8;
+  const std::size_t parts = std::bit_floor(
+      std::clamp<std::size_t>(entries / std::max(least_entries, entries_per_sum * size), 1, most_parts));
   std::vector<std::vector<double>> sums(parts);
   kernels::parallel_for(parts, [&](std::size_t p) {
-    std::vector<double> sum(features.columns());
-    for (std::size_t r = rows.size() * p / parts; r < rows.size() * (p + 1) / parts; ++r) {
-      prefetch_after(features, rows, r);
-      if (const double weight = weights[r]; weight != 0)
-        features.for_each_in_row(rows[r],
-                                 [&](std::size_t j, double y) { sum[j] += weight * power(y - origins[j]); });
-    }
+    std::vector<double> sum(size);
+    for (std::size_t r = rows * p / parts; r < rows * (p + 1) / parts; ++r) add(r, sum.data());
     sums[p] = std::move(sum);
   });
   for (std::size_t p = 1; p < parts; ++p)
@@ -55,24 +50,32 @@ std::vector<double> dense_moments(const matrix_view<T>& features, batch rows, st
   return std::move(sums[0]);
 }
 
-/// The same for rows of either kind.
+/// Σ weight × power(y − origin) over the rows, for each column.
 template <class T>
 std::vector<double> moments_about(const matrix_view<T>& features, batch rows, std::span<const double> weights,
                                   std::span<const double> origins, const auto& power) {
-  if (features.row_starts().empty()) return dense_moments(features, rows, weights, origins, power);
-  std::vector<double> sums(features.columns());
-  std::vector<double> stored(features.columns());  // The weight of the rows that store each column.
-  double total = 0;
-  for (std::size_t r = 0; r < rows.size(); ++r) {
-    const double weight = weights[r];
-    if (weight == 0) continue;
-    total += weight;
-    features.for_each_in_row(rows[r], [&](std::size_t j, double y) {
-      sums[j] += weight * power(y - origins[j]);
-      stored[j] += weight;
+  const std::size_t columns = features.columns();
+  const std::size_t entries = features.entries() / std::max<std::size_t>(features.rows(), 1) * rows.size();
+  if (features.row_starts().empty())
+    return sum_over_rows(rows.size(), entries, columns, [&](std::size_t r, double* sum) {
+      prefetch_after(features, rows, r);
+      if (const double weight = weights[r]; weight != 0)
+        features.for_each_in_row(rows[r],
+                                 [&](std::size_t j, double y) { sum[j] += weight * power(y - origins[j]); });
     });
-  }
-  for (std::size_t j = 0; j < sums.size(); ++j) sums[j] += (total - stored[j]) * power(-origins[j]);
+  // Beside each column's sum is the weight of the rows that store it, and at the end that of all the rows.
+  const auto pairs = sum_over_rows(rows.size(), entries, 2 * columns + 1, [&](std::size_t r, double* sum) {
+    const double weight = weights[r];
+    if (weight == 0) return;
+    sum[2 * columns] += weight;
+    features.for_each_in_row(rows[r], [&](std::size_t j, double y) {
+      sum[2 * j] += weight * power(y - origins[j]);
+      sum[2 * j + 1] += weight;
+    });
+  });
+  std::vector<double> sums(columns);
+  for (std::size_t j = 0; j < columns; ++j)
+    sums[j] = pairs[2 * j] + (pairs.back() - pairs[2 * j + 1]) * power(-origins[j]);
   return sums;
 }
 
