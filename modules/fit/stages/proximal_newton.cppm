@@ -37,6 +37,8 @@ class proximal_round {
   next run() {
     constexpr double good_reduction = 1e-4;  // A full model that has gained less had too small a sample.
     constexpr double outside_lead = 10;  // Steps within the set are wasted on less than others would gain.
+    // Of F's scale. An exact model's steps pass many kinks at once, where Newton's stage would take one each.
+    constexpr double exact_fall = 1e-6;
     double first_decrement = 0;
     for (double taken = 0;; ++taken) {
       // A cut step has met rows that the model lacked, and the next model has them. That is slow but sure.
@@ -50,7 +52,8 @@ class proximal_round {
       const bool is_too_narrow = taken > 0 && outside > outside_lead * decrement_;
       if (!model_.is_full() && !is_stale(taken) && !is_too_narrow && move()) continue;
       if (taken == 0) return next::confirmation;
-      return end_round(decrement_ + outside, stagnation::other_fall * wanted_.scale);
+      return end_round(decrement_ + outside,
+                       (set_.is_exact() ? exact_fall : stagnation::other_fall) * wanted_.scale);
     }
   }
 
