@@ -84,6 +84,15 @@ class preconditioner {
     return h_.uncentred_step(std::move(s));
   }
 
+  /// A mixture of the null directions. Along it, rounding in the data accounts for a curvature of about 1.
+  vector<> null_mixture() const {
+    auto s = zeros(h_.diagonal.size());
+    random_stream random(0);
+    for (const vector<>& z : qr()->null_space())
+      add_scaled(s, std::copysign(1, random.uniform() - 0.5) / std::sqrt(qr()->null_space().size()), z);
+    return h_.uncentred_step(std::move(s));
+  }
+
  private:
   const qr_preconditioner* qr() const { return std::get_if<qr_preconditioner>(&m_); }
 

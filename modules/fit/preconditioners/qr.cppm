@@ -75,6 +75,8 @@ class qr_preconditioner {
     return greatest;
   }
 
+  const std::vector<vector<>>& null_space() const { return null_space_; }
+
   vector<> null_descent(const vector<>& g) const {
     auto s = zeros(ridge_.size());
     for (const vector<>& z : null_space_) add_scaled(s, -dot(z, g), z);

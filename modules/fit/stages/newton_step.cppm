@@ -17,6 +17,7 @@ import :preconditioner;
 import :preconditioner_plan;
 import :qr_preconditioner;
 import :stage;
+import :trimmed_losses;
 
 namespace symsplit {
 
@@ -129,6 +130,7 @@ class newton_solver {
     made.test.quality.is_doubtful |= may_hide_a_slope(m.quality());
     if (norm(made.gradient) != 0) solve(m, made);
     if (problem_.penalty()) weigh_null_slopes(m, made);
+    if (made.test.is_close()) made.test.quality.is_doubtful |= only_seems_null(m);
     return made;
   }
 
@@ -137,6 +139,23 @@ class newton_solver {
   bool may_hide_a_slope(const preconditioner_quality& quality) const {
     return problem_.linear() && problem_.linear()->has_robust_loss() && quality.has_null_space &&
            problem_.epsilon() * quality.amplification > 1;
+  }
+
+  /// A real direction passes for null once the rows that it moves are far out in the tail of their loss. F
+  /// can still fall by their terms. A move that changes other margins only by rounding then changes their
+  /// curvature. With several margins, so would one that brings back a class that was rightly trimmed.
+  bool only_seems_null(const preconditioner& m) const {
+    constexpr double margin_error = 1e-2;  // In a typical row. It takes 0.7 to halve a curvature.
+    linear_fit* const linear = problem_.linear();
+    if (!linear || !has_tail(linear->loss()) || linear->shape().layout.outputs > 1 ||
+        !m.quality().has_null_space)
+      return false;
+    const vector<> z = m.null_mixture();
+    const double t = margin_error * std::sqrt(m.hessian().loss_curvature);
+    const auto keeps_curvature = [&](double length) {
+      return linear->effect_of(x_, plus(x_, length, z)).keeps_curvature;
+    };
+    return !keeps_curvature(t) || !keeps_curvature(-t);
   }
 
   /// R may fall along the null space at a slope that is lost in the rounding of F's gradient. But its own
