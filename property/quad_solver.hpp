@@ -46,6 +46,8 @@ class quad_solver {
   solution solve(numbers x = {}) const {
     x.resize(p_);
     solution found{objective(x)};
+    // Where Σ Hⱼⱼxⱼ² is beyond this, the rounding of even quadruple margins reaches F's twelfth digit.
+    const quad farthest = 1e44 * size(objective(numbers(p_)));
     for (int steps = 0; steps < 300; ++steps) {
       const local_model at = model_at(x);
       const quad least_gain = 1e-24 * size(found.minimum);
@@ -57,6 +59,7 @@ class quad_solver {
       found.is_settled = !(step.decrement > least_gain) || (c_.classes > 0 && found.minimum < 1e-20);
       if (found.is_settled) break;
       x = moved(x, step);
+      if (magnitude_of(x, at) > farthest) break;
       found.minimum = std::min(found.minimum, objective(x));
     }
     return found;
@@ -138,6 +141,12 @@ class quad_solver {
       at.diagonal.push_back(hessian_entry(at.rows, j, j));
     }
     return at;
+  }
+
+  quad magnitude_of(const numbers& x, const local_model& at) const {
+    quad sum = 0;
+    for (std::size_t j = 0; j < p_; ++j) sum += at.diagonal[j] * x[j] * x[j];
+    return sum;
   }
 
   bool release_worst(std::vector<int>& sides, const numbers& x, const local_model& at) const {
