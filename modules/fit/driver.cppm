@@ -13,6 +13,7 @@ module;
 #include <limits>
 #include <memory>
 #include <optional>
+#include <span>
 #include <stdexcept>
 #include <utility>
 #include <vector>
@@ -96,7 +97,8 @@ class fit_driver {
     return run_period();
   }
 
-  fit_result<> finish(stop_reason stop) {
+  /// If the problem has only some of the user's columns, the result names them by the numbers given.
+  fit_result<> finish(stop_reason stop, std::span<const std::size_t> column_numbers = {}) {
     fit_problem& problem = fit_.problem;
     // Until now, only samples may have seen x, or the start.
     const auto is_undefined = [&] { return problem.user() && !is_finite(problem.gradient(run_.x)); };
@@ -109,6 +111,8 @@ class fit_driver {
     const double relative_gradient = problem.relative_gradient(run_.x);
     run_.relative_gradient = std::isinf(relative_gradient) ? 0 : relative_gradient;  // If ∇F(0) = 0.
     if (problem.linear()) run_.separating_columns = separating_columns(*problem.linear(), run_.x);
+    for (auto* const named : {&run_.dependent_columns, &run_.separating_columns})
+      for (std::size_t& j : *named) j = column_numbers.empty() ? j : column_numbers[j];
     run_.passes = problem.passes();
     run_.message = message_of(run_, fit_.cause, problem.linear());
     if (stop == stop_reason::stalled && !stop_)
@@ -291,11 +295,13 @@ class fit_driver {
   std::optional<stop_reason> stop_;
 };
 
-fit_result<> drive(fit_problem& problem, const fit_options<>& options, const fit_observer& observer) {
+fit_result<> drive(fit_problem& problem, const fit_options<>& options, const fit_observer& observer,
+                   std::span<const std::size_t> column_numbers = {}) {
   fit_driver driver(problem, options);
   for (;;) {
-    if (const auto stop = driver.advance(static_cast<bool>(observer))) return driver.finish(*stop);
-    if (observer && observer(driver.run())) return driver.finish(stop_reason::stopped);
+    if (const auto stop = driver.advance(static_cast<bool>(observer)))
+      return driver.finish(*stop, column_numbers);
+    if (observer && observer(driver.run())) return driver.finish(stop_reason::stopped, column_numbers);
   }
 }
 

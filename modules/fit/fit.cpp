@@ -1,11 +1,15 @@
 // Gives the driver each kind of problem, in one process or across ranks.
 module;
 #include <algorithm>
+#include <cstddef>
 #include <exception>
 #include <functional>
+#include <optional>
+#include <span>
 module symsplit;
 import :fit_driver;
 import :linear_shard;
+import :used_columns;
 import :user_fit;
 
 namespace symsplit {
@@ -55,12 +59,23 @@ fit_result<> solve_on_root(shard& rows, const fit_call& call,
 }
 
 template <class T>
-fit_result<> run_linear_fit(const linear_problem<T>& own, const fit_call& call) {
+fit_result<> fit_every_column(const linear_problem<T>& own, const fit_call& call,
+                              std::span<const std::size_t> column_numbers = {}) {
   linear_shard rows(own, call.ranks);
   return solve_on_root(rows, call, [&](const fit_observer& observer) {
     linear_fit problem(rows, own, call.options.penalty);
-    return drive(problem, call.options, observer);
+    return drive(problem, call.options, observer, column_numbers);
   });
+}
+
+/// Across ranks, each would find other columns empty.
+template <class T>
+fit_result<> run_linear_fit(const linear_problem<T>& own, const fit_call& call) {
+  std::optional<used_columns> used = call.ranks.size > 1 ? std::nullopt : used_columns::of(own, call.options);
+  if (!used) return fit_every_column(own, call);
+  fit_result<> done = fit_every_column(used->narrowed(own), used->narrowed(call), used->numbers());
+  used->widen(done);
+  return done;
 }
 
 }  // namespace

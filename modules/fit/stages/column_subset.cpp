@@ -12,6 +12,7 @@ module;
 module symsplit;
 import :convergence;
 import :linear_fit;
+import :partial_penalty;
 import :small_fit;
 import :stage;
 import :working_set;
@@ -21,15 +22,6 @@ namespace {
 
 constexpr std::size_t least_subset = 512;  // Fewer columns save little, and are more often the wrong ones.
 constexpr std::size_t least_saving = 4;    // The columns, over those that are copied.
-
-/// R on some of the coordinates.
-struct partial_penalty {
-  const any_penalty* whole;
-  const std::vector<std::size_t>* coordinates;
-
-  double value(std::size_t k, double x) const { return whole->value((*coordinates)[k], x); }
-  double prox(std::size_t k, double u, double step) const { return whole->prox((*coordinates)[k], u, step); }
-};
 
 class column_subset_stage final : public stage {
  public:
@@ -98,11 +90,7 @@ class column_subset_stage final : public stage {
   }
 
   void start_fit(double tolerance) {
-    coordinates_.clear();
-    for (std::size_t first = 0; first < x_.size(); first += layout_.width()) {
-      for (const std::size_t j : columns_) coordinates_.push_back(first + j);
-      if (layout_.has_intercept()) coordinates_.push_back(first + layout_.columns);
-    }
+    coordinates_ = coordinates_of(layout_, columns_);
     small_ = std::make_unique<small_fit>(
         fit_, wide_.column_block(columns_),
         fit_options<>{.tolerance = tolerance,
