@@ -48,14 +48,11 @@ enum class stage_name {
   last = column_subset
 };
 
-// These stages run drivers of their own, so they cannot be imported here. Each has a file of its name.
-bool suits_row_span(fit_problem& problem);
+// These stages run drivers of their own, so they cannot be imported here. Each has a file of its name, and is
+// null where it does not suit.
 std::unique_ptr<stage> make_row_span_stage(fit_context& fit);
-bool suits_continuation(fit_problem& problem, const vector<>& x);
 std::unique_ptr<stage> make_continuation_stage(fit_context& fit);
-bool suits_column_subset(fit_problem& problem);
 std::unique_ptr<stage> make_column_subset_stage(fit_context& fit);
-bool suits_second_try(const fit_context& fit);
 std::unique_ptr<stage> make_second_try_stage(fit_context& fit);
 
 class fit_driver {
@@ -89,7 +86,7 @@ class fit_driver {
   std::optional<stop_reason> advance(bool is_watched) {
     fit_.is_watched = is_watched || run_.epochs + period() >= fit_.options.epochs;
     if (!stop_ && run_.epochs >= fit_.options.epochs) {
-      if (name_ == stage_name::second_try) return stop_reason::stalled;
+      if (has_stalled()) return stop_reason::stalled;
       if (!(fit_.problem.relative_gradient(run_.x) <= fit_.options.tolerance)) return stop_reason::completed;
       fit_.is_last = true;
       if (name_ != confirming_stage()) enter(confirming_stage());
@@ -139,9 +136,7 @@ class fit_driver {
     if (wanted == next::confirmation) enter(confirming_stage());
     if (wanted == next::descent) enter(descending_stage());
     if (wanted == next::converged) stop_ = stop_reason::converged;
-    if (wanted == next::stalled && name_ != stage_name::second_try && suits_second_try(fit_))
-      enter(stage_name::second_try);
-    else if (wanted == next::stalled)
+    if (wanted == next::stalled && (has_stalled() || !enter(stage_name::second_try)))
       stop_ = stop_reason::stalled;
     if (wanted == next::completed) stop_ = stop_reason::completed;
   }
@@ -151,22 +146,21 @@ class fit_driver {
   void begin() {
     if (!is_same_point(run_.x, fit_.default_start()) && is_far_out(fit_.problem, run_.x, 0))
       run_.x = fit_.default_start();
-    enter(first_stage());
+    if (!enter_first_stage()) enter(descending_stage());
   }
 
-  stage_name first_stage() {
+  /// Returns false if none suits.
+  bool enter_first_stage() {
     const bool is_cold = fit_.options.start.size() == 0 && run_.epochs == 0;
     const auto is_far = [&] {
       return is_cold || fit_.problem.relative_gradient(run_.x) > fit_.options.tolerance;
     };
-    if (fit_.options.batch_size) return stage_name::minibatches;
-    if (suits_column_subset(fit_.problem)) return stage_name::column_subset;
-    if (suits_continuation(fit_.problem, run_.x) && is_far()) return stage_name::continuation;
-    if (fit_.problem.penalty()) return descending_stage();
-    if (suits_row_span(fit_.problem) && is_far()) return stage_name::row_span;
-    if ((is_cold || !fit_.is_convex) && sampled_start_stage::count_samples(fit_) > 0)
-      return stage_name::sampled_start;
-    return descending_stage();
+    if (fit_.options.batch_size) return enter(stage_name::minibatches);
+    if (enter(stage_name::column_subset) || (enter(stage_name::continuation) && is_far())) return true;
+    if (fit_.problem.penalty()) return false;
+    if (enter(stage_name::row_span) && is_far()) return true;
+    return (is_cold || !fit_.is_convex) && sampled_start_stage::count_samples(fit_) > 0 &&
+           enter(stage_name::sampled_start);
   }
 
   stage_name descending_stage() const {
@@ -177,8 +171,8 @@ class fit_driver {
     return fit_.is_convex ? stage_name::newton : stage_name::second_order_check;
   }
 
-  void enter(stage_name name) {
-    name_ = name;
+  /// Returns whether that stage suits.
+  bool enter(stage_name name) {
     stage_.reset();
     if (name == stage_name::minibatches) stage_ = std::make_unique<minibatch_stage>(fit_);
     if (name == stage_name::row_span) stage_ = make_row_span_stage(fit_);
@@ -190,6 +184,8 @@ class fit_driver {
     if (name == stage_name::proximal_newton) stage_ = std::make_unique<proximal_newton_stage>(fit_);
     if (name == stage_name::newton) stage_ = std::make_unique<newton_stage>(fit_);
     if (name == stage_name::second_order_check) stage_ = std::make_unique<second_order_stage>(fit_);
+    name_ = stage_ ? name : stage_name::none;
+    return stage_ != nullptr;
   }
 
   std::size_t period() const { return fit_.options.ordering.period().epochs; }

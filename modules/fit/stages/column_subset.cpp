@@ -113,8 +113,6 @@ class column_subset_stage final : public stage {
   int subsets_ = 0;
 };
 
-}  // namespace
-
 /// One process must hold the copy.
 bool suits_column_subset(fit_problem& problem) {
   constexpr std::size_t most_rows = 2000;
@@ -123,8 +121,10 @@ bool suits_column_subset(fit_problem& problem) {
          shape.layout.columns >= least_saving * std::max(least_subset, shape.rows);
 }
 
+}  // namespace
+
 std::unique_ptr<stage> make_column_subset_stage(fit_context& fit) {
-  return std::make_unique<column_subset_stage>(fit);
+  return suits_column_subset(fit.problem) ? std::make_unique<column_subset_stage>(fit) : nullptr;
 }
 
 }  // namespace symsplit

@@ -109,11 +109,9 @@ class continuation_stage final : public stage {
 
 }  // namespace
 
-bool suits_continuation(fit_problem& problem, const vector<>& x) { return path_from(problem, x).has_value(); }
-
 std::unique_ptr<stage> make_continuation_stage(fit_context& fit) {
-  const continuation_path none{&linear_fit::widen_loss, 1, 1};
-  return std::make_unique<continuation_stage>(fit, path_from(fit.problem, fit.run.x).value_or(none));
+  const std::optional<continuation_path> path = path_from(fit.problem, fit.run.x);
+  return path ? std::make_unique<continuation_stage>(fit, *path) : nullptr;
 }
 
 }  // namespace symsplit

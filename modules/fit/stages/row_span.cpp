@@ -81,8 +81,6 @@ class row_span_stage final : public stage {
   std::unique_ptr<small_fit> small_;
 };
 
-}  // namespace
-
 /// The Gram matrix of dense rows costs about N/20 passes, against some hundreds without it. With few columns
 /// the full Hessian is as cheap.
 bool suits_row_span(fit_problem& problem) {
@@ -92,6 +90,10 @@ bool suits_row_span(fit_problem& problem) {
          shape.used_columns >= std::max(2 * shape.rows, least_columns);
 }
 
-std::unique_ptr<stage> make_row_span_stage(fit_context& fit) { return std::make_unique<row_span_stage>(fit); }
+}  // namespace
+
+std::unique_ptr<stage> make_row_span_stage(fit_context& fit) {
+  return suits_row_span(fit.problem) ? std::make_unique<row_span_stage>(fit) : nullptr;
+}
 
 }  // namespace symsplit

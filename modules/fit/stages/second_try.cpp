@@ -27,7 +27,7 @@ std::optional<double> tighter_tolerance(const fit_context& fit) {
 
 class second_try_stage final : public stage {
  public:
-  using stage::stage;
+  second_try_stage(fit_context& fit, double tolerance) : stage(fit), options_(options_at(fit, tolerance)) {}
 
   bool can_be_stored() const override { return false; }
 
@@ -42,24 +42,23 @@ class second_try_stage final : public stage {
   }
 
  private:
-  fit_options<> tighter_options() const {
-    fit_options<> options = fit_.options;
-    options.tolerance = tighter_tolerance(fit_).value_or(0);
+  static fit_options<> options_at(const fit_context& fit, double tolerance) {
+    fit_options<> options = fit.options;
+    options.tolerance = tolerance;
     options.resume.reset();
     options.progress = {};  // The problem reports it already.
     return options;
   }
 
-  fit_options<> options_ = tighter_options();
+  fit_options<> options_;
   fit_driver driver_{problem_, options_};
 };
 
 }  // namespace
 
-bool suits_second_try(const fit_context& fit) { return tighter_tolerance(fit).has_value(); }
-
 std::unique_ptr<stage> make_second_try_stage(fit_context& fit) {
-  return std::make_unique<second_try_stage>(fit);
+  const std::optional<double> tolerance = tighter_tolerance(fit);
+  return tolerance ? std::make_unique<second_try_stage>(fit, *tolerance) : nullptr;
 }
 
 }  // namespace symsplit
