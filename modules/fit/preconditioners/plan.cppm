@@ -20,8 +20,8 @@ struct preconditioner_request {
   double widening = 0;       ///< The sample and the work allowed grow by that factor for each.
   bool is_thorough = false;  ///< For confirming: all the rows and a QR factor, if affordable.
   batch among{};             ///< If given, the sample is of these rows.
-  const active_set* active =
-      nullptr;  ///< For confirming under a penalty. M is then among its free coordinates.
+  /// For confirming under a penalty. M is then among its free coordinates.
+  const active_set* active = nullptr;
 
   double growth() const { return std::pow(widening_factor, widening); }
 };

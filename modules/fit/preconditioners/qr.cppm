@@ -99,13 +99,6 @@ class qr_preconditioner {
     return v;
   }
 
-  /// zᵀ diag(d) z
-  static double weigh(const vector<>& z, const vector<>& d) {
-    double sum = 0;
-    for (std::size_t j = 0; j < z.size(); ++j) sum += d.flat(j) * z.flat(j) * z.flat(j);
-    return sum;
-  }
-
   /// Factors H + a ridge at the level of rounding. The directions in which the ridge is most of the curvature
   /// are H's null space. Each is then given a row of its own, to hold x still along it.
   void resolve(const local_hessian& h, matrix<> formed) {
@@ -121,7 +114,7 @@ class qr_preconditioner {
     };
     factor();
     for (std::size_t k = 0; k < p_; ++k)
-      if (!h.entry(members_[k]).is_flat() && weigh(direction(k), ridge_) > null_share)
+      if (!h.entry(members_[k]).is_flat() && weighted_square(ridge_, direction(k)) > null_share)
         holding_rows.push_back(row_along(h, null_space_.emplace_back(direction(k))));
     if (holding_rows.empty()) return;
     for (const vector<>& row : holding_rows)
@@ -220,7 +213,7 @@ class qr_preconditioner {
     for (std::size_t k = 0; k < p_; ++k) {
       const vector<> z = direction(k);
       const double amplification = h.square_in_diagonal(h.uncentred_step(z));
-      const double rounding_share = weigh(z, h.floors);  // Of its curvature.
+      const double rounding_share = weighted_square(h.floors, z);  // Of its curvature.
       quality_.amplification += amplification;
       quality_.is_doubtful |=
           rounding_share > half_the_digits * (dependent.contains(members_[k]) ? four_digits : 1) ||

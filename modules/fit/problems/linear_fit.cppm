@@ -57,8 +57,8 @@ class linear_fit final : public fit_problem {
   /// overflow, a free intercept takes away the most that they add to a margin.
   const vector<>& default_start() const { return default_start_; }
 
-  /// Whether F + R is clearly higher at x than there: by more than
-  /// `noise`, or than all of its size there. It is not if F is undefined there. F₀ usually saves that pass.
+  /// Whether F + R is clearly higher at x than there: by more than `noise`, or than all of its size there. It
+  /// is not if F is undefined there. F₀ usually saves that pass.
   bool is_above_constant_model(const vector<>& x, double noise) {
     const double here = value(x);
     const vector<>& constant = default_start_;
@@ -165,11 +165,8 @@ class linear_fit final : public fit_problem {
 
   /// F + R, with margins that are summed in long double.
   double precise_value(const vector<>& x) {
-    const coefficient_layout& layout = shape().layout;
-    double sum = counted(job::precise_losses, size(), {}, x)(0) / static_cast<double>(size());
-    for (std::size_t j = 0; j < x.size(); ++j)
-      sum += j % layout.width() < layout.penalized() ? l2_ / 2 * x(j) * x(j) : 0;
-    return sum + total_of(penalty(), x);
+    return counted(job::precise_losses, size(), {}, x)(0) / static_cast<double>(size()) +
+           ridge_term(shape().layout, l2_, x) + total_of(penalty(), x);
   }
 
   /// The duality gap: a bound on F(x) − F*, with any penalty, that needs no Hessian. It takes a bound on

@@ -21,8 +21,8 @@ struct ridge_rows {
   double l2;
   vector<> centres;
   std::vector<bool> has_ridge;  ///< For each column and the intercept.
-  bool is_normalized;   ///< The classes' coefficients sum to zero. A penalty allows that only to a free
-                        ///< intercept.
+  /// The classes' coefficients sum to zero. A penalty allows that only to a free intercept.
+  bool is_normalized;
   vector<> diagonal{};  ///< Of the whole Hessian, if there are several outputs.
 
   void operator()(const row_visitor& visit) const {

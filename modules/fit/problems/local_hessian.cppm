@@ -64,6 +64,12 @@ inline std::vector<double> gathered(std::span<const double> a, std::span<const s
   return part;
 }
 
+/// Σ dⱼ (factor × sⱼ)²
+inline double weighted_square(const vector<>& d, const vector<>& s, double factor = 1) {
+  return std::transform_reduce(s.data(), s.data() + s.size(), d.data(), 0.0, std::plus{},
+                               [=](double sj, double dj) { return dj * (factor * sj) * (factor * sj); });
+}
+
 /// Adds Σ (V a)(V a)ᵀ to the lower triangle of the sum, where each a is the members' part of a row that
 /// `for_each_row` visits.
 void add_whitened(matrix<>& sum, std::span<const double> v, std::span<const std::size_t> members,
@@ -179,8 +185,7 @@ struct local_hessian {
 
   /// Σ Dⱼsⱼ², for the diagonal D before centring.
   double square_in_diagonal(const vector<>& s, double factor = 1) const {
-    return std::transform_reduce(s.data(), s.data() + s.size(), magnitudes.data(), 0.0, std::plus{},
-                                 [=](double sj, double d) { return d * (factor * sj) * (factor * sj); });
+    return weighted_square(magnitudes, s, factor);
   }
 
   /// sᵀHs for errors s the size of x's rounding, which are also those of the margins.

@@ -28,11 +28,7 @@ class quadratic_model {
 
   bool is_full() const { return count_ == most_terms; }
 
-  double square_in_diagonal(const vector<>& s) const {
-    double sum = 0;
-    for (std::size_t k = 0; k < size(); ++k) sum += first_diagonal_(k) * s(k) * s(k);
-    return sum;
-  }
+  double square_in_diagonal(const vector<>& s) const { return weighted_square(first_diagonal_, s); }
 
   vector<> times(const vector<>& s) const {
     partial_product made(*this);

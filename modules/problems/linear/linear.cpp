@@ -246,7 +246,7 @@ double linear_problem<T>::objective(const vector<T>& x) const {
     losses[first / piece] = loss_sum(*this, rows, x);
   });
   return std::accumulate(losses.begin(), losses.end(), 0.0) / static_cast<double>(size()) +
-         ridge_term(*this, x);
+         ridge_term(layout_, l2_, x);
 }
 
 template <class T>

@@ -104,12 +104,11 @@ double loss_sum(const linear_problem<T>& problem, batch rows, const vector<T>& x
 
 /// λ‖x‖²/2
 template <class T>
-double ridge_term(const linear_problem<T>& problem, const vector<T>& x) {
-  const coefficient_layout layout = problem.layout();
+double ridge_term(const coefficient_layout& layout, double l2, const vector<T>& x) {
   double squares = 0;
   for (std::size_t first = 0; first < x.size(); first += layout.width())
     for (const double entry : std::span(x.data() + first, layout.penalized())) squares += entry * entry;
-  return problem.l2() / 2 * squares;
+  return l2 / 2 * squares;
 }
 
 /// ∇F(x), ∇F(0) and F(x), end to end. It takes the rows in pieces that stay in cache, so each is read from
@@ -137,7 +136,7 @@ vector<> survey(const linear_problem<T>& problem, const vector<T>& x) {
   });
   auto means = zeros(points.size() + 1);
   for (const vector<>& sum : sums) add_scaled(means, 1 / std::max(1.0, static_cast<double>(n)), sum);
-  means(points.size()) += ridge_term(problem, x);
+  means(points.size()) += ridge_term(problem.layout(), problem.l2(), x);
   return means;
 }
 
