@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.optimize
+import scipy.signal
 import scipy.sparse
 import scipy.special
 from conftest import report, run
@@ -121,3 +122,15 @@ def test_counts_under_a_bound_that_excludes_zero():
     found = report(*save(column, counts), "--loss", "poisson", "--lower", 0.1)
     intercept = np.log(counts.sum()) - scipy.special.logsumexp(0.1 * column)
     assert found["coefficients"] == pytest.approx([0.1, intercept], rel=1e-9)
+
+
+def test_a_faint_lasso_on_many_neighbouring_channels():
+    random = np.random.default_rng(0)
+    features = scipy.signal.lfilter([0.14], [1, -0.99], random.normal(size=(60, 2500)))
+    labels = features[:, ::250].sum(1) + random.normal(size=60)
+    peer = LassoLars(1e-6, max_iter=10**4).fit(features, labels)
+    least = np.mean((peer.predict(features) - labels) ** 2) / 2 + 1e-6 * abs(peer.coef_).sum()
+    found = report(*save(features, labels), "--loss", "squared", "--l1", 1e-6)
+    assert found["stop"] == "converged"
+    assert found["objective"] <= least * (1 + 1e-8)
+    assert found["passes"] < 100
