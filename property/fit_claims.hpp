@@ -48,13 +48,15 @@ inline double promised_gap(const fit_case& c, double f, double tolerance, double
   constant.columns.clear();
   constant.intercept = true;
   constant.penalized_intercept = false;
-  const auto baseline = static_cast<double>(quad_solver(constant).solve().minimum);
+  double baseline = std::abs(static_cast<double>(quad_solver(constant).solve().minimum));
   double weight = 0;
   double total = 0;
   for (std::size_t i = 0; i < c.rows(); ++i) {
     weight += c.weights[i];
     total += c.weights[i] * c.labels[i];
   }
+  if (c.classes > 0 && c.loss != case_loss::squared_hinge)  // A class with no rows has a margin of −30.
+    baseline = std::max(baseline, std::exp(-30) * weight / static_cast<double>(c.rows()));
   const double rounding =
       c.classes > 0 || c.loss == case_loss::poisson
           ? 0
@@ -62,7 +64,7 @@ inline double promised_gap(const fit_case& c, double f, double tolerance, double
   const double at_hinge = c.loss == case_loss::squared_hinge
                               ? 32 * epsilon * epsilon * weight / static_cast<double>(c.rows())
                               : 0;
-  return at_hinge + tolerance * std::max(std::abs(f), 1e-4 * std::abs(baseline)) + rounding;
+  return at_hinge + tolerance * std::max(std::abs(f), 1e-4 * baseline) + rounding;
 }
 
 struct tally {
