@@ -4,6 +4,7 @@ module;
 #include <cmath>
 #include <optional>
 #include <utility>
+#include <vector>
 module symsplit:newton_line;
 import :active_set;
 import :convergence;
@@ -33,7 +34,7 @@ class newton_line {
 
   newton_move search() const {
     if (!(fall_ > 0)) return {x_};
-    if (std::optional<newton_move> whole = past_kinks()) return std::move(*whole);
+    if (std::optional<newton_move> past = past_kinks()) return std::move(*past);
     const double t = line_search(
         strong_wolfe_search, [&](double length) { return slope_at(move_by(length)); },
         [&](double length, double slope) { return is_lower(move_by(length), slope); },
@@ -42,16 +43,28 @@ class newton_line {
   }
 
  private:
-  /// The whole step, with each coordinate stopped at its kink, if that gains more than the way to the first
-  /// kink would. Many can be held at once in that way.
+  /// A move that holds many coordinates at once: the whole step, with each stopped at its kink. Or else it
+  /// puts on their kinks those that are too near for F to notice, as steps that were cut short leave them.
   std::optional<newton_move> past_kinks() const {
     if (!cut_) return std::nullopt;
+    if (auto whole = if_lower({newton_.active.projected_move(x_, 1, newton_.step), 1, true}, 0)) return whole;
+    const double unnoticed = margin_ulps * problem_.epsilon() * std::abs(test_.objective);
+    const std::vector<kink> near =
+        newton_.active.kinks_along(x_, std::min(std::sqrt(unnoticed / fall_), 1.0), newton_.step);
+    if (near.size() < 2) return std::nullopt;
+    newton_move move = move_by(cut_->t);
+    for (const kink& met : near) move.to(met.place) = met.value;
+    return if_lower(std::move(move), unnoticed);
+  }
+
+  /// If it gains as much as the way to the first kink would, but for the slack.
+  std::optional<newton_move> if_lower(newton_move move, double slack) const {
     const double fall = cut_->t * (1 - cut_->t / 2) * fall_;
-    vector<> to = problem_.normalized(newton_.active.projected_move(x_, 1, newton_.step));
-    if (!(problem_.value(to) < test_.objective - fall) ||
-        is_lost_in_rounding(problem_, newton_.scales, x_, to, fall))
+    move.to = problem_.normalized(std::move(move.to));
+    if (!(problem_.value(move.to) < test_.objective - fall + slack) ||
+        is_lost_in_rounding(problem_, newton_.scales, x_, move.to, fall))
       return std::nullopt;
-    return newton_move{std::move(to), 1, true};
+    return move;
   }
 
   newton_move move_by(double t) const {
