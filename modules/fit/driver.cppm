@@ -197,8 +197,6 @@ class fit_driver {
   // The snapshot's memory holds the last point from which the fit can go on: its x, the fields below, and the
   // stage's own numbers.
 
-  static constexpr std::size_t most_fields = 20;
-
   struct restart_point {
     stage_name name;
     std::size_t epochs;
@@ -234,8 +232,8 @@ class fit_driver {
                         problem.remembers_objective(run_.x)};
     for_each_field(point, store);
     for (double* const number : stage_numbers()) store(*number);
-    if (fields.size() > most_fields) throw std::logic_error("a stage has too many numbers to store");
-    run_.memory = zeros(run_.x.size() + most_fields);
+    if (fields.size() > stored_fields) throw std::logic_error("a stage has too many numbers to store");
+    run_.memory = zeros(run_.x.size() + stored_fields);
     std::ranges::copy(fields, std::ranges::copy(span_of(run_.x), run_.memory.data()).out);
     problem.restore(run_.x, point.has_gradient, point.has_objective, point.passes);
   }
@@ -247,7 +245,7 @@ class fit_driver {
     // Earlier versions stored this many fields. Their fits begin afresh from x.
     for (const std::size_t earlier_layout : {8, 14, 22, 24})
       if (stopped.memory.size() == d + earlier_layout) return false;
-    require_size("the resumed memory", stopped.memory.size(), d + most_fields);
+    require_size("the resumed memory", stopped.memory.size(), d + stored_fields);
     const double* place = stopped.memory.data() + d;
     const auto load = [&]<class T>(T& field, double least, double most) {
       if (!is_finite(stopped.memory) || *place < least || *place > most)

@@ -55,6 +55,9 @@ TEST(UsedColumns, AreWatchedAndResumedAtTheWholeSize) {
   });
   ASSERT_EQ(first.stop, stop_reason::stopped);
   EXPECT_EQ(distance(fit(problem, {.resume = first}).x, fit(problem).x), 0);
+  snapshot<> damaged = first;
+  damaged.memory = zeros(problem.dimension() + 1);
+  EXPECT_TRUE(throws([&] { fit(problem, {.resume = damaged}); }, std::to_string(damaged.memory.size())));
 }
 
 TEST(UsedColumns, LeaveTheOthersToAStartOrABoundThatIsNotZero) {
@@ -65,7 +68,7 @@ TEST(UsedColumns, LeaveTheOthersToAStartOrABoundThatIsNotZero) {
   start(0) = 0.5;
   EXPECT_EQ(fit(problem, {.epochs = 0, .start = start}).x(0), 0.5);
   EXPECT_NEAR(fit(problem, {.start = start}).x(0), 0, 1e-6);
-  EXPECT_THROW(fit(problem, {.start = zeros(spread_data::used + 1)}), std::invalid_argument);
+  EXPECT_TRUE(throws([&] { fit(problem, {.start = zeros(spread_data::used + 1)}); }, "must be 18001"));
 }
 
 TEST(UsedColumns, KeepTheirNumbersInAWarning) {

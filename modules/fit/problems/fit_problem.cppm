@@ -22,6 +22,8 @@ constexpr std::size_t many_coordinates = 48;  ///< With fewer, it is always quic
 /// The scatter of fewer rows' gradients does not show a coordinate's units.
 constexpr std::size_t rows_for_units = 32;
 
+constexpr std::size_t stored_fields = 20;  ///< The numbers that follow an x in a snapshot's memory.
+
 /// What `fit` goes by in choosing how to solve a problem.
 struct problem_shape {
   std::size_t rows = 0;

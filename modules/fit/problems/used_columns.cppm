@@ -10,6 +10,7 @@ module;
 #include <vector>
 module symsplit:used_columns;
 import :fit;
+import :fit_problem;
 import :local_hessian;
 import :partial_penalty;
 import :row_sums;
@@ -19,7 +20,7 @@ namespace symsplit {
 /// The columns that some row stores, and the maps between the whole problem and the narrow one.
 class used_columns {
  public:
-  /// Gives nothing unless it pays, and the other coefficients start at zero and would stay there.
+  /// Gives nothing if too few are empty. So it does if the options move an empty one's coefficient from zero.
   template <class T>
   static std::optional<used_columns> of(const linear_problem<T>& whole, const fit_options<>& options) {
     constexpr std::size_t entries_per_column = 16;  // An empty column costs as much as this many entries.
@@ -34,7 +35,7 @@ class used_columns {
     return used;
   }
 
-  /// It views the whole one's values, and the indices that this then holds.
+  /// This object and the whole problem must outlive it.
   template <class T>
   linear_problem<T> narrowed(const linear_problem<T>& whole) {
     const matrix_view<T>& y = whole.features();
@@ -56,7 +57,7 @@ class used_columns {
             std::move(settings)};
   }
 
-  /// It views the whole call, and this.
+  /// This object and the whole call must outlive it.
   fit_call narrowed(const fit_call& whole) const {
     fit_call call = whole;
     call.options.start = narrowed(whole.options.start);
@@ -86,14 +87,15 @@ class used_columns {
     coordinates_ = coordinates_of(layout, columns_);
   }
 
-  /// A vector of the wrong size is left for the driver to reject.
+  /// The whole fit is left to deal with a vector of the wrong size, or an earlier version's snapshot.
   bool suits(const fit_options<>& options) const {
     const auto loses_nothing = [&](const vector<>& x) {
       return x.size() == layout_.size() && std::ranges::equal(widened(narrowed(x)).storage(), x.storage());
     };
     const std::optional<snapshot<>>& run = options.resume;
     if (options.start.size() > 0 && !loses_nothing(options.start)) return false;
-    if (run && !(loses_nothing(run->x) && loses_nothing(run->v) && run->memory.size() >= layout_.size()))
+    if (run && !(loses_nothing(run->x) && loses_nothing(run->v) && run->average.size() == 0 &&
+                 run->memory.size() == layout_.size() + stored_fields))
       return false;
     auto moves = zeros(layout_.size());
     for (std::size_t j = 0; j < moves.size() && options.penalty; ++j)
