@@ -1,6 +1,6 @@
 // The first stage for wide data under a penalty that keeps most coefficients at zero. It copies the columns
 // that are in use and those that are nearest to being so, and fits them alone. One pass over all the data
-// then shows whether any others are needed. Each period here is a few of such a fit.
+// then shows whether any others are needed. A period here runs a few periods of that fit.
 module;
 #include <algorithm>
 #include <cmath>

@@ -63,8 +63,8 @@ class model_solver {
 
   /// Adds a turn's gain, and says whether it was small.
   bool is_settled_by(double gain) {
-    constexpr double share = 1e-3,
-                     rough_share = 0.03;  // Of the gain so far. A diagonal errs by more than that.
+    constexpr double share = 1e-3;        // Of the gain so far.
+    constexpr double rough_share = 0.03;  // For a model with no block, which errs by more than that.
     return !(gain > (b_.set().members() > 0 ? share : rough_share) * (total_gain_ += gain));
   }
 

@@ -141,9 +141,10 @@ class newton_solver {
            problem_.epsilon() * quality.amplification > 1;
   }
 
-  /// A real direction passes for null once the rows that it moves are far out in the tail of their loss. F
-  /// can still fall by their terms. A move that changes other margins only by rounding then changes their
-  /// curvature. With several margins, so would one that brings back a class that was rightly trimmed.
+  /// Whether a move along the null space changes some row's curvature. Such a direction is real, but the rows
+  /// that it moves are so far out in the tail of their loss that H hardly sees them. F can still fall by
+  /// their terms. Several classes are not tested, since there the move could revive a class that was rightly
+  /// trimmed.
   bool only_seems_null(const preconditioner& m) const {
     constexpr double margin_error = 1e-2;  // In a typical row. It takes 0.7 to halve a curvature.
     linear_fit* const linear = problem_.linear();
