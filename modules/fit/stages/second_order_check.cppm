@@ -30,7 +30,7 @@ class second_order_check {
         wanted_(goal::at(problem_, tolerance, x_, h_)),
         test_{wanted_, own_rounding() + rounding_of_start()},
         length_(typical_length()),
-        found_(face_curvature(problem_, x_, on_, set_, test_, length_).report()) {}
+        found_(face_curvature(problem_, x_, on_, set_, test_, length_)) {}
   second_order_check(const second_order_check&) = delete;  // Its members view each other.
 
   bool finds_negative_curvature() const { return !found_.concave.empty(); }
