@@ -10,6 +10,7 @@ module;
 module symsplit:second_order_check;
 import :convergence;
 import :face_curvature;
+import :face_walks;
 import :line_search;
 import :stage;
 import :working_set;
@@ -69,7 +70,7 @@ class second_order_check {
     if (checks.has_set_in()) return {next::stalled};
 
     const double t = fit_.run.step = newton_length(decrement());
-    if (t > 0) fit_.run.x = point(found_.step, t);
+    if (t > 0) fit_.run.x = walks_.point(found_.step, t);
     if (t < 1) ++fit_.widening;
     return {t == 1 && test_.is_near(decrement(), hidden_) ? next::same_stage : next::descent, true};
   }
@@ -142,19 +143,10 @@ class second_order_check {
     return length > 0 ? length : 1;
   }
 
-  vector<> point(const vector<>& s, double t) const { return problem_.normalized(on_.moved(s, t)); }
-
-  /// Of F + R, along the line from x through this point, for a parameter that is t there.
-  double slope_at(const vector<>& s, double t, bool is_probe) const {
-    const vector<> there = point(s, t);
-    const vector<> g = is_probe ? problem_.probe_gradient(there) : problem_.gradient(there);
-    return dot(with_subgradient(problem_.penalty(), there, g), plus(there, -1, x_)) / std::abs(t);
-  }
-
   /// Long moves are left to the cheap steps, which guard them.
   double newton_length(double decrement) const {
     const auto slope = [&](double t) {
-      const double found = slope_at(found_.step, t, false);
+      const double found = walks_.slope_at(found_.step, t, false);
       if (decrement > 0) return found / decrement;
       return found <= 0 ? 0 : HUGE_VAL;  // The step is along a flat direction, and promises nothing.
     };
@@ -169,49 +161,18 @@ class second_order_check {
     constexpr double concave_share = 1e-3, shortening = 100, level_share = 1e-2;
     constexpr int walks = 8;
     for (int k = 0; k < walks; ++k)
-      if (auto lower = walk_among(found_.concave, concave_share * length_ / std::pow(shortening, k), 0))
+      if (auto lower = walks_.among(found_.concave, concave_share * length_ / std::pow(shortening, k), 0))
         return lower;
     if (!is_close) return std::nullopt;
 
     constexpr double margin = 10;  // Over the slope that the remaining gradient would give.
     const double noise = rounding_margin * std::sqrt(test_.rounding) + margin * std::sqrt(found_.decrement);
-    if (auto lower = walk_among(found_.level, level_share * length_, noise)) return lower;
+    if (auto lower = walks_.among(found_.level, level_share * length_, noise)) return lower;
     if (found_.is_probed || !(found_.decrement > margin * margin * own_rounding())) return std::nullopt;
     constexpr double past_an_inflection = 4;  // Newton's step goes halfway to that of x³.
     const double t = std::max(past_an_inflection, std::sqrt(test_.allowed_gap() / found_.decrement));
-    return slope_at(found_.step, t, true) < 0 ? std::optional(point(found_.step, t)) : std::nullopt;
-  }
-
-  /// Tries a few mixtures of the directions, since F may fall along none alone, as xyz does not; and the
-  /// first.
-  std::optional<vector<>> walk_among(const std::vector<vector<>>& directions, double t, double noise) {
-    constexpr std::size_t mixtures = 4;
-    if (directions.empty()) return std::nullopt;
-    random_stream random(0);
-    std::vector<vector<>> tried(directions.size() > 1 ? mixtures : 0, zeros(x_.size()));
-    for (vector<>& mixture : tried)
-      for (const vector<>& s : directions)
-        add_scaled(mixture, random.normal() / std::sqrt(directions.size()), s);
-    tried.push_back(directions[0]);
-    for (const double sign : {1.0, -1.0})
-      for (const vector<>& s : tried)
-        if (auto lower = walk(s, sign * t, noise)) return lower;
-    return std::nullopt;
-  }
-
-  /// The last of a few ever farther points at which F still falls by more than the noise, if any.
-  std::optional<vector<>> walk(const vector<>& s, double t, double noise) {
-    constexpr int points = 4;  // The last of a level walk is then near the typical length.
-    constexpr double growth = 4;
-    std::optional<vector<>> lowest;
-    for (int k = 1; k <= points; ++k, t *= growth) {
-      const double slope = slope_at(s, t, true);
-      if (!(slope <= noise) || (lowest && slope >= 0)) break;
-      met_no_rise_ |= k == points && !lowest;
-      if (slope >= -noise) continue;
-      lowest = point(s, t);
-    }
-    return lowest;
+    return walks_.slope_at(found_.step, t, true) < 0 ? std::optional(walks_.point(found_.step, t))
+                                                     : std::nullopt;
   }
 
   /// F may be level to rounding on a plateau, or at the far end of a valley that falls for ever. These are
@@ -223,7 +184,7 @@ class second_order_check {
       const auto involves = [&](const vector<>& s) {
         const bool is_alone = std::ranges::count(s.storage(), 0.0) + 1 == std::ssize(s.storage());
         return s(j) != 0 && (second_order_test::has_run_away(x_(j), start(j)) ||
-                             (met_no_rise_ && is_alone && x_(j) != start(j)));
+                             (walks_.met_no_rise() && is_alone && x_(j) != start(j)));
       };
       if (std::ranges::any_of(found_.level, involves)) lost.push_back(j);
     }
@@ -242,7 +203,7 @@ class second_order_check {
   double length_;
   curvature_report found_;
   double hidden_ = find_hidden();
-  bool met_no_rise_ = false;  // On some walk.
+  face_walks walks_{problem_, x_, on_};
 };
 
 bool has_negative_curvature(fit_context& fit) {

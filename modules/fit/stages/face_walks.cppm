@@ -1,0 +1,66 @@
+/// Looks along lines from x, within a face, for a point that is lower.
+module;
+#include <cmath>
+#include <cstddef>
+#include <optional>
+#include <vector>
+module symsplit:face_walks;
+import :working_set;
+
+namespace symsplit {
+
+class face_walks {
+ public:
+  face_walks(fit_problem& problem, const vector<>& x, const face& on) : problem_(problem), x_(x), on_(on) {}
+
+  bool met_no_rise() const { return met_no_rise_; }  ///< Some walk was level to its end.
+
+  vector<> point(const vector<>& s, double t) const { return problem_.normalized(on_.moved(s, t)); }
+
+  /// Of F + R, along the line from x through this point, for a parameter that is t there.
+  double slope_at(const vector<>& s, double t, bool is_probe) const {
+    const vector<> there = point(s, t);
+    const vector<> g = is_probe ? problem_.probe_gradient(there) : problem_.gradient(there);
+    return dot(with_subgradient(problem_.penalty(), there, g), plus(there, -1, x_)) / std::abs(t);
+  }
+
+  /// Tries a few mixtures of the directions, since F may fall along none alone, as xyz does not; and the
+  /// first.
+  std::optional<vector<>> among(const std::vector<vector<>>& directions, double t, double noise) {
+    constexpr std::size_t mixtures = 4;
+    if (directions.empty()) return std::nullopt;
+    random_stream random(0);
+    std::vector<vector<>> tried(directions.size() > 1 ? mixtures : 0, zeros(x_.size()));
+    for (vector<>& mixture : tried)
+      for (const vector<>& s : directions)
+        add_scaled(mixture, random.normal() / std::sqrt(directions.size()), s);
+    tried.push_back(directions[0]);
+    for (const double sign : {1.0, -1.0})
+      for (const vector<>& s : tried)
+        if (auto lower = walk(s, sign * t, noise)) return lower;
+    return std::nullopt;
+  }
+
+ private:
+  /// The last of a few ever farther points at which F still falls by more than the noise, if any.
+  std::optional<vector<>> walk(const vector<>& s, double t, double noise) {
+    constexpr int points = 4;  // The last of a level walk is then near the typical length.
+    constexpr double growth = 4;
+    std::optional<vector<>> lowest;
+    for (int k = 1; k <= points; ++k, t *= growth) {
+      const double slope = slope_at(s, t, true);
+      if (!(slope <= noise) || (lowest && slope >= 0)) break;
+      met_no_rise_ |= k == points && !lowest;
+      if (slope >= -noise) continue;
+      lowest = point(s, t);
+    }
+    return lowest;
+  }
+
+  fit_problem& problem_;
+  const vector<>& x_;
+  const face& on_;
+  bool met_no_rise_ = false;
+};
+
+}  // namespace symsplit
