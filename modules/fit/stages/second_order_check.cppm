@@ -36,28 +36,26 @@ class second_order_check {
 
   bool finds_negative_curvature() const { return !found_.concave.empty(); }
 
-  /// Whether `run` would find x a minimiser. If not, the fit is left as it was.
+  /// Whether x is a minimiser to the fit's own tolerance, which may be looser than the check's. If not, the
+  /// fit is left as it was.
   bool confirms(bool is_last) {
     constexpr double margin = 10;  // A solve that is cut short gives too low a decrement.
-    if (!test_.is_close((is_last ? margin : 1) * decrement(), hidden_, false, is_last) ||
-        finds_negative_curvature() || way_down(true) || !runaways().empty())
-      return false;
-    fit_.run.objective_gap = decrement() / 2;
-    return true;
+    second_order_test test = test_;
+    test.wanted.tolerance = fit_.options.tolerance;
+    return test.is_close((is_last ? margin : 1) * decrement(), hidden_, false, is_last) &&
+           !finds_negative_curvature() && look_around(test, true).is_minimizer;
   }
 
   outcome run() {
     stagnation& checks = fit_.checks;
     checks.note(decrement(), stagnation::of_one_step, stagnation::checked_fall * wanted_.scale);
-    const bool is_close = test_.is_close(decrement(), hidden_, checks.has_set_in(), fit_.is_last);
-    const std::optional<vector<>> lower = way_down(is_close);
-
-    if (is_close && !lower && !finds_negative_curvature()) {
-      fit_.run.dependent_columns = runaways();
+    const auto [lower, lost, is_minimizer] =
+        look_around(test_, test_.is_close(decrement(), hidden_, checks.has_set_in(), fit_.is_last));
+    if (is_minimizer) return {next::converged};
+    if (!lost.empty()) {
+      fit_.run.dependent_columns = lost;
       fit_.cause = stall_cause::runaway;
-      if (!fit_.run.dependent_columns.empty()) return {next::stalled};
-      fit_.run.objective_gap = decrement() / 2;
-      return {next::converged};
+      return {next::stalled};
     }
     if (fit_.is_last) return {next::completed};
     if (lower) {
@@ -69,14 +67,33 @@ class second_order_check {
     if (!wanted_.allows_rounding()) fit_.cause = stall_cause::tolerance;
     if (checks.has_set_in()) return {next::stalled};
 
-    const double t = fit_.run.step = newton_length(decrement());
-    if (t > 0) fit_.run.x = walks_.point(found_.step, t);
+    const face_walks walks(problem_, x_, on_);
+    const double t = fit_.run.step = newton_length(walks, decrement());
+    if (t > 0) fit_.run.x = walks.point(found_.step, t);
     if (t < 1) ++fit_.widening;
     return {t == 1 && test_.is_near(decrement(), hidden_) ? next::same_stage : next::descent, true};
   }
 
  private:
+  struct surroundings {
+    std::optional<vector<>> lower;
+    std::vector<std::size_t> runaways{};
+    bool is_minimizer = false;
+  };
+
   double decrement() const { return found_.decrement + on_.held_decrement; }
+
+  /// x is a minimiser if it is close by Newton's step, no way leads down, and nothing has run away. The fit
+  /// then gets its gap.
+  surroundings look_around(const second_order_test& test, bool is_close) {
+    face_walks walks(problem_, x_, on_);
+    surroundings seen{way_down(walks, test, is_close)};
+    if (!is_close || seen.lower || finds_negative_curvature()) return seen;
+    seen.runaways = runaways(walks.met_no_rise());
+    seen.is_minimizer = seen.runaways.empty();
+    if (seen.is_minimizer) fit_.run.objective_gap = decrement() / 2;
+    return seen;
+  }
 
   /// A coordinate that the step frees may nearly depend on the others, and then lets F fall far.
   double find_hidden() const {
@@ -144,9 +161,9 @@ class second_order_check {
   }
 
   /// Long moves are left to the cheap steps, which guard them.
-  double newton_length(double decrement) const {
+  double newton_length(const face_walks& walks, double decrement) const {
     const auto slope = [&](double t) {
-      const double found = walks_.slope_at(found_.step, t, false);
+      const double found = walks.slope_at(found_.step, t, false);
       if (decrement > 0) return found / decrement;
       return found <= 0 ? 0 : HUGE_VAL;  // The step is along a flat direction, and promises nothing.
     };
@@ -156,35 +173,35 @@ class second_order_check {
 
   /// A lower point that Newton's step would not lead to: along negative curvature; and if x seems to be a
   /// minimiser, where F has no curvature, or loses it beyond that step, as x³ does.
-  std::optional<vector<>> way_down(bool is_close) {
+  std::optional<vector<>> way_down(face_walks& walks, const second_order_test& test, bool is_close) const {
     // Along negative curvature the slope is negative near enough to x, so ever shorter walks are tried.
     constexpr double concave_share = 1e-3, shortening = 100, level_share = 1e-2;
-    constexpr int walks = 8;
-    for (int k = 0; k < walks; ++k)
-      if (auto lower = walks_.among(found_.concave, concave_share * length_ / std::pow(shortening, k), 0))
+    constexpr int tries = 8;
+    for (int k = 0; k < tries; ++k)
+      if (auto lower = walks.among(found_.concave, concave_share * length_ / std::pow(shortening, k), 0))
         return lower;
     if (!is_close) return std::nullopt;
 
     constexpr double margin = 10;  // Over the slope that the remaining gradient would give.
     const double noise = rounding_margin * std::sqrt(test_.rounding) + margin * std::sqrt(found_.decrement);
-    if (auto lower = walks_.among(found_.level, level_share * length_, noise)) return lower;
+    if (auto lower = walks.among(found_.level, level_share * length_, noise)) return lower;
     if (found_.is_probed || !(found_.decrement > margin * margin * own_rounding())) return std::nullopt;
     constexpr double past_an_inflection = 4;  // Newton's step goes halfway to that of x³.
-    const double t = std::max(past_an_inflection, std::sqrt(test_.allowed_gap() / found_.decrement));
-    return walks_.slope_at(found_.step, t, true) < 0 ? std::optional(walks_.point(found_.step, t))
-                                                     : std::nullopt;
+    const double t = std::max(past_an_inflection, std::sqrt(test.allowed_gap() / found_.decrement));
+    return walks.slope_at(found_.step, t, true) < 0 ? std::optional(walks.point(found_.step, t))
+                                                    : std::nullopt;
   }
 
   /// F may be level to rounding on a plateau, or at the far end of a valley that falls for ever. These are
   /// the coordinates that have moved and then lost all effect, or have run far along a level direction.
-  std::vector<std::size_t> runaways() const {
+  std::vector<std::size_t> runaways(bool met_no_rise) const {
     std::vector<std::size_t> lost;
     const vector<> start = fit_.first_point();
     for (std::size_t j = 0; j < x_.size(); ++j) {
       const auto involves = [&](const vector<>& s) {
         const bool is_alone = std::ranges::count(s.storage(), 0.0) + 1 == std::ssize(s.storage());
         return s(j) != 0 && (second_order_test::has_run_away(x_(j), start(j)) ||
-                             (walks_.met_no_rise() && is_alone && x_(j) != start(j)));
+                             (met_no_rise && is_alone && x_(j) != start(j)));
       };
       if (std::ranges::any_of(found_.level, involves)) lost.push_back(j);
     }
@@ -203,7 +220,6 @@ class second_order_check {
   double length_;
   curvature_report found_;
   double hidden_ = find_hidden();
-  face_walks walks_{problem_, x_, on_};
 };
 
 bool has_negative_curvature(fit_context& fit) {
@@ -242,9 +258,8 @@ class second_order_stage final : public stage {
   using stage::stage;
 
   outcome advance() override {
-    if (is_loose(fit_) && second_order_check(fit_, fit_.options.tolerance).confirms(true))
-      return {next::converged};
-    return second_order_check(fit_, steering_tolerance(fit_)).run();
+    second_order_check check(fit_, steering_tolerance(fit_));
+    return is_loose(fit_) && check.confirms(true) ? outcome{next::converged} : check.run();
   }
 };
 
