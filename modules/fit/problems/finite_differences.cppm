@@ -180,7 +180,9 @@ class differenced_hessian {
   }
 
   /// Nothing is known of the coordinate's units. So this tries ever longer steps on a few rows, and keeps one
-  /// from the first range in which the quotient is steady. A longer one might span a feature of F.
+  /// from the first range in which the quotient is steady. A longer one might span a feature of F. Rounding
+  /// can make a short step look steady by chance, so the range ends only where the misfit rises twice, or
+  /// far.
   std::optional<double> step_for(std::size_t j, batch rows) const {
     constexpr std::size_t enough_rows = 48;
     constexpr double least_ulps = 300;                       // Of xⱼ, so that the step itself has two digits.
@@ -192,6 +194,7 @@ class differenced_hessian {
     const double here = sum(few, x_)(j);
     std::optional<double> best;
     double least = worst_misfit;
+    double passed_over = HUGE_VAL;  // The last step's misfit, unless that step was kept.
     double step = std::max(least_ulps * rows_.epsilon() * std::abs(x_(j)), least_step);
     while (std::abs(step) < most_units * usual_step(j)) {
       if (std::abs(room_for(j, step)) < std::abs(step)) break;
@@ -202,10 +205,13 @@ class differenced_hessian {
       if (found < std::max(least, good_misfit)) {
         best = step;
         least = found;
-      } else if (least < fair_misfit || (best && found > worst_misfit)) {
+        passed_over = HUGE_VAL;
+      } else if (best && (!(found <= worst_misfit) || (least < fair_misfit && found > passed_over))) {
         break;
+      } else {
+        passed_over = found;
       }
-      if (least < good_misfit && std::abs(step) >= usual_step(j) / step_growth) break;
+      if (found < good_misfit && std::abs(step) >= usual_step(j) / step_growth) break;
       step *= step_growth;
     }
     return best;
