@@ -2,11 +2,11 @@
 /// the penalty forbids, since F may not be defined there.
 module;
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 #include <cstddef>
 #include <functional>
 #include <numbers>
-#include <numeric>
 #include <optional>
 #include <span>
 #include <vector>
@@ -105,30 +105,33 @@ class differenced_hessian {
   differenced_hessian(shard& rows, const any_penalty& penalty, const vector<>& x, bool is_central)
       : rows_(rows), penalty_(penalty), x_(x), is_central_(is_central) {}
 
-  std::size_t rows_read() const { return rows_read_; }  ///< Beyond a first reading of each.
+  std::size_t rows_read() const { return rows_read_; }
 
   /// The mean of ∇²fᵢ(x) over the rows, among these coordinates.
   matrix<> among(batch rows, std::span<const std::size_t> coordinates, bool is_sparse) {
     const std::size_t n = coordinates.size();
     std::vector<std::vector<std::size_t>> lists;
-    if (is_sparse) lists = row_supports(rows_, penalty_, x_).rows_by_coordinate(rows);
+    if (is_sparse) {
+      lists = row_supports(rows_, penalty_, x_).rows_by_coordinate(rows);
+      rows_read_ += rows.size();
+    }
     if (!is_sparse && !is_central_) sum_at_x_ = sum(rows, x_);
     matrix<> h = zero_matrix(n);
-    std::vector<std::size_t> read(n);
     rows_.for_each(n, [&](std::size_t k) {
       const batch own = is_sparse ? batch(lists[coordinates[k]]) : rows;
       const vector<> line = column(coordinates[k], rows, own);
       for (std::size_t i = 0; i < n; ++i) h(k, i) = line(coordinates[i]);
-      read[k] = own.size() * (sum_at_x_ ? 1 : 2);
     });
-    rows_read_ = std::reduce(read.begin(), read.end());
     for (std::size_t i = 0; i < n; ++i)
       for (std::size_t k = 0; k < i; ++k) h(i, k) = h(k, i) = (h(i, k) + h(k, i)) / 2;
     return h;
   }
 
  private:
-  vector<> sum(batch rows, const vector<>& x) const { return rows_.total(job::batch_sum, rows, x); }
+  vector<> sum(batch rows, const vector<>& x) const {
+    rows_read_ += rows.size();
+    return rows_.total(job::batch_sum, rows, x);
+  }
 
   /// Column j of the rows' mean Hessian. Those that are not its `own` all give the same.
   vector<> column(std::size_t j, batch rows, batch own) const {
@@ -222,7 +225,7 @@ class differenced_hessian {
   const vector<>& x_;
   bool is_central_;
   std::optional<vector<>> sum_at_x_;  // If every column starts from it.
-  std::size_t rows_read_ = 0;
+  mutable std::atomic<std::size_t> rows_read_ = 0;
 };
 
 }  // namespace symsplit

@@ -163,7 +163,7 @@ class user_fit final : public fit_problem {
     matrix<> h = has_hessian_
                      ? submatrix(as_matrix(rows_.total(job::hessian, rows, x), dimension()), coordinates)
                      : differences.among(rows, coordinates, shape().is_sparse);
-    count(rows.size() + differences.rows_read());
+    count(has_hessian_ ? rows.size() : differences.rows_read());
     for (std::size_t k = 0; k < coordinates.size(); ++k) h(k, k) += added(coordinates[k]);
     return {std::move(h), has_hessian_ ? sum_rounding(epsilon()) : difference_error(epsilon(), is_central)};
   }
