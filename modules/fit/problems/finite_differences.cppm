@@ -136,7 +136,7 @@ class differenced_hessian {
   /// Column j of the rows' mean Hessian. Those that are not its `own` all give the same.
   vector<> column(std::size_t j, batch rows, batch own) const {
     const batch probed = own.empty() ? rows : own;
-    const std::optional<double> found = step_for(j, probed);
+    const std::optional<double> found = step_for(j, probed, !own.empty() && own.size() < rows.size());
     const double step = found.value_or(room_for(j, usual_step(j)));
     const double wide = step_growth * step;
     const bool is_central = is_central_ && room_for(j, wide) == wide && room_for(j, -wide) == -wide;
@@ -182,17 +182,34 @@ class differenced_hessian {
     return std::abs(quotient(moved(j, step)) / quotient(moved(j, std::numbers::e * step)) - 1);
   }
 
+  double good_misfit() const {
+    return std::pow(rows_.epsilon(), 0.38);
+  }  // Between √ε and `difference_error`.
+
+  /// The search reads each of its rows a dozen times. Where all are known to involve the coordinate, a couple
+  /// show its units, and more are read only if those give no good step.
+  std::optional<double> step_for(std::size_t j, batch rows, bool all_involve_it) const {
+    constexpr std::size_t couple = 2, enough_rows = 48;
+    if (all_involve_it && rows.size() > couple)
+      if (const trial_step found = steadiest_step(j, rows, couple); found.misfit < good_misfit())
+        return found.step;
+    return steadiest_step(j, rows, enough_rows).step;
+  }
+
+  struct trial_step {
+    std::optional<double> step;
+    double misfit;
+  };
+
   /// Nothing is known of the coordinate's units. So this tries ever longer steps on a few rows, and keeps one
   /// from the first range in which the quotient is steady. A longer one might span a feature of F. Rounding
   /// can make a short step look steady by chance, so the range ends only where the misfit rises twice, or
   /// far.
-  std::optional<double> step_for(std::size_t j, batch rows) const {
-    constexpr std::size_t enough_rows = 48;
+  trial_step steadiest_step(std::size_t j, batch rows, std::size_t most_rows) const {
     constexpr double least_ulps = 300;                       // Of xⱼ, so that the step itself has two digits.
     constexpr double least_step = 1e-27, most_units = 1e18;  // They allow for units from 1e-18 to 1e18.
     constexpr double fair_misfit = 1e-3;
-    const double good_misfit = std::pow(rows_.epsilon(), 0.38);  // Between √ε and `difference_error`.
-    std::vector<std::size_t> few = sample_rows(rows.size(), enough_rows);
+    std::vector<std::size_t> few = sample_rows(rows.size(), most_rows);
     for (std::size_t& i : few) i = rows[i];
     const double here = sum(few, x_)(j);
     std::optional<double> best;
@@ -205,7 +222,7 @@ class differenced_hessian {
       double found = misfit(j, few, here, step);
       if (std::isnan(found) && !std::isfinite(sum(few, moved(j, std::numbers::e * step))(j)))
         found = misfit(j, few, here, step = -step);  // x may be at the edge of the domain.
-      if (found < std::max(least, good_misfit)) {
+      if (found < std::max(least, good_misfit())) {
         best = step;
         least = found;
         passed_over = HUGE_VAL;
@@ -214,10 +231,10 @@ class differenced_hessian {
       } else {
         passed_over = found;
       }
-      if (found < good_misfit && std::abs(step) >= usual_step(j) / step_growth) break;
+      if (found < good_misfit() && std::abs(step) >= usual_step(j) / step_growth) break;
       step *= step_growth;
     }
-    return best;
+    return {best, least};
   }
 
   shard& rows_;
