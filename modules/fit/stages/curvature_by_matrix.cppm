@@ -34,9 +34,10 @@ class curvature_by_matrix : face_hessian {
         return by_factor(h, *l, true);
     }
     const auto all = first_rows(problem_.size());
-    const scaled_hessian h = formed(all, false);
+    const bool is_central = problem_.shape().is_sparse;  // Its own rows are read twice either way.
+    const scaled_hessian h = formed(all, is_central);
     if (const auto l = h.definite_factor(valley_curvature(h))) return by_factor(h, *l, false);
-    return by_eigenvectors(h.error() > std::sqrt(problem_.epsilon()) ? formed(all, true) : h);
+    return by_eigenvectors(!is_central && h.error() > std::sqrt(problem_.epsilon()) ? formed(all, true) : h);
   }
 
  private:

@@ -18,7 +18,8 @@ curvature_report face_curvature(fit_problem& problem, const vector<>& x, const f
   const std::size_t d = on.free.size();
   if (d > most_differenced) return *curvature_by_products(h).report(full_try, true);
   const bool is_rough = set.members() == 0;
-  if (d >= many_coordinates && (is_rough || problem.size() >= many_rows)) {
+  // With a rough M they need dozens of steps, and the matrix of sparse rows takes no more passes than that.
+  if (d >= many_coordinates && (is_rough ? !problem.shape().is_sparse : problem.size() >= many_rows)) {
     const int steps = is_rough ? std::min(full_try, static_cast<int>(d / 2)) : short_try;
     if (const auto found = curvature_by_products(h).report(steps, false)) return *found;
   }
