@@ -153,11 +153,16 @@ class lbfgs_steps {
     return steepness() <= wall * steepness_ ? valley_slope(halfway, last) : std::max(last, 1.0);
   }
 
-  /// With a rough M, only a move that is longer than x itself is guarded.
+  /// With a rough M, only a move that is longer than x itself is guarded, and only if its end would do.
   double rough_slope(const vector<>& trial, double t) {
-    if (m_.hessian().square_in_diagonal(step_, t) <= m_.hessian().square_in_diagonal(x_)) return slope(trial);
+    const double last = slope(trial);
+    if (!(learning_search.steepest <= last && last <= learning_search.greatest) ||
+        m_.hessian().square_in_diagonal(step_, t) <= m_.hessian().square_in_diagonal(x_))
+      return last;
+    kept_gradient_ = *g_;
     const double halfway = slope(point_at(t / 2));
-    return falling_slope(halfway, slope(trial));
+    g_ = &kept_gradient_;
+    return falling_slope(halfway, last);
   }
 
   const fit_context& fit_;
@@ -166,6 +171,7 @@ class lbfgs_steps {
   gradient_map gradient_;
   lbfgs_history history_;
   const vector<>* g_;
+  vector<> kept_gradient_;  // For g_ to point at, if another was taken after it.
   vector<> step_;
   double decrement_ = 0, steepness_ = 0, length_ = 1;
 };
