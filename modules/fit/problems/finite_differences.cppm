@@ -9,6 +9,7 @@ module;
 #include <numbers>
 #include <optional>
 #include <span>
+#include <utility>
 #include <vector>
 module symsplit:finite_differences;
 import :fit_problem;
@@ -136,12 +137,13 @@ class differenced_hessian {
   /// Column j of the rows' mean Hessian. Those that are not its `own` all give the same.
   vector<> column(std::size_t j, batch rows, batch own) const {
     const batch probed = own.empty() ? rows : own;
-    const std::optional<double> found = step_for(j, probed, !own.empty() && own.size() < rows.size());
+    const auto [found, few] = step_for(j, probed, !own.empty() && own.size() < rows.size());
     const double step = found.value_or(room_for(j, usual_step(j)));
     const double wide = step_growth * step;
     const bool is_central = is_central_ && room_for(j, wide) == wide && room_for(j, -wide) == -wide;
-    const vector<> ahead = moved(j, is_central ? wide : step);
-    const vector<> behind = moved(j, is_central ? -wide : 0);
+    const double half_width = is_central && found ? central_step(j, few, wide) : wide;
+    const vector<> ahead = moved(j, is_central ? half_width : step);
+    const vector<> behind = moved(j, is_central ? -half_width : 0);
     auto line = zeros(x_.size());
     if (ahead(j) == behind(j)) return line;  // Its bounds are equal.
     const auto add = [&](batch some, std::size_t times) {
@@ -186,14 +188,46 @@ class differenced_hessian {
     return std::pow(rows_.epsilon(), 0.38);
   }  // Between √ε and `difference_error`.
 
+  /// A central difference can usually take a wider step, and so less rounding. But it narrows this one while
+  /// that makes the quotient steadier, as where F's curving is even about x, and hid from the one-sided
+  /// search.
+  double central_step(std::size_t j, batch rows, double step) const {
+    constexpr double margin = 10;  // The errors of many columns add up.
+    const auto quotient = [&](double half_width) {
+      const vector<> ahead = moved(j, half_width);
+      const vector<> behind = moved(j, -half_width);
+      return (sum(rows, ahead)(j) - sum(rows, behind)(j)) / (ahead(j) - behind(j));
+    };
+    constexpr double narrowing = 2 * std::numbers::e;  // The error from curving falls by about `step_growth`.
+    double narrower = quotient(step / narrowing);
+    for (double last = std::abs(quotient(step) / narrower - 1);
+         last > difference_error(rows_.epsilon(), true) / margin;) {
+      const double next = quotient(step / narrowing / narrowing);
+      const double found = std::abs(narrower / next - 1);
+      if (!(found < last)) break;
+      step /= narrowing;
+      narrower = next;
+      last = found;
+    }
+    return step;
+  }
+
+  struct chosen_step {
+    std::optional<double> step;
+    std::vector<std::size_t> rows;  ///< Those that it was tried on.
+  };
+
   /// The search reads each of its rows a dozen times. Where all are known to involve the coordinate, a couple
   /// show its units, and more are read only if those give no good step.
-  std::optional<double> step_for(std::size_t j, batch rows, bool all_involve_it) const {
+  chosen_step step_for(std::size_t j, batch rows, bool all_involve_it) const {
     constexpr std::size_t couple = 2, enough_rows = 48;
-    if (all_involve_it && rows.size() > couple)
-      if (const trial_step found = steadiest_step(j, rows, couple); found.misfit < good_misfit())
-        return found.step;
-    return steadiest_step(j, rows, enough_rows).step;
+    for (std::size_t count = all_involve_it && rows.size() > couple ? couple : enough_rows;;
+         count = enough_rows) {
+      std::vector<std::size_t> few = sample_rows(rows.size(), count);
+      for (std::size_t& i : few) i = rows[i];
+      const trial_step found = steadiest_step(j, few);
+      if (count == enough_rows || found.misfit < good_misfit()) return {found.step, std::move(few)};
+    }
   }
 
   struct trial_step {
@@ -205,12 +239,10 @@ class differenced_hessian {
   /// from the first range in which the quotient is steady. A longer one might span a feature of F. Rounding
   /// can make a short step look steady by chance, so the range ends only where the misfit rises twice, or
   /// far.
-  trial_step steadiest_step(std::size_t j, batch rows, std::size_t most_rows) const {
+  trial_step steadiest_step(std::size_t j, batch few) const {
     constexpr double least_ulps = 300;                       // Of xⱼ, so that the step itself has two digits.
     constexpr double least_step = 1e-27, most_units = 1e18;  // They allow for units from 1e-18 to 1e18.
     constexpr double fair_misfit = 1e-3;
-    std::vector<std::size_t> few = sample_rows(rows.size(), most_rows);
-    for (std::size_t& i : few) i = rows[i];
     const double here = sum(few, x_)(j);
     std::optional<double> best;
     double least = worst_misfit;
