@@ -42,7 +42,7 @@ class second_order_check {
     constexpr double margin = 10;  // A solve that is cut short gives too low a decrement.
     second_order_test test = test_;
     test.wanted.tolerance = fit_.options.tolerance;
-    return test.is_close((is_last ? margin : 1) * decrement(), hidden_, false, is_last) &&
+    return is_close_by(test, (is_last ? margin : 1) * decrement(), false, is_last) &&
            !finds_negative_curvature() && look_around(test, true).is_minimizer;
   }
 
@@ -50,7 +50,7 @@ class second_order_check {
     stagnation& checks = fit_.checks;
     checks.note(decrement(), stagnation::of_one_step, stagnation::checked_fall * wanted_.scale);
     const auto [lower, lost, is_minimizer] =
-        look_around(test_, test_.is_close(decrement(), hidden_, checks.has_set_in(), fit_.is_last));
+        look_around(test_, is_close_by(test_, decrement(), checks.has_set_in(), fit_.is_last));
     if (is_minimizer) return {next::converged};
     if (!lost.empty()) {
       fit_.run.dependent_columns = lost;
@@ -82,6 +82,15 @@ class second_order_check {
   };
 
   double decrement() const { return found_.decrement + on_.held_decrement; }
+
+  /// The start's rounding excuses a gap only where x has all but vanished beside it, or in a fit that is
+  /// exact to that rounding, once steps gain no more.
+  bool is_close_by(second_order_test test, double decrement, bool is_stagnant, bool is_last) const {
+    const bool has_vanished = own_rounding() <= h_.epsilon * rounding_of_start();
+    const bool is_exact = wanted_.scale <= rounding_margin * test.rounding;
+    if (!has_vanished && !(is_exact && fit_.checks.idle > 0)) test.rounding = own_rounding();
+    return test.is_close(decrement, hidden_, is_stagnant, is_last);
+  }
 
   /// x is a minimiser if it is close by Newton's step, no way leads down, and nothing has run away. The fit
   /// then gets its gap.
