@@ -111,6 +111,7 @@ class curvature_by_matrix : face_hessian {
 
     const double valley = valley_curvature(h);
     curvature_report found{.step = zeros(x_.size()), .hidden = h.is_finite() ? 0 : HUGE_VAL};
+    double unmeasured_square = 0;  // Of the slopes along faint directions.
     for (std::size_t k = 0; k < h.size(); ++k) {
       const double value = eigen.value(k);
       const double slope = eigen.along(k, r);
@@ -120,11 +121,17 @@ class curvature_by_matrix : face_hessian {
       found.decrement += slope * slope / curvature;
       if (value <= valley + (eigen.is_remeasured(k) ? 0 : h.error()))
         found.hidden += slope * slope / problem_.epsilon();
+      if (!eigen.is_remeasured(k) && std::abs(value) <= h.error()) unmeasured_square += slope * slope;
       // A minimum that lies between the points of the differences is no level valley.
       if (eigen.is_remeasured(k) ? std::abs(slope) / value < probe_share * length_ : value > h.error())
         continue;
       (value < -h.error() - valley ? found.concave : found.level).push_back(downhill);
     }
+    // Their curvature may be far below ε. So x's rounding excuses only the slope that their own error gives
+    // them.
+    constexpr double likely_share = 0.1;  // Of the bound on that error.
+    if (const double harmless = test_.harmless_slope_square(likely_share * h.error()); harmless > 0)
+      found.hidden = std::max(found.hidden, test_.allowed_gap() * (unmeasured_square / harmless));
     return found;
   }
 };
