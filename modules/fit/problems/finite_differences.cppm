@@ -139,17 +139,13 @@ class differenced_hessian {
     const batch probed = own.empty() ? rows : own;
     const auto [found, few] = step_for(j, probed, !own.empty() && own.size() < rows.size());
     const double step = found.value_or(room_for(j, usual_step(j)));
-    const double wide = step_growth * step;
-    const bool is_central = is_central_ && room_for(j, wide) == wide && room_for(j, -wide) == -wide;
-    const double half_width = is_central && found ? central_step(j, few, wide) : wide;
-    const vector<> ahead = moved(j, is_central ? half_width : step);
-    const vector<> behind = moved(j, is_central ? -half_width : 0);
     auto line = zeros(x_.size());
-    if (ahead(j) == behind(j)) return line;  // Its bounds are equal.
+    if (moved(j, step)(j) == x_(j)) return line;  // Its bounds are equal.
+    const double wide = step_growth * step;
+    const double taken = !is_central_ ? step : found ? central_step(j, few, wide) : wide;
     const auto add = [&](batch some, std::size_t times) {
-      const vector<> change = plus(sum(some, ahead), -1, sum_at_x_ ? *sum_at_x_ : sum(some, behind));
-      add_scaled(line, static_cast<double>(times) / static_cast<double>(rows.size()) / (ahead(j) - behind(j)),
-                 change);
+      add_scaled(line, static_cast<double>(times) / static_cast<double>(rows.size()),
+                 is_central_ ? central_quotient(j, some, taken) : quotient(j, some, 0, taken));
     };
     if (!own.empty()) add(own, 1);
     if (own.size() < rows.size())
@@ -157,6 +153,24 @@ class differenced_hessian {
     if (!found && !(misfit(j, probed, sum(probed, x_)(j), step) < worst_misfit))
       line(j) = 0;  // The quotient depends on the step, as for g = x² at 0.
     return line;
+  }
+
+  /// The change in the rows' sum between two moves of xⱼ, over the distance.
+  vector<> quotient(std::size_t j, batch rows, double from, double to) const {
+    const vector<> behind = moved(j, from);
+    const vector<> ahead = moved(j, to);
+    vector<> change = plus(sum(rows, ahead), -1, sum_at_x_ ? *sum_at_x_ : sum(rows, behind));
+    scale(change, ahead(j) == behind(j) ? 0 : 1 / (ahead(j) - behind(j)));
+    return change;
+  }
+
+  /// Its error is of second order. Beside a bound, two quotients on one side give that (Richardson).
+  vector<> central_quotient(std::size_t j, batch rows, double step) const {
+    if (room_for(j, step) == step && room_for(j, -step) == -step) return quotient(j, rows, -step, step);
+    const double near = moved(j, room_for(j, step))(j) - x_(j);
+    const double far = moved(j, 2 * near)(j) - x_(j);
+    const vector<> first = quotient(j, rows, 0, near);
+    return far == near ? first : plus(first, near / (far - near), plus(first, -1, quotient(j, rows, 0, far)));
   }
 
   vector<> moved(std::size_t j, double step) const {
@@ -178,10 +192,10 @@ class differenced_hessian {
   /// How far the change in gⱼ is from being in proportion to the step, through rounding or through curving.
   /// The two steps have an irrational ratio, so that their rounding differs.
   double misfit(std::size_t j, batch rows, double here, double step) const {
-    const auto quotient = [&](const vector<>& there) {
+    const auto entry = [&](const vector<>& there) {
       return (sum(rows, there)(j) - here) / (there(j) - x_(j));
     };
-    return std::abs(quotient(moved(j, step)) / quotient(moved(j, std::numbers::e * step)) - 1);
+    return std::abs(entry(moved(j, step)) / entry(moved(j, std::numbers::e * step)) - 1);
   }
 
   double good_misfit() const {
@@ -193,16 +207,12 @@ class differenced_hessian {
   /// search.
   double central_step(std::size_t j, batch rows, double step) const {
     constexpr double margin = 10;  // The errors of many columns add up.
-    const auto quotient = [&](double half_width) {
-      const vector<> ahead = moved(j, half_width);
-      const vector<> behind = moved(j, -half_width);
-      return (sum(rows, ahead)(j) - sum(rows, behind)(j)) / (ahead(j) - behind(j));
-    };
+    const auto entry = [&](double width) { return central_quotient(j, rows, width)(j); };
     constexpr double narrowing = 2 * std::numbers::e;  // The error from curving falls by about `step_growth`.
-    double narrower = quotient(step / narrowing);
-    for (double last = std::abs(quotient(step) / narrower - 1);
+    double narrower = entry(step / narrowing);
+    for (double last = std::abs(entry(step) / narrower - 1);
          last > difference_error(rows_.epsilon(), true) / margin;) {
-      const double next = quotient(step / narrowing / narrowing);
+      const double next = entry(step / narrowing / narrowing);
       const double found = std::abs(narrower / next - 1);
       if (!(found < last)) break;
       step /= narrowing;
