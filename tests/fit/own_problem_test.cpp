@@ -1,4 +1,5 @@
 // `fit` on problems that give only a gradient.
+#include <atomic>
 #include <numeric>
 
 #include "support.hpp"
@@ -332,6 +333,26 @@ TEST(FitOwn, FactorsAMatrixInFewPassesAndResumes) {
   EXPECT_LT(run.passes, 150);
   const auto part = fit(problem, {.epochs = 30, .start = problem.start});
   EXPECT_EQ(values_of(fit(problem, {.resume = part, .start = problem.start}).x), values_of(run.x));
+}
+
+TEST(FitOwn, FormsASparseHessianInFewPassesAndCountsThemAll) {
+  struct counted {
+    const factorisation& inner;
+    std::atomic<std::size_t>& rows_read;
+    std::size_t size() const { return inner.size(); }
+    std::size_t dimension() const { return inner.dimension(); }
+    void sum_gradients(batch rows, const vector<>& x, vector<>& out) const {
+      rows_read += rows.size();
+      inner.sum_gradients(rows, x, out);
+    }
+  };
+  const factorisation problem(80);
+  std::atomic<std::size_t> rows_read = 0;
+  const auto run = fit(counted{problem, rows_read}, {.start = problem.start});
+  EXPECT_EQ(run.stop, stop_reason::converged);
+  EXPECT_LT(problem.misfit(run.x), problem.misfit(problem.truth));
+  EXPECT_NEAR(run.passes, static_cast<double>(rows_read) / static_cast<double>(problem.size()), 1);
+  EXPECT_LT(run.passes, static_cast<double>(problem.dimension()) / 2) << "a dense Hessian takes twice that";
 }
 
 TEST(FitOwn, FindsASaddleBesideLevelDirectionsByProducts) {
