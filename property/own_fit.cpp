@@ -66,32 +66,60 @@ struct problem {
   std::vector<double> features{}, labels{};
   double l1 = 0, lower = -HUGE_VAL, upper = HUGE_VAL;
   double dependent_digits = 0;  ///< To which two columns agree, unless they do exactly.
-  vector<> start{};
+  bool is_float = false;        ///< Its data are then exact in float.
+  std::vector<double> start{};
   std::string story{};
 
   std::size_t size() const { return blocks * height; }
   std::size_t dimension() const { return blocks * width; }
+  double epsilon() const { return is_float ? FLT_EPSILON : DBL_EPSILON; }
+  /// As many of this type's digits as these are of double's.
+  double share_of_digits(double digits) const { return digits * std::log(epsilon()) / std::log(DBL_EPSILON); }
 
   /// x holds the coordinates of the row's block.
   template <class T>
   row_loss<T> loss(std::size_t i, const T* x) const {
     T margins[2]{};  // NOLINT(*-avoid-c-arrays): this is compiled without optimisation.
     const double* const row = &features[i * width];
-    for (std::size_t j = 0; j < width; ++j) margins[j % 2] += row[j] * x[j];
-    return loss_of<T>(kind, margins[0], margins[1], labels[i]);
+    for (std::size_t j = 0; j < width; ++j) margins[j % 2] += static_cast<T>(row[j]) * x[j];
+    return loss_of<T>(kind, margins[0], margins[1], static_cast<T>(labels[i]));
   }
+};
 
-  void sum_gradients(batch rows, const vector<>& x, vector<>& out) const {
-    std::fill_n(out.data(), out.size(), 0.0);
+/// What the solver sees of it.
+template <class T>
+struct gradient_of {
+  using scalar = T;
+  const problem& p;
+
+  std::size_t size() const { return p.size(); }
+  std::size_t dimension() const { return p.dimension(); }
+
+  void sum_gradients(batch rows, const vector<T>& x, vector<T>& out) const {
+    std::fill_n(out.data(), out.size(), T{0});
     for (const std::size_t i : rows) {
-      const std::size_t first = i / height * width;
-      const auto [even, odd] = loss(i, x.data() + first).slope;
-      const double* const row = &features[i * width];
-      double* const g = out.data() + first;
-      for (std::size_t j = 0; j < width; ++j) g[j] += (j % 2 == 0 ? even : odd) * row[j];
+      const std::size_t first = i / p.height * p.width;
+      const auto [even, odd] = p.loss(i, x.data() + first).slope;
+      const double* const row = &p.features[i * p.width];
+      T* const g = out.data() + first;
+      for (std::size_t j = 0; j < p.width; ++j) g[j] += (j % 2 == 0 ? even : odd) * static_cast<T>(row[j]);
     }
   }
 };
+
+/// What sets a problem apart from a plain one, which is in double and has narrow, tall blocks.
+struct traits {
+  bool is_dense = false;      ///< One block of 48 to 100 coordinates.
+  bool has_few_rows = false;  ///< Under 32, too few to show units, and often fewer than the coordinates.
+  bool moves_twins = false;   ///< They are any two columns of any block, not the first and third of all.
+  bool is_float = false;
+};
+
+traits traits_from(std::uint64_t seed) {
+  dice random(~seed);
+  const bool is_dense = random.below(6) == 0;
+  return {is_dense, random.below(is_dense ? 4 : 10) == 0, true, random.below(4) == 0};
+}
 
 double signal_of(model kind, const std::vector<double>& row, const std::vector<double>& truth) {
   std::array<double, 2> margins{};
@@ -99,51 +127,74 @@ double signal_of(model kind, const std::vector<double>& row, const std::vector<d
   return kind == model::product ? margins[0] * margins[1] : margins[0] + margins[1];
 }
 
-/// Rows from a true x, with noise that may be 0. In the first block the third column may repeat the first.
-void draw_rows(problem& made, dice& random) {
+/// Rows from a true x, with noise that may be 0. In one block a column may repeat another.
+void draw_rows(problem& made, bool moves_twins, dice& random) {
   const double noise = random.below(8) == 0 ? 0 : random.power_of_ten(-3, 0);
   const std::size_t twin = made.width > 2 ? random.below(6) : 5;  // 0: exact, 1 or 2: near.
-  if (twin == 1 || twin == 2) made.dependent_digits = 1 + 6 * random.uniform();
+  if (twin == 1 || twin == 2) made.dependent_digits = made.share_of_digits(1 + 6 * random.uniform());
   const double own_share = twin == 0 ? 0 : std::pow(10, -made.dependent_digits);
   const double unit_digits = random.below(3) == 0 ? 4 : 0;
   const bool has_start = made.kind == model::product || random.below(2) == 0;
   made.story += ", noise " + std::to_string(noise) + (unit_digits > 0 ? ", units" : "");
   if (twin <= 2) made.story += ", twins that differ by " + std::to_string(own_share);
+  const std::size_t twins_block = moves_twins ? random.below(made.blocks) : 0;
+  const std::size_t original = moves_twins ? random.below(made.width) : 0;
+  const std::size_t copy = moves_twins ? (original + 1 + random.below(made.width - 1)) % made.width : 2;
 
-  made.start = zeros(made.dimension());
+  made.start.resize(made.dimension());
   for (std::size_t b = 0; b < made.blocks; ++b) {
     std::vector<double> truth(made.width);
     std::vector<double> units(made.width);
     for (std::size_t j = 0; j < made.width; ++j) {
       units[j] = random.power_of_ten(-unit_digits, unit_digits);
       truth[j] = random.normal() / std::sqrt(made.width);
-      if (has_start) made.start(b * made.width + j) = random.normal() / std::sqrt(made.width) / units[j];
+      if (has_start) made.start[b * made.width + j] = random.normal() / std::sqrt(made.width) / units[j];
     }
     for (std::size_t i = 0; i < made.height; ++i) {
       std::vector<double> row(made.width);
       std::ranges::generate(row, [&] { return random.normal(); });
-      if (b == 0 && twin <= 2) row[2] = row[0] + own_share * row[2];
+      if (b == twins_block && twin <= 2) row[copy] = row[original] + own_share * row[copy];
       std::ranges::transform(row, units, std::back_inserter(made.features), std::multiplies{});
       made.labels.push_back(signal_of(made.kind, row, truth) + noise * random.normal());
     }
   }
 }
 
-/// One in ten has dozens of parameters, and one in fifty has too many for its Hessian to be formed.
-problem problem_from(std::uint64_t seed) {
+/// Of the plain ones, one in ten has dozens of parameters, and one in fifty has too many for its Hessian to
+/// be formed.
+problem problem_from(std::uint64_t seed, const traits& wanted) {
   dice random(seed);
   problem made{.kind = static_cast<model>(random.below(model_names.size())), .width = 2 + random.below(7)};
   made.height = 4 * made.width + random.below(20);
   if (const std::size_t size = random.below(50); size <= 5)
     made.blocks = (size == 0 ? 1010 : 50 + random.below(50)) / made.width;
+  if (wanted.is_dense) {
+    made.blocks = 1;
+    made.width = 48 + random.below(53);
+    made.height = 2 * made.width + random.below(2 * made.width);
+  }
+  if (wanted.has_few_rows) {
+    constexpr std::size_t most_rows = 31;
+    const std::size_t merged = (made.blocks + most_rows - 1) / most_rows;
+    made.width *= merged;
+    made.blocks = (made.blocks + merged - 1) / merged;
+    made.height = 1 + random.below(most_rows / made.blocks);
+  }
+  made.is_float = wanted.is_float;
   made.story = std::string(model_names[static_cast<std::size_t>(made.kind)]) + ", " +
-               std::to_string(made.size()) + " × " + std::to_string(made.dimension());
-  draw_rows(made, random);
+               std::to_string(made.size()) + " × " + std::to_string(made.dimension()) + " in " +
+               std::to_string(made.blocks) + (made.is_float ? ", float" : "");
+  draw_rows(made, wanted.moves_twins, random);
   const std::size_t penalty = random.below(6);
   if (penalty == 0) made.l1 = random.power_of_ten(-5, -1) / static_cast<double>(made.blocks);
   if (penalty == 1) made.lower = 0;
   if (penalty == 2) made.lower = -(made.upper = random.power_of_ten(-1, 1));
   made.story += std::array{", L1", ", x ≥ 0", ", box", "", "", ""}[penalty];
+  if (made.is_float) {
+    for (auto* const numbers : {&made.features, &made.labels})
+      for (double& number : *numbers) number = static_cast<float>(number);
+    for (double* const bound : {&made.lower, &made.upper}) *bound = static_cast<float>(*bound);
+  }
   return made;
 }
 
@@ -160,6 +211,7 @@ class block {
   derivatives derivatives_at(const wide_vector& x) const {
     const wide_vector zero(x.size());
     derivatives at{zero, zero, std::vector(x.size(), zero)};
+    std::vector<std::array<wide, 3>> curvatures;
     for (std::size_t i = first_row_; i < first_row_ + p_.height; ++i) {
       const row_loss<wide> loss = p_.loss(i, x.data());
       const double* const row = &p_.features[i * p_.width];
@@ -167,16 +219,23 @@ class block {
         const wide g = loss.slope[j % 2] * row[j];
         at.gradient[j] += g / p_.size();
         at.squares[j] += g * g / p_.size();
-        for (std::size_t k = 0; k < x.size(); ++k)
-          at.hessian[j][k] += loss.curvature[j % 2 + k % 2] * row[j] * row[k] / p_.size();
       }
+      curvatures.push_back(loss.curvature);
     }
+    for (std::size_t j = 0; j < x.size(); ++j)
+      for (std::size_t k = 0; k <= j; ++k) {
+        wide sum = 0;
+        const double* row = &p_.features[first_row_ * p_.width];
+        for (std::size_t i = 0; i < p_.height; ++i, row += p_.width)
+          sum += curvatures[i][j % 2 + k % 2] * row[j] * row[k];
+        at.hessian[j][k] = at.hessian[k][j] = sum / p_.size();
+      }
     return at;
   }
 
   /// How far F + R falls from x under Newton's method on the free coordinates. A step that fails is damped.
   wide fall_from(wide_vector x) const {
-    // Of the diagonal. The least hides only columns that agree to nine digits.
+    // Of the diagonal. The least hides only columns that agree to nine digits, or four in float.
     constexpr std::array dampings{1e-17, 1e-14, 1e-11, 1e-8, 1e-5, 1e-2};
     constexpr int most_steps = 20;
     const wide first = value(x);
@@ -184,7 +243,9 @@ class block {
       const derivatives at = derivatives_at(x);
       wide_vector best = x;
       for (wide least = value(x); const double damping : dampings)
-        if (const auto to = newton_point(x, at, damping); to && value(*to) < least) least = value(best = *to);
+        if (const auto to = newton_point(x, at, std::pow(10, p_.share_of_digits(std::log10(damping))));
+            to && value(*to) < least)
+          least = value(best = *to);
       if (std::exchange(x, best) == best) break;
     }
     return first - value(x);
@@ -237,16 +298,23 @@ class block {
   static std::optional<wide_vector> solved(std::vector<wide_vector> h, const std::vector<std::size_t>& among,
                                            wide_vector g, wide damping) {
     for (const std::size_t j : among) h[j][j] += damping * std::abs(h[j][j]) + DBL_MIN;
-    for (const std::size_t j : among) {
-      if (!(h[j][j] > 0)) return std::nullopt;
-      for (const std::size_t i : among) {
-        const wide factor = i == j ? 0 : h[i][j] / h[j][j];
-        g[i] -= factor * g[j];
-        for (const std::size_t k : among) h[i][k] -= factor * h[j][k];
+    const std::size_t n = among.size();
+    for (std::size_t a = 0; a < n; ++a) {  // Elimination, in the upper triangle.
+      const wide* const pivot_row = h[among[a]].data();
+      if (!(pivot_row[among[a]] > 0)) return std::nullopt;
+      for (std::size_t b = a + 1; b < n; ++b) {
+        const wide factor = pivot_row[among[b]] / pivot_row[among[a]];
+        g[among[b]] -= factor * g[among[a]];
+        wide* const row = h[among[b]].data();
+        for (std::size_t c = b; c < n; ++c) row[among[c]] -= factor * pivot_row[among[c]];
       }
     }
     wide_vector step(g.size());
-    for (const std::size_t j : among) step[j] = -g[j] / h[j][j];
+    for (std::size_t a = n; a-- > 0;) {
+      const std::size_t j = among[a];
+      for (std::size_t b = a + 1; b < n; ++b) g[j] += h[j][among[b]] * step[among[b]];
+      step[j] = -g[j] / h[j][j];
+    }
     return step;
   }
 
@@ -255,7 +323,7 @@ class block {
 };
 
 /// F(x) − F* as a share of what docs/fit.md promises, or infinity at a saddle.
-double share_of_promise(const problem& p, const vector<>& x, double tolerance) {
+double share_of_promise(const problem& p, const wide_vector& x, double tolerance) {
   constexpr wide clear_saddle = 0.01, rounding_margin = 1e3;
   wide gap = 0;
   wide dispersion = 0;
@@ -269,7 +337,7 @@ double share_of_promise(const problem& p, const vector<>& x, double tolerance) {
     for (std::size_t j = 0; j < p.width; ++j) {
       const wide curvature = std::abs(at.hessian[j][j]);
       if (curvature > 0) dispersion += at.squares[j] / curvature / p.dimension();
-      rounding += curvature * std::pow(DBL_EPSILON * own[j], 2);
+      rounding += curvature * std::pow(p.epsilon() * own[j], 2);
     }
   }
   // The gap is a difference of values of size 1, each rounded in extended precision.
@@ -277,11 +345,16 @@ double share_of_promise(const problem& p, const vector<>& x, double tolerance) {
   return static_cast<double>(gap / (tolerance * dispersion / 2 + rounding_margin * rounding + resolution));
 }
 
-fit_result<> fitted(const problem& p, double tolerance) {
-  fit_options<> options{.tolerance = tolerance, .start = p.start};
+/// Where the fit ends, if it claims to have converged.
+template <class T>
+std::optional<wide_vector> claimed_minimizer(const problem& p, double tolerance) {
+  fit_options<T> options{.tolerance = tolerance, .start = zeros<T>(p.dimension())};
+  std::ranges::transform(p.start, options.start.data(), [](double entry) { return static_cast<T>(entry); });
   if (p.l1 > 0) options.penalty = l1_penalty(p.l1);
   if (std::isfinite(p.lower)) options.penalty = bounds(p.lower, p.upper);
-  return fit(p, options);
+  const fit_result<T> run = fit(gradient_of<T>{p}, options);
+  if (run.stop != stop_reason::converged) return std::nullopt;
+  return wide_vector(run.x.data(), run.x.data() + run.x.size());
 }
 
 struct tally {
@@ -290,23 +363,23 @@ struct tally {
 };
 
 /// Fits at the default tolerance and at a looser one.
-void assert_sound(std::uint64_t seed, tally& count) {
+void assert_sound(std::uint64_t seed, tally& count, const traits& wanted = {}) {
   constexpr double resolvable_digits = 6;  // The Hessian squares them, and then has four of its own left.
-  const problem p = problem_from(seed);
+  const problem p = problem_from(seed, wanted);
   RC_LOG() << p.story << '\n';
   const auto converges = [&](double tolerance) {
-    const fit_result<> run = fitted(p, tolerance);
-    if (run.stop != stop_reason::converged) return false;
-    const double share = share_of_promise(p, run.x, tolerance);
+    const auto x = (p.is_float ? claimed_minimizer<float> : claimed_minimizer<double>)(p, tolerance);
+    if (!x) return false;
+    const double share = share_of_promise(p, *x, tolerance);
     RC_ASSERT(share <= 1);
     count.worst = std::max(count.worst, share);
     return true;
   };
-  const bool at_default = converges(fit_options<>{}.tolerance);
-  const bool at_looser = converges(std::pow(10, -2 - static_cast<int>(seed % 5)));
+  const bool at_default = converges(p.is_float ? fit_options<float>{}.tolerance : fit_options<>{}.tolerance);
+  const bool at_looser = converges(std::pow(10, -2 - static_cast<int>(seed % (p.is_float ? 3 : 5))));
   RC_ASSERT(at_looser || !at_default);
   ++count.problems;
-  if (p.dependent_digits > resolvable_digits) return;
+  if (p.dependent_digits > p.share_of_digits(resolvable_digits)) return;
   ++count.resolvable;
   count.gave_up += at_default ? 0 : 1;
 }
@@ -316,11 +389,14 @@ TEST(OwnFitClaims, ConvergedMeansALocalMinimiserAtAnyTolerance) {
   check(is_soak() ? 500 : 200, [&] {
     const std::uint64_t seed = any_seed();
     // A large one can take many seconds, so only the soak has any, and only a few.
-    RC_PRE(problem_from(seed).dimension() <= 100 || (is_soak() && seed % 10 == 0));
-    assert_sound(seed, count);
+    const traits wanted = traits_from(seed);
+    RC_PRE(problem_from(seed, wanted).dimension() <= 100 || (is_soak() && seed % 10 == 0));
+    RC_PRE(!wanted.is_dense || is_soak() || seed % 3 == 0);  // Each takes as long as twenty of the others.
+    assert_sound(seed, count, wanted);
   });
-  std::printf("%zu problems; gave up on %zu of the %zu that double resolves; at worst %.2g of the promise\n",
-              count.problems, count.gave_up, count.resolvable, count.worst);
+  std::printf(
+      "%zu problems; gave up on %zu of the %zu that their type resolves; at worst %.2g of the promise\n",
+      count.problems, count.gave_up, count.resolvable, count.worst);
   constexpr std::size_t by_chance = 6;  // In a short run.
   EXPECT_LT(count.gave_up, std::max(count.resolvable / 100, by_chance))
       << "a solver that always gave up would pass";
@@ -335,6 +411,13 @@ TEST(OwnFitClaims, TheSameWhereOnlyOneSafeguardOrRemedyHelps) {
     assert_sound(139, count);        // F falls slowly while the decrement rises.
     assert_sound(132, count);        // The residuals of an exact fit show nothing of its 1010 units.
     assert_sound(88, count);  // Nearly dependent columns have huge coefficients, which are no runaways.
+    const auto with_traits = [&](std::uint64_t seed) { assert_sound(seed, count, traits_from(seed)); };
+    with_traits(41);    // Among 99 coordinates, some short step gives a steady difference by chance.
+    with_traits(72);    // Cauchy's loss is even about an exact fit, which hides its curving from one side.
+    with_traits(2130);  // A difference beside a bound must be as good as a central one.
+    with_traits(630);   // The minimiser has far less rounding than the start.
+    with_traits(3759);  // The same, and the steps stagnate.
+    with_traits(3996);  // A nearly exact fit slopes along a direction whose curvature float cannot show.
   });
   EXPECT_EQ(count.gave_up, 0U);
 }
