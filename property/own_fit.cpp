@@ -417,6 +417,7 @@ TEST(OwnFitClaims, TheSameWhereOnlyOneSafeguardOrRemedyHelps) {
     with_traits(2130);  // A difference beside a bound must be as good as a central one.
     with_traits(630);   // The minimiser has far less rounding than the start.
     with_traits(3759);  // The same, and the steps stagnate.
+    with_traits(1097);  // L1 pulls coordinates that F has ceased to depend on.
     with_traits(3996);  // A nearly exact fit slopes along a direction whose curvature float cannot show.
   });
   EXPECT_EQ(count.gave_up, 0U);

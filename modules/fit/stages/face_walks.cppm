@@ -1,5 +1,6 @@
 /// Looks along lines from x, within a face, for a point that is lower.
 module;
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <optional>
@@ -39,6 +40,27 @@ class face_walks {
       for (const vector<>& s : tried)
         if (auto lower = walk(s, sign * t, noise)) return lower;
     return std::nullopt;
+  }
+
+  /// F may ignore a coordinate that R still pulls, as uv ignores v once u is held at 0. No curvature then
+  /// sizes its step. This takes all such to R's kink, if F still ignores them halfway and there.
+  std::optional<vector<>> slide() const {
+    constexpr double overshoot = 2;  // Times the way to 0, so that the proximal map surely ends on the kink.
+    const vector<>& g = problem_.gradient(x_);
+    std::vector<std::size_t> ignored;
+    vector<> to = x_;
+    for (const std::size_t j : on_.free) {
+      if (g(j) != 0 || on_.residual(j) == 0 || on_.curvature(j) != 0) continue;
+      ignored.push_back(j);
+      to(j) = problem_.penalty().prox(j, x_(j), overshoot * std::abs(x_(j) / on_.residual(j)));
+    }
+    to = problem_.normalized(to);
+    if (is_same_point(to, x_)) return std::nullopt;
+    for (const vector<>& there : {to, problem_.normalized(plus(x_, 0.5, plus(to, -1, x_)))}) {
+      const vector<> slopes = problem_.probe_gradient(there);
+      if (!std::ranges::all_of(ignored, [&](std::size_t j) { return slopes(j) == 0; })) return std::nullopt;
+    }
+    return to;
   }
 
  private:

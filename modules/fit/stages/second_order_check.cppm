@@ -180,8 +180,8 @@ class second_order_check {
     return line_search(convex_search, slope, [](double, double) { return true; }, longest);
   }
 
-  /// A lower point that Newton's step would not lead to: along negative curvature; and if x seems to be a
-  /// minimiser, where F has no curvature, or loses it beyond that step, as x³ does.
+  /// A lower point that Newton's step would not lead to: along negative curvature, or where only R slopes;
+  /// and if x seems to be a minimiser, where F has no curvature, or loses it beyond that step, as x³ does.
   std::optional<vector<>> way_down(face_walks& walks, const second_order_test& test, bool is_close) const {
     // Along negative curvature the slope is negative near enough to x, so ever shorter walks are tried.
     constexpr double concave_share = 1e-3, shortening = 100, level_share = 1e-2;
@@ -189,7 +189,7 @@ class second_order_check {
     for (int k = 0; k < tries; ++k)
       if (auto lower = walks.among(found_.concave, concave_share * length_ / std::pow(shortening, k), 0))
         return lower;
-    if (!is_close) return std::nullopt;
+    if (!is_close) return walks.slide();
 
     constexpr double margin = 10;  // Over the slope that the remaining gradient would give.
     const double noise = rounding_margin * std::sqrt(test_.rounding) + margin * std::sqrt(found_.decrement);
