@@ -137,12 +137,12 @@ class differenced_hessian {
   /// Column j of the rows' mean Hessian. Those that are not its `own` all give the same.
   vector<> column(std::size_t j, batch rows, batch own) const {
     const batch probed = own.empty() ? rows : own;
-    const auto [found, few] = step_for(j, probed, !own.empty() && own.size() < rows.size());
-    const double step = found.value_or(room_for(j, usual_step(j)));
+    const chosen_step found = step_for(j, probed, !own.empty() && own.size() < rows.size());
+    const double step = found.step.value_or(room_for(j, usual_step(j)));
     auto line = zeros(x_.size());
     if (moved(j, step)(j) == x_(j)) return line;  // Its bounds are equal.
-    const double wide = step_growth * step;
-    const double taken = !is_central_ ? step : found ? central_step(j, few, wide) : wide;
+    double taken = is_central_ ? step_growth * step : step;
+    if (is_central_ && found.step) taken = central_step(j, found.rows, taken);
     const auto add = [&](batch some, std::size_t times) {
       add_scaled(line, static_cast<double>(times) / static_cast<double>(rows.size()),
                  is_central_ ? central_quotient(j, some, taken) : quotient(j, some, 0, taken));
@@ -150,7 +150,7 @@ class differenced_hessian {
     if (!own.empty()) add(own, 1);
     if (own.size() < rows.size())
       add(batch(std::ranges::mismatch(rows, own).in1, 1), rows.size() - own.size());
-    if (!found && !(misfit(j, probed, sum(probed, x_)(j), step) < worst_misfit))
+    if (!found.step && !(misfit(j, probed, sum(probed, x_)(j), step) < worst_misfit))
       line(j) = 0;  // The quotient depends on the step, as for g = x² at 0.
     return line;
   }
@@ -198,13 +198,11 @@ class differenced_hessian {
     return std::abs(entry(moved(j, step)) / entry(moved(j, std::numbers::e * step)) - 1);
   }
 
-  double good_misfit() const {
-    return std::pow(rows_.epsilon(), 0.38);
-  }  // Between √ε and `difference_error`.
+  /// Between √ε and `difference_error`.
+  double good_misfit() const { return std::pow(rows_.epsilon(), 0.38); }
 
-  /// A central difference can usually take a wider step, and so less rounding. But it narrows this one while
-  /// that makes the quotient steadier, as where F's curving is even about x, and hid from the one-sided
-  /// search.
+  /// Narrows a central difference while that makes its quotient steadier. The one-sided search allows too
+  /// long a step where F's curving is even about x.
   double central_step(std::size_t j, batch rows, double step) const {
     constexpr double margin = 10;  // The errors of many columns add up.
     const auto entry = [&](double width) { return central_quotient(j, rows, width)(j); };
@@ -224,6 +222,7 @@ class differenced_hessian {
 
   struct chosen_step {
     std::optional<double> step;
+    double misfit;
     std::vector<std::size_t> rows;  ///< Those that it was tried on.
   };
 
@@ -231,28 +230,21 @@ class differenced_hessian {
   /// show its units, and more are read only if those give no good step.
   chosen_step step_for(std::size_t j, batch rows, bool all_involve_it) const {
     constexpr std::size_t couple = 2, enough_rows = 48;
-    for (std::size_t count = all_involve_it && rows.size() > couple ? couple : enough_rows;;
-         count = enough_rows) {
-      std::vector<std::size_t> few = sample_rows(rows.size(), count);
-      for (std::size_t& i : few) i = rows[i];
-      const trial_step found = steadiest_step(j, few);
-      if (count == enough_rows || found.misfit < good_misfit()) return {found.step, std::move(few)};
-    }
+    if (all_involve_it && rows.size() > couple)
+      if (chosen_step found = steadiest_step(j, rows, couple); found.misfit < good_misfit()) return found;
+    return steadiest_step(j, rows, enough_rows);
   }
-
-  struct trial_step {
-    std::optional<double> step;
-    double misfit;
-  };
 
   /// Nothing is known of the coordinate's units. So this tries ever longer steps on a few rows, and keeps one
   /// from the first range in which the quotient is steady. A longer one might span a feature of F. Rounding
   /// can make a short step look steady by chance, so the range ends only where the misfit rises twice, or
   /// far.
-  trial_step steadiest_step(std::size_t j, batch few) const {
+  chosen_step steadiest_step(std::size_t j, batch rows, std::size_t most_rows) const {
     constexpr double least_ulps = 300;                       // Of xⱼ, so that the step itself has two digits.
     constexpr double least_step = 1e-27, most_units = 1e18;  // They allow for units from 1e-18 to 1e18.
     constexpr double fair_misfit = 1e-3;
+    std::vector<std::size_t> few = sample_rows(rows.size(), most_rows);
+    for (std::size_t& i : few) i = rows[i];
     const double here = sum(few, x_)(j);
     std::optional<double> best;
     double least = worst_misfit;
@@ -276,7 +268,7 @@ class differenced_hessian {
       if (found < good_misfit() && std::abs(step) >= usual_step(j) / step_growth) break;
       step *= step_growth;
     }
-    return {best, least};
+    return {best, least, std::move(few)};
   }
 
   shard& rows_;
