@@ -195,7 +195,8 @@ class differenced_hessian {
     const auto entry = [&](const vector<>& there) {
       return (sum(rows, there)(j) - here) / (there(j) - x_(j));
     };
-    return std::abs(entry(moved(j, step)) / entry(moved(j, std::numbers::e * step)) - 1);
+    const double longer = entry(moved(j, std::numbers::e * step));
+    return longer == 0 ? HUGE_VAL : std::abs(entry(moved(j, step)) / longer - 1);
   }
 
   /// Between √ε and `difference_error`.
@@ -226,12 +227,12 @@ class differenced_hessian {
     std::vector<std::size_t> rows;  ///< Those that it was tried on.
   };
 
-  /// The search reads each of its rows a dozen times. Where all are known to involve the coordinate, a couple
-  /// show its units, and more are read only if those give no good step.
+  /// The search reads each of its rows a dozen times or more. Where all are known to involve the coordinate,
+  /// one shows its units, and more are read only if that gives no good step.
   chosen_step step_for(std::size_t j, batch rows, bool all_involve_it) const {
-    constexpr std::size_t couple = 2, enough_rows = 48;
-    if (all_involve_it && rows.size() > couple)
-      if (chosen_step found = steadiest_step(j, rows, couple); found.misfit < good_misfit()) return found;
+    constexpr std::size_t enough_rows = 48;
+    if (all_involve_it && rows.size() > 1)
+      if (chosen_step found = steadiest_step(j, rows, 1); found.misfit < good_misfit()) return found;
     return steadiest_step(j, rows, enough_rows);
   }
 
