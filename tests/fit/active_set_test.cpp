@@ -69,6 +69,24 @@ TEST(ActiveSet, AFaintPenaltyIsReachedAlongItsPath) {
   EXPECT_EQ(distance(fit_in_pieces(problem, {.penalty = l1_penalty(1e-6)}).x, run.x), 0);
 }
 
+TEST(ActiveSet, CoordinatesJustBesideABoundAreHeldTogether) {
+  // Each coefficient would be −1 without the bound. F cannot tell this start from the minimiser, which is 0.
+  constexpr std::size_t size = 40;
+  auto y = allocate_matrix(size, size);
+  for (std::size_t k = 0; k < y.size(); ++k) y.flat(k) = k % (size + 1) == 0 ? 1 : 0;
+  auto z = zeros(size);
+  auto start = zeros(size);
+  for (std::size_t j = 0; j < size; ++j) {
+    z(j) = -1;
+    start(j) = 1e-50 * static_cast<double>(j + 1);
+  }
+  const least_squares problem(y, z, {.l2 = 0, .intercept = intercept_kind::none});
+  const auto run = fit(problem, {.start = start, .penalty = bounds(0, 1)});
+  EXPECT_EQ(run.stop, stop_reason::converged);
+  EXPECT_EQ(norm(run.x), 0);
+  EXPECT_LT(run.epochs, 10U);
+}
+
 /// x log x − x, which is neither straight nor quadratic, for x > 0.
 struct entropy_penalty {
   double value(std::size_t, double x) const { return x > 0 ? x * std::log(x) - x : x == 0 ? 0 : INFINITY; }
