@@ -99,7 +99,7 @@ class row_supports {
 /// The Hessian at x, a column at a time.
 class differenced_hessian {
   static constexpr double step_growth = 30;    // Between trial steps, and for a central difference.
-  static constexpr double reach = 4;           // In steps: safely beyond the e of them that `misfit` goes.
+  static constexpr double reach = 4;           // In steps: safely beyond the e of them that `misfits` goes.
   static constexpr double worst_misfit = 0.1;  // A quotient that depends more on its step shows no curvature.
 
  public:
@@ -150,7 +150,7 @@ class differenced_hessian {
     if (!own.empty()) add(own, 1);
     if (own.size() < rows.size())
       add(batch(std::ranges::mismatch(rows, own).in1, 1), rows.size() - own.size());
-    if (!found.step && !(misfit(j, probed, sum(probed, x_)(j), step) < worst_misfit))
+    if (!found.step && !(misfits(j, probed, sum(probed, x_), step)(j) < worst_misfit))
       line(j) = 0;  // The quotient depends on the step, as for g = x² at 0.
     return line;
   }
@@ -179,7 +179,7 @@ class differenced_hessian {
     return x;
   }
 
-  /// A step of this size or less, either way, that leaves room for `misfit`.
+  /// A step of this size or less, either way, that leaves room for `misfits`.
   double room_for(std::size_t j, double step) const {
     return allowed_step(penalty_, j, x_(j), reach * step) / reach;
   }
@@ -189,14 +189,19 @@ class differenced_hessian {
     return std::pow(rows_.epsilon(), 0.45) * std::max(std::abs(x_(j)), 1.0);
   }
 
-  /// How far the change in gⱼ is from being in proportion to the step, through rounding or through curving.
-  /// The two steps have an irrational ratio, so that their rounding differs.
-  double misfit(std::size_t j, batch rows, double here, double step) const {
-    const auto entry = [&](const vector<>& there) {
-      return (sum(rows, there)(j) - here) / (there(j) - x_(j));
+  /// How far the change in each entry of g is from being in proportion to the step, through rounding or
+  /// through curving. The two steps have an irrational ratio, so that their rounding differs.
+  vector<> misfits(std::size_t j, batch rows, const vector<>& here, double step) const {
+    const auto quotients = [&](const vector<>& there) {
+      vector<> change = plus(sum(rows, there), -1, here);
+      scale(change, 1 / (there(j) - x_(j)));
+      return change;
     };
-    const double longer = entry(moved(j, std::numbers::e * step));
-    return longer == 0 ? HUGE_VAL : std::abs(entry(moved(j, step)) / longer - 1);
+    const vector<> longer = quotients(moved(j, std::numbers::e * step));
+    vector<> found = quotients(moved(j, step));
+    for (std::size_t i = 0; i < found.size(); ++i)
+      found(i) = longer(i) == 0 ? HUGE_VAL : std::abs(found(i) / longer(i) - 1);
+    return found;
   }
 
   /// Between √ε and `difference_error`.
@@ -223,30 +228,32 @@ class differenced_hessian {
 
   struct chosen_step {
     std::optional<double> step;
-    double misfit;
     std::vector<std::size_t> rows;  ///< Those that it was tried on.
   };
 
   /// The search reads each of its rows a dozen times or more. Where all are known to involve the coordinate,
-  /// one shows its units, and more are read only if that gives no good step.
+  /// the step that suits one often suits the rest, so that is tried first.
   chosen_step step_for(std::size_t j, batch rows, bool all_involve_it) const {
     constexpr std::size_t enough_rows = 48;
-    if (all_involve_it && rows.size() > 1)
-      if (chosen_step found = steadiest_step(j, rows, 1); found.misfit < good_misfit()) return found;
-    return steadiest_step(j, rows, enough_rows);
+    std::vector<std::size_t> few = sample_rows(rows.size(), enough_rows);
+    for (std::size_t& i : few) i = rows[i];
+    const vector<> here = sum(few, x_);
+    if (all_involve_it && few.size() > 1) {
+      const batch one = batch(few).first(1);
+      const std::optional<double> step = steadiest_step(j, one, sum(one, x_));
+      if (step && misfits(j, few, here, *step)(j) < good_misfit()) return {step, std::move(few)};
+    }
+    return {steadiest_step(j, few, here), std::move(few)};
   }
 
   /// Nothing is known of the coordinate's units. So this tries ever longer steps on a few rows, and keeps one
   /// from the first range in which the quotient is steady. A longer one might span a feature of F. Rounding
   /// can make a short step look steady by chance, so the range ends only where the misfit rises twice, or
   /// far.
-  chosen_step steadiest_step(std::size_t j, batch rows, std::size_t most_rows) const {
+  std::optional<double> steadiest_step(std::size_t j, batch few, const vector<>& here) const {
     constexpr double least_ulps = 300;                       // Of xⱼ, so that the step itself has two digits.
     constexpr double least_step = 1e-27, most_units = 1e18;  // They allow for units from 1e-18 to 1e18.
     constexpr double fair_misfit = 1e-3;
-    std::vector<std::size_t> few = sample_rows(rows.size(), most_rows);
-    for (std::size_t& i : few) i = rows[i];
-    const double here = sum(few, x_)(j);
     std::optional<double> best;
     double least = worst_misfit;
     double passed_over = HUGE_VAL;  // The last step's misfit, unless that step was kept.
@@ -254,9 +261,9 @@ class differenced_hessian {
     while (std::abs(step) < most_units * usual_step(j)) {
       if (std::abs(room_for(j, step)) < std::abs(step)) break;
       step = room_for(j, step);
-      double found = misfit(j, few, here, step);
+      double found = misfits(j, few, here, step)(j);
       if (std::isnan(found) && !std::isfinite(sum(few, moved(j, std::numbers::e * step))(j)))
-        found = misfit(j, few, here, step = -step);  // x may be at the edge of the domain.
+        found = misfits(j, few, here, step = -step)(j);  // x may be at the edge of the domain.
       if (found < std::max(least, good_misfit())) {
         best = step;
         least = found;
@@ -269,7 +276,7 @@ class differenced_hessian {
       if (found < good_misfit() && std::abs(step) >= usual_step(j) / step_growth) break;
       step *= step_growth;
     }
-    return {best, least, std::move(few)};
+    return best;
   }
 
   shard& rows_;
