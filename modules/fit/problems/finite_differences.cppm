@@ -207,6 +207,17 @@ class differenced_hessian {
   /// Between √ε and `difference_error`.
   double good_misfit() const { return std::pow(rows_.epsilon(), 0.38); }
 
+  /// Whether some entry's misfit has grown in proportion to the step, and is no longer good. gⱼ may be
+  /// straight in xⱼ while other entries are not, as when xⱼ is an amplitude.
+  bool shows_curving(const vector<>& before, const vector<>& now) const {
+    constexpr double leeway = 3;
+    for (std::size_t i = 0; i < now.size(); ++i)
+      if (const double expected = step_growth * before(i);
+          now(i) > good_misfit() && expected < 1 && expected / leeway < now(i) && now(i) < leeway * expected)
+        return true;
+    return false;
+  }
+
   /// Narrows a central difference while that makes its quotient steadier. The one-sided search allows too
   /// long a step where F's curving is even about x.
   double central_step(std::size_t j, batch rows, double step) const {
@@ -255,15 +266,19 @@ class differenced_hessian {
     constexpr double least_step = 1e-27, most_units = 1e18;  // They allow for units from 1e-18 to 1e18.
     constexpr double fair_misfit = 1e-3;
     std::optional<double> best;
+    vector<> last;
     double least = worst_misfit;
     double passed_over = HUGE_VAL;  // The last step's misfit, unless that step was kept.
     double step = std::max(least_ulps * rows_.epsilon() * std::abs(x_(j)), least_step);
     while (std::abs(step) < most_units * usual_step(j)) {
       if (std::abs(room_for(j, step)) < std::abs(step)) break;
       step = room_for(j, step);
-      double found = misfits(j, few, here, step)(j);
-      if (std::isnan(found) && !std::isfinite(sum(few, moved(j, std::numbers::e * step))(j)))
-        found = misfits(j, few, here, step = -step)(j);  // x may be at the edge of the domain.
+      vector<> all = misfits(j, few, here, step);
+      if (std::isnan(all(j)) && !std::isfinite(sum(few, moved(j, std::numbers::e * step))(j)))
+        all = misfits(j, few, here, step = -step);  // x may be at the edge of the domain.
+      if (least < good_misfit() && shows_curving(last, all)) break;
+      const double found = all(j);
+      last = std::move(all);
       if (found < std::max(least, good_misfit())) {
         best = step;
         least = found;
