@@ -29,7 +29,7 @@ class second_order_check {
         h_(set_.hessian()),
         on_(problem_, h_, x_),
         wanted_(goal::at(problem_, tolerance, x_, h_)),
-        test_{wanted_, own_rounding() + rounding_of_start()},
+        test_{wanted_, own_rounding() + start_rounding_},
         length_(typical_length()),
         found_(face_curvature(problem_, x_, on_, set_, test_, length_)) {}
   second_order_check(const second_order_check&) = delete;  // Its members view each other.
@@ -86,7 +86,7 @@ class second_order_check {
   /// The start's rounding excuses a gap only where x has all but vanished beside it, or in a fit that is
   /// exact to that rounding, once steps gain no more.
   bool is_close_by(second_order_test test, double decrement, bool is_stagnant, bool is_last) const {
-    const bool has_vanished = own_rounding() <= h_.epsilon * rounding_of_start();
+    const bool has_vanished = own_rounding() <= h_.epsilon * start_rounding_;
     const bool is_exact = wanted_.scale <= rounding_margin * test.rounding;
     if (!has_vanished && !(is_exact && fit_.checks.idle > 0)) test.rounding = own_rounding();
     return test.is_close(decrement, hidden_, is_stagnant, is_last);
@@ -153,12 +153,18 @@ class second_order_check {
     return found;
   }
 
-  /// At x = 0 there is no rounding, and no test could pass. So that of the start counts too, with each entry
-  /// capped at 1.
+  /// At x = 0 there is no rounding, and no test could pass. That of the start can stand in, with each entry
+  /// capped at 1. The curvature here may be far above the start's, so where that matters, the gradient there
+  /// limits it: Hⱼⱼxⱼ² is about gⱼxⱼ on the way to 0.
   double rounding_of_start() const {
     vector<> sizes = fit_.options.start;
     for (double& size : sizes.storage()) size = std::min(std::abs(size), 1.0);
-    return h_.rounding_at(sizes);
+    const double rounding = h_.rounding_at(sizes);
+    if (rounding <= own_rounding() || !could_be_rounding(wanted_.aim(), rounding)) return rounding;
+    const vector<> g = problem_.probe_gradient(fit_.first_point());
+    double terms = 0;
+    for (std::size_t j = 0; j < sizes.size(); ++j) terms += std::abs(g(j)) * sizes(j);
+    return std::fmin(rounding, h_.epsilon * h_.epsilon * terms);
   }
 
   /// In units of the diagonal: a move that would double F's scale, or in an exact fit a small share of x.
@@ -225,6 +231,7 @@ class second_order_check {
   face on_;
   goal wanted_;
   unit_effects units_ = measure_units();
+  double start_rounding_ = rounding_of_start();
   second_order_test test_;
   double length_;
   curvature_report found_;
