@@ -508,6 +508,50 @@ TEST(FitOwn, ResumesWithTheSameBitsAndTakesMinibatches) {
   expect_at(fit(problem, {.batch_size = 50, .start = {1, 3, 0}}), {2, 1, 0.5});
 }
 
+TEST(FitOwn, OneQuadraticRowDoesNotSetTheStepForTheOthers) {
+  // Each coordinate has three rows x²/2, and one −8u² log cosh(x/u). So 0 is a maximum.
+  constexpr double u = 1e-7;
+  const auto problem = row_problem(240, 60, [](std::size_t i, const vector<>& x, vector<>& g) {
+    g.fill(0);
+    g(i / 4) = i % 4 == 3 ? -8 * u * std::tanh(x(i / 4) / u) : x(i / 4);
+  });
+  const auto run = fit(problem);
+  EXPECT_EQ(run.stop, stop_reason::converged);
+  for (const double x : run.x.storage()) {
+    EXPECT_GT(std::abs(x), u);
+    EXPECT_NEAR(3 * x / u, 8 * std::tanh(x / u), 1e-6);
+  }
+}
+
+TEST(FitOwn, AnAmplitudeInTinyUnitsIsFittedInFloat) {
+  // The data are 1 − 2 exp(−0.7t), and the amplitude's unit is `unit`.
+  for (const float unit : {1e-6F, 1e-12F, 1e-18F}) {
+    const auto problem =
+        row_problem<float>(50, 3, [=](std::size_t i, const vector<float>& x, vector<float>& g) {
+          const float t = static_cast<float>(i) / 20;
+          const float decay = std::exp(-x(2) * t);
+          const float r = x(0) - x(1) / unit * decay - (1 - 2 * std::exp(-0.7F * t));
+          g = {r, -r * decay / unit, r * x(1) / unit * t * decay};
+        });
+    const auto run = fit(problem, {.start = {3, 5 * unit, 0.2F}});
+    EXPECT_EQ(run.stop, stop_reason::converged) << unit;
+    EXPECT_NEAR(run.x(1) / unit, 2, 1e-3) << unit;
+    EXPECT_NEAR(run.x(2), 0.7, 1e-3) << unit;
+  }
+}
+
+TEST(FitOwn, AStartFarAboveATinyMinimiserExcusesNoError) {
+  // (x₀/u − 1)²/2 beyond a wall at 2u, past which it rises gently.
+  constexpr double u = 1e-26;
+  const auto problem = row_problem(1, 1, [](std::size_t, const vector<>& x, vector<>& g) {
+    g(0) = x(0) < 2 * u ? (x(0) / u - 1) / u : 2 / x(0);
+  });
+  const snapshot<> near{{.x = {1.5 * u}, .v = {0}, .memory = zeros(1 + 8)}, 2};  // As an old fit left it.
+  const auto run = fit(problem, {.resume = near, .start = {1}});
+  EXPECT_EQ(run.stop, stop_reason::converged);
+  EXPECT_NEAR(run.x(0) / u, 1, 1e-6);
+}
+
 TEST(OwnProblem, OneRowInMixedUnitsIsNotConfirmedEarly) {
   // Σ (uⱼxⱼ − 1)²/2, with units of 1e-8 and 1e8 in turn.
   const auto unit = [](std::size_t j) { return j % 2 == 0 ? 1e-8 : 1e8; };
