@@ -20,7 +20,7 @@ namespace symsplit {
 /// The columns that some row stores, and the maps between the whole problem and the narrow one.
 class used_columns {
  public:
-  /// Gives nothing if too few are empty. So it does if the options move an empty one's coefficient from zero.
+  /// Gives nothing if too few are empty, or if the options move an empty one's coefficient from zero.
   template <class T>
   static std::optional<used_columns> of(const linear_problem<T>& whole, const fit_options<>& options) {
     constexpr std::size_t entries_per_column = 16;  // An empty column costs as much as this many entries.

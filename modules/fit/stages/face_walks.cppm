@@ -43,7 +43,8 @@ class face_walks {
   }
 
   /// F may ignore a coordinate that R still pulls, as uv ignores v once u is held at 0. No curvature then
-  /// sizes its step. This takes all such to R's kink, if F still ignores them halfway and there.
+  /// sizes its step. This takes all such to R's kink at or towards 0, if F still ignores them halfway and
+  /// there.
   std::optional<vector<>> slide() const {
     constexpr double overshoot = 2;  // Times the way to 0, so that the proximal map surely ends on the kink.
     const vector<>& g = problem_.gradient(x_);
