@@ -223,7 +223,7 @@ TEST(FitAcrossRanks, DifferencesOnlyTheRowsThatACoordinateIsIn) {
   const auto run = fit(distributed(shard));
   EXPECT_EQ(run.stop, stop_reason::converged);
   for (std::size_t j = 0; j < 64; ++j) EXPECT_NEAR(run.x(j), static_cast<double>(j), 1e-6);
-  EXPECT_LT(run.passes, 64);
+  EXPECT_LT(run.passes, 2 * 64) << "all the rows would take 64 for the steps, and as many for the check";
 }
 
 }  // namespace

@@ -99,7 +99,7 @@ class row_supports {
 /// The Hessian at x, a column at a time.
 class differenced_hessian {
   static constexpr double step_growth = 30;    // Between trial steps, and for a central difference.
-  static constexpr double reach = 4;           // In steps: safely beyond the e of them that `misfits` goes.
+  static constexpr double reach = 4;           // In steps: safely beyond the e of them that `try_step` goes.
   static constexpr double worst_misfit = 0.1;  // A quotient that depends more on its step shows no curvature.
 
  public:
@@ -147,10 +147,13 @@ class differenced_hessian {
       add_scaled(line, static_cast<double>(times) / static_cast<double>(rows.size()),
                  is_central_ ? central_quotient(j, some, taken) : quotient(j, some, 0, taken));
     };
-    if (!own.empty()) add(own, 1);
+    if (found.quotients && found.rows.size() == own.size() && !is_central_)
+      add_scaled(line, 1 / static_cast<double>(rows.size()), *found.quotients);
+    else if (!own.empty())
+      add(own, 1);
     if (own.size() < rows.size())
       add(batch(std::ranges::mismatch(rows, own).in1, 1), rows.size() - own.size());
-    if (!found.step && !(misfits(j, probed, sum(probed, x_), step)(j) < worst_misfit))
+    if (!found.step && !(try_step(j, probed, sum(probed, x_), step).misfits(j) < worst_misfit))
       line(j) = 0;  // The quotient depends on the step, as for g = x² at 0.
     return line;
   }
@@ -179,7 +182,7 @@ class differenced_hessian {
     return x;
   }
 
-  /// A step of this size or less, either way, that leaves room for `misfits`.
+  /// A step of this size or less, either way, that leaves room for `try_step`.
   double room_for(std::size_t j, double step) const {
     return allowed_step(penalty_, j, x_(j), reach * step) / reach;
   }
@@ -189,19 +192,25 @@ class differenced_hessian {
     return std::pow(rows_.epsilon(), 0.45) * std::max(std::abs(x_(j)), 1.0);
   }
 
-  /// How far the change in each entry of g is from being in proportion to the step, through rounding or
-  /// through curving. The two steps have an irrational ratio, so that their rounding differs.
-  vector<> misfits(std::size_t j, batch rows, const vector<>& here, double step) const {
+  struct trial {
+    vector<> quotients;  ///< The change in the rows' sum, over the step.
+    /// How far each entry's change is from being in proportion to the step, through rounding or through
+    /// curving.
+    vector<> misfits;
+  };
+
+  /// It takes two steps with an irrational ratio, so that their rounding differs.
+  trial try_step(std::size_t j, batch rows, const vector<>& here, double step) const {
     const auto quotients = [&](const vector<>& there) {
       vector<> change = plus(sum(rows, there), -1, here);
       scale(change, 1 / (there(j) - x_(j)));
       return change;
     };
     const vector<> longer = quotients(moved(j, std::numbers::e * step));
-    vector<> found = quotients(moved(j, step));
-    for (std::size_t i = 0; i < found.size(); ++i)
-      found(i) = longer(i) == 0 ? HUGE_VAL : std::abs(found(i) / longer(i) - 1);
-    return found;
+    trial made{quotients(moved(j, step)), zeros(longer.size())};
+    for (std::size_t i = 0; i < longer.size(); ++i)
+      made.misfits(i) = longer(i) == 0 ? HUGE_VAL : std::abs(made.quotients(i) / longer(i) - 1);
+    return made;
   }
 
   /// Between √ε and `difference_error`.
@@ -239,7 +248,8 @@ class differenced_hessian {
 
   struct chosen_step {
     std::optional<double> step;
-    std::vector<std::size_t> rows;  ///< Those that it was tried on.
+    std::vector<std::size_t> rows;        ///< Those that it was tried on.
+    std::optional<vector<>> quotients{};  ///< Theirs, if they are at hand.
   };
 
   /// The search reads each of its rows a dozen times or more. Where all are known to involve the coordinate,
@@ -251,8 +261,9 @@ class differenced_hessian {
     const vector<> here = sum(few, x_);
     if (all_involve_it && few.size() > 1) {
       const batch one = batch(few).first(1);
-      const std::optional<double> step = steadiest_step(j, one, sum(one, x_));
-      if (step && misfits(j, few, here, *step)(j) < good_misfit()) return {step, std::move(few)};
+      if (const std::optional<double> step = steadiest_step(j, one, sum(one, x_)))
+        if (trial made = try_step(j, few, here, *step); made.misfits(j) < good_misfit())
+          return {step, std::move(few), std::move(made.quotients)};
     }
     return {steadiest_step(j, few, here), std::move(few)};
   }
@@ -273,9 +284,9 @@ class differenced_hessian {
     while (std::abs(step) < most_units * usual_step(j)) {
       if (std::abs(room_for(j, step)) < std::abs(step)) break;
       step = room_for(j, step);
-      vector<> all = misfits(j, few, here, step);
+      vector<> all = try_step(j, few, here, step).misfits;
       if (std::isnan(all(j)) && !std::isfinite(sum(few, moved(j, std::numbers::e * step))(j)))
-        all = misfits(j, few, here, step = -step);  // x may be at the edge of the domain.
+        all = try_step(j, few, here, step = -step).misfits;  // x may be at the edge of the domain.
       if (least < good_misfit() && shows_curving(last, all)) break;
       const double found = all(j);
       last = std::move(all);
