@@ -541,15 +541,17 @@ TEST(FitOwn, AnAmplitudeInTinyUnitsIsFittedInFloat) {
 }
 
 TEST(FitOwn, AStartFarAboveATinyMinimiserExcusesNoError) {
-  // (x₀/u − 1)²/2 beyond a wall at 2u, past which it rises gently.
+  // (x/u − 1)²/2 up to 2u, past which it rises as a logarithm. No epochs are allowed, so only the check runs.
   constexpr double u = 1e-26;
   const auto problem = row_problem(1, 1, [](std::size_t, const vector<>& x, vector<>& g) {
     g(0) = x(0) < 2 * u ? (x(0) / u - 1) / u : 2 / x(0);
   });
-  const snapshot<> near{{.x = {1.5 * u}, .v = {0}, .memory = zeros(1 + 8)}, 2};  // As an old fit left it.
-  const auto run = fit(problem, {.resume = near, .start = {1}});
-  EXPECT_EQ(run.stop, stop_reason::converged);
-  EXPECT_NEAR(run.x(0) / u, 1, 1e-6);
+  const auto stop_at = [&](double x) {
+    const snapshot<> there{{.x = {x}, .v = {0}, .memory = zeros(1 + 8)}};  // An earlier version's layout.
+    return fit(problem, {.tolerance = 1e30, .epochs = 0, .resume = there, .start = {1}}).stop;
+  };
+  EXPECT_EQ(stop_at(u), stop_reason::converged);
+  EXPECT_NE(stop_at(1.5 * u), stop_reason::converged);
 }
 
 TEST(OwnProblem, OneRowInMixedUnitsIsNotConfirmedEarly) {
