@@ -50,6 +50,7 @@ TEST(PenalizedFitClaims, TheSameWhereOnlyOneSafeguardStandsInTheWay) {
   expect_true_claim(101'747, case_penalty::bounds);   // A direction seems null, as its rows are in the tail.
   expect_true_claim(43'001'749, case_penalty::none);  // The reference must not believe its own rounding.
   expect_true_claim(50'004'995, case_penalty::none);  // All the rows are in one class.
+  expect_true_claim(60'001'847, case_penalty::none);  // Huber's slopes are far smaller than its F suggests.
   expect_true_claim(492, case_penalty::none);         // An outlier's row sits on the hinge.
 }
 

@@ -165,6 +165,7 @@ bool bound_shows_all(const goal& wanted, double bound, double l2, const vector<>
 struct error_budget {
   double allowed_gap = 0;
   double slope_scatter = 0;    ///< φ: the mean of ℓ′² over that of ℓ″, roughly.
+  double null_rounding = 0;    ///< The greatest square of a slope along the null space that may be rounding.
   double in_margins = 0;       ///< The margin error.
   double rounding = 0;         ///< Margin error + sum error, with the ε of the problem's number type.
   double uncertainty = 0;      ///< The same with the gradient's ε, which may be long double's.
@@ -185,6 +186,10 @@ struct error_budget {
 
     allowed_gap = wanted.allowed_gap() + margin_ulps * margin_ulps * unavoidable;
     slope_scatter = h.loss_curvature > 0 ? 2 * std::abs(objective) / h.loss_curvature : 0;
+    null_rounding = correlated_errors * correlated_errors * slope_scatter;
+    if (linear)  // F overstates bounded slopes, and their bound holds however the errors are correlated.
+      null_rounding =
+          std::fmin(null_rounding, correlated_errors * linear->greatest_slope_square() / h.loss_curvature);
     const double in_sums = h.epsilon * h.epsilon * slope_scatter * m.quality().amplification;
     entry_noise = gain * h.epsilon * h.epsilon * slope_scatter;
     rounding = in_sums + in_margins;
@@ -206,7 +211,7 @@ struct error_budget {
   }
 
   bool slopes_along_null_space(const preconditioner& m, const vector<>& g) const {
-    return !could_be_rounding(m.along_null_space(g), slope_scatter);
+    return !(m.along_null_space(g) <= null_rounding);
   }
 
   /// Bounds rᵀH⁻¹r, the part of the decrement that the solve has not yet found. The bound is infinite if r

@@ -80,6 +80,14 @@ class linear_fit final : public fit_problem {
            !std::isnan(loss_.guide_curvature(0, 0));
   }
 
+  /// A bound on the mean of wℓ′². Only a robust loss has one.
+  double greatest_slope_square() const {
+    constexpr double far = 1e130;  // Beyond any label.
+    if (!has_robust_loss()) return HUGE_VAL;
+    return mean_weight_ *
+           std::pow(std::max(loss_.value({&far, 1}, 0), loss_.value({&far, 1}, 2 * far)) / far, 2);
+  }
+
   /// The rows' mean `guide_curvature` at x, over the loss's greatest.
   double guide_share(const vector<>& x) {
     constexpr std::size_t enough_rows = 4096;
