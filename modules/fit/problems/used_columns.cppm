@@ -90,16 +90,16 @@ class used_columns {
   /// The whole fit is left to deal with a vector of the wrong size, or an earlier version's snapshot.
   bool suits(const fit_options<>& options) const {
     const auto loses_nothing = [&](const vector<>& x) {
-      return x.size() == layout_.size() && std::ranges::equal(widened(narrowed(x)).storage(), x.storage());
+      return x.size() == layout_.size() && is_same_point(widened(narrowed(x)), x);
     };
     const std::optional<snapshot<>>& run = options.resume;
     if (options.start.size() > 0 && !loses_nothing(options.start)) return false;
     if (run && !(loses_nothing(run->x) && loses_nothing(run->v) && run->average.size() == 0 &&
                  run->memory.size() == layout_.size() + stored_fields))
       return false;
+    if (!options.penalty) return true;
     auto moves = zeros(layout_.size());
-    for (std::size_t j = 0; j < moves.size() && options.penalty; ++j)
-      moves(j) = options.penalty.prox(j, 0, 1);
+    for (std::size_t j = 0; j < moves.size(); ++j) moves(j) = options.penalty.prox(j, 0, 1);
     return loses_nothing(moves);
   }
 
