@@ -34,7 +34,7 @@ class curvature_by_matrix : face_hessian {
         return by_factor(h, *l, true);
     }
     const auto all = first_rows(problem_.size());
-    const bool is_central = problem_.shape().is_sparse;  // Its own rows are read twice either way.
+    const bool is_central = problem_.shape().is_sparse;  // A column then reads only its own rows.
     const scaled_hessian h = formed(all, is_central);
     if (const auto l = h.definite_factor(valley_curvature(h))) return by_factor(h, *l, false);
     return by_eigenvectors(!is_central && h.error() > std::sqrt(problem_.epsilon()) ? formed(all, true) : h);
