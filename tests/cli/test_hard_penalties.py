@@ -21,6 +21,11 @@ def save(features, labels):
     return "fit", "data.npy", "--scale", "none", "--l2", 0
 
 
+def lasso_minimum(features, labels, strength):
+    peer = LassoLars(strength, max_iter=10**4).fit(features, labels)
+    return np.mean((peer.predict(features) - labels) ** 2) / 2 + strength * abs(peer.coef_).sum()
+
+
 @pytest.mark.parametrize("case", json.loads((STALLS / "expected.json").read_text()), ids=lambda c: c["file"])
 @pytest.mark.parametrize("tolerance", [1e-8, 1e-3])
 def test_ill_conditioned_files(case, tolerance):
@@ -108,8 +113,7 @@ def test_a_faint_lasso_on_wide_sparse_rows():
     features = scipy.sparse.random(100, 3000, 0.03, random_state=0).toarray()
     labels = features[:, :30].sum(1) + np.random.default_rng(0).normal(size=100)
     dump_svmlight_file(features, labels, "data.svm", zero_based=False)
-    peer = LassoLars(1e-6, max_iter=10**4).fit(features, labels)
-    least = np.mean((peer.predict(features) - labels) ** 2) / 2 + 1e-6 * abs(peer.coef_).sum()
+    least = lasso_minimum(features, labels, 1e-6)
     found = report("fit", "data.svm", "--loss", "squared", "--l2", 0, "--l1", 1e-6)
     assert found["stop"] == "converged"
     assert found["objective"] <= least * (1 + 1e-8)
@@ -128,8 +132,7 @@ def test_a_faint_lasso_on_many_neighbouring_channels():
     random = np.random.default_rng(0)
     features = scipy.signal.lfilter([0.14], [1, -0.99], random.normal(size=(60, 2500)))
     labels = features[:, ::250].sum(1) + random.normal(size=60)
-    peer = LassoLars(1e-6, max_iter=10**4).fit(features, labels)
-    least = np.mean((peer.predict(features) - labels) ** 2) / 2 + 1e-6 * abs(peer.coef_).sum()
+    least = lasso_minimum(features, labels, 1e-6)
     found = report(*save(features, labels), "--loss", "squared", "--l1", 1e-6)
     assert found["stop"] == "converged"
     assert found["objective"] <= least * (1 + 1e-8)
