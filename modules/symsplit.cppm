@@ -9,6 +9,7 @@ export import :gradient;
 export import :operators;
 export import :random;
 export import :refinements;
+export import :start_vector;
 export import :state;
 export import :thread_local_scratch;
 export import :threads;

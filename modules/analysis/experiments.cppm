@@ -64,7 +64,7 @@ struct decreasing_step_options {
   double step = 0;  ///< The first step; the paper takes 1/(L + λ). Required.
   double delta = decreasing_step{}.delta;
   std::size_t epochs = 1000;
-  vector<T> start{};  ///< X* if empty.
+  mutable decltype(run_options<T>::start) start{};  ///< X* if empty.
 };
 
 struct error_curve {

@@ -18,6 +18,7 @@ import :linear;
 import :penalty;
 import :refinements;
 import :run;
+import :start_vector;
 import :state;
 import :vector;
 
@@ -39,7 +40,8 @@ struct fit_options {
   any_ordering ordering = ordering_named("sms");  ///< Of the minibatches, if there are any.
   std::optional<std::size_t> batch_size{};        ///< If set, minibatch periods come first. They are slower.
   std::optional<snapshot<T>> resume{};            ///< Continue a fit that had these options from here.
-  vector<T> start{};  ///< The first x. If empty, zero, with a free intercept at its best constant.
+  mutable start_vector<T>
+      start{};  ///< The first x. If empty, zero, with a free intercept at its best constant.
   std::function<void(const fit_progress&)> progress{};  ///< Is called after each pass.
   any_penalty penalty{};                                ///< Is added to F.
 };

@@ -11,6 +11,7 @@ import :errors;
 import :penalty;
 import :refinements;
 import :schedules;
+import :start_vector;
 import :state;
 import :vector;
 
@@ -29,7 +30,7 @@ struct run_options {
   /// finite, or if the penalty forbids 0 and the problem is not a linear one.
   std::optional<double> tolerance{};
   std::optional<std::size_t> average_after{};  ///< Average the iterates after this many epochs of burn-in.
-  vector<T> start{};                           ///< The first x. Zero if empty.
+  mutable start_vector<T> start{};             ///< The first x. Zero if empty.
   std::optional<snapshot<T>> resume{};         ///< Continue a run that had these options from here.
   any_penalty penalty{};                       ///< Is added to F.
 

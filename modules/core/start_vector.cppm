@@ -1,0 +1,34 @@
+/// The type of an option `start`.
+module;
+#include <algorithm>
+#include <concepts>
+#include <utility>
+#include <vector>
+export module symsplit:start_vector;
+import :vector;
+
+namespace symsplit {
+
+/// A `vector<T>` that can also be given as a `std::vector<T>`. Its parameter is the vector's type, since that
+/// is how xtensor recognises a class derived from one of its own.
+template <class Vector>
+struct vector_or_list : Vector {
+  using Vector::Vector;
+
+  vector_or_list() = default;
+  vector_or_list(const Vector& x) : Vector(x) {}
+  vector_or_list(Vector&& x) : Vector(std::move(x)) {}
+
+  /// A template, so that a list in braces never comes here.
+  template <std::floating_point Number>
+  vector_or_list(const std::vector<Number>& x) : Vector(zeros<typename Vector::value_type>(x.size())) {
+    std::copy_n(x.data(), x.size(), this->data());
+  }
+};
+
+/// A member of this type is `mutable`. If it were const, Clang would reject `given ? options.start :
+/// zeros(d)`.
+template <class T>
+using start_vector = vector_or_list<vector<T>>;
+
+}  // namespace symsplit
