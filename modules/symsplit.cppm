@@ -2,6 +2,7 @@
 export module symsplit;
 
 export import :batches;
+export import :by_value;
 export import :concepts;
 export import :declarations;
 export import :errors;

@@ -69,8 +69,10 @@ gtest_discover_tests(sync_tests DISCOVERY_MODE PRE_TEST)
 gtest_discover_tests(thread_tests DISCOVERY_MODE PRE_TEST PROPERTIES LABELS threads)
 
 # Each of these must fail to compile, with an error that names what the type lacks.
-foreach(lacks dimension step draw)
-  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+foreach(lacks dimension step draw reference)
+  if(lacks STREQUAL "reference")
+    set(error "write `auto& gradient`")
+  elseif(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     set(error "the required expression [^\n]*[.]${lacks}[(][^\n]* is invalid")
   else()
     set(error "no member named '${lacks}'.*1 error generated")

@@ -6,6 +6,7 @@ module;
 #include <vector>
 export module symsplit:gradient;
 import :batches;
+import :by_value;
 import :concepts;
 import :errors;
 import :refinements;
@@ -14,7 +15,9 @@ import :vector;
 namespace symsplit {
 
 template <FiniteSumProblem P>
-void require_non_empty(const P& problem) {
+void require_usable(const P& problem) {
+  static_assert(!SumOutputIsCopy<P, vector<scalar_of<P>>>,
+                "sum_gradients takes its output by value, so the gradient is lost; write `vector<>& out`");
   if (problem.size() == 0) reject("the problem's size()", 0, "at least 1");
   if (problem.dimension() == 0) reject("the problem's dimension()", 0, "at least 1");
 }
@@ -37,7 +40,7 @@ vector<T> mean_over_rows(std::size_t size, std::size_t dimension, auto sum) {
 /// ∇F(x)
 export template <FiniteSumProblem P>
 vector<scalar_of<P>> full_gradient(const P& problem, const vector<scalar_of<P>>& x) {
-  require_non_empty(problem);
+  require_usable(problem);
   require_size("x", x.size(), problem.dimension());
   if constexpr (SpreadsRows<P>)
     return problem.mean_gradient(x);

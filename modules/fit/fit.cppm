@@ -132,7 +132,7 @@ fit_result<scalar_of<P>> fit(const P& problem, const fit_options<scalar_of<P>>& 
   if constexpr (Distributed<P>) call.ranks = collectives_of(problem.ranks());
   jointly(problem, [&]() -> std::optional<stop_reason> {
     if (call.ranks.rank > 0) return std::nullopt;
-    require_non_empty(problem);
+    require_usable(problem);
     if (options.resume) call.options.resume = precision_cast<double>(*options.resume);
     call.options.start = precision_cast<double>(options.start);
     call.options.progress = options.progress;

@@ -6,6 +6,7 @@ module;
 #include <utility>
 export module symsplit:row_problem;
 import :batches;
+import :by_value;
 import :errors;
 import :thread_local_scratch;
 import :vector;
@@ -45,6 +46,9 @@ class row_sum {
 /// A problem from `row_gradient(i, x, g)`, which writes ∇fᵢ(x) into g. g arrives zeroed.
 export template <class T = double, std::invocable<std::size_t, const vector<T>&, vector<T>&> RowGradient>
 auto row_problem(std::size_t size, std::size_t dimension, RowGradient row_gradient) {
+  static_assert(
+      !RowOutputIsCopy<RowGradient, T>,
+      "the callback takes its gradient by value, so what it writes is lost; write `auto& gradient`");
   return row_sum<T, RowGradient>(size, dimension, std::move(row_gradient));
 }
 

@@ -161,7 +161,7 @@ export template <FiniteSumProblem P, Integrator<scalar_of<P>> I, Ordering O,
                  Observer<scalar_of<P>>... Observers>
 result<scalar_of<P>> minimize(const P& problem, I method, O ordering,
                               const run_options<scalar_of<P>>& options, Observers&&... observers) {
-  require_non_empty(problem);
+  require_usable(problem);
   std::optional<driver<P, I, O>> loop;
   auto stop = jointly(problem, [&]() -> std::optional<stop_reason> {
     loop.emplace(problem, std::move(method), std::move(ordering), options);

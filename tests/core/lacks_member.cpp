@@ -1,4 +1,5 @@
-// Compiles whole, and fails with any one member left out. It includes nothing, as a bare importer would.
+// Compiles whole, and fails with any one member or reference left out. It includes nothing, as a bare
+// importer would.
 import symsplit;
 
 namespace {
@@ -27,3 +28,11 @@ struct ordering {
 }  // namespace
 
 void run() { symsplit::minimize(problem{}, method{}, ordering{}, {.step = 0.1}); }
+
+void run_rows() {
+#ifdef LACKS_reference
+  symsplit::row_problem(4, 1, [](auto, const auto& x, auto gradient) { gradient(0) = x(0); });
+#else
+  symsplit::row_problem(4, 1, [](auto, const auto& x, auto&& gradient) { gradient(0) = x(0); });
+#endif
+}

@@ -16,7 +16,7 @@ namespace symsplit {
 
 template <class T>
 double linear_problem<T>::smoothness() const {
-  require_non_empty(*this);
+  require_usable(*this);
   const double greatest_curvature =
       require_non_negative("the loss's greatest_curvature", loss_.traits().greatest_curvature);
   auto x = zeros<T>(layout_.width());

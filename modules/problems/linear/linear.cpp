@@ -237,7 +237,7 @@ std::vector<T> linear_problem<T>::margins(batch rows, const vector<T>& x) const 
 
 template <class T>
 double linear_problem<T>::objective(const vector<T>& x) const {
-  require_non_empty(*this);
+  require_usable(*this);
   constexpr std::size_t piece = 4096;
   std::vector<double> losses(divide_up(size(), piece));
   kernels::for_each_piece(size(), piece, [&](std::size_t first, std::size_t last) {
