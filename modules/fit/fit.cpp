@@ -11,6 +11,7 @@ import :fit_driver;
 import :linear_shard;
 import :used_columns;
 import :user_fit;
+import :user_shard;
 
 namespace symsplit {
 namespace {

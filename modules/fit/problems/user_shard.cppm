@@ -1,0 +1,125 @@
+/// A user's problem's answer to each job.
+module;
+#include <algorithm>
+#include <cstddef>
+#include <cstring>
+#include <functional>
+#include <optional>
+#include <span>
+#include <stdexcept>
+#include <utility>
+#include <vector>
+
+#include "kernels/threads.hpp"
+module symsplit:user_shard;
+import :fit_problem;
+import :shard;
+
+namespace symsplit {
+
+class user_shard final : public shard {
+ public:
+  user_shard(const erased_problem& own, const collectives& ranks)
+      : shard(own.size, ranks, own.is_float, static_cast<bool>(own.mean_gradient)), own_(own) {}
+
+  vector<> normalized(vector<> x) const override {
+    return own_.normalized ? own_.normalized(x) : rounded(std::move(x));
+  }
+
+ private:
+  vector<> own_part(job asked, row_set some, const vector<>& x, const vector<>& y) override {
+    const batch rows = some.own;
+    const std::size_t d = own_.dimension;
+    const auto over_all = [&](const char* name, std::size_t length, const auto& mean) {
+      return checked_part(name, length, own_.size, size(), mean);
+    };
+    switch (asked) {
+      case job::gradient:
+        return over_all("the gradient", d, [&] { return mean_gradient(x); });
+      case job::objective:
+        return over_all("the objective", 1, [&] { return vector<>{own_.objective(x)}; });
+      case job::batch_sum:
+        return sum(rows, x);
+      case job::batch_change:
+        return plus(sum(rows, x), -1, sum(rows, y));
+      case job::prepare_product:
+        if (own_.size > 0) product_ = own_.hessian_product(x);
+        return {};
+      case job::product:
+        return over_all("hessian_product", d, [&] { return product_(x); });
+      case job::hessian:
+        return checked_part("hessian", d * d, rows.size(), some.size,
+                            [&] { return as_vector(own_.hessian(rows, x)); });
+      case job::hessian_diagonal:
+        return checked_part("hessian_diagonal", d, rows.size(), some.size,
+                            [&] { return own_.hessian_diagonal(rows, x); });
+      case job::supports:
+        return supports(rows, x, y);
+      default:
+        throw std::logic_error("a user's problem was given a linear one's job");
+    }
+  }
+
+  /// The user is never asked about no rows.
+  static vector<> checked_part(const char* name, std::size_t length, std::size_t own, std::size_t all,
+                               const auto& own_mean) {
+    vector<> mean = own == 0 ? zeros(length) : own_mean();
+    require_size(name, mean.size(), length);
+    return part_of_mean(std::move(mean), own, all);
+  }
+
+  vector<> mean_gradient(const vector<>& x) const {
+    if (own_.mean_gradient) return own_.mean_gradient(x);
+    return mean_over_rows<double>(own_.size, x.size(),
+                                  [&](batch rows, vector<>& out) { out = sum(rows, x); });
+  }
+
+  /// A large batch is cut into parts for the threads. The cuts depend only on its size, so the bits do not
+  /// depend on their number. Each part has enough rows to outweigh adding up its sum.
+  vector<> sum(batch rows, const vector<>& x) const {
+    constexpr std::size_t least_rows = 1024, most_parts = 64;
+    const std::size_t parts = std::min(rows.size() / std::max(least_rows, x.size() / 4), most_parts);
+    const auto sum_over = [&](batch some) {
+      auto gradient = zeros(x.size());
+      if (!some.empty()) own_.sum_gradients(some, x, gradient);
+      return gradient;
+    };
+    if (parts <= 1 || is_serial()) return sum_over(rows);
+    std::vector<vector<>> sums(parts);
+    kernels::parallel_for(parts, [&](std::size_t p) {
+      const std::size_t first = rows.size() * p / parts;
+      sums[p] = sum_over(rows.subspan(first, rows.size() * (p + 1) / parts - first));
+    });
+    for (std::size_t p = 1; p < parts; ++p) add_scaled(sums[0], 1, sums[p]);
+    return sums[0];
+  }
+
+  vector<> supports(batch rows, const vector<>& x, const vector<>& common) const {
+    constexpr std::size_t piece = 4096;
+    constexpr std::size_t stretch = 32;  // Most stretches of a row's gradient can be passed over.
+    std::vector<std::vector<double>> found(divide_up(rows.size(), piece));
+    for_each(found.size(), [&](std::size_t p) {
+      vector<> g = common;
+      for (std::size_t r = p * piece; r < std::min(rows.size(), (p + 1) * piece); ++r) {
+        own_.sum_gradients(rows.subspan(r, 1), x, g);
+        for (std::size_t start = 0; start < x.size(); start += stretch) {
+          const std::size_t end = std::min(start + stretch, x.size());
+          // NOLINTNEXTLINE(bugprone-suspicious-memory-comparison)
+          if (std::memcmp(&g(start), &common(start), (end - start) * sizeof(double)) == 0) continue;
+          for (std::size_t j = start; j < end; ++j)
+            if (g.flat(j) != common.flat(j))
+              found[p].insert(found[p].end(),
+                              {static_cast<double>(j), static_cast<double>(first_row() + rows[r])});
+        }
+      }
+    });
+    std::vector<double> all;
+    for (const auto& pairs : found) all.insert(all.end(), pairs.begin(), pairs.end());
+    return vector_of(all);
+  }
+
+  const erased_problem& own_;
+  linear_map product_;
+};
+
+}  // namespace symsplit
