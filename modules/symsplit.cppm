@@ -52,6 +52,8 @@ export import :linear;
 export import :loss;
 export import :model_problem;
 export import :penalty;
+export import :row_differences;
+export import :row_model;
 export import :row_problem;
 
 export import :erased_problem;

@@ -40,6 +40,17 @@ concept HasHessian = FiniteSumProblem<P> && requires(const P& problem, batch row
   { problem.hessian(rows, x) } -> std::convertible_to<matrix<>>;
 };
 
+/// Least squares: fᵢ = rᵢ²/2. `linearize(rows, x, residuals, jacobian)` overwrites them with the rows' rᵢ(x)
+/// and ∂rᵢ/∂xⱼ. The Jacobian is stored by columns, with the entry of rows[k] at j × rows.size() + k.
+template <class P>
+concept HasResiduals =
+    HasObjective<P> && requires(const P& problem, batch rows, const vector<scalar_of<P>>& x,
+                                std::span<double> out) { problem.linearize(rows, x, out, out); };
+
+/// `P::is_likelihood` says that fᵢ is a row's negative log-likelihood.
+template <class P>
+concept IsLikelihood = FiniteSumProblem<P> && requires { requires P::is_likelihood; };
+
 /// A row's gradient at a point can be recalled from `outputs()` stored numbers. `sum_and_store(rows, x,
 /// residuals, out)` is sum_gradients that also keeps them. `sum_changes(rows, x, anchor, residuals, out)` is
 /// Σ ∇fᵢ(x) − ∇fᵢ(anchor), from those kept at the anchor.

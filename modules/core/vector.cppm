@@ -6,6 +6,7 @@ module;
 #include <cstddef>
 #include <span>
 #include <type_traits>
+#include <utility>
 #if __has_include(<xtensor/containers/xtensor.hpp>)
 #include <xtensor/containers/xtensor.hpp>
 #else
@@ -75,6 +76,23 @@ double distance(vector<T> x, const vector<T>& y) {
 }  // namespace symsplit
 
 namespace symsplit {
+
+/// x itself if it has this type already.
+template <class To, class From>
+decltype(auto) in_precision(const vector<From>& x) {
+  if constexpr (std::is_same_v<To, From>)
+    return x;
+  else
+    return precision_cast<To>(x);
+}
+
+template <class To, class From>
+vector<To> in_precision(vector<From>&& x) {
+  if constexpr (std::is_same_v<To, From>)
+    return std::move(x);
+  else
+    return precision_cast<To>(x);
+}
 
 template <class T>
 std::span<const std::byte> bytes_of(const vector<T>& x) {

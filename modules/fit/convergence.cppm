@@ -347,6 +347,9 @@ struct second_order_test {
   /// Farther from a minimiser than this tolerance aims, F is not yet quadratic: a curved valley may fall by
   /// far more than Newton's step predicts.
   static constexpr double loosest_aim = 1e-3;
+  /// On the decrement of the estimated error in a gradient from differences. The true one may be thrice as
+  /// large.
+  static constexpr double difference_margin = 10;
 
   goal wanted;
   double rounding;  ///< What that of x and of F could add to the decrement.
@@ -356,7 +359,8 @@ struct second_order_test {
   /// A slope with this square hides no more than the promise, even where the curvature is only rounding; or
   /// it is only the error that products with this relative error make of a gradient that is itself rounding.
   double harmless_slope_square(double error) const {
-    return wanted.problem->epsilon() * wanted.allowed_gap() + error * error * rounding_margin * rounding;
+    return wanted.problem->gradient_epsilon() * wanted.allowed_gap() +
+           error * error * rounding_margin * rounding;
   }
 
   /// `hidden` is what the directions that could not be resolved may add to the decrement.

@@ -7,6 +7,7 @@ module;
 #include <optional>
 #include <span>
 module symsplit;
+import :box;
 import :fit_driver;
 import :linear_shard;
 import :used_columns;
@@ -92,6 +93,10 @@ fit_result<> run_fit(const erased_problem& own, const fit_call& call) {
   user_shard rows(own, call.ranks);
   return solve_on_root(rows, call, [&](const fit_observer& observer) {
     const fit_options<>& options = call.options;
+    if (own.differenced && options.penalty) {
+      const box limits(rows, options.penalty, own.dimension);
+      rows.total(job::set_bounds, {}, limits.lower, limits.upper);
+    }
     user_fit problem(rows, own, allowed_by(options.penalty, starting_point(options.start, own.dimension)),
                      options.penalty);
     return drive(problem, options, observer);

@@ -15,7 +15,8 @@ enum class stall_cause {
   tolerance,  ///< It is below the number type's precision.
   rounding,
   no_curvature,
-  unsolved,  ///< Conjugate gradients did not finish.
+  unsolved,     ///< Conjugate gradients did not finish.
+  differences,  ///< Of the rows' values, which are too inexact.
 };
 
 inline std::string listed(const std::vector<std::size_t>& numbers) {
@@ -46,6 +47,9 @@ inline std::string stall_message(stall_cause cause, const std::vector<std::size_
     case stall_cause::unsolved:
       return "the problem is ill-conditioned, and too large to factor; strengthen the L2 penalty, or use "
              "fewer columns";
+    case stall_cause::differences:
+      return "the rows' values are too noisy or too rough for differences to show the minimum; write the "
+             "slopes, or raise the tolerance";
     default:
       return is_linear ? "the steps stopped lowering the objective short of its minimum; look for outliers, "
                          "or strengthen the L2 penalty"

@@ -4,6 +4,7 @@ module;
 #include <functional>
 #include <limits>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <type_traits>
@@ -13,28 +14,13 @@ import :batches;
 import :concepts;
 import :errors;
 import :refinements;
+import :row_differences;
+import :row_model;
 import :vector;
 
 namespace symsplit {
 
 using linear_map = std::function<vector<>(const vector<>&)>;
-
-/// x itself if it has this type already.
-template <class To, class From>
-decltype(auto) in_precision(const vector<From>& x) {
-  if constexpr (std::is_same_v<To, From>)
-    return x;
-  else
-    return precision_cast<To>(x);
-}
-
-template <class To, class From>
-vector<To> in_precision(vector<From>&& x) {
-  if constexpr (std::is_same_v<To, From>)
-    return std::move(x);
-  else
-    return precision_cast<To>(x);
-}
 
 /// The calls of symsplit.mpi's `communicator`, which this module cannot import. They are null for one
 /// process.
@@ -63,6 +49,7 @@ struct erased_problem {
   std::function<linear_map(const vector<>&)> hessian_product{};
   std::function<vector<>(const vector<>&)> normalized{};
   std::function<vector<>(const vector<>&)> mean_gradient{};  ///< If it spreads its rows.
+  std::optional<valued_rows> differenced{};  ///< If its gradient comes from differences of these.
 };
 
 /// It views the problem.
@@ -89,6 +76,7 @@ erased_problem erased(const P& problem) {
       auto own = precision_cast<T>(x);
       return problem.objective(own);
     };
+  if constexpr (Differenced<P>) made.differenced = problem.row_values();
   if constexpr (HasHessian<P> || HasCurvature<P>)
     made.hessian = [&problem](batch rows, const vector<>& x) -> matrix<> {
       auto own = precision_cast<T>(x);

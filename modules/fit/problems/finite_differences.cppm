@@ -189,7 +189,7 @@ class differenced_hessian {
 
   /// A little over √ε, for a coordinate whose unit is its own size, or 1.
   double usual_step(std::size_t j) const {
-    return std::pow(rows_.epsilon(), 0.45) * std::max(std::abs(x_(j)), 1.0);
+    return std::pow(rows_.gradient_epsilon(), 0.45) * std::max(std::abs(x_(j)), 1.0);
   }
 
   struct trial {
@@ -214,7 +214,7 @@ class differenced_hessian {
   }
 
   /// Between √ε and `difference_error`.
-  double good_misfit() const { return std::pow(rows_.epsilon(), 0.38); }
+  double good_misfit() const { return std::pow(rows_.gradient_epsilon(), 0.38); }
 
   /// Whether some entry's misfit has grown in proportion to the step, and is no longer good. gⱼ may be
   /// straight in xⱼ while other entries are not, as when xⱼ is an amplitude.
@@ -235,7 +235,7 @@ class differenced_hessian {
     constexpr double narrowing = 2 * std::numbers::e;  // The error from curving falls by about `step_growth`.
     double narrower = entry(step / narrowing);
     for (double last = std::abs(entry(step) / narrower - 1);
-         last > difference_error(rows_.epsilon(), true) / margin;) {
+         last > difference_error(rows_.gradient_epsilon(), true) / margin;) {
       const double next = entry(step / narrowing / narrowing);
       const double found = std::abs(narrower / next - 1);
       if (!(found < last)) break;

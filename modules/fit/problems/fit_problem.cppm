@@ -93,6 +93,7 @@ class fit_problem {
   const any_penalty& penalty() const { return penalty_; }
   bool is_float() const { return rows_.is_float(); }
   double epsilon() const { return rows_.epsilon(); }  ///< Of the problem's number type.
+  double gradient_epsilon() const { return rows_.gradient_epsilon(); }
 
   const vector<>& gradient(const vector<>& x) {
     move_to(x);

@@ -59,7 +59,7 @@ class row_groups {
   /// H.
   vector<> rough_diagonal() {
     vector<> d = squares_;
-    if (norm(x_) > 0) add_scaled(d, 1, probe(x_, std::cbrt(all_.epsilon()), 0).squares);
+    if (norm(x_) > 0) add_scaled(d, 1, probe(x_, std::cbrt(all_.gradient_epsilon()), 0).squares);
     d = usable(std::move(d));
     vector<> sizes = d;
     double reach = 0;  // The square of x's size, in those units.
@@ -67,8 +67,8 @@ class row_groups {
       sizes(j) = 1 / std::sqrt(d(j));
       reach += d(j) * x_(j) * x_(j) / static_cast<double>(d.size());
     }
-    const products found =
-        probe(sizes, std::cbrt(all_.epsilon()) * (reach > 0 ? std::sqrt(reach) : 1 / norm(sizes)), 1);
+    const products found = probe(
+        sizes, std::cbrt(all_.gradient_epsilon()) * (reach > 0 ? std::sqrt(reach) : 1 / norm(sizes)), 1);
     for (std::size_t j = 0; j < d.size(); ++j) d(j) = std::sqrt(d(j)) * std::sqrt(found.squares(j));
     d = usable(std::move(d));
     double ratio = 0;

@@ -34,6 +34,8 @@ enum class job {
   hessian,           ///< The rows' mean at x
   hessian_diagonal,  ///< The same
   supports,          ///< The pairs (j, i) for which entry j of ∇fᵢ(x) is not yⱼ
+  set_bounds,        ///< From now on, differences of the rows' values stay between x and y.
+  gradient_error,    ///< The estimated error of such differences in ∇F(x)
   // A linear problem. The first few are functions in `row_sums`.
   census,
   survey,
@@ -172,6 +174,9 @@ class shard {
   /// These are for the problem's own number type. The solver works in double, but x must be of that type.
   bool is_float() const { return is_float_; }
   double epsilon() const { return is_float_ ? FLT_EPSILON : DBL_EPSILON; }
+  virtual double gradient_epsilon() const {
+    return epsilon();
+  }  ///< It is greater if it comes from differences.
   double greatest_number() const { return is_float_ ? FLT_MAX : DBL_MAX; }
   double rounded(double value) const { return is_float_ ? static_cast<float>(value) : value; }
   vector<> rounded(vector<> x) const {

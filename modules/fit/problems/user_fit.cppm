@@ -32,6 +32,10 @@ class user_fit final : public fit_problem {
 
   user_fit* user() override { return this; }
   bool has_hessian() const { return has_hessian_; }
+  bool is_differenced() const { return gradient_epsilon() > epsilon(); }
+
+  /// An estimate of what differences get wrong in ∇F(x).
+  vector<> gradient_error(const vector<>& x) { return counted(job::gradient_error, size(), {}, x); }
 
   local_hessian hessian(batch rows, const vector<>& x, hessian_use use) override {
     if (use == hessian_use::rough_steps) return rough_diagonal(rows, x);
@@ -56,7 +60,8 @@ class user_fit final : public fit_problem {
                      : differences.among(rows, coordinates, shape().is_sparse);
     count(has_hessian_ ? rows.size() : differences.rows_read());
     for (std::size_t k = 0; k < coordinates.size(); ++k) h(k, k) += added(coordinates[k]);
-    return {std::move(h), has_hessian_ ? sum_rounding(epsilon()) : difference_error(epsilon(), is_central)};
+    return {std::move(h),
+            has_hessian_ ? sum_rounding(epsilon()) : difference_error(gradient_epsilon(), is_central)};
   }
 
  private:

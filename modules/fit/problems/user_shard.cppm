@@ -7,6 +7,7 @@ module;
 #include <optional>
 #include <span>
 #include <stdexcept>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -20,11 +21,15 @@ namespace symsplit {
 class user_shard final : public shard {
  public:
   user_shard(const erased_problem& own, const collectives& ranks)
-      : shard(own.size, ranks, own.is_float, static_cast<bool>(own.mean_gradient)), own_(own) {}
+      : shard(own.size, ranks, own.is_float, static_cast<bool>(own.mean_gradient)),
+        own_(own),
+        differenced_(own.differenced) {}
 
   vector<> normalized(vector<> x) const override {
     return own_.normalized ? own_.normalized(x) : rounded(std::move(x));
   }
+
+  double gradient_epsilon() const override { return differenced_ ? slope_precision(epsilon()) : epsilon(); }
 
  private:
   vector<> own_part(job asked, row_set some, const vector<>& x, const vector<>& y) override {
@@ -55,6 +60,11 @@ class user_shard final : public shard {
                             [&] { return own_.hessian_diagonal(rows, x); });
       case job::supports:
         return supports(rows, x, y);
+      case job::set_bounds:
+        if (differenced_) std::tie(differenced_->lower, differenced_->upper) = std::tie(x, y);
+        return {};
+      case job::gradient_error:
+        return over_all("the gradient", d, [&] { return gradient_error(x); });
       default:
         throw std::logic_error("a user's problem was given a linear one's job");
     }
@@ -74,24 +84,48 @@ class user_shard final : public shard {
                                   [&](batch rows, vector<>& out) { out = sum(rows, x); });
   }
 
-  /// A large batch is cut into parts for the threads. The cuts depend only on its size, so the bits do not
-  /// depend on their number. Each part has enough rows to outweigh adding up its sum.
-  vector<> sum(batch rows, const vector<>& x) const {
-    constexpr std::size_t least_rows = 1024, most_parts = 64;
-    const std::size_t parts = std::min(rows.size() / std::max(least_rows, x.size() / 4), most_parts);
-    const auto sum_over = [&](batch some) {
-      auto gradient = zeros(x.size());
-      if (!some.empty()) own_.sum_gradients(some, x, gradient);
-      return gradient;
-    };
-    if (parts <= 1 || is_serial()) return sum_over(rows);
-    std::vector<vector<>> sums(parts);
-    kernels::parallel_for(parts, [&](std::size_t p) {
-      const std::size_t first = rows.size() * p / parts;
-      sums[p] = sum_over(rows.subspan(first, rows.size() * (p + 1) / parts - first));
+  vector<> gradient_error(const vector<>& x) const {
+    if (!differenced_) return zeros(x.size());
+    return mean_over_rows<double>(own_.size, x.size(), [&](batch rows, vector<>& out) {
+      out = sum_of_parts(rows, [&](batch some) { return differenced_->sum_gradients(some, x).error; });
     });
-    for (std::size_t p = 1; p < parts; ++p) add_scaled(sums[0], 1, sums[p]);
-    return sums[0];
+  }
+
+  void sum_into(vector<>& gradient, batch rows, const vector<>& x) const {
+    if (differenced_)
+      gradient = differenced_->sum_gradients(rows, x).gradient;
+    else
+      own_.sum_gradients(rows, x, gradient);
+  }
+
+  vector<> sum(batch rows, const vector<>& x) const {
+    return sum_of_parts(rows, [&](batch some) {
+      auto gradient = zeros(x.size());
+      if (!some.empty()) sum_into(gradient, some, x);
+      return gradient;
+    });
+  }
+
+  vector<> sum_of_parts(batch rows, const std::function<vector<>(batch)>& sum_over) const {
+    std::vector<vector<>> sums = in_parts(
+        rows.size(), own_.dimension / 4,
+        [&](std::size_t first, std::size_t last) { return sum_over(rows.subspan(first, last - first)); });
+    for (std::size_t p = 1; p < sums.size(); ++p) add_scaled(sums[0], 1, sums[p]);
+    return std::move(sums[0]);
+  }
+
+  /// Many rows are cut into parts for the threads. The cuts depend only on their count, so the bits do not
+  /// depend on the threads'. Each part has enough rows to outweigh taking in its result.
+  std::vector<vector<>> in_parts(
+      std::size_t count, std::size_t enough,
+      const std::function<vector<>(std::size_t first, std::size_t last)>& work) const {
+    constexpr std::size_t least_rows = 1024, most_parts = 64;
+    const std::size_t parts =
+        is_serial() ? 1 : std::clamp<std::size_t>(count / std::max(least_rows, enough), 1, most_parts);
+    std::vector<vector<>> results(parts);
+    kernels::parallel_for(
+        parts, [&](std::size_t p) { results[p] = work(count * p / parts, count * (p + 1) / parts); });
+    return results;
   }
 
   vector<> supports(batch rows, const vector<>& x, const vector<>& common) const {
@@ -101,7 +135,7 @@ class user_shard final : public shard {
     for_each(found.size(), [&](std::size_t p) {
       vector<> g = common;
       for (std::size_t r = p * piece; r < std::min(rows.size(), (p + 1) * piece); ++r) {
-        own_.sum_gradients(rows.subspan(r, 1), x, g);
+        sum_into(g, rows.subspan(r, 1), x);
         for (std::size_t start = 0; start < x.size(); start += stretch) {
           const std::size_t end = std::min(start + stretch, x.size());
           // NOLINTNEXTLINE(bugprone-suspicious-memory-comparison)
@@ -119,6 +153,7 @@ class user_shard final : public shard {
   }
 
   const erased_problem& own_;
+  std::optional<valued_rows> differenced_;
   linear_map product_;
 };
 

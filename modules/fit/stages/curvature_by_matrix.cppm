@@ -37,7 +37,7 @@ class curvature_by_matrix : face_hessian {
     const bool is_central = problem_.shape().is_sparse;  // A column then reads only its own rows.
     const scaled_hessian h = formed(all, is_central);
     if (const auto l = h.definite_factor(valley_curvature(h))) return by_factor(h, *l, false);
-    return by_eigenvectors(!is_central && h.error() > std::sqrt(problem_.epsilon()) ? formed(all, true) : h);
+    return by_eigenvectors(!is_central && h.error() > std::sqrt(epsilon_) ? formed(all, true) : h);
   }
 
  private:
@@ -103,8 +103,7 @@ class curvature_by_matrix : face_hessian {
     const std::vector<double> r = scaled(h, on_.residual);
     eigensystem eigen(h);
     const auto is_far = [](double entry) { return second_order_test::has_run_away(entry, 0); };
-    if (eigen.faint_square(r) / problem_.epsilon() > test_.allowed_gap() ||
-        std::ranges::any_of(x_.storage(), is_far))
+    if (eigen.faint_square(r) / epsilon_ > test_.allowed_gap() || std::ranges::any_of(x_.storage(), is_far))
       eigen.remeasure([&](std::span<const double> u, double t) {
         return scaled_product(h, u, t * probe_share * length_);
       });
@@ -120,7 +119,7 @@ class curvature_by_matrix : face_hessian {
       add_scaled(found.step, std::abs(slope) / curvature, downhill);
       found.decrement += slope * slope / curvature;
       if (value <= valley + (eigen.is_remeasured(k) ? 0 : h.error()))
-        found.hidden += slope * slope / problem_.epsilon();
+        found.hidden += slope * slope / epsilon_;
       if (!eigen.is_remeasured(k) && std::abs(value) <= h.error()) unmeasured_square += slope * slope;
       // A minimum that lies between the points of the differences is no level valley.
       if (eigen.is_remeasured(k) ? std::abs(slope) / value < probe_share * length_ : value > h.error())

@@ -28,7 +28,7 @@ class curvature_by_products : face_hessian {
     if (shown == spectrum::unknown && !is_last_resort) return std::nullopt;
     // Unless H is definite, the residual may lie where the curvature is at the level of rounding.
     const double enough = shown == spectrum::unknown
-                              ? test_.harmless_slope_square(difference_error(h_.epsilon, false))
+                              ? test_.harmless_slope_square(difference_error(epsilon_, false))
                               : HUGE_VAL;
     curvature_report found = solve(product, inverse, reduction, enough, lead * most_steps);
     if (!concave.empty()) found.concave = concave;
@@ -74,21 +74,20 @@ class curvature_by_products : face_hessian {
 
   bool is_flat(const conjugate_gradient_state& now) const {
     constexpr double flat_ulps = 100;
-    return !(now.curvature > flat_ulps * h_.epsilon * h_.square_in_diagonal(now.direction));
+    return !(now.curvature > flat_ulps * epsilon_ * h_.square_in_diagonal(now.direction));
   }
 
   /// The one at which a solve ended, if its curvature is negative beyond doubt.
   std::vector<vector<>> concave_direction(const conjugate_gradient_state& end) const {
     const double extent = h_.square_in_diagonal(end.direction);
-    if (!end.met_flat_direction || !(end.curvature < -difference_error(h_.epsilon, false) * extent))
-      return {};
+    if (!end.met_flat_direction || !(end.curvature < -difference_error(epsilon_, false) * extent)) return {};
     return {plus(zeros(x_.size()), 1 / std::sqrt(extent), end.direction)};
   }
 
   /// u ↦ H u on the face, in centred coordinates.
   linear_map face_product() const {
     const linear_map differenced = [this](const vector<>& u) {
-      const double share = std::pow(h_.epsilon, 0.35);  // Of the length: well above √ε, as that is a guess.
+      const double share = std::pow(epsilon_, 0.35);  // Of the length: well above √ε, as that is a guess.
       return along(u, share * length_ / std::sqrt(h_.square_in_diagonal(u)));
     };
     return [this, product = problem_.shape().has_curvature ? problem_.hessian_product(x_)
@@ -112,14 +111,14 @@ class curvature_by_products : face_hessian {
 
     curvature_report found{.step = end.step, .decrement = end.decrement, .concave = concave_direction(end)};
     // Along a null direction M has only its shift, which magnifies the gradient's rounding.
-    const double rounding = h_.epsilon * h_.epsilon / h_.cholesky_shift() * test_.wanted.scale;
+    const double rounding = epsilon_ * epsilon_ / h_.cholesky_shift() * test_.wanted.scale;
     if (!is_solved(end) && !could_be_rounding(end.residual_square, rounding)) {
       found.hidden =
-          end.residual_square / h_.epsilon;  // As if the curvature there were at the level of rounding.
+          end.residual_square / epsilon_;  // As if the curvature there were at the level of rounding.
       if (end.steps == 0) found.step = end.direction;
     }
     if (end.decrement < valley_curvature(end.first_square) * h_.square_in_diagonal(end.step))
-      found.hidden = std::max(found.hidden, end.first_square / h_.epsilon);
+      found.hidden = std::max(found.hidden, end.first_square / epsilon_);
     return found;
   }
 };

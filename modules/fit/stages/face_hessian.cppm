@@ -58,6 +58,7 @@ class face_hessian {
   const local_hessian& h_;
   const second_order_test& test_;
   double length_;
+  double epsilon_ = problem_.gradient_epsilon();
 };
 
 }  // namespace symsplit

@@ -64,6 +64,7 @@ class second_order_check {
       fit_.run.step = 0;
       return {next::descent, true};
     }
+    if (difference_noise_ / 2 > test_.allowed_gap()) fit_.cause = stall_cause::differences;
     if (!wanted_.allows_rounding()) fit_.cause = stall_cause::tolerance;
     if (checks.has_set_in()) return {next::stalled};
 
@@ -107,7 +108,16 @@ class second_order_check {
   /// A coordinate that the step frees may nearly depend on the others, and then lets F fall far.
   double find_hidden() const {
     const bool may_free = !could_be_rounding(decrement(), test_.rounding) && holds_one_narrowly();
-    return found_.hidden + units_.hidden + (may_free ? decrement() / h_.epsilon : 0);
+    return found_.hidden + units_.hidden + difference_noise_ + (may_free ? decrement() / h_.epsilon : 0);
+  }
+
+  /// What the errors in a gradient from differences could take from the decrement.
+  double find_difference_noise() const {
+    if (!problem_.user()->is_differenced()) return 0;
+    const vector<> error = problem_.user()->gradient_error(x_);
+    double noise = 0;
+    for (const std::size_t j : on_.free) noise += error(j) * error(j) / h_.entry(j).unit();
+    return second_order_test::difference_margin * noise;
   }
 
   /// Whether the penalty holds some coordinate by less than Newton's step may change its slope, which is
@@ -126,7 +136,9 @@ class second_order_check {
     return false;
   }
 
-  double own_rounding() const { return units_.rounding + h_.epsilon * h_.epsilon * wanted_.scale; }
+  double own_rounding() const {
+    return units_.rounding + std::pow(problem_.gradient_epsilon(), 2) * wanted_.scale;
+  }
 
   /// What a diagonal that shows no units gets wrong.
   struct unit_effects {
@@ -235,6 +247,7 @@ class second_order_check {
   second_order_test test_;
   double length_;
   curvature_report found_;
+  double difference_noise_ = find_difference_noise();
   double hidden_ = find_hidden();
 };
 

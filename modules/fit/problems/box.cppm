@@ -1,0 +1,30 @@
+/// The bounds that a penalty sets.
+module;
+#include <algorithm>
+#include <cstddef>
+module symsplit:box;
+import :penalty;
+import :shard;
+
+namespace symsplit {
+
+struct box {
+  vector<> lower, upper;         ///< In the problem's number type, and finite.
+  bool is_whole_penalty = true;  ///< R is zero within it.
+
+  box(const shard& rows, const any_penalty& penalty, std::size_t dimension)
+      : lower(zeros(dimension)), upper(lower) {
+    for (std::size_t j = 0; j < dimension; ++j) {
+      const double least = penalty.prox(j, -rows.greatest_number(), 0);
+      const double greatest = penalty.prox(j, rows.greatest_number(), 0);
+      for (const double x : {least, least / 2 + greatest / 2, greatest})  // R is convex, so three will do.
+        is_whole_penalty &= penalty.value(j, x) == 0;
+      lower(j) = rows.rounded(least);
+      upper(j) = rows.rounded(greatest);
+    }
+  }
+
+  double clamped(std::size_t j, double x) const { return std::clamp(x, lower(j), upper(j)); }
+};
+
+}  // namespace symsplit

@@ -1,0 +1,207 @@
+module;
+#include <algorithm>
+#include <array>
+#include <cfloat>
+#include <cmath>
+#include <cstddef>
+#include <functional>
+#include <numbers>
+#include <numeric>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "kernels/threads.hpp"
+module symsplit;
+
+namespace symsplit {
+namespace {
+
+constexpr double step_factor = 16;  // Between trials.
+constexpr double greatest_fair_misfit =
+    1e-2;  // Above it a quotient is noise, or spans a feature of the rows.
+/// The third point is this many steps from x. An irrational ratio gives it other rounding.
+constexpr double third_reach = std::numbers::phi;
+
+double squared_norm(std::span<const double> a) {
+  return std::transform_reduce(a.begin(), a.end(), a.begin(), 0.0);
+}
+
+}  // namespace
+
+/// At its best step, ∛ε of the coordinate's unit, a central difference errs by about ε^(2/3).
+double slope_precision(double epsilon) { return std::cbrt(epsilon * epsilon); }
+
+struct row_differences::trial {
+  double step = 0;
+  std::vector<double> slopes, errors;
+  double size = 0;           ///< Of the three one-sided quotients. It is 0 if no value changed.
+  double misfit = HUGE_VAL;  ///< The errors' norm over that size.
+
+  bool is_fair() const { return misfit < greatest_fair_misfit; }
+  bool is_good(double epsilon) const {
+    constexpr double leeway = 30;  // A search for the last digit would cost more than the difference itself.
+    return misfit <= leeway * slope_precision(epsilon);
+  }
+
+  /// Whether a longer step gives the same slopes, within this one's error.
+  bool agrees_with(const trial& longer) const {
+    constexpr double leeway = 10;  // The error is only an estimate.
+    double square = 0;
+    for (std::size_t k = 0; k < slopes.size(); ++k) square += std::pow(longer.slopes[k] - slopes[k], 2);
+    return std::sqrt(square) <= leeway * misfit * size;
+  }
+};
+
+row_differences::row_differences(const valued_rows& source, const vector<>& x)
+    : source_(source), epsilon_(source.is_float ? FLT_EPSILON : DBL_EPSILON), x_(x), steps_(x.size()) {
+  for (std::size_t j = 0; j < x.size(); ++j)
+    steps_[j] = std::cbrt(epsilon_) * (x(j) == 0 ? 1 : std::abs(x(j)));
+}
+
+void row_differences::find(batch rows, std::span<double> values, std::span<double> slopes,
+                           std::span<double> errors) {
+  source_.values(rows, x_, values);
+  rows_ = rows;
+  values_ = values;
+  if (!std::ranges::all_of(values, [](double value) { return std::isfinite(value); })) {
+    for (const std::span<double> out : {slopes, errors}) std::ranges::fill(out, NAN);
+    return;
+  }
+  for (std::size_t j = 0; j < x_.size(); ++j) {
+    const trial best = best_trial(j);
+    if (best.is_fair()) steps_[j] = best.step;
+    std::ranges::copy(best.slopes, &slopes[j * rows.size()]);
+    if (!errors.empty()) std::ranges::copy(best.errors, &errors[j * rows.size()]);
+  }
+}
+
+row_differences::trial row_differences::best_trial(std::size_t j) {
+  const auto refined = [&](trial best) {
+    if (best.size != 0 && !best.is_good(epsilon_) && !shorten(j, best)) lengthen(j, best);
+    return best;
+  };
+  trial first = refined(try_step(j, steps_[j]));
+  if (first.size != 0) return first;
+  // Nothing changed. These rows may ignore xⱼ, or xⱼ may be far smaller than its unit.
+  constexpr double long_step = 0.1;
+  trial second = refined(try_step(j, long_step * std::max(std::abs(x_(j)), 1.0)));
+  return second.is_fair() ? second : first;
+}
+
+/// Returns whether a shorter step was better.
+bool row_differences::shorten(std::size_t j, trial& best) {
+  constexpr double least_ulps = 4, least_step = 1e-30;  // The second allows for units down to 1e-25.
+  const double first = best.step;
+  for (double step = first / step_factor;
+       !best.is_good(epsilon_) && step >= std::max(least_ulps * epsilon_ * std::abs(x_(j)), least_step);
+       step /= step_factor) {
+    trial made = try_step(j, step);
+    if (!std::isfinite(best.size)) best = made;
+    if (made.is_fair() && made.misfit <= best.misfit)
+      best = std::move(made);
+    else if (made.size == 0 || best.is_fair())
+      break;
+  }
+  return best.step != first;
+}
+
+void row_differences::lengthen(std::size_t j, trial& best) {
+  constexpr int most_tries = 8;  // They reach from the last digit of the values to the first.
+  double step = best.step;
+  for (int k = 0; k < most_tries && !best.is_good(epsilon_); ++k) {
+    trial made = try_step(j, step *= step_factor);
+    if (!best.agrees_with(made)) return;
+    if (made.is_fair() && made.misfit < best.misfit)
+      best = std::move(made);
+    else if (best.is_fair())
+      return;
+  }
+}
+
+/// Beside a bound, or the edge of the rows' domain, all three points lie on one side.
+row_differences::trial row_differences::try_step(std::size_t j, double step) {
+  const double above = source_.upper.size() == 0 ? HUGE_VAL : source_.upper(j) - x_(j);
+  const double below = source_.lower.size() == 0 ? HUGE_VAL : x_(j) - source_.lower(j);
+  if (std::min(above, below) >= third_reach * step)
+    if (trial made = try_moves(j, step, -1, third_reach); std::isfinite(made.size)) return made;
+  const auto one_sided = [&](double sign, double room) {
+    constexpr double reach = third_reach * third_reach;
+    return try_moves(j, sign * std::min(step, room / reach), third_reach, reach);
+  };
+  const double sign = above >= below ? 1 : -1;
+  trial made = one_sided(sign, std::max(above, below));
+  if (std::isfinite(made.size) || !(std::min(above, below) > 0)) return made;
+  return one_sided(-sign, std::min(above, below));
+}
+
+/// Moves xⱼ by a, b and c, which are the step times 1, `second` and `third`. The slope is that of the
+/// parabola through the values at 0, a and b. Its error is what the cubic through c adds.
+row_differences::trial row_differences::try_moves(std::size_t j, double step, double second, double third) {
+  const std::size_t n = rows_.size();
+  const double x = x_(j);
+  std::array moves{step, second * step, third * step};
+  for (double& move : moves)
+    move = rounded(source_.lower.size() == 0 ? x + move
+                                             : std::clamp(x + move, source_.lower(j), source_.upper(j)));
+  const auto [a, b, c] = std::array{moves[0] - x, moves[1] - x, moves[2] - x};
+  trial made{std::abs(step), std::vector<double>(n), std::vector<double>(n)};
+  if (a == 0 || a == b || b == c || a == c) return made;  // There is no room to move.
+
+  std::vector<double> last(n);
+  for (std::size_t turn = 0;
+       const std::span<double> there : {std::span(made.slopes), {made.errors}, {last}}) {
+    x_(j) = moves[turn++];
+    source_.values(rows_, x_, there);
+    const double reciprocal = 1 / (x_(j) - x);
+    for (std::size_t k = 0; k < n; ++k) there[k] = (there[k] - values_[k]) * reciprocal;
+    made.size += squared_norm(there) / 3;
+  }
+  x_(j) = x;
+  const double to_b = a / (b - a);
+  const double to_c = a / (c - a);
+  const double beyond = b / (c - b);
+  for (std::size_t k = 0; k < n; ++k) {
+    const double qa = made.slopes[k];
+    const double bend = to_b * (made.errors[k] - qa);
+    made.slopes[k] = qa - bend;
+    made.errors[k] = beyond * (to_c * (last[k] - qa) - bend);
+  }
+  made.size = std::sqrt(made.size);
+  if (made.size > 0 && std::isfinite(made.size))
+    made.misfit = std::sqrt(squared_norm(made.errors)) / made.size;
+  return made;
+}
+
+double row_differences::rounded(double value) const {
+  return source_.is_float ? static_cast<float>(value) : value;
+}
+
+valued_rows::sums valued_rows::sum_gradients(batch rows, const vector<>& x) const {
+  sums made{zeros(x.size()), zeros(x.size())};
+  row_differences differences(*this, x);
+  std::vector<double> factors, slopes, errors;
+  for (std::size_t first = 0; first < rows.size(); first += rows_in_block) {
+    const std::size_t n = std::min(rows_in_block, rows.size() - first);
+    factors.resize(n);
+    slopes.resize(n * x.size());
+    errors.resize(n * x.size());
+    differences.find(rows.subspan(first, n), factors, slopes, errors);
+    if (!are_residuals) std::ranges::fill(factors, 1);
+    for (std::size_t j = 0; j < x.size(); ++j) {
+      made.gradient(j) += std::transform_reduce(factors.begin(), factors.end(), &slopes[j * n], 0.0);
+      made.error(j) += std::transform_reduce(factors.begin(), factors.end(), &errors[j * n], 0.0);
+    }
+  }
+  return made;
+}
+
+double mean_of_terms(std::size_t size, const std::function<double(std::size_t, std::size_t)>& sum) {
+  constexpr std::size_t piece = 2048;  // Enough to outweigh handing it to a thread.
+  std::vector<double> sums(divide_up(size, piece));
+  kernels::for_each_piece(
+      size, piece, [&](std::size_t first, std::size_t last) { sums[first / piece] = sum(first, last); });
+  return std::accumulate(sums.begin(), sums.end(), 0.0) / static_cast<double>(size);
+}
+
+}  // namespace symsplit
