@@ -65,6 +65,7 @@ struct fit_result : result<T> {
   /// The last preconditioner: "full", "block", "kronecker" or "diagonal"; or "row-span"; or "none".
   std::string_view metric{};
   std::string message{};  ///< Why it stopped and what to try, in a sentence.
+  std::optional<double> objective{};  ///< F(x), with any penalty, if the problem has values.
 };
 
 }  // namespace symsplit
@@ -88,7 +89,7 @@ fit_result<To> result_as(fit_result<From> done) {
           std::move(done.separating_columns),
           done.passes,
           done.metric,
-          std::move(done.message)};
+          std::move(done.message), done.objective};
 }
 
 /// Says whether to stop. It is null if nobody watches.
