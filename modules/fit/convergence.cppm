@@ -1,9 +1,10 @@
 /// The tests by which `fit` stops, or passes from cheap steps to dear ones. A stage only gathers their
-/// evidence and acts on them. There are three ways to `converged`:
+/// evidence and acts on them. There are four ways to `converged`:
 ///
 ///   a linear problem with λ > 0 or a penalty   `bound_holds` or `bound_shows_all`: the duality gap
 ///   any that is convex                         `newton_test`, on the decrement of the true Hessian
 ///   one that may not be                        `second_order_test`, on the same, with no negative curvature
+///   one with residuals                         `gauss_newton_test`, on that of JᵀJ, with the same
 ///
 /// The decrement gᵀH⁻¹g is twice the fall in F that Newton's step predicts. It does not depend on units.
 module;
@@ -80,7 +81,7 @@ struct stagnation {
 
   /// A gain is a decrement below `ratio` of the least so far, or a fall of more than `enough`.
   void note(double decrement, double ratio, double enough = HUGE_VAL) {
-    const bool has_fallen = least_decrement < 0 || fall > enough;
+    const bool has_fallen = !has_begun() || fall > enough;
     const bool gained = has_fallen || decrement < ratio * least_decrement;
     if (has_fallen) fall = 0;
     if (gained) least_decrement = std::abs(decrement);
@@ -93,6 +94,7 @@ struct stagnation {
     return others;
   }
 
+  bool has_begun() const { return least_decrement >= 0; }
   bool has_set_in() const { return idle >= patience; }
 };
 
@@ -105,9 +107,13 @@ struct sample_test {
 
   /// As after a warm start. A step would then only add noise.
   bool starts_within_noise() const { return first_decrement <= near * noise; }
+  bool is_within_noise(double decrement) const {
+    constexpr double far_within = 30;  // The next sample is only 16 times as large.
+    return !(decrement > noise / far_within);
+  }
   bool is_met(double decrement) const {
-    constexpr double enough_reduction = 300, far_within = 30;  // The next sample is only 16 times as large.
-    return !(decrement > std::max(first_decrement / enough_reduction, noise / far_within));
+    constexpr double enough_reduction = 300;  // Then a larger sample is worth its cost.
+    return is_within_noise(decrement) || decrement <= first_decrement / enough_reduction;
   }
   /// Where F is not convex the way may be long, and it is cheapest on a sample.
   bool is_still_travelling(double decrement) const {
@@ -384,6 +390,43 @@ struct second_order_test {
   static bool has_run_away(double x, double start) {
     constexpr double far = 1e6;  // Times the start. No one guesses a parameter that badly.
     return std::abs(x) > far * std::max(std::abs(start), 1.0);
+  }
+};
+
+// The test for residuals. Its sizes are those of the sum of squares, ‖r‖².
+
+struct gauss_newton_test {
+  double epsilon, squares, decrement;
+  double rounding, difference_noise;  ///< What each adds to the decrement.
+
+  /// The residuals are all rounding, so no x is better.
+  bool is_exact() const { return squares <= rounding_margin * rounding; }
+
+  /// The model promises so little that x is near a point where the gradient vanishes.
+  bool is_near() const {
+    constexpr double share = 1e-2;
+    return decrement <= share * squares;
+  }
+
+  /// Whether a change in ‖r‖² could be the residuals' own noise. The decrement then judges a step instead.
+  bool is_below_noise(double change) const {
+    return change <= std::sqrt(epsilon) * squares + correlated_errors * std::sqrt(squares * rounding);
+  }
+
+  /// Only a whole step can be judged without the values.
+  bool is_worth_trying(double fall, bool is_whole) const { return fall > (is_whole ? 0 : epsilon * squares); }
+
+  bool meets_aim(double tolerance) const {
+    const double aim = std::pow(std::min(tolerance, second_order_test::loosest_aim), 2) * squares;
+    return decrement <= std::max({aim, rounding, difference_noise});
+  }
+
+  /// Newton's own decrement may be `understatement` times this one.
+  bool is_close(const goal& wanted, double understatement) const {
+    const double hidden = second_order_test::difference_margin * difference_noise;
+    return second_order_test{wanted, rounding}.is_close(
+        understatement * decrement, understatement * hidden,
+        meets_aim(wanted.tolerance) || is_below_noise(decrement), false);
   }
 };
 

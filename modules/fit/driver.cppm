@@ -1,11 +1,12 @@
 /// The loop of `fit`. It alone chooses and changes the stage:
 ///
 ///   first, at most one of   minibatches, column subsets, a continuation, the rows' span, a sampled start
-///   descent                 L-BFGS; or with a penalty, proximal Newton
+///   descent                 Levenberg-Marquardt for residuals; or L-BFGS; or with a penalty, proximal Newton
 ///   confirmation            Newton; or where F may not be convex, the second-order check
 ///   after a stall           a second try
 ///
-/// A duality gap can confirm x during descent, and the second-order check can ask for more descent.
+/// A duality gap or Levenberg-Marquardt can confirm x during descent, and the second-order check can ask for
+/// more descent.
 module;
 #include <algorithm>
 #include <cmath>
@@ -20,6 +21,7 @@ module;
 module symsplit:fit_driver;
 import :fit_message;
 import :lbfgs;
+import :levenberg_marquardt;
 import :linear_fit;
 import :minibatches;
 import :newton;
@@ -45,7 +47,8 @@ enum class stage_name {
   continuation,
   second_try,
   column_subset,
-  last = column_subset
+  levenberg_marquardt,
+  last = levenberg_marquardt
 };
 
 // These stages run drivers of their own, so they cannot be imported here. Each has a file of its name, and is
@@ -57,7 +60,8 @@ std::unique_ptr<stage> make_second_try_stage(fit_context& fit);
 
 class fit_driver {
  public:
-  fit_driver(fit_problem& problem, const fit_options<>& options) : fit_{problem, options}, run_(fit_.run) {
+  fit_driver(fit_problem& problem, const fit_options<>& options, bool is_second_try = false)
+      : fit_{problem, options, is_second_try}, run_(fit_.run) {
     require_non_negative("tolerance", options.tolerance);
     if (options.batch_size == 0U) reject("batch_size", 0, "at least 1");
     if (period() == 0) reject("the ordering's epochs in a period", 0, "at least 1");
@@ -158,13 +162,15 @@ class fit_driver {
     };
     if (fit_.options.batch_size) return enter(stage_name::minibatches);
     if (enter(stage_name::column_subset) || (enter(stage_name::continuation) && is_far())) return true;
-    if (fit_.problem.penalty()) return false;
+    if (fit_.problem.penalty() && !suits_levenberg_marquardt(fit_)) return false;
     if (enter(stage_name::row_span) && is_far()) return true;
     return (is_cold || !fit_.is_convex) && sampled_start_stage::count_samples(fit_) > 0 &&
            enter(stage_name::sampled_start);
   }
 
+  /// Levenberg-Marquardt goes as far as it can, so it returns only after a check has found a new way down.
   stage_name descending_stage() const {
+    if (suits_levenberg_marquardt(fit_) && !fit_.checks.has_begun()) return stage_name::levenberg_marquardt;
     return fit_.problem.penalty() ? stage_name::proximal_newton : stage_name::lbfgs;
   }
 
@@ -182,6 +188,7 @@ class fit_driver {
     if (name == stage_name::sampled_start) stage_ = std::make_unique<sampled_start_stage>(fit_);
     if (name == stage_name::second_try) stage_ = make_second_try_stage(fit_);
     if (name == stage_name::lbfgs) stage_ = std::make_unique<lbfgs_stage>(fit_);
+    if (name == stage_name::levenberg_marquardt) stage_ = std::make_unique<levenberg_marquardt_stage>(fit_);
     if (name == stage_name::proximal_newton) stage_ = std::make_unique<proximal_newton_stage>(fit_);
     if (name == stage_name::newton) stage_ = std::make_unique<newton_stage>(fit_);
     if (name == stage_name::second_order_check) stage_ = std::make_unique<second_order_stage>(fit_);

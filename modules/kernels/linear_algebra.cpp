@@ -60,11 +60,33 @@ bool cholesky(std::span<double> s, std::size_t n) {
   return true;
 }
 
+void add_to_factor(std::span<double> l, std::span<double> a, std::size_t n) {
+  constexpr double least_square = 1e-290;  // A smaller one has lost digits to underflow.
+  matrix_map r(l.data(), index(n), index(n));
+  matrix_map below(a.data(), index(a.size() / n), index(n));
+  for (Eigen::Index k = 0; k < r.cols(); ++k) {
+    const double tail = below.col(k).squaredNorm();
+    if (tail < least_square) continue;
+    const double length = std::sqrt(r(k, k) * r(k, k) + tail);
+    const double head = r(k, k) + length;  // The reflection is along (head, that column).
+    r(k, k) = length;
+    for (Eigen::Index j = k + 1; j < r.cols(); ++j) {
+      const double share = (head * r(k, j) + below.col(k).dot(below.col(j))) / (length * head);
+      r(k, j) = share * head - r(k, j);
+      below.col(j) -= share * below.col(k);
+    }
+  }
+}
+
 void solve_cholesky(std::span<const double> l, std::span<double> b) {
+  solve_lower(l, b);
+  solve_transposed(l, b);
+}
+
+void solve_lower(std::span<const double> l, std::span<double> b) {
   const const_matrix_map u(l.data(), index(b.size()), index(b.size()));
   vector_map in_place(b.data(), index(b.size()));
   u.triangularView<Eigen::Upper>().transpose().solveInPlace(in_place);
-  solve_transposed(l, b);
 }
 
 void solve_transposed(std::span<const double> l, std::span<double> b) {

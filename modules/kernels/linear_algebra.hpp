@@ -14,8 +14,13 @@ void add_gram(std::span<double> s, std::span<const double> a, std::size_t n);
 /// S ← the L with L Lᵀ = S, in the lower triangle. False if S is not positive definite.
 bool cholesky(std::span<double> s, std::size_t n);
 
-/// For such an L: b ← (L Lᵀ)⁻¹ b, b ← L⁻ᵀ b, and bᵀL Lᵀb.
+/// L ← the lower triangular factor of L Lᵀ + A Aᵀ, by Householder's reflections. So Lᵀ is the R of a QR
+/// factorisation, and no digits are lost to squaring. Both have n rows, and A is overwritten.
+void add_to_factor(std::span<double> l, std::span<double> a, std::size_t n);
+
+/// For such an L: b ← (L Lᵀ)⁻¹ b, b ← L⁻¹ b, b ← L⁻ᵀ b, and bᵀL Lᵀb.
 void solve_cholesky(std::span<const double> l, std::span<double> b);
+void solve_lower(std::span<const double> l, std::span<double> b);
 void solve_transposed(std::span<const double> l, std::span<double> b);
 double cholesky_square(std::span<const double> l, std::span<const double> b);
 

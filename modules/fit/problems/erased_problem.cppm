@@ -49,6 +49,7 @@ struct erased_problem {
   std::function<linear_map(const vector<>&)> hessian_product{};
   std::function<vector<>(const vector<>&)> normalized{};
   std::function<vector<>(const vector<>&)> mean_gradient{};  ///< If it spreads its rows.
+  std::function<void(batch, const vector<>&, std::span<double>, std::span<double>)> linearize{};
   std::optional<valued_rows> differenced{};  ///< If its gradient comes from differences of these.
 };
 
@@ -75,6 +76,11 @@ erased_problem erased(const P& problem) {
     made.objective = [&problem](const vector<>& x) -> double {
       auto own = precision_cast<T>(x);
       return problem.objective(own);
+    };
+  if constexpr (HasResiduals<P>)
+    made.linearize = [&problem](batch rows, const vector<>& x, std::span<double> r,
+                                std::span<double> jacobian) {
+      problem.linearize(rows, in_precision<T>(x), r, jacobian);
     };
   if constexpr (Differenced<P>) made.differenced = problem.row_values();
   if constexpr (HasHessian<P> || HasCurvature<P>)

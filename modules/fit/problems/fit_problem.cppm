@@ -113,6 +113,17 @@ class fit_problem {
 
   double value(const vector<>& x) { return objective(x) + total_of(penalty_, x); }  ///< F + R
 
+  /// F and ∇F, for a caller that has found them in another way.
+  void remember(const vector<>& x, double objective, vector<> gradient) {
+    move_to(x);
+    remember_gradient(std::move(gradient));
+    objective_ = objective;
+  }
+  void forget() {
+    has_gradient_ = false;
+    objective_.reset();
+  }
+
   /// ∇F at a point that will not be moved to. It is not remembered.
   vector<> probe_gradient(const vector<>& x) { return counted(job::gradient, size(), {}, x); }
 
@@ -187,9 +198,7 @@ class fit_problem {
   void survey(const vector<>& x) {
     if (!waiting_start_) return;
     const vector<> all = survey_with_reference(x);
-    move_to(x);
-    remember_gradient(vector_of(span_of(all).first(dimension())));
-    objective_ = all(2 * dimension());
+    remember(x, all(2 * dimension()), vector_of(span_of(all).first(dimension())));
   }
 
   /// The norm of the shortest subgradient of F + R, over the reference.
@@ -224,12 +233,6 @@ class fit_problem {
     vector<> answer = rows_.total(asked, rows, x, y);
     count(reads);
     return answer;
-  }
-
-  /// F and ∇F at the last x.
-  void forget() {
-    has_gradient_ = false;
-    objective_.reset();
   }
 
   shard& rows_;

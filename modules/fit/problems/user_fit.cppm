@@ -4,11 +4,14 @@ module;
 #include <cmath>
 #include <cstddef>
 #include <functional>
+#include <optional>
 #include <span>
 #include <utility>
 #include <vector>
 module symsplit:user_fit;
+import :box;
 import :finite_differences;
+import :linearization;
 import :row_groups;
 import :scaled_hessian;
 import :shard;
@@ -28,7 +31,9 @@ class user_fit final : public fit_problem {
                      .has_objective = static_cast<bool>(own.objective),
                      .used_columns = own.dimension},
                     penalty),
-        has_hessian_(static_cast<bool>(own.hessian)) {}
+        has_hessian_(static_cast<bool>(own.hessian)) {
+    if (own.linearize) limits_.emplace(rows, penalty, own.dimension);
+  }
 
   user_fit* user() override { return this; }
   bool has_hessian() const { return has_hessian_; }
@@ -36,6 +41,27 @@ class user_fit final : public fit_problem {
 
   /// An estimate of what differences get wrong in ∇F(x).
   vector<> gradient_error(const vector<>& x) { return counted(job::gradient_error, size(), {}, x); }
+
+  bool has_residuals() const { return limits_.has_value(); }
+
+  /// These need residuals. No rows stands for all of them.
+  const box& limits() const { return limits_.value(); }
+
+  linearization linearize(batch rows, const vector<>& x) {
+    linearization all(dimension());
+    rows_.for_each_part([&](const vector<>& part) { all.add(part); }, job::linearization, rows, x);
+    count(rows.empty() ? size() : rows.size());
+    return all;
+  }
+
+  /// y ↦ (J(y) − J(x))ᵀr(x). To first order that is S (y − x), where S = Σ rᵢ∇²rᵢ is what JᵀJ lacks of the
+  /// Hessian. It serves until the next call.
+  linear_map residual_curvature(batch rows, const vector<>& x) {
+    const std::size_t reads = rows.empty() ? size() : rows.size();
+    return [this, reads, here = counted(job::keep_residuals, reads, rows, x)](const vector<>& y) {
+      return plus(counted(job::residual_response, reads, {}, y), -1, here);
+    };
+  }
 
   local_hessian hessian(batch rows, const vector<>& x, hessian_use use) override {
     if (use == hessian_use::rough_steps) return rough_diagonal(rows, x);
@@ -94,6 +120,7 @@ class user_fit final : public fit_problem {
   }
 
   bool has_hessian_;
+  std::optional<box> limits_;  // If it has residuals.
 };
 
 }  // namespace symsplit

@@ -4,6 +4,7 @@ module;
 #include <cstddef>
 #include <cstring>
 #include <functional>
+#include <numeric>
 #include <optional>
 #include <span>
 #include <stdexcept>
@@ -14,6 +15,7 @@ module;
 #include "kernels/threads.hpp"
 module symsplit:user_shard;
 import :fit_problem;
+import :linearization;
 import :shard;
 
 namespace symsplit {
@@ -65,6 +67,14 @@ class user_shard final : public shard {
         return {};
       case job::gradient_error:
         return over_all("the gradient", d, [&] { return gradient_error(x); });
+      case job::linearization:
+        return linearized(chosen(some), x);
+      case job::keep_residuals:
+        kept_rows_ = {rows.begin(), rows.end()};
+        kept_residuals_.resize(chosen(some).size);
+        return response(x, true);
+      case job::residual_response:
+        return response(x, false);
       default:
         throw std::logic_error("a user's problem was given a linear one's job");
     }
@@ -87,7 +97,9 @@ class user_shard final : public shard {
   vector<> gradient_error(const vector<>& x) const {
     if (!differenced_) return zeros(x.size());
     return mean_over_rows<double>(own_.size, x.size(), [&](batch rows, vector<>& out) {
-      out = sum_of_parts(rows, [&](batch some) { return differenced_->sum_gradients(some, x).error; });
+      out = sum_of_parts(rows.size(), [&](std::size_t first, std::size_t last) {
+        return differenced_->sum_gradients(rows.subspan(first, last - first), x).error;
+      });
     });
   }
 
@@ -99,26 +111,24 @@ class user_shard final : public shard {
   }
 
   vector<> sum(batch rows, const vector<>& x) const {
-    return sum_of_parts(rows, [&](batch some) {
+    return sum_of_parts(rows.size(), [&](std::size_t first, std::size_t last) {
       auto gradient = zeros(x.size());
-      if (!some.empty()) sum_into(gradient, some, x);
+      if (first < last) sum_into(gradient, rows.subspan(first, last - first), x);
       return gradient;
     });
   }
 
-  vector<> sum_of_parts(batch rows, const std::function<vector<>(batch)>& sum_over) const {
-    std::vector<vector<>> sums = in_parts(
-        rows.size(), own_.dimension / 4,
-        [&](std::size_t first, std::size_t last) { return sum_over(rows.subspan(first, last - first)); });
+  using part_work = std::function<vector<>(std::size_t first, std::size_t last)>;
+
+  vector<> sum_of_parts(std::size_t count, const part_work& work) const {
+    std::vector<vector<>> sums = in_parts(count, own_.dimension / 4, work);
     for (std::size_t p = 1; p < sums.size(); ++p) add_scaled(sums[0], 1, sums[p]);
     return std::move(sums[0]);
   }
 
   /// Many rows are cut into parts for the threads. The cuts depend only on their count, so the bits do not
   /// depend on the threads'. Each part has enough rows to outweigh taking in its result.
-  std::vector<vector<>> in_parts(
-      std::size_t count, std::size_t enough,
-      const std::function<vector<>(std::size_t first, std::size_t last)>& work) const {
+  std::vector<vector<>> in_parts(std::size_t count, std::size_t enough, const part_work& work) const {
     constexpr std::size_t least_rows = 1024, most_parts = 64;
     const std::size_t parts =
         is_serial() ? 1 : std::clamp<std::size_t>(count / std::max(least_rows, enough), 1, most_parts);
@@ -126,6 +136,46 @@ class user_shard final : public shard {
     kernels::parallel_for(
         parts, [&](std::size_t p) { results[p] = work(count * p / parts, count * (p + 1) / parts); });
     return results;
+  }
+
+  /// Of its own rows: those that are listed, or else the first.
+  row_set chosen(row_set some) const { return {some.own, some.size == 0 ? own_.size : some.own.size()}; }
+
+  /// Visits the blocks of places `first` … `last` − 1 in such a set, with the place of each.
+  void for_each_block(batch listed, std::size_t first, std::size_t last, const vector<>& x,
+                      const std::function<void(jacobian_block&, std::size_t)>& visit) const {
+    jacobian_block block(own_, differenced_, x);
+    std::vector<std::size_t> rows;
+    for (; first < last; first += rows_in_block) {
+      rows.resize(std::min(rows_in_block, last - first));
+      std::iota(rows.begin(), rows.end(), first);
+      block.evaluate(listed.empty() ? rows : listed.subspan(first, rows.size()));
+      visit(block, first);
+    }
+  }
+
+  vector<> linearized(row_set rows, const vector<>& x) const {
+    constexpr std::size_t rows_per_coordinate = 64;  // Taking in a factor costs as much as d rows.
+    const auto part = [&](std::size_t first, std::size_t last) {
+      linearization made(x.size());
+      for_each_block(rows.own, first, last, x, [&](jacobian_block& block, std::size_t) { made.add(block); });
+      return made.packed();
+    };
+    linearization all(x.size());
+    for (vector<>& each : in_parts(rows.size, rows_per_coordinate * x.size(), part)) all.add(std::move(each));
+    return all.packed();
+  }
+
+  vector<> response(const vector<>& x, bool keeps) {
+    return sum_of_parts(kept_residuals_.size(), [&](std::size_t first, std::size_t last) {
+      auto sum = zeros(x.size());
+      for_each_block(kept_rows_, first, last, x, [&](jacobian_block& block, std::size_t place) {
+        const auto kept = std::span(kept_residuals_).subspan(place);
+        if (keeps) std::ranges::copy(block.residuals(), kept.begin());
+        for (std::size_t j = 0; j < x.size(); ++j) sum(j) += dot_of(block.column(j), kept);
+      });
+      return sum;
+    });
   }
 
   vector<> supports(batch rows, const vector<>& x, const vector<>& common) const {
@@ -155,6 +205,8 @@ class user_shard final : public shard {
   const erased_problem& own_;
   std::optional<valued_rows> differenced_;
   linear_map product_;
+  std::vector<std::size_t> kept_rows_;
+  std::vector<double> kept_residuals_;
 };
 
 }  // namespace symsplit

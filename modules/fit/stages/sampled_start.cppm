@@ -1,12 +1,14 @@
-/// A start for tall data: a few L-BFGS steps on ever larger samples, which take a fraction of a pass.
+/// A start for tall data: a few steps on ever larger samples, which take a fraction of a pass.
 module;
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <vector>
 module symsplit:sampled_start;
 import :convergence;
 import :lbfgs;
+import :levenberg_marquardt;
 import :preconditioner;
 import :stage;
 
@@ -33,12 +35,18 @@ class sampled_start_stage final : public stage {
   outcome advance() override {
     constexpr int most_repeats = 60;  // They cost a few dozen passes at most.
     const double samples_left = count_samples(fit_) - samples_done_;
+    const bool has_residuals = suits_levenberg_marquardt(fit_);
     if (samples_left < 1) {
+      if (has_residuals) return {next::descent};
       problem_.survey(problem_.normalized(x_));
       x_ = fit_.better_of(x_, fit_.first_point());  // The samples may have missed an outlier.
       return {next::descent};
     }
-    const bool stays = fit_sample(samples_left) && repeats_ < most_repeats;
+    const double size = std::ceil(static_cast<double>(problem_.size()) / std::pow(growth, samples_left));
+    const auto rows = sample_rows(problem_.size(), static_cast<std::size_t>(size), fit_.options.seed,
+                                  sample_for::start, static_cast<std::uint64_t>(samples_left) - 1);
+    if (has_residuals) fit_residuals(rows);
+    const bool stays = !has_residuals && fit_sample(rows) && repeats_ < most_repeats;
     repeats_ = stays ? repeats_ + 1 : 0;
     samples_done_ += stays ? 0 : 1;
     return {next::same_stage, true};
@@ -46,11 +54,9 @@ class sampled_start_stage final : public stage {
 
  private:
   /// Moves x most of the way to the sample's minimiser. Returns whether the sample has more to give.
-  bool fit_sample(double samples_left) {
+  bool fit_sample(batch rows) {
     constexpr int most_steps = 12;  // Then a new preconditioner is worth its cost.
-    const double size = std::ceil(static_cast<double>(problem_.size()) / std::pow(growth, samples_left));
-    const auto rows = sample_rows(problem_.size(), static_cast<std::size_t>(size), fit_.options.seed,
-                                  sample_for::start, static_cast<std::uint64_t>(samples_left) - 1);
+    const auto size = static_cast<double>(rows.size());
     vector<> g;
     vector<> point;
     const auto gradient = [&](const vector<>& at) -> const vector<>& {
@@ -69,6 +75,39 @@ class sampled_start_stage final : public stage {
     for (int taken = 0; taken < most_steps && !test.is_met(steps.decrement()); ++taken)
       if (!steps.advance([](const vector<>&, move_slopes) { return true; })) break;
     return !fit_.is_convex && test.is_still_travelling(steps.decrement());
+  }
+
+  /// The same by Levenberg-Marquardt, whose steps are bold. So it leaves x alone unless the sample shows
+  /// each coordinate's effect, before and after.
+  void fit_residuals(batch rows) {
+    constexpr int most_steps = 200;  // They cost a dozen passes at most.
+    if (!is_representative(rows, x_)) return;
+    levenberg_marquardt_steps steps(fit_, rows);
+    const gauss_newton& model = steps.model();
+    const auto test = [&, first = model.decrement()] {
+      return sample_test{model.squares() * static_cast<double>(x_.size()) / model.rows(), first};
+    };
+    if (test().starts_within_noise()) return;
+    for (int taken = 0; taken < most_steps && !test().is_within_noise(model.decrement()); ++taken)
+      if (!steps.advance()) break;
+    if (is_representative(rows, model.x())) x_ = model.x();
+  }
+
+  /// Whether two parts of the sample agree on the size of each column of J. They do not if a few rows make
+  /// up most of one, as with a narrow peak.
+  bool is_representative(batch rows, const vector<>& x) const {
+    constexpr std::size_t stride = 4;  // Half of the sample is enough to tell.
+    constexpr double greatest_ratio = 2;
+    const auto part = [&](std::size_t first) {
+      std::vector<std::size_t> some;
+      for (std::size_t k = first; k < rows.size(); k += stride) some.push_back(rows[k]);
+      return problem_.user()->linearize(some, x);
+    };
+    const linearization a = part(0);
+    const linearization b = part(1);
+    for (std::size_t j = 0; j < x.size(); ++j)
+      if (!(a.norm(j) <= greatest_ratio * b.norm(j) && b.norm(j) <= greatest_ratio * a.norm(j))) return false;
+    return true;
   }
 
   int samples_done_ = 0, repeats_ = 0;

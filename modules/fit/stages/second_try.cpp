@@ -1,12 +1,14 @@
 // The stage after a stall. The tolerance sets when stages hand over and what is trimmed, so a tighter one
 // takes another path, which may converge. That would keep the looser promise too. So the fit is made again
 // from its start, at the next of some fixed tolerances, and so on. If they all fail, the stall stands.
+// After Levenberg-Marquardt, whose path no tolerance changes, the other steps are tried first.
 module;
 #include <memory>
 #include <optional>
 #include <vector>
 module symsplit;
 import :fit_driver;
+import :levenberg_marquardt;
 import :second_order_check;
 import :stage;
 
@@ -36,12 +38,18 @@ class second_try_stage final : public stage {
     if (!stop) return {next::same_stage, true};
     if (stop != stop_reason::converged) return {next::stalled};
     const fit_result<> done = driver_.finish(*stop);
+    if (suits_levenberg_marquardt(fit_) && is_clearly_higher(done)) return {next::stalled};
     x_ = done.x;
     fit_.run.objective_gap = done.objective_gap;
     return {next::converged};
   }
 
  private:
+  /// A minimum that fits worse than the point of the stall is no answer to it.
+  bool is_clearly_higher(const fit_result<>& done) const {
+    return done.objective > (1 + stagnation::checked_fall) * problem_.value(x_);
+  }
+
   static fit_options<> options_at(const fit_context& fit, double tolerance) {
     fit_options<> options = fit.options;
     options.tolerance = tolerance;
@@ -51,13 +59,14 @@ class second_try_stage final : public stage {
   }
 
   fit_options<> options_;
-  fit_driver driver_{problem_, options_};
+  fit_driver driver_{problem_, options_, true};
 };
 
 }  // namespace
 
 std::unique_ptr<stage> make_second_try_stage(fit_context& fit) {
-  const std::optional<double> tolerance = tighter_tolerance(fit);
+  const std::optional<double> tolerance =
+      suits_levenberg_marquardt(fit) ? steering_tolerance(fit) : tighter_tolerance(fit);
   return tolerance ? std::make_unique<second_try_stage>(fit, *tolerance) : nullptr;
 }
 

@@ -47,6 +47,7 @@ inline void name_metric(fit_result<>& run, metric_name name) {
 struct fit_context {
   fit_problem& problem;
   const fit_options<>& options;
+  bool is_second_try = false;
   fit_result<> run{};  ///< Its x is the iterate.
 
   /// A linear problem is always convex. One with HasCurvature and no penalty is taken to be, until it shows

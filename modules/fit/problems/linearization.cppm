@@ -1,0 +1,115 @@
+/// Residuals r and their Jacobian J, without storing either.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <functional>
+#include <numeric>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "kernels/linear_algebra.hpp"
+module symsplit:linearization;
+import :erased_problem;
+import :matrices;
+
+namespace symsplit {
+
+inline double dot_of(std::span<const double> a, std::span<const double> b) {
+  return std::transform_reduce(a.begin(), a.end(), b.begin(), 0.0);
+}
+
+/// [J r] at one x, for one block of rows after another.
+class jacobian_block {
+ public:
+  jacobian_block(const erased_problem& own, const std::optional<valued_rows>& differenced, const vector<>& x)
+      : own_(own), x_(x) {
+    if (differenced) differences_.emplace(*differenced, x);
+  }
+
+  void evaluate(batch rows) {
+    rows_ = rows.size();
+    entries_.resize(rows_ * (x_.size() + 1));
+    const auto jacobian = std::span(entries_).first(rows_ * x_.size());
+    if (!differences_) return own_.linearize(rows, x_, residuals(), jacobian);
+    errors_.resize(jacobian.size());
+    differences_->find(rows, residuals(), jacobian, errors_);
+  }
+
+  std::span<double> entries() { return entries_; }  ///< By columns.
+  std::span<double> column(std::size_t j) { return entries().subspan(j * rows_, rows_); }
+  std::span<double> residuals() { return column(x_.size()); }
+
+  /// The estimates for a column from differences. Otherwise there are none.
+  std::span<const double> errors(std::size_t j) const {
+    return errors_.empty() ? errors_ : std::span(errors_).subspan(j * rows_, rows_);
+  }
+
+ private:
+  const erased_problem& own_;
+  const vector<>& x_;
+  std::optional<row_differences> differences_;
+  std::size_t rows_ = 0;
+  std::vector<double> entries_, errors_;
+};
+
+/// All that ‖r + J s‖² depends on. E is the estimated error in J.
+struct linearization {
+  matrix<> factor;  ///< The L with L Lᵀ = [J r]ᵀ[J r]. Its row j stands in for column j of [J r].
+  vector<> error_squares, gradient_error;  ///< Of E's columns; and Eᵀr.
+
+  explicit linearization(std::size_t dimension)
+      : factor(zero_matrix(dimension + 1)),
+        error_squares(zeros(dimension)),
+        gradient_error(zeros(dimension)) {}
+
+  std::size_t dimension() const { return error_squares.size(); }
+  std::span<const double> column(std::size_t j) const { return {&factor(j, 0), dimension() + 1}; }
+  std::span<const double> residuals() const { return column(dimension()); }
+  double norm(std::size_t j) const { return std::sqrt(dot_of(column(j), column(j))); }
+  double squares() const { return dot_of(residuals(), residuals()); }
+  double slope(std::size_t j) const { return dot_of(column(j), residuals()); }  ///< Entry j of Jᵀr.
+
+  /// The norm of what is wrong with a column, given the precision of the problem's number type.
+  double error(std::size_t j, double epsilon) const {
+    constexpr double ulps = 4;  // A slope takes a few operations, and so does the factor.
+    return std::max(std::sqrt(error_squares(j)), ulps * epsilon * norm(j));
+  }
+
+  /// ‖r‖² − ‖r + J s‖²
+  double fall(const vector<>& s) const {
+    std::vector<double> change(dimension() + 1);
+    for (std::size_t j = 0; j < dimension(); ++j)
+      for (std::size_t k = 0; k <= j; ++k) change[k] += s(j) * factor(j, k);
+    return -2 * dot_of(change, residuals()) - dot_of(change, change);
+  }
+
+  /// Takes in more rows. The block is overwritten.
+  void add(jacobian_block& block) {
+    for (std::size_t j = 0; j < dimension(); ++j) {
+      error_squares(j) += dot_of(block.errors(j), block.errors(j));
+      gradient_error(j) += dot_of(block.errors(j), block.residuals());
+    }
+    kernels::add_to_factor(span_of(factor), block.entries(), dimension() + 1);
+  }
+
+  /// The same, from another that was `packed`.
+  void add(vector<> other) {
+    for (std::size_t j = 0; j < dimension(); ++j) {
+      error_squares(j) += other(factor.size() + j);
+      gradient_error(j) += other(factor.size() + dimension() + j);
+    }
+    kernels::add_to_factor(span_of(factor), span_of(other).first(factor.size()), dimension() + 1);
+  }
+
+  vector<> packed() const {
+    auto all = zeros(factor.size() + 2 * dimension());
+    double* next = all.data();
+    for (const auto part : {span_of(factor), span_of(error_squares), span_of(gradient_error)})
+      next = std::ranges::copy(part, next).out;
+    return all;
+  }
+};
+
+}  // namespace symsplit
