@@ -34,9 +34,11 @@ struct goal {
     return {&problem, tolerance, std::max(std::abs(objective), least_share * std::abs(baseline_of(problem)))};
   }
 
-  /// A user's F may have any constant added to it, so the scatter of its rows' gradients stands in.
+  /// A user's F may have any constant added to it, unless it is a sum of squares. So the scatter of its rows'
+  /// gradients stands in.
   static goal at(fit_problem& problem, double tolerance, const vector<>& x, const local_hessian& h) {
-    return of_size(problem, tolerance, problem.linear() ? problem.value(x) : h.dispersion / 2);
+    return of_size(problem, tolerance,
+                   problem.shape().has_natural_zero ? problem.value(x) : h.dispersion / 2);
   }
 
   /// The promise: F(x) − F* is at most this.

@@ -84,6 +84,7 @@ class fit_driver {
   }
 
   const snapshot<>& run() const { return run_; }
+  const std::vector<std::size_t>& undetermined() const { return fit_.undetermined; }
   bool has_stalled() const { return name_ == stage_name::second_try; }  ///< Though it is trying again.
 
   /// Runs one period, or gives the reason to stop. `is_watched` says that someone will then look at x.
@@ -109,6 +110,7 @@ class fit_driver {
     if (stop != stop_reason::converged) run_.objective_gap.reset();
     if (stop != stop_reason::stalled) run_.dependent_columns.clear();
     name_metric(run_, fit_.metric);
+    problem.survey(run_.x);
     const double relative_gradient = problem.relative_gradient(run_.x);
     run_.relative_gradient = std::isinf(relative_gradient) ? 0 : relative_gradient;  // If ∇F(0) = 0.
     if (problem.linear()) run_.separating_columns = separating_columns(*problem.linear(), run_.x);
@@ -116,7 +118,7 @@ class fit_driver {
       for (std::size_t& j : *named) j = column_numbers.empty() ? j : column_numbers[j];
     if (problem.shape().has_objective) run_.objective = problem.value(run_.x);
     run_.passes = problem.passes();
-    run_.message = message_of(run_, fit_.cause, problem.linear());
+    run_.message = message_of(run_, fit_.cause, fit_.undetermined, problem.linear());
     if (stop == stop_reason::stalled && !stop_)
       run_.message += "; or allow more epochs, which ran out in a second try";
     return std::move(run_);

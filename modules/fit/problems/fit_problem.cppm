@@ -33,6 +33,7 @@ struct problem_shape {
   bool is_sparse = false;     ///< Each row involves few coordinates.
   bool has_curvature = true;  ///< It meets HasCurvature.
   bool has_objective = true;
+  bool has_natural_zero = true;  ///< F has no arbitrary constant in it.
   std::size_t used_columns = 0;  ///< Those that some row stores.
   /// If linear and sparse: the commonest columns, and for each the entries in it and those before it.
   std::vector<std::size_t> commonest{};
@@ -124,7 +125,10 @@ class fit_problem {
     objective_.reset();
   }
 
-  /// ∇F at a point that will not be moved to. It is not remembered.
+  /// F + R and ∇F at a point that will not be moved to. They are not remembered.
+  double probe_value(const vector<>& x) {
+    return counted(job::objective, size(), {}, x)(0) + total_of(penalty_, x);
+  }
   vector<> probe_gradient(const vector<>& x) { return counted(job::gradient, size(), {}, x); }
 
   /// Σ ∇fᵢ(x) over the rows; and Σ ∇fᵢ(x) − ∇fᵢ(anchor), for the anchor at which `gradient` was last taken.

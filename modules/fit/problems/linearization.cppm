@@ -71,10 +71,10 @@ struct linearization {
   double squares() const { return dot_of(residuals(), residuals()); }
   double slope(std::size_t j) const { return dot_of(column(j), residuals()); }  ///< Entry j of Jᵀr.
 
-  /// The norm of what is wrong with a column, given the precision of the problem's number type.
-  double error(std::size_t j, double epsilon) const {
+  /// The norm of what is wrong with a column, given the precisions of the number type and of the slopes.
+  double error(std::size_t j, double epsilon, double slope_epsilon) const {
     constexpr double ulps = 4;  // A slope takes a few operations, and so does the factor.
-    return std::max(std::sqrt(error_squares(j)), ulps * epsilon * norm(j));
+    return std::max(std::sqrt(error_squares(j)), std::max(ulps * epsilon, slope_epsilon) * norm(j));
   }
 
   /// ‖r‖² − ‖r + J s‖²

@@ -115,6 +115,7 @@ struct local_hessian {
   double loss_curvature = 1;  ///< ℓ″, as a weighted mean over the rows.
   /// Where F may not be convex: a row's typical gⱼ²/Hⱼⱼ, which has F's units and stands in for its size.
   double dispersion = 0;
+  std::vector<std::size_t> flat{};  ///< A user's coordinates that showed no curvature, and were given 1.
 
   /// What can be formed while the problem still holds the rows' curvatures. All but `whole` need a linear
   /// one.
@@ -190,6 +191,12 @@ struct local_hessian {
 
   /// sᵀHs for errors s the size of x's rounding, which are also those of the margins.
   double rounding_at(const vector<>& x) const { return square_in_diagonal(x, epsilon); }
+
+  /// x with zeros for the flat coordinates, whose rounding has no effect however large they are.
+  vector<> without_flat(vector<> x) const {
+    for (const std::size_t j : flat) x(j) = 0;
+    return x;
+  }
 
  private:
   void for_each_centre(const auto& visit) const {

@@ -29,6 +29,7 @@ class user_fit final : public fit_problem {
                                   row_supports::are_sparse(rows, penalty, start),
                      .has_curvature = static_cast<bool>(own.hessian_product),
                      .has_objective = static_cast<bool>(own.objective),
+                     .has_natural_zero = static_cast<bool>(own.linearize),
                      .used_columns = own.dimension},
                     penalty),
         has_hessian_(static_cast<bool>(own.hessian)) {
@@ -101,13 +102,15 @@ class user_fit final : public fit_problem {
   }
 
   local_hessian made_positive(batch rows, const vector<>& x) {
-    const matrix<> positive =
-        hessian_among(rows, first_rows(dimension()), x, zeros(dimension()), false).made_positive();
+    const scaled_hessian found = hessian_among(rows, first_rows(dimension()), x, zeros(dimension()), false);
+    const matrix<> positive = found.made_positive();
     auto diagonal = zeros(dimension());
     for (std::size_t j = 0; j < dimension(); ++j) diagonal(j) = positive(j, j);
     const row_groups groups(rows_, penalty(), rows, x);
     count(groups.rows_read());
     local_hessian h = with_diagonal(diagonal, groups.dispersion(diagonal));
+    for (std::size_t j = 0; j < dimension(); ++j)
+      if (found.is_flat(j)) h.flat.push_back(j);
     h.form.whole = [positive] { return matrix<>(positive); };
     return h;
   }

@@ -96,7 +96,17 @@ class curvature_by_matrix : face_hessian {
     std::vector<double> s = scaled(h, on_.residual);
     kernels::solve_cholesky(l, s);
     const vector<> step = unscaled(h, s, -1);
-    return {.step = step, .decrement = -dot(step, on_.residual), .is_probed = is_probed};
+    return {.step = step,
+            .decrement = -dot(step, on_.residual),
+            .is_probed = is_probed,
+            .diagonal = diagonal_of(h)};
+  }
+
+  vector<> diagonal_of(const scaled_hessian& h) const {
+    vector<> diagonal = zeros(x_.size());
+    for (std::size_t k = 0; k < h.size(); ++k)
+      diagonal(on_.free[k]) = h.is_flat(k) ? 0 : h.root(k) * h.root(k);
+    return diagonal;
   }
 
   curvature_report by_eigenvectors(const scaled_hessian& h) const {
@@ -109,7 +119,8 @@ class curvature_by_matrix : face_hessian {
       });
 
     const double valley = valley_curvature(h);
-    curvature_report found{.step = zeros(x_.size()), .hidden = h.is_finite() ? 0 : HUGE_VAL};
+    curvature_report found{
+        .step = zeros(x_.size()), .hidden = h.is_finite() ? 0 : HUGE_VAL, .diagonal = diagonal_of(h)};
     double unmeasured_square = 0;  // Of the slopes along faint directions.
     for (std::size_t k = 0; k < h.size(); ++k) {
       const double value = eigen.value(k);
@@ -121,10 +132,12 @@ class curvature_by_matrix : face_hessian {
       if (value <= valley + (eigen.is_remeasured(k) ? 0 : h.error()))
         found.hidden += slope * slope / epsilon_;
       if (!eigen.is_remeasured(k) && std::abs(value) <= h.error()) unmeasured_square += slope * slope;
+      if (!eigen.is_remeasured(k) && value > h.error()) continue;
       // A minimum that lies between the points of the differences is no level valley.
-      if (eigen.is_remeasured(k) ? std::abs(slope) / value < probe_share * length_ : value > h.error())
-        continue;
-      (value < -h.error() - valley ? found.concave : found.level).push_back(downhill);
+      if (eigen.is_remeasured(k) && std::abs(slope) / value < probe_share * length_)
+        found.weak.push_back(downhill);
+      else
+        (value < -h.error() - valley ? found.concave : found.level).push_back(downhill);
     }
     // Their curvature may be far below ε. So x's rounding excuses only the slope that their own error gives
     // them.

@@ -14,8 +14,6 @@ class face_walks {
  public:
   face_walks(fit_problem& problem, const vector<>& x, const face& on) : problem_(problem), x_(x), on_(on) {}
 
-  bool met_no_rise() const { return met_no_rise_; }  ///< Some walk was level to its end.
-
   vector<> point(const vector<>& s, double t) const { return problem_.normalized(on_.moved(s, t)); }
 
   /// Of F + R, along the line from x through this point, for a parameter that is t there.
@@ -27,7 +25,7 @@ class face_walks {
 
   /// Tries a few mixtures of the directions, since F may fall along none alone, as xyz does not; and the
   /// first.
-  std::optional<vector<>> among(const std::vector<vector<>>& directions, double t, double noise) {
+  std::optional<vector<>> among(const std::vector<vector<>>& directions, double t, double noise) const {
     constexpr std::size_t mixtures = 4;
     if (directions.empty()) return std::nullopt;
     random_stream random(0);
@@ -66,14 +64,13 @@ class face_walks {
 
  private:
   /// The last of a few ever farther points at which F still falls by more than the noise, if any.
-  std::optional<vector<>> walk(const vector<>& s, double t, double noise) {
+  std::optional<vector<>> walk(const vector<>& s, double t, double noise) const {
     constexpr int points = 4;  // The last of a level walk is then near the typical length.
     constexpr double growth = 4;
     std::optional<vector<>> lowest;
     for (int k = 1; k <= points; ++k, t *= growth) {
       const double slope = slope_at(s, t, true);
       if (!(slope <= noise) || (lowest && slope >= 0)) break;
-      met_no_rise_ |= k == points && !lowest;
       if (slope >= -noise) continue;
       lowest = point(s, t);
     }
@@ -83,7 +80,6 @@ class face_walks {
   fit_problem& problem_;
   const vector<>& x_;
   const face& on_;
-  bool met_no_rise_ = false;
 };
 
 }  // namespace symsplit

@@ -150,7 +150,8 @@ class gauss_newton {
   std::vector<std::size_t> independent(const std::vector<std::size_t>& columns) const {
     constexpr double margin = 30;  // The errors of the columns in the combination add to its own.
     auto errors = zeros(x_.size());
-    for (const std::size_t j : columns) errors(j) = at_.error(j, problem_->epsilon());
+    for (const std::size_t j : columns)
+      errors(j) = at_.error(j, problem_->epsilon(), problem_->gradient_epsilon());
     const damped_least_squares system(at_, columns, zeros(x_.size()), errors);
     std::vector<std::size_t> kept;
     for (std::size_t k = 0; k < columns.size(); ++k)

@@ -101,8 +101,10 @@ class levenberg_marquardt_steps {
   /// start of 0 gives no size.
   void rescale() {
     constexpr double share = 0.3;
+    constexpr double memory =
+        0.98;  // From step to step. A huge norm at a poor start must not hold it for good.
     for (std::size_t j = 0; j < norms_.size(); ++j) {
-      norms_(j) = std::max(norms_(j), model_.linear().norm(j));
+      norms_(j) = std::max(memory * norms_(j), model_.linear().norm(j));
       if (sizes_(j) != 0) sizes_(j) = std::max(std::abs(sizes_(j)), std::abs(model_.x()(j)));
       const double least = sizes_(j) == 0 ? 0 : share * std::sqrt(model_.squares()) / sizes_(j);
       region_.scales(j) = std::max(norms_(j), least) > 0 ? std::max(norms_(j), least) : 1;
@@ -139,6 +141,7 @@ class levenberg_marquardt_stage final : public stage {
 
   void start() {
     fit_.metric = metric_name::full;
+    fit_.undetermined.clear();
     steps_.emplace(fit_, batch{});
     if (!model().is_finite() && fit_.run.epochs > 0) {  // The samples have missed a row.
       x_ = fit_.first_point();

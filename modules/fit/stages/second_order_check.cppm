@@ -4,6 +4,7 @@ module;
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <iterator>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -11,6 +12,7 @@ module symsplit:second_order_check;
 import :convergence;
 import :face_curvature;
 import :face_walks;
+import :level_probe;
 import :line_search;
 import :stage;
 import :working_set;
@@ -43,14 +45,14 @@ class second_order_check {
     second_order_test test = test_;
     test.wanted.tolerance = fit_.options.tolerance;
     return is_close_by(test, (is_last ? margin : 1) * decrement(), false, is_last) &&
-           !finds_negative_curvature() && look_around(test, true).is_minimizer;
+           !finds_negative_curvature() && look_around(test, true, false).is_minimizer;
   }
 
   outcome run() {
     stagnation& checks = fit_.checks;
     checks.note(decrement(), stagnation::of_one_step, stagnation::checked_fall * wanted_.scale);
-    const auto [lower, lost, is_minimizer] =
-        look_around(test_, is_close_by(test_, decrement(), checks.has_set_in(), fit_.is_last));
+    const bool is_close = is_close_by(test_, decrement(), checks.has_set_in(), fit_.is_last);
+    const auto [lower, lost, is_minimizer] = look_around(test_, is_close, checks.has_set_in());
     if (is_minimizer) return {next::converged};
     if (!lost.empty()) {
       fit_.run.dependent_columns = lost;
@@ -77,7 +79,7 @@ class second_order_check {
 
  private:
   struct surroundings {
-    std::optional<vector<>> lower;
+    std::optional<vector<>> lower{};
     std::vector<std::size_t> runaways{};
     bool is_minimizer = false;
   };
@@ -94,15 +96,80 @@ class second_order_check {
   }
 
   /// x is a minimiser if it is close by Newton's step, no way leads down, and nothing has run away. The fit
-  /// then gets its gap.
-  surroundings look_around(const second_order_test& test, bool is_close) {
-    face_walks walks(problem_, x_, on_);
+  /// then gets its gap. Level directions are also probed before it gives up.
+  surroundings look_around(const second_order_test& test, bool is_close, bool is_stagnant) {
+    const face_walks walks(problem_, x_, on_);
     surroundings seen{way_down(walks, test, is_close)};
-    if (!is_close || seen.lower || finds_negative_curvature()) return seen;
-    seen.runaways = runaways(walks.met_no_rise());
-    seen.is_minimizer = seen.runaways.empty();
+    if (seen.lower && !is_borne_out(*seen.lower)) seen.lower.reset();
+    const bool seems_minimal = is_close && !finds_negative_curvature();
+    fit_.undetermined.clear();
+    for (const vector<>& s : found_.level) note_undetermined(involved_in(s, h_));
+    if (!seen.lower && (seems_minimal || is_stagnant)) seen = probe_levels(test);
+    // Levenberg-Marquardt crawls along a curved valley that a path can follow in strides.
+    else if (!seen.lower && problem_.user()->has_residuals())
+      seen.lower = probe_levels(test).lower;
+    seen.is_minimizer = seems_minimal && !seen.lower && seen.runaways.empty();
     if (seen.is_minimizer) fit_.run.objective_gap = decrement() / 2;
     return seen;
+  }
+
+  /// Slopes from differences can show a fall that is only their noise, so the values must show it too.
+  bool is_borne_out(const vector<>& lower) const {
+    if (!problem_.user()->is_differenced()) return true;
+    const double here = problem_.value(x_);
+    return problem_.probe_value(lower) < here - correlated_errors * h_.epsilon * std::abs(here);
+  }
+
+  surroundings probe_levels(const second_order_test& test) {
+    std::vector<std::size_t> faint = faint_coordinates(test);
+    if (faint.empty() && found_.level.empty() && found_.weak.empty()) return {};
+    const vector<> start = fit_.first_point();
+    const level_probe probe(problem_, x_, start, h_, test, std::move(faint), found_);
+    note_undetermined(probe.idle);
+    if (is_least_possible()) return {};
+    surroundings seen{probe.lower};
+    for (const vector<>& point : probe.as_low)
+      if (!seen.lower) seen.lower = way_down_from(point);
+    if (!seen.lower) seen.runaways = probe.lost;
+    return seen;
+  }
+
+  void note_undetermined(const std::vector<std::size_t>& more) {
+    std::vector<std::size_t> all;
+    std::ranges::set_union(fit_.undetermined, more, std::back_inserter(all));
+    fit_.undetermined = std::move(all);
+  }
+
+  /// Those whose curvature is too slight to change F, even over their own size or their start's.
+  std::vector<std::size_t> faint_coordinates(const second_order_test& test) const {
+    const vector<> start = fit_.first_point();
+    std::vector<std::size_t> faint;
+    if (found_.diagonal.size() == 0 && set_.members() == 0) return faint;  // A rough diagonal cannot tell.
+    for (const std::size_t j : on_.free) {
+      const double size = std::max(std::abs(x_(j)), start(j) == 0 ? 1 : std::abs(start(j)));
+      const double curvature = found_.diagonal.size() > 0 ? found_.diagonal(j) : h_.entry(j).unit();
+      if (curvature * size * size <= test.allowed_gap()) faint.push_back(j);
+    }
+    return faint;
+  }
+
+  /// No sum of squares is below 0.
+  bool is_least_possible() const {
+    return problem_.user()->has_residuals() && problem_.value(x_) <= rounding_margin * test_.rounding;
+  }
+
+  /// A lower point, if F curves down at this other one. It may lie a little off the valley's floor, which
+  /// hides faint curvature. So there is a second look, after Newton's step.
+  std::optional<vector<>> way_down_from(vector<> point) const {
+    for (int look = 0; look < 2 && is_finite(problem_.gradient(point)); ++look) {
+      fit_.run.x = point;
+      const second_order_check there(fit_, wanted_.tolerance);
+      fit_.run.x = x_;
+      const face_walks walks(problem_, there.x_, there.on_);
+      if (auto lower = there.along_concave(walks)) return lower;
+      point = walks.point(there.found_.step, 1);
+    }
+    return std::nullopt;
   }
 
   /// A coordinate that the step frees may nearly depend on the others, and then lets F fall far.
@@ -149,7 +216,7 @@ class second_order_check {
   /// They come from F's own curvature, along x with random signs.
   unit_effects measure_units() const {
     constexpr double share = 1e-3;  // Of x: well above its rounding, even in float.
-    if (set_.members() > 0 || problem_.size() >= rows_for_units) return {h_.rounding_at(x_)};
+    if (set_.members() > 0 || problem_.size() >= rows_for_units) return {h_.rounding_at(h_.without_flat(x_))};
     random_stream random(0);
     vector<> to = x_;
     for (double& entry : to.storage()) entry *= 1 + std::copysign(share, random.uniform() - 0.5);
@@ -198,15 +265,22 @@ class second_order_check {
     return line_search(convex_search, slope, [](double, double) { return true; }, longest);
   }
 
-  /// A lower point that Newton's step would not lead to: along negative curvature, or where only R slopes;
-  /// and if x seems to be a minimiser, where F has no curvature, or loses it beyond that step, as x³ does.
-  std::optional<vector<>> way_down(face_walks& walks, const second_order_test& test, bool is_close) const {
-    // Along negative curvature the slope is negative near enough to x, so ever shorter walks are tried.
-    constexpr double concave_share = 1e-3, shortening = 100, level_share = 1e-2;
+  /// Along negative curvature the slope is negative near enough to x, so ever shorter walks are tried.
+  std::optional<vector<>> along_concave(const face_walks& walks) const {
+    constexpr double share = 1e-3, shortening = 100;
     constexpr int tries = 8;
     for (int k = 0; k < tries; ++k)
-      if (auto lower = walks.among(found_.concave, concave_share * length_ / std::pow(shortening, k), 0))
+      if (auto lower = walks.among(found_.concave, share * length_ / std::pow(shortening, k), 0))
         return lower;
+    return std::nullopt;
+  }
+
+  /// A lower point that Newton's step would not lead to: along negative curvature, or where only R slopes;
+  /// and if x seems to be a minimiser, where F has no curvature, or loses it beyond that step, as x³ does.
+  std::optional<vector<>> way_down(const face_walks& walks, const second_order_test& test,
+                                   bool is_close) const {
+    constexpr double level_share = 1e-2;
+    if (auto lower = along_concave(walks)) return lower;
     if (!is_close) return walks.slide();
 
     constexpr double margin = 10;  // Over the slope that the remaining gradient would give.
@@ -217,22 +291,6 @@ class second_order_check {
     const double t = std::max(past_an_inflection, std::sqrt(test.allowed_gap() / found_.decrement));
     return walks.slope_at(found_.step, t, true) < 0 ? std::optional(walks.point(found_.step, t))
                                                     : std::nullopt;
-  }
-
-  /// F may be level to rounding on a plateau, or at the far end of a valley that falls for ever. These are
-  /// the coordinates that have moved and then lost all effect, or have run far along a level direction.
-  std::vector<std::size_t> runaways(bool met_no_rise) const {
-    std::vector<std::size_t> lost;
-    const vector<> start = fit_.first_point();
-    for (std::size_t j = 0; j < x_.size(); ++j) {
-      const auto involves = [&](const vector<>& s) {
-        const bool is_alone = std::ranges::count(s.storage(), 0.0) + 1 == std::ssize(s.storage());
-        return s(j) != 0 && (second_order_test::has_run_away(x_(j), start(j)) ||
-                             (met_no_rise && is_alone && x_(j) != start(j)));
-      };
-      if (std::ranges::any_of(found_.level, involves)) lost.push_back(j);
-    }
-    return lost;
   }
 
   fit_context& fit_;

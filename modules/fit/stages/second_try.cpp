@@ -40,6 +40,7 @@ class second_try_stage final : public stage {
     const fit_result<> done = driver_.finish(*stop);
     if (suits_levenberg_marquardt(fit_) && is_clearly_higher(done)) return {next::stalled};
     x_ = done.x;
+    fit_.undetermined = driver_.undetermined();
     fit_.run.objective_gap = done.objective_gap;
     return {next::converged};
   }

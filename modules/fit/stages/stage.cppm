@@ -61,6 +61,7 @@ struct fit_context {
   bool is_last = false;     ///< The epochs have run out, so a confirming stage must say how x stands.
   bool is_watched = false;  ///< Someone will look at x when the period ends.
   stall_cause cause = stall_cause::no_progress;  ///< If a stage says that it has stalled.
+  std::vector<std::size_t> undetermined{};       ///< Along which the last check found F level.
 
   hessian_use step_use() const {
     return is_convex ? hessian_use::convex_steps : hessian_use::nonconvex_steps;

@@ -1,0 +1,212 @@
+/// Tells a minimum that has level directions from a plateau, and from a valley that falls for ever. Near x
+/// they all look alike, so this follows those directions over many scales.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <optional>
+#include <span>
+#include <utility>
+#include <vector>
+module symsplit:level_probe;
+import :convergence;
+import :face_hessian;
+import :level_paths;
+
+namespace symsplit {
+
+/// The coordinates that make up a direction of length 1, beyond the error of its computation.
+inline std::vector<std::size_t> involved_in(const vector<>& s, const local_hessian& h) {
+  constexpr double least_share = 1e-2;
+  std::vector<std::size_t> places = first_rows(s.size());
+  std::erase_if(places,
+                [&](std::size_t j) { return std::abs(s(j)) * std::sqrt(h.magnitudes(j)) < least_share; });
+  return places;
+}
+
+class level_probe {
+ public:
+  /// `faint` has the coordinates with no effect near x.
+  level_probe(fit_problem& problem, const vector<>& x, const vector<>& start, const local_hessian& h,
+              const second_order_test& test, std::vector<std::size_t> faint, const curvature_report& found)
+      : x_(x), start_(start), h_(h), test_(test), faint_(std::move(faint)), gauge_(problem, x) {
+    probe_coordinates();
+    note_runaways(faint_);
+    const std::vector<vector<>> level = beside_faint(found.level);
+    for (std::size_t k = 0; k < level.size() && !lower; ++k) {
+      const bool is_level = k < most_paths() && probe_valley(level[k]);
+      // Where several mix, a level one may hide another that is not.
+      if (!is_level || level.size() > 1) note_runaways(involved(level[k]));
+    }
+    const std::vector<vector<>> weak = beside_faint(found.weak);
+    for (std::size_t k = 0; k < std::min(weak.size(), most_paths()) && !lower; ++k) probe_valley(weak[k]);
+    std::ranges::sort(lost);
+    lost.erase(std::ranges::unique(lost).begin(), lost.end());
+  }
+
+  std::optional<vector<>> lower;
+  std::vector<std::size_t> lost;  ///< F is level along these here, but not everywhere.
+  std::vector<std::size_t> idle;  ///< Faint coordinates that have no effect anywhere.
+  /// Other points of a straight valley. F is the same there, but may curve down.
+  std::vector<vector<>> as_low;
+
+ private:
+  static constexpr double nearest = -6, farthest = 48;  // Powers of two: from 2 % of x to most of its digits.
+
+  std::size_t most_paths() const { return gauge_.is_cheap() ? 8 : 2; }
+
+  std::vector<std::size_t> involved(const vector<>& s) const { return involved_in(s, h_); }
+
+  std::vector<vector<>> beside_faint(std::vector<vector<>> directions) const {
+    for (vector<>& s : directions)
+      for (const std::size_t j : faint_) s(j) = 0;
+    std::erase_if(directions, [&](const vector<>& s) { return involved(s).empty(); });
+    return directions;
+  }
+
+  level_walk walk(const level_path& path) {
+    level_walk made(gauge_, path);
+    if (!lower && made.lower && !leads_farther_away(*made.lower)) lower = made.lower;
+    return made;
+  }
+
+  bool leads_farther_away(const vector<>& to) const {
+    for (std::size_t j = 0; j < to.size(); ++j)
+      if (second_order_test::has_run_away(x_(j), start_(j)) && std::abs(to(j)) > std::abs(x_(j))) return true;
+    return false;
+  }
+
+  /// x + 2ᵏs
+  auto straight(const vector<>& s) const {
+    return [this, s](double sign, double k) { return plus(x_, sign * std::exp2(k), s); };
+  }
+
+  /// Multiplies each xⱼ by 2^(k rateⱼ), and adds k ln 2 × restⱼ. It follows a valley on which a product is
+  /// constant, and sees every scale on the way to 0.
+  auto geometric(const vector<>& rates, const vector<>& rest) const {
+    return [this, rates, rest](double sign, double k) {
+      const double t = sign * (k < 1 ? std::exp2(k - 1) : k) * std::log(2.0);  // It starts with short steps.
+      vector<> to = x_;
+      for (std::size_t j = 0; j < to.size(); ++j) to(j) = x_(j) * std::exp(t * rates(j)) + t * rest(j);
+      return to;
+    };
+  }
+
+  /// First together, which also finds those that act only together; and then some alone.
+  void probe_coordinates() {
+    if (faint_.empty()) return;
+    const verdict together = probe_together(faint_);
+    if (faint_.size() > 1 && (together != verdict::no_effect || gauge_.is_cheap()))
+      for (const std::size_t& j : std::span(faint_).first(std::min(faint_.size(), most_paths()))) {
+        const verdict alone = lower ? verdict::minimum : probe_together({&j, 1});
+        if (alone != verdict::minimum) (alone == verdict::plateau ? lost : idle).push_back(j);
+      }
+    if (together == verdict::no_effect) idle = faint_;
+    if (together == verdict::plateau && (lost.empty() || faint_.size() > most_paths())) lost = faint_;
+  }
+
+  enum class verdict { no_effect, minimum, plateau };
+
+  verdict probe_together(std::span<const std::size_t> coordinates) {
+    random_stream random(0);  // Unequal shares keep their effects from cancelling.
+    auto s = zeros(x_.size());
+    auto rates = zeros(x_.size());
+    for (const std::size_t j : coordinates) {
+      rates(j) = 1 - random.uniform() / 4;
+      s(j) = rates(j) * (x_(j) == 0 ? 1 : x_(j));
+    }
+    const auto threshold = [&](const vector<>&) { return test_.allowed_gap() + gauge_.value_noise(); };
+    const level_walk scaled = walk({geometric(rates, zeros(x_.size())), nearest, farthest, threshold});
+    if (lower) return verdict::plateau;
+    const level_walk shifted = walk({straight(s), nearest, farthest, threshold});
+    if (scaled.is_level() && shifted.is_level()) return verdict::no_effect;
+    // A minimum at 0 is also level as x shrinks.
+    return scaled.open_side > 0 || shifted.open_side != 0 || shifted.is_abrupt || scaled.lower ||
+                   shifted.lower
+               ? verdict::plateau
+               : verdict::minimum;
+  }
+
+  /// Returns whether F is level all along one of its paths.
+  bool probe_valley(const vector<>& direction) {
+    constexpr double beyond = 4;         // A power of two. Farther out, the direction's own error would show.
+    constexpr double wall_share = 1e-3;  // Of F's scale.
+    const double scale = test_.wanted.scale;
+    const std::vector<std::size_t> places = involved(direction);
+    double size = std::sqrt(scale);  // Of x along it, in units of the diagonal.
+    double fastest = 0;
+    auto rates = zeros(x_.size());
+    vector<> rest = direction;
+    for (const std::size_t j : places) {
+      const double own = std::abs(x_(j)) * std::sqrt(h_.magnitudes(j));
+      size = std::max(size, own);
+      if (!(own * own > wall_share * scale)) continue;  // It is as good as 0, and has no scale to follow.
+      rates(j) = std::exchange(rest(j), 0) / x_(j);
+      fastest = std::max(fastest, std::abs(rates(j)));
+    }
+
+    const auto threshold_at = [&](const vector<>& at) {
+      const double extent = std::sqrt(h_.square_in_diagonal(h_.without_flat(at)));
+      return test_.allowed_gap() + gauge_.value_noise() +
+             correlated_errors * h_.epsilon * extent * (gauge_.has_values() ? std::sqrt(scale) : extent);
+    };
+    const level_walk shifted = walk({straight(plus(zeros(x_.size()), size, direction)), nearest, beyond,
+                                     threshold_at, wall_share * scale, false});
+    bool is_level = shifted.is_level();
+    bool is_open = shifted.open_side != 0;
+    if (fastest > 0 && !lower) {
+      for (double& rate : rates.storage()) rate = simplest_near(rate / fastest);
+      symsplit::scale(rest, 1 / fastest);
+      const level_walk scaled =
+          walk({geometric(rates, rest), nearest, farthest, [&](const vector<>&) { return threshold_at(x_); },
+                wall_share * scale, false});
+      is_level |= scaled.is_level();
+      is_open |= scaled.open_side != 0;
+    }
+    if (is_open) lost.insert(lost.end(), places.begin(), places.end());
+    if (!lower && x_.size() < many_coordinates)
+      for (const vector<>& point : across_zeros(direction, places))
+        if (gauge_.allows(point) &&
+            std::abs(gauge_.height(point, plus(point, -1, x_), 0)) <= threshold_at(point))
+          as_low.push_back(gauge_.allowed(point));
+    return is_level;
+  }
+
+  /// Products have simple powers, and over many scales even a slight error in a rate would leave the valley.
+  static double simplest_near(double rate) {
+    constexpr double denominator = 12, error = 1e-3;
+    const double simple = std::round(rate * denominator) / denominator;
+    return std::abs(rate - simple) < error ? simple : rate;
+  }
+
+  /// The curvature across a valley tends to change its sign where a coordinate does, as with two amplitudes
+  /// that share one rate. These are a few points between such places, and beyond them.
+  std::vector<vector<>> across_zeros(const vector<>& s, std::span<const std::size_t> places) const {
+    constexpr std::size_t most_crossings = 2;  // On each side.
+    std::vector<vector<>> points;
+    for (const double sign : {1.0, -1.0}) {
+      std::vector<double> ahead;
+      for (const std::size_t j : places)
+        if (const double t = -sign * x_(j) / s(j); t > 0) ahead.push_back(t);
+      std::ranges::sort(ahead);
+      for (std::size_t k = 0; k < std::min(ahead.size(), most_crossings); ++k)
+        points.push_back(
+            plus(x_, sign * (k + 1 < ahead.size() ? (ahead[k] + ahead[k + 1]) / 2 : 2 * ahead[k]), s));
+    }
+    return points;
+  }
+
+  /// No path can follow every valley to its end, but the distance that x has come is a sign of its own.
+  void note_runaways(std::span<const std::size_t> coordinates) {
+    for (const std::size_t j : coordinates)
+      if (second_order_test::has_run_away(x_(j), start_(j))) lost.push_back(j);
+  }
+
+  const vector<>&x_, &start_;
+  const local_hessian& h_;
+  const second_order_test& test_;
+  std::vector<std::size_t> faint_;
+  level_gauge gauge_;
+};
+
+}  // namespace symsplit
