@@ -20,6 +20,9 @@ namespace {
 
 constexpr std::size_t most_shown = 6;
 
+/// A law that checked a smaller share of its cases has shown too little to pass.
+constexpr double least_usable_share = 0.25;
+
 /// Simplifies each pick in turn for as long as the law still fails. The picks after it are drawn again.
 void shrink(picked_values picks, const auto& holds) {
   for (std::size_t k = 0; k < picks.size(); ++k)
@@ -32,15 +35,36 @@ void shrink(picked_values picks, const auto& holds) {
     }
 }
 
+/// What the cases of a law could not check.
+struct omissions {
+  std::size_t points = 0, cases = 0;
+  std::string why{}, example{};
+
+  void add_to(law_result& result, std::size_t count) const {
+    if (static_cast<double>(count - cases) < least_usable_share * static_cast<double>(count))
+      result = {result.name, law_status::failed,
+                fmt::format("only {} of {} cases found a point to check. {}", count - cases, count, why),
+                example};
+    else if (points > 0)
+      result.message += fmt::format(" (passing over {} point{} at which the problem is not finite)", points,
+                                    points > 1 ? "s" : "");
+  }
+};
+
 /// The last failure is the simplest. rapidcheck's own runner keeps the current case in a global, which other
 /// threads would share, so only its generators are used.
 law_result check_law(const law& each, const verify_options& options) {
   law_result result{.name = std::string(each.name), .message = std::string(each.statement)};
   rc::Random cases(options.seed), this_case;
+  omissions omitted;
   const auto holds = [&](picked_values& picks) {
     trial one(this_case, picks, result.orders);
     try {
       each.check(one);
+      omitted.points += one.passed_over();
+      return true;
+    } catch (const unusable& reason) {
+      omitted = {omitted.points + one.passed_over() + 1, omitted.cases + 1, reason.why, one.description()};
       return true;
     } catch (const inapplicable& reason) {
       if (result.status == law_status::passed) result = {result.name, law_status::skipped, reason.why};
@@ -61,6 +85,7 @@ law_result check_law(const law& each, const verify_options& options) {
     this_case = cases.split();
     if (picked_values picks; !holds(picks)) shrink(std::move(picks), holds);
   }
+  if (result.status == law_status::passed) omitted.add_to(result, count);
   if (result.status == law_status::failed) result.orders.clear();
   return result;
 }
@@ -100,6 +125,7 @@ vector<> trial::pick_vector(std::size_t size, double limit) {
 }
 
 void trial::note(std::string_view name, std::string_view text) {
+  last_note_ = description_.size();
   description_ += fmt::format("{}{} = {}", description_.empty() ? "" : ", ", name, text);
 }
 
@@ -111,6 +137,11 @@ double trial::note(std::string_view name, double value) {
 std::size_t trial::note(std::string_view name, std::size_t value) {
   note(name, std::to_string(value));
   return value;
+}
+
+void trial::pass_over() {
+  description_.resize(last_note_);
+  ++passed_over_;
 }
 
 void trial::require_order(const std::string& name, double order, double expected, std::string_view advice) {

@@ -15,11 +15,15 @@ import :report;
 
 namespace symsplit {
 
-/// A law throws one of these two, with a sentence for the user.
+/// A law throws one of these three, with a sentence for the user.
 struct broken {
   std::string why;
 };
 struct inapplicable {
+  std::string why;
+};
+/// This case found no point to check. The law fails if few cases find one.
+struct unusable {
   std::string why;
 };
 
@@ -47,13 +51,17 @@ class trial {
   void note(std::string_view name, std::string_view text);
   const std::string& description() const { return description_; }
 
+  /// Takes back the last note, which was of a point that cannot be used.
+  void pass_over();
+  std::size_t passed_over() const { return passed_over_; }
+
   /// Records a power of h, and requires it to be the expected one or higher.
   void require_order(const std::string& name, double order, double expected, std::string_view advice);
 
  private:
   rc::Random random_;
   picked_values& picks_;
-  std::size_t next_pick_ = 0;
+  std::size_t next_pick_ = 0, last_note_ = 0, passed_over_ = 0;
   std::string description_;
   std::vector<measured_order>& orders_;
 };

@@ -42,13 +42,12 @@ struct problem_case {
   const verify_options& options;
   trial& one;
 
-  vector<> pick_point(std::string_view name = "x") const {
-    auto x = one.pick_vector(problem.dimension, options.radius * static_cast<double>(one.pick(1, 8)) / 8);
-    if (options.around.size() > 0) add_scaled(x, 1, options.around);
-    if (problem.epsilon > 1e-10) x = precision_cast<double>(precision_cast<float>(x));
-    one.note(name, shown(x));
-    return x;
-  }
+  vector<> centre() const { return options.around.size() > 0 ? options.around : zeros(problem.dimension); }
+
+  /// A point within `radius` of the centre at which the gradient is finite, and the objective if it is
+  /// needed.
+  vector<> pick_point(std::string_view name = "x", bool needs_value = false) const;
+  bool has_finite_gradient(const vector<>& x) const;
 
   /// Distinct rows, which shrink to 0, 1, ….
   row_list pick_rows(std::size_t least = 1, std::size_t most = 300) const {

@@ -24,14 +24,6 @@ void is_repeatable(const problem_case& c) {
   const row_list rows = c.pick_rows();
   const vector<> x = c.pick_point();
   const vector<> first = c.sum(rows, x);
-  if (first.size() != x.size())
-    throw broken{
-        fmt::format("sum_gradients resized `out` to {}, but dimension() is {}.", first.size(), x.size())};
-  if (!std::isfinite(norm(first)))
-    throw broken{
-        fmt::format("sum_gradients gives {}, which is not finite. If x is outside the problem's domain, "
-                    "set the options `around` and `radius`.",
-                    shown(first))};
   if (const vector<> second = c.sum(rows, x); !c.agree(first, second, c.magnitude(rows, x)))
     throw broken{
         fmt::format("two equal calls of sum_gradients gave {} and {}. It must keep no state and make no "
@@ -82,13 +74,11 @@ void sums_its_parts(const problem_case& c) {
 void is_the_objectives_gradient(const problem_case& c) {
   if (!c.problem.objective)
     throw inapplicable{"there is no `double objective(const vector<>& x) const` to compare with"};
-  const vector<> x = c.pick_point();
+  const vector<> x = c.pick_point("x", true);
   const row_list rows = c.all_rows();
   const vector<> g = c.mean(rows, x);
   const vector<> size = times(1 / static_cast<double>(rows.size()), c.magnitude(rows, x));
   const double value = c.problem.objective(x);
-  if (!std::isfinite(value))
-    throw broken{fmt::format("objective(x) is {}, where the gradient is finite.", value)};
   const vector<> weights = c.one.pick_vector(x.size());
   derivative slope;
   const auto holds_between = [&](std::size_t first, std::size_t last) {

@@ -63,7 +63,7 @@ void has_its_product(const problem_case& c) {
 }
 
 void normalizes_harmlessly(const problem_case& c) {
-  const vector<> x = c.pick_point();
+  const vector<> x = c.pick_point("x", true);
   const double before = c.problem.objective(x);
   const double after = c.problem.objective(c.problem.normalized(x));
   if (!(after <= before + std::sqrt(c.problem.epsilon) * std::abs(before)))
@@ -86,6 +86,7 @@ void is_as_smooth_as_it_says(const problem_case& c) {
   vector<> change = c.one.pick_vector(x.size());
   for (int k = 0; k < 8 && norm(change) > 0; ++k) {
     change = plus(c.mean(rows, plus(x, length / norm(change), change)), -1, g);
+    if (!std::isfinite(norm(change))) return;  // The chord left the domain.
     if (!(norm(change) <= 1.01 * bound * length + rounding))
       throw broken{fmt::format("smoothness() is {:.6g}, but near x the gradient changes at the rate {:.6g}.",
                                bound, norm(change) / length)};
