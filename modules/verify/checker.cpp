@@ -56,9 +56,10 @@ struct omissions {
 law_result check_law(const law& each, const verify_options& options) {
   law_result result{.name = std::string(each.name), .message = std::string(each.statement)};
   rc::Random cases(options.seed), this_case;
+  std::size_t number = 0;
   omissions omitted;
   const auto holds = [&](picked_values& picks) {
-    trial one(this_case, picks, result.orders);
+    trial one(number, this_case, picks, result.orders);
     try {
       each.check(one);
       omitted.points += one.passed_over();
@@ -81,11 +82,12 @@ law_result check_law(const law& each, const verify_options& options) {
     return false;
   };
   const std::size_t count = each.is_costly ? (options.cases + 9) / 10 : options.cases;
-  for (std::size_t k = 0; k < count && result.status == law_status::passed; ++k) {
+  for (; number < each.rounds * count && result.status == law_status::passed; ++number) {
     this_case = cases.split();
     if (picked_values picks; !holds(picks)) shrink(std::move(picks), holds);
   }
   if (result.status == law_status::passed) omitted.add_to(result, count);
+  if (result.status == law_status::passed && each.conclude) each.conclude(result);
   if (result.status == law_status::failed) result.orders.clear();
   return result;
 }

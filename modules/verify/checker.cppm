@@ -34,8 +34,12 @@ using picked_values = std::vector<rc::Shrinkable<std::size_t>>;
 class trial {
  public:
   /// It repeats these picks, and then adds new ones to them.
-  trial(const rc::Random& random, picked_values& picks, std::vector<measured_order>& orders)
-      : random_(random), picks_(picks), orders_(orders) {}
+  trial(std::size_t number, const rc::Random& random, picked_values& picks,
+        std::vector<measured_order>& orders)
+      : number_(number), random_(random), picks_(picks), orders_(orders) {}
+
+  /// How many cases of the law came before it.
+  std::size_t number() const { return number_; }
 
   /// From `least` to `most`, both included. It shrinks towards `least`.
   std::size_t pick(std::size_t least, std::size_t most);
@@ -59,6 +63,7 @@ class trial {
   void require_order(const std::string& name, double order, double expected, std::string_view advice);
 
  private:
+  std::size_t number_;
   rc::Random random_;
   picked_values& picks_;
   std::size_t next_pick_ = 0, last_note_ = 0, passed_over_ = 0;
@@ -68,9 +73,11 @@ class trial {
 
 struct law {
   std::string_view name, statement;
-  std::function<void(trial&)> check;
+  std::function<void(trial&)> check{};
   bool is_costly = false;
-  bool is_basic = false;  ///< If it fails, the later laws would only repeat that.
+  bool is_basic = false;                        ///< If it fails, the later laws would only repeat that.
+  std::size_t rounds = 1;                       ///< It gets this many times the usual number of cases.
+  std::function<void(law_result&)> conclude{};  ///< If every case held, this may say what they left open.
 };
 
 verification check_laws(const std::vector<law>& laws, const verify_options& options);

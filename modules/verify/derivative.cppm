@@ -10,10 +10,12 @@ namespace symsplit {
 struct derivative {
   double value = std::numeric_limits<double>::quiet_NaN();
   double error = std::numeric_limits<double>::infinity();
+  double step = 0;  ///< The one that gave the value.
 
+  double tolerance(double rounding) const { return 4 * error + rounding; }
   /// A function that is nowhere finite nearby allows nothing.
   bool allows(double claimed, double rounding) const {
-    return std::abs(claimed - value) <= 4 * error + rounding;
+    return std::abs(claimed - value) <= tolerance(rounding);
   }
 };
 
@@ -33,7 +35,7 @@ derivative differentiate(const std::function<double(double)>& f, double step, do
     const double mean = (left + right) / 2;
     const double gap = right - left;
     const double error = std::abs(gap - last_gap / 4) + std::abs(mean - last_mean) + noise / step;
-    if (error < best.error) best = {mean, error};
+    if (error < best.error) best = {mean, error, step};
     last_mean = mean;
     last_gap = gap;
     step /= 4;

@@ -8,12 +8,14 @@ module;
 #include <functional>
 #include <numeric>
 #include <string_view>
+#include <utility>
 #include <vector>
 module symsplit.verify:problem_case;
 import symsplit;
 import :checker;
-import :derivative;
+import :comparison;
 import :problem_calls;
+import :region;
 import :report;
 
 namespace symsplit {
@@ -29,6 +31,12 @@ vector<> plus(vector<> a, double factor, const vector<>& b) {
 vector<> times(double factor, vector<> a) {
   scale(a, factor);
   return a;
+}
+
+vector<> axis(std::size_t dimension, std::size_t j) {
+  auto u = zeros(dimension);
+  u(j) = 1;
+  return u;
 }
 
 /// Σ |aⱼ bⱼ|
@@ -47,6 +55,9 @@ struct problem_case {
   /// A point within `radius` of the centre at which the gradient is finite, and the objective if it is
   /// needed.
   vector<> pick_point(std::string_view name = "x", bool needs_value = false) const;
+  /// The problem need not be finite at these. The first is within `radius`, and the second may not be.
+  probe pick_probe() const;
+  probe pick_wide_probe() const;
   bool has_finite_gradient(const vector<>& x) const;
 
   /// Distinct rows, which shrink to 0, 1, ….
@@ -96,15 +107,16 @@ struct problem_case {
       throw broken{fmt::format("{} gives {}, but {} gives {}.", member, shown(found), source, shown(wanted))};
   }
 
-  /// The derivative of f at x along u, where f's rounding is relative to `size`.
-  derivative along(const std::function<double(const vector<>&)>& f, const vector<>& x, const vector<>& u,
-                   double size) const {
-    return differentiate([&](double t) { return f(plus(x, t, u)); },
-                         options.radius * std::min(0.5, 16 * std::pow(problem.epsilon, 0.25)),
-                         4 * problem.epsilon * size);
+  /// f on the line through x along u. Steps are fractions of `length`, and f's rounding is relative to
+  /// `size`.
+  section along(std::function<double(const vector<>&)> f, const vector<>& x, const vector<>& u, double length,
+                double size) const {
+    return {[f = std::move(f), x, u](double t) { return f(plus(x, t, u)); },
+            length * std::min(0.5, 16 * std::pow(problem.epsilon, 0.25)), 4 * problem.epsilon * size};
   }
 };
 
+law gradient_law(const problem_calls& problem, const verify_options& options);
 /// The laws of the optional concepts.
 std::vector<law> refinement_laws(const problem_calls& problem, const verify_options& options);
 

@@ -1,4 +1,4 @@
-// The laws of every problem, and of its objective.
+// The laws of every problem.
 module;
 #include <fmt/format.h>
 
@@ -7,14 +7,12 @@ module;
 #include <atomic>
 #include <cmath>
 #include <future>
-#include <numeric>
 #include <span>
 #include <stdexcept>
 #include <string>
 #include <vector>
 module symsplit.verify;
 import :checker;
-import :derivative;
 import :problem_case;
 
 namespace symsplit {
@@ -69,46 +67,6 @@ void sums_its_parts(const problem_case& c) {
                            shown(whole))};
 }
 
-/// Along a random direction, which shows an error in any large entry, or along one coordinate, which shows
-/// one in a small entry. Halving the direction's support then finds the entry.
-void is_the_objectives_gradient(const problem_case& c) {
-  if (!c.problem.objective)
-    throw inapplicable{"there is no `double objective(const vector<>& x) const` to compare with"};
-  const vector<> x = c.pick_point("x", true);
-  const row_list rows = c.all_rows();
-  const vector<> g = c.mean(rows, x);
-  const vector<> size = times(1 / static_cast<double>(rows.size()), c.magnitude(rows, x));
-  const double value = c.problem.objective(x);
-  const vector<> weights = c.one.pick_vector(x.size());
-  derivative slope;
-  const auto holds_between = [&](std::size_t first, std::size_t last) {
-    auto u = zeros(x.size());
-    for (std::size_t j = first; j < last; ++j) u(j) = last - first == 1 ? 1 : weights(j);
-    slope = c.along(c.problem.objective, x, u, std::abs(value) + absolute_dot(size, x));
-    return slope.allows(dot(g, u), std::sqrt(c.problem.epsilon) * absolute_dot(size, u));
-  };
-  const bool all = c.one.pick(0, 1) == 0;
-  std::size_t first = all ? 0 : c.one.pick(0, x.size() - 1);
-  std::size_t last = all ? x.size() : first + 1;
-  if (holds_between(first, last)) return;
-  while (last - first > 1) {
-    const std::size_t middle = std::midpoint(first, last);
-    (holds_between(first, middle) ? first : last) = middle;
-  }
-  if (holds_between(first, last))
-    throw broken{"the gradient is not the objective's, along a random direction."};
-  const auto n = static_cast<double>(rows.size());
-  throw broken{
-      fmt::format("entry {} of the gradient, averaged over all rows, is {:.8g}, but the objective's slope in "
-                  "x({}) is {:.8g}.{}",
-                  first, g(first), first, slope.value,
-                  std::abs(slope.value / (n * g(first)) - 1) < 1e-2
-                      ? " That is size() times as much: objective must be the mean over the rows, and "
-                        "sum_gradients the plain sum."
-
-                      : " If the problem uses float inside, set the option `epsilon` to 1e-7.")};
-}
-
 /// Each thread goes on until both have made their calls, so that they overlap. A race may still be missed.
 void is_thread_safe(const problem_case& c) {
   if (c.problem.spans_processes) throw inapplicable{"the problem spans processes; verify each one's own"};
@@ -159,10 +117,7 @@ verification verify_calls(problem_calls problem, const verify_options& options) 
                          .statement = "a batch's gradient is the sum of its parts'",
                          .check = on(sums_its_parts),
                          .is_basic = true},
-                        {.name = "gradient",
-                         .statement = "the gradient is the objective's",
-                         .check = on(is_the_objectives_gradient),
-                         .is_basic = true}};
+                        gradient_law(problem, options)};
   for (const law& each : refinement_laws(problem, options)) laws.push_back(each);
   laws.push_back({.name = "threads",
                   .statement = "two threads get the answers that one gets",

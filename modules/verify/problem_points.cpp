@@ -39,6 +39,18 @@ bool problem_case::has_finite_gradient(const vector<>& x) const {
   return std::isfinite(norm(g));
 }
 
+probe problem_case::pick_probe() const {
+  if (one.pick(0, 1) == 0)
+    return even_probe(plus(one.pick_vector(problem.dimension, options.radius), 1, centre()), options.radius);
+  random_stream random(one.pick_seed());
+  return scaled_probe(centre(), options.radius, random);
+}
+
+probe problem_case::pick_wide_probe() const {
+  random_stream random(one.pick_seed());
+  return wide_probe(centre(), options.radius, random);
+}
+
 vector<> problem_case::pick_point(std::string_view name, bool needs_value) const {
   const double reach = options.radius * static_cast<double>(one.pick(1, 8)) / 8;
   vector<> x = plus(one.pick_vector(problem.dimension, reach), 1, centre());
@@ -53,9 +65,7 @@ vector<> problem_case::pick_point(std::string_view name, bool needs_value) const
     if (!has_gradient && !is_excused(*this, x)) throw broken{fmt::format("{} {}", fault, domain_advice)};
     if (draws == most_draws) throw unusable{fmt::format("{} {}", fault, domain_advice)};
     one.pass_over();
-    random_stream random(one.pick_seed());
-    x = draws % 2 == 0 ? plus(one.pick_vector(x.size(), options.radius), 1, centre())
-                       : scaled_probe(centre(), options.radius, random).x;
+    x = pick_probe().x;
   }
 }
 

@@ -7,11 +7,13 @@ module;
 #include <functional>
 #include <span>
 #include <stdexcept>
+#include <string>
 #include <string_view>
 #include <vector>
 module symsplit.verify;
 import :checker;
-import :derivative;
+import :comparison;
+import :overflow;
 import :problem_case;
 
 namespace symsplit {
@@ -19,19 +21,29 @@ namespace {
 
 constexpr std::size_t most_dense = 1000;
 
-/// `product` claims to be the rows' mean Hessian at x, times u. It is tried against a random w.
+/// `product_at` claims to give the rows' mean Hessian at a point, times u. It is tried against a random w.
 void require_product(const problem_case& c, batch rows, const vector<>& x, const vector<>& u,
-                     const vector<>& product, std::string_view member) {
+                     const std::function<vector<>(const vector<>&)>& product_at, std::string_view member) {
   const vector<> w = c.one.pick_vector(x.size());
+  const vector<> product = product_at(x);
+  if (!std::isfinite(norm(product))) {
+    const std::string fault =
+        fmt::format("{} gives Hu = {}, which is too large or not finite.", member, shown(product));
+    if (leaves_the_range([&] { return norm(product_at(x)); })) throw unusable{fault};
+    throw broken{fault};
+  }
   const double curved = absolute_dot(product, w);
   const double size =
       absolute_dot(c.magnitude(rows, x), w) / static_cast<double>(rows.size()) + curved * norm(x);
-  const derivative found = c.along([&](const vector<>& at) { return dot(w, c.mean(rows, at)); }, x, u, size);
-  if (!found.allows(dot(w, product), std::sqrt(c.problem.epsilon) * curved))
+  const comparison slope = compare(
+      c.along([&](const vector<>& at) { return dot(w, c.mean(rows, at)); }, x, u, c.options.radius, size),
+      dot(w, product), [&](double t) { return dot(w, product_at(plus(x, t, u))); },
+      std::sqrt(c.problem.epsilon) * curved, c.problem.epsilon);
+  if (slope.is == verdict::wrong)
     throw broken{fmt::format(
         "for random u and w, {} gives wᵀHu = {:.8g}, but differences of the gradient give {:.8g}. "
         "H must be the mean, not the sum, of the rows' Hessians.",
-        member, dot(w, product), found.value)};
+        member, slope.claimed, slope.found)};
 }
 
 void has_its_hessian(const problem_case& c) {
@@ -43,14 +55,17 @@ void has_its_hessian(const problem_case& c) {
   if (h.shape(0) != d || h.shape(1) != d)
     throw broken{fmt::format("hessian is {} × {}, but dimension() is {}.", h.shape(0), h.shape(1), d)};
   const vector<> u = c.one.pick_vector(d);
-  auto product = zeros(d);
-  auto diagonal = zeros(d);
-  for (std::size_t i = 0; i < d; ++i) {
-    for (std::size_t j = 0; j < d; ++j) product(i) += h(i, j) * u(j);
-    diagonal(i) = h(i, i);
-  }
-  require_product(c, rows, x, u, product, "hessian");
+  const auto product_at = [&](const vector<>& at) {
+    const matrix<> there = c.problem.hessian(rows, at);
+    auto product = zeros(d);
+    for (std::size_t i = 0; i < d; ++i)
+      for (std::size_t j = 0; j < d; ++j) product(i) += there(i, j) * u(j);
+    return product;
+  };
+  require_product(c, rows, x, u, product_at, "hessian");
   if (!c.problem.hessian_diagonal) return;
+  auto diagonal = zeros(d);
+  for (std::size_t i = 0; i < d; ++i) diagonal(i) = h(i, i);
   auto size = diagonal;
   for (double& entry : size.storage()) entry = std::abs(entry);
   c.require_same(c.problem.hessian_diagonal(rows, x), diagonal, size, "hessian_diagonal", "hessian");
@@ -59,7 +74,9 @@ void has_its_hessian(const problem_case& c) {
 void has_its_product(const problem_case& c) {
   const vector<> x = c.pick_point();
   const vector<> u = c.one.pick_vector(x.size());
-  require_product(c, c.all_rows(), x, u, c.problem.hessian_product(x, u), "hessian_product");
+  require_product(
+      c, c.all_rows(), x, u, [&](const vector<>& at) { return c.problem.hessian_product(at, u); },
+      "hessian_product");
 }
 
 void normalizes_harmlessly(const problem_case& c) {

@@ -16,18 +16,36 @@ struct probe {
 /// Where nothing gives a coordinate's size, sizes are tried over this many powers of two: a factor of 10⁶.
 constexpr double octaves = 20;
 
-/// A point within `radius` of `around`, at which no coordinate is far from the size that `around` gives it.
-/// Each also moves by a share of its own, so that every term of a model has points where no other hides it.
-probe scaled_probe(const vector<>& around, double radius, random_stream& random) {
-  probe drawn{around, around};
-  const double depth = octaves * random.uniform();
+probe even_probe(const vector<>& x, double length) {
+  probe even{x, x};
+  even.lengths.fill(length);
+  return even;
+}
+
+/// Moves each coordinate by a share of its own, so that every term of a model has points where no other hides
+/// it.
+probe scattered(const vector<>& around, double radius, random_stream& random, const auto& reach_from) {
+  probe drawn = even_probe(around, radius);
+  const double depth = octaves * random.uniform() * random.uniform();
   for (std::size_t j = 0; j < around.size(); ++j) {
-    const double reach = around(j) == 0 ? radius : std::min(radius, std::abs(around(j)) / 2);
-    const double share = std::exp2(-depth * random.uniform());
-    drawn.x(j) += share * reach * (2 * random.uniform() - 1);
-    drawn.lengths(j) = radius;
+    const double reach = reach_from(std::abs(around(j))) * std::exp2(-depth * random.uniform());
+    drawn.x(j) += reach * (2 * random.uniform() - 1);
+    drawn.lengths(j) = std::max(radius, reach);
   }
   return drawn;
+}
+
+/// A point within `radius` of `around`, at which no coordinate is far from the size that `around` gives it.
+probe scaled_probe(const vector<>& around, double radius, random_stream& random) {
+  return scattered(around, radius, random,
+                   [&](double size) { return size == 0 ? radius : std::min(radius, size / 2); });
+}
+
+/// A point for when `radius` is too small to show anything. A coordinate moves by up to half of its size, and
+/// so keeps its sign. One that is 0 has no size, so one is guessed.
+probe wide_probe(const vector<>& around, double radius, random_stream& random) {
+  const double guess = std::exp2(octaves * (random.uniform() - 0.5));
+  return scattered(around, radius, random, [&](double size) { return size == 0 ? guess : size / 2; });
 }
 
 }  // namespace symsplit
