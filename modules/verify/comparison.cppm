@@ -3,6 +3,7 @@ module;
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <exception>
 #include <functional>
 module symsplit.verify:comparison;
 import :derivative;
@@ -15,6 +16,7 @@ enum class verdict { wrong, vague, sharp };
 struct comparison {
   verdict is = verdict::vague;
   double claimed = 0, found = 0;
+  double step = 0;  ///< The first step of the differences that were believed.
 };
 
 /// A function of the distance t along a line, the first step to take, and the rounding of its values.
@@ -29,21 +31,58 @@ struct section {
 /// those.
 double resolution(double epsilon) { return std::pow(epsilon, 0.25); }
 
-/// Whether a disagreement is more than an accident of the step. The step may have jumped over a feature, and
-/// then the claim bends within it. Or f is noisier than was said, and then other steps give other slopes.
-bool is_confirmed(const section& f, const derivative& found, const std::function<double(double)>& claim,
-                  double epsilon) {
-  // They are not in simple ratios, so no period or rounding grid fits them all.
-  constexpr std::array shares{0.97, 0.83, 0.61, 0.47, 0.31, 0.19};
-  constexpr double margin = 8;  // Doubts this many times smaller than the disagreement cannot explain it.
-  const double claimed = claim(0);
-  const double doubt = std::abs(claimed - found.value) / margin;
-  return std::ranges::all_of(shares, [&](double share) {
-    const double h = share * found.step;
-    return std::abs((f.at(h) - f.at(-h)) / (2 * h) - found.value) <= doubt &&
-           std::abs(claim(h) - 2 * claimed + claim(-h)) <= doubt + resolution(epsilon) * std::abs(claimed);
-  });
-}
+/// A claim about f′(t), which differences at t = 0 contradict. These are the ways in which they can mislead.
+struct dispute {
+  const section& f;
+  const derivative& found;
+  const std::function<double(double)>& claim;
+  double claimed;
+
+  /// An effect that is this much smaller than the disagreement does not explain it.
+  double slight() const { return std::abs(claimed - found.value) / 8; }
+  double chord(double h) const { return (f.at(h) - f.at(-h)) / (2 * h); }
+  double bend(double h) const { return claim(h) - 2 * claimed + claim(-h); }
+
+  /// These shares of the step are not in simple ratios, so no period or rounding grid fits them all.
+  bool holds_within_the_step(const auto& holds) const {
+    return std::ranges::all_of(std::array{0.97, 0.83, 0.61, 0.47, 0.31, 0.19},
+                               [&](double share) { return holds(share * found.step); });
+  }
+
+  /// The step passed over a narrow peak or many periods, which the claim shows.
+  bool jumps_a_feature(double epsilon) const {
+    const double allowed = slight() + resolution(epsilon) * std::abs(claimed);
+    return !holds_within_the_step([&](double h) { return std::abs(bend(h)) <= allowed; });
+  }
+
+  /// f is rounded more coarsely than was said, so other steps give other slopes.
+  bool is_noisy() const {
+    return !holds_within_the_step([&](double h) { return std::abs(chord(h) - found.value) <= slight(); });
+  }
+
+  /// Rounding holds a term of f still over the step, as in log cosh t near 0. Longer chords then part from
+  /// the short one, and agree with Simpson's rule for the claim. One might by chance, so it takes two in a
+  /// row.
+  bool is_frozen() const {
+    constexpr int most_steps =
+        16;  // They span 10⁹, and a term that cancels can hide half of double's digits.
+    double h = found.step;
+    const auto agrees = [&](double step) {
+      return std::abs(chord(step) - claimed - bend(step) / 6) <= 2 * slight();
+    };
+    try {
+      for (int k = 0; k < most_steps; ++k) {
+        h *= 4;
+        if (std::abs(chord(h) - found.value) <= slight()) continue;
+        if (agrees(h) && agrees(2 * h)) return true;
+        if (!(std::abs(bend(h)) <= std::abs(claimed) + std::abs(found.value))) break;  // The rule has failed.
+      }
+    } catch (const std::exception&) {
+      return false;  // The problem refuses a point so far off.
+    }
+    return false;
+  }
+};
 
 /// Compares f′(0) with `claimed`, which is claim(0), and may be out by `rounding`.
 comparison compare(section f, double claimed, const std::function<double(double)>& claim, double rounding,
@@ -54,9 +93,13 @@ comparison compare(section f, double claimed, const std::function<double(double)
     if (!std::isfinite(found.error)) break;
     if (found.allows(claimed, rounding)) {
       const bool is_sharp = found.tolerance(rounding) < resolution(epsilon) * std::abs(claimed);
-      return {is_sharp ? verdict::sharp : verdict::vague, claimed, found.value};
+      return {is_sharp ? verdict::sharp : verdict::vague, claimed, found.value, f.step};
     }
-    if (is_confirmed(f, found, claim, epsilon)) return {verdict::wrong, claimed, found.value};
+    const dispute differences{f, found, claim, claimed};
+    if (!differences.jumps_a_feature(epsilon)) {
+      if (differences.is_noisy() || differences.is_frozen()) break;
+      return {verdict::wrong, claimed, found.value, f.step};
+    }
     f.step = found.step / 4;
   }
   return {};

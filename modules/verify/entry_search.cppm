@@ -28,11 +28,11 @@ class entry_search {
   entry_search(std::size_t dimension, entry_check (*at)(const problem_case&, const probe&))
       : at_(at), sharp_checks_(dimension) {}
 
-  /// The first round of cases is the law's own, the second stays within `radius`, and the third leaves it.
-  static constexpr std::size_t rounds = 3;
+  /// Round 0 is the law's own, and round 1 stays within `radius`. The rest leave it, and must guess a size.
+  static constexpr std::size_t rounds = 4;
 
   void go_on(const problem_case& c) {
-    const bool is_wide = c.one.number() / c.options.cases == rounds - 1;
+    const bool is_wide = c.one.number() / c.options.cases > 1;
     const row_list entries = due(c.one.number() % c.options.cases, is_wide ? 1 : enough_checks);
     if (entries.empty()) return;
     const probe point = is_wide ? c.pick_wide_probe() : c.pick_probe();
@@ -53,8 +53,9 @@ class entry_search {
     for (std::size_t j = 0; j < tried; ++j)
       if (sharp_checks_[j] == 0) unseen.push_back(j);
     constexpr std::string_view advice =
-        "Their effect is zero, or lost in rounding. Set `around` to a typical x, and `epsilon` if the "
-        "arithmetic is coarser than its type";
+        "The slopes to compare were zero, or lost in rounding. If they should not be, set `around` to a "
+        "typical x, and "
+        "`epsilon` if the arithmetic is coarser than its type";
     if (unseen.size() == tried) {
       result.status = law_status::skipped;
       result.message = "none of the entries could be checked";
