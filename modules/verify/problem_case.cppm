@@ -116,6 +116,7 @@ struct problem_case {
   }
 };
 
+law symmetry_law(const problem_calls& problem, const verify_options& options);
 law gradient_law(const problem_calls& problem, const verify_options& options);
 /// The laws of the optional concepts.
 std::vector<law> refinement_laws(const problem_calls& problem, const verify_options& options);

@@ -118,6 +118,7 @@ verification verify_calls(problem_calls problem, const verify_options& options) 
                          .check = on(sums_its_parts),
                          .is_basic = true},
                         gradient_law(problem, options)};
+  if (!problem.objective) laws.push_back(symmetry_law(problem, options));
   for (const law& each : refinement_laws(problem, options)) laws.push_back(each);
   laws.push_back({.name = "threads",
                   .statement = "two threads get the answers that one gets",
