@@ -49,9 +49,9 @@ struct dispute {
                                [&](double share) { return holds(share * found.step); });
   }
 
-  /// The step passed over a narrow peak or many periods, which the claim shows.
-  bool jumps_a_feature(double epsilon) const {
-    const double allowed = slight() + resolution(epsilon) * std::abs(claimed);
+  /// The step passed over a narrow peak or many periods, which bend the claim by more than this share of it.
+  bool jumps_a_feature(double share) const {
+    const double allowed = slight() + share * std::abs(claimed);
     return !holds_within_the_step([&](double h) { return std::abs(bend(h)) <= allowed; });
   }
 
@@ -74,8 +74,8 @@ struct dispute {
       for (int k = 0; k < most_steps; ++k) {
         h *= 4;
         if (std::abs(chord(h) - found.value) <= slight()) continue;
+        if (!(std::abs(bend(h)) <= std::abs(claimed - found.value))) break;  // Curvature parts them now.
         if (agrees(h) && agrees(2 * h)) return true;
-        if (!(std::abs(bend(h)) <= std::abs(claimed) + std::abs(found.value))) break;  // The rule has failed.
       }
     } catch (const std::exception&) {
       return false;  // The problem refuses a point so far off.
@@ -88,6 +88,8 @@ struct dispute {
 comparison compare(section f, double claimed, const std::function<double(double)>& claim, double rounding,
                    double epsilon) {
   constexpr int most_tries = 4;  // Each starts below the step that misled the last.
+  // A claim that still bends at the last try, but by less than this share, has noise of its own.
+  constexpr double roughness = 0.25;
   for (int tries = 0; tries < most_tries; ++tries) {
     const derivative found = f.slope();
     if (!std::isfinite(found.error)) break;
@@ -96,7 +98,7 @@ comparison compare(section f, double claimed, const std::function<double(double)
       return {is_sharp ? verdict::sharp : verdict::vague, claimed, found.value, f.step};
     }
     const dispute differences{f, found, claim, claimed};
-    if (!differences.jumps_a_feature(epsilon)) {
+    if (!differences.jumps_a_feature(tries + 1 < most_tries ? resolution(epsilon) : roughness)) {
       if (differences.is_noisy() || differences.is_frozen()) break;
       return {verdict::wrong, claimed, found.value, f.step};
     }
