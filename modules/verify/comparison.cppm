@@ -61,15 +61,14 @@ struct dispute {
   }
 
   /// Rounding holds a term of f still over the step, as in log cosh t near 0. Longer chords then part from
-  /// the short one, and agree with Simpson's rule for the claim. One might by chance, so it takes two in a
-  /// row.
+  /// the short one, and agree with Simpson's rule for the claim. It takes two, since one may do so by chance.
   bool is_frozen() const {
-    constexpr int most_steps =
-        16;  // They span 10⁹, and a term that cancels can hide half of double's digits.
+    // These span 10⁹, and a term that cancels can hide half of double's digits.
+    constexpr int most_steps = 16;
+    // Long chords of a bounded f tend to 0, which must not excuse a claim of 0.
+    const double allowed = std::min(2 * slight(), std::abs(claimed) / 4);
+    const auto agrees = [&](double h) { return std::abs(chord(h) - claimed - bend(h) / 6) < allowed; };
     double h = found.step;
-    const auto agrees = [&](double step) {
-      return std::abs(chord(step) - claimed - bend(step) / 6) <= 2 * slight();
-    };
     try {
       for (int k = 0; k < most_steps; ++k) {
         h *= 4;

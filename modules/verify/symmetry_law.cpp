@@ -65,10 +65,9 @@ struct jacobian {
     return compare(change(u, w, point.x), claimed.value, claim, rounding, c.problem.epsilon);
   }
 
-  /// Both sides are differences, and either may mislead. So they take turns, until each has refuted the
-  /// other.
+  /// Both sides are differences, and either may mislead. They take turns until each has refuted the other.
   comparison both_ways(vector<> u, vector<> w) const {
-    constexpr int most_turns = 4;  // Each shortens a step, or ends it.
+    constexpr int most_turns = 4;  // A turn that settles nothing shortens a step.
     comparison last = mirror(u, w);
     for (int turn = 0; last.is == verdict::wrong; ++turn) {
       if (turn == most_turns) return {};
@@ -90,12 +89,11 @@ struct jacobian {
     w(j) = 0;
     const comparison mixed = both_ways(u, w);
     if (mixed.is == verdict::wrong)
-      throw broken{
-          fmt::format("sum_gradients is not the gradient of any function: entry {0} is wrong, or another "
-                      "that depends on x({0}). "
-                      "For w = {1}, row {0} and column {0} of the mean gradient's Jacobian should have the "
-                      "same product with w, but they differ: {2:.8g} and {3:.8g}.",
-                      j, shown(w), mixed.claimed / point.lengths(j), mixed.found / point.lengths(j))};
+      throw broken{fmt::format(
+          "sum_gradients is not the gradient of any function: entry {0} is wrong, or another that depends on "
+          "x({0}). Row {0} and column {0} of the mean gradient's Jacobian should have the same product with "
+          "w = {1}, but the two products are {2:.8g} and {3:.8g}.",
+          j, shown(w), mixed.claimed / point.lengths(j), mixed.found / point.lengths(j))};
     return mixed.is == verdict::sharp;
   }
 };

@@ -125,6 +125,14 @@ TEST(VerifyScales, RejectsNoiseThatEpsilonDoesNotState) {
   EXPECT_TRUE(breaks(verify_problem(valued<double>{rough_network(1e-2)}), "gradient", "gradient"));
 }
 
+TEST(VerifyScales, RejectsAForgottenSlopeOfABoundedObjective) {
+  const auto forgetful = [](double t, const double* x, double* g) {
+    g[0] = 0;
+    return std::tanh(x[0] - t);
+  };
+  EXPECT_TRUE(breaks(verify_problem(valued<double>{{1, forgetful}}), "gradient", "entry 0"));
+}
+
 TEST(VerifyScales, AllowsAnObjectiveThatRoundingHoldsStill) {
   const auto flat = [](double t, const double* x, double* g) {
     g[0] = std::tanh(x[0] - t / 1000);
