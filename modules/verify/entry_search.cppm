@@ -54,8 +54,7 @@ class entry_search {
       if (sharp_checks_[j] == 0) unseen.push_back(j);
     constexpr std::string_view advice =
         "The slopes to compare were zero, or lost in rounding. If they should not be, set `around` to a "
-        "typical x, and "
-        "`epsilon` if the arithmetic is coarser than its type";
+        "typical x, and `epsilon` if the arithmetic is coarser than its type";
     if (unseen.size() == tried) {
       result.status = law_status::skipped;
       result.message = "none of the entries could be checked";

@@ -53,8 +53,7 @@ void is_the_objectives_gradient(const problem_case& c) {
   if (!c.problem.objective)
     throw inapplicable{
         "the gradient was not checked against values, as there is no `double objective(const vector<>& x) "
-        "const`. "
-        "It may have the wrong sign or factor, or be the gradient of another function"};
+        "const`. It may have the wrong sign or factor, or be the gradient of another function"};
   const objective_slopes slopes{c, even_probe(c.pick_point("x", true), c.options.radius)};
   const std::size_t d = c.problem.dimension;
   const vector<> weights = c.one.pick_vector(d);

@@ -8,7 +8,6 @@ module;
 #include <functional>
 #include <numeric>
 #include <string_view>
-#include <utility>
 #include <vector>
 module symsplit.verify:problem_case;
 import symsplit;
@@ -109,9 +108,9 @@ struct problem_case {
 
   /// f on the line through x along u. Steps are fractions of `length`, and f's rounding is relative to
   /// `size`.
-  section along(std::function<double(const vector<>&)> f, const vector<>& x, const vector<>& u, double length,
-                double size) const {
-    return {[f = std::move(f), x, u](double t) { return f(plus(x, t, u)); },
+  section along(const std::function<double(const vector<>&)>& f, const vector<>& x, const vector<>& u,
+                double length, double size) const {
+    return {[f, x, u](double t) { return f(plus(x, t, u)); },
             length * std::min(0.5, 16 * std::pow(problem.epsilon, 0.25)), 4 * problem.epsilon * size};
   }
 };

@@ -22,11 +22,10 @@ probe even_probe(const vector<>& x, double length) {
   return even;
 }
 
-/// Moves each coordinate by a share of its own, so that every term of a model has points where no other hides
-/// it.
+/// Moves each coordinate by a share of its own, so that no term of a model hides another at every point.
 probe scattered(const vector<>& around, double radius, random_stream& random, const auto& reach_from) {
   probe drawn = even_probe(around, radius);
-  const double depth = octaves * random.uniform() * random.uniform();
+  const double depth = octaves * random.uniform() * random.uniform();  // Mostly small: few shares are tiny.
   for (std::size_t j = 0; j < around.size(); ++j) {
     const double reach = reach_from(std::abs(around(j))) * std::exp2(-depth * random.uniform());
     drawn.x(j) += reach * (2 * random.uniform() - 1);
