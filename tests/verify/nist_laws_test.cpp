@@ -115,11 +115,12 @@ TEST_F(VerifyNist, RejectsEachWrongSlopeOrSaysThatItCouldNotBeChecked) {
       ++tried;
       if (law.status == law_status::failed) continue;
       ++missed;
+      if (problem.mistake == slip::swap) continue;  // The two slopes may be equal throughout the region.
       EXPECT_NE(law.message.find("could not be checked"), std::string::npos)
           << model.name << ", entry " << problem.entry << ", setting " << setting << ": " << law.message;
     }
   std::cout << "caught " << tried - missed << " of " << tried << '\n';
-  EXPECT_LE(missed, tried / 50);
+  EXPECT_LE(missed, tried / 100);
 }
 
 }  // namespace
