@@ -58,7 +58,8 @@ class VerifyNist : public testing::Test {
   void keep_rows(std::size_t most) {
     for (nist::regression& model : models) {
       const std::size_t kept = std::min(most, model.size());
-      for (std::size_t i = 0; i < kept; ++i) model.readings[i] = model.readings[i * model.size() / kept];
+      for (std::size_t i = 0; i < kept; ++i)
+        model.readings[i] = model.readings[i * (model.size() - 1) / (kept - 1)];
       model.readings.resize(kept);
     }
   }
