@@ -16,7 +16,7 @@ verification verify_any_ordering(const any_ordering& ordering, const verify_opti
 
 export namespace symsplit {
 
-/// Some laws take a few hundred passes over the rows, so give it a small instance.
+/// Some laws take a few thousand passes over the rows, so give it a small instance.
 template <FiniteSumProblem P>
 verification verify_problem(const P& problem, const verify_options& options = {}) {
   return verify_calls(calls_of(problem), options);

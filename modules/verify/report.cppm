@@ -15,7 +15,7 @@ struct verify_options {
   std::uint64_t seed = 1;
   std::size_t cases = 40;  ///< For each law. The costly ones take a tenth.
   /// The points of a problem or a penalty are drawn within `radius` of this, in each coordinate. Zero if
-  /// empty.
+  /// empty. An entry of a problem's gradient that cannot be checked there is tried farther out.
   vector<> around{};
   double radius = 1;
   std::size_t rows = 0;       ///< For an ordering that is made for one number of rows.
