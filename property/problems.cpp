@@ -50,7 +50,7 @@ TEST(Laws, HoldForLinearProblems) {
 TEST(Laws, HoldForTheOtherProblems) {
   EXPECT_TRUE(obeys(verify_problem(model_problem::unequal(), usual()), "gradient"));
   const auto rows =
-      row_problem(9, 2, [](std::size_t i, const auto& x, auto& g) { g(i % 2) = std::sin(x(0) * x(1)); });
+      row_problem(9, 2, [](std::size_t i, const auto& x, auto& g) { g(i % 2) = std::sin(x(i % 2)); });
   EXPECT_TRUE(obeys(verify_problem(rows, usual()), "threads"));
 }
 
