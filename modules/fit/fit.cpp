@@ -2,7 +2,6 @@
 module;
 #include <algorithm>
 #include <cstddef>
-#include <exception>
 #include <functional>
 #include <optional>
 #include <span>
@@ -21,8 +20,6 @@ void share(shard& rows, snapshot<>& run) {
   rows.share(0, run.x, run.v, run.memory, run.epochs, run.step, run.average, run.averaged_periods);
 }
 
-/// The root alone runs the solver, and the other ranks answer its requests. If each ran its own copy, a
-/// difference in rounding between their processors could send them down different paths.
 fit_result<> solve_on_root(shard& rows, const fit_call& call,
                            const std::function<fit_result<>(const fit_observer&)>& solve) {
   if (rows.is_alone()) return solve(call.observer);
@@ -31,25 +28,12 @@ fit_result<> solve_on_root(shard& rows, const fit_call& call,
     return call.observer(run);
   };
   fit_result<> done;
-  std::exception_ptr failure;
-  if (call.ranks.rank > 0) {
-    while (rows.serve() == job::observe) observe({});
-  } else {
-    try {
-      done = solve([&](const snapshot<>& run) {
-        bool stops = false;
-        rows.announce({job::observe}, [&](const auto&) { stops = observe(run); });
-        return stops;
-      });
-    } catch (...) {
-      if (rows.is_interrupted()) throw;  // All the ranks know already.
-      failure = std::current_exception();
-    }
-    rows.announce({job::finish}, [](const auto&) {});
-  }
-  call.ranks.together([&] {
-    if (failure) std::rethrow_exception(failure);
-  });
+  const auto observe_everywhere = [&](const snapshot<>& run) {
+    bool stops = false;
+    rows.announce({job::observe}, [&](const auto&) { stops = observe(run); });
+    return stops;
+  };
+  rows.lead([&] { done = solve(observe_everywhere); }, [&] { observe({}); });
 
   auto metric = static_cast<metric_name>(std::ranges::find(metric_names, done.metric) - metric_names.begin());
   share(rows, done);

@@ -5,6 +5,7 @@ module;
 #include <cfloat>
 #include <cstddef>
 #include <cstring>
+#include <exception>
 #include <functional>
 #include <numeric>
 #include <span>
@@ -22,7 +23,7 @@ namespace symsplit {
 
 /// What a shard can be asked, given some rows and two vectors x and y. Its answer is a vector.
 enum class job {
-  observe,  ///< This and the next are for the caller of `serve`.
+  observe,  ///< This and the next are for `lead`.
   finish,
   gradient,         ///< ∇F(x)
   objective,        ///< F(x)
@@ -132,22 +133,33 @@ class shard {
   }
 
   /// For the root: sends a request, and then does the work that the others will. An exception in that work is
-  /// thrown on every rank, and leaves the root `is_interrupted`.
+  /// thrown on every rank.
   void announce(request made, const std::function<void(const request&)>& work) {
     is_interrupted_ = true;
     share_request(made);
     work(made);
     is_interrupted_ = false;
   }
-  bool is_interrupted() const { return is_interrupted_; }
 
-  /// For the others: answers requests until one comes that is not for the shard.
-  job serve() {
-    for (request made{};;) {
-      share_request(made);
-      if (made.asked == job::observe || made.asked == job::finish) return made.asked;
-      answer(made, [](const vector<>&) {});
+  /// The root alone does the work, and the other ranks answer its requests. If each ran its own copy, a
+  /// difference in rounding between their processors could send them down different paths.
+  void lead(const std::function<void()>& work, const std::function<void()>& observe = {}) {
+    if (is_alone()) return work();
+    std::exception_ptr failure;
+    if (ranks_.rank > 0) {
+      while (serve() == job::observe) observe();
+    } else {
+      try {
+        work();
+      } catch (...) {
+        if (is_interrupted_) throw;  // All the ranks know already.
+        failure = std::current_exception();
+      }
+      announce({job::finish}, [](const auto&) {});
     }
+    ranks_.together([&] {
+      if (failure) std::rethrow_exception(failure);
+    });
   }
 
   /// Replaces these values and lists with those of one rank.
@@ -204,6 +216,15 @@ class shard {
 
  private:
   virtual vector<> own_part(job asked, row_set rows, const vector<>& x, const vector<>& y) = 0;
+
+  /// Answers requests until one comes that is not for the shard.
+  job serve() {
+    for (request made{};;) {
+      share_request(made);
+      if (made.asked == job::observe || made.asked == job::finish) return made.asked;
+      answer(made, [](const vector<>&) {});
+    }
+  }
 
   void share_request(request& made) const {
     share(0, made.asked, made.is_sum, made.is_for_all, made.rows, made.x, made.y);
