@@ -56,5 +56,7 @@ export import :row_differences;
 export import :row_model;
 export import :row_problem;
 
+export import :covariance;
 export import :erased_problem;
 export import :fit;
+export import :summary;

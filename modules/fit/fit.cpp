@@ -39,7 +39,7 @@ fit_result<> solve_on_root(shard& rows, const fit_call& call,
   share(rows, done);
   rows.share(0, done.stop, done.friction, done.batch_size, done.retries, done.relative_gradient,
              done.objective_gap, done.dependent_columns, done.separating_columns, done.passes, metric,
-             done.message, done.objective);
+             done.message, done.objective, done.penalty_is_active);
   name_metric(done, metric);
   return done;
 }

@@ -64,8 +64,9 @@ struct fit_result : result<T> {
   double passes = 0;  ///< Over the data: the rows read, over N.
   /// The last preconditioner: "full", "block", "kronecker" or "diagonal"; or "row-span"; or "none".
   std::string_view metric{};
-  std::string message{};  ///< Why it stopped and what to try, in a sentence.
+  std::string message{};              ///< Why it stopped and what to try, in a sentence.
   std::optional<double> objective{};  ///< F(x), with any penalty, if the problem has values.
+  bool penalty_is_active = false;     ///< The penalty holds or pulls some coordinate of x.
 };
 
 }  // namespace symsplit
@@ -89,7 +90,9 @@ fit_result<To> result_as(fit_result<From> done) {
           std::move(done.separating_columns),
           done.passes,
           done.metric,
-          std::move(done.message), done.objective};
+          std::move(done.message),
+          done.objective,
+          done.penalty_is_active};
 }
 
 /// Says whether to stop. It is null if nobody watches.
@@ -108,29 +111,43 @@ fit_result<> run_fit(const linear_problem<float>& own, const fit_call& call);
 fit_result<> run_fit(const linear_problem<double>& own, const fit_call& call);
 
 template <class P>
-fit_result<> run_fit_on(const P& own, const fit_call& call) {
-  if constexpr (LinearProblem<P>)
-    return run_fit(own, call);
-  else
-    return run_fit(erased(own), call);
-}
-
-template <class P>
 concept SpansProcesses = RunsJointly<P, std::optional<stop_reason> (*)()>;
 
 /// symsplit.mpi's `distributed`.
 template <class P>
 concept Distributed = SpansProcesses<P> && requires(const P& problem) { problem.shard(), problem.ranks(); };
 
+/// A problem in one process, or one whose shards can be reached.
+template <class P>
+concept FittedProblem = FiniteSumProblem<P> && (!SpansProcesses<P> || Distributed<P>);
+
+/// This process's rows, as the compiled code takes them. It views the problem.
+template <class P>
+decltype(auto) own_rows(const P& problem) {
+  if constexpr (Distributed<P>)
+    return own_rows(problem.shard());
+  else if constexpr (LinearProblem<P>)
+    return problem;
+  else
+    return erased(problem);
+}
+
+template <class P>
+collectives ranks_of([[maybe_unused]] const P& problem) {
+  if constexpr (Distributed<P>)
+    return collectives_of(problem.ranks());
+  else
+    return {};
+}
+
 /// Finds a minimiser, with nothing to tune. It calls the problem from several threads at once, unless it
 /// spreads its rows.
-export template <FiniteSumProblem P, Observer<scalar_of<P>>... Observers>
-  requires(!SpansProcesses<P> || Distributed<P>)
+export template <FittedProblem P, Observer<scalar_of<P>>... Observers>
 fit_result<scalar_of<P>> fit(const P& problem, const fit_options<scalar_of<P>>& options = {},
                              Observers&&... observers) {
   using T = scalar_of<P>;
   fit_call call{{options.tolerance, options.epochs, options.seed, options.ordering, options.batch_size}};
-  if constexpr (Distributed<P>) call.ranks = collectives_of(problem.ranks());
+  call.ranks = ranks_of(problem);
   jointly(problem, [&]() -> std::optional<stop_reason> {
     if (call.ranks.rank > 0) return std::nullopt;
     require_usable(problem);
@@ -144,10 +161,7 @@ fit_result<scalar_of<P>> fit(const P& problem, const fit_options<scalar_of<P>>& 
     call.observer = [&](const snapshot<>& run) {
       return observe_jointly(problem, precision_cast<T>(run), observers...).has_value();
     };
-  if constexpr (Distributed<P>)
-    return result_as<T>(run_fit_on(problem.shard(), call));
-  else
-    return result_as<T>(run_fit_on(problem, call));
+  return result_as<T>(run_fit(own_rows(problem), call));
 }
 
 }  // namespace symsplit

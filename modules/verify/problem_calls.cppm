@@ -67,6 +67,8 @@ problem_calls calls_of(const P& problem) {
                       .dimension = problem.dimension(),
                       .epsilon = std::numeric_limits<T>::epsilon(),
                       .spans_processes = RunsJointly<P, std::optional<stop_reason> (*)()>};
+  if constexpr (requires { problem.row_values().precision(); })
+    calls.epsilon = problem.row_values().precision();
   calls.sum = [&](batch rows, point x, double filling) {
     auto out = zeros<T>(x.size());
     out.fill(static_cast<T>(filling));

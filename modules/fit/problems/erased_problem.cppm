@@ -41,7 +41,7 @@ collectives collectives_of(const auto& ranks) {
 /// HasCurvature.
 struct erased_problem {
   std::size_t size = 0, dimension = 0;
-  bool is_float = false;
+  bool is_float = false, is_likelihood = false;
   std::function<void(batch, const vector<>&, vector<>&)> sum_gradients{};
   std::function<double(const vector<>&)> objective{};
   std::function<matrix<>(batch, const vector<>&)> hessian{};
@@ -57,7 +57,7 @@ struct erased_problem {
 template <FiniteSumProblem P>
 erased_problem erased(const P& problem) {
   using T = scalar_of<P>;
-  erased_problem made{problem.size(), problem.dimension(), sizeof(T) == sizeof(float)};
+  erased_problem made{problem.size(), problem.dimension(), sizeof(T) == sizeof(float), IsLikelihood<P>};
   made.sum_gradients = [&problem](batch rows, const vector<>& x, vector<>& out) {
     if constexpr (std::is_same_v<T, double>) {
       problem.sum_gradients(rows, x, out);

@@ -210,6 +210,11 @@ class linear_fit final : public fit_problem {
     return std::isnan(bound) ? HUGE_VAL : bound;
   }
 
+  /// For the jobs that use them. The rows must last as long.
+  vector<> store_curvatures(batch rows, const vector<>& x, loss_form form) {
+    return rows_.total(job::store_curvatures, rows, x, {static_cast<double>(form)});
+  }
+
   /// Y on these columns, for dense rows.
   matrix<> column_block(std::span<const std::size_t> columns) {
     const vector<> block = rows_.total(job::column_block, {}, as_numbers(columns));
@@ -312,10 +317,6 @@ class linear_fit final : public fit_problem {
       return;
     x(layout.columns) = rounded(2 * x(layout.columns) - rows_.greatest(job::greatest_margin, x)(0));
     count(size());
-  }
-
-  vector<> store_curvatures(batch rows, const vector<>& x, loss_form form) {
-    return rows_.total(job::store_curvatures, rows, x, {static_cast<double>(form)});
   }
 
   /// The lesser of two gaps. One rests on λ. In the other the slopes are scaled by α until R can balance

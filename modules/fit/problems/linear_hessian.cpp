@@ -53,15 +53,6 @@ struct ridge_rows {
   }
 };
 
-/// H ← H + aaᵀ, for an a that is mostly zeros.
-void add_outer_product(matrix<>& h, std::span<const double> a) {
-  std::vector<std::size_t> used;
-  for (std::size_t j = 0; j < a.size(); ++j)
-    if (a[j] != 0) used.push_back(j);
-  for (const std::size_t i : used)
-    for (const std::size_t j : used) h(i, j) += a[i] * a[j];
-}
-
 /// Fills in `h.magnitudes` and `h.floors`, and adds λ to the data's diagonal. A λ too small to stand above
 /// the rounding in its column's gradient is left out, so that the column is judged by its data.
 void weigh_columns(local_hessian& h, ridge_rows& ridge, std::span<const double> given_centres,

@@ -54,6 +54,8 @@ class linear_shard final : public shard {
       case job::product:
         return whole_.size() == 0 ? zeros(x.size())
                                   : mean_part(in_precision<double>(product_(in_precision<T>(x))));
+      case job::score_factor:
+        return score_factor(x);
       case job::census:
         return census_of(whole_);
       case job::survey:
@@ -126,6 +128,13 @@ class linear_shard final : public shard {
         add_whitened(sum, span_of(y), sample_->members,
                      [&](const row_visitor& visit) { c.for_each_root(span_of(x), visit); });
         return part(as_vector(std::move(sum)));
+      }
+      case job::hessian_factor: {
+        row_factor roots(layout_.size());
+        c.for_each_root(span_of(x), [&](std::span<const double> root) { roots.add(root); });
+        vector<> l = as_vector(std::move(roots).finish());
+        scale(l, std::sqrt(part({1})(0)));
+        return l;
       }
       case job::covariance:
         return part(as_vector(c.covariance(as_places(y), span_of(x))));

@@ -91,6 +91,15 @@ void add_whitened(matrix<>& sum, std::span<const double> v, std::span<const std:
   if (!rows.empty()) flush();
 }
 
+/// H ← H + aaᵀ, for an a that is mostly zeros.
+void add_outer_product(matrix<>& h, std::span<const double> a) {
+  std::vector<std::size_t> used;
+  for (std::size_t j = 0; j < a.size(); ++j)
+    if (a[j] != 0) used.push_back(j);
+  for (const std::size_t i : used)
+    for (const std::size_t j : used) h(i, j) += a[i] * a[j];
+}
+
 /// Visits the rows of the square root of a diagonal matrix, but for those that are zero.
 void visit_diagonal_roots(const vector<>& diagonal, const row_visitor& visit) {
   std::vector<double> row(diagonal.size());

@@ -18,6 +18,7 @@ module;
 module symsplit:shard;
 import :erased_problem;
 import :local_hessian;
+import :row_factor;
 
 namespace symsplit {
 
@@ -31,6 +32,7 @@ enum class job {
   batch_change,     ///< Σ ∇fᵢ(x) − ∇fᵢ(y) over the rows, where y is the point of the last `gradient`
   prepare_product,  ///< Prepares for products with ∇²F(x).
   product,          ///< That Hessian times x
+  score_factor,     ///< The `row_factor` of every ∇fᵢ(x)
   // A user's problem:
   hessian,           ///< The rows' mean at x
   hessian_diagonal,  ///< The same
@@ -63,10 +65,11 @@ enum class job {
   store_curvatures,  ///< Keeps the rows' `row_curvatures` at x, in the `loss_form` y₀. The rest use them.
   choose_members,    ///< The coordinates that `whitened_hessian` is among are those listed in x.
   centre_offsets,
-  centred_diagonal,  ///< These five leave out λ, and take the centres as x.
+  centred_diagonal,  ///< These six leave out λ, and take the centres as x.
   intercept_coupling,
   centred_hessian,
   whitened_hessian,  ///< V H Vᵀ, for the V in y
+  hessian_factor,    ///< The `row_factor` of the Hessian's square root
   covariance,        ///< Of the columns listed in y
   margin_hessian,
   shift_response,  ///< The change in the mean gradient if x is taken from the margins
@@ -171,6 +174,13 @@ class shard {
     (unpack(fields, next), ...);
   }
 
+  /// For a job whose parts are a `row_factor`'s.
+  matrix<> joined_factor(job asked, std::size_t dimension, const vector<>& x) {
+    row_factor all(dimension);
+    for_each_part([&](const vector<>& part) { all.add_factor(part); }, asked, {}, x);
+    return std::move(all).finish();
+  }
+
   vector<> greatest(job asked, const vector<>& x = {}) {
     vector<> found;
     const auto include = [&](const vector<>& part) {
@@ -207,6 +217,13 @@ class shard {
   bool is_serial() const { return is_serial_; }
 
   std::size_t first_row() const { return first_row_; }
+
+  vector<> score_factor(const vector<>& x) {
+    row_factor scores(x.size());
+    for (std::size_t i = 0; i < own_rows_; ++i)
+      scores.add(span_of(own_part(job::batch_sum, {{&i, 1}, 1}, x, {})));
+    return as_vector(std::move(scores).finish());
+  }
 
   /// Its part in a mean over all the rows, from the mean over its own.
   static vector<> part_of_mean(vector<> own_mean, std::size_t own, std::size_t all) {

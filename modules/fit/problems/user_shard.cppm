@@ -31,7 +31,7 @@ class user_shard final : public shard {
     return own_.normalized ? own_.normalized(x) : rounded(std::move(x));
   }
 
-  double gradient_epsilon() const override { return differenced_ ? slope_precision(epsilon()) : epsilon(); }
+  double gradient_epsilon() const override { return differenced_ ? differenced_->precision() : epsilon(); }
 
  private:
   vector<> own_part(job asked, row_set some, const vector<>& x, const vector<>& y) override {
@@ -54,6 +54,8 @@ class user_shard final : public shard {
         return {};
       case job::product:
         return over_all("hessian_product", d, [&] { return product_(x); });
+      case job::score_factor:
+        return score_factor(x);
       case job::hessian:
         return checked_part("hessian", d * d, rows.size(), some.size,
                             [&] { return as_vector(own_.hessian(rows, x)); });

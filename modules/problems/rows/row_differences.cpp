@@ -29,8 +29,10 @@ double squared_norm(std::span<const double> a) {
 
 }  // namespace
 
+double valued_rows::epsilon() const { return is_float ? FLT_EPSILON : DBL_EPSILON; }
+
 /// At its best step, ∛ε of the coordinate's unit, a central difference errs by about ε^(2/3).
-double slope_precision(double epsilon) { return std::cbrt(epsilon * epsilon); }
+double valued_rows::precision() const { return std::cbrt(epsilon() * epsilon()); }
 
 struct row_differences::trial {
   double step = 0;
@@ -39,9 +41,9 @@ struct row_differences::trial {
   double misfit = HUGE_VAL;  ///< The errors' norm over that size.
 
   bool is_fair() const { return misfit < greatest_fair_misfit; }
-  bool is_good(double epsilon) const {
+  bool is_good(double precision) const {
     constexpr double leeway = 30;  // A search for the last digit would cost more than the difference itself.
-    return misfit <= leeway * slope_precision(epsilon);
+    return misfit <= leeway * precision;
   }
 
   /// Whether a longer step gives the same slopes, within this one's error.
@@ -54,7 +56,7 @@ struct row_differences::trial {
 };
 
 row_differences::row_differences(const valued_rows& source, const vector<>& x)
-    : source_(source), epsilon_(source.is_float ? FLT_EPSILON : DBL_EPSILON), x_(x), steps_(x.size()) {
+    : source_(source), epsilon_(source.epsilon()), precision_(source.precision()), x_(x), steps_(x.size()) {
   for (std::size_t j = 0; j < x.size(); ++j)
     steps_[j] = std::cbrt(epsilon_) * (x(j) == 0 ? 1 : std::abs(x(j)));
 }
@@ -78,7 +80,7 @@ void row_differences::find(batch rows, std::span<double> values, std::span<doubl
 
 row_differences::trial row_differences::best_trial(std::size_t j) {
   const auto refined = [&](trial best) {
-    if (best.size != 0 && !best.is_good(epsilon_) && !shorten(j, best)) lengthen(j, best);
+    if (best.size != 0 && !best.is_good(precision_) && !shorten(j, best)) lengthen(j, best);
     return best;
   };
   trial first = refined(try_step(j, steps_[j]));
@@ -94,7 +96,7 @@ bool row_differences::shorten(std::size_t j, trial& best) {
   constexpr double least_ulps = 4, least_step = 1e-30;  // The second allows for units down to 1e-25.
   const double first = best.step;
   for (double step = first / step_factor;
-       !best.is_good(epsilon_) && step >= std::max(least_ulps * epsilon_ * std::abs(x_(j)), least_step);
+       !best.is_good(precision_) && step >= std::max(least_ulps * epsilon_ * std::abs(x_(j)), least_step);
        step /= step_factor) {
     trial made = try_step(j, step);
     if (!std::isfinite(best.size)) best = made;
@@ -109,7 +111,7 @@ bool row_differences::shorten(std::size_t j, trial& best) {
 void row_differences::lengthen(std::size_t j, trial& best) {
   constexpr int most_tries = 8;  // They reach from the last digit of the values to the first.
   double step = best.step;
-  for (int k = 0; k < most_tries && !best.is_good(epsilon_); ++k) {
+  for (int k = 0; k < most_tries && !best.is_good(precision_); ++k) {
     trial made = try_step(j, step *= step_factor);
     if (!best.agrees_with(made)) return;
     if (made.is_fair() && made.misfit < best.misfit)

@@ -14,14 +14,14 @@ namespace symsplit {
 /// lines of it, as they would not with a power of two.
 constexpr std::size_t rows_in_block = 248;
 
-/// The relative error that a good difference has, for a number type with this precision.
-double slope_precision(double epsilon);
-
 /// Rows that give only their values: residuals, or else the fᵢ themselves.
 struct valued_rows {
   std::function<void(batch, const vector<>&, std::span<double>)> values;
   bool are_residuals = false, is_float = false;
   vector<> lower{}, upper{};  ///< If they are given, no value is asked for outside them.
+
+  double epsilon() const;    ///< Of the number type.
+  double precision() const;  ///< The relative error of a good difference.
 
   struct sums {
     vector<> gradient, error;  ///< The error is an estimate.
@@ -50,7 +50,7 @@ class row_differences {
   double rounded(double value) const;
 
   const valued_rows& source_;
-  double epsilon_;
+  double epsilon_, precision_;
   vector<> x_;
   std::vector<double> steps_;
   batch rows_;

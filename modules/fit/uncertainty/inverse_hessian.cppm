@@ -1,0 +1,129 @@
+/// The inverse of a Hessian that may be singular, and the coordinates that it leaves undetermined.
+module;
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <functional>
+#include <optional>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "kernels/linear_algebra.hpp"
+module symsplit:inverse_hessian;
+import :eigensystem;
+import :batches;
+import :linearization;
+import :scaled_hessian;
+
+namespace symsplit {
+
+/// H is that of the mean, F.
+struct inverse_hessian {
+  matrix<> entries;                   ///< They mean nothing for an undetermined coordinate.
+  std::vector<bool> is_undetermined;  ///< It takes part in a direction along which H shows no curvature.
+  double rank;
+  linear_map solve;  ///< g ↦ H⁻¹g, without such directions.
+};
+
+/// A coordinate is undetermined if what is unknown of H could change its variance by this share.
+constexpr double greatest_doubt = 1e-2;
+
+/// AᵀA
+inline matrix<> gram_of(const matrix<>& a) {
+  matrix<> sum = zero_matrix(a.shape(1));
+  kernels::add_gram(span_of(sum), span_of(a), a.shape(1));
+  return submatrix(sum, first_rows(a.shape(1)));
+}
+
+inline linear_map product_with(matrix<> a) {
+  return [a = std::move(a)](const vector<>& u) {
+    vector<> image = u;
+    for (std::size_t j = 0; j < u.size(); ++j) image(j) = dot_of({&a(j, 0), u.size()}, span_of(u));
+    return image;
+  };
+}
+
+/// Removes from an inverse what the coefficients can never do. It may be null.
+using inverse_projection = std::function<void(matrix<>&)>;
+
+/// From H's lower triangle, if that is so well conditioned that it has digits to spare.
+std::optional<inverse_hessian> invert_definite(const matrix<>& h, const inverse_projection& project) {
+  constexpr double greatest_inflation = 1e6;  // Of a variance, by the other columns. It multiplies H's error.
+  const std::size_t d = h.shape(0);
+  matrix<> v = h;
+  if (!kernels::inverse_cholesky(span_of(v), d)) return std::nullopt;
+  matrix<> c = gram_of(v);
+  for (std::size_t j = 0; j < d; ++j)
+    if (!(c(j, j) * h(j, j) <= greatest_inflation)) return std::nullopt;
+  if (project) project(c);
+  return inverse_hessian{c, std::vector(d, false), static_cast<double>(d), product_with(c)};
+}
+
+/// From a factor L Lᵀ = H whose rows have these errors. It damps H by a little more than those, and then by
+/// more again. That changes only the variances that are really infinite.
+inverse_hessian invert_factor(const matrix<>& l, const vector<>& errors,
+                              const inverse_projection& project = {}) {
+  constexpr double margin = 30;  // The errors then add a thousandth to a variance, at most.
+  constexpr double more = 3;
+  constexpr double step_share = 1e-8;  // About √ε. The rounding in a gradient then moves x by little.
+  const std::size_t d = errors.size();
+  const auto damping = [&](std::size_t j, double times) {
+    return errors(j) > 0 ? times * margin * errors(j) : times;
+  };
+  const auto inverse = [&](const std::function<double(std::size_t)>& damping_of) {
+    matrix<> damped = zero_matrix(d);
+    for (std::size_t j = 0; j < d; ++j) damped(j, j) = damping_of(j);
+    matrix<> rows = l;
+    kernels::add_to_factor(span_of(damped), span_of(rows), d);
+    matrix<> v = zero_matrix(d);  // Its rows are those of L⁻¹.
+    for (std::size_t j = 0; j < d; ++j) {
+      v(j, j) = 1;
+      kernels::solve_transposed(span_of(damped), {&v(j, 0), d});
+    }
+    return gram_of(v);
+  };
+
+  inverse_hessian made{inverse([&](std::size_t j) { return damping(j, 1); }), std::vector(d, false), 0, {}};
+  matrix<> again = inverse([&](std::size_t j) { return damping(j, more); });
+  for (std::size_t j = 0; j < d; ++j) made.rank += 1 - std::pow(damping(j, 1), 2) * made.entries(j, j);
+  made.rank = std::round(made.rank);
+  if (project) {
+    project(made.entries);
+    project(again);
+  }
+  for (std::size_t j = 0; j < d; ++j)
+    made.is_undetermined[j] = !(again(j, j) >= (1 - greatest_doubt) * made.entries(j, j));
+  made.solve = product_with(inverse([&](std::size_t j) {
+    return std::max(damping(j, 1), step_share * std::sqrt(dot_of({&l(j, 0), d}, {&l(j, 0), d})));
+  }));
+  return made;
+}
+
+/// From differences of the gradient. A direction counts only if its curvature is beyond their error, or
+/// `times` can measure it again.
+inverse_hessian invert_measured(const scaled_hessian& h, const eigensystem::product& times) {
+  const std::size_t d = h.size();
+  eigensystem eigen(h);
+  eigen.remeasure(times);
+  matrix<> roots = zero_matrix(d);
+  auto doubts = zeros(d);
+  double rank = 0;
+  for (std::size_t k = 0; k < d; ++k) {
+    const bool counts = h.is_finite() && (eigen.is_remeasured(k) || eigen.value(k) > h.error());
+    rank += counts ? 1 : 0;
+    for (std::size_t j = 0; j < d; ++j) {
+      const double entry = eigen.direction(k)[j] / h.root(j);
+      if (counts)
+        roots(k, j) = entry / std::sqrt(eigen.value(k));
+      else
+        doubts(j) += entry * entry / h.error();
+    }
+  }
+  const matrix<> c = gram_of(roots);
+  std::vector<bool> is_undetermined(d);
+  for (std::size_t j = 0; j < d; ++j) is_undetermined[j] = !(doubts(j) < greatest_doubt * c(j, j));
+  return {c, is_undetermined, rank, product_with(c)};
+}
+
+}  // namespace symsplit
