@@ -194,7 +194,12 @@ void add_fit(CLI::App& app, arguments& given) {
   add_number(fit, "--l1", given.l1, "Add this times the sum of the coefficients' sizes (0)");
   add_number(fit, "--lower", given.lower, "A bound on the coefficients as optimised");
   add_number(fit, "--upper", given.upper, "A bound on the coefficients as optimised");
+  fit.add_flag("--standard-errors", given.standard_errors, "Report them beside the coefficients")
+      ->excludes(step);
   fit.callback([&given, resume] {
+    if (given.standard_errors && given.l1.value_or(0) > 0)
+      throw CLI::ValidationError(
+          "--standard-errors do not hold under --l1; fit the columns that it keeps again without it");
     if (resume->count() == 0 || !given.resume.empty()) return;
     if (given.checkpoint.empty()) throw CLI::ValidationError("--resume needs a file, or --checkpoint");
     given.resume = given.checkpoint;

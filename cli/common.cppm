@@ -47,6 +47,7 @@ struct arguments {
   std::optional<double> l1, lower, upper;
   std::optional<symsplit::intercept_kind> intercept;
   std::vector<std::string> class_weights;
+  bool standard_errors = false;
 
   std::optional<std::string> method, ordering;
   std::optional<double> step, friction, tolerance, delta, ratio;
@@ -175,11 +176,21 @@ class supervisor {
   std::vector<std::pair<int, void (*)(int)>> old_handlers_;
 };
 
+// standard_errors.cpp
+
+/// Gives what `find` does. If that fails, or would not hold, it warns and gives an empty matrix.
+symsplit::matrix<> covariance_if_any(const symsplit::fit_result<>& run, double l2,
+                                     const std::function<symsplit::matrix<>()>& find);
+
+/// Those of `original_coefficients`. They are NaN if the covariance is empty.
+symsplit::vector<> original_errors(const symsplit::linear_model& model, const symsplit::matrix<>& covariance);
+
 // fit_report.cpp
 
-/// Prints `report`, followed by the model's coefficients.
+/// Prints `report`, followed by the model's coefficients. Their `errors` are empty unless they were asked
+/// for.
 void print_fit(const arguments& given, const json& report, const symsplit::linear_model& model,
-               std::size_t outputs, std::FILE* to);
+               const symsplit::vector<>& errors, std::size_t outputs, std::FILE* to);
 
 // plot.cpp
 

@@ -113,7 +113,9 @@ void report_fit(const arguments& given, const dataset& data, const linear_proble
       throw std::runtime_error(failure + (given.output.empty() ? "" : "; no model was written"));
     if (!given.output.empty()) write_output(given, to_string(model));
   };
-  save_then_print(save, [&] { print_fit(given, report, model, shard.outputs(), report_stream(given)); });
+  const vector<> errors = given.standard_errors ? original_errors(model, made.covariance) : zeros(0);
+  save_then_print(save,
+                  [&] { print_fit(given, report, model, errors, shard.outputs(), report_stream(given)); });
 }
 
 int fit(const arguments& asked) {

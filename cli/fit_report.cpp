@@ -3,6 +3,7 @@ module;
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 #include <cstdio>
 #include <nlohmann/json.hpp>
 #include <optional>
@@ -15,15 +16,16 @@ namespace {
 
 using namespace symsplit;
 
-/// One list, or one for each class. Columns that the model left out get their zeros, of which there can be
-/// millions.
-std::string as_json(const vector<>& x, const data_schema& schema, std::size_t outputs) {
+/// One list, or one for each class. Columns that the model left out get the filling. There can be millions of
+/// them.
+std::string as_json(const vector<>& x, const data_schema& schema, std::size_t outputs,
+                    const char* filling = "0.0,") {
   const std::size_t width = x.size() / outputs;
   std::string text;
   for (std::size_t k = 0; k < outputs; ++k) {
     text += '[';
     for (std::size_t j = 0, column = 0; j < width; ++j, ++column) {
-      for (; j < schema.kept_columns.size() && column < schema.kept_columns[j]; ++column) text += "0.0,";
+      for (; j < schema.kept_columns.size() && column < schema.kept_columns[j]; ++column) text += filling;
       text += json(x(k * width + j)).dump() + (j + 1 < width ? ',' : ']');
     }
     if (k + 1 < outputs) text += ',';
@@ -43,19 +45,29 @@ table summary_of(const json& report) {
   return summary;
 }
 
-void print_coefficients(const data_schema& schema, const vector<>& x, std::size_t outputs, std::FILE* to) {
+std::string error_text(double error) {
+  if (std::isnan(error)) return "-";
+  return std::isinf(error) ? "undetermined" : fmt::format("{:.6g}", error);
+}
+
+void print_coefficients(const data_schema& schema, const vector<>& x, const vector<>& errors,
+                        std::size_t outputs, std::FILE* to) {
   fmt::print(to, "coefficients in the units of the file's columns\n");
   const std::size_t width = x.size() / outputs;
   constexpr std::size_t most_shown = 100;
   auto names = schema.feature_names(most_shown);
   names.resize(std::min(width, most_shown), "(intercept)");
   table rows{{"column"}};
-  for (std::size_t k = 0; k < outputs; ++k)
+  for (std::size_t k = 0; k < outputs; ++k) {
     rows[0].push_back(outputs == 1 ? " coefficient" : " " + schema.class_name(k));
+    if (errors.size() > 0) rows[0].emplace_back("standard error");
+  }
   for (std::size_t j = 0; j < names.size(); ++j) {
     rows.push_back({names[j]});
-    for (std::size_t k = 0; k < outputs; ++k)
+    for (std::size_t k = 0; k < outputs; ++k) {
       rows.back().push_back(fmt::format("{: .12g}", x(k * width + j)));
+      if (errors.size() > 0) rows.back().push_back(error_text(errors(k * width + j)));
+    }
   }
   print(rows, to);
   if (names.size() < width)
@@ -64,20 +76,22 @@ void print_coefficients(const data_schema& schema, const vector<>& x, std::size_
 
 }  // namespace
 
-void print_fit(const arguments& given, const json& report, const linear_model& model, std::size_t outputs,
-               std::FILE* to) {
+void print_fit(const arguments& given, const json& report, const linear_model& model, const vector<>& errors,
+               std::size_t outputs, std::FILE* to) {
   const vector<> original = original_coefficients(model);
   if (!given.json) {
     json shown = report;
     if (!given.step && !report.at("svrg"))  // It took no minibatch steps.
       for (const char* unused : {"ordering", "svrg", "friction", "batch_size"}) shown.erase(unused);
     print(summary_of(shown), to);
-    print_coefficients(model.schema, original, outputs, to);
+    print_coefficients(model.schema, original, errors, outputs, to);
     return;
   }
   std::string text = report.dump(-1, ' ', false, json::error_handler_t::replace);
   text.pop_back();
   fmt::print(to, "{},\"coefficients\":{}", text, as_json(model.coefficients, model.schema, outputs));
+  if (errors.size() > 0)
+    fmt::print(to, ",\"standard_errors\":{}", as_json(errors, model.schema, outputs, "null,"));
   fmt::print(to, ",\"original_coefficients\":{}}}\n", as_json(original, model.schema, outputs));
 }
 

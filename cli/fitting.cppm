@@ -19,6 +19,7 @@ struct outcome {
   std::string method{}, ordering{};
   std::size_t rows = 0;
   double objective = 0, objective_at_zero = 0, gradient_norm = 0;
+  matrix<> covariance = allocate_matrix(0, 0);
 };
 
 fit_options<> automatic_options(const arguments& given, std::size_t rows, const any_ordering& ordering);
@@ -75,11 +76,13 @@ export void fit_and_report(const arguments& given, const dataset& data, const li
 
   made.ordering = ordering.name();
   made.rows = problem.size();
-  made.objective = problem.objective(made.x);
+  made.objective = made.run.objective && !penalty ? *made.run.objective : problem.objective(made.x);
   made.objective_at_zero = problem.objective(zeros(made.x.size()));
   made.gradient_norm = norm(least_subgradient(problem, penalty, made.x));
   const double first_gradient = norm(full_gradient(problem, zeros(made.x.size())));
   made.run.relative_gradient = made.gradient_norm == 0 ? 0 : made.gradient_norm / first_gradient;
+  if (given.standard_errors)
+    made.covariance = covariance_if_any(made.run, shard.l2(), [&] { return covariance(problem, made.x); });
   if (given.ranks.is_root()) report_fit(given, data, shard, made);
 }
 
