@@ -24,6 +24,7 @@ if __name__ == "__main__":
         *SOLUTIONS,
         "sizes",
         "ceres",
+        "least_squares",
         "many_parameters",
         *(benchmark.__name__ for benchmark in (*FORKING, *PAIRS)),
     ]
@@ -39,9 +40,11 @@ if __name__ == "__main__":
         solutions.table(named)
     if "ceres" in asked:
         print(whole_jobs.output_of(BUILD / "bin/beside_ceres"), end="")
+    if "least_squares" in asked:
+        print(whole_jobs.output_of(BUILD / "bin/least_squares"))
     if "many_parameters" in asked:
         many_parameters.table()
-    if asked - {*SOLUTIONS, "sizes", "ceres", "many_parameters"}:
+    if asked - {*SOLUTIONS, "sizes", "ceres", "least_squares", "many_parameters"}:
         print(
             "| work | ours | against | theirs | theirs ÷ ours |\n| --- | --- | --- | --- | --- |", flush=True
         )

@@ -1,5 +1,6 @@
 // Four problems that are not linear models. `add<true>` adds some rows' gradients to g and returns the sum of
 // their values; `add<false>` skips the values. Both solvers call this same code.
+// Two of them also give a row's `residual`, with its slopes.
 #pragma once
 
 #include <array>
@@ -23,11 +24,11 @@ struct curve {
     std::array<double, 8> unused{};
     for (auto& [t, y] : rows) {
       t = std::uniform_real_distribution(0.0, 250.0)(random);
-      y = model(truth.data(), t, unused) + std::normal_distribution(0.0, 2.5)(random);
+      y = model(truth.data(), t, unused.data()) + std::normal_distribution(0.0, 2.5)(random);
     }
   }
 
-  static double model(const double* x, double t, std::array<double, 8>& slopes) {
+  static double model(const double* x, double t, double* slopes) {
     slopes[0] = std::exp(-x[1] * t);
     slopes[1] = -t * x[0] * slopes[0];
     for (const std::size_t k : {2, 5}) {
@@ -39,12 +40,16 @@ struct curve {
     return x[0] * slopes[0] + x[2] * slopes[2] + x[5] * slopes[5];
   }
 
+  double residual(std::size_t i, const double* x, double* slopes) const {
+    return model(x, rows[i][0], slopes) - rows[i][1];
+  }
+
   template <bool Values>
   double add(rows_view some, const double* x, double* g) const {
     double sum = 0;
     std::array<double, 8> slopes{};
     for (const std::size_t i : some) {
-      const double r = model(x, rows[i][0], slopes) - rows[i][1];
+      const double r = residual(i, x, slopes.data());
       for (std::size_t j = 0; j < slopes.size(); ++j) g[j] += r * slopes[j];
       if (Values) sum += r * r / 2;
     }
@@ -160,6 +165,42 @@ struct registration {
     const double old = b;
     b = sine * a + cosine * b;
     a = cosine * a - sine * old;
+  }
+
+  /// How far pair i is apart after the motion, and the derivatives of that in the three angles.
+  point miss(std::size_t i, const double* x, std::array<point, 3>& slopes) const {
+    thread_local point angles{};  // Their sines would cost more than all the rest.
+    thread_local point cosine{1, 1, 1};
+    thread_local point sine{};
+    for (std::size_t k = 0; k < 3; ++k) {
+      if (std::exchange(angles[k], x[k]) == x[k]) continue;
+      cosine[k] = std::cos(x[k]);
+      sine[k] = std::sin(x[k]);
+    }
+    point p = rows[i][0];
+    for (std::size_t k = 0; k < 3; ++k) {
+      turn(p, k, cosine[k], sine[k]);
+      for (std::size_t j = 0; j < k; ++j) turn(slopes[j], k, cosine[k], sine[k]);
+      slopes[k] = p;
+      slopes[k][k] = 0;
+      turn(slopes[k], k, 0, 1);
+    }
+    for (std::size_t k = 0; k < 3; ++k) p[k] += x[3 + k] - rows[i][1][k];
+    return p;
+  }
+
+  /// The same sum as least squares, with r = √(2 log(1 + miss²)).
+  double residual(std::size_t i, const double* x, double* slopes) const {
+    std::array<point, 3> turns{};
+    const point e = miss(i, x, turns);
+    const double square = e[0] * e[0] + e[1] * e[1] + e[2] * e[2];
+    const double r = std::sqrt(2 * std::log(1 + square));
+    const double pull = r > 0 ? 2 / (r * (1 + square)) : 0;
+    for (std::size_t k = 0; k < 3; ++k) {
+      slopes[k] = pull * (e[0] * turns[k][0] + e[1] * turns[k][1] + e[2] * turns[k][2]);
+      slopes[3 + k] = pull * e[k];
+    }
+    return r;
   }
 
   template <bool Values>
