@@ -70,6 +70,11 @@ struct linearization {
   double norm(std::size_t j) const { return std::sqrt(dot_of(column(j), column(j))); }
   double squares() const { return dot_of(residuals(), residuals()); }
   double slope(std::size_t j) const { return dot_of(column(j), residuals()); }  ///< Entry j of Jᵀr.
+  vector<> gradient() const {
+    auto g = zeros(dimension());
+    for (std::size_t j = 0; j < g.size(); ++j) g(j) = slope(j);
+    return g;
+  }
 
   /// The norm of what is wrong with a column, given the precisions of the number type and of the slopes.
   double error(std::size_t j, double epsilon, double slope_epsilon) const {

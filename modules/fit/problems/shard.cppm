@@ -40,8 +40,7 @@ enum class job {
   set_bounds,        ///< From now on, differences of the rows' values stay between x and y.
   gradient_error,    ///< The estimated error of such differences in ∇F(x)
   // One with residuals. No rows stands for all of them.
-  linearization,      ///< Of the rows at x, packed
-  keep_residuals,     ///< Keeps these rows, and their residuals r at x. Gives J(x)ᵀr.
+  linearization,      ///< Of the rows at x, packed. It keeps the rows, and their residuals r.
   residual_response,  ///< J(x)ᵀr, for those that were kept
   // A linear problem. The first few are functions in `row_sums`.
   census,

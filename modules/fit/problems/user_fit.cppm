@@ -52,15 +52,17 @@ class user_fit final : public fit_problem {
     linearization all(dimension());
     rows_.for_each_part([&](const vector<>& part) { all.add(part); }, job::linearization, rows, x);
     count(rows.empty() ? size() : rows.size());
+    kept_point_ = rows.empty() ? x : zeros(0);
+    kept_gradient_ = all.gradient();
     return all;
   }
 
   /// y ↦ (J(y) − J(x))ᵀr(x). To first order that is S (y − x), where S = Σ rᵢ∇²rᵢ is what JᵀJ lacks of the
-  /// Hessian. It serves until the next call.
+  /// Hessian. It serves until the next linearisation.
   linear_map residual_curvature(batch rows, const vector<>& x) {
-    const std::size_t reads = rows.empty() ? size() : rows.size();
-    return [this, reads, here = counted(job::keep_residuals, reads, rows, x)](const vector<>& y) {
-      return plus(counted(job::residual_response, reads, {}, y), -1, here);
+    if (!rows.empty() || !is_same_point(x, kept_point_)) linearize(rows, x);
+    return [this, reads = rows.empty() ? size() : rows.size()](const vector<>& y) {
+      return plus(counted(job::residual_response, reads, {}, y), -1, kept_gradient_);
     };
   }
 
@@ -123,6 +125,8 @@ class user_fit final : public fit_problem {
   }
 
   bool has_hessian_;
+  vector<> kept_point_,
+      kept_gradient_;          // Of the last linearisation: its x, if it took all the rows, and Jᵀr.
   std::optional<box> limits_;  // If it has residuals.
 };
 

@@ -70,13 +70,9 @@ class user_shard final : public shard {
       case job::gradient_error:
         return over_all("the gradient", d, [&] { return gradient_error(x); });
       case job::linearization:
-        return linearized(chosen(some), x);
-      case job::keep_residuals:
-        kept_rows_ = {rows.begin(), rows.end()};
-        kept_residuals_.resize(chosen(some).size);
-        return response(x, true);
+        return linearized(some, x);
       case job::residual_response:
-        return response(x, false);
+        return response(x);
       default:
         throw std::logic_error("a user's problem was given a linear one's job");
     }
@@ -140,40 +136,41 @@ class user_shard final : public shard {
     return results;
   }
 
-  /// Of its own rows: those that are listed, or else the first.
-  row_set chosen(row_set some) const { return {some.own, some.size == 0 ? own_.size : some.own.size()}; }
-
-  /// Visits the blocks of places `first` … `last` − 1 in such a set, with the place of each.
-  void for_each_block(batch listed, std::size_t first, std::size_t last, const vector<>& x,
-                      const std::function<void(jacobian_block&, std::size_t)>& visit) const {
+  /// Visits the blocks from place `first` to `last` among the kept rows, each with its kept residuals.
+  void for_each_block(std::size_t first, std::size_t last, const vector<>& x,
+                      const std::function<void(jacobian_block&, std::span<double>)>& visit) {
     jacobian_block block(own_, differenced_, x);
     std::vector<std::size_t> rows;
     for (; first < last; first += rows_in_block) {
       rows.resize(std::min(rows_in_block, last - first));
       std::iota(rows.begin(), rows.end(), first);
-      block.evaluate(listed.empty() ? rows : listed.subspan(first, rows.size()));
-      visit(block, first);
+      block.evaluate(kept_rows_.empty() ? rows : batch(kept_rows_).subspan(first, rows.size()));
+      visit(block, std::span(kept_residuals_).subspan(first, rows.size()));
     }
   }
 
-  vector<> linearized(row_set rows, const vector<>& x) const {
+  vector<> linearized(row_set rows, const vector<>& x) {
     constexpr std::size_t rows_per_coordinate = 64;  // Taking in a factor costs as much as d rows.
+    kept_rows_ = {rows.own.begin(), rows.own.end()};
+    kept_residuals_.resize(rows.size == 0 ? own_.size : rows.own.size());
     const auto part = [&](std::size_t first, std::size_t last) {
       linearization made(x.size());
-      for_each_block(rows.own, first, last, x, [&](jacobian_block& block, std::size_t) { made.add(block); });
+      for_each_block(first, last, x, [&](jacobian_block& block, std::span<double> kept) {
+        std::ranges::copy(block.residuals(), kept.begin());
+        made.add(block);
+      });
       return made.packed();
     };
     linearization all(x.size());
-    for (vector<>& each : in_parts(rows.size, rows_per_coordinate * x.size(), part)) all.add(std::move(each));
+    for (vector<>& each : in_parts(kept_residuals_.size(), rows_per_coordinate * x.size(), part))
+      all.add(std::move(each));
     return all.packed();
   }
 
-  vector<> response(const vector<>& x, bool keeps) {
+  vector<> response(const vector<>& x) {
     return sum_of_parts(kept_residuals_.size(), [&](std::size_t first, std::size_t last) {
       auto sum = zeros(x.size());
-      for_each_block(kept_rows_, first, last, x, [&](jacobian_block& block, std::size_t place) {
-        const auto kept = std::span(kept_residuals_).subspan(place);
-        if (keeps) std::ranges::copy(block.residuals(), kept.begin());
+      for_each_block(first, last, x, [&](jacobian_block& block, std::span<double> kept) {
         for (std::size_t j = 0; j < x.size(); ++j) sum(j) += dot_of(block.column(j), kept);
       });
       return sum;
@@ -207,7 +204,7 @@ class user_shard final : public shard {
   const erased_problem& own_;
   std::optional<valued_rows> differenced_;
   linear_map product_;
-  std::vector<std::size_t> kept_rows_;
+  std::vector<std::size_t> kept_rows_;  // It is empty if they are all of them.
   std::vector<double> kept_residuals_;
 };
 

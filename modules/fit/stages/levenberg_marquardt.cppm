@@ -151,8 +151,8 @@ class levenberg_marquardt_stage final : public stage {
   }
 
   void report() {
-    auto gradient = zeros(x_.size());
-    for (std::size_t j = 0; j < x_.size(); ++j) gradient(j) = model().linear().slope(j) / model().rows();
+    vector<> gradient = model().linear().gradient();
+    scale(gradient, 1 / model().rows());
     x_ = model().x();
     if (model().is_finite())
       problem_.remember(x_, model().squares() / 2 / model().rows(), std::move(gradient));
