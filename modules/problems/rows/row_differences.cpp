@@ -37,14 +37,10 @@ double valued_rows::precision() const { return std::cbrt(epsilon() * epsilon());
 struct row_differences::trial {
   double step = 0;
   std::vector<double> slopes, errors;
-  double size = 0;           ///< Of the three one-sided quotients. It is 0 if no value changed.
+  double size = 0;           ///< Of the one-sided quotients. It is 0 if no value changed.
   double misfit = HUGE_VAL;  ///< The errors' norm over that size.
 
   bool is_fair() const { return misfit < greatest_fair_misfit; }
-  bool is_good(double precision) const {
-    constexpr double leeway = 30;  // A search for the last digit would cost more than the difference itself.
-    return misfit <= leeway * precision;
-  }
 
   /// Whether a longer step gives the same slopes, within this one's error.
   bool agrees_with(const trial& longer) const {
@@ -80,7 +76,7 @@ void row_differences::find(batch rows, std::span<double> values, std::span<doubl
 
 row_differences::trial row_differences::best_trial(std::size_t j) {
   const auto refined = [&](trial best) {
-    if (best.size != 0 && !best.is_good(precision_) && !shorten(j, best)) lengthen(j, best);
+    if (best.size != 0 && best.misfit > good_misfit() && !shorten(j, best)) lengthen(j, best);
     return best;
   };
   trial first = refined(try_step(j, steps_[j]));
@@ -96,7 +92,7 @@ bool row_differences::shorten(std::size_t j, trial& best) {
   constexpr double least_ulps = 4, least_step = 1e-30;  // The second allows for units down to 1e-25.
   const double first = best.step;
   for (double step = first / step_factor;
-       !best.is_good(precision_) && step >= std::max(least_ulps * epsilon_ * std::abs(x_(j)), least_step);
+       best.misfit > good_misfit() && step >= std::max(least_ulps * epsilon_ * std::abs(x_(j)), least_step);
        step /= step_factor) {
     trial made = try_step(j, step);
     if (!std::isfinite(best.size)) best = made;
@@ -111,7 +107,7 @@ bool row_differences::shorten(std::size_t j, trial& best) {
 void row_differences::lengthen(std::size_t j, trial& best) {
   constexpr int most_tries = 8;  // They reach from the last digit of the values to the first.
   double step = best.step;
-  for (int k = 0; k < most_tries && !best.is_good(precision_); ++k) {
+  for (int k = 0; k < most_tries && best.misfit > good_misfit(); ++k) {
     trial made = try_step(j, step *= step_factor);
     if (!best.agrees_with(made)) return;
     if (made.is_fair() && made.misfit < best.misfit)
@@ -140,39 +136,54 @@ row_differences::trial row_differences::try_step(std::size_t j, double step) {
 /// Moves xⱼ by a, b and c, which are the step times 1, `second` and `third`. The slope is that of the
 /// parabola through the values at 0, a and b. Its error is what the cubic through c adds.
 row_differences::trial row_differences::try_moves(std::size_t j, double step, double second, double third) {
+  const auto moved = [&](double steps) {
+    const double to = x_(j) + steps * step;
+    return rounded(source_.lower.size() == 0 ? to : std::clamp(to, source_.lower(j), source_.upper(j)));
+  };
+  const auto [a, b, c] = std::array{moved(1) - x_(j), moved(second) - x_(j), moved(third) - x_(j)};
   const std::size_t n = rows_.size();
-  const double x = x_(j);
-  std::array moves{step, second * step, third * step};
-  for (double& move : moves)
-    move = rounded(source_.lower.size() == 0 ? x + move
-                                             : std::clamp(x + move, source_.lower(j), source_.upper(j)));
-  const auto [a, b, c] = std::array{moves[0] - x, moves[1] - x, moves[2] - x};
-  trial made{std::abs(step), std::vector<double>(n), std::vector<double>(n)};
-  if (a == 0 || a == b || b == c || a == c) return made;  // There is no room to move.
+  if (a == 0 || a == b || b == c || a == c)  // There is no room to move.
+    return {std::abs(step), std::vector<double>(n), std::vector<double>(n)};
 
-  std::vector<double> last(n);
-  for (std::size_t turn = 0;
-       const std::span<double> there : {std::span(made.slopes), {made.errors}, {last}}) {
-    x_(j) = moves[turn++];
-    source_.values(rows_, x_, there);
-    const double reciprocal = 1 / (x_(j) - x);
-    for (std::size_t k = 0; k < n; ++k) there[k] = (there[k] - values_[k]) * reciprocal;
-    made.size += squared_norm(there) / 3;
-  }
-  x_(j) = x;
-  const double to_b = a / (b - a);
-  const double to_c = a / (c - a);
-  const double beyond = b / (c - b);
+  const std::vector<double> qa = quotients(j, moved(1), 1);
+  trial made{std::abs(step), quotients(j, moved(second), 1), std::vector<double>(n)};
+  const double square = (squared_norm(qa) + squared_norm(made.slopes)) / 2;
+  std::vector<double> bends(n);
   for (std::size_t k = 0; k < n; ++k) {
-    const double qa = made.slopes[k];
-    const double bend = to_b * (made.errors[k] - qa);
-    made.slopes[k] = qa - bend;
-    made.errors[k] = beyond * (to_c * (last[k] - qa) - bend);
+    bends[k] = a / (b - a) * (made.slopes[k] - qa[k]);
+    made.slopes[k] = qa[k] - bends[k];
   }
-  made.size = std::sqrt(made.size);
+
+  // Where many rows are all but straight, a few of them show the error of the rest.
+  constexpr std::size_t many_rows = 128, sparse_stride = 8;
+  const std::size_t stride =
+      n >= many_rows && squared_norm(bends) <= good_misfit() * square ? sparse_stride : 1;
+  const std::vector<double> qc = quotients(j, moved(third), stride);
+  const double weight = std::sqrt(stride) * b / (c - b);
+  for (std::size_t k = 0; k < n; k += stride)
+    made.errors[k] = weight * (a / (c - a) * (qc[k / stride] - qa[k]) - bends[k]);
+  made.size = std::isfinite(squared_norm(qc)) ? std::sqrt(square) : HUGE_VAL;
   if (made.size > 0 && std::isfinite(made.size))
     made.misfit = std::sqrt(squared_norm(made.errors)) / made.size;
   return made;
+}
+
+/// The change in each value, over the distance, for every so many rows.
+std::vector<double> row_differences::quotients(std::size_t j, double to, std::size_t stride) {
+  std::vector<std::size_t> some;
+  for (std::size_t k = 0; k < rows_.size() && stride > 1; k += stride) some.push_back(rows_[k]);
+  std::vector<double> q(divide_up(rows_.size(), stride));
+  const double from = std::exchange(x_(j), to);
+  source_.values(stride > 1 ? some : rows_, x_, q);
+  x_(j) = from;
+  const double reciprocal = 1 / (to - from);
+  for (std::size_t k = 0; k < q.size(); ++k) q[k] = (q[k] - values_[k * stride]) * reciprocal;
+  return q;
+}
+
+double row_differences::good_misfit() const {
+  constexpr double leeway = 30;  // A search for the last digit would cost more than the difference itself.
+  return leeway * precision_;
 }
 
 double row_differences::rounded(double value) const {

@@ -47,6 +47,8 @@ class row_differences {
   void lengthen(std::size_t j, trial& best);
   trial try_step(std::size_t j, double step);
   trial try_moves(std::size_t j, double step, double second, double third);
+  std::vector<double> quotients(std::size_t j, double to, std::size_t stride);
+  double good_misfit() const;
   double rounded(double value) const;
 
   const valued_rows& source_;
