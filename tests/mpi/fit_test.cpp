@@ -226,4 +226,26 @@ TEST(FitAcrossRanks, DifferencesOnlyTheRowsThatACoordinateIsIn) {
   EXPECT_LT(run.passes, 2 * 64) << "all the rows would take 64 for the steps, and as many for the check";
 }
 
+TEST(FitAcrossRanks, ResidualsAndCovariancesAreThoseOfOneProcess) {
+  constexpr std::size_t rows = 6000;  // Enough for a sampled start.
+  const auto problem_of = [](std::size_t first, std::size_t last) {
+    return residual_problem(last - first, 2, [first](std::size_t k, const vector<>& x) {
+      if (x(1) > 0) throw std::domain_error("outside the bounds");
+      const double t = static_cast<double>(first + k) / rows;
+      return x(0) * std::exp(x(1) * t) - 8 * std::exp(-2 * t) + noise(first + k, 0);
+    });
+  };
+  const communicator world;
+  const auto cut = [&](int rank) { return rank == world.size() ? rows : rows / 3 * std::min(rank, 1); };
+  const auto whole = problem_of(0, rows);
+  const auto shard = problem_of(cut(world.rank()), cut(world.rank() + 1));
+  const fit_options<> options{.start = {1, 0}, .penalty = bounds::each({0, -9}, {99, 0})};
+  const auto one = fit(whole, options);
+  const auto all = fit(distributed(shard), options);
+  EXPECT_EQ(all.stop, stop_reason::converged);
+  EXPECT_LE(distance(all.x, one.x), 1e-7);
+  EXPECT_LE(all.passes, 1.5 * one.passes);
+  EXPECT_EQ(summary(distributed(shard), all), summary(whole, one));
+}
+
 }  // namespace
