@@ -9,6 +9,7 @@
 #include <cstdio>
 #include <functional>
 #include <memory>
+#include <stdexcept>
 #include <string>
 #include <utility>
 
@@ -148,21 +149,17 @@ entry with_fit(const auto& problem) {
           }};
 }
 
+/// A solver at one tolerance.
 struct timing {
-  std::string name;
-  double seconds = INFINITY, passes = 0;
-};
+  const entry* solver;
+  double tolerance, passes = 0;
+  numbers times{};
 
-timing timed(const entry& solver, const numbers& start, double tolerance) {
-  timing made{solver.name};
-  numbers times(5);
-  for (double& seconds : times) {
-    numbers x = start;
-    seconds = seconds_for([&] { made.passes = solver.solve(x, tolerance); });
+  void run(numbers x) {
+    times.push_back(seconds_for([&] { passes = solver->solve(x, tolerance); }));
   }
-  made.seconds = median(times);
-  return made;
-}
+  double seconds() const { return median(times); }
+};
 
 /// Prints a row. Each solver gets the loosest power of ten at which it reaches the goal.
 template <bool HasSlopes, class Problem>
@@ -179,22 +176,22 @@ void compare(const Problem& given, std::vector<entry> peers = {}) {
     for (int digits = 1; digits <= 14; ++digits) {
       numbers x = given.start;
       solver.solve(x, std::pow(10, -digits));
-      if (objective(x) <= goal) return timed(solver, given.start, std::pow(10, -digits));
+      if (objective(x) <= goal) return timing{&solver, std::pow(10, -digits)};
     }
-    return timing{solver.name};
+    throw std::runtime_error(solver.name + " did not reach the minimum");
   };
 
   for (const auto factor : {ceres::DENSE_NORMAL_CHOLESKY, ceres::DENSE_QR})
     peers.push_back(in_blocks<HasSlopes>(given, problem.size(), problem.dimension(), factor));
-  timing theirs;
-  for (const entry& peer : peers)
-    if (const timing each = tuned(peer); each.seconds < theirs.seconds) theirs = each;
-  const timing own = tuned(ours);
-  const timing usual = timed(ours, given.start, 1e-8);
+  std::vector<timing> all{tuned(ours), {&ours, 1e-8}};
+  for (const entry& peer : peers) all.push_back(tuned(peer));
+  for (int turn = 0; turn < 11; ++turn)  // In turns, since the machine's speed drifts.
+    for (timing& each : all) each.run(given.start);
+  const timing& theirs = *std::ranges::min_element(all.begin() + 2, all.end(), {}, &timing::seconds);
   std::printf("| %s, %s | %.3f s, %.0f passes | %s %.3f s, %.0f passes | %.1f | %.3f s, %.0f passes |\n",
-              Problem::name, HasSlopes ? "with slopes" : "values alone", own.seconds, own.passes,
-              theirs.name.c_str(), theirs.seconds, theirs.passes, theirs.seconds / own.seconds, usual.seconds,
-              usual.passes);
+              Problem::name, HasSlopes ? "with slopes" : "values alone", all[0].seconds(), all[0].passes,
+              theirs.solver->name.c_str(), theirs.seconds(), theirs.passes,
+              theirs.seconds() / all[0].seconds(), all[1].seconds(), all[1].passes);
   std::fflush(stdout);
 }
 
