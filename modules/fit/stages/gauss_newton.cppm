@@ -65,6 +65,8 @@ class gauss_newton {
   }
   double difference_noise() const { return std::pow(norm(whole_.whitened(at_.gradient_error)), 2); }
 
+  std::size_t rank() const { return independent(first_rows(x_.size())).size(); }  ///< Of J.
+
   /// Whether the decrement leaves nothing out: no free column depends on the others, and the step could not
   /// free a coordinate that a bound holds.
   bool is_complete() const {

@@ -342,13 +342,16 @@ class lbfgs_stage final : public stage {
     return true;
   }
 
-  /// A long move is checked against the objective, if there is one.
+  /// A long move is checked against the objective, if there is one. So is every move by a gradient from
+  /// differences.
   bool lowers_any(const vector<>& to, move_slopes slopes) {
-    if (!problem_.shape().has_objective || -slopes.first <= long_share * wanted().scale) return true;
+    const bool is_short = -slopes.first <= long_share * wanted().scale;
+    if (!problem_.shape().has_objective || (is_short && !problem_.user()->is_differenced())) return true;
     std::optional<double>& known = round_->known_objective;
     if (!known) known = problem_.objective(x_);
     const double value = problem_.objective(to);
-    if (!(value <= *known + correlated_errors * problem_.epsilon() * std::abs(value))) return false;
+    const double noise = correlated_errors * problem_.epsilon() * std::abs(value);
+    if (!(value <= *known + noise + (is_short ? wanted().allowed_gap() : 0))) return false;
     known = value;
     return true;
   }

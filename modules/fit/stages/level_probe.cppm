@@ -46,7 +46,6 @@ class level_probe {
 
   std::optional<vector<>> lower;
   std::vector<std::size_t> lost;  ///< F is level along these here, but not everywhere.
-  std::vector<std::size_t> idle;  ///< Faint coordinates that have no effect anywhere.
   /// Other points of a straight valley. F is the same there, but may curve down.
   std::vector<vector<>> as_low;
 
@@ -97,11 +96,8 @@ class level_probe {
     if (faint_.empty()) return;
     const verdict together = probe_together(faint_);
     if (faint_.size() > 1 && (together != verdict::no_effect || gauge_.is_cheap()))
-      for (const std::size_t& j : std::span(faint_).first(std::min(faint_.size(), most_paths()))) {
-        const verdict alone = lower ? verdict::minimum : probe_together({&j, 1});
-        if (alone != verdict::minimum) (alone == verdict::plateau ? lost : idle).push_back(j);
-      }
-    if (together == verdict::no_effect) idle = faint_;
+      for (const std::size_t& j : std::span(faint_).first(std::min(faint_.size(), most_paths())))
+        if (!lower && probe_together({&j, 1}) == verdict::plateau) lost.push_back(j);
     if (together == verdict::plateau && (lost.empty() || faint_.size() > most_paths())) lost = faint_;
   }
 

@@ -12,6 +12,7 @@ module symsplit:second_order_check;
 import :convergence;
 import :face_curvature;
 import :face_walks;
+import :gauss_newton;
 import :level_probe;
 import :line_search;
 import :stage;
@@ -100,10 +101,11 @@ class second_order_check {
   surroundings look_around(const second_order_test& test, bool is_close, bool is_stagnant) {
     const face_walks walks(problem_, x_, on_);
     surroundings seen{way_down(walks, test, is_close)};
-    if (seen.lower && !is_borne_out(*seen.lower)) seen.lower.reset();
+    if (seen.lower && !is_borne_out(*seen.lower, true)) seen.lower.reset();
     const bool seems_minimal = is_close && !finds_negative_curvature();
     fit_.undetermined.clear();
-    for (const vector<>& s : found_.level) note_undetermined(involved_in(s, h_));
+    for (const auto* const directions : {&found_.level, &found_.weak})
+      for (const vector<>& s : *directions) note_undetermined(involved_in(s, h_));
     if (!seen.lower && (seems_minimal || is_stagnant)) seen = probe_levels(test);
     // Levenberg-Marquardt crawls along a curved valley that a path can follow in strides.
     else if (!seen.lower && problem_.user()->has_residuals())
@@ -113,24 +115,27 @@ class second_order_check {
     return seen;
   }
 
-  /// Slopes from differences can show a fall that is only their noise, so the values must show it too.
-  bool is_borne_out(const vector<>& lower) const {
+  /// Slopes from differences can show a fall that is only their noise, so the values must show it too. A step
+  /// that promises too little for that must only not rise.
+  bool is_borne_out(const vector<>& to, bool must_fall) const {
     if (!problem_.user()->is_differenced()) return true;
     const double here = problem_.value(x_);
-    return problem_.probe_value(lower) < here - correlated_errors * h_.epsilon * std::abs(here);
+    const double noise = correlated_errors * h_.epsilon * std::abs(here);
+    return problem_.probe_value(to) < here + (must_fall ? -noise : noise + test_.allowed_gap());
   }
 
   surroundings probe_levels(const second_order_test& test) {
     std::vector<std::size_t> faint = faint_coordinates(test);
     if (faint.empty() && found_.level.empty() && found_.weak.empty()) return {};
     const vector<> start = fit_.first_point();
-    const level_probe probe(problem_, x_, start, h_, test, std::move(faint), found_);
-    note_undetermined(probe.idle);
+    const level_probe probe(problem_, x_, start, h_, test, faint, found_);
+    std::erase_if(faint, [&](std::size_t j) { return start(j) == 0; });  // Its unit was only a guess.
+    note_undetermined(faint);
     if (is_least_possible()) return {};
     surroundings seen{probe.lower};
     for (const vector<>& point : probe.as_low)
       if (!seen.lower) seen.lower = way_down_from(point);
-    if (!seen.lower) seen.runaways = probe.lost;
+    if (!seen.lower) seen.runaways = probe.lost.empty() ? grown_at_a_loss_of_rank(start) : probe.lost;
     return seen;
   }
 
@@ -151,6 +156,25 @@ class second_order_check {
       if (curvature * size * size <= test.allowed_gap()) faint.push_back(j);
     }
     return faint;
+  }
+
+  /// A redundant parameter costs J a rank everywhere. So if J regains one when the coordinates that have
+  /// grown far are brought halfway back, they have run down a valley, as a decay does on its way to a
+  /// straight line.
+  std::vector<std::size_t> grown_at_a_loss_of_rank(const vector<>& start) const {
+    constexpr double far = 100;  // Times the start.
+    user_fit& user = *problem_.user();
+    std::vector<std::size_t> grown;
+    vector<> back = x_;
+    for (std::size_t j = 0; j < x_.size(); ++j) {
+      if (start(j) == 0 || std::abs(x_(j)) < far * std::abs(start(j))) continue;
+      grown.push_back(j);
+      back(j) = x_(j) * std::sqrt(std::abs(start(j) / x_(j)));
+    }
+    if (grown.empty() || !user.has_residuals() || x_.size() >= many_coordinates) return {};
+    const bool regains =
+        gauss_newton(user, {}, fit_.allowed(back)).rank() > gauss_newton(user, {}, x_).rank();
+    return regains ? grown : std::vector<std::size_t>();
   }
 
   /// No sum of squares is below 0.
@@ -262,7 +286,8 @@ class second_order_check {
       return found <= 0 ? 0 : HUGE_VAL;  // The step is along a flat direction, and promises nothing.
     };
     const double longest = std::min(1.0, long_share * length_ / std::sqrt(found_.decrement));
-    return line_search(convex_search, slope, [](double, double) { return true; }, longest);
+    const auto accepts = [&](double t, double) { return is_borne_out(walks.point(found_.step, t), false); };
+    return line_search(convex_search, slope, accepts, longest);
   }
 
   /// Along negative curvature the slope is negative near enough to x, so ever shorter walks are tried.
