@@ -1,5 +1,5 @@
 #include <cmath>
-#include <cstdio>
+#include <iostream>
 #include <vector>
 import symsplit;
 
@@ -7,43 +7,27 @@ struct reading {
   double seconds, counts;
 };
 
-// fᵢ = (a exp(−tᵢ/τ) + b − yᵢ)² / 2, for x = (a, τ, b).
-struct decay {
-  std::vector<reading> readings;
-
-  std::size_t size() const { return readings.size(); }
-  std::size_t dimension() const { return 3; }
-
-  void sum_gradients(symsplit::batch rows, const symsplit::vector<>& x, symsplit::vector<>& out) const {
-    out.fill(0);
-    for (const std::size_t i : rows) {
-      const auto [t, y] = readings[i];
-      const double left = std::exp(-t / x(1));
-      const double residual = x(0) * left + x(2) - y;
-      out(0) += residual * left;
-      out(1) += residual * x(0) * left * t / (x(1) * x(1));
-      out(2) += residual;
-    }
+std::vector<reading> measure() {
+  std::vector<reading> readings(100'000);
+  symsplit::random_stream random(1);
+  for (auto& [t, y] : readings) {
+    t = 1e-5 * random.uniform();
+    y = 5000 * std::exp(-t / 2e-6) - 30 + 10 * random.normal();
   }
-};
-
-void show(const symsplit::fit_result<>& run) {
-  const bool ok = run.stop == symsplit::stop_reason::converged;
-  std::printf("%s: a = %.0f, tau = %.2e, b = %.0f\n", ok ? "converged" : "failed", run.x(0), run.x(1),
-              run.x(2));
+  return readings;
 }
 
 int main() {
-  decay problem;
-  symsplit::random_stream random(1);
-  for (int i = 0; i < 100'000; ++i) {
-    const double t = 1e-5 * random.uniform();
-    problem.readings.push_back({t, 5000 * std::exp(-t / 2e-6) - 30 + 10 * random.normal()});
-  }
+  const std::vector<reading> readings = measure();
+  const auto problem = symsplit::residual_problem(readings.size(), 3, [&](std::size_t i, const auto& x) {
+    const auto [t, y] = readings[i];
+    return x(0) * std::exp(-t / x(1)) + x(2) - y;
+  });
 
   const auto best = symsplit::fit(problem, {.start = {1000, 1e-5, 0}});
-  show(best);
+  std::cout << symsplit::summary(problem, best, {"a", "tau", "b"}) << '\n';
 
   const auto limits = symsplit::bounds::each({0, 1e-9, 0}, {INFINITY, INFINITY, INFINITY});
-  show(symsplit::fit(problem, {.start = best.x, .penalty = limits}));
+  const auto bounded = symsplit::fit(problem, {.start = best.x, .penalty = limits});
+  std::cout << symsplit::summary(problem, bounded, {"a", "tau", "b"});
 }

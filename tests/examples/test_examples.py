@@ -29,9 +29,11 @@ def test_first_fit(printed):
     from scipy.optimize import curve_fit  # Each example is a run of its own, and the others need no SciPy.
 
     assert (Path(__file__).parents[2] / "examples/first_fit.cpp").read_text() in README
-    assert f"It prints `{printed.strip()}`" in README.replace("\n", " ")
-    peer, _ = curve_fit(lambda t, a, b: a * np.exp(b * t), np.arange(5), [8.1, 3.9, 2.0, 1.1, 0.5], [8, -1])
-    assert numbers(printed) == pytest.approx(peer, abs=1e-3)
+    assert printed in README
+    peer, c = curve_fit(lambda t, a, b: a * np.exp(b * t), np.arange(5), [8.1, 3.9, 2.0, 1.1, 0.5], [8, -1])
+    estimates, errors = np.reshape(numbers(printed)[:4], (2, 2)).T
+    assert estimates == pytest.approx(peer, abs=1e-4)
+    assert errors == pytest.approx(np.sqrt(np.diag(c)), rel=1e-3)
 
 
 def test_first_run(printed):
@@ -108,8 +110,10 @@ def test_tutorial(printed):
         blocks = re.findall(rf"```{language}\n(.*?)```", page, re.S)
         assert "".join(blocks).split() == (root / "examples/tutorial" / name).read_text().split()
     assert printed in page
-    free, bounded = map(numbers, printed.splitlines())
-    assert free == pytest.approx([5000, 2e-6, -30], rel=1e-3)
+    free, bounded = map(numbers, printed.split("\n\n"))
+    estimates, errors = np.reshape(free[:6], (3, 2)).T
+    assert all(abs(estimates - [5000, 2e-6, -30]) < 3 * errors)
+    assert all(errors < 1e-2 * abs(estimates))
     assert bounded[2] == 0
 
 
