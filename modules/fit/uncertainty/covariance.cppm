@@ -21,8 +21,8 @@ matrix<> find_covariance(const linear_problem<double>& own, const vector<>& x, c
 
 vector<> roots_of_diagonal(const matrix<>& variances);
 
-/// The covariance of the minimiser x, from sample to sample. docs/standard-errors.md has the formulas. A coordinate
-/// that the data do not determine has an infinite variance, and NaN for its covariances.
+/// The covariance of the minimiser x, from sample to sample. docs/standard-errors.md has the formulas. A
+/// coordinate that the data do not determine has an infinite variance, and NaN for its covariances.
 export template <FittedProblem P>
 matrix<> covariance(const P& problem, const vector<scalar_of<P>>& x) {
   require_usable(problem);
