@@ -102,6 +102,15 @@ TEST(FitLevel, AHugeParameterWithoutEffectExcusesNoErrorInTheOthers) {
   }
 }
 
+TEST(FitLevel, AProblemMayRefuseTheFarPointsOfAProbe) {
+  const value_and_slopes f = [](std::size_t i, const vector<>& x, vector<>& slopes) {
+    if (x(1) < 0) throw std::domain_error("x(1) is a variance");
+    slopes(0) = 1;
+    return x(0) - 5 + paired_error(i);
+  };
+  EXPECT_EQ(fit(gradient_only(4, 2, f), {.start = {0, 1e3}}).stop, stop_reason::converged);
+}
+
 TEST(FitLevel, AMinimumWithoutCurvatureIsStillOne) {
   for (const double centre : {0.0, 5.0}) {
     const value_and_slopes quartic = [centre](std::size_t i, const vector<>& x, vector<>& slopes) {

@@ -92,6 +92,7 @@ class fit_problem {
   std::size_t size() const { return shape_.rows; }
   std::size_t dimension() const { return shape_.layout.size(); }
   const any_penalty& penalty() const { return penalty_; }
+  bool is_alone() const { return rows_.is_alone(); }
   bool is_float() const { return rows_.is_float(); }
   double epsilon() const { return rows_.epsilon(); }  ///< Of the problem's number type.
   double gradient_epsilon() const { return rows_.gradient_epsilon(); }

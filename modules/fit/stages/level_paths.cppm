@@ -5,6 +5,7 @@ module;
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <exception>
 #include <functional>
 #include <optional>
 #include <utility>
@@ -43,8 +44,14 @@ class level_gauge {
   /// F + R at a point, less that at x. Slopes need that of the point before, and the move from there as it
   /// would be along the path's tangent.
   double height(const vector<>& to, const vector<>& move, double before) const {
-    if (has_values()) return problem_.probe_value(to) - value_;
-    return before + dot(with_subgradient(problem_.penalty(), to, problem_.probe_gradient(to)), move);
+    try {
+      if (has_values()) return problem_.probe_value(to) - value_;
+      return before + dot(with_subgradient(problem_.penalty(), to, problem_.probe_gradient(to)), move);
+    } catch (
+        const std::exception&) {  // No step of the fit would come so far, so a problem may refuse the point.
+      if (!problem_.is_alone()) throw;  // The other ranks have stopped.
+      return NAN;
+    }
   }
 
   /// Passes are cheap on small data. Otherwise the points of a path lie 16 times as far apart, not twice.

@@ -10,36 +10,33 @@ module;
 #include <vector>
 module symsplit:level_probe;
 import :convergence;
-import :face_hessian;
+import :gauss_newton;
+import :level_directions;
 import :level_paths;
 
 namespace symsplit {
 
-/// The coordinates that make up a direction of length 1, beyond the error of its computation.
-inline std::vector<std::size_t> involved_in(const vector<>& s, const local_hessian& h) {
-  constexpr double least_share = 1e-2;
-  std::vector<std::size_t> places = first_rows(s.size());
-  std::erase_if(places,
-                [&](std::size_t j) { return std::abs(s(j)) * std::sqrt(h.magnitudes(j)) < least_share; });
-  return places;
-}
-
 class level_probe {
  public:
-  /// `faint` has the coordinates with no effect near x.
-  level_probe(fit_problem& problem, const vector<>& x, const vector<>& start, const local_hessian& h,
-              const second_order_test& test, std::vector<std::size_t> faint, const curvature_report& found)
-      : x_(x), start_(start), h_(h), test_(test), faint_(std::move(faint)), gauge_(problem, x) {
+  level_probe(const fit_context& fit, const local_hessian& h, const second_order_test& test,
+              const level_directions& level)
+      : fit_(fit),
+        x_(fit.run.x),
+        start_(fit.first_point()),
+        h_(h),
+        test_(test),
+        level_(level),
+        gauge_(fit.problem, x_) {
     probe_coordinates();
-    note_runaways(faint_);
-    const std::vector<vector<>> level = beside_faint(found.level);
-    for (std::size_t k = 0; k < level.size() && !lower; ++k) {
-      const bool is_level = k < most_paths() && probe_valley(level[k]);
+    note_runaways(level.faint);
+    for (std::size_t k = 0; k < level.valleys.size() && !lower; ++k) {
+      const bool is_level = k < most_paths() && probe_valley(level.valleys[k]);
       // Where several mix, a level one may hide another that is not.
-      if (!is_level || level.size() > 1) note_runaways(involved(level[k]));
+      if (!is_level || level.valleys.size() > 1) note_runaways(level.involved_in(level.valleys[k]));
     }
-    const std::vector<vector<>> weak = beside_faint(found.weak);
-    for (std::size_t k = 0; k < std::min(weak.size(), most_paths()) && !lower; ++k) probe_valley(weak[k]);
+    for (std::size_t k = 0; k < std::min(level.weak.size(), most_paths()) && !lower; ++k)
+      probe_valley(level.weak[k]);
+    if (!lower && lost.empty()) note_loss_of_rank();
     std::ranges::sort(lost);
     lost.erase(std::ranges::unique(lost).begin(), lost.end());
   }
@@ -53,15 +50,6 @@ class level_probe {
   static constexpr double nearest = -6, farthest = 48;  // Powers of two: from 2 % of x to most of its digits.
 
   std::size_t most_paths() const { return gauge_.is_cheap() ? 8 : 2; }
-
-  std::vector<std::size_t> involved(const vector<>& s) const { return involved_in(s, h_); }
-
-  std::vector<vector<>> beside_faint(std::vector<vector<>> directions) const {
-    for (vector<>& s : directions)
-      for (const std::size_t j : faint_) s(j) = 0;
-    std::erase_if(directions, [&](const vector<>& s) { return involved(s).empty(); });
-    return directions;
-  }
 
   level_walk walk(const level_path& path) {
     level_walk made(gauge_, path);
@@ -93,12 +81,13 @@ class level_probe {
 
   /// First together, which also finds those that act only together; and then some alone.
   void probe_coordinates() {
-    if (faint_.empty()) return;
-    const verdict together = probe_together(faint_);
-    if (faint_.size() > 1 && (together != verdict::no_effect || gauge_.is_cheap()))
-      for (const std::size_t& j : std::span(faint_).first(std::min(faint_.size(), most_paths())))
+    const std::vector<std::size_t>& faint = level_.faint;
+    if (faint.empty()) return;
+    const verdict together = probe_together(faint);
+    if (faint.size() > 1 && (together != verdict::no_effect || gauge_.is_cheap()))
+      for (const std::size_t& j : std::span(faint).first(std::min(faint.size(), most_paths())))
         if (!lower && probe_together({&j, 1}) == verdict::plateau) lost.push_back(j);
-    if (together == verdict::plateau && (lost.empty() || faint_.size() > most_paths())) lost = faint_;
+    if (together == verdict::plateau && (lost.empty() || faint.size() > most_paths())) lost = faint;
   }
 
   enum class verdict { no_effect, minimum, plateau };
@@ -116,11 +105,10 @@ class level_probe {
     if (lower) return verdict::plateau;
     const level_walk shifted = walk({straight(s), nearest, farthest, threshold});
     if (scaled.is_level() && shifted.is_level()) return verdict::no_effect;
-    // A minimum at 0 is also level as x shrinks.
-    return scaled.open_side > 0 || shifted.open_side != 0 || shifted.is_abrupt || scaled.lower ||
-                   shifted.lower
-               ? verdict::plateau
-               : verdict::minimum;
+    // Shrinking x towards a minimum at 0 is level too, so only growing it counts.
+    const bool is_open = scaled.open_side > 0 || shifted.open_side != 0;
+    return is_open || shifted.is_abrupt || scaled.lower || shifted.lower ? verdict::plateau
+                                                                         : verdict::minimum;
   }
 
   /// Returns whether F is level all along one of its paths.
@@ -128,7 +116,7 @@ class level_probe {
     constexpr double beyond = 4;         // A power of two. Farther out, the direction's own error would show.
     constexpr double wall_share = 1e-3;  // Of F's scale.
     const double scale = test_.wanted.scale;
-    const std::vector<std::size_t> places = involved(direction);
+    const std::vector<std::size_t> places = level_.involved_in(direction);
     double size = std::sqrt(scale);  // Of x along it, in units of the diagonal.
     double fastest = 0;
     auto rates = zeros(x_.size());
@@ -198,10 +186,29 @@ class level_probe {
       if (second_order_test::has_run_away(x_(j), start_(j))) lost.push_back(j);
   }
 
-  const vector<>&x_, &start_;
+  /// A redundant parameter costs J a rank everywhere. So if J regains one when the coordinates that have
+  /// grown far are brought halfway back, they have run down a valley, as a decay does on its way to a
+  /// straight line.
+  void note_loss_of_rank() {
+    constexpr double far = 100;  // Times the start.
+    user_fit& problem = *fit_.problem.user();
+    if (!problem.has_residuals() || x_.size() >= many_coordinates) return;
+    std::vector<std::size_t> grown;
+    vector<> back = x_;
+    for (std::size_t j = 0; j < x_.size(); ++j) {
+      if (start_(j) == 0 || std::abs(x_(j)) < far * std::abs(start_(j))) continue;
+      grown.push_back(j);
+      back(j) *= std::sqrt(std::abs(start_(j) / x_(j)));
+    }
+    const auto rank_at = [&](const vector<>& x) { return gauss_newton(problem, {}, fit_.allowed(x)).rank(); };
+    if (!grown.empty() && rank_at(back) > rank_at(x_)) lost = grown;
+  }
+
+  const fit_context& fit_;
+  vector<> x_, start_;
   const local_hessian& h_;
   const second_order_test& test_;
-  std::vector<std::size_t> faint_;
+  const level_directions& level_;
   level_gauge gauge_;
 };
 

@@ -4,7 +4,6 @@ module;
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <iterator>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -12,7 +11,7 @@ module symsplit:second_order_check;
 import :convergence;
 import :face_curvature;
 import :face_walks;
-import :gauss_newton;
+import :level_directions;
 import :level_probe;
 import :line_search;
 import :stage;
@@ -67,7 +66,8 @@ class second_order_check {
       fit_.run.step = 0;
       return {next::descent, true};
     }
-    if (difference_noise_ / 2 > test_.allowed_gap()) fit_.cause = stall_cause::differences;
+    fit_.cause =
+        difference_noise_ / 2 > test_.allowed_gap() ? stall_cause::differences : stall_cause::no_progress;
     if (!wanted_.allows_rounding()) fit_.cause = stall_cause::tolerance;
     if (checks.has_set_in()) return {next::stalled};
 
@@ -103,13 +103,13 @@ class second_order_check {
     surroundings seen{way_down(walks, test, is_close)};
     if (seen.lower && !is_borne_out(*seen.lower, true)) seen.lower.reset();
     const bool seems_minimal = is_close && !finds_negative_curvature();
-    fit_.undetermined.clear();
-    for (const auto* const directions : {&found_.level, &found_.weak})
-      for (const vector<>& s : *directions) note_undetermined(involved_in(s, h_));
-    if (!seen.lower && (seems_minimal || is_stagnant)) seen = probe_levels(test);
-    // Levenberg-Marquardt crawls along a curved valley that a path can follow in strides.
-    else if (!seen.lower && problem_.user()->has_residuals())
-      seen.lower = probe_levels(test).lower;
+    const level_directions level(fit_, on_, set_, test, found_);
+    fit_.undetermined = level.coordinates();
+    // Levenberg-Marquardt crawls along a curved valley that a path can follow in strides, so it need not
+    // wait.
+    if (!seen.lower && (seems_minimal || is_stagnant || problem_.user()->has_residuals()))
+      seen = probe(level, test);
+    if (!seems_minimal && !is_stagnant) seen.runaways.clear();
     seen.is_minimizer = seems_minimal && !seen.lower && seen.runaways.empty();
     if (seen.is_minimizer) fit_.run.objective_gap = decrement() / 2;
     return seen;
@@ -124,57 +124,14 @@ class second_order_check {
     return problem_.probe_value(to) < here + (must_fall ? -noise : noise + test_.allowed_gap());
   }
 
-  surroundings probe_levels(const second_order_test& test) {
-    std::vector<std::size_t> faint = faint_coordinates(test);
-    if (faint.empty() && found_.level.empty() && found_.weak.empty()) return {};
-    const vector<> start = fit_.first_point();
-    const level_probe probe(problem_, x_, start, h_, test, faint, found_);
-    std::erase_if(faint, [&](std::size_t j) { return start(j) == 0; });  // Its unit was only a guess.
-    note_undetermined(faint);
-    if (is_least_possible()) return {};
-    surroundings seen{probe.lower};
-    for (const vector<>& point : probe.as_low)
+  surroundings probe(const level_directions& level, const second_order_test& test) const {
+    if (level.is_empty() || is_least_possible()) return {};
+    const level_probe found(fit_, h_, test, level);
+    surroundings seen{found.lower};
+    for (const vector<>& point : found.as_low)
       if (!seen.lower) seen.lower = way_down_from(point);
-    if (!seen.lower) seen.runaways = probe.lost.empty() ? grown_at_a_loss_of_rank(start) : probe.lost;
+    if (!seen.lower) seen.runaways = found.lost;
     return seen;
-  }
-
-  void note_undetermined(const std::vector<std::size_t>& more) {
-    std::vector<std::size_t> all;
-    std::ranges::set_union(fit_.undetermined, more, std::back_inserter(all));
-    fit_.undetermined = std::move(all);
-  }
-
-  /// Those whose curvature is too slight to change F, even over their own size or their start's.
-  std::vector<std::size_t> faint_coordinates(const second_order_test& test) const {
-    const vector<> start = fit_.first_point();
-    std::vector<std::size_t> faint;
-    if (found_.diagonal.size() == 0 && set_.members() == 0) return faint;  // A rough diagonal cannot tell.
-    for (const std::size_t j : on_.free) {
-      const double size = std::max(std::abs(x_(j)), start(j) == 0 ? 1 : std::abs(start(j)));
-      const double curvature = found_.diagonal.size() > 0 ? found_.diagonal(j) : h_.entry(j).unit();
-      if (curvature * size * size <= test.allowed_gap()) faint.push_back(j);
-    }
-    return faint;
-  }
-
-  /// A redundant parameter costs J a rank everywhere. So if J regains one when the coordinates that have
-  /// grown far are brought halfway back, they have run down a valley, as a decay does on its way to a
-  /// straight line.
-  std::vector<std::size_t> grown_at_a_loss_of_rank(const vector<>& start) const {
-    constexpr double far = 100;  // Times the start.
-    user_fit& user = *problem_.user();
-    std::vector<std::size_t> grown;
-    vector<> back = x_;
-    for (std::size_t j = 0; j < x_.size(); ++j) {
-      if (start(j) == 0 || std::abs(x_(j)) < far * std::abs(start(j))) continue;
-      grown.push_back(j);
-      back(j) = x_(j) * std::sqrt(std::abs(start(j) / x_(j)));
-    }
-    if (grown.empty() || !user.has_residuals() || x_.size() >= many_coordinates) return {};
-    const bool regains =
-        gauss_newton(user, {}, fit_.allowed(back)).rank() > gauss_newton(user, {}, x_).rank();
-    return regains ? grown : std::vector<std::size_t>();
   }
 
   /// No sum of squares is below 0.
