@@ -32,7 +32,11 @@ def classes(m, random):
     [
         ("squared", noisy, sm.OLS),
         ("logistic", classes, lambda y, x: sm.GLM(y, x, sm.families.Binomial())),
-        ("poisson", lambda m, random: random.poisson(np.exp(m)), lambda y, x: sm.GLM(y, x, sm.families.Poisson())),
+        (
+            "poisson",
+            lambda m, random: random.poisson(np.exp(m)),
+            lambda y, x: sm.GLM(y, x, sm.families.Poisson()),
+        ),
     ],
 )
 def test_errors_are_statsmodels(loss, labels_of, model, scale):
