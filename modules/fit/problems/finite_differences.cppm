@@ -142,7 +142,7 @@ class differenced_hessian {
     auto line = zeros(x_.size());
     if (moved(j, step)(j) == x_(j)) return line;  // Its bounds are equal.
     double taken = is_central_ ? step_growth * step : step;
-    if (is_central_ && found.step) taken = central_step(j, found.rows, taken);
+    if (is_central_ && found.step) taken = central_step(j, found.rows, taken, found.scatter);
     const auto add = [&](batch some, std::size_t times) {
       add_scaled(line, static_cast<double>(times) / static_cast<double>(rows.size()),
                  is_central_ ? central_quotient(j, some, taken) : quotient(j, some, 0, taken));
@@ -197,6 +197,7 @@ class differenced_hessian {
     /// How far each entry's change is from being in proportion to the step, through rounding or through
     /// curving.
     vector<> misfits;
+    vector<> departures;  ///< The same, in the quotients' own units.
   };
 
   /// It takes two steps with an irrational ratio, so that their rounding differs.
@@ -207,7 +208,8 @@ class differenced_hessian {
       return change;
     };
     const vector<> longer = quotients(moved(j, std::numbers::e * step));
-    trial made{quotients(moved(j, step)), zeros(longer.size())};
+    trial made{quotients(moved(j, step)), zeros(longer.size()), {}};
+    made.departures = plus(longer, -1, made.quotients);
     for (std::size_t i = 0; i < longer.size(); ++i)
       made.misfits(i) = longer(i) == 0 ? HUGE_VAL : std::abs(made.quotients(i) / longer(i) - 1);
     return made;
@@ -227,20 +229,52 @@ class differenced_hessian {
     return false;
   }
 
+  /// The greatest error in a column, beside its entry j. Each entry counts in units of its rows' scatter,
+  /// which goes as the root of its own curvature.
+  static double relative_error(const vector<>& errors, std::size_t j, double entry, const vector<>& scatter) {
+    double greatest = std::abs(errors(j) / entry);
+    for (std::size_t i = 0; i < scatter.size(); ++i)
+      if (scatter(i) > 0)
+        greatest = std::max(greatest, std::abs(errors(i) / entry) * scatter(j) / scatter(i));
+    return greatest;
+  }
+
+  /// The gradient of some rows at x, and the usual size of each entry of such a sum. That is empty if the
+  /// rows are too few to show it.
+  struct base_gradient {
+    vector<> sum, scatter{};
+  };
+
+  base_gradient base_of(batch few) const {
+    constexpr std::size_t groups = 4, least_rows = 8;
+    if (few.size() < least_rows) return {sum(few, x_)};
+    base_gradient made{zeros(x_.size()), zeros(x_.size())};
+    for (std::size_t b = 0; b < groups; ++b) {
+      const std::size_t first = few.size() * b / groups;
+      const vector<> part = sum(few.subspan(first, few.size() * (b + 1) / groups - first), x_);
+      for (std::size_t i = 0; i < part.size(); ++i) made.scatter(i) += std::abs(part(i));
+    }
+    made.sum = sum(few, x_);  // In one piece, so that it rounds as the sums to come will.
+    return made;
+  }
+
   /// Narrows a central difference while that makes its quotient steadier. The one-sided search allows too
   /// long a step where F's curving is even about x.
-  double central_step(std::size_t j, batch rows, double step) const {
+  double central_step(std::size_t j, batch rows, double step, const vector<>& scatter) const {
     constexpr double margin = 10;  // The errors of many columns add up.
-    const auto entry = [&](double width) { return central_quotient(j, rows, width)(j); };
+    const auto line = [&](double width) { return central_quotient(j, rows, width); };
+    const auto error = [&](const vector<>& wide, const vector<>& narrow) {
+      return relative_error(plus(wide, -1, narrow), j, narrow(j), scatter);
+    };
     constexpr double narrowing = 2 * std::numbers::e;  // The error from curving falls by about `step_growth`.
-    double narrower = entry(step / narrowing);
-    for (double last = std::abs(entry(step) / narrower - 1);
+    vector<> narrower = line(step / narrowing);
+    for (double last = error(line(step), narrower);
          last > difference_error(rows_.gradient_epsilon(), true) / margin;) {
-      const double next = entry(step / narrowing / narrowing);
-      const double found = std::abs(narrower / next - 1);
+      vector<> next = line(step / narrowing / narrowing);
+      const double found = error(narrower, next);
       if (!(found < last)) break;
       step /= narrowing;
-      narrower = next;
+      narrower = std::move(next);
       last = found;
     }
     return step;
@@ -248,7 +282,8 @@ class differenced_hessian {
 
   struct chosen_step {
     std::optional<double> step;
-    std::vector<std::size_t> rows;        ///< Those that it was tried on.
+    std::vector<std::size_t> rows;  ///< Those that it was tried on.
+    vector<> scatter;
     std::optional<vector<>> quotients{};  ///< Theirs, if they are at hand.
   };
 
@@ -258,38 +293,46 @@ class differenced_hessian {
     constexpr std::size_t enough_rows = 48;
     std::vector<std::size_t> few = sample_rows(rows.size(), enough_rows);
     for (std::size_t& i : few) i = rows[i];
-    const vector<> here = sum(few, x_);
+    const base_gradient here = base_of(few);
     if (all_involve_it && few.size() > 1) {
       const batch one = batch(few).first(1);
-      if (const std::optional<double> step = steadiest_step(j, one, sum(one, x_)))
-        if (trial made = try_step(j, few, here, *step); made.misfits(j) < good_misfit())
-          return {step, std::move(few), std::move(made.quotients)};
+      if (const std::optional<double> step = steadiest_step(j, one, base_of(one)))
+        if (trial made = try_step(j, few, here.sum, *step); made.misfits(j) < good_misfit())
+          return {step, std::move(few), here.scatter, std::move(made.quotients)};
     }
-    return {steadiest_step(j, few, here), std::move(few)};
+    return {steadiest_step(j, few, here), std::move(few), here.scatter};
   }
 
   /// Nothing is known of the coordinate's units. So this tries ever longer steps on a few rows, and keeps one
   /// from the first range in which the quotient is steady. A longer one might span a feature of F. Rounding
   /// can make a short step look steady by chance, so the range ends only where the misfit rises twice, or
   /// far.
-  std::optional<double> steadiest_step(std::size_t j, batch few, const vector<>& here) const {
+  std::optional<double> steadiest_step(std::size_t j, batch few, const base_gradient& here) const {
     constexpr double least_ulps = 300;                       // Of xⱼ, so that the step itself has two digits.
     constexpr double least_step = 1e-27, most_units = 1e18;  // They allow for units from 1e-18 to 1e18.
     constexpr double fair_misfit = 1e-3;
     std::optional<double> best;
+    const double noise =
+        least_ulps * rows_.gradient_epsilon();  // A smaller change can be steady only by chance.
     vector<> last;
+    double last_error = HUGE_VAL;
     double least = worst_misfit;
     double passed_over = HUGE_VAL;  // The last step's misfit, unless that step was kept.
     double step = std::max(least_ulps * rows_.epsilon() * std::abs(x_(j)), least_step);
     while (std::abs(step) < most_units * usual_step(j)) {
       if (std::abs(room_for(j, step)) < std::abs(step)) break;
       step = room_for(j, step);
-      vector<> all = try_step(j, few, here, step).misfits;
-      if (std::isnan(all(j)) && !std::isfinite(sum(few, moved(j, std::numbers::e * step))(j)))
-        all = try_step(j, few, here, step = -step).misfits;  // x may be at the edge of the domain.
-      if (least < good_misfit() && shows_curving(last, all)) break;
-      const double found = all(j);
-      last = std::move(all);
+      trial made = try_step(j, few, here.sum, step);
+      if (std::isnan(made.misfits(j)) && !std::isfinite(sum(few, moved(j, std::numbers::e * step))(j)))
+        made = try_step(j, few, here.sum, step = -step);  // x may be at the edge of the domain.
+      const double error = relative_error(made.departures, j, made.quotients(j), here.scatter);
+      const bool others_curve = error > good_misfit() && error > step_growth / 3 * last_error;
+      if (least < good_misfit() && (others_curve || shows_curving(last, made.misfits))) break;
+      const bool is_noise =
+          here.scatter.size() > 0 && std::abs(step * made.quotients(j)) < noise * here.scatter(j);
+      const double found = is_noise ? HUGE_VAL : made.misfits(j);
+      last = std::move(made.misfits);
+      last_error = error;
       if (found < std::max(least, good_misfit())) {
         best = step;
         least = found;
