@@ -1,6 +1,7 @@
 /// Problems from a function of one row: its residual, or its negative log-likelihood.
 module;
 #include <algorithm>
+#include <cmath>
 #include <concepts>
 #include <cstddef>
 #include <span>
@@ -70,7 +71,8 @@ class row_model {
       out.fill(0);
       for (const std::size_t i : rows) {
         const double value = evaluate(i, x, slopes);
-        add_scaled(out, is_likelihood ? 1 : value, slopes);
+        // A likelihood is undefined where its value is, even if the formula for its slopes is not.
+        add_scaled(out, is_likelihood && std::isfinite(value) ? 1 : value, slopes);
       }
     } else {
       const vector<> sum = row_values().sum_gradients(rows, precision_cast<double>(x)).gradient;
