@@ -24,6 +24,10 @@ matrix<> covariance_if_any(const fit_result<>& run, double l2, const std::functi
         notice(
             "the standard errors are those of coefficients that --l2 has shrunk; --l2 0 gives the usual "
             "ones");
+      if (std::ranges::any_of(found.storage(), [](double entry) { return std::isinf(entry); }))
+        notice(
+            "some coefficients are undetermined; columns that depend on each other, as a category's levels "
+            "and the intercept do, have no errors of their own");
       return found;
     }
   } catch (const std::exception& error) {  // The model is still good.

@@ -77,6 +77,7 @@ def test_it_says_where_the_errors_do_not_hold():
     table(classes)
     assert "standard_errors" not in report("fit", "d.csv")
     assert "shrunk" in run("fit", "d.csv", "--standard-errors").stderr
+    assert "two rows" in run("fit", "d.csv", "--class-weights", "balanced", *ASK).stderr
     assert "--l1" in run("fit", "d.csv", "--l1", 0.1, *ASK, status=2).stderr
     assert "--step" in run("fit", "d.csv", "--step", 0.1, *ASK, status=2).stderr
     assert "bound" in run("fit", "d.csv", "--lower", 0, *ASK).stderr
