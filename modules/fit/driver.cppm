@@ -116,9 +116,7 @@ class fit_driver {
     if (problem.linear()) run_.separating_columns = separating_columns(*problem.linear(), run_.x);
     for (auto* const named : {&run_.dependent_columns, &run_.separating_columns})
       for (std::size_t& j : *named) j = column_numbers.empty() ? j : column_numbers[j];
-    const vector<>& gradient = problem.gradient(run_.x);
-    run_.penalty_is_active =
-        problem.penalty() && !is_same_point(with_subgradient(problem.penalty(), run_.x, gradient), gradient);
+    run_.penalty_is_active = is_active(problem.penalty(), run_.x, problem.gradient(run_.x));
     if (problem.shape().has_objective) run_.objective = problem.value(run_.x);
     run_.passes = problem.passes();
     run_.message = message_of(run_, fit_.cause, fit_.undetermined, problem.linear());

@@ -39,7 +39,7 @@ inline std::string stall_message(stall_cause cause, const std::vector<std::size_
     case stall_cause::runaway:
       return "the objective is level along " + listed(columns, false) +
              " here, but not elsewhere, so this may be a plateau or a valley that falls for ever; give "
-             "another start";
+             "another start, or add bounds or a penalty";
     case stall_cause::tolerance:
       return "the tolerance is finer than the number type's precision; raise it";
     case stall_cause::rounding:
@@ -52,13 +52,13 @@ inline std::string stall_message(stall_cause cause, const std::vector<std::size_
       return "the problem is ill-conditioned, and too large to factor; strengthen the L2 penalty, or use "
              "fewer columns";
     case stall_cause::differences:
-      return "the rows' values are too noisy or too rough for differences to show the minimum; write the "
-             "slopes, or raise the tolerance";
+      return "the rows' values are too noisy, or cancel too much, for differences to show the minimum; write "
+             "the slopes, centre the data, or raise the tolerance";
     default:
       return is_linear ? "the steps stopped lowering the objective short of its minimum; look for outliers, "
                          "or strengthen the L2 penalty"
-                       : "the steps stopped lowering the objective short of a minimum; check that the "
-                         "gradient is right and continuous, or give another start";
+                       : "the steps stopped lowering the objective short of a minimum; check that the model "
+                         "is smooth and any gradient is right, or give another start";
   }
 }
 

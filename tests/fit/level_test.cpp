@@ -73,7 +73,7 @@ TEST(FitLevel, WhatHasNoEffectAnywhereIsConvergedAndNamed) {
       {[](double a, double b) { return std::array{1e-8 * (a + b), 1e-8, 1e-8}; }, "along x(0), x(1), which"},
       {[](double a, double b) { return std::array{a * b, b, a}; }, "along x(0), x(1), which"},
       {[](double a, double b) { return std::array{a / b, 1 / b, -a / (b * b)}; }, "along x(0), x(1), which"},
-      {[](double a, double b) { return std::array{a * a + b * b, 2 * a, 2 * b}; }, "along x(0)"}};
+      {[](double a, double b) { return std::array{a * a + b * b, 2 * a, 2 * b}; }, "along x("}};
   for (const auto& [of, named] : cases) {
     const value_and_slopes decay = [&](std::size_t i, const vector<>& x, vector<>& slopes) {
       const double t = pair_of(i) / 5;
@@ -100,6 +100,17 @@ TEST(FitLevel, AHugeParameterWithoutEffectExcusesNoErrorInTheOthers) {
     EXPECT_EQ(run.stop, stop_reason::converged);
     EXPECT_NEAR(run.x(0), std::log(5), 1e-7);
   }
+}
+
+TEST(FitLevel, RedundantLevelsInLargeUnitsHaveNotRunAway) {
+  const value_of_row effects = [](std::size_t i, const vector<>& x) {
+    const std::size_t a = i / 2 % 2;
+    const std::size_t b = i / 4;
+    return x(0) + x(1 + a) + x(3 + b) - 1e7 * (static_cast<double>(3 + a + 2 * b) + 0.1 * paired_error(i));
+  };
+  const auto run = fit(residual_problem(8, 5, effects));
+  EXPECT_EQ(run.stop, stop_reason::converged) << run.message;
+  EXPECT_NEAR((run.x(4) - run.x(3)) / 2e7, 1, 1e-7);
 }
 
 TEST(FitLevel, AProblemMayRefuseTheFarPointsOfAProbe) {

@@ -134,6 +134,28 @@ TEST(FitResiduals, ClaimsNothingFromValuesThatAreTooNoisy) {
   EXPECT_NE(run.message.find("too noisy"), std::string::npos) << run.message;
 }
 
+TEST(FitResiduals, DoesNotStopAtASpikeOnTheLastRow) {
+  // From b = 1, the first step fits the last row alone, with a tiny a.
+  for (const std::size_t rows : {200, 300}) {
+    const value_and_slopes growth = [](std::size_t i, const vector<>& x, vector<>& slopes) {
+      slopes(0) = std::exp(x(1) * pair_of(i));
+      slopes(1) = x(0) * pair_of(i) * slopes(0);
+      return x(0) * slopes(0) - 3 * std::exp(-0.02 * pair_of(i)) + 0.01 * paired_error(i);
+    };
+    const auto run = fit(residual_problem(rows, 2, growth), {.epochs = 400, .start = {1, 1}});
+    EXPECT_EQ(run.stop == stop_reason::converged, std::abs(run.x(0) - 3) < 1e-6) << run.message;
+  }
+}
+
+TEST(FitResiduals, EqualBoundsCountAsActive) {
+  for_both_forms(60, 3, decay_to({2, 1, 0.5}, 60), [](const auto& problem) {
+    const auto run =
+        fit(problem, {.start = {1, 1, 0.5}, .penalty = bounds::each({0, 0.1, 0.5}, {9, 9, 0.5})});
+    expect_minimum(run, {2, 1, 0.5});
+    EXPECT_TRUE(run.penalty_is_active);
+  });
+}
+
 TEST(FitResiduals, WorksInFloat) {
   const auto problem = residual_problem<float>(60, 2, [](std::size_t i, const vector<float>& x) {
     const auto t = static_cast<float>(pair_of(i)) / 10;
@@ -142,18 +164,44 @@ TEST(FitResiduals, WorksInFloat) {
   expect_minimum(fit(problem, {.start = {1, 0}}), {8, -0.7}, 1e-4);
 }
 
-TEST(FitLikelihood, FindsANormalsMeanAndDeviationFromValuesAlone) {
-  for (const auto& [mean, deviation] : {std::pair(3.0, 2.0), {5e6, 1e3}, {1e-7, 4e-8}}) {
-    const value_of_row normal = [=](std::size_t i, const vector<>& x) {
-      return std::log(x(1)) + std::pow((mean + deviation * paired_error(i) - x(0)) / x(1), 2) / 2;
+TEST(FitLikelihood, FindsANormalsMeanAndDeviationInAnyUnits) {
+  std::vector<double> z(50);
+  random_stream random(1);
+  for (double& entry : z) entry = random.normal();
+  std::vector<std::pair<double, double>> cases{{3, 2}, {1.7e9, 1}, {1.7e9, 0.01}};
+  for (int k = 0; k < 12; ++k) cases.emplace_back(0, std::pow(3, -k));
+  for (const auto& [centre, unit] : cases) {
+    const auto reading = [&](std::size_t i) { return centre + unit * z[i]; };
+    double mean = 0;
+    double variance = 0;
+    for (std::size_t i = 0; i < 50; ++i) mean += (reading(i) - centre) / 50;
+    for (std::size_t i = 0; i < 50; ++i) variance += std::pow(reading(i) - centre - mean, 2) / 50;
+    const value_and_slopes normal = [&](std::size_t i, const vector<>& x, vector<>& slopes) {
+      const double u = (reading(i) - x(0)) / x(1);
+      slopes(0) = -u / x(1);
+      slopes(1) = (1 - u * u) / x(1);
+      return std::log(x(1)) + u * u / 2;
     };
-    const auto problem = likelihood_problem(50, 2, normal);
-    const auto run = fit(problem, {.start = {mean / 2, 10 * deviation}});
-    expect_minimum(run, {mean, deviation});
-    const vector<> errors = standard_errors(problem, run.x);
-    EXPECT_NEAR(errors(0) / deviation, 1 / std::sqrt(50), 1e-5);
-    EXPECT_NEAR(errors(1) / deviation, 1 / std::sqrt(100), 1e-5);
+    const auto check = [&](const auto& problem) {
+      const auto run = fit(problem, {.start = {centre + unit, 2 * unit}});
+      ASSERT_EQ(run.stop, stop_reason::converged) << centre << ' ' << unit;
+      EXPECT_NEAR((run.x(0) - centre - mean) / unit, 0, 1e-4);
+      const vector<> errors = standard_errors(problem, run.x);
+      EXPECT_NEAR(errors(0) / std::sqrt(variance / 50), 1, 1e-3) << centre << ' ' << unit;
+      EXPECT_NEAR(errors(1) / std::sqrt(variance / 100), 1, 1e-3) << centre << ' ' << unit;
+    };
+    check(likelihood_problem(50, 2, normal));
+    check(likelihood_problem(50, 2, without_slopes(normal)));
   }
+}
+
+TEST(FitLikelihood, IsUndefinedWhereItsValueIs) {
+  const value_and_slopes rate = [](std::size_t, const vector<>& x, vector<>& slopes) {
+    slopes(0) = 1 - 1 / x(0);
+    return x(0) - std::log(x(0));
+  };
+  EXPECT_TRUE(
+      throws([&] { fit(likelihood_problem(3, 1, rate), {.start = {-1}}); }, "the gradient at the start"));
 }
 
 }  // namespace

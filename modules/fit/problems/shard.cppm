@@ -199,9 +199,8 @@ class shard {
   /// These are for the problem's own number type. The solver works in double, but x must be of that type.
   bool is_float() const { return is_float_; }
   double epsilon() const { return is_float_ ? FLT_EPSILON : DBL_EPSILON; }
-  virtual double gradient_epsilon() const {
-    return epsilon();
-  }  ///< It is greater if it comes from differences.
+  /// It is greater than `epsilon` if the gradient comes from differences.
+  virtual double gradient_epsilon() const { return epsilon(); }
   double greatest_number() const { return is_float_ ? FLT_MAX : DBL_MAX; }
   double rounded(double value) const { return is_float_ ? static_cast<float>(value) : value; }
   vector<> rounded(vector<> x) const {

@@ -32,18 +32,23 @@ class user_fit final : public fit_problem {
                      .has_natural_zero = static_cast<bool>(own.linearize),
                      .used_columns = own.dimension},
                     penalty),
-        has_hessian_(static_cast<bool>(own.hessian)) {
+        has_hessian_(static_cast<bool>(own.hessian)),
+        is_likelihood_(own.is_likelihood) {
     if (own.linearize) limits_.emplace(rows, penalty, own.dimension);
   }
 
   user_fit* user() override { return this; }
   bool has_hessian() const { return has_hessian_; }
+  bool is_likelihood() const { return is_likelihood_; }
   bool is_differenced() const { return gradient_epsilon() > epsilon(); }
 
   /// An estimate of what differences get wrong in ∇F(x).
   vector<> gradient_error(const vector<>& x) { return counted(job::gradient_error, size(), {}, x); }
 
   bool has_residuals() const { return limits_.has_value(); }
+
+  /// It is then cheap to factor, for any check.
+  bool has_small_jacobian() const { return has_residuals() && dimension() < many_coordinates; }
 
   /// These need residuals. No rows stands for all of them.
   const box& limits() const { return limits_.value(); }
@@ -124,9 +129,9 @@ class user_fit final : public fit_problem {
     return with_diagonal(row_groups::evened(diagonal), groups.dispersion(diagonal));
   }
 
-  bool has_hessian_;
-  vector<> kept_point_,
-      kept_gradient_;          // Of the last linearisation: its x, if it took all the rows, and Jᵀr.
+  bool has_hessian_, is_likelihood_;
+  // Of the last linearisation: its x, if it took all the rows, and Jᵀr.
+  vector<> kept_point_, kept_gradient_;
   std::optional<box> limits_;  // If it has residuals.
 };
 

@@ -18,8 +18,8 @@ struct curvature_report {
   /// length 1.
   std::vector<vector<>> concave{}, level{};
   bool is_probed = false;  ///< F is known to keep this curvature well beyond the step.
-  std::vector<vector<>>
-      weak{};           ///< Directions whose curvature is positive, but took a second measurement to see.
+  /// Directions whose curvature is positive, but took a second measurement to see.
+  std::vector<vector<>> weak{};
   vector<> diagonal{};  ///< Of the Hessian, for the free coordinates. It is empty if that was not formed.
 };
 

@@ -65,7 +65,45 @@ class gauss_newton {
   }
   double difference_noise() const { return std::pow(norm(whole_.whitened(at_.gradient_error)), 2); }
 
-  std::size_t rank() const { return independent(first_rows(x_.size())).size(); }  ///< Of J.
+  /// The columns of J that are combinations of earlier ones.
+  std::vector<std::size_t> dependent_columns() const {
+    const std::vector<std::size_t> kept = independent(first_rows(x_.size()));
+    std::vector<std::size_t> rest = first_rows(x_.size());
+    std::erase_if(rest, [&](std::size_t j) { return std::ranges::binary_search(kept, j); });
+    return rest;
+  }
+
+  /// The logarithm of the volume that J's columns span, once each has length 1. It is 0 if they are
+  /// orthogonal, and falls as they come to depend on each other, as far as their errors allow.
+  double log_volume() const {
+    const std::vector<std::size_t> all = first_rows(x_.size());
+    const damped_least_squares system(at_, all, zeros(x_.size()), errors());
+    double sum = 0;
+    for (const std::size_t j : all)
+      if (at_.norm(j) > 0)
+        sum += std::log(std::max(system.pivot(j), error_margin * errors()(j)) / at_.norm(j));
+    return sum;
+  }
+
+  /// J can be singular at a minimum, and the decrement then does not vanish. This one does, since it leaves
+  /// out the columns that are even nearly dependent, or nearly zero.
+  double sure_decrement() const {
+    const double share =
+        std::pow(problem_->epsilon(), 0.38);  // Well above the √ε to which such an x is found.
+    std::vector<std::size_t> columns = free_;
+    std::erase_if(
+        columns, [&](std::size_t j) { return at_.norm(j) * std::abs(x_(j)) < share * std::sqrt(squares()); });
+    return std::pow(norm(undamped(independent(columns, share), zeros(x_.size())).whitened_gradient()), 2);
+  }
+
+  /// Whether the differences of some column that matters have too few digits to confirm any minimum.
+  bool has_rough_column(double tolerance) const {
+    for (std::size_t j = 0; j < x_.size(); ++j)
+      if (const double error = at_.error_squares(j);
+          error > tolerance * std::pow(at_.norm(j), 2) && error * x_(j) * x_(j) > tolerance * squares())
+        return true;
+    return false;
+  }
 
   /// Whether the decrement leaves nothing out: no free column depends on the others, and the step could not
   /// free a coordinate that a bound holds.
@@ -126,6 +164,16 @@ class gauss_newton {
   }
 
  private:
+  /// Over a column's own error. Those of the other columns in a combination add to it.
+  static constexpr double error_margin = 30;
+
+  vector<> errors() const {
+    auto all = zeros(x_.size());
+    for (std::size_t j = 0; j < all.size(); ++j)
+      all(j) = at_.error(j, problem_->epsilon(), problem_->gradient_epsilon());
+    return all;
+  }
+
   const box& limits() const { return problem_->limits(); }
   bool is_allowed(const vector<>& x) const {
     for (std::size_t j = 0; j < x.size(); ++j)
@@ -147,17 +195,16 @@ class gauss_newton {
     return {at_, std::move(free), given, zeros(x_.size())};
   }
 
-  /// Leaves out each column that is a combination of those before it, to within its error. Damping by that
-  /// error keeps such a column from spoiling the later pivots.
-  std::vector<std::size_t> independent(const std::vector<std::size_t>& columns) const {
-    constexpr double margin = 30;  // The errors of the columns in the combination add to its own.
-    auto errors = zeros(x_.size());
-    for (const std::size_t j : columns)
-      errors(j) = at_.error(j, problem_->epsilon(), problem_->gradient_epsilon());
+  /// Leaves out each column that is a combination of those before it, to within its error or this share of
+  /// it. Damping by that error keeps such a column from spoiling the later pivots.
+  std::vector<std::size_t> independent(const std::vector<std::size_t>& columns,
+                                       double least_share = 0) const {
+    const vector<> errors = this->errors();
     const damped_least_squares system(at_, columns, zeros(x_.size()), errors);
     std::vector<std::size_t> kept;
     for (std::size_t k = 0; k < columns.size(); ++k)
-      if (system.pivot(k) > margin * errors(columns[k])) kept.push_back(columns[k]);
+      if (system.pivot(k) > std::max(error_margin * errors(columns[k]), least_share * at_.norm(columns[k])))
+        kept.push_back(columns[k]);
     return kept;
   }
 

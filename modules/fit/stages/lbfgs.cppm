@@ -345,7 +345,9 @@ class lbfgs_stage final : public stage {
   /// A long move is checked against the objective, if there is one. So is every move by a gradient from
   /// differences.
   bool lowers_any(const vector<>& to, move_slopes slopes) {
-    const bool is_short = -slopes.first <= long_share * wanted().scale;
+    // A likelihood's own scale is 1, whatever a sample of its rows suggests far from the minimum.
+    const double scale = std::min(wanted().scale, problem_.user()->is_likelihood() ? 1 : HUGE_VAL);
+    const bool is_short = -slopes.first <= long_share * scale;
     if (!problem_.shape().has_objective || (is_short && !problem_.user()->is_differenced())) return true;
     std::optional<double>& known = round_->known_objective;
     if (!known) known = problem_.objective(x_);

@@ -54,7 +54,8 @@ class level_gauge {
     }
   }
 
-  /// Passes are cheap on small data. Otherwise the points of a path lie 16 times as far apart, not twice.
+  /// Passes are cheap on small data. There, each point of a path is twice as far out as the last; elsewhere
+  /// 16 times.
   bool is_cheap() const {
     constexpr double few_entries = 1e6;
     return problem_.shape().entries <= few_entries;

@@ -10,7 +10,6 @@ module;
 #include <vector>
 module symsplit:level_probe;
 import :convergence;
-import :gauss_newton;
 import :level_directions;
 import :level_paths;
 
@@ -20,23 +19,18 @@ class level_probe {
  public:
   level_probe(const fit_context& fit, const local_hessian& h, const second_order_test& test,
               const level_directions& level)
-      : fit_(fit),
-        x_(fit.run.x),
-        start_(fit.first_point()),
-        h_(h),
-        test_(test),
-        level_(level),
-        gauge_(fit.problem, x_) {
+      : x_(fit.run.x), start_(fit.first_point()), h_(h), test_(test), level_(level), gauge_(fit.problem, x_) {
     probe_coordinates();
     note_runaways(level.faint);
     for (std::size_t k = 0; k < level.valleys.size() && !lower; ++k) {
       const bool is_level = k < most_paths() && probe_valley(level.valleys[k]);
-      // Where several mix, a level one may hide another that is not.
-      if (!is_level || level.valleys.size() > 1) note_runaways(level.involved_in(level.valleys[k]));
+      // Where several mix, a level one may hide another that is not. A Jacobian is a better witness of
+      // either.
+      if ((!is_level || level.valleys.size() > 1) && !fit.problem.user()->has_small_jacobian())
+        note_runaways(level.involved_in(level.valleys[k]));
     }
     for (std::size_t k = 0; k < std::min(level.weak.size(), most_paths()) && !lower; ++k)
       probe_valley(level.weak[k]);
-    if (!lower && lost.empty()) note_loss_of_rank();
     std::ranges::sort(lost);
     lost.erase(std::ranges::unique(lost).begin(), lost.end());
   }
@@ -186,25 +180,6 @@ class level_probe {
       if (second_order_test::has_run_away(x_(j), start_(j))) lost.push_back(j);
   }
 
-  /// A redundant parameter costs J a rank everywhere. So if J regains one when the coordinates that have
-  /// grown far are brought halfway back, they have run down a valley, as a decay does on its way to a
-  /// straight line.
-  void note_loss_of_rank() {
-    constexpr double far = 100;  // Times the start.
-    user_fit& problem = *fit_.problem.user();
-    if (!problem.has_residuals() || x_.size() >= many_coordinates) return;
-    std::vector<std::size_t> grown;
-    vector<> back = x_;
-    for (std::size_t j = 0; j < x_.size(); ++j) {
-      if (start_(j) == 0 || std::abs(x_(j)) < far * std::abs(start_(j))) continue;
-      grown.push_back(j);
-      back(j) *= std::sqrt(std::abs(start_(j) / x_(j)));
-    }
-    const auto rank_at = [&](const vector<>& x) { return gauss_newton(problem, {}, fit_.allowed(x)).rank(); };
-    if (!grown.empty() && rank_at(back) > rank_at(x_)) lost = grown;
-  }
-
-  const fit_context& fit_;
   vector<> x_, start_;
   const local_hessian& h_;
   const second_order_test& test_;

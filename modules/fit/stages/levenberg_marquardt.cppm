@@ -119,8 +119,8 @@ class levenberg_marquardt_steps {
   bool is_slow_ = false;
 };
 
-/// A step is an epoch. The stage confirms a minimum at which J has full rank, and leaves any other end to the
-/// second-order check.
+/// A step is an epoch. The stage confirms an exact fit, or a minimum at which J has full rank, and leaves any
+/// other end to the second-order check.
 class levenberg_marquardt_stage final : public stage {
  public:
   using stage::stage;
@@ -132,7 +132,7 @@ class levenberg_marquardt_stage final : public stage {
     const double before = taken_;
     std::optional<next> wish = taken_ == 0 ? judge(false) : std::nullopt;
     for (std::size_t k = 0; !wish && k < fit_.options.ordering.period().epochs; ++k) wish = take_step();
-    if (wish == next::confirmation) problem_.forget();  // A resumed fit would find them to other bits.
+    if (wish && wish != next::converged) problem_.forget();  // A resumed fit would find them to other bits.
     return {wish.value_or(next::same_stage), taken_ > before};
   }
 
@@ -147,6 +147,7 @@ class levenberg_marquardt_stage final : public stage {
       x_ = fit_.first_point();
       steps_.emplace(fit_, batch{});
     }
+    first_squares_ = model().squares();
     report();
   }
 
@@ -162,14 +163,27 @@ class levenberg_marquardt_stage final : public stage {
   std::optional<next> take_step() {
     constexpr double steps_in_round = 10;  // Along a curved valley, a few steps in a row may gain little.
     const double before = model().squares();
-    if (!steps_->advance()) return judge(true);
+    if (!steps_->advance()) return go_on_afresh() ? std::nullopt : judge(true);
     report();
     fit_.run.step = 1;
     progress_.fall += before - model().squares();
     if (std::fmod(++taken_, steps_in_round) == 0)
       progress_.note(model().decrement(), stagnation::of_many_steps,
                      stagnation::checked_fall * model().squares());
-    return judge(progress_.has_set_in());
+    return judge(progress_.has_set_in() && !go_on_afresh());
+  }
+
+  /// After a great fall, the trust region's scales may be what holds the steps back. Returns whether it began
+  /// with new ones.
+  bool go_on_afresh() {
+    constexpr double great_fall = 100;
+    if (steps_->tested().is_below_noise(model().decrement()) ||
+        !(great_fall * model().squares() < first_squares_))
+      return false;
+    first_squares_ = model().squares();
+    steps_.emplace(fit_, batch{});
+    progress_ = {};
+    return true;
   }
 
   /// Under a loose tolerance, x is also tested once on the way.
@@ -180,20 +194,27 @@ class levenberg_marquardt_stage final : public stage {
     if (!is_end && (has_tested_early_ || !test.meets_aim(fit_.options.tolerance))) return std::nullopt;
     has_tested_early_ = true;
     if (confirms(test)) return next::converged;
-    return is_end ? std::optional(next::confirmation) : std::nullopt;
+    if (!is_end) return std::nullopt;
+    if (!model().has_rough_column(steering_tolerance(fit_))) return next::confirmation;
+    fit_.cause = stall_cause::differences;
+    return next::stalled;
   }
 
   bool confirms(const gauss_newton_test& test) {
     const goal wanted = goal::of_size(problem_, fit_.options.tolerance, test.squares / 2);
-    if (!model().is_complete() || !test.is_close(wanted, 1)) return false;
-    const std::optional<double> understatement = test.is_exact() ? 1 : model().understatement();
-    if (!understatement || !test.is_close(wanted, *understatement)) return false;
+    if (test.is_exact()) {
+      fit_.undetermined = model().dependent_columns();
+    } else {
+      if (!model().is_complete() || !test.is_close(wanted, 1)) return false;
+      const std::optional<double> understatement = model().understatement();
+      if (!understatement || !test.is_close(wanted, *understatement)) return false;
+    }
     fit_.run.objective_gap = test.decrement / 2 / model().rows();
     return true;
   }
 
   std::optional<levenberg_marquardt_steps> steps_;
-  double taken_ = 0;
+  double taken_ = 0, first_squares_ = 0;
   bool has_tested_early_ = false;
 };
 

@@ -11,6 +11,7 @@ module symsplit:second_order_check;
 import :convergence;
 import :face_curvature;
 import :face_walks;
+import :jacobian_witness;
 import :level_directions;
 import :level_probe;
 import :line_search;
@@ -52,7 +53,7 @@ class second_order_check {
     stagnation& checks = fit_.checks;
     checks.note(decrement(), stagnation::of_one_step, stagnation::checked_fall * wanted_.scale);
     const bool is_close = is_close_by(test_, decrement(), checks.has_set_in(), fit_.is_last);
-    const auto [lower, lost, is_minimizer] = look_around(test_, is_close, checks.has_set_in());
+    const auto [lower, lost, is_minimizer, is_too_noisy] = look_around(test_, is_close, checks.has_set_in());
     if (is_minimizer) return {next::converged};
     if (!lost.empty()) {
       fit_.run.dependent_columns = lost;
@@ -66,8 +67,7 @@ class second_order_check {
       fit_.run.step = 0;
       return {next::descent, true};
     }
-    fit_.cause =
-        difference_noise_ / 2 > test_.allowed_gap() ? stall_cause::differences : stall_cause::no_progress;
+    fit_.cause = is_too_noisy ? stall_cause::differences : stall_cause::no_progress;
     if (!wanted_.allows_rounding()) fit_.cause = stall_cause::tolerance;
     if (checks.has_set_in()) return {next::stalled};
 
@@ -83,6 +83,7 @@ class second_order_check {
     std::optional<vector<>> lower{};
     std::vector<std::size_t> runaways{};
     bool is_minimizer = false;
+    bool is_too_noisy = false;  ///< The errors of differences could hide the gap.
   };
 
   double decrement() const { return found_.decrement + on_.held_decrement; }
@@ -101,27 +102,42 @@ class second_order_check {
   surroundings look_around(const second_order_test& test, bool is_close, bool is_stagnant) {
     const face_walks walks(problem_, x_, on_);
     surroundings seen{way_down(walks, test, is_close)};
-    if (seen.lower && !is_borne_out(*seen.lower, true)) seen.lower.reset();
-    const bool seems_minimal = is_close && !finds_negative_curvature();
+    if (seen.lower && !is_borne_out(*seen.lower, problem_.user()->is_differenced())) seen.lower.reset();
+    std::optional<jacobian_witness> jacobian;
+    if ((is_close || is_stagnant) && problem_.user()->has_small_jacobian())
+      jacobian.emplace(fit_, test.wanted);
+    const bool seems_minimal = is_close && !finds_negative_curvature() && has_finite_value() &&
+                               !(jacobian && jacobian->shows_a_fall());
+    const bool is_end = seems_minimal || is_stagnant;
     const level_directions level(fit_, on_, set_, test, found_);
-    fit_.undetermined = level.coordinates();
     // Levenberg-Marquardt crawls along a curved valley that a path can follow in strides, so it need not
     // wait.
-    if (!seen.lower && (seems_minimal || is_stagnant || problem_.user()->has_residuals()))
-      seen = probe(level, test);
-    if (!seems_minimal && !is_stagnant) seen.runaways.clear();
+    if (!seen.lower && (is_end || problem_.user()->has_residuals())) seen = probe(level, test);
+    if (jacobian && !seen.lower && seen.runaways.empty() && !is_least_possible())
+      seen.runaways = jacobian->runaways();
+    if (!is_end) seen.runaways.clear();
+    fit_.undetermined = jacobian && level.is_empty() ? jacobian->undetermined() : level.coordinates();
+    seen.is_too_noisy = difference_noise_ / 2 > test.allowed_gap() || (jacobian && jacobian->is_too_noisy());
     seen.is_minimizer = seems_minimal && !seen.lower && seen.runaways.empty();
     if (seen.is_minimizer) fit_.run.objective_gap = decrement() / 2;
     return seen;
   }
 
+  /// A gradient may be finite where F is not, as is that of log x.
+  bool has_finite_value() const {
+    return !problem_.shape().has_objective || std::isfinite(problem_.objective(x_));
+  }
+
   /// Slopes from differences can show a fall that is only their noise, so the values must show it too. A step
-  /// that promises too little for that must only not rise.
+  /// that promises too little for that must only not rise. Nor may any move of a likelihood.
   bool is_borne_out(const vector<>& to, bool must_fall) const {
-    if (!problem_.user()->is_differenced()) return true;
+    if (!problem_.user()->is_differenced() &&
+        !(problem_.user()->is_likelihood() && problem_.shape().has_objective))
+      return true;
     const double here = problem_.value(x_);
     const double noise = correlated_errors * h_.epsilon * std::abs(here);
-    return problem_.probe_value(to) < here + (must_fall ? -noise : noise + test_.allowed_gap());
+    return problem_.probe_value(to) <
+           here + (must_fall ? -noise : noise + std::min(test_.allowed_gap(), std::abs(here)));
   }
 
   surroundings probe(const level_directions& level, const second_order_test& test) const {
@@ -216,7 +232,11 @@ class second_order_check {
   /// At x = 0 there is no rounding, and no test could pass. That of the start can stand in, with each entry
   /// capped at 1. The curvature here may be far above the start's, so where that matters, the gradient there
   /// limits it: Hⱼⱼxⱼ² is about gⱼxⱼ on the way to 0.
+  ///
+  /// Residuals may be beyond all measure at a poor start, so for them all of x must have vanished.
   double rounding_of_start() const {
+    if (problem_.user()->has_residuals() && norm(x_) > std::sqrt(h_.epsilon) * norm(fit_.options.start))
+      return 0;
     vector<> sizes = fit_.options.start;
     for (double& size : sizes.storage()) size = std::min(std::abs(size), 1.0);
     const double rounding = h_.rounding_at(sizes);

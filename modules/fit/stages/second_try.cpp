@@ -66,6 +66,7 @@ class second_try_stage final : public stage {
 }  // namespace
 
 std::unique_ptr<stage> make_second_try_stage(fit_context& fit) {
+  if (fit.cause == stall_cause::differences) return nullptr;  // No other path has better ones.
   const std::optional<double> tolerance =
       suits_levenberg_marquardt(fit) ? steering_tolerance(fit) : tighter_tolerance(fit);
   return tolerance ? std::make_unique<second_try_stage>(fit, *tolerance) : nullptr;

@@ -57,7 +57,7 @@ struct fit_context {
   stagnation checks{};  ///< Of the second-order checks, between which other stages run.
   metric_name metric = metric_name::none;
 
-  // These last only within a period.
+  // A checkpoint needs none of these.
   bool is_last = false;     ///< The epochs have run out, so a confirming stage must say how x stands.
   bool is_watched = false;  ///< Someone will look at x when the period ends.
   stall_cause cause = stall_cause::no_progress;  ///< If a stage says that it has stalled.

@@ -108,15 +108,15 @@ inverse_hessian invert_users(user_fit& problem, const vector<>& x, double disper
   });
 }
 
-matrix<> users_covariance(user_fit& problem, shard& rows, const vector<>& x, bool is_likelihood) {
+matrix<> users_covariance(user_fit& problem, shard& rows, const vector<>& x) {
   constexpr std::size_t enough_rows = 4096;  // For the size of the dispersion.
   if (problem.has_residuals()) return residual_covariance(problem, x);
   const std::vector<std::size_t> sample = sample_rows(problem.size(), enough_rows);
   const double dispersion =
-      is_likelihood ? 1 : problem.hessian(sample, x, hessian_use::nonconvex_steps).dispersion;
+      problem.is_likelihood() ? 1 : problem.hessian(sample, x, hessian_use::nonconvex_steps).dispersion;
   const auto invert = [&](const vector<>& at) { return invert_users(problem, at, dispersion); };
-  return is_likelihood ? likelihood_covariance(problem, x, invert)
-                       : sandwich_covariance(problem, rows, x, invert, dispersion);
+  return problem.is_likelihood() ? likelihood_covariance(problem, x, invert)
+                                 : sandwich_covariance(problem, rows, x, invert, dispersion);
 }
 
 matrix<> linear_covariance(linear_fit& problem, const vector<>& x) {
@@ -173,7 +173,7 @@ matrix<> find_covariance(const erased_problem& own, const vector<>& x, const col
   user_shard rows(own, ranks);
   return covariance_on_root(rows, x, own.dimension, [&] {
     user_fit problem(rows, own, x, {});
-    return users_covariance(problem, rows, x, own.is_likelihood);
+    return users_covariance(problem, rows, x);
   });
 }
 

@@ -58,4 +58,15 @@ vector<> with_subgradient(const any_penalty& penalty, const vector<>& x, vector<
   return g;
 }
 
+bool is_active(const any_penalty& penalty, const vector<>& x, const vector<>& g) {
+  if (!penalty) return false;
+  const vector<> shortest = with_subgradient(penalty, x, g);
+  for (std::size_t j = 0; j < x.size(); ++j) {
+    const double reach = std::abs(x(j)) + 1;
+    const bool is_fixed = penalty.prox(j, x(j) - reach, 0) == penalty.prox(j, x(j) + reach, 0);
+    if (is_fixed || shortest(j) != g(j)) return true;
+  }
+  return false;
+}
+
 }  // namespace symsplit

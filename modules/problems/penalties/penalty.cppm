@@ -83,6 +83,9 @@ vector<> allowed_by(const any_penalty& penalty, vector<> x);
 /// The shortest vector in g + ∂R(x).
 vector<> with_subgradient(const any_penalty& penalty, const vector<>& x, vector<> g);
 
+/// Whether R holds or pulls some coordinate of x, where F has the gradient g.
+bool is_active(const any_penalty& penalty, const vector<>& x, const vector<>& g);
+
 /// R(x), as the solvers count it for this problem.
 export template <FiniteSumProblem P>
 double penalty_value(const P& problem, const any_penalty& penalty, const vector<scalar_of<P>>& x) {
