@@ -419,6 +419,8 @@ TEST(OwnFitClaims, TheSameWhereOnlyOneSafeguardOrRemedyHelps) {
     with_traits(3759);  // The same, and the steps stagnate.
     with_traits(1097);  // L1 pulls coordinates that F has ceased to depend on.
     with_traits(3996);  // A nearly exact fit slopes along a direction whose curvature float cannot show.
+    with_traits(1060);  // A path that leaves a level valley rises on one side only.
+    with_traits(3833);  // The same, between two equal columns.
   });
   EXPECT_EQ(count.gave_up, 0U);
 }

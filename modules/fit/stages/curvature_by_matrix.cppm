@@ -133,6 +133,7 @@ class curvature_by_matrix : face_hessian {
         found.hidden += slope * slope / epsilon_;
       if (!eigen.is_remeasured(k) && std::abs(value) <= h.error()) unmeasured_square += slope * slope;
       if (!eigen.is_remeasured(k) && value > h.error()) continue;
+      found.level_decrement += slope * slope / curvature;
       // A minimum that lies between the points of the differences is no level valley.
       if (eigen.is_remeasured(k) && std::abs(slope) / value < probe_share * length_)
         found.weak.push_back(downhill);

@@ -20,6 +20,7 @@ struct curvature_report {
   bool is_probed = false;  ///< F is known to keep this curvature well beyond the step.
   /// Directions whose curvature is positive, but took a second measurement to see.
   std::vector<vector<>> weak{};
+  double level_decrement = 0;  ///< The part of the decrement along level and weak directions.
   vector<> diagonal{};  ///< Of the Hessian, for the free coordinates. It is empty if that was not formed.
 };
 

@@ -25,6 +25,11 @@ struct level_path {
   bool follows_bounds = true;  ///< If not, it ends at the first.
 };
 
+struct path_point {
+  vector<> x;
+  double height;  ///< Of F, above the path's start.
+};
+
 /// How F changes from one point to the next.
 class level_gauge {
  public:
@@ -94,7 +99,8 @@ class level_walk {
   std::optional<vector<>> lower;
   /// The sign of a side that stays level while the other rises, or 0. F may fall along it for ever.
   double open_side = 0;
-  bool is_abrupt = false;  ///< F rises at the end of a level stretch, as from a plateau.
+  path_point first_rise{};  ///< Where the other side first showed that.
+  bool is_abrupt = false;   ///< F rises at the end of a level stretch, as from a plateau.
 
   bool is_level() const { return !lower && !sides_[0].rises && !sides_[1].rises; }
 
@@ -143,6 +149,7 @@ class level_walk {
     if (low.rises && low.height > path.wall) {
       if (open_side == low.sign) open_side = 0;
     } else if (high.rises && !low.has_ended && high.height > lopsided * std::max(low.height, low.threshold)) {
+      if (open_side == 0) first_rise = {high.point, high.height};
       open_side = low.sign;
     }
   }

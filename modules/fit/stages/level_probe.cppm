@@ -37,6 +37,12 @@ class level_probe {
 
   std::optional<vector<>> lower;
   std::vector<std::size_t> lost;  ///< F is level along these here, but not everywhere.
+  /// Those along which F rose on one side only. The path may just have left the valley's floor there.
+  struct open_valley {
+    std::vector<std::size_t> coordinates;
+    path_point rise;
+  };
+  std::vector<open_valley> open_valleys;
   /// Other points of a straight valley. F is the same there, but may curve down.
   std::vector<vector<>> as_low;
 
@@ -131,7 +137,7 @@ class level_probe {
     const level_walk shifted = walk({straight(plus(zeros(x_.size()), size, direction)), nearest, beyond,
                                      threshold_at, wall_share * scale, false});
     bool is_level = shifted.is_level();
-    bool is_open = shifted.open_side != 0;
+    if (shifted.open_side != 0) open_valleys.push_back({places, shifted.first_rise});
     if (fastest > 0 && !lower) {
       for (double& rate : rates.storage()) rate = simplest_near(rate / fastest);
       symsplit::scale(rest, 1 / fastest);
@@ -139,9 +145,8 @@ class level_probe {
           walk({geometric(rates, rest), nearest, farthest, [&](const vector<>&) { return threshold_at(x_); },
                 wall_share * scale, false});
       is_level |= scaled.is_level();
-      is_open |= scaled.open_side != 0;
+      if (scaled.open_side != 0) open_valleys.push_back({places, scaled.first_rise});
     }
-    if (is_open) lost.insert(lost.end(), places.begin(), places.end());
     if (!lower && x_.size() < many_coordinates)
       for (const vector<>& point : across_zeros(direction, places))
         if (gauge_.allows(point) &&

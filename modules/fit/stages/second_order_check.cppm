@@ -4,6 +4,7 @@ module;
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -146,7 +147,10 @@ class second_order_check {
     surroundings seen{found.lower};
     for (const vector<>& point : found.as_low)
       if (!seen.lower) seen.lower = way_down_from(point);
-    if (!seen.lower) seen.runaways = found.lost;
+    if (seen.lower) return seen;
+    seen.runaways = found.lost;
+    for (const auto& [coordinates, rise] : found.open_valleys)
+      if (seen.runaways.empty() && is_on_the_floor(rise)) seen.runaways = coordinates;
     return seen;
   }
 
@@ -155,16 +159,30 @@ class second_order_check {
     return problem_.user()->has_residuals() && problem_.value(x_) <= rounding_margin * test_.rounding;
   }
 
+  std::unique_ptr<second_order_check> check_at(const vector<>& point) const {
+    fit_.run.x = point;
+    auto there = std::make_unique<second_order_check>(fit_, wanted_.tolerance);
+    fit_.run.x = x_;
+    return there;
+  }
+
+  /// Whether a valley has itself risen to this point, so that a step across it would gain little of that
+  /// back.
+  bool is_on_the_floor(const path_point& at) const {
+    constexpr double little = 0.1;  // A height from slopes may be out by a factor of two or three.
+    if (!is_finite(problem_.gradient(at.x))) return false;
+    const auto there = check_at(at.x);
+    return (there->decrement() - there->found_.level_decrement) / 2 < little * at.height;
+  }
+
   /// A lower point, if F curves down at this other one. It may lie a little off the valley's floor, which
   /// hides faint curvature. So there is a second look, after Newton's step.
   std::optional<vector<>> way_down_from(vector<> point) const {
     for (int look = 0; look < 2 && is_finite(problem_.gradient(point)); ++look) {
-      fit_.run.x = point;
-      const second_order_check there(fit_, wanted_.tolerance);
-      fit_.run.x = x_;
-      const face_walks walks(problem_, there.x_, there.on_);
-      if (auto lower = there.along_concave(walks)) return lower;
-      point = walks.point(there.found_.step, 1);
+      const auto there = check_at(point);
+      const face_walks walks(problem_, there->x_, there->on_);
+      if (auto lower = there->along_concave(walks)) return lower;
+      point = walks.point(there->found_.step, 1);
     }
     return std::nullopt;
   }
