@@ -109,14 +109,18 @@ class curvature_by_matrix : face_hessian {
     return diagonal;
   }
 
-  curvature_report by_eigenvectors(const scaled_hessian& h) const {
-    const std::vector<double> r = scaled(h, on_.residual);
-    eigensystem eigen(h);
+  void remeasure_if_it_matters(eigensystem& eigen, const scaled_hessian& h, std::span<const double> r) const {
     const auto is_far = [](double entry) { return second_order_test::has_run_away(entry, 0); };
     if (eigen.faint_square(r) / epsilon_ > test_.allowed_gap() || std::ranges::any_of(x_.storage(), is_far))
       eigen.remeasure([&](std::span<const double> u, double t) {
         return scaled_product(h, u, t * probe_share * length_);
       });
+  }
+
+  curvature_report by_eigenvectors(const scaled_hessian& h) const {
+    const std::vector<double> r = scaled(h, on_.residual);
+    eigensystem eigen(h);
+    remeasure_if_it_matters(eigen, h, r);
 
     const double valley = valley_curvature(h);
     curvature_report found{

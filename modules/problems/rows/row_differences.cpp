@@ -91,10 +91,10 @@ row_differences::trial row_differences::best_trial(std::size_t j) {
 bool row_differences::shorten(std::size_t j, trial& best) {
   constexpr double least_ulps = 4, least_step = 1e-30;  // The second allows for units down to 1e-25.
   const double first = best.step;
-  for (double step = first / step_factor;
-       best.misfit > good_misfit() && step >= std::max(least_ulps * epsilon_ * std::abs(x_(j)), least_step);
-       step /= step_factor) {
-    trial made = try_step(j, step);
+  const double shortest = std::max(least_ulps * epsilon_ * std::abs(x_(j)), least_step);
+  double step = first;
+  while (best.misfit > good_misfit() && step / step_factor >= shortest) {
+    trial made = try_step(j, step /= step_factor);
     if (!std::isfinite(best.size)) best = made;
     if (made.is_fair() && made.misfit <= best.misfit)
       best = std::move(made);
