@@ -7,6 +7,7 @@
 #include <complex>
 #include <cstddef>
 #include <cstdlib>
+#include <filesystem>
 #include <fstream>
 #include <numbers>
 #include <sstream>
@@ -144,10 +145,11 @@ struct regression : model {
   }
 };
 
-/// All 27, or none if SYMSPLIT_DATA_DIR is not set.
+/// All 27, or none if that folder is missing.
 inline std::vector<regression> regressions() {
   std::vector<regression> all;
-  if (const char* const folder = std::getenv("SYMSPLIT_DATA_DIR"))
+  const char* const folder = std::getenv("SYMSPLIT_DATA_DIR");
+  if (folder && std::filesystem::exists(std::string(folder) + "/nist"))
     for (const model& each : models()) all.emplace_back(each, folder);
   return all;
 }

@@ -11,14 +11,17 @@ jobs:
     steps:
       - &install-git
         name: Install git, without which the checkout would have no history
-        run: apt-get update -qq && apt-get install -y -qq --no-install-recommends ca-certificates git
+        run: apt-get update -qq && apt-get install -y -qq --no-install-recommends ca-certificates curl git
       - uses: actions/checkout@v4
       - &fetch-data
-        name: Fetch the paper's data sets, as its authors ship them
+        name: Fetch the paper's data sets, as its authors ship them, and NIST's regressions
         run: |
           git config --global --add safe.directory '*'
           git clone https://github.com/lshaw8317/symbatchopt /tmp/paper
           git -C /tmp/paper checkout a5d96715d64f69138b3845cc80ebdc94c51bf367
+          names=$(grep -oP '^ +\{"\K[A-Z]\w+' tests/nist.hpp | paste -sd,)
+          curl --fail --retry 3 --create-dirs --output '/tmp/paper/nist/#1.dat' \
+            "https://www.itl.nist.gov/div898/strd/nls/data/LINKS/DATA/{$names}.dat"
       - run: bash .ci/run
         env:
           SYMSPLIT_DATA_DIR: /tmp/paper
