@@ -312,8 +312,8 @@ class differenced_hessian {
     constexpr double least_step = 1e-27, most_units = 1e18;  // They allow for units from 1e-18 to 1e18.
     constexpr double fair_misfit = 1e-3;
     std::optional<double> best;
-    const double noise =
-        least_ulps * rows_.gradient_epsilon();  // A smaller change can be steady only by chance.
+    // A smaller change can be steady only by chance.
+    const double noise = least_ulps * rows_.gradient_epsilon();
     vector<> last;
     double last_error = HUGE_VAL;
     double least = worst_misfit;

@@ -88,8 +88,8 @@ class gauss_newton {
   /// J can be singular at a minimum, and the decrement then does not vanish. This one does, since it leaves
   /// out the columns that are even nearly dependent, or nearly zero.
   double sure_decrement() const {
-    const double share =
-        std::pow(problem_->epsilon(), 0.38);  // Well above the √ε to which such an x is found.
+    // Well above the √ε to which such an x is found.
+    const double share = std::pow(problem_->epsilon(), 0.38);
     std::vector<std::size_t> columns = free_;
     std::erase_if(
         columns, [&](std::size_t j) { return at_.norm(j) * std::abs(x_(j)) < share * std::sqrt(squares()); });
@@ -154,8 +154,8 @@ class gauss_newton {
   /// Conjugate gradients cannot remove a random vector's part along a direction that curves down.
   std::optional<double> understatement() const {
     constexpr double many_rows = 10'000;  // With fewer, passes are cheap.
-    const double vanished =
-        rows_ < many_rows ? 1e-4 : 1e-2;  // The chance of missing such a direction, roughly.
+    // The chance of missing such a direction, roughly.
+    const double vanished = rows_ < many_rows ? 1e-4 : 1e-2;
     random_stream random(0);
     auto w = zeros(whole_.free().size());
     for (double& entry : w.storage()) entry = std::copysign(1 + random.uniform(), random.uniform() - 0.5);
@@ -213,8 +213,8 @@ class gauss_newton {
   vector<> damped_step(damped_least_squares system, const std::vector<std::size_t>& free,
                        const vector<>& given, const trust_region& region) const {
     constexpr int most_turns = 30;
-    constexpr double least_share =
-        1e-40;  // Of the greatest λ. It stands in where the undamped step overflows.
+    // Of the greatest λ. It stands in where the undamped step overflows.
+    constexpr double least_share = 1e-40;
     const vector<>& d = region.scales;
     double greatest = 0;
     for (const std::size_t j : free) greatest = std::hypot(greatest, at_.norm(j) / d(j));

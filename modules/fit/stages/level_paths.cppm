@@ -52,8 +52,8 @@ class level_gauge {
     try {
       if (has_values()) return problem_.probe_value(to) - value_;
       return before + dot(with_subgradient(problem_.penalty(), to, problem_.probe_gradient(to)), move);
-    } catch (
-        const std::exception&) {  // No step of the fit would come so far, so a problem may refuse the point.
+    } catch (const std::exception&) {
+      // No step of the fit would come so far, so a problem may refuse the point.
       if (!problem_.is_alone()) throw;  // The other ranks have stopped.
       return NAN;
     }

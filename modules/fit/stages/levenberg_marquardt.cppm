@@ -101,8 +101,8 @@ class levenberg_marquardt_steps {
   /// start of 0 gives no size.
   void rescale() {
     constexpr double share = 0.3;
-    constexpr double memory =
-        0.98;  // From step to step. A huge norm at a poor start must not hold it for good.
+    // From step to step. A huge norm at a poor start must not hold it for good.
+    constexpr double memory = 0.98;
     for (std::size_t j = 0; j < norms_.size(); ++j) {
       norms_(j) = std::max(memory * norms_(j), model_.linear().norm(j));
       if (sizes_(j) != 0) sizes_(j) = std::max(std::abs(sizes_(j)), std::abs(model_.x()(j)));

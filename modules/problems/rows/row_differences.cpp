@@ -18,8 +18,8 @@ namespace symsplit {
 namespace {
 
 constexpr double step_factor = 16;  // Between trials.
-constexpr double greatest_fair_misfit =
-    1e-2;  // Above it a quotient is noise, or spans a feature of the rows.
+// Above it a quotient is noise, or spans a feature of the rows.
+constexpr double greatest_fair_misfit = 1e-2;
 /// The third point is this many steps from x. An irrational ratio gives it other rounding.
 constexpr double third_reach = std::numbers::phi;
 
