@@ -2,6 +2,7 @@
 module;
 #include <algorithm>
 #include <cstddef>
+#include <numeric>
 #include <span>
 #include <utility>
 module symsplit:matrices;
@@ -12,6 +13,13 @@ namespace symsplit {
 inline std::span<double> span_of(auto& numbers) { return {numbers.data(), numbers.size()}; }
 inline std::span<const double> span_of(const auto& numbers) { return {numbers.data(), numbers.size()}; }
 inline matrix<> zero_matrix(std::size_t size) { return matrix<>(matrix<>::shape_type{size, size}, 0.0); }
+
+/// It reads as much of b as there is of a.
+inline double dot_of(std::span<const double> a, std::span<const double> b) {
+  return std::transform_reduce(a.begin(), a.end(), b.begin(), 0.0);
+}
+
+inline double squared_norm(std::span<const double> a) { return dot_of(a, a); }
 
 vector<> vector_of(std::span<const double> numbers) {
   auto copy = zeros(numbers.size());

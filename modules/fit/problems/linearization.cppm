@@ -4,7 +4,6 @@ module;
 #include <cmath>
 #include <cstddef>
 #include <functional>
-#include <numeric>
 #include <optional>
 #include <span>
 #include <vector>
@@ -15,10 +14,6 @@ import :erased_problem;
 import :matrices;
 
 namespace symsplit {
-
-inline double dot_of(std::span<const double> a, std::span<const double> b) {
-  return std::transform_reduce(a.begin(), a.end(), b.begin(), 0.0);
-}
 
 /// [J r] at one x, for one block of rows after another.
 class jacobian_block {
@@ -67,8 +62,8 @@ struct linearization {
   std::size_t dimension() const { return error_squares.size(); }
   std::span<const double> column(std::size_t j) const { return {&factor(j, 0), dimension() + 1}; }
   std::span<const double> residuals() const { return column(dimension()); }
-  double norm(std::size_t j) const { return std::sqrt(dot_of(column(j), column(j))); }
-  double squares() const { return dot_of(residuals(), residuals()); }
+  double norm(std::size_t j) const { return std::sqrt(squared_norm(column(j))); }
+  double squares() const { return squared_norm(residuals()); }
   double slope(std::size_t j) const { return dot_of(column(j), residuals()); }  ///< Entry j of Jᵀr.
   vector<> gradient() const {
     auto g = zeros(dimension());
@@ -87,13 +82,13 @@ struct linearization {
     std::vector<double> change(dimension() + 1);
     for (std::size_t j = 0; j < dimension(); ++j)
       for (std::size_t k = 0; k <= j; ++k) change[k] += s(j) * factor(j, k);
-    return -2 * dot_of(change, residuals()) - dot_of(change, change);
+    return -2 * dot_of(change, residuals()) - squared_norm(change);
   }
 
   /// Takes in more rows. The block is overwritten.
   void add(jacobian_block& block) {
     for (std::size_t j = 0; j < dimension(); ++j) {
-      error_squares(j) += dot_of(block.errors(j), block.errors(j));
+      error_squares(j) += squared_norm(block.errors(j));
       gradient_error(j) += dot_of(block.errors(j), block.residuals());
     }
     kernels::add_to_factor(span_of(factor), block.entries(), dimension() + 1);

@@ -52,7 +52,7 @@ class gauss_newton {
   const linearization& linear() const { return at_; }
   double rows() const { return rows_; }
   double squares() const { return at_.squares(); }
-  bool is_finite() const { return std::isfinite(dot_of(span_of(at_.factor), span_of(at_.factor))); }
+  bool is_finite() const { return std::isfinite(squared_norm(span_of(at_.factor))); }
 
   /// The fall that the whole step predicts.
   double decrement() const { return dot(whole_.whitened_gradient(), whole_.whitened_gradient()); }
@@ -77,11 +77,11 @@ class gauss_newton {
   /// orthogonal, and falls as they come to depend on each other, as far as their errors allow.
   double log_volume() const {
     const std::vector<std::size_t> all = first_rows(x_.size());
-    const damped_least_squares system(at_, all, zeros(x_.size()), errors());
+    const vector<> errors = this->errors();
+    const damped_least_squares system(at_, all, zeros(x_.size()), errors);
     double sum = 0;
     for (const std::size_t j : all)
-      if (at_.norm(j) > 0)
-        sum += std::log(std::max(system.pivot(j), error_margin * errors()(j)) / at_.norm(j));
+      if (at_.norm(j) > 0) sum += std::log(std::max(system.pivot(j), error_margin * errors(j)) / at_.norm(j));
     return sum;
   }
 

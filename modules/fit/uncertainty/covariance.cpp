@@ -26,6 +26,11 @@ namespace {
 
 using inverter = std::function<inverse_hessian(const vector<>&)>;
 
+/// The problem remembers that gradient, so Newton's step takes no further pass.
+void require_finite_gradient(fit_problem& problem, const vector<>& x) {
+  if (!is_finite(problem.gradient(x))) reject("the gradient at x", "NaN or infinite", "finite");
+}
+
 /// Times the factor, and with the undetermined coordinates marked.
 matrix<> marked(inverse_hessian made, double factor) {
   matrix<>& c = made.entries;
@@ -143,8 +148,6 @@ matrix<> covariance_on_root(shard& rows, const vector<>& x, std::size_t dimensio
       reject("the dimension of a covariance", static_cast<double>(dimension),
              "at most " + std::to_string(most_covaried));
     if (!is_finite(x)) reject("x", "NaN or infinite", "finite");
-    if (!is_finite(rows.total(job::gradient, {}, x)))
-      reject("the gradient at x", "NaN or infinite", "finite");
     entries = as_vector(find());
   });
   if (!rows.is_alone()) rows.share(0, entries);
@@ -156,6 +159,7 @@ matrix<> find_linear_covariance(const linear_problem<T>& own, const vector<>& x,
   linear_shard rows(own, ranks);
   return covariance_on_root(rows, x, own.dimension(), [&] {
     linear_fit problem(rows, own, {});
+    require_finite_gradient(problem, x);
     return linear_covariance(problem, x);
   });
 }
@@ -173,6 +177,7 @@ matrix<> find_covariance(const erased_problem& own, const vector<>& x, const col
   user_shard rows(own, ranks);
   return covariance_on_root(rows, x, own.dimension, [&] {
     user_fit problem(rows, own, x, {});
+    require_finite_gradient(problem, x);
     return users_covariance(problem, rows, x);
   });
 }

@@ -13,7 +13,8 @@ module;
 module symsplit:inverse_hessian;
 import :eigensystem;
 import :batches;
-import :linearization;
+import :erased_problem;
+import :matrices;
 import :scaled_hessian;
 
 namespace symsplit {
@@ -60,6 +61,20 @@ std::optional<inverse_hessian> invert_definite(const matrix<>& h, const inverse_
   return inverse_hessian{c, std::vector(d, false), static_cast<double>(d), product_with(c)};
 }
 
+/// (L Lᵀ + D²)⁻¹, where D has this diagonal.
+matrix<> damped_inverse(matrix<> l, const vector<>& damping) {
+  const std::size_t d = damping.size();
+  matrix<> damped = zero_matrix(d);
+  for (std::size_t j = 0; j < d; ++j) damped(j, j) = damping(j);
+  kernels::add_to_factor(span_of(damped), span_of(l), d);
+  matrix<> v = zero_matrix(d);  // Its rows are those of the damped L⁻¹.
+  for (std::size_t j = 0; j < d; ++j) {
+    v(j, j) = 1;
+    kernels::solve_transposed(span_of(damped), {&v(j, 0), d});
+  }
+  return gram_of(v);
+}
+
 /// From a factor L Lᵀ = H whose rows have these errors. It damps H by a little more than those, and then by
 /// more again. That changes only the variances that are really infinite.
 inverse_hessian invert_factor(const matrix<>& l, const vector<>& errors,
@@ -68,25 +83,16 @@ inverse_hessian invert_factor(const matrix<>& l, const vector<>& errors,
   constexpr double more = 3;
   constexpr double step_share = 1e-8;  // About √ε. The rounding in a gradient then moves x by little.
   const std::size_t d = errors.size();
-  const auto damping = [&](std::size_t j, double times) {
-    return errors(j) > 0 ? times * margin * errors(j) : times;
-  };
-  const auto inverse = [&](const std::function<double(std::size_t)>& damping_of) {
-    matrix<> damped = zero_matrix(d);
-    for (std::size_t j = 0; j < d; ++j) damped(j, j) = damping_of(j);
-    matrix<> rows = l;
-    kernels::add_to_factor(span_of(damped), span_of(rows), d);
-    matrix<> v = zero_matrix(d);  // Its rows are those of L⁻¹.
-    for (std::size_t j = 0; j < d; ++j) {
-      v(j, j) = 1;
-      kernels::solve_transposed(span_of(damped), {&v(j, 0), d});
-    }
-    return gram_of(v);
+  const auto damping = [&](double times) {
+    auto all = zeros(d);
+    for (std::size_t j = 0; j < d; ++j) all(j) = errors(j) > 0 ? times * margin * errors(j) : times;
+    return all;
   };
 
-  inverse_hessian made{inverse([&](std::size_t j) { return damping(j, 1); }), std::vector(d, false), 0, {}};
-  matrix<> again = inverse([&](std::size_t j) { return damping(j, more); });
-  for (std::size_t j = 0; j < d; ++j) made.rank += 1 - std::pow(damping(j, 1), 2) * made.entries(j, j);
+  const vector<> least = damping(1);
+  inverse_hessian made{damped_inverse(l, least), std::vector(d, false), 0, {}};
+  matrix<> again = damped_inverse(l, damping(more));
+  for (std::size_t j = 0; j < d; ++j) made.rank += 1 - std::pow(least(j), 2) * made.entries(j, j);
   made.rank = std::round(made.rank);
   if (project) {
     project(made.entries);
@@ -94,9 +100,11 @@ inverse_hessian invert_factor(const matrix<>& l, const vector<>& errors,
   }
   for (std::size_t j = 0; j < d; ++j)
     made.is_undetermined[j] = !(again(j, j) >= (1 - greatest_doubt) * made.entries(j, j));
-  made.solve = product_with(inverse([&](std::size_t j) {
-    return std::max(damping(j, 1), step_share * std::sqrt(dot_of({&l(j, 0), d}, {&l(j, 0), d})));
-  }));
+  vector<> for_steps = least;
+  for (std::size_t j = 0; j < d; ++j)
+    for_steps(j) = std::max(least(j), step_share * std::sqrt(squared_norm({&l(j, 0), d})));
+  // It is called once at most, so this third inverse waits until then.
+  made.solve = [l, for_steps](const vector<>& g) { return product_with(damped_inverse(l, for_steps))(g); };
   return made;
 }
 

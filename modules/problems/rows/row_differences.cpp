@@ -13,6 +13,7 @@ module;
 
 #include "kernels/threads.hpp"
 module symsplit;
+import :matrices;
 
 namespace symsplit {
 namespace {
@@ -22,10 +23,6 @@ constexpr double step_factor = 16;  // Between trials.
 constexpr double greatest_fair_misfit = 1e-2;
 /// The third point is this many steps from x. An irrational ratio gives it other rounding.
 constexpr double third_reach = std::numbers::phi;
-
-double squared_norm(std::span<const double> a) {
-  return std::transform_reduce(a.begin(), a.end(), a.begin(), 0.0);
-}
 
 }  // namespace
 
@@ -202,8 +199,8 @@ valued_rows::sums valued_rows::sum_gradients(batch rows, const vector<>& x) cons
     differences.find(rows.subspan(first, n), factors, slopes, errors);
     if (!are_residuals) std::ranges::fill(factors, 1);
     for (std::size_t j = 0; j < x.size(); ++j) {
-      made.gradient(j) += std::transform_reduce(factors.begin(), factors.end(), &slopes[j * n], 0.0);
-      made.error(j) += std::transform_reduce(factors.begin(), factors.end(), &errors[j * n], 0.0);
+      made.gradient(j) += dot_of(factors, std::span(slopes).subspan(j * n));
+      made.error(j) += dot_of(factors, std::span(errors).subspan(j * n));
     }
   }
   return made;
