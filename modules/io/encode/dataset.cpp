@@ -45,13 +45,13 @@ data_schema outline(const table& cells) {
 dataset to_dataset(table cells) {
   dataset data{.schema = cells.schema() ? *cells.schema() : outline(cells)};
   convert_labels(cells, data);
-  cells.raise_faults();
+  cells.log.raise_faults();
   if (data.schema.sparse)
     convert_sparse(cells, data);
   else
     convert_dense(cells, data);
   data.layout = std::move(cells.layout);
-  data.notices = std::move(cells.notices);
+  data.notices = std::move(cells.log.notices);
   data.dropped_rows = std::move(cells.dropped_rows);
   return data;
 }

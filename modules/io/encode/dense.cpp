@@ -33,10 +33,10 @@ void note_doubtful_category(table& cells, const table_column& column) {
   std::set<std::string> folded;
   for (const auto& [name, count] : column.counts) {
     const bool twin = !folded.insert(fold_case(name)).second;
-    if (!twin && (count > 1 || cells.all_rows() < 20)) continue;
-    cells.notices.push_back(fmt::format("column {}: {} is a category of its own, though it {}",
-                                        column.number(), in_quotes(name),
-                                        twin ? "differs from another only in case" : "is in one row only"));
+    if (!twin && (count > 1 || cells.all_rows < 20)) continue;
+    cells.log.notices.push_back(
+        fmt::format("column {}: {} is a category of its own, though it {}", column.number(), in_quotes(name),
+                    twin ? "differs from another only in case" : "is in one row only"));
     return;
   }
 }
@@ -92,9 +92,8 @@ std::vector<bool> learn_rules(table& cells, const std::vector<table_column*>& fe
     column.rule = &rule;
     rule.name = column.name;
     rule.position = cells.position(column);
-    if (const option drop = cells.naming("drop", column);
-        all[j].count() == 0 || !std::isfinite(all[j].mean()))
-      cells.report(
+    if (const option drop = column.as_option("drop"); all[j].count() == 0 || !std::isfinite(all[j].mean()))
+      cells.log.report(
           diagnostic("column {} has {}; give {}", column.number(),
                      all[j].count() == 0 ? "no values in the rows that count" : "values too large to add up",
                      drop),
@@ -105,12 +104,12 @@ std::vector<bool> learn_rules(table& cells, const std::vector<table_column*>& fe
     }
     rule.fill = all[j].mean();
     rule.center = standard ? all[j].mean() : 0;
-    rule.scale = all[j].divisor(static_cast<double>(cells.all_rows()), cells.rounding);
+    rule.scale = all[j].divisor(static_cast<double>(cells.all_rows), cells.rounding);
     flat[j] = standard && all[j].varies() && all[j].is_flat(cells.rounding);
     if (flat[j])
-      cells.notices.push_back(cells.describe(column) + " varies only by rounding, so is taken as constant");
+      cells.log.notices.push_back(column.title() + " varies only by rounding, so is taken as constant");
   }
-  cells.raise_faults();
+  cells.log.raise_faults();
   return flat;
 }
 
@@ -148,9 +147,9 @@ class column_coder {
       labels += cells.schema() && cells.schema()->class_of(level.text) ? level.count : 0;
     }
     if (labels == cells.rows() && labels > 1 && !(cells.named() && cells.schema()->named))
-      cells.fail(unseen.line, column,
-                 "the column holds the model's labels, and none of its categories; is a column missing?");
-    cells.add_notice(
+      cells.log.fail(unseen.line, column,
+                     "the column holds the model's labels, and none of its categories; is a column missing?");
+    cells.log.add_notice(
         unseen,
         fmt::format("column {}: gave no weight to {{}} whose category was not in the training data",
                     column.number()),
@@ -209,8 +208,8 @@ void convert_dense(table& cells, dataset& data) {
   for (table_column& column : cells.columns)
     if (column.role == column_role::feature) features.push_back(&column);
   if (features.empty())
-    cells.fail(diagnostic("there is no column besides the label; check {} and {}", option{"separator"},
-                          option{"drop"}));
+    cells.log.fail(diagnostic("there is no column besides the label; check {} and {}", option{"separator"},
+                              option{"drop"}));
   const auto flat =
       cells.schema() ? std::vector<bool>(features.size()) : learn_rules(cells, features, data.schema);
   std::ranges::sort(features, {}, &table_column::rule);  // Into the schema's order.
@@ -223,7 +222,7 @@ void convert_dense(table& cells, dataset& data) {
     width += one_hot ? column->rule->categories.size() : 1;
   }
   const bool pays = cells.options().compact && width > 256 && width > 8 * coders.size();
-  if (pays || (width - coders.size()) * cells.all_rows() > most_one_hot_cells)
+  if (pays || (width - coders.size()) * cells.all_rows > most_one_hot_cells)
     data.sparse = sparse_features(cells.store(), coders, width);
   else
     data.dense = dense_features(cells.store(), coders, width);

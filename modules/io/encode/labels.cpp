@@ -63,7 +63,8 @@ std::vector<std::vector<std::string>> split_by_positive(table& cells,
     std::string known;
     for (std::size_t k = 0; k < std::min<std::size_t>(labels.size(), 20); ++k)
       known += " " + in_quotes(labels[k]);
-    cells.fail(diagnostic("{} names {}, but the labels are{}", option{"positive"}, in_quotes(wanted), known));
+    cells.log.fail(
+        diagnostic("{} names {}, but the labels are{}", option{"positive"}, in_quotes(wanted), known));
   }
   const auto names = [&](const std::string& wanted, const std::string& label) {
     return std::ranges::count(labels, wanted) > 0 ? wanted == label : key_of(wanted) == key_of(label);
@@ -74,7 +75,7 @@ std::vector<std::vector<std::string>> split_by_positive(table& cells,
                 : 0]
         .push_back(label);
   if (classes[0].empty())
-    cells.fail(diagnostic("{} names every label, which leaves a single class", option{"positive"}));
+    cells.log.fail(diagnostic("{} names every label, which leaves a single class", option{"positive"}));
   return classes;
 }
 
@@ -84,8 +85,8 @@ std::vector<std::vector<std::string>> learn_classes(table& cells, const table_co
   const option squared{"loss", "squared"};
   const auto refuse = [&](const diagnostic& problem, bool is_continuous = false) {
     const bool is_cured = is_continuous && !column.is_text() && cells.options().positive.empty();
-    cells.report(diagnostic("the label, column {}, {}", column.number(), problem),
-                 is_cured ? std::vector{squared} : std::vector<option>{});
+    cells.log.report(diagnostic("the label, column {}, {}", column.number(), problem),
+                     is_cured ? std::vector{squared} : std::vector<option>{});
     return std::vector<std::vector<std::string>>{};
   };
   if (labels.size() > most_classes)
@@ -101,7 +102,7 @@ std::vector<std::vector<std::string>> learn_classes(table& cells, const table_co
     return std::fmod(std::get<double>(key_of(label)), 1) != 0;
   };
   const bool continuous =
-      labels.size() > most_unasked_classes || (labels.size() > 10 && 2 * labels.size() > cells.all_rows()) ||
+      labels.size() > most_unasked_classes || (labels.size() > 10 && 2 * labels.size() > cells.all_rows) ||
       (labels.size() > 2 && !column.categorical && std::ranges::any_of(labels, is_fraction));
   const std::optional<loss_kind> loss = cells.options().loss;
   const bool asked_for = loss && suits_classes(*loss, labels.size());
@@ -109,7 +110,7 @@ std::vector<std::vector<std::string>> learn_classes(table& cells, const table_co
     return refuse(
         diagnostic("has {} values in {} rows and looks continuous; give {}, or {} if they are classes, or "
                    "choose another with {}",
-                   labels.size(), cells.all_rows(), squared, option{"loss", "softmax"}, option{"label"}),
+                   labels.size(), cells.all_rows, squared, option{"loss", "softmax"}, option{"label"}),
         true);
   if (labels.size() > 2 && loss && !asked_for)
     return refuse(diagnostic("has {} classes; give {} to make them two, or {}", labels.size(),
@@ -124,8 +125,8 @@ void convert_weights(table& cells, dataset& data) {
   data.weights = zeros(cells.weights.size());
   std::ranges::copy(cells.weights, data.weights.data());
   const double least = cells.weights.empty() ? 0 : std::ranges::min(cells.weights);
-  if (least < 0 || cells.all_rows() == 0)
-    cells.fail(fmt::format("the weights must not be negative or all zero, but one is {}", least));
+  if (least < 0 || cells.all_rows == 0)
+    cells.log.fail(fmt::format("the weights must not be negative or all zero, but one is {}", least));
 }
 
 /// In data for a model, a value that it could not have been trained on is a placeholder.
@@ -135,18 +136,19 @@ void check_targets(table& cells, const table_column& column, const any_loss& los
   for (double& value : values.storage()) {
     if (!(value < loss.traits().least_label)) continue;
     if (!cells.schema())
-      cells.fail(diagnostic("the label, column {}, has the value {}, but {} {} needs at least {}",
-                            column.number(), value, option{"loss"}, loss.name(), loss.traits().least_label));
+      cells.log.fail(diagnostic("the label, column {}, has the value {}, but {} {} needs at least {}",
+                                column.number(), value, option{"loss"}, loss.name(),
+                                loss.traits().least_label));
     value = missing_cell;
     ++too_low;
   }
-  cells.add_notice(unknown, "left {} out of the scores, as the label is not a number", "row");
+  cells.log.add_notice(unknown, "left {} out of the scores, as the label is not a number", "row");
   if (too_low > 0)
-    cells.notices.push_back(fmt::format("left {} out of the scores, as the label is below {}",
-                                        counted(too_low, "row"), loss.traits().least_label));
+    cells.log.notices.push_back(fmt::format("left {} out of the scores, as the label is below {}",
+                                            counted(too_low, "row"), loss.traits().least_label));
   if (!cells.schema() && !cells.options().positive.empty())
-    cells.fail(diagnostic("{} makes classes, so it does not go with {} {}", option{"positive"},
-                          option{"loss"}, loss.name()));
+    cells.log.fail(diagnostic("{} makes classes, so it does not go with {} {}", option{"positive"},
+                              option{"loss"}, loss.name()));
 }
 
 /// A label of no class is unknown. In training data only a row without weight can have one, and any class
@@ -162,7 +164,8 @@ void number_classes(table& cells, const table_column& column, const data_schema&
       unknown.note(column.levels[static_cast<std::size_t>(value)].line, label_text(column, value));
     value = known->second || !cells.schema() ? static_cast<double>(known->second.value_or(0)) : missing_cell;
   }
-  cells.add_notice(unknown, "left {} out of the scores, as the label was not in the training data", "row");
+  cells.log.add_notice(unknown, "left {} out of the scores, as the label was not in the training data",
+                       "row");
 }
 
 }  // namespace

@@ -72,21 +72,21 @@ void convert_sparse(table& cells, dataset& data) {
   sparse_matrix<>& sparse = data.sparse = std::move(*cells.sparse);
   if (!cells.schema()) learn_columns(cells, sparse, data.schema);
   if (const std::size_t unknown = renumber(sparse, data.schema); unknown > 0)
-    cells.notices.push_back(fmt::format("ignored {} whose indices are {} the training data",
-                                        counted(unknown, "value"),
-                                        data.schema.kept_columns.empty() ? "past those of" : "not in"));
-  if (sparse.columns == 0) cells.fail("no row has any features");
+    cells.log.notices.push_back(fmt::format("ignored {} whose indices are {} the training data",
+                                            counted(unknown, "value"),
+                                            data.schema.kept_columns.empty() ? "past those of" : "not in"));
+  if (sparse.columns == 0) cells.log.fail("no row has any features");
   const bool learn_scales = !cells.schema() && cells.options().scale == scaling::standard;
   const auto gaps = cells.readers().total(static_cast<std::size_t>(
       std::ranges::count_if(sparse.values, [](double value) { return std::isnan(value); })));
   if (gaps > 0 && cells.schema())
-    cells.fail(diagnostic("a sparse model keeps no means to fill in missing values; give {}",
-                          option{"missing", "drop"}));
+    cells.log.fail(diagnostic("a sparse model keeps no means to fill in missing values; give {}",
+                              option{"missing", "drop"}));
   const auto all = learn_scales || gaps > 0 ? sparse_moments(sparse, cells.weights, sum_over(cells.readers()))
                                             : std::vector<moments>{};
   std::vector<double>& scales = data.schema.sparse_scales;
   for (std::size_t j = 0; j < all.size() && learn_scales; ++j)
-    scales.push_back(all[j].divisor(static_cast<double>(cells.all_rows()), cells.rounding));
+    scales.push_back(all[j].divisor(static_cast<double>(cells.all_rows), cells.rounding));
   for (std::size_t k = 0; k < sparse.values.size(); ++k) {
     if (std::isnan(sparse.values[k])) sparse.values[k] = all[sparse.column_indices[k]].mean();
     if (!scales.empty()) sparse.values[k] /= scales[sparse.column_indices[k]];

@@ -44,8 +44,8 @@ table read_dense(const matrix_view<>& features, const vector<>& labels, const re
   const data_schema* const schema = asked.schema;
   const std::size_t width = features.columns();
   const std::size_t label = schema && labels.size() > 0 ? schema->label_position : width;
-  table cells(arrays_name, asked, width + (schema && labels.size() == 0 ? 0 : 1), {}, false);
-  cells.line_word = "row";
+  table cells = start_table(arrays_name, asked,
+                            {.width = width + (schema && labels.size() == 0 ? 0 : 1), .line_word = "row"});
   for (std::size_t i = 0; i < features.rows(); ++i) {
     cells.start_row(i + 1);
     const auto row = features.values().subspan(i * features.row_stride(), width);
@@ -60,10 +60,9 @@ table read_dense(const matrix_view<>& features, const vector<>& labels, const re
 }
 
 table read_sparse(const matrix_view<>& features, const vector<>& labels, const reading& asked) {
-  table cells(arrays_name, asked, 1, {}, false);
-  cells.line_word = "row";
+  table cells = start_table(arrays_name, asked, {.is_sparse = true, .line_word = "row"});
   cells.index_base = asked.options.index_base.value_or(1);
-  sparse_matrix<>& sparse = cells.sparse.emplace();
+  sparse_matrix<>& sparse = *cells.sparse;
   sparse.columns = features.columns();
   sparse.reserve(features.values().size());
   for (std::size_t i = 0; i < features.rows(); ++i) {
@@ -72,7 +71,7 @@ table read_sparse(const matrix_view<>& features, const vector<>& labels, const r
     features.for_each_in_row(i, [&](std::size_t j, double value) {
       if (std::isnan(value)) cells.note_missing(fmt::format("column {}", j + 1), "NaN");
       if (std::isinf(value))
-        cells.fail(fmt::format("the value in row {}, column {} is infinite", i + 1, j + 1));
+        cells.log.fail(fmt::format("the value in row {}, column {} is infinite", i + 1, j + 1));
     });
     if (!cells.end_row()) continue;
     features.for_each_in_row(i, [&](std::size_t j, double value) {
@@ -89,7 +88,7 @@ table read_sparse(const matrix_view<>& features, const vector<>& labels, const r
 table read_arrays(matrix_view<> features, const vector<>& labels, const reading& asked) {
   check_arrays(features, labels, asked.options, asked.schema);
   table cells = (features.row_starts().empty() ? read_dense : read_sparse)(features, labels, asked);
-  cells.finish();
+  finish_table(cells);
   cells.layout = cells.sparse ? "sparse arrays" : "dense arrays";
   return cells;
 }

@@ -73,7 +73,7 @@ class entry_reader {
                                 option{"index_base", "0"}));
     const auto text = token.substr(colon + 1);
     auto value = parse_number(text);
-    if ((value && std::isnan(*value)) || ((!value || has_own_missing_values_) && cells_.is_missing(text))) {
+    if ((value && std::isnan(*value)) || ((!value || cells_.missing_values()) && cells_.is_missing(text))) {
       cells_.note_missing(fmt::format("index {}", index), text);
       value = missing_cell;
     } else if (!value || std::isinf(*value))
@@ -85,8 +85,6 @@ class entry_reader {
   source& in_;
   table& cells_;
   std::optional<std::size_t> base_;
-  bool has_own_missing_values_ =
-      cells_.options().missing_values || (cells_.schema() && cells_.schema()->missing_values);
   std::vector<std::pair<std::uint32_t, double>> entries_;
 };
 
@@ -197,12 +195,12 @@ table read_libsvm(source& in, const reading& asked) {
     in.fail(diagnostic("a LIBSVM file has no named columns, so {}, {}, {}, {} and {} do not apply",
                        option{"label"}, option{"labels"}, option{"weights"}, option{"drop"},
                        option{"categorical"}));
-  table cells(in.name(), asked, 1, {}, false);
+  table cells = start_table(in.name(), asked, {.is_sparse = true});
   cells.weighted_labels = has_weighted_labels(in, schema);
   const auto given_base =
       schema && !options.index_base ? std::optional(schema->index_base) : options.index_base;
   entry_reader entries(in, cells, given_base);
-  sparse_matrix<>& sparse = cells.sparse.emplace();
+  sparse_matrix<>& sparse = *cells.sparse;
   bool has_zero = false;
   sighting commented_rows;
 
@@ -223,8 +221,8 @@ table read_libsvm(source& in, const reading& asked) {
     sparse.row_starts.push_back(sparse.values.size());
   }
 
-  cells.finish();
-  cells.add_notice(commented_rows, "skipped {} that could be data", "commented line");
+  finish_table(cells);
+  cells.log.add_notice(commented_rows, "skipped {} that could be data", "commented line");
   cells.index_base = given_base.value_or(readers.total(has_zero ? 1 : 0) > 0 ? 0 : 1);
   for (std::uint32_t& index : sparse.column_indices) {
     index -= static_cast<std::uint32_t>(cells.index_base);

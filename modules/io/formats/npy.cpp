@@ -129,8 +129,7 @@ table read_npy(source& in, const reading& asked) {
   if (header.is_flat && asked.options.labels.empty())
     in.fail(diagnostic("the array must have two dimensions, rows and columns; for labels alone, see {}",
                        option{"labels"}));
-  table cells(in.name(), asked, header.columns, {}, false);
-  cells.line_word = "row";
+  table cells = start_table(in.name(), asked, {.width = header.columns, .line_word = "row"});
   if (header.kind == 'f' && header.item_size == 4) cells.rounding = std::numeric_limits<float>::epsilon();
   for_each_row(in, header, [&](std::size_t i, std::string_view data, std::size_t first, std::size_t stride) {
     if (!cells.start_row(i + 1)) return;
@@ -142,7 +141,7 @@ table read_npy(source& in, const reading& asked) {
     }
     cells.end_row();
   });
-  cells.finish();
+  finish_table(cells);
   cells.layout = fmt::format("NumPy array of {} in {} order", header.type_name(),
                              header.fortran_order ? "Fortran" : "C");
   return cells;

@@ -29,7 +29,7 @@ namespace {
 
 /// A guess about the header rests on the first rows. The whole file may contradict it.
 void confirm_header_guess(table& cells, const delimited_layout& layout) {
-  if (cells.has_faults()) return;
+  if (cells.log.has_faults()) return;
   bool any_text = false;
   bool any_numbers = false;
   bool all_unique = true;
@@ -41,14 +41,14 @@ void confirm_header_guess(table& cells, const delimited_layout& layout) {
                   2 * column.levels.size() < cells.rows();
   }
   if (layout.names.empty() && any_text && all_unique && cells.rows() >= 10)
-    cells.fail(diagnostic("the words of line {} appear nowhere else, so it could be a header; {}",
-                          layout.first_line, ask_about_header()));
+    cells.log.fail(diagnostic("the words of line {} appear nowhere else, so it could be a header; {}",
+                              layout.first_line, ask_about_header()));
   for (const table_column& column : cells.columns)
     if (const auto again = column.codes.find(column.name);
         !layout.names.empty() && !any_numbers && again != column.codes.end())
-      cells.fail(column.levels[again->second].line, column,
-                 diagnostic("the header's word is also a value; remove a repeated header, or {}",
-                            ask_about_header()));
+      cells.log.fail(column.levels[again->second].line, column,
+                     diagnostic("the header's word is also a value; remove a repeated header, or {}",
+                                ask_about_header()));
 }
 
 std::string describe(const delimited_layout& layout, char separator, bool decimal_commas) {
@@ -90,14 +90,14 @@ class row_reader {
     // Among words, #fff may well be one.
     const table_column& first = cells_.columns[0];
     if (tight_comments_.count > 0 && first.numbers.count == 0 && !layout_.row_numbers)
-      cells_.report(
+      cells_.log.report(
           tight_comments_.line, first,
           fmt::format("{} could start a comment or a row; put the cell in quotes, or a space after the #",
                       in_quotes(tight_comments_.text)));
-    cells_.finish();
+    finish_table(cells_);
     numbers_.finish();
-    cells_.add_notice(commented_rows_, "skipped {} that could be data", "commented line");
-    cells_.add_notice(cut_comments_, "cut {} off a word at a row's end", "comment");
+    cells_.log.add_notice(commented_rows_, "skipped {} that could be data", "commented line");
+    cells_.log.add_notice(cut_comments_, "cut {} off a word at a row's end", "comment");
     cells_.layout = describe(layout_, style_.separator, numbers_.uses_commas());
   }
 
@@ -173,9 +173,9 @@ table read_delimited(source& in, const reading& asked) {
   const delimited_layout layout = detect_layout(in, top, asked.options, asked.schema);
   if (layout.width > most_columns)
     in.fail(layout.first_line, fmt::format("there are more than the limit of {} columns", most_columns));
-  table cells(in.name(), asked, layout.width, layout.names, layout.row_numbers);
+  table cells = start_table(in.name(), asked, {layout.width, layout.names, layout.row_numbers});
   cells.trusts_names = !layout.could_be_prose;
-  cells.notices.insert(cells.notices.begin(), layout.notices.begin(), layout.notices.end());
+  cells.log.notices.insert(cells.log.notices.begin(), layout.notices.begin(), layout.notices.end());
   row_reader(in, top, layout, cells).read();
   if (!asked.options.header && !asked.schema) confirm_header_guess(cells, layout);
   return cells;

@@ -65,14 +65,15 @@ class number_reader {
     for (const char mark : {',', '.'})
       if (cells_.readers().total(mark_ == mark ? 1 : 0) > 0 && !mark_) mark_ = mark;
     if (separator_ == ',' && mark_ == ',' && !given_)
-      cells_.notices.emplace_back("read quoted cells such as \"1,5\" as numbers with a decimal comma");
+      cells_.log.notices.emplace_back("read quoted cells such as \"1,5\" as numbers with a decimal comma");
     for (const table_column& column : cells_.file_cells()) {
       const column_state& own = columns_[column.place];
       if (column.is_text()) continue;  // It has a greater fault.
       if (own.contrary.count > 0)
-        cells_.report(own.contrary.line, column,
-                      diagnostic("{} is no number where the decimal mark is '{}'; correct it, or check {}",
-                                 in_quotes(own.contrary.text), mark_.value_or('.'), option{"decimal"}));
+        cells_.log.report(
+            own.contrary.line, column,
+            diagnostic("{} is no number where the decimal mark is '{}'; correct it, or check {}",
+                       in_quotes(own.contrary.text), mark_.value_or('.'), option{"decimal"}));
       else if (is_doubtful(',', own.commas, column))
         ask(',', own.commas, column);
       else if (is_doubtful('.', own.points, column))
@@ -121,11 +122,11 @@ class number_reader {
   }
 
   void ask(char mark, const sighting& doubt, const table_column& column) const {
-    cells_.report(doubt.line, column,
-                  diagnostic("the '{}' in {} could separate thousands or decimals; remove thousands "
-                             "separators, or give {} or {}",
-                             mark, in_quotes(doubt.text), option{"decimal", mark == ',' ? "','" : "'.'"},
-                             option{"decimal", mark == ',' ? "'.'" : "','"}));
+    cells_.log.report(doubt.line, column,
+                      diagnostic("the '{}' in {} could separate thousands or decimals; remove thousands "
+                                 "separators, or give {} or {}",
+                                 mark, in_quotes(doubt.text), option{"decimal", mark == ',' ? "','" : "'.'"},
+                                 option{"decimal", mark == ',' ? "'.'" : "','"}));
   }
 
   table& cells_;

@@ -17,118 +17,121 @@ import :sharing;
 import :table;
 
 namespace symsplit {
+namespace {
 
-void table::require_same_columns() {
-  if (!readers().gather) return;
-  std::string shape =
-      sparse ? "LIBSVM" : fmt::format("{}s of {}", line_word, counted(file_columns(), "column"));
-  for (std::size_t j = first_column_; named_ && j < columns.size(); ++j)
-    shape += " '" + columns[j].name + "'";
-  const std::string first = readers().gather(shape)[0];
+void require_same_columns(table& cells) {
+  if (!cells.readers().gather) return;
+  std::string shape = cells.sparse ? "LIBSVM" : counted(cells.file_columns(), "column");
+  for (std::size_t j = 0; cells.named() && j < cells.file_columns(); ++j)
+    shape += " '" + cells.at_position(j).name + "'";
+  const std::string first = cells.readers().gather(shape)[0];
   const auto start = static_cast<std::size_t>(std::ranges::mismatch(shape, first).in1 - shape.begin());
   const std::size_t from = start < 20 ? 0 : start - 20;
   if (shape != first)
-    fail(fmt::format(
+    cells.log.fail(fmt::format(
         "the files must have the same columns in the same order, but this has {} where the first has {}",
         in_quotes(shape.substr(from)), in_quotes(first.substr(from))));
 }
 
 /// One cell too many is a header, unless it is like the others.
-void table::add_label_file() {
-  if (options().labels.empty()) return;
-  const std::vector<std::string> cells = read_column(options().labels);
-  const bool has_header =
-      cells.size() == rows_seen_ + 1 && !parse_number(cells[0]) && std::ranges::count(cells, cells[0]) == 1;
-  if (cells.size() != rows_seen_ && !has_header)
-    fail(fmt::format("there are {}, but {} has {}", counted(rows_seen_, "row"), options().labels,
-                     counted(cells.size(), "label")));
-  table_column& column = columns.back();
+void add_label_file(table& cells) {
+  if (cells.options().labels.empty()) return;
+  const std::vector<std::string> labels = read_column(cells.options().labels);
+  const bool has_header = labels.size() == cells.rows_seen() + 1 && !parse_number(labels[0]) &&
+                          std::ranges::count(labels, labels[0]) == 1;
+  if (labels.size() != cells.rows_seen() && !has_header)
+    cells.log.fail(fmt::format("there are {}, but {} has {}", counted(cells.rows_seen(), "row"),
+                               cells.options().labels, counted(labels.size(), "label")));
+  table_column& column = cells.columns.back();
   column.numbers = {};
-  store_.for_each([&](std::size_t i, double* row) {
-    line_ = 1 + i * readers().stride + readers().offset + (has_header ? 1 : 0);
-    row_ = row;
-    add_text(column, cells[line_ - 1]);
+  cells.store().for_each([&](std::size_t i, double* row) {
+    const std::size_t line = 1 + i * cells.readers().stride + cells.readers().offset + (has_header ? 1 : 0);
+    cells.resume_row(line, row);
+    cells.add_text(column, labels[line - 1]);
   });
 }
 
-void table::drop_empty_columns() {
+void drop_empty_columns(table& cells) {
   std::vector<double> filled;
-  for (const table_column& column : columns)
+  for (const table_column& column : cells.columns)
     if (column.role == column_role::feature)
-      filled.push_back(static_cast<double>(rows() - column.missing.count));
-  readers().sum(filled);
-  for (std::size_t k = 0; table_column& column : columns) {
+      filled.push_back(static_cast<double>(cells.rows() - column.missing.count));
+  cells.readers().sum(filled);
+  for (std::size_t k = 0; table_column& column : cells.columns) {
     if (column.role != column_role::feature || filled[k++] > 0) continue;
     column.role = column_role::unused;
-    notices.push_back(fmt::format("dropped {}, which has no values", describe(column)));
+    cells.log.notices.push_back(fmt::format("dropped {}, which has no values", column.title()));
   }
 }
 
 /// A label or a weight is never made up, so a row without one goes under any policy.
-void table::drop_rows() {
+void drop_rows(table& cells) {
   std::vector<std::size_t> slots;
-  sighting filled = options().missing == missing_policy::mean ? missing_features_ : sighting{};
-  sighting cause = options().missing == missing_policy::drop ? missing_features_ : sighting{};
-  for (const table_column& column : columns) {
+  sighting filled = cells.options().missing == missing_policy::mean ? cells.missing_features : sighting{};
+  sighting cause = cells.options().missing == missing_policy::drop ? cells.missing_features : sighting{};
+  for (const table_column& column : cells.columns) {
     if (column.role == column_role::unused || column.missing.count == 0 ||
-        (schema() && column.role == column_role::label))
+        (cells.schema() && column.role == column_role::label))
       continue;
-    const bool drops = column.role != column_role::feature || options().missing == missing_policy::drop;
+    const bool drops = column.role != column_role::feature || cells.options().missing == missing_policy::drop;
     if (drops) slots.push_back(column.slot);
     sighting& kind = drops ? cause : filled;
     if (kind.count == 0) kind = {0, column.missing.line, column.missing.text};
     kind.count += column.missing.count;
   }
   if (!slots.empty())
-    store_.erase_if([&](std::size_t i, const double* row) {
+    cells.store().erase_if([&](std::size_t i, const double* row) {
       const bool lacks = std::ranges::any_of(slots, [&](std::size_t slot) { return std::isnan(row[slot]); });
-      if (lacks) dropped_rows.push_back(i);
+      if (lacks) cells.dropped_rows.push_back(i);
       return lacks;
     });
-  cause.count = dropped_rows.size();
-  add_notice(cause, "dropped {} with missing values", "row");
-  add_notice(filled, "filled in {}", "missing value");
+  cause.count = cells.dropped_rows.size();
+  cells.log.add_notice(cause, "dropped {} with missing values", "row");
+  cells.log.add_notice(filled, "filled in {}", "missing value");
 }
 
-void table::count_words() {
+void count_words(table& cells) {
   std::vector<table_column*> texts;
   std::vector<double> kinds;  // For each column in use: whether any reader has words in it.
-  for (const table_column& column : columns)
+  for (const table_column& column : cells.columns)
     if (column.role != column_role::unused) kinds.push_back(column.is_text() ? 1 : 0);
-  readers().sum(kinds);
-  for (std::size_t k = 0; table_column& column : columns)
+  cells.readers().sum(kinds);
+  for (std::size_t k = 0; table_column& column : cells.columns)
     if (column.role != column_role::unused && kinds[k++] > 0) texts.push_back(&column);
   if (texts.empty()) return;
-  store_.for_each([&](std::size_t i, const double* row) {
+  cells.store().for_each([&](std::size_t i, const double* row) {
     for (table_column* column : texts)
-      if (has_weight(i) && column->numbers.count == 0 && !std::isnan(row[column->slot]))
+      if (cells.has_weight(i) && column->numbers.count == 0 && !std::isnan(row[column->slot]))
         ++column->levels[static_cast<std::size_t>(row[column->slot])].count;
   });
   for (table_column* column : texts) {
     for (const sighting& level : column->levels)
       if (level.count > 0) column->counts[with_plain_spaces(level.text)] += level.count;
-    column->counts = readers().total(column->counts);
+    column->counts = cells.readers().total(column->counts);
   }
 }
 
-void table::finish() {
-  require_same_columns();
-  for (table_column& column : file_cells())
-    if (column.takes_numbers() && numeric_rows_ > 1) column.numbers.count += numeric_rows_ - 1;
-  add_label_file();
-  if (readers().total(rows() + dropped_rows.size()) == 0) fail("the file has no rows of data");
-  if (!schema()) drop_empty_columns();
-  drop_rows();
-  if (const table_column* column = with_role(column_role::weight))
-    store_.for_each([&](std::size_t, const double* row) { weights.push_back(row[column->slot]); });
-  all_rows_ = readers().total(rows() - static_cast<std::size_t>(std::ranges::count(weights, 0.0)));
-  count_words();
-  for (table_column& column : columns)
-    if (column.role != column_role::unused && check_kind(column)) check_missing(column);
-  if (readers().total(rows()) > 0) return;
-  is_curable_ = false;
-  raise_faults();
-  fail("every row has a missing value");
+}  // namespace
+
+void finish_table(table& cells) {
+  require_same_columns(cells);
+  cells.end_rows();
+  add_label_file(cells);
+  if (cells.readers().total(cells.rows() + cells.dropped_rows.size()) == 0)
+    cells.log.fail("the file has no rows of data");
+  if (!cells.schema()) drop_empty_columns(cells);
+  drop_rows(cells);
+  if (const table_column* column = cells.with_role(column_role::weight))
+    cells.store().for_each(
+        [&](std::size_t, const double* row) { cells.weights.push_back(row[column->slot]); });
+  cells.all_rows =
+      cells.readers().total(cells.rows() - static_cast<std::size_t>(std::ranges::count(cells.weights, 0.0)));
+  count_words(cells);
+  check_columns(cells);
+  if (cells.readers().total(cells.rows()) > 0) return;
+  cells.log.give_up_cure();
+  cells.log.raise_faults();
+  cells.log.fail("every row has a missing value");
 }
 
 }  // namespace symsplit

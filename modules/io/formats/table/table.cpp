@@ -17,31 +17,23 @@ import :table;
 
 namespace symsplit {
 
-table::table(std::string file, const reading& asked, std::size_t width, const std::vector<std::string>& names,
-             bool row_numbers)
-    : columns(width + (asked.options.labels.empty() ? 0 : 1)),
-      file_(std::move(file)),
+table::table(std::string file, const reading& asked, const table_shape& shape)
+    : log(std::move(file), shape.line_word, asked.options),
+      columns(shape.width + (asked.options.labels.empty() ? 0 : 1)),
       asked_(asked),
-      named_(!names.empty()),
-      width_(width),
-      first_column_(row_numbers ? 1 : 0) {
-  name_columns(names);
-  if (schema())
-    match_schema();
-  else
-    assign_roles();
+      width_(shape.width),
+      first_column_(shape.row_numbers ? 1 : 0) {
+  if (shape.is_sparse) sparse.emplace();
+  for (const std::string& spelling : missing_values().value_or(std::vector<std::string>{}))
+    if (const auto value = parse_number(spelling); value && !std::isnan(*value))
+      missing_numbers_.push_back(*value);
+}
+
+void table::allot_slots() {
   std::size_t slots = 0;
   for (table_column& column : columns)
     if (column.role != column_role::unused) column.slot = slots++;
   store_ = row_store(std::max<std::size_t>(slots, 1));
-
-  const auto& given =
-      options().missing_values || !schema() ? options().missing_values : schema()->missing_values;
-  if (!given) return;
-  missing_values_ = &*given;
-  for (const std::string& spelling : *given)
-    if (const auto value = parse_number(spelling); value && !std::isnan(*value))
-      missing_numbers_.push_back(*value);
 }
 
 table_column* table::with_role(column_role role) {
@@ -50,8 +42,8 @@ table_column* table::with_role(column_role role) {
 }
 
 bool table::is_missing(std::string_view text) const {
-  if (!missing_values_) return symsplit::is_missing(text);
-  return text.empty() || is_spreadsheet_error(text) || std::ranges::count(*missing_values_, text) > 0;
+  if (!missing_values()) return symsplit::is_missing(text);
+  return text.empty() || is_spreadsheet_error(text) || std::ranges::count(*missing_values(), text) > 0;
 }
 
 void table::add_text(table_column& column, std::string_view text) {
@@ -65,7 +57,7 @@ void table::add_text(table_column& column, std::string_view text) {
 
 void table::add_unusual_number(table_column& column, double value, std::string_view text) {
   const auto spelling = [&] { return text.empty() ? number_name(value) : std::string(text); };
-  if (std::isnan(value) ? text.empty() || !missing_values_
+  if (std::isnan(value) ? text.empty() || !missing_values()
                         : std::ranges::count(missing_numbers_, value) > 0) {
     add_missing(column, std::isnan(value) && text.empty() ? "NaN" : spelling());
   } else if (std::isnan(value) || (std::isinf(value) && column.categorical)) {
@@ -98,7 +90,7 @@ void table::add_word(table_column& column, std::string_view text) {
   if (code == column.codes.end()) {
     if (column.levels.size() == most_categories) return column.surplus.note(line_, text);
     const auto word = to_utf8(text);
-    if (!word) fail(line_, column, "the cell is not text; is this a binary file?");
+    if (!word) log.fail(line_, column, "the cell is not text; is this a binary file?");
     if (!column.categorical && resembles_number(*word)) column.disguised.note(line_, *word);
     code = column.codes.emplace(text, column.levels.size()).first;
     column.levels.push_back({.count = 0, .line = line_, .text = *word});
@@ -110,13 +102,11 @@ void table::add_word(table_column& column, std::string_view text) {
 }
 
 void table::note_missing(const std::string& where, std::string_view text) {
-  missing_features_.note(line_, text);
+  missing_features.note(line_, text);
   drop_row_ |= options().missing == missing_policy::drop;
   if (options().missing != missing_policy::error) return;
-  keep_fault(
-      diagnostic("{}, {} {}, {}: {}", file_, line_word, line_, where, about_missing(missing_features_)),
-      {{"missing", "drop"}});
-  raise_faults();
+  log.report(line_, where, about_missing(*this, missing_features), {{"missing", "drop"}});
+  log.raise_faults();
 }
 
 void table::add_missing(table_column& column, std::string_view text) {
@@ -131,6 +121,11 @@ bool table::end_row() {
   else
     store_.keep();
   return !drop_row_;
+}
+
+void table::end_rows() {
+  for (table_column& column : file_cells())
+    if (column.takes_numbers() && numeric_rows_ > 1) column.numbers.count += numeric_rows_ - 1;
 }
 
 }  // namespace symsplit

@@ -1,11 +1,10 @@
-/// A file's cells between the reader of its format and their conversion to features and labels.
+/// A file's cells between the reader of its format and their conversion to features and labels. A reader
+/// calls `start_table`, adds the rows, and calls `finish_table`.
 module;
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <functional>
 #include <limits>
-#include <map>
 #include <optional>
 #include <span>
 #include <string>
@@ -13,7 +12,9 @@ module;
 #include <vector>
 module symsplit.io:table;
 import symsplit;
+import :columns;
 import :diagnostic;
+import :findings;
 import :options;
 import :row_store;
 import :schema;
@@ -22,44 +23,8 @@ import :source;
 
 namespace symsplit {
 
-/// The first cell of some kind in a column, and how many there are.
-struct sighting {
-  std::size_t count = 0;
-  std::size_t line = 0;
-  std::string text;
-
-  inline void note(std::size_t at, std::string_view cell) {
-    if (count++ > 0) return;
-    line = at;
-    text = cell;
-  }
-};
-
 /// By which numbers that ought to be equal may differ, relatively.
 constexpr double usual_rounding = 16 * std::numeric_limits<double>::epsilon();
-constexpr std::size_t most_categories = 10'000;
-
-enum class column_role { unused, feature, label, weight };
-
-struct table_column {
-  std::string name;
-  std::size_t place = 0;  ///< In the file, from 0.
-  column_role role = column_role::feature;
-  bool categorical = false;  ///< By choice, so numbers in it are categories too.
-  bool is_faulty = false;
-  std::size_t slot = 0;  ///< In a stored row.
-  const column_rule* rule = nullptr;
-
-  sighting numbers, words, missing;
-  sighting disguised, infinite, surplus;  ///< Faults. The last are the words beyond the limit of categories.
-  std::map<std::string, std::size_t, std::less<>> codes;  ///< Of each word as the file spells it.
-  std::vector<sighting> levels;                           ///< By code, in UTF-8.
-  word_counts counts;  ///< Of the words, over all the readers' rows that have weight.
-
-  bool is_text() const { return !levels.empty() || !counts.empty(); }
-  bool takes_numbers() const { return role != column_role::unused && !categorical; }
-  std::string number() const { return std::to_string(place + 1); }  ///< As messages give it.
-};
 
 /// What a reader is asked for. With a schema, the columns are matched to it; otherwise the options give their
 /// roles.
@@ -69,27 +34,35 @@ struct reading {
   sharing readers{};
 };
 
-/// Holds each cell in use as a double: a number, a word's code, or NaN if it is missing. Faults in columns
-/// are collected, so that the user hears of them all at once.
+/// What a reader knows before the first row.
+struct table_shape {
+  std::size_t width = 1;
+  std::vector<std::string> names{};  ///< Empty without a header.
+  bool row_numbers = false;          ///< In the first column.
+  bool is_sparse = false;            ///< The only column is the label.
+  std::string_view line_word = "line";
+};
+
+/// Holds each cell in use as a double: a number, a word's code, or NaN if it is missing.
 class table {
  public:
-  /// Errors name the `file`. `names` is empty without a header.
-  table(std::string file, const reading& asked, std::size_t width, const std::vector<std::string>& names,
-        bool row_numbers);
+  table(std::string file, const reading& asked, const table_shape& shape);
 
-  std::vector<table_column> columns;  ///< The file's, and then the label if that has a file of its own.
-  std::optional<sparse_matrix<>>
-      sparse;  ///< The features of a sparse format, whose only column is the label.
+  findings log;
+  std::vector<table_column> columns;      ///< The file's, and then the label if that has a file of its own.
+  std::optional<sparse_matrix<>> sparse;  ///< The features of a sparse format.
+  sighting missing_features;              ///< Among those.
   std::size_t index_base = 1;
   bool weighted_labels = false;
   std::optional<char> decimal;  ///< The mark, if the other one separated thousands.
   bool trusts_names = true;     ///< Whether later files are to be matched by them.
-  std::vector<double> weights;  ///< Of the rows, once it is finished. Empty for all 1.
   double rounding = usual_rounding;
-
   std::string layout;  ///< In words.
-  std::vector<std::string> notices;
   std::vector<std::size_t> dropped_rows;
+
+  // Once it is finished.
+  std::vector<double> weights;  ///< Of the rows. Empty for all 1.
+  std::size_t all_rows = 0;     ///< Over all the readers, those that have weight.
 
   const read_options& options() const { return asked_.options; }
   const data_schema* schema() const { return asked_.schema; }
@@ -97,23 +70,35 @@ class table {
   std::span<table_column> file_cells() { return std::span(columns).first(width_); }
   row_store& store() { return store_; }
   std::size_t rows() const { return store_.size(); }
-  std::size_t all_rows() const { return all_rows_; }  ///< Over all the readers, those that have weight.
+  std::size_t rows_seen() const { return rows_seen_; }  ///< With those of the file's other readers.
   inline bool has_weight(std::size_t row) const { return weights.empty() || weights[row] != 0; }
-  bool named() const { return named_; }
+  bool named() const { return columns[0].is_named; }
   table_column* with_role(column_role role);
 
   /// The width, and a column's position from 0, not counting a column of row numbers.
   std::size_t file_columns() const { return columns.size() - first_column_; }
   std::size_t position(const table_column& column) const { return column.place - first_column_; }
+  table_column& at_position(std::size_t position) { return columns.at(first_column_ + position); }
 
-  // Filling it, in table.cpp.
+  /// The spellings of a missing value, unless they are the usual ones.
+  const std::optional<std::vector<std::string>>& missing_values() const {
+    return options().missing_values || !schema() ? options().missing_values : schema()->missing_values;
+  }
+  bool is_missing(std::string_view text) const;
+
+  /// Makes room for the columns that have a role.
+  void allot_slots();
 
   /// Returns whether the row is this reader's to add.
   inline bool start_row(std::size_t line) {
+    resume_row(line, store_.room_for(1));
+    return rows_seen_++ % readers().stride == readers().offset;
+  }
+  /// For a cell that comes after the rest of its row is stored.
+  inline void resume_row(std::size_t line, double* row) {
     line_ = line;
     drop_row_ = false;
-    row_ = store_.room_for(1);
-    return rows_seen_++ % readers().stride == readers().offset;
+    row_ = row;
   }
 
   /// Each column in use takes one of these three calls in each row.
@@ -123,14 +108,12 @@ class table {
     else
       store_number(column, value);
   }
-  void add_text(table_column& column,
-                std::string_view text);  ///< A number with a point, a missing value or a word.
+  /// A number with a point, a missing value or a word.
+  void add_text(table_column& column, std::string_view text);
   void add_missing(table_column& column, std::string_view text);
 
   /// Or a whole row of finite numbers, by slot, can be offered at once. Returns whether it was taken.
   bool add_numbers(const double* values);
-
-  bool is_missing(std::string_view text) const;
 
   /// Applies the missing-value policy to a sparse feature of the current row. `where` names its column.
   void note_missing(const std::string& where, std::string_view text);
@@ -138,37 +121,10 @@ class table {
   /// Returns whether the row is kept, which for a dense one is not final.
   bool end_row();
 
-  /// In finish.cpp. Drops the empty columns and the unwanted rows, and reports each column's faults.
-  void finish();
-
-  // Errors and notices, in faults.cpp.
-
-  std::string_view line_word = "line";  ///< Or "row", for a format without lines.
-  /// Keeps a fault for later, with the options that would cure it, if any surely would.
-  void report(const diagnostic& problem, const std::vector<option>& cure = {});
-  void report(std::size_t line, const table_column& column, const diagnostic& problem,
-              const std::vector<option>& cure = {});
-  bool has_faults() const { return fault_count_ > 0; }
-  void raise_faults() const;
-  /// Reports one more, and raises them all.
-  [[noreturn]] void fail(const diagnostic& problem);
-  [[noreturn]] void fail(std::size_t line, const table_column& column, const diagnostic& problem);
-  /// If there were any: the pattern, with their number and the noun in its {}, and then the first of them.
-  void add_notice(const sighting& seen, std::string_view pattern, std::string_view noun);
-  std::string describe(const table_column& column) const;
-  /// The option, with a value that names the column.
-  option naming(const char* field, const table_column& column) const;
+  /// Completes the columns' counts, after the last row.
+  void end_rows();
 
  private:
-  // In columns.cpp.
-  void name_columns(const std::vector<std::string>& names);
-  table_column* find(std::string_view name);
-  table_column* find_but_for_hash(std::string_view name);
-  table_column& require(std::string_view name, const option& asker);
-  void assign_roles();
-  void match_schema();
-  void match_label(table_column* label);
-
   inline void store_number(table_column& column, double value) {
     if (column.numbers.count++ == 0) note_first_number(column, value);
     row_[column.slot] = value;
@@ -177,33 +133,24 @@ class table {
   void add_word(table_column& column, std::string_view text);
   void note_first_number(table_column& column, double value) const;
 
-  void require_same_columns();
-  void add_label_file();
-  void drop_empty_columns();
-  void drop_rows();
-  void count_words();
-  bool check_kind(table_column& column);
-  void check_missing(const table_column& column);
-  diagnostic about_missing(const sighting& seen) const;
-  void keep_fault(const diagnostic& problem, const std::vector<option>& cure);
-
-  std::string file_;
   reading asked_;
-  bool named_;
   std::size_t width_, first_column_;
-  const std::vector<std::string>* missing_values_ = nullptr;  // Unless they are the usual ones.
   std::vector<double> missing_numbers_;
   row_store store_;
   double* row_ = nullptr;
-  std::size_t rows_seen_ = 0, all_rows_ = 0, line_ = 0, numeric_rows_ = 0;
-  sighting missing_features_;  // Of a sparse format.
+  std::size_t rows_seen_ = 0, line_ = 0, numeric_rows_ = 0;
   bool drop_row_ = false;
-
-  diagnostic faults_ = "";
-  std::size_t fault_count_ = 0;
-  std::vector<option> remedy_;
-  bool is_curable_ = true;
 };
+
+/// An empty table whose columns have their names and roles. Errors name the `file`.
+table start_table(std::string file, const reading& asked, const table_shape& shape);
+
+/// Drops the empty columns and the unwanted rows, and checks the columns.
+void finish_table(table& cells);
+
+/// Reports each column's faults.
+void check_columns(table& cells);
+diagnostic about_missing(const table& cells, const sighting& seen);
 
 /// Reads a file in the format that the options name or its content shows.
 table read_table(source& in, const reading& asked);

@@ -1,0 +1,103 @@
+/// What a reader has to tell about its file. Faults are collected, so that the user hears of them all at
+/// once.
+module;
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cstddef>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+module symsplit.io:findings;
+import :cells;
+import :columns;
+import :decoder;
+import :diagnostic;
+import :options;
+
+namespace symsplit {
+
+std::string shown(const sighting& cell) {
+  return cell.text.empty() ? "empty" : in_quotes(to_utf8(cell.text).value_or(cell.text));
+}
+
+class findings {
+  static constexpr std::size_t most_faults_shown = 30;
+
+ public:
+  using cure = std::vector<option>;  ///< The options that would settle a fault, if any surely would.
+
+  /// `line_word` is "line", or "row" for a format without lines.
+  findings(std::string file, std::string_view line_word, const read_options& options)
+      : file_(std::move(file)), line_word_(line_word), options_(&options) {}
+
+  std::vector<std::string> notices;
+  std::size_t features = 0;  ///< The columns that are features. Dropping them all is no cure.
+
+  /// If there were any: the pattern, with their number and the noun in its {}, and then the first of them.
+  void add_notice(const sighting& seen, std::string_view pattern, std::string_view noun) {
+    if (seen.count > 0)
+      notices.push_back(fmt::format("{} (the first at {} {}: {})",
+                                    replaced(pattern, {"{}"}, counted(seen.count, noun)), line_word_,
+                                    seen.line, shown(seen)));
+  }
+
+  /// These keep a fault for later.
+  void report(const diagnostic& problem, const cure& options = {}) {
+    keep(diagnostic("{}: {}", file_, problem), options);
+  }
+  void report(std::size_t line, std::string_view where, const diagnostic& problem, const cure& options = {}) {
+    keep(diagnostic("{}, {} {}, {}: {}", file_, line_word_, line, where, problem), options);
+  }
+  void report(std::size_t line, const table_column& column, const diagnostic& problem,
+              const cure& options = {}) {
+    if (column.is_apart) return keep(diagnostic("{}, row {}: {}", options_->labels, line, problem), options);
+    report(line, column.title(), problem, options);
+  }
+
+  /// These report one more, and raise them all.
+  [[noreturn]] void fail(const diagnostic& problem) {
+    report(problem);
+    raise();
+  }
+  [[noreturn]] void fail(std::size_t line, const table_column& column, const diagnostic& problem) {
+    report(line, column, problem);
+    raise();
+  }
+
+  bool has_faults() const { return fault_count_ > 0; }
+  void raise_faults() const {
+    if (has_faults()) raise();
+  }
+  void give_up_cure() { is_curable_ = false; }
+
+ private:
+  void keep(const diagnostic& problem, const cure& options) {
+    if (++fault_count_ <= most_faults_shown)
+      faults_ = fault_count_ == 1 ? problem : diagnostic("{}\n{}", faults_, problem);
+    is_curable_ &= !options.empty();
+    for (const option& each : options)
+      if (each.field == "drop" || std::ranges::count(remedy_, each.field, &option::field) == 0)
+        remedy_.push_back(each);
+  }
+
+  [[noreturn]] void raise() const {
+    const auto dropped = static_cast<std::size_t>(std::ranges::count(remedy_, "drop", &option::field));
+    const std::string rest = fault_count_ > most_faults_shown
+                                 ? fmt::format("\nand {} more", fault_count_ - most_faults_shown)
+                                 : "";
+    diagnostic("{}{}", faults_, rest)
+        .raise(is_curable_ && (dropped == 0 || dropped < features) ? remedy_ : cure{});
+  }
+
+  std::string file_;
+  std::string_view line_word_;
+  const read_options* options_;
+  diagnostic faults_ = "";
+  std::size_t fault_count_ = 0;
+  cure remedy_;
+  bool is_curable_ = true;
+};
+
+}  // namespace symsplit

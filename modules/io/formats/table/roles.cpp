@@ -1,0 +1,157 @@
+// Gives a table's columns their names, and their roles: from the options, or by matching them to a schema.
+module;
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <map>
+#include <optional>
+#include <set>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+module symsplit.io;
+import :cells;
+import :decoder;
+import :diagnostic;
+import :table;
+
+namespace symsplit {
+namespace {
+
+void name_columns(table& cells, const table_shape& shape) {
+  const bool is_named = !shape.names.empty();
+  std::set<std::string_view> seen;
+  for (std::size_t j = 0; table_column& column : cells.columns) {
+    column.place = j++;
+    column.is_named = is_named;
+    column.is_apart = column.place == shape.width;
+    const std::string_view given =
+        column.place < shape.names.size() ? shape.names[column.place] : std::string_view();
+    const auto name = given.empty() ? column.number() : to_utf8(given);
+    if (!name) cells.log.fail("the header is not text; is this a binary file?");
+    column.name = *name;
+    if (column.is_apart) {
+      if (is_named) column.name = "(label)";
+    } else if (column.place == 0 && shape.row_numbers) {
+      column.role = column_role::unused;
+      column.name.clear();
+    } else if (is_named && !seen.insert(column.name).second) {
+      cells.log.fail(diagnostic("two columns are named {}; rename one, or give {} if the first row is data",
+                                in_quotes(column.name), option{"header", "false"}));
+    }
+  }
+  for (table_column& column : cells.columns)
+    column.goes_by_name = column.name != column.number() && seen.contains(column.number());
+}
+
+/// An exact match wins over one that differs in case.
+table_column* find_column(table& cells, std::string_view name) {
+  const auto exact = std::ranges::find(cells.columns, name, &table_column::name);
+  if (exact != cells.columns.end()) return &*exact;
+  table_column* found = nullptr;
+  for (table_column& column : cells.columns) {
+    if (fold_case(column.name) != fold_case(trim(name))) continue;
+    if (found)
+      cells.log.fail(fmt::format("{} could mean {} or {}", in_quotes(name), in_quotes(found->name),
+                                 in_quotes(column.name)));
+    found = &column;
+  }
+  return found;
+}
+
+/// The # at the start of a header is kept only if the name is quoted, or is nothing else.
+table_column* find_but_for_hash(table& cells, std::string_view name) {
+  const auto bare = [](std::string_view text) {
+    return text.size() > 1 && text[0] == '#' ? trim(text.substr(1)) : text;
+  };
+  const auto found = std::ranges::find(cells.columns, bare(name),
+                                       [&](const table_column& column) { return bare(column.name); });
+  return found == cells.columns.end() ? nullptr : &*found;
+}
+
+/// The column that an option names.
+table_column& require_column(table& cells, std::string_view name, const option& asker) {
+  std::vector<table_column>& columns = cells.columns;
+  if (table_column* column = find_column(cells, name)) return *column;
+  if (table_column* column = find_but_for_hash(cells, name)) return *column;
+  if (const auto position = parse_count(name); position && *position >= 1 && *position <= columns.size())
+    return columns[*position - 1];
+  std::string known = cells.named() ? "" : fmt::format(" numbered 1 to {}, with no header", columns.size());
+  for (std::size_t j = 0; cells.named() && j < std::min<std::size_t>(columns.size(), 40); ++j)
+    known += " " + in_quotes(columns[j].name);
+  cells.log.fail(diagnostic("{} names the column {}, but the columns are{}", asker, in_quotes(name), known));
+}
+
+void assign_roles(table& cells) {
+  const read_options& options = cells.options();
+  for (const auto& name : options.drop) require_column(cells, name, {"drop"}).role = column_role::unused;
+  for (const auto& name : options.categorical)
+    require_column(cells, name, {"categorical"}).categorical = true;
+  const auto claim = [&](table_column& column, column_role role, std::string_view what) {
+    if (column.role != column_role::feature)
+      cells.log.fail(diagnostic("{} cannot be the {}, as it is dropped or has another use; see {}",
+                                column.title(), what, option{"label"}));
+    column.role = role;
+  };
+  if (!options.weights.empty())
+    claim(require_column(cells, options.weights, {"weights"}), column_role::weight, "weights");
+  claim(options.label.empty() ? cells.columns.back() : require_column(cells, options.label, {"label"}),
+        column_role::label, "label");
+}
+
+/// The options win over the column that the schema points to, if any.
+void match_label(table& cells, table_column* label) {
+  if (!cells.options().label.empty()) label = &require_column(cells, cells.options().label, {"label"});
+  if (!cells.options().labels.empty()) label = &cells.columns.back();
+  if (!label || label->rule) return;
+  label->role = column_role::label;
+  label->categorical = any_loss(cells.schema()->loss).classifies();
+}
+
+void match_schema(table& cells, const data_schema& schema) {
+  for (table_column& column : cells.columns) column.role = column_role::unused;
+  const bool by_name = cells.named() && schema.named;
+  const std::size_t own_columns = cells.file_columns() - (cells.columns.back().is_apart ? 1 : 0);
+  const bool labelled = own_columns == schema.file_columns;
+  if (!by_name && !labelled && own_columns + 1 != schema.file_columns)
+    cells.log.fail(fmt::format(
+        "there are {} columns and no names to match; the model needs {}, or one fewer without the label",
+        own_columns, schema.file_columns));
+  const auto at = [&](std::size_t position) {
+    const bool shifted = !labelled && position > schema.label_position;
+    return &cells.at_position(position - std::size_t{shifted});
+  };
+  std::map<std::string_view, table_column*> exact;  // Keeps the matching of a wide file linear.
+  for (table_column& column : cells.columns) exact[column.name] = &column;
+  for (const column_rule& rule : schema.columns) {
+    table_column* column = by_name ? exact[rule.name] : at(rule.position);
+    if (!column) column = find_column(cells, rule.name);
+    if (!column) column = find_but_for_hash(cells, rule.name);
+    if (!column || column->rule)
+      cells.log.fail(fmt::format("the column {}, which the model needs, is missing", in_quotes(rule.name)));
+    column->role = column_role::feature;
+    column->rule = &rule;
+    column->categorical = !rule.categories.empty();
+  }
+  table_column* label = by_name ? find_column(cells, schema.label) : nullptr;
+  if (!by_name && labelled) label = at(schema.label_position);
+  match_label(cells, label);
+  if (!by_name && (cells.named() || schema.named))
+    cells.log.notices.emplace_back("matched the columns by position, for want of names");
+}
+
+}  // namespace
+
+table start_table(std::string file, const reading& asked, const table_shape& shape) {
+  table cells(std::move(file), asked, shape);
+  name_columns(cells, shape);
+  if (asked.schema)
+    match_schema(cells, *asked.schema);
+  else
+    assign_roles(cells);
+  cells.allot_slots();
+  return cells;
+}
+
+}  // namespace symsplit
