@@ -64,6 +64,7 @@ HWY_INLINE void prefetch_rows(const linear_task<T>& task, const Rows& data, std:
     data.prefetch_row(rows[i]);
     if (task.row_starts && i + block < rows.size()) __builtin_prefetch(task.row_starts + rows[i + block]);
     if (task.labels) __builtin_prefetch(task.labels + rows[i]);
+    if (task.offsets) __builtin_prefetch(task.offsets + rows[i]);
     if (task.baseline) __builtin_prefetch(task.baseline + rows[i] * task.count);
   }
 }
@@ -74,6 +75,12 @@ HWY_INLINE void add_intercepts(const linear_task<T>& task, T* HWY_RESTRICT m) {
     const T intercept = task.points[k * task.width + task.columns];
     for (size_t i = 0; i < block; ++i) m[k * block + i] += intercept;
   }
+}
+
+template <class T>
+HWY_INLINE void add_offsets(const linear_task<T>& task, std::span<const size_t> rows, T* HWY_RESTRICT m) {
+  for (size_t k = 0; k < task.count && task.offsets; ++k)
+    for (size_t i = 0; i < rows.size(); ++i) m[k * block + i] += task.offsets[rows[i]];
 }
 
 template <class Rows, class T>
@@ -99,6 +106,7 @@ HWY_NOINLINE void run_blocks(const linear_task<T> task, std::span<const size_t> 
     gather(task.weights, here, weights.data());
     data.margins(here, m, in_order);
     add_intercepts(task, m);
+    add_offsets(task, here, m);
     if (!in_order) prefetch_rows(task, data, rows, first + block + block / 2, block / 2);
     if (margins_only) {
       for (size_t j = 0; j < here.size() * task.count; ++j)

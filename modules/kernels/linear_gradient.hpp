@@ -27,6 +27,7 @@ struct linear_task {
   const void* loss;
   const T* labels;   ///< Null if there is no loss.
   const T* weights;  ///< Null for all 1.
+  const T* offsets;  ///< Added to each row's margins. Null for all 0.
   const T* points;   ///< `count` of them.
   std::size_t count;
   T* store = nullptr;           ///< If set, receives each row's `count` residuals.

@@ -123,4 +123,9 @@ TEST(SparseSteps, LeaveOtherStepsAndGradientsAlone) {
   expect_the_same_path(pulled_problem(data.y, data.z), heavy_ball{}, 0.2, 8, 0);
 }
 
+TEST(SparseSteps, AddTheOffsets) {
+  const sparse_case<> data(50);
+  expect_the_same_path(logistic(data.y, data.z, {.offsets = data.weights}), heavy_ball{}, 0.2, 24);
+}
+
 }  // namespace

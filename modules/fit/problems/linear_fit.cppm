@@ -41,9 +41,11 @@ class linear_fit final : public fit_problem {
 
   const any_loss& loss() const { return loss_; }
   double l2() const { return l2_; }
+  bool has_offsets() const { return census_.has_offsets(); }
   shard& rows() { return rows_; }
 
-  /// The x of the best model that gives every row the same margins, and its F₀, which is 0 if unknown.
+  /// The x of the best model that gives every row the same margins, but for its offset; and its F₀, which is
+  /// 0 if unknown.
   vector<> constant_model() const {
     const coefficient_layout& layout = shape().layout;
     auto x = zeros(dimension());
@@ -71,7 +73,8 @@ class linear_fit final : public fit_problem {
 
   /// The error in F from rounding the constant model's margins, which no x can avoid.
   double label_rounding(const local_hessian& h) const {
-    return mean_weight_ * h.loss_curvature * std::pow(h.epsilon * constant_margins_(0), 2);
+    return mean_weight_ * h.loss_curvature * std::pow(h.epsilon * constant_margins_(0), 2) +
+           h.offset_rounding;
   }
 
   /// Its loss is of a residual, and is curved only where that is small.
@@ -192,7 +195,7 @@ class linear_fit final : public fit_problem {
     const std::size_t wanted =
         std::clamp(size() / stride, least_rows, most_rows) + rows_per_class * layout.outputs;
     const auto rows = sample_rows(size(), wanted, seed, sample_for::dual_bound);
-    store_curvatures(rows, x, loss_form::untrimmed);
+    const double in_offsets = store_curvatures(rows, x, loss_form::untrimmed)(2);
     std::optional<double> cost =
         layout.intercept == intercept_kind::free ? cancel_by_curvature(rows, x, g) : 0;
     if (!cost && layout.outputs == 1) cost = cancel_by_slopes(rows, x, g);
@@ -202,7 +205,8 @@ class linear_fit final : public fit_problem {
 
     const double in_gradient =
         correlated_errors * epsilon() * std::sqrt(2 * std::abs(objective) * steepest(curvature));
-    const double in_margins = steepest(curvature) * std::pow(margin_ulps * epsilon() * norm(x), 2);
+    const double in_margins = steepest(curvature) * std::pow(margin_ulps * epsilon() * norm(x), 2) +
+                              std::pow(margin_ulps * epsilon(), 2) * in_offsets;
     const double in_losses = cost.value_or(HUGE_VAL) + in_margins;
     const double bound = penalty()
                              ? penalized_bound(x, {*this, g, in_gradient}, objective, in_losses, in_margins)
@@ -256,6 +260,8 @@ class linear_fit final : public fit_problem {
     constexpr double label_limit = 1e120;
     if (const double z = census.greatest_label; z > label_limit || (z > 0 && z < 1 / label_limit))
       reject("the greatest label", z, "from 1e-120 to 1e120 in size (rescale the labels)");
+    if (const double o = std::max(census.greatest_offset, -census.least_offset); o > label_limit)
+      reject("the greatest offset", o, "at most 1e120 in size");
     fit_constant();
   }
 
@@ -294,8 +300,8 @@ class linear_fit final : public fit_problem {
     vector<>& m = constant_margins_ = zeros(outputs);
     // A second turn keeps the digits of large labels.
     for (int turn = 0; turn < (outputs == 1 ? 2 : 1); ++turn) {
-      const vector<> offsets = rows_.total(job::label_offsets, {}, m);
-      for (std::size_t k = 0; k < outputs; ++k) m(k) += offsets(k) / census_.weight;
+      const vector<> deviations = rows_.total(job::label_deviations, {}, m);
+      for (std::size_t k = 0; k < outputs; ++k) m(k) += deviations(k) / census_.weight;
     }
     bool has_link = true;
     for (double& margin : m.storage()) {
@@ -304,9 +310,36 @@ class linear_fit final : public fit_problem {
       has_link &= !std::isnan(margin);
       if (std::isnan(margin)) margin = 0;
     }
-    if (has_link || loss_.classifies())
+    if (has_offsets())
+      fit_intercept_to_offsets();
+    else if (has_link || loss_.classifies())
       baseline_ = rows_.total(job::constant_objective, {}, m)(0) / static_cast<double>(size());
     find_default_start();
+  }
+
+  /// Takes the best margin without offsets to the best intercept with them. That lies between the intercepts
+  /// which give this margin to the greatest offset and to the least. It takes Newton's steps, and bisects
+  /// when one leaves the bracket or gains too little. It starts at the low end, where nothing overflows.
+  void fit_intercept_to_offsets() {
+    constexpr int most_steps = 100;
+    constexpr double enough = 1e-6;  // Of F₀, which only gives a scale.
+    double& b = constant_margins_(0);
+    double low = b - census_.greatest_offset;
+    double high = b - census_.least_offset;
+    double last_move = HUGE_VAL;
+    b = low;
+    for (int k = 0;; ++k) {
+      const vector<> terms = rows_.total(job::intercept_terms, {}, {b});
+      baseline_ = std::isfinite(terms(0)) ? terms(0) / static_cast<double>(size()) : 0;
+      const double step = -terms(1) / terms(2);
+      (terms(1) < 0 ? low : high) = b;
+      const bool is_safe = low < b + step && b + step < high && std::abs(step) < last_move / 2;
+      const double next = is_safe ? b + step : std::midpoint(low, high);
+      if (-step * terms(1) <= enough * std::abs(terms(0)) || terms(1) == 0 || next == b || k == most_steps)
+        return;
+      last_move = std::abs(next - b);
+      b = next;
+    }
   }
 
   void find_default_start() {
@@ -315,7 +348,8 @@ class linear_fit final : public fit_problem {
     if (layout.outputs > 1 || layout.intercept != intercept_kind::free ||
         std::isfinite(loss_.traits().greatest_curvature) || is_same_point(x, constant_model()))
       return;
-    x(layout.columns) = rounded(2 * x(layout.columns) - rows_.greatest(job::greatest_margin, x)(0));
+    x(layout.columns) =
+        rounded(2 * x(layout.columns) + census_.greatest_offset - rows_.greatest(job::greatest_margin, x)(0));
     count(size());
   }
 

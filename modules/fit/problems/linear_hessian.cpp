@@ -90,7 +90,7 @@ void weigh_columns(local_hessian& h, ridge_rows& ridge, std::span<const double> 
 vector<> weighted_centres(shard& rows, std::size_t columns, double trace) {
   auto centres = zeros(columns);
   for (int turn = 0; turn < 2; ++turn)
-    add_scaled(centres, 1 / trace, rows.total(job::centre_offsets, {}, centres));
+    add_scaled(centres, 1 / trace, rows.total(job::centre_deviations, {}, centres));
   return centres;
 }
 
@@ -117,7 +117,8 @@ local_hessian linear_fit::hessian(batch rows, const vector<>& x, hessian_use use
                   .point = rounded(x),
                   .diagonal = rows_.total(job::centred_diagonal, {}, ridge->centres),
                   .l2 = l2_,
-                  .loss_curvature = weight > 0 ? trace / weight : 0};
+                  .loss_curvature = weight > 0 ? trace / weight : 0,
+                  .offset_rounding = epsilon() * epsilon() * means(2)};
   if (layout.has_intercept()) h.centres.assign(ridge->centres.data(), ridge->centres.data() + layout.columns);
   // With K outputs the ridge is λ (I − 11ᵀ/K), which is λI on normalised x.
   const double shared = penalty() || layout.outputs == 1 ? 0 : l2_ / static_cast<double>(layout.outputs);

@@ -62,10 +62,12 @@ class linear_shard final : public shard {
         return mean_part(survey(whole_, in_precision<T>(x)));
       case job::column_counts:
         return column_counts(whole_);
-      case job::label_offsets:
-        return label_offsets(whole_, x);
+      case job::label_deviations:
+        return label_deviations(whole_, x);
       case job::constant_objective:
         return {constant_objective(whole_, x)};
+      case job::intercept_terms:
+        return intercept_terms(whole_, x(0));
       case job::saturated_objective:
         return {saturated_objective(whole_)};
       case job::precise_losses:
@@ -96,8 +98,8 @@ class linear_shard final : public shard {
         return row_gram(whole_);
       case job::column_block:
         return column_block(as_places(x));
-      case job::labels_and_weights:
-        return labels_and_weights();
+      case job::row_values:
+        return row_values();
       case job::row_combination:
         return row_combination(whole_, span_of(x).subspan(first_row()));
       default:
@@ -115,8 +117,8 @@ class linear_shard final : public shard {
       case job::choose_members:
         sample_->members = as_places(x);
         return {};
-      case job::centre_offsets:
-        return part(centre_offsets(x));
+      case job::centre_deviations:
+        return part(centre_deviations(x));
       case job::centred_diagonal:
         return part(c.diagonal(span_of(x)));
       case job::intercept_coupling:
@@ -183,7 +185,8 @@ class linear_shard final : public shard {
     return in_precision<double>(std::move(sum));
   }
 
-  /// Keeps these rows' curvatures at x. Gives the means of their traces and of the rows' weights.
+  /// Keeps these rows' curvatures at x. Gives the means of their traces, of the rows' weights, and of the
+  /// curvature times the offset squared.
   vector<> store_curvatures(row_set rows, const vector<T>& x, loss_form form) {
     sample& made = sample_.emplace(sample{.all = rows.size, .own = rows.own});
     if (!is_alone())
@@ -194,11 +197,16 @@ class linear_shard final : public shard {
             .trace();
     double weight = 0;
     for (const std::size_t i : made.own) weight += whole_.weight(i) / static_cast<double>(made.own.size());
-    return part_of_mean({made.trace, weight}, made.own.size(), made.all);
+    double in_offsets = 0;
+    for (std::size_t r = 0; r < made.own.size() && !whole_.offsets().empty(); ++r) {
+      const double o = whole_.offsets()[made.own[r]];
+      in_offsets += made.curvatures->factors()[r] * o * o / static_cast<double>(made.own.size());
+    }
+    return part_of_mean({made.trace, weight, in_offsets}, made.own.size(), made.all);
   }
 
   /// The mean of trace × (y − origin).
-  vector<> centre_offsets(vector<> origin) {
+  vector<> centre_deviations(vector<> origin) {
     if (sample_->centres.empty()) sample_->centres = sample_->curvatures->centres();
     for (std::size_t j = 0; j < origin.size(); ++j)
       origin(j) = sample_->trace * (sample_->centres[j] - origin(j));
@@ -233,13 +241,14 @@ class linear_shard final : public shard {
     return block;
   }
 
-  vector<> labels_and_weights() const {
-    auto both = zeros(2 * size());
+  vector<> row_values() const {
+    auto all = zeros(3 * size());
     for (std::size_t i = 0; i < whole_.size(); ++i) {
-      both(first_row() + i) = whole_.labels()[i];
-      both(size() + first_row() + i) = whole_.weight(i);
+      all(first_row() + i) = whole_.labels()[i];
+      all(size() + first_row() + i) = whole_.weight(i);
+      all(2 * size() + first_row() + i) = offset_of(whole_, i);
     }
-    return both;
+    return all;
   }
 
   struct sample {

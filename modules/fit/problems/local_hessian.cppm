@@ -110,18 +110,19 @@ void visit_diagonal_roots(const vector<>& diagonal, const row_visitor& visit) {
 }
 
 /// It is in centred coordinates, where each intercept b has become b + Σ cⱼxⱼ, as if the centre cⱼ were taken
-/// from column j. That removes the ill-conditioning that offsets cause, and no feature changes.
+/// from column j. That removes the ill-conditioning that large means cause, and no feature changes.
 struct local_hessian {
   coefficient_layout layout{};
   double epsilon = 0;             ///< Of the problem's number type.
   std::vector<double> centres{};  ///< Empty without an intercept.
   vector<> point{};               ///< x itself, which is not centred.
   vector<> diagonal{};
-  vector<> own_diagonal{};    ///< Before any `add_to_diagonal`.
-  vector<> magnitudes{};      ///< The diagonal without centring, which is what rounding is relative to.
-  vector<> floors{};          ///< Of the diagonal's entries.
-  double l2 = 0;              ///< λ
-  double loss_curvature = 1;  ///< ℓ″, as a weighted mean over the rows.
+  vector<> own_diagonal{};     ///< Before any `add_to_diagonal`.
+  vector<> magnitudes{};       ///< The diagonal without centring, which is what rounding is relative to.
+  vector<> floors{};           ///< Of the diagonal's entries.
+  double l2 = 0;               ///< λ
+  double loss_curvature = 1;   ///< ℓ″, as a weighted mean over the rows.
+  double offset_rounding = 0;  ///< The mean of ℓ″ (ε o)², for the rows' offsets o.
   /// Where F may not be convex: a row's typical gⱼ²/Hⱼⱼ, which has F's units and stands in for its size.
   double dispersion = 0;
   std::vector<std::size_t> flat{};  ///< A user's coordinates that showed no curvature, and were given 1.
@@ -198,8 +199,8 @@ struct local_hessian {
     return weighted_square(magnitudes, s, factor);
   }
 
-  /// sᵀHs for errors s the size of x's rounding, which are also those of the margins.
-  double rounding_at(const vector<>& x) const { return square_in_diagonal(x, epsilon); }
+  /// sᵀHs for errors s the size of x's rounding, which with that of any offsets are those of the margins.
+  double rounding_at(const vector<>& x) const { return square_in_diagonal(x, epsilon) + offset_rounding; }
 
   /// x with zeros for the flat coordinates, whose rounding has no effect however large they are.
   vector<> without_flat(vector<> x) const {

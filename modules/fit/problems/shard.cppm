@@ -46,24 +46,25 @@ enum class job {
   census,
   survey,
   column_counts,
-  label_offsets,
+  label_deviations,
   constant_objective,
+  intercept_terms,
   saturated_objective,
   precise_losses,
   greatest_margin,
   class_extents,
   row_gram,
   row_combination,
-  column_block,        ///< The features in the columns listed in x
-  labels_and_weights,  ///< All N of each
-  keep_slopes,         ///< From now on `gradient` keeps them, so that `batch_change` reads a row once.
-  widen_loss,          ///< From now on the loss is a `widened_loss` with σ = x₀.
-  trim,                ///< From now on the trimmed loss leaves out terms below x₀.
+  column_block,  ///< The features in the columns listed in x
+  row_values,    ///< All N labels, then the weights, then the offsets
+  keep_slopes,   ///< From now on `gradient` keeps them, so that `batch_change` reads a row once.
+  widen_loss,    ///< From now on the loss is a `widened_loss` with σ = x₀.
+  trim,          ///< From now on the trimmed loss leaves out terms below x₀.
   trimmed_gradient,
   precise_gradient,  ///< The same in long double, without λ
   store_curvatures,  ///< Keeps the rows' `row_curvatures` at x, in the `loss_form` y₀. The rest use them.
   choose_members,    ///< The coordinates that `whitened_hessian` is among are those listed in x.
-  centre_offsets,
+  centre_deviations,
   centred_diagonal,  ///< These six leave out λ, and take the centres as x.
   intercept_coupling,
   centred_hessian,

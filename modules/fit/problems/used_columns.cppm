@@ -48,7 +48,9 @@ class used_columns {
     linear_options<T> settings{.l2 = whole.l2(),
                                .intercept = layout_.intercept,
                                .weights = zeros<T>(whole.size()),
-                               .classes = layout_.outputs};
+                               .classes = layout_.outputs,
+                               .offsets = zeros<T>(whole.offsets().size())};
+    std::ranges::copy(whole.offsets(), settings.offsets.data());
     for (std::size_t i = 0; i < whole.size(); ++i) settings.weights(i) = static_cast<T>(whole.weight(i));
     if (!whole.centers().empty()) settings.centers = gathered(whole.centers(), columns_);
     auto labels = zeros<T>(whole.size());

@@ -13,11 +13,11 @@ namespace symsplit {
 
 class small_fit {
  public:
-  /// It has the wide fit's loss, labels, weights, λ, seed and ordering.
+  /// It has the wide fit's loss, labels, weights, offsets, λ, seed and ordering.
   small_fit(const fit_context& wide, matrix<> features, fit_options<> options)
       : wide_(*wide.problem.linear()),
         features_(std::move(features)),
-        own_(with_labels(wide_.rows().total(job::labels_and_weights))),
+        own_(with_rows(wide_.rows().total(job::row_values))),
         options_(completed(std::move(options), wide.options)) {}
 
   const matrix<>& features() const { return features_; }
@@ -32,15 +32,19 @@ class small_fit {
   }
 
  private:
-  linear_problem<> with_labels(const vector<>& and_weights) const {
+  linear_problem<> with_rows(const vector<>& values) const {
     const coefficient_layout& layout = wide_.shape().layout;
+    const auto part = [&](std::size_t k) {
+      return vector_of(span_of(values).subspan(k * wide_.size(), wide_.size()));
+    };
     return {wide_.loss(),
             features_,
-            vector_of(span_of(and_weights).first(wide_.size())),
+            part(0),
             {.l2 = wide_.l2(),
              .intercept = layout.intercept,
-             .weights = vector_of(span_of(and_weights).last(wide_.size())),
-             .classes = layout.outputs}};
+             .weights = part(1),
+             .classes = layout.outputs,
+             .offsets = wide_.has_offsets() ? part(2) : zeros(0)}};
   }
 
   fit_options<> completed(fit_options<> options, const fit_options<>& wide) {

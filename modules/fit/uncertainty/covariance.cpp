@@ -133,8 +133,8 @@ matrix<> linear_covariance(linear_fit& problem, const vector<>& x) {
   const double squares = 2 * problem.rows().total(job::precise_losses, {}, x)(0);
   if (!is(loss_kind::squared))
     return sandwich_covariance(problem, problem.rows(), x, invert, std::abs(squares) / rows);
-  const vector<> both = problem.rows().total(job::labels_and_weights);
-  const auto unweighted = std::ranges::count(span_of(both).last(problem.size()), 0.0);
+  const vector<> values = problem.rows().total(job::row_values);
+  const auto unweighted = std::ranges::count(span_of(values).subspan(problem.size(), problem.size()), 0.0);
   return least_squares_covariance(invert(x), squares, rows - static_cast<double>(unweighted), rows);
 }
 

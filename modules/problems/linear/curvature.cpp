@@ -25,7 +25,7 @@ double linear_problem<T>::smoothness() const {
     const auto product = mean_over_rows<T>(size(), layout_.width(), [&](batch rows, vector<T>& piece) {
       auto work = task(rows, x);
       work.slopes = nullptr;
-      work.labels = nullptr;
+      work.labels = work.offsets = nullptr;
       kernels::sum_gradients(work, rows, piece.data());
     });
     std::ranges::copy(product.storage(), out.begin());
@@ -62,7 +62,7 @@ std::function<vector<T>(const vector<T>&)> linear_problem<T>::hessian_product(co
     require_size("u", u.size(), dimension());
     auto work = task(rows, u);
     work.slopes = nullptr;
-    work.labels = nullptr;
+    work.labels = work.offsets = nullptr;
     work.weights = outputs() == 1 ? factors.data() : nullptr;
     work.mixing = outputs() == 1 ? nullptr : factors.data();
     auto product = u;

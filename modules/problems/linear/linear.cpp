@@ -112,6 +112,17 @@ void linear_problem<T>::own_weights(vector<T> weights) {
 }
 
 template <class T>
+void linear_problem<T>::own_offsets(vector<T> offsets) {
+  if (offsets.size() == 0) return;
+  if (outputs() > 1) reject("offsets", "given", "left out for a loss with a margin for each class");
+  require_size("offsets", offsets.size(), size());
+  for (const T o : offsets.storage())
+    if (!std::isfinite(o)) reject("each offset", o, "finite");
+  own_offsets_ = std::make_shared<const vector<T>>(std::move(offsets));
+  offsets_ = {own_offsets_->data(), own_offsets_->size()};
+}
+
+template <class T>
 void linear_problem<T>::take(linear_options<T> options) {
   own_weights(std::move(options.weights));
   if (options.borrowed_weights) {
@@ -132,6 +143,7 @@ void linear_problem<T>::take(linear_options<T> options) {
   std::size_t& outputs = layout_.outputs = loss_.outputs(std::max<std::size_t>(options.classes, 2));
   if (outputs > 1)
     for (const T z : labels_) outputs = std::max(outputs, static_cast<std::size_t>(z) + 1);
+  own_offsets(std::move(options.offsets));
 
   if (!weights_.empty()) require_size("weights", weights_.size(), size());
   for (const T w : weights_) require_non_negative("each weight", w);
@@ -178,6 +190,7 @@ kernels::linear_task<T> linear_problem<T>::task(batch rows, const vector<T>& poi
           .loss = this,
           .labels = labels_.data(),
           .weights = weights_.empty() ? nullptr : weights_.data(),
+          .offsets = offsets_.empty() ? nullptr : offsets_.data(),
           .points = points.data(),
           .count = points.size() / layout_.width()};
 }
@@ -268,6 +281,7 @@ std::string linear_problem<T>::declared_settings() const {
   arrays.insert(arrays.end(),
                 {std::as_bytes(features_.row_starts()), std::as_bytes(features_.column_indices()),
                  std::as_bytes(labels_), std::as_bytes(weights_)});
+  if (!offsets_.empty()) arrays.push_back(std::as_bytes(offsets_));
   // The paper's λ is computed, and its last digits depend on the instruction set.
   return declaration("linear",
                      {loss_.declared_settings(), fmt::format("l2 {:.12g}", l2_),

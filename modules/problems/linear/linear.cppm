@@ -1,4 +1,5 @@
-/// Regularised linear models: fᵢ(x) = wᵢ ℓ(xᵀyᵢ, zᵢ) + (λ/2) ‖x‖², for features yᵢ, labels zᵢ and weights wᵢ.
+/// Regularised linear models: fᵢ(x) = wᵢ ℓ(xᵀyᵢ + oᵢ, zᵢ) + (λ/2) ‖x‖², for features yᵢ, offsets oᵢ, labels
+/// zᵢ and weights wᵢ.
 module;
 #include <concepts>
 #include <cstddef>
@@ -45,6 +46,8 @@ struct linear_options {
   /// rounding its values carry, and so which columns are dependent. F does not change.
   std::vector<double> centers{};
   std::optional<borrowed<T>> borrowed_weights{};  ///< In place of `weights`.
+  /// One for each row, added to its margin; all 0 if empty. For Poisson rates, the logarithm of the exposure.
+  vector<T> offsets{};
 };
 
 /// A linear model with a `Loss`, or the built-in one that a `loss_kind` names. It views the features, and
@@ -67,6 +70,7 @@ class linear_problem {
   coefficient_layout layout() const { return layout_; }
   const matrix_view<T>& features() const { return features_; }
   inline std::span<const T> labels() const { return labels_; }
+  inline std::span<const T> offsets() const { return offsets_; }  ///< Empty if there are none.
   const std::vector<double>& centers() const { return centers_; }
   /// (1/N) Σ ‖yᵢ‖², without the intercept's 1.
   double mean_squared_row_norm() const { return mean_square_; }
@@ -80,7 +84,7 @@ class linear_problem {
   /// The same problem with another loss, which must take as many margins.
   linear_problem with_loss(any_loss loss) const;
 
-  /// The outputs() margins of each row in turn.
+  /// The outputs() margins of each row in turn, with its offset.
   std::vector<T> margins(batch rows, const vector<T>& x) const;
 
   void sum_gradients(batch rows, const vector<T>& x, vector<T>& out) const;
@@ -119,6 +123,7 @@ class linear_problem {
   /// Checks everything, once the loss, the features and the labels are set.
   void take(linear_options<T> options);
   void own_weights(vector<T> weights);
+  void own_offsets(vector<T> offsets);
   /// The kernels' description of this problem at these points.
   kernels::linear_task<T> task(batch rows, const vector<T>& points) const;
   /// Runs the kernel, and adds the gradient of the regulariser about `centre`, or zero if that is null.
@@ -126,8 +131,8 @@ class linear_problem {
 
   any_loss loss_;
   matrix_view<T> features_;
-  std::shared_ptr<const vector<T>> own_labels_, own_weights_;
-  std::span<const T> labels_, weights_;
+  std::shared_ptr<const vector<T>> own_labels_, own_weights_, own_offsets_;
+  std::span<const T> labels_, weights_, offsets_;
   std::vector<double> centers_;
   double l2_ = 0, mean_square_ = 0;
   coefficient_layout layout_;

@@ -31,10 +31,15 @@ void for_each_entry(const linear_problem<T>& problem, std::size_t i, std::size_t
   if (layout.has_intercept()) visit(k * layout.width() + layout.columns, 1.0L);
 }
 
+template <class T>
+double offset_of(const linear_problem<T>& problem, std::size_t i) {
+  return problem.offsets().empty() ? 0 : problem.offsets()[i];
+}
+
 /// It is summed in long double.
 template <class T>
 double precise_margin(const linear_problem<T>& problem, std::size_t i, std::size_t k, const vector<>& x) {
-  long double m = 0;
+  long double m = offset_of(problem, i);
   for_each_entry(problem, i, k, [&](std::size_t j, long double y) { m += x.flat(j) * y; });
   return static_cast<double>(m);
 }
@@ -145,6 +150,9 @@ struct row_census {
   double weight = 0, squares = 0;  ///< Σ wᵢ and Σ ‖yᵢ‖²
   double greatest_weight = 0, greatest_label = 0;
   bool is_sparse = false;
+  double least_offset = HUGE_VAL, greatest_offset = -HUGE_VAL;  ///< Among the rows that have weight.
+
+  bool has_offsets() const { return least_offset < 0 || greatest_offset > 0; }
 
   /// Takes in more rows, from their `census_of`.
   void add(const vector<>& part) {
@@ -154,6 +162,8 @@ struct row_census {
     greatest_weight = std::max(greatest_weight, part(3));
     greatest_label = std::max(greatest_label, part(4));
     is_sparse |= part(5) != 0;
+    least_offset = std::min(least_offset, part(6));
+    greatest_offset = std::max(greatest_offset, part(7));
   }
 };
 
@@ -164,6 +174,9 @@ vector<> census_of(const linear_problem<T>& problem) {
     own.weight += problem.weight(i);
     own.greatest_weight = std::max(own.greatest_weight, problem.weight(i));
     own.greatest_label = std::max<double>(own.greatest_label, std::abs(problem.labels()[i]));
+    if (problem.weight(i) == 0) continue;
+    own.least_offset = std::min(own.least_offset, offset_of(problem, i));
+    own.greatest_offset = std::max(own.greatest_offset, offset_of(problem, i));
   }
   const auto rows = static_cast<double>(problem.size());
   return {static_cast<double>(problem.features().entries()),
@@ -171,7 +184,9 @@ vector<> census_of(const linear_problem<T>& problem) {
           problem.mean_squared_row_norm() * rows,
           own.greatest_weight,
           own.greatest_label,
-          problem.features().row_starts().empty() ? 0 : rows};
+          problem.features().row_starts().empty() ? 0 : rows,
+          own.least_offset,
+          own.greatest_offset};
 }
 
 /// How many rows store each column.
@@ -186,7 +201,7 @@ vector<> column_counts(const linear_problem<T>& problem) {
 
 /// Σ wᵢ (zᵢ − origin). With several margins, the weight of each class.
 template <class T>
-vector<> label_offsets(const linear_problem<T>& problem, const vector<>& origin) {
+vector<> label_deviations(const linear_problem<T>& problem, const vector<>& origin) {
   const coefficient_layout layout = problem.layout();
   auto sums = zeros(layout.outputs);
   for (std::size_t i = 0; const double z : problem.labels()) {
@@ -214,6 +229,34 @@ double constant_objective(const linear_problem<T>& problem, const vector<>& m) {
   }
   for (double z = 0; const double weight : class_weights) add(weight, z++);
   return sum;
+}
+
+/// Σ wᵢ ℓ(b + oᵢ, zᵢ), and its first two derivatives in b.
+template <class T>
+vector<> intercept_terms(const linear_problem<T>& problem, double b) {
+  constexpr std::size_t line = margin_block<double>::capacity;
+  vector<> sums = zeros(3);
+  std::array<double, line> m{};
+  std::array<double, line> z{};
+  for (std::size_t first = 0; first < problem.size(); first += line) {
+    const std::size_t rows = std::min(line, problem.size() - first);
+    for (std::size_t r = 0; r < rows; ++r) {
+      m[r] = b + offset_of(problem, first + r);
+      z[r] = problem.labels()[first + r];
+    }
+    std::array<double, line> slopes = m;
+    problem.loss().slopes(margin_block<double>{slopes, z.data(), rows, 1});
+    for (std::size_t r = 0; r < rows; ++r) {
+      const double weight = problem.weight(first + r);
+      if (weight == 0) continue;
+      double curvature = 0;
+      problem.loss().curvature({&m[r], 1}, z[r], {&curvature, 1});
+      sums.flat(0) += weight * problem.loss().value({&m[r], 1}, z[r]);
+      sums.flat(1) += weight * slopes[r];
+      sums.flat(2) += weight * curvature;
+    }
+  }
+  return sums;
 }
 
 /// min ℓ(·, z), for a loss with one margin. It is NaN unless that is at the label's link, which a loss need

@@ -149,8 +149,10 @@ class lazy_period {
           for (std::size_t i = 0; i < line; ++i)
             m[i] += margins_[(p * layout_.outputs + k) * stride_ + first + i];
       }
-      problem_->loss().slopes(margin_block<double>{lines_, &labels_[first],
-                                                   std::min(line, rows.size() - first), layout_.outputs});
+      const std::size_t count = std::min(line, rows.size() - first);
+      for (std::size_t i = 0; i < count && !problem_->offsets().empty(); ++i)
+        lines_[i] += problem_->offsets()[rows[first + i]];
+      problem_->loss().slopes(margin_block<double>{lines_, &labels_[first], count, layout_.outputs});
       for (std::size_t k = 0; k < layout_.outputs; ++k)
         for (std::size_t i = 0; i < line; ++i)
           slopes_[k * stride_ + first + i] = scale * weights_[first + i] * lines_[k * line + i];
