@@ -66,6 +66,8 @@ void add_file_options(CLI::App& app, read_options& data) {
   app.add_option("--label", data.label, "The label column, by name or position from 1 (the last)");
   app.add_option("--labels", data.labels, "A second file, of text or .npy, that holds the labels")
       ->excludes("--label");
+  app.add_option("--offset", data.offset,
+                 "A column to add to each row's margin as it stands; for an exposure, its logarithm");
   app.add_option_function<std::string>(
          "--missing-values",
          [&](const std::string& list) { data.missing_values = CLI::detail::split(list, ','); },

@@ -52,13 +52,30 @@ void describe(const arguments& given, const dataset& data) {
   const bool labelled = given.ranks.size > 1 ||
                         std::ranges::any_of(data.labels.storage(), [](double z) { return !std::isnan(z); });
   notice("  " + (labelled ? label : "no labels"));
+  if (!schema.offset.empty() && given.data.offset.empty())
+    notice(fmt::format("  adding the offset in column '{}', as in training", schema.offset));
   for (const std::string& text : data.notices) notice("  " + text);
+}
+
+void warn_of_raw_exposures(const command_group& ranks, const dataset& data) {
+  constexpr double greatest_logarithm = 37;  // Of a count that a double can hold exactly.
+  if (data.schema.loss != loss_kind::poisson) return;
+  auto beyond = static_cast<double>(
+      std::ranges::count_if(data.offsets.storage(), [](double o) { return o > greatest_logarithm; }));
+  ranks.sum({&beyond, 1});
+  if (beyond > 0)
+    notice(fmt::format(
+        "warning: the offset is over {} in {}; it is added to the logarithm of the mean, so for an "
+        "exposure, give its logarithm",
+        greatest_logarithm, counted(beyond, "row")));
 }
 
 dataset simulate(const read_options& options) {
   if (!options.label.empty() || !options.labels.empty() || !options.weights.empty() ||
-      !options.drop.empty() || !options.positive.empty() || options.scale == scaling::standard)
-    throw std::invalid_argument("--label, --labels, --weights, --drop, --positive and --scale need a FILE");
+      !options.offset.empty() || !options.drop.empty() || !options.positive.empty() ||
+      options.scale == scaling::standard)
+    throw std::invalid_argument(
+        "--label, --labels, --weights, --offset, --drop, --positive and --scale need a FILE");
   const auto [features, labels] = simulated_data();
   dataset data = dataset_from_arrays(
       features, labels, {.loss = options.loss, .scale = scaling::none, .huber_delta = options.huber_delta});
@@ -112,6 +129,7 @@ dataset load_data(const arguments& given, bool compact, const data_schema* schem
     return given.files.empty() ? simulate(options) : read_dataset(given.files[0], options, schema);
   }();
   describe(given, data);
+  warn_of_raw_exposures(given.ranks, data);
   return data;
 }
 

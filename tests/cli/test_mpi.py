@@ -163,3 +163,11 @@ def test_the_example():
         report("predict", model, "all.csv")["probabilities"] for model in ("shards.json", "joined.json")
     )
     assert np.array(shards) == pytest.approx(np.array(joined), abs=1e-6)
+
+
+def test_offsets_are_shared_out_with_their_rows():
+    options = ("--offset", "size", "--positive", "high", "--l2", 0.01)
+    for ranks, files in ((2, PARTS), (3, ["all.csv"])):
+        assert fit(ranks, *files, *options)["coefficients"] == pytest.approx(
+            report("fit", "all.csv", *options)["coefficients"], abs=1e-6
+        )

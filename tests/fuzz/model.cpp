@@ -9,7 +9,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t siz
     std::istringstream stream(std::string(bytes, bytes + size));
     const linear_model model = load_model(stream, "in");
     to_string(model);
-    std::istringstream data(model.schema.sparse ? "1 1:2\n" : "size,colour,sold\n1,red,yes\n");
+    std::istringstream data(model.schema.sparse ? "1 1:2\n" : "size,colour,log_years,sold\n1,red,0,yes\n");
     predict(model, read_dataset(data, "data", {}, &model.schema));
   } catch (const file_error&) {
     return 0;

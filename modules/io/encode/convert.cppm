@@ -10,6 +10,7 @@ import :table;
 namespace symsplit {
 
 void convert_labels(table& cells, dataset& data);
+void convert_offsets(table& cells, dataset& data);
 
 /// These consume the table's rows, so they come last.
 void convert_dense(table& cells, dataset& data);

@@ -46,6 +46,7 @@ dataset to_dataset(table cells) {
   dataset data{.schema = cells.schema() ? *cells.schema() : outline(cells)};
   convert_labels(cells, data);
   cells.log.raise_faults();
+  convert_offsets(cells, data);
   if (data.schema.sparse)
     convert_sparse(cells, data);
   else

@@ -24,6 +24,8 @@ struct dataset {
   std::vector<std::string> notices{};       ///< What was skipped, dropped or filled in.
   std::vector<std::size_t> dropped_rows{};  ///< Their numbers among the file's data rows, from 0.
 
+  vector<> offsets{};  ///< Empty without a column of offsets.
+
   /// A dense file's are sparse if it has very many one-hot categories.
   matrix_view<> features() const& {
     return schema.sparse || (dense.size() == 0 && sparse.columns > 0) ? matrix_view<>(sparse)

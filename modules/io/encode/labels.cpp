@@ -1,4 +1,4 @@
-// From the label column to classes or targets, and from the weight column to weights.
+// From the label column to classes or targets, and from theirs to the weights and the offsets.
 module;
 #include <fmt/format.h>
 
@@ -198,6 +198,19 @@ void convert_labels(table& cells, dataset& data) {
       schema.literal_codes |= column->categorical && parse_number(label);
   }
   number_classes(cells, *column, schema, values);
+}
+
+void convert_offsets(table& cells, dataset& data) {
+  const table_column* column = cells.with_role(column_role::offset);
+  if (!column) return;
+  if (const any_loss loss = loss_of(data.schema); loss.outputs(2) > 1)
+    cells.log.fail(diagnostic("{} needs a loss with one margin, but {} has one for each class",
+                              option{"offset"}, loss.name()));
+  data.offsets = zeros(cells.rows());
+  cells.store().for_each([&](std::size_t i, const double* row) { data.offsets(i) = row[column->slot]; });
+  if (cells.schema()) return;
+  data.schema.offset = column->name;
+  data.schema.offset_position = cells.position(*column);
 }
 
 }  // namespace symsplit

@@ -162,6 +162,7 @@ dataset joined(std::vector<dataset> shares) {
   all.labels = joined(shares, &dataset::labels, rows);
   if (std::ranges::any_of(shares, [](const dataset& share) { return share.weights.size() > 0; }))
     all.weights = joined(shares, &dataset::weights, rows);
+  if (!all.schema.offset.empty()) all.offsets = joined(shares, &dataset::offsets, rows);
   if (all.sparse.columns == 0) all.dense = allocate_matrix(rows, all.schema.features());
   for (double* next = all.dense.data(); dataset& stored : shares) {
     const dataset share = std::move(stored);

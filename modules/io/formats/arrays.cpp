@@ -29,12 +29,14 @@ void check_arrays(const matrix_view<>& features, const vector<>& labels, const r
           fmt::format("label must be left out for arrays, but is '{}'", options.label));
   require(options.labels.empty(),
           fmt::format("labels must be left out for arrays, but is '{}'", options.labels));
-  require(!sparse || (options.weights.empty() && options.drop.empty() && options.categorical.empty()),
-          "weights, drop and categorical must be left out for sparse features");
+  require(!sparse || (options.weights.empty() && options.offset.empty() && options.drop.empty() &&
+                      options.categorical.empty()),
+          "weights, offset, drop and categorical must be left out for sparse features");
   if (!schema) return;
   require(sparse == schema->sparse,
           fmt::format("the features must be {}, as the training data were", sparse ? "dense" : "sparse"));
-  const std::size_t columns = sparse ? schema->sparse_columns : schema->file_columns - 1;
+  const bool adds_offset = !options.offset.empty() && schema->offset.empty();
+  const std::size_t columns = sparse ? schema->sparse_columns : schema->file_columns - (adds_offset ? 0 : 1);
   require(features.columns() == columns || !schema->kept_columns.empty(),
           fmt::format("the number of columns must be {}, but is {}", columns, features.columns()));
 }
@@ -43,9 +45,10 @@ void check_arrays(const matrix_view<>& features, const vector<>& labels, const r
 table read_dense(const matrix_view<>& features, const vector<>& labels, const reading& asked) {
   const data_schema* const schema = asked.schema;
   const std::size_t width = features.columns();
-  const std::size_t label = schema && labels.size() > 0 ? schema->label_position : width;
   table cells = start_table(arrays_name, asked,
                             {.width = width + (schema && labels.size() == 0 ? 0 : 1), .line_word = "row"});
+  const table_column* const labelled = cells.with_role(column_role::label);
+  const std::size_t label = labelled ? labelled->place : width;
   for (std::size_t i = 0; i < features.rows(); ++i) {
     cells.start_row(i + 1);
     const auto row = features.values().subspan(i * features.row_stride(), width);

@@ -191,9 +191,9 @@ bool looks_like_libsvm(source& in) {
 table read_libsvm(source& in, const reading& asked) {
   const auto& [options, schema, readers] = asked;
   if (!options.label.empty() || !options.labels.empty() || !options.weights.empty() ||
-      !options.drop.empty() || !options.categorical.empty())
-    in.fail(diagnostic("a LIBSVM file has no named columns, so {}, {}, {}, {} and {} do not apply",
-                       option{"label"}, option{"labels"}, option{"weights"}, option{"drop"},
+      !options.offset.empty() || !options.drop.empty() || !options.categorical.empty())
+    in.fail(diagnostic("a LIBSVM file has no named columns, so {}, {}, {}, {}, {} and {} do not apply",
+                       option{"label"}, option{"labels"}, option{"weights"}, option{"offset"}, option{"drop"},
                        option{"categorical"}));
   table cells = start_table(in.name(), asked, {.is_sparse = true});
   cells.weighted_labels = has_weighted_labels(in, schema);

@@ -41,6 +41,8 @@ struct read_options {
   /// Lets the features take a smaller form: sparse for many one-hot categories, and without the columns that
   /// a very wide sparse file never uses. `dataset::features()` and the schema serve for either.
   bool compact = false;
+
+  std::string offset{};  ///< A column that is added to each row's margin as it stands.
 };
 
 }  // namespace symsplit

@@ -47,6 +47,9 @@ struct data_schema {
   std::vector<std::uint32_t>
       kept_columns{};  ///< If some were left out, each sparse column's number in the file, from 0.
 
+  std::string offset{};  ///< The name of the column of offsets. Empty if there is none.
+  std::size_t offset_position = 0;
+
   std::size_t features() const;
   /// Of the first `most` features: a column's name, "name=category" for a one-hot one, or a LIBSVM index.
   std::vector<std::string> feature_names(std::size_t most = SIZE_MAX) const;

@@ -35,6 +35,10 @@ void check_model(const linear_model& model) {
   require(std::ranges::all_of(model.coefficients.storage(), [](double x) { return std::isfinite(x); }),
           "a coefficient is not finite");
   require(schema.label_position < schema.file_columns, "the label's position is out of range");
+  require(schema.offset.empty() ||
+              (schema.offset_position < schema.file_columns &&
+               schema.offset_position != schema.label_position && layout_of(model).outputs == 1),
+          "the offset's position is out of range, or the loss takes no offset");
   for (const column_rule& rule : schema.columns) {
     require(rule.position < schema.file_columns && rule.position != schema.label_position,
             "a column's position is out of range");

@@ -24,8 +24,8 @@ struct linear_model {
 /// centred.
 vector<> original_coefficients(const linear_model& model);
 
-/// The dataset's problem, which views its features. The weights, centers and number of classes are the
-/// dataset's, unless the options give them.
+/// The dataset's problem, which views its features. The weights, offsets, centers and number of classes are
+/// the dataset's, unless the options give them.
 linear_problem<> make_linear_problem(const dataset& data, linear_options<> options = {});
 linear_problem<> make_linear_problem(const dataset&& temporary, linear_options<> options = {}) = delete;
 

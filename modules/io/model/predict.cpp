@@ -23,7 +23,11 @@ linear_problem<> scoring_problem(const linear_model& model, const dataset& data)
   return {loss_of(model.schema),
           data.features(),
           labels,
-          {.l2 = 0, .intercept = model.intercept, .weights = known, .classes = model.schema.classes.size()}};
+          {.l2 = 0,
+           .intercept = model.intercept,
+           .weights = known,
+           .classes = model.schema.classes.size(),
+           .offsets = data.offsets}};
 }
 
 /// A lone margin is that of class 1 over class 0.
@@ -84,6 +88,8 @@ predictions predict(const linear_model& model, const dataset& data) {
   if (features.columns() != model.schema.features() || data.labels.size() != features.rows() ||
       has_other_rules(data.schema, model.schema))
     throw std::invalid_argument("the data do not match the model; read them with its schema");
+  if (!model.schema.offset.empty() && data.offsets.size() != features.rows())
+    throw std::invalid_argument("the model needs an offset for each row; read the data with its schema");
   require_finite(features);
   const linear_problem<> problem = scoring_problem(model, data);
   std::vector<std::size_t> rows(problem.size());

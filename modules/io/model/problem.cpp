@@ -15,6 +15,7 @@ namespace symsplit {
 
 linear_problem<> make_linear_problem(const dataset& data, linear_options<> options) {
   if (options.weights.size() == 0) options.weights = data.weights;
+  if (options.offsets.size() == 0) options.offsets = data.offsets;
   if (options.classes == 0) options.classes = data.schema.classes.size();
   if (options.centers.empty() && !data.schema.columns.empty() &&
       data.schema.features() == data.features().columns()) {

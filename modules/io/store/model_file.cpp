@@ -15,7 +15,7 @@ import :json;
 namespace symsplit {
 namespace {
 
-constexpr stored_format model_format{.kind = "model", .version = 2};
+constexpr stored_format model_format{.kind = "model", .version = 3};
 
 // In the order of the enumerations.
 constexpr std::array<std::string_view, 3> intercepts{"free", "penalized", "none"};
@@ -76,8 +76,22 @@ linear_model unpack(const json& content) {
   if (content.contains("decimal")) schema.decimal = content.at("decimal") == "," ? ',' : '.';
   schema.literal_codes = content.value("literal_codes", false);
   schema.weighted_labels = content.value("weighted_labels", false);
+  if (content.contains("offset")) {
+    content.at("offset").at("name").get_to(schema.offset);
+    schema.offset_position = stored_format::count(content.at("offset").at("position"));
+    if (schema.offset.empty()) throw std::invalid_argument("its offset has no name");
+  }
   check_model(model);
   return model;
+}
+
+/// A model is written in the oldest version that holds it, so that older releases can read it too.
+std::size_t least_version(const data_schema& schema) {
+  if (!schema.offset.empty()) return 3;
+  return schema.missing_values || schema.decimal || schema.literal_codes || schema.weighted_labels ||
+                 !schema.kept_columns.empty()
+             ? 2
+             : 1;
 }
 
 }  // namespace
@@ -107,15 +121,14 @@ std::string to_string(const linear_model& model) {
     content["sparse"] = {{"columns", schema.sparse_columns},
                          {"index_base", schema.index_base},
                          {"scales", schema.sparse_scales}};
-  // A model that needs none of the later keys is still written as version 1, which every release can read.
-  const std::size_t first_keys = content.size();
   if (schema.missing_values) content["missing_values"] = *schema.missing_values;
   if (schema.decimal) content["decimal"] = std::string(1, *schema.decimal);
   if (schema.literal_codes) content["literal_codes"] = true;
   if (schema.weighted_labels) content["weighted_labels"] = true;
   if (!schema.kept_columns.empty()) content["sparse"]["kept"] = schema.kept_columns;
-  const bool is_first = content.size() == first_keys && schema.kept_columns.empty();
-  return (is_first ? stored_format{model_format.kind, 1} : model_format).text(std::move(content));
+  if (!schema.offset.empty())
+    content["offset"] = {{"name", schema.offset}, {"position", schema.offset_position}};
+  return stored_format{model_format.kind, least_version(schema)}.text(std::move(content));
 }
 
 void save_model(const std::string& path, const linear_model& model) { write_file(path, to_string(model)); }

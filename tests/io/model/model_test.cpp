@@ -144,4 +144,24 @@ TEST(Predict, RefusesDataOfAnotherShape) {
       throws([] { predict(model_of("pq", {1, 0}), read("1,2,0\n3,4,1\n")); }, "read them with its schema"));
 }
 
+TEST(Predicting, AddsTheOffsetsOfArrays) {
+  const matrix<> train{{5.0, 1.0}, {7.0, 2.0}};
+  const read_options plain{.loss = loss_kind::squared, .scale = scaling::none};
+  read_options shifted = plain;
+  shifted.offset = "1";
+  const linear_model model{.schema = dataset_from_arrays(train, {0, 1}, shifted).schema,
+                           .coefficients = {10, 0.5}};
+  dataset rows = dataset_from_arrays(train, {}, {}, &model.schema);
+  EXPECT_EQ(values_of(predict(model, rows).values), (std::vector{15.5, 27.5}));
+  rows.offsets = zeros(0);
+  EXPECT_TRUE(throws([&] { predict(model, rows); }, "needs an offset for each row"));
+
+  const matrix<> alone{{1.0}, {2.0}};
+  const linear_model without{.schema = dataset_from_arrays(alone, {0, 1}, plain).schema,
+                             .coefficients = {10, 0.5}};
+  const predictions made =
+      predict(without, dataset_from_arrays(train, {15.5, 27.5}, shifted, &without.schema));
+  EXPECT_EQ(made.rmse, 0);
+}
+
 }  // namespace

@@ -40,8 +40,17 @@ TEST(Model, VersionTwoOpensAndPredicts) {
   EXPECT_EQ(apply(load_model(samples + "model-2-sparse.json"), "4:2 1:7 100005:6\n").rmse, 5);
 }
 
+TEST(Model, VersionThreeOpensAndPredicts) {
+  // The margin is 2 (size − 10)/4 + 1/2 + log_years.
+  const linear_model model = load_model(samples + "model-3.json");
+  for (const char* rows : {"log_years,size\n-1,14\n", "14,7,-1\n", "14,-1\n"})
+    EXPECT_DOUBLE_EQ(apply(model, rows).values(0), std::exp(1.5)) << rows;
+  EXPECT_TRUE(throws<file_error>([&] { apply(model, "size\n14\n"); }, "needs as its offset, is missing"));
+}
+
 TEST(Model, SavingWhatWasLoadedLosesNothing) {
-  for (const char* name : {"model-1.json", "model-1-sparse.json", "model-2.json", "model-2-sparse.json"}) {
+  for (const char* name :
+       {"model-1.json", "model-1-sparse.json", "model-2.json", "model-2-sparse.json", "model-3.json"}) {
     const scratch_file file;
     save_model(file.path(), load_model(samples + name));
     const auto squeezed = [](std::string text) {
@@ -56,7 +65,7 @@ TEST(Model, DamageIsRefused) {
   const std::string good = text_of(samples + "model-1.json");
   for (const auto& [text, message] : std::vector<std::pair<std::string, std::string>>{
            {good.substr(0, 100), "truncated"},
-           {replaced(good, "\"version\": 1", "\"version\": 3"), "newer than this program's"},
+           {replaced(good, "\"version\": 1", "\"version\": 4"), "newer than this program's"},
            {replaced(good, "2.0, ", ""), "coefficients do not match"},
            {replaced(good, "\"scale\": 4.0", "\"scale\": 0"), "scale"},
            {replaced(good, "\"logistic\"", "\"hinge\""), "its loss is unknown"},

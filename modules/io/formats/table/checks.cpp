@@ -40,7 +40,8 @@ bool check_kind(table& cells, table_column& column) {
   };
   const diagnostic or_drop = can_go ? diagnostic(", or give {}", drop) : "";
   const bool needs_numbers =
-      column.role == column_role::weight || (cells.schema() && !column.categorical) ||
+      column.role == column_role::weight || column.role == column_role::offset ||
+      (cells.schema() && !column.categorical) ||
       (is_label && cells.options().loss && !any_loss(*cells.options().loss).classifies());
 
   if (column.disguised.count > 0)

@@ -31,7 +31,7 @@ struct sighting {
 
 constexpr std::size_t most_categories = 10'000;
 
-enum class column_role { unused, feature, label, weight };
+enum class column_role { unused, feature, label, weight, offset };
 
 struct table_column {
   std::string name;

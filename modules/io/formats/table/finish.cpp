@@ -64,7 +64,7 @@ void drop_empty_columns(table& cells) {
   }
 }
 
-/// A label or a weight is never made up, so a row without one goes under any policy.
+/// A label, a weight or an offset is never made up, so a row without one goes under any policy.
 void drop_rows(table& cells) {
   std::vector<std::size_t> slots;
   sighting filled = cells.options().missing == missing_policy::mean ? cells.missing_features : sighting{};

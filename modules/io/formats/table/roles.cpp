@@ -96,6 +96,8 @@ void assign_roles(table& cells) {
   };
   if (!options.weights.empty())
     claim(require_column(cells, options.weights, {"weights"}), column_role::weight, "weights");
+  if (!options.offset.empty())
+    claim(require_column(cells, options.offset, {"offset"}), column_role::offset, "offset");
   claim(options.label.empty() ? cells.columns.back() : require_column(cells, options.label, {"label"}),
         column_role::label, "label");
 }
@@ -104,41 +106,83 @@ void assign_roles(table& cells) {
 void match_label(table& cells, table_column* label) {
   if (!cells.options().label.empty()) label = &require_column(cells, cells.options().label, {"label"});
   if (!cells.options().labels.empty()) label = &cells.columns.back();
-  if (!label || label->rule) return;
+  if (!label || label->role != column_role::unused) return;
   label->role = column_role::label;
   label->categorical = any_loss(cells.schema()->loss).classifies();
 }
 
+/// Finds the columns of the training file in a later one: by name if both have names, and else by position.
+class column_matcher {
+ public:
+  /// `extra` is a column that the training file did not have, or null.
+  column_matcher(table& cells, const table_column* extra)
+      : cells_(cells), schema_(*cells.schema()), by_name_(cells.named() && schema_.named) {
+    for (std::size_t j = 0; j < cells.file_columns(); ++j) {
+      table_column& column = cells.at_position(j);
+      if (by_name_) exact_[column.name] = &column;
+      if (&column != extra && !column.is_apart) in_order_.push_back(&column);
+    }
+    if (by_name_) return;
+    if (!is_labelled() && in_order_.size() + 1 != schema_.file_columns)
+      cells.log.fail(fmt::format(
+          "there are {} columns and no names to match; the model needs {}, or one fewer without the label",
+          in_order_.size(), schema_.file_columns));
+    if (cells.named() || schema_.named)
+      cells.log.notices.emplace_back("matched the columns by position, for want of names");
+  }
+
+  table_column& take(const std::string& name, std::size_t position, column_role role) {
+    table_column* column = by_name_ ? named(name) : at(position);
+    if (!column || column->role != column_role::unused)
+      cells_.log.fail(fmt::format("the column {}, which the model needs{}, is missing", in_quotes(name),
+                                  role == column_role::offset ? " as its offset" : ""));
+    column->role = role;
+    return *column;
+  }
+
+  table_column* label() {
+    if (by_name_) return find_column(cells_, schema_.label);
+    return is_labelled() ? at(schema_.label_position) : nullptr;
+  }
+
+ private:
+  bool is_labelled() const { return in_order_.size() == schema_.file_columns; }
+
+  table_column* at(std::size_t position) const {
+    return in_order_.at(!is_labelled() && position > schema_.label_position ? position - 1 : position);
+  }
+
+  table_column* named(const std::string& name) {
+    table_column* column = exact_[name];
+    if (!column) column = find_column(cells_, name);
+    return column ? column : find_but_for_hash(cells_, name);
+  }
+
+  table& cells_;
+  const data_schema& schema_;
+  bool by_name_;
+  std::map<std::string_view, table_column*> exact_;  // Keeps the matching of a wide file linear.
+  std::vector<table_column*> in_order_;
+};
+
 void match_schema(table& cells, const data_schema& schema) {
   for (table_column& column : cells.columns) column.role = column_role::unused;
-  const bool by_name = cells.named() && schema.named;
-  const std::size_t own_columns = cells.file_columns() - (cells.columns.back().is_apart ? 1 : 0);
-  const bool labelled = own_columns == schema.file_columns;
-  if (!by_name && !labelled && own_columns + 1 != schema.file_columns)
-    cells.log.fail(fmt::format(
-        "there are {} columns and no names to match; the model needs {}, or one fewer without the label",
-        own_columns, schema.file_columns));
-  const auto at = [&](std::size_t position) {
-    const bool shifted = !labelled && position > schema.label_position;
-    return &cells.at_position(position - std::size_t{shifted});
-  };
-  std::map<std::string_view, table_column*> exact;  // Keeps the matching of a wide file linear.
-  for (table_column& column : cells.columns) exact[column.name] = &column;
+  const std::string& asked = cells.options().offset;
+  table_column* const offset = asked.empty() ? nullptr : &require_column(cells, asked, {"offset"});
+  column_matcher matcher(cells, schema.offset.empty() ? offset : nullptr);
   for (const column_rule& rule : schema.columns) {
-    table_column* column = by_name ? exact[rule.name] : at(rule.position);
-    if (!column) column = find_column(cells, rule.name);
-    if (!column) column = find_but_for_hash(cells, rule.name);
-    if (!column || column->rule)
-      cells.log.fail(fmt::format("the column {}, which the model needs, is missing", in_quotes(rule.name)));
-    column->role = column_role::feature;
-    column->rule = &rule;
-    column->categorical = !rule.categories.empty();
+    table_column& column = matcher.take(rule.name, rule.position, column_role::feature);
+    column.rule = &rule;
+    column.categorical = !rule.categories.empty();
   }
-  table_column* label = by_name ? find_column(cells, schema.label) : nullptr;
-  if (!by_name && labelled) label = at(schema.label_position);
-  match_label(cells, label);
-  if (!by_name && (cells.named() || schema.named))
-    cells.log.notices.emplace_back("matched the columns by position, for want of names");
+  if (offset && offset->rule)
+    cells.log.fail(
+        diagnostic("{} names {}, which is a feature of the model", option{"offset"}, offset->title()));
+  if (offset)
+    offset->role = column_role::offset;
+  else if (!schema.offset.empty())
+    matcher.take(schema.offset, schema.offset_position, column_role::offset);
+  match_label(cells, matcher.label());
 }
 
 }  // namespace
