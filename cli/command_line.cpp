@@ -101,18 +101,15 @@ void add_file_options(CLI::App& app, read_options& data) {
                           "The first LIBSVM index (detected)");
 }
 
-CLI::Option* add_file(CLI::App& app, arguments& given, const std::string& help) {
-  if (given.ranks.gather)
-    return app.add_option("FILES", given.files, "Files of one format, with the same columns")->required();
-  return app.add_option_function<std::string>(
-      "FILE", [&given](const std::string& file) { given.files = {file}; }, help);
-}
-
 void add_problem_options(CLI::App& app, arguments& given) {
   read_options& data = given.data;
-  add_file(
-      app, given,
-      "Delimited text, LIBSVM or .npy, which may be compressed; - for standard input (the simulated data)");
+  const bool is_alone = !given.ranks.gather;
+  app.add_option(
+         "FILES", given.files,
+         std::string("Delimited text, LIBSVM or .npy, which may be compressed. Several are read as one, "
+                     "with columns matched by name") +
+             (is_alone ? "; - for standard input (the simulated data)" : ""))
+      ->required(!is_alone);
   add_file_options(app, data);
   app.option_defaults()->group("Problem options");
   add_list(app, "--drop", data.drop, "Columns to leave out");
@@ -226,7 +223,11 @@ void add_commands(CLI::App& app, arguments& given) {
 
   CLI::App& predict = add_command(app, "predict", "Apply a model", given);
   predict.add_option("MODEL", given.model, "A model from fit --output")->required();
-  add_file(predict, given, "The data; - for standard input")->required();
+  predict
+      .add_option_function<std::string>(
+          "FILE", [&given](const std::string& file) { given.files = {file}; },
+          "The data; - for standard input")
+      ->required();
   predict.add_option("--output", given.output,
                      "Write the predictions to this CSV file; - for standard output");
   add_file_options(predict, given.data);

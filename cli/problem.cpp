@@ -125,7 +125,7 @@ dataset load_data(const arguments& given, bool compact, const data_schema* schem
   read_options options = given.data;
   options.compact = compact;
   dataset data = [&] {
-    if (given.ranks.gather) return read_shard(given.files, options, given.ranks);
+    if (given.ranks.gather || given.files.size() > 1) return read_shard(given.files, options, given.ranks);
     return given.files.empty() ? simulate(options) : read_dataset(given.files[0], options, schema);
   }();
   describe(given, data);

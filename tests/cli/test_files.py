@@ -119,3 +119,15 @@ def test_a_checkpoint_is_tied_to_its_data_and_settings():
     assert "other data or settings" in run(*resume, "--l2", 0.2, status=1).stderr
     Path("train.csv").write_text(SHOP.replace("6,", "6.001,"))
     assert "other data or settings" in run(*resume, status=1).stderr
+
+
+def test_several_files_are_fitted_as_one():
+    Path("a.csv").write_text("u,v,y\n1,0,3\n2,0,5\n")
+    Path("b.csv").write_text("y,v,u\n8,1,2\n10,1,3\n")  # y = 2u + 3v + 1
+    Path("c.csv").write_text("")
+    words = ("fit", "a.csv", "--loss", "squared", "b.csv", "c.csv", "--l2", 0)
+    assert report(*words, "--output", "model.json")["original_coefficients"] == pytest.approx([2, 3, 1])
+    assert report("predict", "model.json", "-", input="5,1\n")["predictions"] == pytest.approx([14])
+    assert "c.csv: skipped the file" in run(*words).stderr
+    assert "standard input" in run("fit", "a.csv", "-", status=2).stderr
+    assert "are one file" in run(*words, "--output", "b.csv", status=2).stderr

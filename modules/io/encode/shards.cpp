@@ -179,7 +179,7 @@ dataset joined(std::vector<dataset> shares) {
 void check_request(const std::vector<std::string>& paths, const read_options& options,
                    const process_group& group) {
   if (paths.empty() || std::ranges::count(paths, "-") > 0)
-    throw std::invalid_argument("paths must name at least one file, and not standard input");
+    throw std::invalid_argument("there must be at least one file, and standard input cannot be among them");
   if (paths.size() > 1 && !options.labels.empty())
     throw std::invalid_argument("a file of labels can go with only one data file");
   if (paths.size() > most_files * group.size)
@@ -246,6 +246,8 @@ dataset read_shard(const std::vector<std::string>& files, const read_options& op
   for (const std::string& ending : endings)
     if (ending[0] != done && ending[0] != asking) raise_packed(ending);
   std::vector<std::string> notices;
+  for (const std::string& file : files)
+    if (std::ranges::count(paths, file) == 0) notices.push_back(file + ": skipped the file, which is empty");
   for (const std::string& ending : endings) {
     if (ending[0] != done)
       throw std::invalid_argument("the processes must read with the same paths and options");

@@ -54,4 +54,24 @@ TEST(Shards, AFaultInOneEndsAll) {
   EXPECT_TRUE(throws([] { read_shard({}); }, "at least one file"));
 }
 
+TEST(Shards, MatchColumnsByName) {
+  const std::string first = "a,b,c,y\n1,2,u,0\n3,4,v,1\n";
+  const read_options options{.drop = {"2"}, .scale = scaling::none};
+  for (const char* second : {"y,c,b,a\n1,u,6,5\n0,v,8,7\n", "C;Y;a;B\nu;1;5;6\n\"v\" ;0;7;8 # note\n"}) {
+    const dataset data = read_files({first, second}, options);
+    EXPECT_EQ(data.schema.feature_names(), (list{"a", "c=u", "c=v"}));
+    EXPECT_EQ(values_of(data.dense), (std::vector<double>{1, 1, 0, 3, 0, 1, 5, 1, 0, 7, 0, 1}));
+    EXPECT_EQ(values_of(data.labels), (std::vector<double>{0, 1, 1, 0}));
+  }
+  const std::string numbered = ",y,c,b,a\n0,1,u,6,5\n";
+  EXPECT_EQ(read_files({first, numbered}, {.drop = {"b"}, .scale = scaling::none}).dense(2, 0), 5);
+  for (const auto& [second, message] : {std::pair(numbered, "read_options::drop must name its column"),
+                                        {"a,b,y\n1,2,0\n", "this lacks 'c'"},
+                                        {"a,b,c,d,y\n1,2,u,3,0\n", "the first lacks 'd'"},
+                                        {"1,2,u,0\n", "4 columns and no header where the first has a header"},
+                                        {"y,c,b,a\n1,u,6,5\n1,u,6,x\n", "column 4 ('a')"},
+                                        {"y,c,b,a\n1,u,6,x\n1,u,6,x\n", "read_options::categorical = 1"}})
+    EXPECT_TRUE(throws<file_error>([&] { read_files({first, second}, options); }, message)) << second;
+}
+
 }  // namespace

@@ -61,9 +61,10 @@ std::string describe(const delimited_layout& layout, char separator, bool decima
 }
 
 plain_rows plain_rows_for(table& cells, dialect style) {
-  std::vector<plain_rows::target> targets;
+  std::vector<plain_rows::target> targets(cells.file_cells().size());
   for (const table_column& column : cells.file_cells())
-    targets.push_back({column.role == column_role::unused ? nowhere : column.slot, column.takes_numbers()});
+    targets[column.place] = {column.role == column_role::unused ? nowhere : column.slot,
+                             column.takes_numbers()};
   return {style, targets, cells.store().width(),
           [&cells](std::size_t rows) { return cells.store().room_for(rows); }};
 }
@@ -88,7 +89,7 @@ class row_reader {
         add_row(*record);
     }
     // Among words, #fff may well be one.
-    const table_column& first = cells_.columns[0];
+    const table_column& first = *std::ranges::find(cells_.columns, 0U, &table_column::place);
     if (tight_comments_.count > 0 && first.numbers.count == 0 && !layout_.row_numbers)
       cells_.log.report(
           tight_comments_.line, first,

@@ -36,6 +36,7 @@ enum class column_role { unused, feature, label, weight, offset };
 struct table_column {
   std::string name;
   std::size_t place = 0;      ///< In the file, from 0.
+  std::size_t index = 0;      ///< In the first of several files, by which options count.
   bool is_named = false;      ///< By a header.
   bool is_apart = false;      ///< It is the label, from a file of its own.
   bool goes_by_name = false;  ///< In an option, its number would mean another column.
@@ -61,7 +62,9 @@ struct table_column {
     if (is_apart) return "the label";
     return is_named ? fmt::format("column {} ({})", number(), in_quotes(name)) : "column " + number();
   }
-  option as_option(const char* field) const { return {field, goes_by_name ? name : number()}; }
+  option as_option(const char* field) const {
+    return {field, goes_by_name ? name : std::to_string(index + 1)};
+  }
 };
 
 }  // namespace symsplit

@@ -19,20 +19,6 @@ import :table;
 namespace symsplit {
 namespace {
 
-void require_same_columns(table& cells) {
-  if (!cells.readers().gather) return;
-  std::string shape = cells.sparse ? "LIBSVM" : counted(cells.file_columns(), "column");
-  for (std::size_t j = 0; cells.named() && j < cells.file_columns(); ++j)
-    shape += " '" + cells.at_position(j).name + "'";
-  const std::string first = cells.readers().gather(shape)[0];
-  const auto start = static_cast<std::size_t>(std::ranges::mismatch(shape, first).in1 - shape.begin());
-  const std::size_t from = start < 20 ? 0 : start - 20;
-  if (shape != first)
-    cells.log.fail(fmt::format(
-        "the files must have the same columns in the same order, but this has {} where the first has {}",
-        in_quotes(shape.substr(from)), in_quotes(first.substr(from))));
-}
-
 /// One cell too many is a header, unless it is like the others.
 void add_label_file(table& cells) {
   if (cells.options().labels.empty()) return;
@@ -114,7 +100,6 @@ void count_words(table& cells) {
 }  // namespace
 
 void finish_table(table& cells) {
-  require_same_columns(cells);
   cells.end_rows();
   add_label_file(cells);
   if (cells.readers().total(cells.rows() + cells.dropped_rows.size()) == 0)

@@ -41,8 +41,17 @@ void name_columns(table& cells, const table_shape& shape) {
                                 in_quotes(column.name), option{"header", "false"}));
     }
   }
-  for (table_column& column : cells.columns)
-    column.goes_by_name = column.name != column.number() && seen.contains(column.number());
+}
+
+/// Once they are in their final order.
+void number_columns(table& cells) {
+  std::set<std::string_view> names;
+  for (const table_column& column : cells.columns) names.insert(column.name);
+  for (std::size_t j = 0; table_column& column : cells.columns) {
+    column.index = j++;
+    const std::string number = std::to_string(j);
+    column.goes_by_name = !cells.has_shared_positions || (column.name != number && names.contains(number));
+  }
 }
 
 /// An exact match wins over one that differs in case.
@@ -75,8 +84,11 @@ table_column& require_column(table& cells, std::string_view name, const option& 
   std::vector<table_column>& columns = cells.columns;
   if (table_column* column = find_column(cells, name)) return *column;
   if (table_column* column = find_but_for_hash(cells, name)) return *column;
-  if (const auto position = parse_count(name); position && *position >= 1 && *position <= columns.size())
-    return columns[*position - 1];
+  if (const auto position = parse_count(name); position && *position >= 1 && *position <= columns.size()) {
+    if (cells.has_shared_positions) return columns[*position - 1];
+    cells.log.fail(
+        diagnostic("{} must name its column, as only some of the files start with row numbers", asker));
+  }
   std::string known = cells.named() ? "" : fmt::format(" numbered 1 to {}, with no header", columns.size());
   for (std::size_t j = 0; cells.named() && j < std::min<std::size_t>(columns.size(), 40); ++j)
     known += " " + in_quotes(columns[j].name);
@@ -117,8 +129,7 @@ class column_matcher {
   /// `extra` is a column that the training file did not have, or null.
   column_matcher(table& cells, const table_column* extra)
       : cells_(cells), schema_(*cells.schema()), by_name_(cells.named() && schema_.named) {
-    for (std::size_t j = 0; j < cells.file_columns(); ++j) {
-      table_column& column = cells.at_position(j);
+    for (table_column& column : cells.data_columns()) {
       if (by_name_) exact_[column.name] = &column;
       if (&column != extra && !column.is_apart) in_order_.push_back(&column);
     }
@@ -190,6 +201,8 @@ void match_schema(table& cells, const data_schema& schema) {
 table start_table(std::string file, const reading& asked, const table_shape& shape) {
   table cells(std::move(file), asked, shape);
   name_columns(cells, shape);
+  align_with_first_file(cells);
+  number_columns(cells);
   if (asked.schema)
     match_schema(cells, *asked.schema);
   else

@@ -49,13 +49,15 @@ class table {
   table(std::string file, const reading& asked, const table_shape& shape);
 
   findings log;
-  std::vector<table_column> columns;      ///< The file's, and then the label if that has a file of its own.
+  std::vector<table_column>
+      columns;  ///< In the first file's order, and then the label if that has a file of its own.
   std::optional<sparse_matrix<>> sparse;  ///< The features of a sparse format.
   sighting missing_features;              ///< Among those.
   std::size_t index_base = 1;
   bool weighted_labels = false;
-  std::optional<char> decimal;  ///< The mark, if the other one separated thousands.
-  bool trusts_names = true;     ///< Whether later files are to be matched by them.
+  std::optional<char> decimal;       ///< The mark, if the other one separated thousands.
+  bool trusts_names = true;          ///< Whether later files are to be matched by them.
+  bool has_shared_positions = true;  ///< Not if only some of the files start with row numbers.
   double rounding = usual_rounding;
   std::string layout;  ///< In words.
   std::vector<std::size_t> dropped_rows;
@@ -75,10 +77,10 @@ class table {
   bool named() const { return columns[0].is_named; }
   table_column* with_role(column_role role);
 
-  /// The width, and a column's position from 0, not counting a column of row numbers.
+  /// The columns without one of row numbers, their count, and the position of one among them, from 0.
+  std::span<table_column> data_columns() { return std::span(columns).subspan(first_column_); }
   std::size_t file_columns() const { return columns.size() - first_column_; }
-  std::size_t position(const table_column& column) const { return column.place - first_column_; }
-  table_column& at_position(std::size_t position) { return columns.at(first_column_ + position); }
+  std::size_t position(const table_column& column) const { return column.index - first_column_; }
 
   /// The spellings of a missing value, unless they are the usual ones.
   const std::optional<std::vector<std::string>>& missing_values() const {
@@ -144,6 +146,9 @@ class table {
 
 /// An empty table whose columns have their names and roles. Errors name the `file`.
 table start_table(std::string file, const reading& asked, const table_shape& shape);
+
+/// Where several files are read as one, puts the columns in the first one's order, by name.
+void align_with_first_file(table& cells);
 
 /// Drops the empty columns and the unwanted rows, and checks the columns.
 void finish_table(table& cells);

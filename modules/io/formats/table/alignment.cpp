@@ -1,0 +1,82 @@
+// Several files that are read as one must have the same columns. Their order is that of the first file.
+module;
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cstddef>
+#include <map>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
+module symsplit.io;
+import :cells;
+import :sharing;
+import :table;
+
+namespace symsplit {
+namespace {
+
+/// What the readers tell each other about their files.
+struct file_outline {
+  std::string kind;
+  std::vector<std::string> names;
+};
+
+file_outline first_outline(table& cells, const std::string& kind) {
+  std::string message;
+  append_piece(message, kind);
+  for (const table_column& column : cells.data_columns())
+    if (cells.named()) append_piece(message, column.name);
+  const std::vector<std::string> pieces = pieces_of(cells.readers().gather(message)[0]);
+  return {pieces.at(0), {pieces.begin() + 1, pieces.end()}};
+}
+
+/// The exact names are paired first, and then those that differ only in case.
+void put_in_order(table& cells, const std::vector<std::string>& names) {
+  const std::span<table_column> own = cells.data_columns();
+  std::vector<table_column*> twins(names.size());
+  std::vector<bool> is_paired(own.size());
+  for (const bool ignores_case : {false, true}) {
+    const auto key = [=](const std::string& name) { return ignores_case ? fold_case(name) : name; };
+    std::map<std::string, std::size_t> unpaired;
+    for (std::size_t j = 0; j < own.size(); ++j)
+      if (!is_paired[j]) unpaired.emplace(key(own[j].name), j);
+    for (std::size_t k = 0; k < names.size(); ++k) {
+      if (twins[k]) continue;
+      if (const auto found = unpaired.extract(key(names[k]))) {
+        twins[k] = &own[found.mapped()];
+        is_paired[found.mapped()] = true;
+      }
+    }
+  }
+  if (const auto lack = std::ranges::find(twins, nullptr); lack != twins.end())
+    cells.log.fail(fmt::format("the files must have the same columns, but this lacks {}",
+                               in_quotes(names[static_cast<std::size_t>(lack - twins.begin())])));
+  for (std::size_t j = 0; j < own.size(); ++j)
+    if (!is_paired[j])
+      cells.log.fail("the files must have the same columns, but the first lacks " + in_quotes(own[j].name));
+
+  std::vector<table_column> ordered;
+  for (std::size_t k = 0; k < names.size(); ++k) ordered.emplace_back(std::move(*twins[k])).name = names[k];
+  std::ranges::move(ordered, own.begin());
+}
+
+}  // namespace
+
+void align_with_first_file(table& cells) {
+  if (!cells.readers().gather) return;
+  const std::string kind = cells.sparse    ? "LIBSVM entries"
+                           : cells.named() ? "a header"
+                                           : counted(cells.file_columns(), "column") + " and no header";
+  const file_outline first = first_outline(cells, kind);
+  if (kind != first.kind)
+    cells.log.fail(fmt::format("the files must have the same columns, but this has {} where the first has {}",
+                               kind, first.kind));
+  if (cells.named()) put_in_order(cells, first.names);
+
+  const std::size_t numbered = cells.readers().total(cells.columns.size() - cells.file_columns());
+  cells.has_shared_positions = numbered == 0 || numbered == cells.readers().total(1);
+}
+
+}  // namespace symsplit
