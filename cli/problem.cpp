@@ -124,6 +124,7 @@ dataset load_data(const arguments& given, bool compact, const data_schema* schem
     throw std::invalid_argument("--huber-delta needs --loss huber");
   read_options options = given.data;
   options.compact = compact;
+  options.spell_option = as_flag;
   dataset data = [&] {
     if (given.ranks.gather || given.files.size() > 1) return read_shard(given.files, options, given.ranks);
     return given.files.empty() ? simulate(options) : read_dataset(given.files[0], options, schema);

@@ -1,11 +1,13 @@
 /// What a caller can say about a data file.
 module;
 #include <cstddef>
+#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
 export module symsplit.io:options;
 import symsplit;
+import :files;
 
 export namespace symsplit {
 
@@ -43,6 +45,8 @@ struct read_options {
   bool compact = false;
 
   std::string offset{};  ///< A column that is added to each row's margin as it stands.
+  /// Words an option that a notice names, as for `file_error::message`. By default it is the field's name.
+  std::function<std::string(const file_error::option&)> spell_option{};
 };
 
 }  // namespace symsplit

@@ -1,7 +1,8 @@
-/// An error message about a file. The options that it names are kept apart from its text.
+/// An error or a notice about a file. The options that it names are kept apart from its text.
 module;
 #include <fmt/format.h>
 
+#include <functional>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -28,6 +29,12 @@ class diagnostic {
 
   [[noreturn]] void raise(std::vector<option> remedy = {}) const {
     throw file_error(texts_, options_, std::move(remedy));
+  }
+
+  /// The options are in the words of `spell`, or of file_error::what() if that is empty.
+  std::string text(const std::function<std::string(const option&)>& spell) const {
+    const file_error worded(texts_, options_);
+    return spell ? worded.message(spell) : worded.what();
   }
 
  private:

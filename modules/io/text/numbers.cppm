@@ -49,6 +49,12 @@ bool is_number(std::string_view cell) {
   return parse_number(cell) || number_with('.', cell) || number_with(',', cell);
 }
 
+/// Column names with one key are the same. A spreadsheet may save the name 410.0 as 410, or as 410,0.
+label_key key_of_name(std::string_view name) {
+  const std::string pointed = replaced(name, {","}, ".");
+  return key_of(parse_number(pointed) ? pointed : name);
+}
+
 /// The name of a code that looks like a number. Its spelling counts, so 3.1 and 3.10 differ, and so do 7 and
 /// 007. But programs write a whole number as 1 or 1.0 at will.
 std::string code_name(double value, std::string_view text) {

@@ -170,4 +170,20 @@ TEST(Libsvm, TakesWeightsButNeverMistakesAnEntryForOne) {
   EXPECT_TRUE(refused("2:1 5:1\n3:1 4:1\n", "no line starts with a label"));
 }
 
+TEST(Predicting, KnowsAHeaderOfNumbers) {
+  const data_schema bands = read("410,520.5,630,y\n1,2,3,0\n4,5,6,1\n", {.header = true}).schema;
+  for (const char* text : {"630,410,520.5\n3,1,2\n", "630.0,410.0,520.50\n3,1,2\n", "630;410;520,5\n3;1;2\n",
+                           "# 630,410,520.5\n3,1,2\n", ",630,410,520.5\n0,3,1,2\n",
+                           "y,630,410,520.5\n0,3,1,2\n", "630,700,410,520.5\n3,9,1,2\n", "1,2,3\n"})
+    EXPECT_EQ(values_of(read(text, {}, &bands).dense), (numbers{1, 2, 3})) << text;
+  EXPECT_EQ(read("630,410,520.5\n3,1,2\n", {}, &bands).notices,
+            list{"took the numbers on line 1 for the columns' names; give read_options::header = false if "
+                 "they are data"});
+  EXPECT_TRUE(refused("630,410,999\n3,1,2\n", "could be a header or data", {}, &bands));
+
+  const data_schema bits = read("0,1,y\n5,6,0\n7,8,1\n", {.header = true}).schema;
+  EXPECT_TRUE(refused("1,0\n1,1\n0,0\n", "could be a header or data", {}, &bits));
+  EXPECT_EQ(read("1,1\n1,0\n", {}, &bits).labels.size(), 2U);
+}
+
 }  // namespace

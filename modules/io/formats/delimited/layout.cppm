@@ -34,7 +34,7 @@ struct delimited_layout {
   std::vector<std::string> names;  ///< Empty without a header.
   bool could_be_prose = false;     ///< The names are from a comment.
   bool row_numbers = false;        ///< In the first column.
-  std::vector<std::string> notices;
+  std::vector<diagnostic> notices;
 };
 
 // A cell is a number, a missing value or a word.
@@ -123,10 +123,42 @@ row_kind judge_header(const header_evidence& seen) {
   return seen.words > 0 || long_count ? row_kind::unclear : row_kind::data;
 }
 
-bool names_a_known_column(const std::vector<std::string>& names, const data_schema& schema) {
-  return schema.named && std::ranges::any_of(schema.columns, [&](const column_rule& rule) {
-           return is_word(rule.name) && std::ranges::count(names, fold_case(rule.name), fold_case) > 0;
-         });
+/// How many of a model's columns a row names.
+struct name_evidence {
+  std::size_t words = 0, found = 0, wanted = 0;
+
+  name_evidence(const std::vector<std::string>& names, const data_schema* schema) {
+    if (!schema || !schema->named) return;
+    std::set<label_key> keys;
+    for (const std::string& name : names) keys.insert(key_of_name(name));
+    wanted = schema->columns.size();
+    for (const column_rule& rule : schema->columns) {
+      if (!keys.contains(key_of_name(rule.name))) continue;
+      ++found;
+      words += is_word(rule.name) ? 1 : 0;
+    }
+  }
+
+  /// One word is enough. Numbers could be data, so it takes them all.
+  bool spells_them() const { return words > 0 || (found > 0 && found == wanted); }
+  bool spells_most() const { return found >= 2 && 2 * found > wanted; }
+};
+
+/// Whether each cell of row i comes again below it, as small whole numbers do in data.
+bool all_recur(const sample& top, std::size_t i, const std::vector<std::string>& names) {
+  for (std::size_t j = 0; j < names.size(); ++j)
+    if (std::ranges::count(top.column_from(i + 1, j), names[j]) == 0) return false;
+  return true;
+}
+
+/// What the model's names show about row i, if anything.
+std::optional<row_kind> judge_by_names(const sample& top, std::size_t i,
+                                       const std::vector<std::string>& names, const name_evidence& seen) {
+  if (seen.words > 0) return row_kind::header;
+  if (std::set(names.begin(), names.end()).size() < names.size()) return std::nullopt;
+  if (seen.spells_them()) return all_recur(top, i, names) ? row_kind::unclear : row_kind::header;
+  const bool stands_out = i + 1 < top.rows().size() && !all_recur(top, i, names);
+  return seen.spells_most() && stands_out ? std::optional(row_kind::unclear) : std::nullopt;
 }
 
 bool holds_a_known_word(const std::vector<std::string>& cells, const data_schema& schema) {
@@ -144,7 +176,7 @@ diagnostic ask_about_header() {
 }
 
 /// The names in a comment above the first row, as numpy.savetxt writes them, or with # as the first of them.
-std::optional<std::vector<std::string>> commented_names(const sample& top) {
+std::optional<std::vector<std::string>> commented_names(const sample& top, const data_schema* schema) {
   if (!top.top_comment()) return std::nullopt;
   const std::string_view line = trim(top.top_comment()->first);
   cell_splitter splitter(top.style());
@@ -154,7 +186,7 @@ std::optional<std::vector<std::string>> commented_names(const sample& top) {
     std::vector<std::string> names(cells.begin(), cells.begin() + static_cast<std::ptrdiff_t>(top.width()));
     const header_evidence seen = weigh_header(top, 0, names);
     if (std::set(names.begin(), names.end()).size() == names.size() && !seen.recurs &&
-        judge_header(seen) == row_kind::header)
+        (judge_header(seen) == row_kind::header || name_evidence(names, schema).spells_them()))
       return names;
   }
   return std::nullopt;
@@ -191,7 +223,7 @@ std::size_t title_rows(const sample& top) {
 row_kind choose_header(const sample& top, std::size_t i, std::vector<std::string> names,
                        const read_options& options, const data_schema* schema) {
   if (options.header) return *options.header ? row_kind::header : row_kind::data;
-  if (schema && names_a_known_column(names, *schema)) return row_kind::header;
+  if (const auto kind = judge_by_names(top, i, names, {names, schema})) return *kind;
   for (std::string& name : names)
     if (options.missing_values && std::ranges::count(*options.missing_values, name) > 0) name = "?";
   const header_evidence seen = weigh_header(top, i + 1, names);
@@ -204,7 +236,7 @@ bool prefers_comment(const sample& top, const std::vector<std::string>& names, c
                      const data_schema* schema) {
   const auto first = as_names(top, 0);
   if (!first || options.header == false) return false;
-  if (schema) return names_a_known_column(names, *schema) && !names_a_known_column(*first, *schema);
+  if (schema) return name_evidence(names, schema).spells_them() && name_evidence(*first, schema).words == 0;
   const header_evidence seen = weigh_header(top, 1, *first);
   return judge_header(seen) == row_kind::data || (seen.words == 0 && seen.numbers == 0 && names[0] == "#");
 }
@@ -217,16 +249,17 @@ delimited_layout detect_layout(const source& in, const sample& top, const read_o
 
   const std::size_t first = title_rows(top);
   layout.first_line = top.rows()[first].line;
-  if (first > 0) layout.notices.push_back(fmt::format("skipped the title above line {}", layout.first_line));
+  if (first > 0)
+    layout.notices.emplace_back(fmt::format("skipped the title above line {}", layout.first_line));
 
-  if (const auto names = commented_names(top);
+  if (const auto names = commented_names(top, schema);
       first == 0 && names && prefers_comment(top, *names, options, schema)) {
     layout.names = *names;
     layout.header_line = top.top_comment()->second;
     layout.could_be_prose =
         top.style().separator == ' ' ||
         std::ranges::any_of(*names, [](const std::string& name) { return name.find(' ') != nowhere; });
-    layout.notices.push_back(
+    layout.notices.emplace_back(
         fmt::format("took the columns' names from the comment on line {}", layout.header_line));
     return layout;
   }
@@ -238,6 +271,10 @@ delimited_layout detect_layout(const source& in, const sample& top, const read_o
   if (kind == row_kind::data) return layout;
   layout.names = *names;
   layout.header_line = layout.first_line++;
+  if (schema && !options.header && std::ranges::none_of(*names, is_word))
+    layout.notices.emplace_back(
+        "took the numbers on line {} for the columns' names; give {} if they are data", layout.header_line,
+        option{"header", "false"});
 
   layout.row_numbers = has_row_numbers(top, first + 1, *names);
   if (layout.row_numbers)

@@ -35,12 +35,15 @@ class findings {
   std::vector<std::string> notices;
   std::size_t features = 0;  ///< The columns that are features. Dropping them all is no cure.
 
-  /// If there were any: the pattern, with their number and the noun in its {}, and then the first of them.
-  void add_notice(const sighting& seen, std::string_view pattern, std::string_view noun) {
+  void add_notice(const diagnostic& notice) { notices.push_back(notice.text(options_->spell_option)); }
+
+  /// If there were any: the pattern, with their number and the noun in its {}; the first of them; and advice.
+  void add_notice(const sighting& seen, std::string_view pattern, std::string_view noun,
+                  const diagnostic& advice = "") {
     if (seen.count > 0)
-      notices.push_back(fmt::format("{} (the first at {} {}: {})",
-                                    replaced(pattern, {"{}"}, counted(seen.count, noun)), line_word_,
-                                    seen.line, shown(seen)));
+      add_notice(diagnostic("{} (the first at {} {}: {}){}",
+                            replaced(pattern, {"{}"}, counted(seen.count, noun)), line_word_, seen.line,
+                            shown(seen), advice));
   }
 
   /// These keep a fault for later.

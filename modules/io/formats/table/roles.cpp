@@ -14,6 +14,7 @@ module symsplit.io;
 import :cells;
 import :decoder;
 import :diagnostic;
+import :numbers;
 import :table;
 
 namespace symsplit {
@@ -166,7 +167,11 @@ class column_matcher {
   table_column* named(const std::string& name) {
     table_column* column = exact_[name];
     if (!column) column = find_column(cells_, name);
-    return column ? column : find_but_for_hash(cells_, name);
+    if (!column) column = find_but_for_hash(cells_, name);
+    if (column) return column;
+    const auto by_value = std::ranges::find(in_order_, key_of_name(name),
+                                            [](const table_column* each) { return key_of_name(each->name); });
+    return by_value == in_order_.end() ? nullptr : *by_value;
   }
 
   table& cells_;
