@@ -203,11 +203,15 @@ table read_libsvm(source& in, const reading& asked) {
   sparse_matrix<>& sparse = *cells.sparse;
   bool has_zero = false;
   sighting commented_rows;
+  sighting blanks;
+  sighting blanks_among_rows;
 
   while (const auto line = in.line()) {
     auto rest = without_comment(line->text);
     if (rest.empty() && is_commented_row(line->text)) commented_rows.note(line->number, line->text);
+    if (trim(line->text).empty()) blanks.note(line->number, "");
     if (rest.empty() || !cells.start_row(line->number)) continue;
+    blanks_among_rows = blanks;
     const double weight = read_label(in, cells, rest);
     const auto& row = entries.read(rest, line->number);
     has_zero |= !row.empty() && row[0].first == 0;
@@ -223,6 +227,7 @@ table read_libsvm(source& in, const reading& asked) {
 
   finish_table(cells);
   cells.log.add_notice(commented_rows, "skipped {} that could be data", "commented line");
+  note_blank_lines(cells, blanks_among_rows);
   cells.index_base = given_base.value_or(readers.total(has_zero ? 1 : 0) > 0 ? 0 : 1);
   for (std::uint32_t& index : sparse.column_indices) {
     index -= static_cast<std::uint32_t>(cells.index_base);

@@ -33,6 +33,11 @@ struct dialect {
     return at;
   }
 
+  /// Where tabs separate, a line of them is a row of empty cells.
+  bool is_blank_line(std::string_view line) const {
+    return trim(line).empty() && !(separator == '\t' && line.find('\t') != nowhere);
+  }
+
   /// A line that starts with a spreadsheet's error is a row. Alone or before a space, ### is an ornament.
   bool is_comment(std::string_view line) const {
     line = trim(line);
@@ -49,7 +54,7 @@ class record_reader {
 
   std::optional<text_line> next() {
     auto line = in_.line();
-    while (line && trim(line->text).empty()) line = in_.line();
+    while (line && style_.is_blank_line(line->text)) line = in_.line();
     if (!line || style_.is_comment(line->text) || !ends_in_quotes(line->text, 0)) return line;
     joined_ = line->text;
     for (bool open = true; open;) {

@@ -186,4 +186,30 @@ TEST(Predicting, KnowsAHeaderOfNumbers) {
   EXPECT_EQ(read("1,1\n1,0\n", {}, &bits).labels.size(), 2U);
 }
 
+TEST(Predicting, KeepsThePlaceOfAnEmptyRow) {
+  const data_schema two = read("a,b,y\n1,10,0\n3,30,1\n").schema;
+  const data_schema one = read("a,y\n1,0\n3,1\n").schema;
+  const read_options mean{.missing = missing_policy::mean};
+  for (const char* text :
+       {"a,b\n,\n5,6\n,\n7,8\n", ",\n5,6\n\"\",\"\"\n7,8\n\n", "a\tb\n\t\n5\t6\n\t\n7\t8\n"}) {
+    SCOPED_TRACE(text);
+    EXPECT_EQ(values_of(read(text, mean, &two).dense), (numbers{2, 20, 5, 6, 2, 20, 7, 8}));
+    EXPECT_EQ(read(text, {.missing = missing_policy::drop}, &two).dropped_rows,
+              (std::vector<std::size_t>{0, 2}));
+    EXPECT_TRUE(read(text, {}, &two)
+                    .notices.back()
+                    .starts_with("skipped 2 empty rows, so later predictions move up"));
+  }
+  EXPECT_EQ(values_of(read("a\n5\n\n\"\"\n\n7\n\n", mean, &one).dense), (numbers{5, 2, 2, 2, 7}));
+  EXPECT_EQ(read("a\n" + repeated("5\n\n", 100'000) + "7\n", mean, &one).dense(199'999, 0), 2);
+}
+
+TEST(Predicting, SaysThatABlankLineGetsNoPrediction) {
+  const list notice{"made no prediction for 1 blank line among the rows (the first at line 2: empty)"};
+  const data_schema dense = read("1,10,0\n3,30,1\n").schema;
+  EXPECT_EQ(read("5,6\n\n7,8\n\n", {.missing = missing_policy::mean}, &dense).notices, notice);
+  const data_schema sparse = read("0 1:1\n1 1:2\n").schema;
+  EXPECT_EQ(read("1:5\n\n1:7\n\n", {}, &sparse).notices, notice);
+}
+
 }  // namespace

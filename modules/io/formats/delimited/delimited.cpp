@@ -82,11 +82,15 @@ class row_reader {
         plain_(plain_rows_for(cells, style_)) {}
 
   void read() {
-    for (record_reader records(in_, style_); const auto record = records.next();) {
+    record_reader records(in_, style_);
+    for (std::size_t last = in_.lines(); const auto record = records.next(); last = in_.lines()) {
+      for (std::size_t line = std::max(last, layout_.top_lines) + 1; line < record->number && cells_.schema();
+           ++line)
+        blank_lines_.push_back(line);
       if (style_.is_comment(record->text))
         note_comment(*record);
-      else if (record->number >= layout_.first_line && !add_plain_row(*record))
-        add_row(*record);
+      else if (record->number > layout_.top_lines)
+        add_record(*record);
     }
     // Among words, #fff may well be one.
     const table_column& first = *std::ranges::find(cells_.columns, 0U, &table_column::place);
@@ -99,6 +103,10 @@ class row_reader {
     numbers_.finish();
     cells_.log.add_notice(commented_rows_, "skipped {} that could be data", "commented line");
     cells_.log.add_notice(cut_comments_, "cut {} off a word at a row's end", "comment");
+    cells_.log.add_notice(empty_rows_, "skipped {}, so later predictions move up", "empty row",
+                          diagnostic("; give {} or {} to keep their places", option{"missing", "drop"},
+                                     option{"missing", "mean"}));
+    note_blank_lines(cells_, skipped_blanks_);
     cells_.layout = describe(layout_, style_.separator, numbers_.uses_commas());
   }
 
@@ -110,6 +118,23 @@ class row_reader {
     if (const auto text = trim(record.text);
         record.number > layout_.header_line && !row[0].empty() && !is_blank(text[1]))
       tight_comments_.note(record.number, text.substr(0, style_.cell_end(text, 0)));
+  }
+
+  /// In a file of one column, a blank line above a row is itself an empty row.
+  void add_record(const text_line& record) {
+    for (const std::size_t line : blank_lines_)
+      layout_.width == 1 ? add_empty_row(line) : skipped_blanks_.note(line, "");
+    blank_lines_.clear();
+    if (!add_plain_row(record)) add_row(record);
+  }
+
+  /// Spreadsheets pad with such rows, so training skips them. Predictions must line up with the user's rows.
+  void add_empty_row(std::size_t line) {
+    if (!cells_.schema()) return;
+    if (cells_.options().missing == missing_policy::error) return empty_rows_.note(line, "");
+    cells_.start_row(line);
+    for (table_column& column : cells_.file_cells()) add_cell(column, "", line);
+    cells_.end_row();
   }
 
   void add_cell(table_column& column, std::string_view text, std::size_t line) {
@@ -145,7 +170,8 @@ class row_reader {
   void add_row(const text_line& record) {
     const auto row = splitter_.split(record.text, layout_.width);
     const std::size_t filled = filled_cells(row);
-    if (filled == 0 || !cells_.start_row(record.number)) return;
+    if (filled == 0) return add_empty_row(record.number);
+    if (!cells_.start_row(record.number)) return;
     if (filled > layout_.width || row.size() < layout_.width)
       in_.fail(record.number,
                diagnostic("the row has {} where the others have {}; check the quotes and "
@@ -164,7 +190,8 @@ class row_reader {
   number_reader numbers_;
   cell_splitter splitter_;
   plain_rows plain_;
-  sighting commented_rows_, tight_comments_, cut_comments_;
+  sighting commented_rows_, tight_comments_, cut_comments_, empty_rows_, skipped_blanks_;
+  std::vector<std::size_t> blank_lines_;  // Since the last row, if predicting.
 };
 
 }  // namespace

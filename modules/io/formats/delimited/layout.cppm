@@ -31,6 +31,7 @@ struct delimited_layout {
   std::size_t width = 1;
   std::size_t first_line = 0;  ///< Of the data.
   std::size_t header_line = 0;
+  std::size_t top_lines = 0;  ///< The header and any title end here. Empty rows may follow before the data.
   std::vector<std::string> names;  ///< Empty without a header.
   bool could_be_prose = false;     ///< The names are from a comment.
   bool row_numbers = false;        ///< In the first column.
@@ -249,13 +250,14 @@ delimited_layout detect_layout(const source& in, const sample& top, const read_o
 
   const std::size_t first = title_rows(top);
   layout.first_line = top.rows()[first].line;
+  layout.top_lines = first > 0 ? layout.first_line - 1 : in.lines();
   if (first > 0)
     layout.notices.emplace_back(fmt::format("skipped the title above line {}", layout.first_line));
 
   if (const auto names = commented_names(top, schema);
       first == 0 && names && prefers_comment(top, *names, options, schema)) {
     layout.names = *names;
-    layout.header_line = top.top_comment()->second;
+    layout.top_lines = layout.header_line = top.top_comment()->second;
     layout.could_be_prose =
         top.style().separator == ' ' ||
         std::ranges::any_of(*names, [](const std::string& name) { return name.find(' ') != nowhere; });
@@ -270,7 +272,7 @@ delimited_layout detect_layout(const source& in, const sample& top, const read_o
     in.fail(layout.first_line, diagnostic("this row could be a header or data; {}", ask_about_header()));
   if (kind == row_kind::data) return layout;
   layout.names = *names;
-  layout.header_line = layout.first_line++;
+  layout.top_lines = layout.header_line = layout.first_line++;
   if (schema && !options.header && std::ranges::none_of(*names, is_word))
     layout.notices.emplace_back(
         "took the numbers on line {} for the columns' names; give {} if they are data", layout.header_line,

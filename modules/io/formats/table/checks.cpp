@@ -98,6 +98,11 @@ diagnostic about_missing(const table& cells, const sighting& seen) {
           could_be_a_word ? diagnostic(", or {} without it if it is a value", option{"missing_values"}) : ""};
 }
 
+void note_blank_lines(table& cells, const sighting& among_rows) {
+  if (cells.schema())
+    cells.log.add_notice(among_rows, "made no prediction for {} among the rows", "blank line");
+}
+
 void check_columns(table& cells) {
   cells.log.features =
       static_cast<std::size_t>(std::ranges::count(cells.columns, column_role::feature, &table_column::role));

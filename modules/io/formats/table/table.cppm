@@ -155,6 +155,7 @@ void finish_table(table& cells);
 
 /// Reports each column's faults.
 void check_columns(table& cells);
+void note_blank_lines(table& cells, const sighting& among_rows);  ///< If predicting.
 diagnostic about_missing(const table& cells, const sighting& seen);
 
 /// Reads a file in the format that the options name or its content shows.
