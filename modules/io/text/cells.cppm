@@ -19,6 +19,8 @@ namespace symsplit {
 
 constexpr double missing_cell = std::numeric_limits<double>::quiet_NaN();
 
+constexpr std::string_view byte_order_mark = "\xef\xbb\xbf";  ///< In UTF-8.
+
 constexpr bool is_blank(char c) { return c == ' ' || c == '\t'; }
 constexpr bool is_digit(char c) { return c >= '0' && c <= '9'; }
 

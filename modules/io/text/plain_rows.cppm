@@ -124,6 +124,7 @@ class plain_rows {
 
   /// Also trims and unquotes it.
   bool is_plain(std::string_view& cell) const {
+    if (cell.starts_with(byte_order_mark)) return false;
     if (cell.size() > 1 && cell.front() == style_.quote && cell.back() == style_.quote)
       cell = cell.substr(1, cell.size() - 2);
     if (std::ranges::any_of(cell, [this](char c) { return c == style_.quote || c == '#' || c == '\t'; }))

@@ -11,6 +11,7 @@ module;
 #include <utility>
 module symsplit.io:source;
 import :byte_reader;
+import :cells;
 import :decoder;
 import :diagnostic;
 
@@ -56,7 +57,7 @@ class source {
   /// Detects the encoding. Call it once, before reading lines.
   void start_text() {
     using namespace std::string_view_literals;
-    constexpr std::array<std::pair<std::string_view, const char*>, 5> marks{{{"\xef\xbb\xbf"sv, nullptr},
+    constexpr std::array<std::pair<std::string_view, const char*>, 5> marks{{{byte_order_mark, nullptr},
                                                                              {"\xff\xfe\0\0"sv, "UTF-32LE"},
                                                                              {"\0\0\xfe\xff"sv, "UTF-32BE"},
                                                                              {"\xff\xfe"sv, "UTF-16LE"},
@@ -88,7 +89,8 @@ class source {
       end = text_.find('\n', searched);
     }
     if (end - next_ > longest_line) fail(lines_ + 1, "the line is longer than the limit of 16 MiB");
-    const auto text = std::string_view(text_).substr(next_, end - next_);
+    auto text = std::string_view(text_).substr(next_, end - next_);
+    if (text.starts_with(byte_order_mark)) text.remove_prefix(byte_order_mark.size());  // Of a joined file.
     last_line_ = std::exchange(next_, end + 1);
     return text_line{text, ++lines_};
   }

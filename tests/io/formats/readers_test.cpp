@@ -59,7 +59,7 @@ TEST(Readers, BrokenFilesGetTheirCauseAndCure) {
            {top + "5,six,1\n",
             "line 4, column 2 ('b'): 'six' is a word among numbers; correct it, or give "
             "read_options::categorical = 2"},
-           {top + "a,b,y\n", "a word among numbers"},
+           {top + "b,a,y\n", "line 4: the header comes again with its columns in another order"},
            {top + "5,\"1,234\",1\n", "thousands separators"},
            {top + "5,\"6,1\n", "line 4: a quote opens here"},
            {"a;y\n1,200;0\n950;1\n", "could separate thousands or decimals"},

@@ -212,4 +212,34 @@ TEST(Predicting, SaysThatABlankLineGetsNoPrediction) {
   EXPECT_EQ(read("1:5\n\n1:7\n\n", {}, &sparse).notices, notice);
 }
 
+TEST(JoinedFiles, LoseTheirRepeatedHeaders) {
+  const std::string words = "red,no\nblue,no\nred,yes\n";
+  for (const auto& [header, again, rows] :
+       std::vector<std::array<std::string, 3>>{{"c,y\n", "c,y\n", words},
+                                               {"c,y\n", "c,y\n", repeated(words, 100)},
+                                               {"c,y\n", "\xef\xbb\xbf\"C\", y\n", words},
+                                               {"c,y\n", "c,y\n", "1,no\n2,yes\n"},
+                                               {",c,y\n", ",c,y\n", "0,1,no\n1,2,yes\n"},
+                                               {"\"c, d\" y\n", "\"c, d\" y\n", "1 no\n2 yes\n"}})
+    for (const read_options& options : {read_options{}, {.header = true}, {.categorical = {"1"}}}) {
+      const dataset data = read(std::string(header).append(rows).append(again).append(rows), options);
+      EXPECT_EQ(data.schema.classes, (std::vector{list{"no"}, list{"yes"}})) << header << rows;
+      EXPECT_EQ(data.labels.size(), 2U * std::ranges::count(rows, '\n'));
+      EXPECT_TRUE(data.notices.back().starts_with("skipped 1 repeat of the header"));
+    }
+  EXPECT_EQ(values_of(read("1,no\n\xef\xbb\xbf"
+                           "2,yes\n")
+                          .dense),
+            (numbers{1, 2}));
+}
+
+TEST(JoinedFiles, AreNotMistakenForDataThatRepeat) {
+  EXPECT_EQ(read(repeated("red,no\nblue,yes\ngreen,maybe\n", 3)).labels.size(), 9U);
+  EXPECT_TRUE(refused(repeated("c,y\n" + repeated("red,no\nblue,yes\n", 5), 2), "could be a header or data"));
+  EXPECT_TRUE(refused(repeated("400,410,kind\n" + repeated("1,2,p\n3,4,q\n", 6), 2), "could be a header"));
+  const dataset bits = read("0,1\n1,0\n0,1\n", {.header = true});
+  EXPECT_EQ(bits.labels.size(), 2U);
+  EXPECT_TRUE(bits.notices.at(0).starts_with("kept 1 repeat of the header as data"));
+}
+
 }  // namespace

@@ -20,6 +20,7 @@ import :number_reader;
 import :numbers;
 import :plain_rows;
 import :records;
+import :repeated_header;
 import :sample;
 import :source;
 import :table;
@@ -27,28 +28,43 @@ import :table;
 namespace symsplit {
 namespace {
 
+/// The rows that are the same as the first, with it.
+std::size_t count_first_rows(table& cells) {
+  std::size_t count = 0;
+  std::span<const double> first;
+  cells.store().for_each([&](std::size_t i, const double* row) {
+    if (i == 0) first = {row, cells.store().width()};
+    count += i == 0 || std::equal(first.begin(), first.end(), row) ? 1 : 0;
+  });
+  return count;
+}
+
 /// A guess about the header rests on the first rows. The whole file may contradict it.
 void confirm_header_guess(table& cells, const delimited_layout& layout) {
   if (cells.log.has_faults()) return;
-  bool any_text = false;
+  constexpr std::size_t least_rows =
+      10;  // For each copy of the first. With fewer, its words may be rare by chance.
+  std::vector<const table_column*> texts;
   bool any_numbers = false;
-  bool all_unique = true;
   for (const table_column& column : cells.columns) {
     any_numbers |= column.numbers.count > 0;
-    if (column.levels.empty() || column.categorical) continue;
-    any_text = true;
-    all_unique &= column.levels[0].count == 1 && column.levels[0].line == layout.first_line &&
-                  2 * column.levels.size() < cells.rows();
+    if (!column.levels.empty() && !column.categorical) texts.push_back(&column);
   }
-  if (layout.names.empty() && any_text && all_unique && cells.rows() >= 10)
-    cells.log.fail(diagnostic("the words of line {} appear nowhere else, so it could be a header; {}",
-                              layout.first_line, ask_about_header()));
+  if (layout.names.empty() && !texts.empty()) {
+    const std::size_t copies = count_first_rows(cells);
+    const auto is_unique = [&](const table_column* column) {
+      return column->levels[0].count == copies && column->levels[0].line == layout.first_line &&
+             2 * column->levels.size() < cells.rows() && (copies == 1 || column->levels.size() > 2);
+    };
+    if (cells.rows() >= least_rows * copies && std::ranges::all_of(texts, is_unique))
+      cells.log.fail(diagnostic("the words of line {} appear in no other row, so it could be a header; {}",
+                                layout.first_line, ask_about_header()));
+  }
   for (const table_column& column : cells.columns)
     if (const auto again = column.codes.find(column.name);
         !layout.names.empty() && !any_numbers && again != column.codes.end())
       cells.log.fail(column.levels[again->second].line, column,
-                     diagnostic("the header's word is also a value; remove a repeated header, or {}",
-                                ask_about_header()));
+                     diagnostic("the header's word is also a value; {}", ask_about_header()));
 }
 
 std::string describe(const delimited_layout& layout, char separator, bool decimal_commas) {
@@ -79,7 +95,8 @@ class row_reader {
         style_(top.style()),
         numbers_(cells, top, layout.first_line),
         splitter_(style_),
-        plain_(plain_rows_for(cells, style_)) {}
+        plain_(plain_rows_for(cells, style_)),
+        headers_(layout.names, style_) {}
 
   void read() {
     record_reader records(in_, style_);
@@ -106,6 +123,11 @@ class row_reader {
     cells_.log.add_notice(empty_rows_, "skipped {}, so later predictions move up", "empty row",
                           diagnostic("; give {} or {} to keep their places", option{"missing", "drop"},
                                      option{"missing", "mean"}));
+    if (names_are_words_)
+      cells_.log.add_notice(repeats_, "skipped {} of the header", "repeat");
+    else
+      cells_.log.add_notice(repeats_, "kept {} of the header as data", "repeat",
+                            "; if files were joined, remove each");
     note_blank_lines(cells_, skipped_blanks_);
     cells_.layout = describe(layout_, style_.separator, numbers_.uses_commas());
   }
@@ -125,7 +147,18 @@ class row_reader {
     for (const std::size_t line : blank_lines_)
       layout_.width == 1 ? add_empty_row(line) : skipped_blanks_.note(line, "");
     blank_lines_.clear();
-    if (!add_plain_row(record)) add_row(record);
+    if (!is_header_again(record) && !add_plain_row(record)) add_row(record);
+  }
+
+  /// A row that equals a header of numbers could be data, and is kept.
+  bool is_header_again(const text_line& record) {
+    const header_watch::likeness found = headers_.compare(record.text);
+    if (found == header_watch::likeness::same) repeats_.note(record.number, record.text);
+    if (found == header_watch::likeness::reordered && names_are_words_)
+      in_.fail(record.number,
+               "the header comes again with its columns in another order; if files were joined, give them "
+               "separately");
+    return found == header_watch::likeness::same && names_are_words_;
   }
 
   /// Spreadsheets pad with such rows, so training skips them. Predictions must line up with the user's rows.
@@ -190,7 +223,9 @@ class row_reader {
   number_reader numbers_;
   cell_splitter splitter_;
   plain_rows plain_;
-  sighting commented_rows_, tight_comments_, cut_comments_, empty_rows_, skipped_blanks_;
+  header_watch headers_;
+  bool names_are_words_ = std::ranges::any_of(layout_.names, is_word);
+  sighting commented_rows_, tight_comments_, cut_comments_, empty_rows_, skipped_blanks_, repeats_;
   std::vector<std::size_t> blank_lines_;  // Since the last row, if predicting.
 };
 

@@ -12,6 +12,7 @@ module;
 #include <algorithm>
 #include <optional>
 #include <set>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -124,6 +125,19 @@ row_kind judge_header(const header_evidence& seen) {
   return seen.words > 0 || long_count ? row_kind::unclear : row_kind::data;
 }
 
+/// For a row of words that come again only in `copies` of it, which `rest` is without. In data, a row's words
+/// also turn up beside others. If the other rows' words do not either, only the row's rarity can tell.
+row_kind judge_repeated_words(const sample& rest, std::size_t i, std::size_t copies) {
+  std::set<std::vector<std::string>> others;
+  for (const sample_row& row : std::span(rest.rows()).subspan(i + 1)) others.insert(row.cells);
+  for (std::size_t j = 0; j < rest.width(); ++j)
+    if (const auto column = rest.column_from(i + 1, j);
+        std::set(column.begin(), column.end()).size() < others.size())
+      return row_kind::header;
+  const bool is_rare = (copies + 1) * others.size() <= (rest.rows().size() - i - 1) / 2;
+  return others.size() > 1 && is_rare ? row_kind::unclear : row_kind::data;
+}
+
 /// How many of a model's columns a row names.
 struct name_evidence {
   std::size_t words = 0, found = 0, wanted = 0;
@@ -229,7 +243,11 @@ row_kind choose_header(const sample& top, std::size_t i, std::vector<std::string
     if (options.missing_values && std::ranges::count(*options.missing_values, name) > 0) name = "?";
   const header_evidence seen = weigh_header(top, i + 1, names);
   if (schema && seen.words == 0 && holds_a_known_word(names, *schema)) return row_kind::data;
-  return judge_header(seen);
+  const row_kind kind = judge_header(seen);
+  if (kind != row_kind::data) return kind;
+  const sample rest = top.without_copies_of(i);
+  if (judge_header(weigh_header(rest, i + 1, names)) != row_kind::header) return kind;
+  return judge_repeated_words(rest, i, top.rows().size() - rest.rows().size());
 }
 
 /// Whether the comment's names are a likelier header than the first row.
@@ -278,7 +296,7 @@ delimited_layout detect_layout(const source& in, const sample& top, const read_o
         "took the numbers on line {} for the columns' names; give {} if they are data", layout.header_line,
         option{"header", "false"});
 
-  layout.row_numbers = has_row_numbers(top, first + 1, *names);
+  layout.row_numbers = has_row_numbers(top.without_copies_of(first), first + 1, *names);
   if (layout.row_numbers)
     layout.notices.emplace_back("dropped the unnamed first column, which numbers the rows");
   return layout;

@@ -9,6 +9,7 @@ module;
 #include <vector>
 module symsplit.io:sample;
 import :records;
+import :repeated_header;
 import :source;
 
 namespace symsplit {
@@ -46,6 +47,15 @@ class sample {
     for (const sample_row& row : std::span(rows_).subspan(i))
       if (row.fits(width_)) cells.emplace_back(row.cells[j]);
     return cells;
+  }
+
+  /// Without the later rows that repeat row i.
+  sample without_copies_of(std::size_t i) const {
+    sample rest = *this;
+    std::erase_if(rest.rows_, [&, first = spelt_cells(rows_[i].cells)](const sample_row& row) {
+      return row.line > rows_[i].line && spelt_cells(row.cells) == first;
+    });
+    return rest;
   }
 
  private:
