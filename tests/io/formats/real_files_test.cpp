@@ -242,4 +242,25 @@ TEST(JoinedFiles, AreNotMistakenForDataThatRepeat) {
   EXPECT_TRUE(bits.notices.at(0).starts_with("kept 1 repeat of the header as data"));
 }
 
+TEST(RowCounters, AreKeptWithANotice) {
+  const auto notices = [](const std::string& name, int rows, const auto& value) {
+    std::string text = "a," + name + ",y\n";
+    for (int i = 0; i < rows; ++i)
+      text += "0.5," + std::to_string(value(i)) + (2 * i < rows ? ",no\n" : ",yes\n");
+    const dataset data = read(text);
+    EXPECT_EQ(data.schema.features(), 2U);
+    EXPECT_TRUE(read(text, {}, &data.schema).notices.empty());
+    EXPECT_TRUE(read(text, {.drop = {name}}).notices.empty());
+    return data.notices;
+  };
+  EXPECT_EQ(notices("n", 12, [](int i) { return i + 1; }),
+            list{"column 2 ('n') seems to number the rows, which in a sorted file gives the label away; give "
+                 "read_options::drop = 2 unless it is meant as a feature"});
+  EXPECT_EQ(notices("n", 40, [](int i) { return 1000 - i % 20; }).size(), 1U);
+  EXPECT_EQ(notices("Row.Names", 6, [](int i) { return 5 * i % 7; }).size(), 1U);
+  EXPECT_TRUE(notices("age", 12, [](int i) { return 5 * i % 13; }).empty());
+  EXPECT_TRUE(notices("index", 12, [](int i) { return i % 3; }).empty());
+  EXPECT_TRUE(notices("index", 12, [](int i) { return i + 0.5; }).empty());
+}
+
 }  // namespace

@@ -153,6 +153,8 @@ void align_with_first_file(table& cells);
 /// Drops the empty columns and the unwanted rows, and checks the columns.
 void finish_table(table& cells);
 
+void note_row_counters(table& cells);
+
 /// Reports each column's faults.
 void check_columns(table& cells);
 void note_blank_lines(table& cells, const sighting& among_rows);  ///< If predicting.

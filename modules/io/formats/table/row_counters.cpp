@@ -1,0 +1,70 @@
+// A feature that only numbers the rows tells a model where each row stands. In a file that is sorted by its
+// label, that gives the label away. Such a column could also be a time, so it is kept, with a notice.
+module;
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <set>
+#include <string>
+#include <string_view>
+#include <vector>
+module symsplit.io;
+import :cells;
+import :diagnostic;
+import :table;
+
+namespace symsplit {
+namespace {
+
+/// As R, pandas, databases and people name one, with or without punctuation.
+bool is_name_of_an_index(std::string_view name) {
+  constexpr std::array<std::string_view, 14> names{"id",       "idx",    "index",     "level0", "no",
+                                                   "nr",       "obs",    "row",       "rowid",  "rowname",
+                                                   "rownames", "rownum", "rownumber", "#"};
+  const std::string plain = replaced(fold_case(name), {" ", "_", ".", "-"}, "");
+  return std::ranges::count(names, plain) > 0 || plain.starts_with("unnamed:") || name == "...1";
+}
+
+/// The rows may have been shuffled or filtered since.
+bool could_be_ids(const std::vector<double>& values) {
+  constexpr std::size_t least_rows = 3;
+  return values.size() >= least_rows && std::set(values.begin(), values.end()).size() == values.size();
+}
+
+/// A count may skip a row, or start again where files were joined.
+bool counts_by(const std::vector<double>& values, double step) {
+  constexpr std::size_t least_rows = 10;  // Fewer are often an example's 1, 2, 3.
+  constexpr double usual_share = 0.8;
+  double steps = 0;
+  for (std::size_t i = 1; i < values.size(); ++i) steps += values[i] - values[i - 1] == step ? 1 : 0;
+  return values.size() >= least_rows && steps >= usual_share * static_cast<double>(values.size());
+}
+
+}  // namespace
+
+void note_row_counters(table& cells) {
+  constexpr std::size_t enough_rows = 200;
+  std::vector<const double*> top;
+  cells.store().for_each([&](std::size_t i, const double* row) {
+    if (i < enough_rows) top.push_back(row);
+  });
+  const auto step = static_cast<double>(cells.readers().stride);
+  for (const table_column& column : cells.columns) {
+    if (column.role != column_role::feature || column.is_text()) continue;
+    std::vector<double> values;
+    for (const double* row : top) {
+      if (row[column.slot] != std::floor(row[column.slot])) break;
+      values.push_back(row[column.slot]);
+    }
+    if (values.size() < top.size()) continue;
+    if (counts_by(values, step) || counts_by(values, -step) ||
+        (is_name_of_an_index(column.name) && could_be_ids(values)))
+      cells.log.add_notice(
+          diagnostic("{} seems to number the rows, which in a sorted file gives the label away; give {} "
+                     "unless it is meant as a feature",
+                     column.title(), column.as_option("drop")));
+  }
+}
+
+}  // namespace symsplit
