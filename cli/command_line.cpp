@@ -92,6 +92,9 @@ void add_file_options(CLI::App& app, read_options& data) {
                    "(detected)");
   add_choice<char>(app, "--decimal", data.decimal, {{"point", '.'}, {"comma", ','}},
                    "The decimal mark (detected)");
+  app.add_option("--encoding", data.encoding,
+                 "Of text, such as Windows-1251, GBK or CP932 (UTF-8, or else Windows-1252)")
+      ->type_name("NAME");
   auto* header = app.add_flag_callback("--header", [&] { data.header = true; }, "The first row is a header");
   app.add_flag_callback(
          "--no-header", [&] { data.header = false; }, "The first row is data")

@@ -12,6 +12,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t siz
   if (size % 11 == 0) options.missing_values.emplace(2, "0");
   if (size % 13 == 0) options.weights = "2";
   if (size % 17 == 0) options.offset = "1";
+  if (size % 19 == 0) options.encoding = size % 2 == 0 ? "CP932" : "CP1258";
   options.compact = true;  // Or one far index would take most of the time.
   try {
     std::istringstream first(text);

@@ -45,6 +45,8 @@ struct read_options {
   bool compact = false;
 
   std::string offset{};  ///< A column that is added to each row's margin as it stands.
+  /// Of text without a byte-order mark, by a name that iconv knows. If empty, it is UTF-8 or Windows-1252.
+  std::string encoding{};
   /// Words an option that a notice names, as for `file_error::message`. By default it is the field's name.
   std::function<std::string(const file_error::option&)> spell_option{};
 };

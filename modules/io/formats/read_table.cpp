@@ -108,7 +108,7 @@ table read_table(source& in, const reading& asked) {
   auto format = options.format;
   if (!format && is_npy(in)) format = file_format::npy;
   if (format != file_format::npy) {
-    in.start_text();
+    in.start_text(options.encoding);
     for (std::size_t skipped = 0; skipped < options.skip && in.line();) ++skipped;
     if (!options.separator) refuse_other_text(in);
     if (!format && !options.separator && ((schema && schema->sparse) || looks_like_libsvm(in)))
@@ -122,12 +122,12 @@ table read_table(source& in, const reading& asked) {
 }
 
 /// A blank line among the labels is a missing one.
-std::vector<std::string> read_column(const std::string& path) {
+std::vector<std::string> read_column(const std::string& path, const std::string& encoding) {
   std::ifstream file = open_file(path);
   source in(file, path);
   refuse_packed_files(in);
   if (is_npy(in)) return read_npy_column(in);
-  in.start_text();
+  in.start_text(encoding);
   std::vector<std::string> cells;
   cell_splitter splitter({});
   while (const auto line = in.line()) {

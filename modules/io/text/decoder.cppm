@@ -4,6 +4,7 @@ module;
 #include <iconv.h>
 
 #include <algorithm>
+#include <array>
 #include <cerrno>
 #include <cstdint>
 #include <memory>
@@ -11,6 +12,7 @@ module;
 #include <string>
 #include <string_view>
 module symsplit.io:decoder;
+import :cells;
 import :files;
 
 namespace symsplit {
@@ -18,18 +20,22 @@ namespace symsplit {
 /// Converts an encoding to UTF-8.
 class decoder {
  public:
-  explicit decoder(const char* encoding) {
-    iconv_t opened = iconv_open("UTF-8", encoding);
+  explicit decoder(const std::string& encoding) : encoding_(encoding) {
+    iconv_t opened = iconv_open("UTF-8", encoding.c_str());
     if (reinterpret_cast<std::intptr_t>(opened) == -1)
-      throw file_error(fmt::format("this system cannot decode {}", encoding));
+      throw file_error(
+          fmt::format("this system knows no encoding {}; the program iconv lists those that it does",
+                      in_quotes(encoding)));
     converter_.reset(opened);
   }
+
+  const std::string& encoding() const { return encoding_; }
 
   /// Appends to `out`, and leaves in `in` only a character that is cut short. False at an invalid one.
   bool convert(std::string& in, std::string& out) {
     const std::size_t before = out.size();
     std::size_t in_left = in.size();
-    std::size_t out_left = 3 * in.size();
+    std::size_t out_left = most_growth * (in.size() + 1);
     out.resize(before + out_left);
     char* from = in.data();
     char* to = out.data() + before;
@@ -40,17 +46,33 @@ class decoder {
     return valid;
   }
 
+  /// At the end of the text. Some encodings hold a letter back, in case an accent follows.
+  void flush(std::string& out) {
+    std::array<char, 4 * most_growth> last{};
+    char* to = last.data();
+    std::size_t out_left = last.size();
+    iconv(converter_.get(), nullptr, nullptr, &to, &out_left);
+    out.append(last.data(), to);
+  }
+
  private:
+  static constexpr std::size_t most_growth = 4;  // The bytes of a character in UTF-8.
+
   struct closer {
     void operator()(void* converter) const { iconv_close(static_cast<iconv_t>(converter)); }
   };
+  std::string encoding_;
   std::unique_ptr<void, closer> converter_;
 };
 
-/// The text in UTF-8, reading it as Windows-1252 if it is not that already. Nothing if it is not text.
+bool has_control_characters(std::string_view text) {
+  return std::ranges::any_of(
+      text, [](unsigned char c) { return (c < ' ' && c != '\t' && c != '\n') || c == 0x7f; });
+}
+
+/// The text in UTF-8, reading it as Windows-1252 if it is not that already. Nothing if it is neither.
 std::optional<std::string> to_utf8(std::string_view text) {
-  const auto is_control = [](unsigned char c) { return (c < ' ' && c != '\t' && c != '\n') || c == 0x7f; };
-  if (std::ranges::any_of(text, is_control)) return std::nullopt;
+  if (has_control_characters(text)) return std::nullopt;
   if (std::ranges::all_of(text, [](unsigned char c) { return c < 0x80; })) return std::string(text);
   const bool in_unicode = std::ranges::all_of(text, [](unsigned char c) { return c < 0xf4; });
   for (const char* encoding : {in_unicode ? "UTF-8" : "CP1252", "CP1252"}) {

@@ -54,8 +54,8 @@ class source {
     return unread ? std::optional(*unread + raw_.size() - next_) : std::nullopt;
   }
 
-  /// Detects the encoding. Call it once, before reading lines.
-  void start_text() {
+  /// Call it once, before reading lines. A byte-order mark outranks `encoding`, which may be empty.
+  void start_text(const std::string& encoding) {
     using namespace std::string_view_literals;
     constexpr std::array<std::pair<std::string_view, const char*>, 5> marks{{{byte_order_mark, nullptr},
                                                                              {"\xff\xfe\0\0"sv, "UTF-32LE"},
@@ -67,6 +67,8 @@ class source {
     if (mark != marks.end()) {
       raw_.erase(0, mark->first.size());
       if (mark->second) decoder_.emplace(mark->second);
+    } else if (!encoding.empty()) {
+      decoder_.emplace(encoding);
     } else if (raw_.size() >= 4 && (raw_[0] == 0) != (raw_[1] == 0) && (raw_[0] == 0) == (raw_[2] == 0) &&
                (raw_[1] == 0) == (raw_[3] == 0)) {
       decoder_.emplace(raw_[0] == 0 ? "UTF-16BE" : "UTF-16LE");
@@ -82,6 +84,7 @@ class source {
       const std::size_t searched = text_.size();
       if (!std::exchange(is_ahead_, false) && !bytes_.read(raw_)) {
         if (!raw_.empty()) fail(lines_ + 1, "the file ends in the middle of a character");
+        if (decoder_) decoder_->flush(text_);
         if (next_ == text_.size()) return std::nullopt;
         text_ += '\n';
       }
@@ -122,7 +125,8 @@ class source {
       text_ += raw_;
       raw_.clear();
     } else if (!decoder_->convert(raw_, text_)) {
-      fail("the text is not valid in the encoding that it starts in; save it as UTF-8");
+      fail(diagnostic("the text is not valid {}; save it as UTF-8, or check {}", decoder_->encoding(),
+                      option{"encoding"}));
     }
     if (!after_return_ && text_.find('\r', before) == std::string::npos) return;
     std::size_t kept = before;

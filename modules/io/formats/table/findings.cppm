@@ -5,6 +5,7 @@ module;
 
 #include <algorithm>
 #include <cstddef>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -46,6 +47,19 @@ class findings {
                             shown(seen), advice));
   }
 
+  /// A name or a word in UTF-8. If it cannot be read, `refuse(problem)` must throw.
+  std::string decoded(std::string_view text, const auto& refuse) {
+    std::optional<std::string> word = to_utf8(text);
+    if (has_control_characters(text)) refuse("is not text; is this a binary file?");
+    if (!word) refuse(diagnostic("is neither UTF-8 nor Windows-1252; {}", ask_for_encoding()));
+    if (*word != text && !guess_) {
+      guess_ = diagnostic("read text that is not UTF-8 as Windows-1252, such as {}; if that is garbled, {}",
+                          in_quotes(*word), ask_for_encoding());
+      add_notice(*guess_);
+    }
+    return *std::move(word);
+  }
+
   /// These keep a fault for later.
   void report(const diagnostic& problem, const cure& options = {}) {
     keep(diagnostic("{}: {}", file_, problem), options);
@@ -76,6 +90,10 @@ class findings {
   void give_up_cure() { is_curable_ = false; }
 
  private:
+  static diagnostic ask_for_encoding() {
+    return {"give {} with a name such as Windows-1251, GBK or CP932 (Shift-JIS)", option{"encoding"}};
+  }
+
   void keep(const diagnostic& problem, const cure& options) {
     if (++fault_count_ <= most_faults_shown)
       faults_ = fault_count_ == 1 ? problem : diagnostic("{}\n{}", faults_, problem);
@@ -90,7 +108,7 @@ class findings {
     const std::string rest = fault_count_ > most_faults_shown
                                  ? fmt::format("\nand {} more", fault_count_ - most_faults_shown)
                                  : "";
-    diagnostic("{}{}", faults_, rest)
+    diagnostic("{}{}{}", faults_, rest, guess_ ? diagnostic("\n{}: {}", file_, *guess_) : "")
         .raise(is_curable_ && (dropped == 0 || dropped < features) ? remedy_ : cure{});
   }
 
@@ -99,6 +117,7 @@ class findings {
   const read_options* options_;
   diagnostic faults_ = "";
   std::size_t fault_count_ = 0;
+  std::optional<diagnostic> guess_;  // Of the encoding. It may be the cause of a fault.
   cure remedy_;
   bool is_curable_ = true;
 };

@@ -22,7 +22,7 @@ namespace {
 /// One cell too many is a header, unless it is like the others.
 void add_label_file(table& cells) {
   if (cells.options().labels.empty()) return;
-  const std::vector<std::string> labels = read_column(cells.options().labels);
+  const std::vector<std::string> labels = read_column(cells.options().labels, cells.options().encoding);
   const bool has_header = labels.size() == cells.rows_seen() + 1 && !parse_number(labels[0]) &&
                           std::ranges::count(labels, labels[0]) == 1;
   if (labels.size() != cells.rows_seen() && !has_header)

@@ -12,7 +12,6 @@ module;
 #include <vector>
 module symsplit.io;
 import :cells;
-import :decoder;
 import :diagnostic;
 import :numbers;
 import :table;
@@ -29,9 +28,10 @@ void name_columns(table& cells, const table_shape& shape) {
     column.is_apart = column.place == shape.width;
     const std::string_view given =
         column.place < shape.names.size() ? shape.names[column.place] : std::string_view();
-    const auto name = given.empty() ? column.number() : to_utf8(given);
-    if (!name) cells.log.fail("the header is not text; is this a binary file?");
-    column.name = *name;
+    const auto refuse = [&](const diagnostic& problem) {
+      cells.log.fail(diagnostic("the header {}", problem));
+    };
+    column.name = given.empty() ? column.number() : cells.log.decoded(given, refuse);
     if (column.is_apart) {
       if (is_named) column.name = "(label)";
     } else if (column.place == 0 && shape.row_numbers) {

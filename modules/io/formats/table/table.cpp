@@ -9,7 +9,6 @@ module;
 #include <vector>
 module symsplit.io;
 import :cells;
-import :decoder;
 import :diagnostic;
 import :numbers;
 import :row_store;
@@ -89,11 +88,12 @@ void table::add_word(table_column& column, std::string_view text) {
   auto code = column.codes.find(text);
   if (code == column.codes.end()) {
     if (column.levels.size() == most_categories) return column.surplus.note(line_, text);
-    const auto word = to_utf8(text);
-    if (!word) log.fail(line_, column, "the cell is not text; is this a binary file?");
-    if (!column.categorical && resembles_number(*word)) column.disguised.note(line_, *word);
+    const std::string word = log.decoded(text, [&](const diagnostic& problem) {
+      log.fail(line_, column, diagnostic("the cell {}", problem));
+    });
+    if (!column.categorical && resembles_number(word)) column.disguised.note(line_, word);
     code = column.codes.emplace(text, column.levels.size()).first;
-    column.levels.push_back({.count = 0, .line = line_, .text = *word});
+    column.levels.push_back({.count = 0, .line = line_, .text = word});
   }
   column.words.note(line_, column.levels[code->second].text);
   // A word in place of a target that is to be predicted is a placeholder.

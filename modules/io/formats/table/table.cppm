@@ -171,7 +171,7 @@ table read_arrays(matrix_view<> features, const vector<>& labels, const reading&
 bool looks_like_libsvm(source& in);
 
 /// The cells of a file that has only one column, as text or .npy.
-std::vector<std::string> read_column(const std::string& path);
+std::vector<std::string> read_column(const std::string& path, const std::string& encoding);
 std::vector<std::string> read_npy_column(source& in);
 
 }  // namespace symsplit
