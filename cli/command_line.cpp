@@ -72,6 +72,7 @@ void add_file_options(CLI::App& app, read_options& data) {
          "--missing-values",
          [&](const std::string& list) { data.missing_values = CLI::detail::split(list, ','); },
          "The spellings that mean missing, beside an empty cell (NA,N/A,NaN,null,?,<NA>)")
+      ->take_last()
       ->type_name("LIST");
   add_choice<missing_policy>(
       app, "--missing", data.missing,

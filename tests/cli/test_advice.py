@@ -1,10 +1,11 @@
 """The command spells the library's advice as flags that it accepts."""
 
 import re
+import shlex
 from pathlib import Path
 
 import pytest
-from conftest import run
+from conftest import report, run
 
 TWO = "a,y\n1,0\n2,1\n"
 
@@ -18,7 +19,11 @@ TWO = "a,y\n1,0\n2,1\n"
         ("a;y\n1.200;0\n950;1\n", "", "give --decimal point"),
         ("a,y\n1,0\nsix,1\n2,1\n", "", "give --categorical 1 (or --skip, if this line is above the data)"),
         ("a,y\n1,0.5\n2,1.5\n3,2.5\n", "", "give --loss squared, or --loss softmax"),
-        ("a,b,y\n1,1,0\n2,inf,1\n", "", "give --drop 2"),
+        (
+            "a,b,y\n1,1,0\n2,inf,1\n",
+            "",
+            "'inf' is infinite or too large; correct it, or give --missing-values if",
+        ),
         ("0 0:1\n1 1:1\n", "--index-base 1", "train with --index-base 0"),
         (TWO, "--weights z", "--weights names the column 'z'"),
         (
@@ -42,3 +47,31 @@ def test_every_option_that_the_library_names_is_a_flag():
     assert fields
     assert {field.replace("_", "-") for field in fields} <= flags
     assert not re.search(r'"[^"\n]*--[a-z]', sources)
+
+
+@pytest.mark.parametrize(
+    ("row", "words", "columns"),
+    [
+        ("oops,3,red,1", "", 4),
+        ("$5,-inf,red,1", "", 4),
+        ("--,NA,red,1", "", 4),
+        ("1e999,-9,red,1", "--missing-values=-9 --missing drop", 4),
+        ("5,3,red,oops", "", 4),
+        ("5,3,red,inf", "--loss squared", 4),
+        ("5,3,7,1", "", 5),
+        ("5,3,7%,1", "", 5),
+    ],
+)
+def test_one_dirty_cell_does_not_cost_its_column(row, words, columns):
+    rows = "".join(f"{i % 7},{i % 5},{('red', 'blue')[i % 2]},{i % 3 % 2}\n" for i in range(30))
+    Path("rows.csv").write_text(f"a,b,c,y\n{rows}{row}\n")
+    message = run("fit", "rows.csv", *words.split(), status=1).stderr
+    assert "--drop" not in message
+    cured = report(*shlex.split(message.split("This would read the file:")[1])[1:])
+    assert len(cured["coefficients"]) == columns + 1
+
+
+def test_a_stray_category_is_not_offered_as_a_missing_value():
+    message = run("fit", "-", input="a,c,y\n1,red,0\nred,blue,1\n2,red,1\n", status=1).stderr
+    assert "'red' is a word among numbers" in message
+    assert "This would read" not in message

@@ -1,13 +1,16 @@
 // What can be wrong with a table's columns.
 module;
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 module symsplit.io;
 import :cells;
+import :decoder;
 import :diagnostic;
 import :numbers;
 import :table;
@@ -15,62 +18,137 @@ import :table;
 namespace symsplit {
 namespace {
 
-diagnostic about_mixture(const table_column& column, const option& categorical) {
-  const bool stray_word = column.words.count > 0 && column.words.count <= column.numbers.count;
-  const sighting& stray = stray_word ? column.words : column.numbers;
-  return {"{} is {}; correct it, or give {}{}{}",
-          in_quotes(stray.text),
-          stray_word ? "a word among numbers" : "a number among words",
-          categorical,
-          stray.line < 10 ? diagnostic(" (or {}, if this line is above the data)", option{"skip"}) : "",
-          stray_word ? diagnostic(", or {} if it marks a missing value", option{"missing_values"}) : ""};
+/// So few cells of one kind are slips, and no reason to lose their column, which may even be the label.
+bool are_slips(std::size_t count, std::size_t others) {
+  constexpr std::size_t others_per_slip = 10;
+  return count > 0 && others > 0 && (count == 1 || count * others_per_slip <= others);
 }
 
-/// Returns whether the column is plainly numbers or plainly categories.
-bool check_kind(table& cells, table_column& column) {
-  const bool is_label = column.role == column_role::label;
-  if (cells.schema() && is_label) return false;  // Its labels need not be known.
-  const bool can_go = column.role == column_role::feature && !cells.schema();
-  const option drop = column.as_option("drop");
-  const option categorical = column.as_option("categorical");
-  const auto refuse = [&](std::size_t line, const diagnostic& problem) {
-    cells.log.report(line, column, problem, can_go ? std::vector{drop} : std::vector<option>{});
-    column.is_faulty = true;
-    return false;
+bool has_stray_words(const table_column& column) {
+  return are_slips(column.words.count, column.numbers.count);
+}
+
+/// Whether a word can be listed as a missing value: it is short and plain, and no column's category.
+bool can_be_listed(const table& cells, const std::string& word) {
+  constexpr std::size_t longest = 30;
+  const auto is_category = [&](const table_column& column) {
+    return !has_stray_words(column) && column.codes.contains(word);
   };
-  const diagnostic or_drop = can_go ? diagnostic(", or give {}", drop) : "";
-  const bool needs_numbers =
-      column.role == column_role::weight || column.role == column_role::offset ||
-      (cells.schema() && !column.categorical) ||
-      (is_label && cells.options().loss && !any_loss(*cells.options().loss).classifies());
-
-  if (column.disguised.count > 0)
-    return refuse(
-        column.disguised.line,
-        diagnostic("{} is not a plain number; remove units and stray thousands separators, check {} "
-                   "and {}, or give {}",
-                   shown(column.disguised), option{"separator"}, option{"decimal"}, categorical));
-  if (needs_numbers && column.words.count > 0)
-    return refuse(column.words.line, shown(column.words) + " is not a number");
-  if (column.infinite.count > 0)
-    return refuse(column.infinite.line,
-                  diagnostic("{} is infinite or too large; correct it{}", shown(column.infinite), or_drop));
-  if (column.numbers.count > 0 && column.is_text())
-    return refuse(column.words.count > 0 && column.words.count <= column.numbers.count ? column.words.line
-                                                                                       : column.numbers.line,
-                  about_mixture(column, categorical));
-  if (column.surplus.count > 0)
-    return refuse(column.surplus.line,
-                  diagnostic("the column has more than the limit of {} categories{}", most_categories,
-                             can_go ? diagnostic("; give {}", drop) : ""));
-  if (can_go && !column.categorical && column.words.count > 0 && column.counts.size() >= 5 &&
-      10 * column.counts.size() > 8 * cells.all_rows)
-    return refuse(column.words.line,
-                  diagnostic("the column has {} different values, such as {}, in {} rows, like an id or a "
-                             "date; give {}, or {} to keep it",
-                             column.counts.size(), shown(column.words), cells.all_rows, drop, categorical));
-  return true;
+  return word.size() <= longest && word.find_first_of(",\t\n") == std::string::npos &&
+         to_utf8(word) == word && std::ranges::none_of(cells.columns, is_category);
 }
+
+/// The options that take all the stray words and infinities for missing values, if a short list can.
+findings::cure as_missing(const table& cells) {
+  constexpr std::size_t most_words = 10;
+  std::set<std::string> words;
+  std::set<std::string> spellings(cells.missing_spellings.begin(), cells.missing_spellings.end());
+  if (const auto& given = cells.missing_values()) spellings.insert(given->begin(), given->end());
+  for (const table_column& column : cells.columns) {
+    if (column.infinite.count > 0) spellings.insert({"inf", "-inf"});
+    if (!has_stray_words(column)) continue;
+    for (const auto& [word, code] : column.codes) words.insert(word);
+  }
+  const auto is_listable = [&](const std::string& word) { return can_be_listed(cells, word); };
+  if (words.size() > most_words || !std::ranges::all_of(words, is_listable)) return {};
+  spellings.merge(words);
+  findings::cure cure{{"missing_values", fmt::format("{}", fmt::join(spellings, ","))}};
+  if (cells.options().missing == missing_policy::error) cure.push_back({"missing", "mean"});
+  return cure;
+}
+
+/// What is wrong with a column, and at which line.
+struct column_fault {
+  std::size_t line;
+  diagnostic problem;
+  findings::cure cure;
+};
+
+class column_check {
+ public:
+  column_check(const table& cells, const table_column& column, const findings::cure& as_missing)
+      : cells_(cells), column_(column), as_missing_(as_missing) {}
+
+  /// Nothing if the column is plainly numbers or plainly categories.
+  std::optional<column_fault> fault() const {
+    const table_column& column = column_;
+    if (column.disguised.count > 0)
+      return {{column.disguised.line,
+               {"{} is not a plain number; remove units and stray thousands separators, check {} and {}, or "
+                "give {}",
+                shown(column.disguised), option{"separator"}, option{"decimal"}, categorical_},
+               cure_for_words(column.disguised.count)}};
+    if (needs_numbers() && column.words.count > 0)
+      return {{column.words.line, shown(column.words) + " is not a number", cure_for_words(0)}};
+    if (column.infinite.count > 0)
+      return {{column.infinite.line,
+               {"{} is infinite or too large; correct it, or give {} if it marks a missing value",
+                shown(column.infinite), option{"missing_values"}},
+               column.is_text() && !has_stray_words(column) ? by_dropping() : as_missing_}};
+    if (column.numbers.count > 0 && column.is_text()) return mixture();
+    if (column.surplus.count > 0)
+      return {{column.surplus.line,
+               {"the column has more than the limit of {} categories{}", most_categories,
+                can_go() ? diagnostic("; give {}", drop_) : ""},
+               by_dropping()}};
+    if (!looks_like_ids()) return std::nullopt;
+    return {{column.words.line,
+             {"the column has {} different values, such as {}, in {} rows, like an id or a date; give {}, or "
+              "{} to keep it",
+              column.counts.size(), shown(column.words), cells_.all_rows, drop_, categorical_},
+             by_dropping()}};
+  }
+
+ private:
+  bool can_go() const { return column_.role == column_role::feature && !cells_.schema(); }
+  findings::cure by_dropping() const { return can_go() ? findings::cure{drop_} : findings::cure{}; }
+
+  bool needs_numbers() const {
+    const std::optional<loss_kind> loss = cells_.options().loss;
+    if (column_.role == column_role::label) return loss && !any_loss(*loss).classifies();
+    return column_.role != column_role::feature || (cells_.schema() && !column_.categorical);
+  }
+
+  bool looks_like_ids() const {
+    constexpr std::size_t least_values = 5;
+    constexpr double distinct_share = 0.8;
+    const std::size_t values = column_.counts.size();
+    return can_go() && !column_.categorical && column_.words.count > 0 && values >= least_values &&
+           static_cast<double>(values) > distinct_share * static_cast<double>(cells_.all_rows);
+  }
+
+  /// A few words among numbers are missing values. A few numbers among words, plain or disguised, are
+  /// categories.
+  findings::cure cure_for_words(std::size_t disguised) const {
+    if (has_stray_words(column_)) return as_missing_;
+    const bool has_stray_numbers =
+        are_slips(column_.numbers.count + disguised, column_.words.count - disguised);
+    if (!has_stray_numbers || needs_numbers() || looks_like_ids() || column_.surplus.count > 0)
+      return by_dropping();
+    findings::cure cure{categorical_};
+    if (column_.missing.count > 0 && cells_.options().missing == missing_policy::error)
+      cure.push_back({"missing", "mean"});
+    return cure;
+  }
+
+  column_fault mixture() const {
+    const bool stray_word = column_.words.count > 0 && column_.words.count <= column_.numbers.count;
+    const sighting& stray = stray_word ? column_.words : column_.numbers;
+    constexpr std::size_t top_lines = 10;  // A title or a line of units ends above this.
+    return {
+        stray.line,
+        {"{} is {}; correct it, or give {}{}{}", in_quotes(stray.text),
+         stray_word ? "a word among numbers" : "a number among words", categorical_,
+         stray.line < top_lines ? diagnostic(" (or {}, if this line is above the data)", option{"skip"}) : "",
+         stray_word ? diagnostic(", or {} if it marks a missing value", option{"missing_values"}) : ""},
+        cure_for_words(0)};
+  }
+
+  const table& cells_;
+  const table_column& column_;
+  const findings::cure& as_missing_;
+  option drop_ = column_.as_option("drop"), categorical_ = column_.as_option("categorical");
+};
 
 void check_missing(table& cells, const table_column& column) {
   const bool lacks_labels =
@@ -106,8 +184,17 @@ void note_blank_lines(table& cells, const sighting& among_rows) {
 void check_columns(table& cells) {
   cells.log.features =
       static_cast<std::size_t>(std::ranges::count(cells.columns, column_role::feature, &table_column::role));
-  for (table_column& column : cells.columns)
-    if (column.role != column_role::unused && check_kind(cells, column)) check_missing(cells, column);
+  const findings::cure for_slips = as_missing(cells);
+  for (table_column& column : cells.columns) {
+    // The labels of rows to predict need not be known.
+    if (column.role == column_role::unused || (cells.schema() && column.role == column_role::label)) continue;
+    const std::optional<column_fault> fault = column_check(cells, column, for_slips).fault();
+    column.is_faulty = fault.has_value();
+    if (fault)
+      cells.log.report(fault->line, column, fault->problem, fault->cure);
+    else
+      check_missing(cells, column);
+  }
 }
 
 }  // namespace symsplit

@@ -99,7 +99,8 @@ class findings {
       faults_ = fault_count_ == 1 ? problem : diagnostic("{}\n{}", faults_, problem);
     is_curable_ &= !options.empty();
     for (const option& each : options)
-      if (each.field == "drop" || std::ranges::count(remedy_, each.field, &option::field) == 0)
+      if (each.field == "drop" || each.field == "categorical" ||
+          std::ranges::count(remedy_, each.field, &option::field) == 0)
         remedy_.push_back(each);
   }
 

@@ -112,6 +112,8 @@ void table::note_missing(const std::string& where, std::string_view text) {
 void table::add_missing(table_column& column, std::string_view text) {
   row_[column.slot] = missing_cell;
   column.missing.note(line_, text);
+  if (!missing_values() && !text.empty() && !is_spreadsheet_error(text) && !missing_spellings.contains(text))
+    missing_spellings.emplace(text);
   drop_row_ |= sparse && !schema();
 }
 

@@ -4,8 +4,10 @@ module;
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <functional>
 #include <limits>
 #include <optional>
+#include <set>
 #include <span>
 #include <string>
 #include <string_view>
@@ -51,8 +53,9 @@ class table {
   findings log;
   std::vector<table_column>
       columns;  ///< In the first file's order, and then the label if that has a file of its own.
-  std::optional<sparse_matrix<>> sparse;  ///< The features of a sparse format.
-  sighting missing_features;              ///< Among those.
+  std::optional<sparse_matrix<>> sparse;                 ///< The features of a sparse format.
+  sighting missing_features;                             ///< Among those.
+  std::set<std::string, std::less<>> missing_spellings;  ///< Those that were met, and that a list must name.
   std::size_t index_base = 1;
   bool weighted_labels = false;
   std::optional<char> decimal;       ///< The mark, if the other one separated thousands.
