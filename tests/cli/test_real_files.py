@@ -30,7 +30,13 @@ def test_each_case_matches_its_twin_or_is_refused(case):
     assert report(*words)["coefficients"] == pytest.approx(twin["coefficients"], abs=1e-7)
 
 
-@pytest.mark.parametrize("packer", [gzip, bz2, lzma])
+class zstd:
+    @staticmethod
+    def compress(data, *options, program="zstd"):
+        return subprocess.run([program, "-c", *options], input=data, capture_output=True, check=True).stdout
+
+
+@pytest.mark.parametrize("packer", [gzip, bz2, lzma, zstd])
 def test_compressed_files_are_read_whole_or_not_at_all(packer):
     rows = np.random.default_rng(0).normal(size=(40_000, 2))  # Several chunks, even when packed.
     text = CLEAN + "".join(f"{a},{b},{int(a > b / 2 + 1e3 * (a % 1e-3))}\n" for a, b in rows).encode()
@@ -43,6 +49,18 @@ def test_compressed_files_are_read_whole_or_not_at_all(packer):
     for broken in (packed[:-9], small[:-6] + bytes([small[-6] ^ 1]) + small[-5:], small + b"more"):
         Path("packed").write_bytes(broken)
         assert "the compressed data are" in run("fit", "packed", status=1).stderr
+
+
+def test_large_windows_and_skipped_frames_are_read():
+    # The fast match finder keeps the encoder's own memory small.
+    wide = [{"id": lzma.FILTER_LZMA2, "preset": 0, "dict_size": 1 << 28}]
+    for packed in (
+        lzma.compress(CLEAN, filters=wide),
+        zstd.compress(CLEAN, "--long=31"),
+        zstd.compress(CLEAN, program="pzstd"),
+    ):
+        Path("packed").write_bytes(packed)
+        assert report("fit", "packed") == report("fit", "-", input=CLEAN.decode())
 
 
 def test_a_file_that_unpacks_without_end_is_refused():

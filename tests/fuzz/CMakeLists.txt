@@ -11,7 +11,8 @@ foreach(parser data model checkpoint)
     target_link_options(fuzz_${parser} PRIVATE -fsanitize=fuzzer)
     add_dependencies(quick_tests fuzz_${parser})
     file(MAKE_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/${parser})
-    add_test(NAME Fuzz.${parser} COMMAND fuzz_${parser} -seed=1 -runs=5000
+    # A zstd or xz header may reserve up to 4 GiB, of which only what the data fill is touched.
+    add_test(NAME Fuzz.${parser} COMMAND fuzz_${parser} -seed=1 -runs=5000 -malloc_limit_mb=5000
       ${parser} ${CMAKE_CURRENT_SOURCE_DIR}/seeds ${CMAKE_CURRENT_SOURCE_DIR}/../io/samples)
   else()
     add_library(fuzz_${parser} OBJECT ${parser}.cpp)

@@ -24,7 +24,8 @@ namespace {
 void refuse_packed_files(const source& in) {
   using namespace std::string_view_literals;
   constexpr std::string_view unpack =
-      "is compressed, but not once by gzip, bzip2 or xz; unpack it, or pipe it in and give - as the file";
+      "is compressed twice, or in a way that this build cannot read; unpack it, or pipe it in and give - as "
+      "the file";
   constexpr std::array<std::pair<std::string_view, std::string_view>, 10> signatures{{
       {"PK\x03\x04"sv,
        "is a spreadsheet or a zip archive (.xlsx, .ods, .npz); export it as CSV or unpack it"},

@@ -72,6 +72,8 @@ class byte_reader {
       packed_ += held_.size() - in.size() - used_;
       used_ = held_.size() - in.size();
       if (outcome == unpacker::outcome::damaged) fail("the compressed data are damaged or cut short");
+      if (outcome == unpacker::outcome::lacks_dictionary)
+        fail("the data were compressed with a dictionary; unpack them with it");
       if (outcome == unpacker::outcome::ended) unpacker_.reset();
     }
     out.resize(out.size() - room.size());

@@ -1,4 +1,4 @@
-/// gzip, bzip2 and xz.
+/// gzip, bzip2, xz and zstd.
 module;
 #include <cstddef>
 #include <memory>
@@ -9,7 +9,7 @@ module symsplit.io:unpacker;
 namespace symsplit {
 
 struct unpacker {
-  enum class outcome { going, ended, damaged };
+  enum class outcome { going, ended, damaged, lacks_dictionary };
 
   virtual ~unpacker() = default;
 
@@ -17,7 +17,7 @@ struct unpacker {
   virtual outcome unpack(std::span<char>& in, std::span<char>& out) = 0;
 };
 
-/// For a stream that starts with these bytes. Null if it is none of the three.
+/// For a stream that starts with these bytes. Null if it is none of the four.
 std::unique_ptr<unpacker> unpacker_for(std::string_view opening);
 
 }  // namespace symsplit
