@@ -88,8 +88,8 @@ npy_header read_header(source& in) {
   const auto order = field("'fortran_order':", ",}");
   if (order != "True" && order != "False")
     in.fail("the .npy header's fortran_order is neither True nor False");
-  auto shape = field("'shape':(", ")");
-  if (shape.ends_with(',')) shape.remove_suffix(1);
+  std::string shape = replaced(field("'shape':(", ")"), {"L"}, "");  // Python 2 wrote 200L.
+  if (shape.ends_with(',')) shape.pop_back();
   const auto rows = parse_count(shape.substr(0, shape.find(',')));
   const bool is_flat = shape.find(',') == nowhere;
   const auto columns = is_flat ? 1 : parse_count(shape.substr(shape.find(',') + 1));

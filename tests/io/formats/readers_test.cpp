@@ -27,6 +27,8 @@ TEST(Readers, OrdinaryFilesMatchTheirCleanTwin) {
            "a,\xb5m,y\n1,0.5,caf\xe9\n-2,0.001,th\xe9\n3,4,TH\xc9\n",
            npy("{'descr': '<f8', 'fortran_order': False, 'shape': (3, 3), }",
                {1, 0.5, 0, -2, 0.001, 1, 3, 4, 1}),
+           npy("{'descr': '<f8', 'fortran_order': False, 'shape': (3L, 3L), }",
+               {1, 0.5, 0, -2, 0.001, 1, 3, 4, 1}),
            npy("{'descr': '<f8', 'fortran_order': True, 'shape': (3, 3), }",
                {1, -2, 3, 0.5, 0.001, 4, 0, 1, 1})}) {
     SCOPED_TRACE(text);
