@@ -3,6 +3,7 @@ module;
 #include <fmt/format.h>
 #include <unistd.h>
 
+#include <cerrno>
 #include <cstdio>
 #include <exception>
 #include <filesystem>
@@ -51,6 +52,10 @@ void check_writable(const std::string& path) {
   if (path.empty() || is_stream(path) || fs::is_other(path, unknown)) return;
   if (fs::is_directory(path, unknown))
     throw symsplit::file_error(fmt::format("cannot write {}: it is a folder", path));
+  const bool exists = fs::exists(path, unknown);
+  if (access(path.c_str(), W_OK) != 0 && (exists || errno == ENAMETOOLONG))
+    throw symsplit::file_error(
+        fmt::format("cannot write {}: {}", path, std::generic_category().message(errno)));
   if (access(resolved(path).parent_path().c_str(), W_OK) != 0)
     throw symsplit::file_error(fmt::format("cannot write {}: its folder is missing or read-only", path));
 }

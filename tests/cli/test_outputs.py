@@ -1,9 +1,11 @@
 """Nothing that the command writes harms another file, or is lost."""
 
+import ctypes
 import json
 import os
 import signal
 import stat
+import struct
 import subprocess
 from pathlib import Path
 
@@ -62,6 +64,52 @@ def test_a_replaced_file_keeps_its_mode_its_owner_and_its_links():
     found = os.stat("model.json")
     assert (stat.S_IMODE(found.st_mode), found.st_uid, found.st_gid) == (0o664, *owner)
     assert Path("model.json").read_text() == Path("later.json").read_text()
+
+
+def without_privileges():
+    """Root then meets a file's mode as others do, and cannot give a file away."""
+    drop_capability, change_owner, override_modes = 24, 0, 1
+    for capability in (change_owner, override_modes):
+        ctypes.CDLL(None).prctl(drop_capability, capability, 0, 0, 0)
+
+
+@pytest.mark.parametrize("flag", ["--output", "--checkpoint"])
+def test_a_read_only_file_is_refused_before_the_run(flag):
+    Path("kept.json").write_text("old")
+    os.chmod("kept.json", 0o444)
+    done = run("fit", "data.csv", flag, "kept.json", status=1, preexec_fn=without_privileges)
+    assert done.stderr == "symsplit: cannot write kept.json: Permission denied\n"
+    assert Path("kept.json").read_text() == "old"
+
+
+def test_a_group_that_cannot_be_kept_passes_on_no_rights():
+    if os.geteuid() != 0:
+        pytest.skip("only root can make a file of a group that it is not in")
+    Path("model.json").write_text("old")
+    os.chown("model.json", 0, 4322)
+    os.chmod("model.json", 0o664)
+    run("fit", "data.csv", "--output", "model.json", preexec_fn=without_privileges)
+    assert stat.S_IMODE(os.stat("model.json").st_mode) == 0o644
+
+
+def test_a_replaced_file_keeps_its_access_control_list_and_gains_none():
+    # user::rw-, user:4321:rw-, group::---, mask::rw-, other::---
+    entries = [(1, 6, -1), (2, 6, 4321), (4, 0, -1), (16, 6, -1), (32, 0, -1)]
+    acl = struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *entry) for entry in entries)
+    for name in ("listed.json", "plain.json"):
+        Path(name).write_text("old")
+    os.setxattr("listed.json", "system.posix_acl_access", acl)
+    run("fit", "data.csv", "--output", "listed.json")
+    assert os.getxattr("listed.json", "system.posix_acl_access") == acl
+    os.setxattr(".", "system.posix_acl_default", acl)
+    run("fit", "data.csv", "--output", "plain.json")
+    assert "system.posix_acl_access" not in os.listxattr("plain.json")
+
+
+def test_any_legal_name_will_do():
+    run("fit", "data.csv", "--output", "m" * 255, "--checkpoint", "é" * 127)
+    assert sorted(os.listdir()) == ["data.csv", "m" * 255, "é" * 127]
+    assert "rows" not in run("fit", "data.csv", "--output", "m" * 256, status=1).stderr
 
 
 def test_one_file_is_refused_however_it_is_spelt():

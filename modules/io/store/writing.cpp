@@ -11,16 +11,12 @@ module;
 #include <optional>
 #include <string>
 #include <system_error>
-#include <tuple>
 module symsplit.io;
+import :access_rights;
 import :cells;
 
 namespace symsplit {
 namespace {
-
-[[noreturn]] void cannot_write(const std::string& path, int error) {
-  throw file_error(fmt::format("cannot write {}: {}", path, std::generic_category().message(error)));
-}
 
 /// Writes all the text and closes the file. Returns errno, or 0.
 int finish(int file, std::string_view text, bool durable) {
@@ -54,42 +50,63 @@ std::filesystem::path followed(std::filesystem::path path) {
   return path;
 }
 
-/// As far as the system allows: only root may give a file away, but a member may keep its group.
-void inherit(int file, const struct stat& old) {
-  if (fchown(file, old.st_uid, old.st_gid) != 0)
-    std::ignore = fchown(file, static_cast<uid_t>(-1), old.st_gid);
-  fchmod(file, old.st_mode & 0777);
+/// A pipe or a device must not be replaced, and /dev/stdout goes on from where it stands.
+int write_in_place(const std::string& target, std::string_view text) {
+  const auto open_already = descriptor_named(target);
+  if (open_already) std::fflush(nullptr);
+  const int file =
+      open_already ? fcntl(*open_already, F_DUPFD_CLOEXEC, 0) : open(target.c_str(), O_WRONLY | O_CLOEXEC);
+  return file < 0 ? errno : finish(file, text, false);
+}
+
+/// A rename lasts through a power cut only once its folder is synced. A folder that cannot be read, or whose
+/// file system has no such call, is left as it is.
+int sync_folder(const std::filesystem::path& folder) {
+  const int file = open((folder / ".").c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  const int error = file < 0 ? 0 : finish(file, "", true);
+  return error == EINVAL || error == ENOTSUP ? 0 : error;
+}
+
+/// `old` is null for a new file. The temporary name is short, since the target's may be as long as is
+/// allowed.
+int write_and_rename(const std::filesystem::path& target, const struct stat* old, std::string_view text) {
+  static std::atomic<unsigned> serial;
+  std::string temporary;
+  int file = -1;
+  do {
+    temporary = target.parent_path() / fmt::format("symsplit-{}-{}.tmp", getpid(), serial++);
+    file = open(temporary.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, old ? 0600 : 0666);
+  } while (file < 0 && errno == EEXIST);
+  if (file < 0) return errno;
+  int error = old ? copy_access_rights(target, *old, file) : 0;
+  if (error == 0)
+    error = finish(file, text, true);
+  else
+    close(file);
+  if (error == 0 && rename(temporary.c_str(), target.c_str()) != 0) error = errno;
+  if (error != 0) unlink(temporary.c_str());
+  return error;
 }
 
 }  // namespace
 
 void write_file(const std::string& path, std::string_view text) {
-  const std::string target = followed(path);
+  const auto check = [&](int error) {
+    if (error != 0)
+      throw file_error(fmt::format("cannot write {}: {}", path, std::generic_category().message(error)));
+  };
+  const std::filesystem::path target = followed(path);
   struct stat old{};
   const bool exists = stat(target.c_str(), &old) == 0;
-  if (!exists && errno == ELOOP) cannot_write(path, errno);
-  // A pipe or a device must not be replaced, and /dev/stdout goes on from where it stands.
-  if (const auto open_already = descriptor_named(target); open_already || (exists && !S_ISREG(old.st_mode))) {
-    if (open_already) std::fflush(nullptr);
-    const int file =
-        open_already ? fcntl(*open_already, F_DUPFD_CLOEXEC, 0) : open(path.c_str(), O_WRONLY | O_CLOEXEC);
-    if (const int error = file < 0 ? errno : finish(file, text, false); error != 0) cannot_write(path, error);
-    return;
-  }
-  static std::atomic<unsigned> serial;
-  std::string temporary;
-  int file = -1;
-  do {
-    temporary = fmt::format("{}.{}-{}.tmp", target, getpid(), serial++);
-    file = open(temporary.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, exists ? 0600 : 0666);
-  } while (file < 0 && errno == EEXIST);
-  if (file < 0) cannot_write(path, errno);
-  if (exists) inherit(file, old);
-  int error = finish(file, text, true);
-  if (error == 0 && rename(temporary.c_str(), target.c_str()) != 0) error = errno;
-  if (error == 0) return;
-  unlink(temporary.c_str());
-  cannot_write(path, error);
+  if (!exists && errno == ELOOP) check(errno);
+  if (descriptor_named(target) || (exists && !S_ISREG(old.st_mode)))
+    return check(write_in_place(target, text));
+  // A rename would not ask whether the file may be written.
+  if (exists && faccessat(AT_FDCWD, target.c_str(), W_OK, AT_EACCESS) != 0) check(errno);
+  check(write_and_rename(target, exists ? &old : nullptr, text));
+  if (const int error = sync_folder(target.parent_path()); error != 0)
+    throw file_error(fmt::format("wrote {}, but cannot sync its folder: {}", path,
+                                 std::generic_category().message(error)));
 }
 
 }  // namespace symsplit

@@ -99,4 +99,20 @@ TEST(WriteFileDeathTest, AFailedOrKilledWriteLeavesTheOldFile) {
   EXPECT_EQ(text_of(file.path()), "old");
 }
 
+void write_as_a_plain_user(const std::string& path) {
+  constexpr uid_t nobody = 65534;
+  const bool is_plain = geteuid() != 0 || seteuid(nobody) == 0;
+  _exit(is_plain && throws<file_error>([&] { write_file(path, "new"); }, "Permission denied") ? 0 : 1);
+}
+
+TEST(WriteFileDeathTest, AReadOnlyFileIsNotReplaced) {
+  namespace fs = std::filesystem;
+  const scratch_file file;
+  write_file(file.path(), "old");
+  fs::permissions(file.folder(), fs::perms::all);
+  fs::permissions(file.path(), fs::perms::owner_read | fs::perms::others_read);
+  EXPECT_EXIT(write_as_a_plain_user(file.path()), testing::ExitedWithCode(0), "");
+  EXPECT_EQ(text_of(file.path()), "old");
+}
+
 }  // namespace

@@ -23,18 +23,17 @@ class Sync : public testing::Test {
   scratch_file file;
 };
 
-TEST_F(Sync, AllTheNewTextIsSyncedBeforeItReplacesTheOld) {
-  std::string synced;
-  std::string in_place;
+TEST_F(Sync, TheNewTextIsSyncedBeforeItReplacesTheOldAndTheFolderAfter) {
+  std::vector<std::pair<std::string, std::string>> synced_and_in_place;
   on_sync = [&](int descriptor) {
-    synced = text_of("/dev/fd/" + std::to_string(descriptor));
-    in_place = text_of(file.path());
+    const std::string synced = "/dev/fd/" + std::to_string(descriptor);
+    synced_and_in_place.emplace_back(
+        std::filesystem::equivalent(synced, file.folder()) ? "the folder" : text_of(synced),
+        text_of(file.path()));
     return 0;
   };
   write_file(file.path(), "new");
-  EXPECT_EQ(synced, "new");
-  EXPECT_EQ(in_place, "old");
-  EXPECT_EQ(text_of(file.path()), "new");
+  EXPECT_EQ(synced_and_in_place, (decltype(synced_and_in_place){{"new", "old"}, {"the folder", "new"}}));
 }
 
 TEST_F(Sync, AFailureLeavesTheOldFileAndNoOther) {
