@@ -20,7 +20,7 @@ namespace symsplit {
 /// Converts an encoding to UTF-8.
 class decoder {
  public:
-  explicit decoder(const std::string& encoding) : encoding_(encoding) {
+  explicit decoder(const std::string& encoding) {
     iconv_t opened = iconv_open("UTF-8", encoding.c_str());
     if (reinterpret_cast<std::intptr_t>(opened) == -1)
       throw file_error(
@@ -28,8 +28,6 @@ class decoder {
                       in_quotes(encoding)));
     converter_.reset(opened);
   }
-
-  const std::string& encoding() const { return encoding_; }
 
   /// Appends to `out`, and leaves in `in` only a character that is cut short. False at an invalid one.
   bool convert(std::string& in, std::string& out) {
@@ -61,7 +59,6 @@ class decoder {
   struct closer {
     void operator()(void* converter) const { iconv_close(static_cast<iconv_t>(converter)); }
   };
-  std::string encoding_;
   std::unique_ptr<void, closer> converter_;
 };
 

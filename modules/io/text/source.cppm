@@ -69,6 +69,7 @@ class source {
       if (mark->second) decoder_.emplace(mark->second);
     } else if (!encoding.empty()) {
       decoder_.emplace(encoding);
+      invalid_ = diagnostic("the text is not valid {}; check {}", encoding, option{"encoding"});
     } else if (raw_.size() >= 4 && (raw_[0] == 0) != (raw_[1] == 0) && (raw_[0] == 0) == (raw_[2] == 0) &&
                (raw_[1] == 0) == (raw_[3] == 0)) {
       decoder_.emplace(raw_[0] == 0 ? "UTF-16BE" : "UTF-16LE");
@@ -125,8 +126,7 @@ class source {
       text_ += raw_;
       raw_.clear();
     } else if (!decoder_->convert(raw_, text_)) {
-      fail(diagnostic("the text is not valid {}; save it as UTF-8, or check {}", decoder_->encoding(),
-                      option{"encoding"}));
+      fail(invalid_);
     }
     if (!after_return_ && text_.find('\r', before) == std::string::npos) return;
     std::size_t kept = before;
@@ -145,6 +145,7 @@ class source {
   byte_reader bytes_;
   std::string raw_, text_;
   std::optional<decoder> decoder_;
+  diagnostic invalid_ = "the text is not valid in the encoding that it starts in; save it as UTF-8";
   std::size_t next_ = 0, last_line_ = 0, lines_ = 0;
   bool after_return_ = false, marked_ = false, is_ahead_ = false;
 };
