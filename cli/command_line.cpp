@@ -2,7 +2,6 @@
 module;
 #include <CLI/CLI.hpp>
 #include <algorithm>
-#include <cerrno>
 #include <charconv>
 #include <csignal>
 #include <cstdint>
@@ -10,6 +9,7 @@ module;
 #include <iostream>
 #include <map>
 #include <optional>
+#include <sstream>
 #include <string>
 #include <system_error>
 #include <vector>
@@ -262,7 +262,7 @@ void add_commands(CLI::App& app, arguments& given) {
 }
 
 int run(int count, char** words, const cli::command_group& ranks, int (*fit)(const arguments&),
-        std::ostream& out, std::ostream& errors) {
+        std::ostream& errors) {
   arguments given;
   given.ranks = ranks;
   CLI::App app("Stochastic optimisation by symmetric minibatch splitting. Defaults are in brackets.",
@@ -273,7 +273,10 @@ int run(int count, char** words, const cli::command_group& ranks, int (*fit)(con
   try {
     app.parse(count, words);
   } catch (const CLI::ParseError& error) {
-    return app.exit(error, out, errors) == 0 ? 0 : 2;
+    std::ostringstream help;
+    const int status = app.exit(error, help, errors);
+    if (ranks.is_root()) cli::put(help.str());
+    return status == 0 ? 0 : 2;
   }
   if (app.get_subcommands().empty()) {
     errors << app.help();
@@ -286,16 +289,13 @@ int run(int count, char** words, const cli::command_group& ranks, int (*fit)(con
                                                                   {"bias", cli::bias},
                                                                   {"progress", cli::progress},
                                                                   {"exact", cli::exact}};
-  const int status = commands.at(app.get_subcommands()[0]->get_name())(given);
-  if (std::fflush(stdout) != 0)
-    throw std::system_error(errno, std::generic_category(), "cannot write to standard output");
-  return status;
+  return commands.at(app.get_subcommands()[0]->get_name())(given);
 }
 
 int run_and_explain(int count, char** words, const cli::command_group& ranks, int (*fit)(const arguments&),
-                    std::ostream& out, std::ostream& errors) {
+                    std::ostream& errors) {
   try {
-    return run(count, words, ranks, fit, out, errors);
+    return run(count, words, ranks, fit, errors);
   } catch (const std::bad_alloc&) {
     std::cerr << "symsplit: out of memory\n";
     if (ranks.size > 1) throw;  // The others do not know.
@@ -319,10 +319,9 @@ int run_and_explain(int count, char** words, const cli::command_group& ranks, in
 int cli::run_command_line(int count, char** words, const command_group& ranks, int (*fit)(const arguments&)) {
   std::signal(SIGXFSZ, SIG_IGN);  // A write past a size limit then fails cleanly, like one to a full disk.
   std::signal(SIGPIPE, SIG_IGN);  // A closed pipe must not end a run before its files are written.
-  if (ranks.is_root()) return run_and_explain(count, words, ranks, fit, std::cout, std::cerr);
-  // The root meets the same errors, and speaks for all.
-  keep_quiet();
-  std::ostream nowhere(nullptr);
-  run_and_explain(count, words, ranks, fit, nowhere, nowhere);
-  return 0;
+  if (!ranks.is_root()) keep_quiet();  // The root meets the same errors, and speaks for all.
+  std::ostringstream errors;
+  const int status = run_and_explain(count, words, ranks, fit, errors);
+  say(errors.str());
+  return ranks.is_root() ? status : 0;
 }

@@ -109,6 +109,8 @@ std::string verdict(const arguments& given, const symsplit::data_schema& schema,
 using json = nlohmann::ordered_json;
 using table = std::vector<std::vector<std::string>>;
 
+/// On standard error. Nobody may be listening, and that is no reason to stop. A notice is a line.
+void say(const std::string& text);
 void notice(std::string_view text);
 /// From now on this process gives no notices and shows no progress.
 void keep_quiet();
@@ -116,6 +118,8 @@ void keep_quiet();
 /// The classes' labels: numbers if they all are, otherwise strings.
 json class_labels(const symsplit::data_schema& schema);
 
+/// For results. Throws std::system_error.
+void put(std::string_view text, std::FILE* to = stdout);
 void print(const json& report, std::FILE* to = stdout);
 void print(const table& rows, std::FILE* to = stdout);
 

@@ -52,7 +52,7 @@ std::string error_text(double error) {
 
 void print_coefficients(const data_schema& schema, const vector<>& x, const vector<>& errors,
                         std::size_t outputs, std::FILE* to) {
-  fmt::print(to, "coefficients in the units of the file's columns\n");
+  put("coefficients in the units of the file's columns\n", to);
   const std::size_t width = x.size() / outputs;
   constexpr std::size_t most_shown = 100;
   auto names = schema.feature_names(most_shown);
@@ -71,7 +71,7 @@ void print_coefficients(const data_schema& schema, const vector<>& x, const vect
   }
   print(rows, to);
   if (names.size() < width)
-    fmt::print(to, "and {} more; --json and --output give all\n", width - names.size());
+    put(fmt::format("and {} more; --json and --output give all\n", width - names.size()), to);
 }
 
 }  // namespace
@@ -89,10 +89,10 @@ void print_fit(const arguments& given, const json& report, const linear_model& m
   }
   std::string text = report.dump(-1, ' ', false, json::error_handler_t::replace);
   text.pop_back();
-  fmt::print(to, "{},\"coefficients\":{}", text, as_json(model.coefficients, model.schema, outputs));
+  put(fmt::format("{},\"coefficients\":{}", text, as_json(model.coefficients, model.schema, outputs)), to);
   if (errors.size() > 0)
-    fmt::print(to, ",\"standard_errors\":{}", as_json(errors, model.schema, outputs, "null,"));
-  fmt::print(to, ",\"original_coefficients\":{}}}\n", as_json(original, model.schema, outputs));
+    put(fmt::format(",\"standard_errors\":{}", as_json(errors, model.schema, outputs, "null,")), to);
+  put(fmt::format(",\"original_coefficients\":{}}}\n", as_json(original, model.schema, outputs)), to);
 }
 
 }  // namespace cli

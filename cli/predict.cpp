@@ -101,7 +101,7 @@ int predict(const arguments& given) {
     }
     if (given.output.empty()) {
       print(to_table(data, made, false));
-      fmt::print("\n");
+      put("\n");
     }
     print(scores, report_stream(given));
   });

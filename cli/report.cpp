@@ -9,7 +9,10 @@ module;
 #include <nlohmann/json.hpp>
 #include <optional>
 #include <string>
+#include <system_error>
 #include <vector>
+
+#include "kernels/descriptors.hpp"
 module cli;
 
 namespace cli {
@@ -22,15 +25,21 @@ bool is_terminal() {
   return answer;
 }
 
-/// Nobody may be listening, and that is no reason to stop.
-void say(const std::string& text) {
-  if (!is_quiet) std::fputs(text.c_str(), stderr);
-}
-
 }  // namespace
 
+void say(const std::string& text) {
+  if (!is_quiet) symsplit::kernels::write_all(STDERR_FILENO, text);
+}
+
+void put(std::string_view text, std::FILE* to) {
+  if (const int error = symsplit::kernels::write_all(fileno(to), text); error != 0)
+    throw std::system_error(
+        error, std::generic_category(),
+        to == stdout ? "cannot write to standard output" : "cannot write to standard error");
+}
+
 void print(const json& report, std::FILE* to) {
-  fmt::print(to, "{}\n", report.dump(-1, ' ', false, json::error_handler_t::replace));
+  put(report.dump(-1, ' ', false, json::error_handler_t::replace) + '\n', to);
 }
 
 void print(const table& rows, std::FILE* to) {
@@ -42,13 +51,15 @@ void print(const table& rows, std::FILE* to) {
     widths.resize(std::max(widths.size(), row.size()));
     for (std::size_t j = 0; j < row.size(); ++j) widths[j] = std::max(widths[j], width(row[j]));
   }
+  std::string text;
   for (const auto& row : rows) {
     std::string line;
     for (std::size_t j = 0; j < row.size(); ++j)
       line.append(row[j]).append(j + 1 < row.size() ? widths[j] + 2 - width(row[j]) : 0, ' ');
     std::ranges::replace_if(line, [](unsigned char c) { return c < ' '; }, ' ');
-    fmt::print(to, "{}\n", line);
+    text.append(line).append("\n");
   }
+  put(text, to);
 }
 
 int present(const arguments& given, const json& report, std::string_view title, const table& rows,
@@ -58,7 +69,7 @@ int present(const arguments& given, const json& report, std::string_view title, 
   };
   save_then_print(save, [&] {
     if (given.json) return print(report);
-    fmt::print("{}\n\n", title);
+    put(fmt::format("{}\n\n", title));
     print(rows);
   });
   if (!given.plot.empty()) notice("wrote " + given.plot);

@@ -7,6 +7,7 @@ import signal
 import stat
 import struct
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -64,6 +65,36 @@ def test_a_replaced_file_keeps_its_mode_its_owner_and_its_links():
     found = os.stat("model.json")
     assert (stat.S_IMODE(found.st_mode), found.st_uid, found.st_gid) == (0o664, *owner)
     assert Path("model.json").read_text() == Path("later.json").read_text()
+
+
+@pytest.mark.parametrize("words", [("--output", "-"), ("--json",), ()])
+def test_a_pipe_that_does_not_block_gets_everything(words):
+    run("fit", "data.csv", "--output", "model.json")
+    Path("many.csv").write_text("a\n" + "1\n" * 20_000)
+    words = ("predict", "model.json", "many.csv", *words)
+    reader, writer = os.pipe()
+    os.set_blocking(writer, False)
+    with (
+        subprocess.Popen(command(*words), stdout=writer, stderr=subprocess.DEVNULL) as child,
+        open(reader) as pipe,
+    ):
+        os.close(writer)
+        first = pipe.read(1)
+        time.sleep(0.2)  # The pipe fills.
+        assert first + pipe.read() == run(*words).stdout
+    assert child.returncode == 0
+
+
+def test_a_pause_in_a_pipe_that_does_not_block_is_not_its_end():
+    reader, writer = os.pipe()
+    os.set_blocking(reader, False)
+    os.write(writer, DATA.encode())
+    with subprocess.Popen(command("fit", "-", "--json"), stdin=reader, stdout=subprocess.PIPE) as child:
+        time.sleep(0.5)
+        os.write(writer, b"5,1\n")
+        os.close(writer)
+        assert json.load(child.stdout)["rows"] == 5
+    os.close(reader)
 
 
 def without_privileges():

@@ -11,6 +11,8 @@ module;
 #include <optional>
 #include <string>
 #include <system_error>
+
+#include "kernels/descriptors.hpp"
 module symsplit.io;
 import :access_rights;
 import :cells;
@@ -20,13 +22,7 @@ namespace {
 
 /// Writes all the text and closes the file. Returns errno, or 0.
 int finish(int file, std::string_view text, bool durable) {
-  int error = 0;
-  while (!text.empty() && error == 0) {
-    if (const ssize_t written = write(file, text.data(), text.size()); written >= 0)
-      text.remove_prefix(static_cast<std::size_t>(written));
-    else if (errno != EINTR)
-      error = errno;
-  }
+  int error = kernels::write_all(file, text);
   if (error == 0 && durable && fsync(file) != 0) error = errno;
   return close(file) != 0 && error == 0 ? errno : error;
 }

@@ -3,13 +3,16 @@ module;
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <istream>
+#include <cstdio>
+#include <iostream>
 #include <memory>
 #include <optional>
 #include <span>
 #include <string>
 #include <string_view>
 #include <utility>
+
+#include "kernels/descriptors.hpp"
 module symsplit.io:byte_reader;
 import :diagnostic;
 import :unpacker;
@@ -56,11 +59,23 @@ class byte_reader {
 
  private:
   void read_stream(std::string& out) {
-    const std::size_t before = out.size();
-    out.resize(before + (stream_.eof() ? 0 : chunk));
-    stream_.read(out.data() + before, static_cast<std::streamsize>(out.size() - before));
-    if (stream_.bad()) fail("reading failed");
-    out.resize(before + static_cast<std::size_t>(stream_.gcount()));
+    std::size_t filled = out.size();
+    out.resize(filled + (stream_.eof() ? 0 : chunk));
+    do {
+      stream_.read(out.data() + filled, static_cast<std::streamsize>(out.size() - filled));
+      if (stream_.bad()) fail("reading failed");
+      filled += static_cast<std::size_t>(stream_.gcount());
+    } while (filled < out.size() && has_only_paused());
+    out.resize(filled);
+  }
+
+  /// std::cin takes any failure for the end of the file, even that of a pipe which does not block.
+  bool has_only_paused() {
+    if (&stream_ != &std::cin || std::ferror(stdin) == 0) return false;
+    if (!kernels::may_retry(STDIN_FILENO, POLLIN)) fail("reading failed");
+    std::clearerr(stdin);
+    stream_.clear();
+    return true;
   }
 
   void unpack(std::string& out) {
