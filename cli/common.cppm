@@ -5,6 +5,7 @@ module;
 #include <cstdint>
 #include <cstdio>
 #include <functional>
+#include <memory>
 #include <nlohmann/json_fwd.hpp>
 #include <optional>
 #include <span>
@@ -158,6 +159,8 @@ std::FILE* report_stream(const arguments& given);
 void prepare_resuming(arguments& given);
 bool may_compact(const arguments& given);
 
+class checkpoint_keeper;
+
 /// Watches a run: shows its progress, keeps its checkpoint, and stops it on a signal.
 class supervisor {
  public:
@@ -176,8 +179,7 @@ class supervisor {
  private:
   const command_group& ranks_;
   std::size_t epochs_;
-  std::optional<symsplit::checkpoint_file> file_;
-  std::vector<std::pair<int, void (*)(int)>> old_handlers_;
+  std::unique_ptr<checkpoint_keeper> keeper_;
 };
 
 // standard_errors.cpp

@@ -1,18 +1,24 @@
 // Checkpoints, signals and progress during a fit.
 module;
 #include <fmt/format.h>
+#include <semaphore.h>
 
 #include <atomic>
 #include <cerrno>
 #include <csignal>
+#include <exception>
 #include <fstream>
 #include <functional>
 #include <map>
+#include <memory>
+#include <mutex>
 #include <optional>
 #include <sstream>
 #include <stdexcept>
 #include <string>
 #include <system_error>
+#include <thread>
+#include <utility>
 #include <vector>
 module cli;
 
@@ -24,6 +30,7 @@ using namespace symsplit;
 constexpr const char* compact_setting = "form of the features";
 
 std::atomic<bool> interrupted = false;
+sem_t wake_up;  // Posting it is one of the few things that a signal's handler may do.
 
 /// A data file in a checkpoint's place is a slip of usage.
 std::string read_checkpoint(const arguments& given) {
@@ -43,6 +50,55 @@ std::map<std::string, std::string> resumed_settings(const arguments& given) {
 }
 
 }  // namespace
+
+/// Saves a run as it goes. SIGKILL may follow SIGTERM within a second, as it does under mpirun. So on a
+/// signal, a thread saves the last finished period without waiting for the present one.
+class checkpoint_keeper {
+ public:
+  /// Only the root has a file. The other ranks just outlive the signal.
+  checkpoint_keeper(std::optional<checkpoint_file> file, std::optional<snapshot<>> resumed)
+      : file_(std::move(file)), last_(std::move(resumed)) {
+    sem_init(&wake_up, 0, 0);
+    saver_ = std::thread([this] { save_on_signal(); });
+    for (const int signal : {SIGINT, SIGTERM})
+      old_handlers_.emplace_back(signal, std::signal(signal, [](int) {
+                                   interrupted = true;
+                                   sem_post(&wake_up);
+                                 }));
+  }
+  checkpoint_keeper(const checkpoint_keeper&) = delete;
+  ~checkpoint_keeper() {
+    for (const auto& [signal, handler] : old_handlers_) std::signal(signal, handler);
+    sem_post(&wake_up);
+    saver_.join();
+  }
+
+  void see(const snapshot<>& run, bool is_last) {
+    if (!file_) return;
+    const std::scoped_lock lock(mutex_);
+    last_ = run;
+    is_last ? file_->save(run) : (*file_)(run);
+  }
+
+ private:
+  void save_on_signal() try {
+    while (sem_wait(&wake_up) != 0 && errno == EINTR) {
+    }
+    if (!interrupted || !file_) return;
+    const std::scoped_lock lock(mutex_);
+    if (last_) file_->save(*last_);
+    notice(last_ ? fmt::format("saved epoch {}; stopping at the end of this period", last_->epochs)
+                 : "there is nothing to save yet; stopping at the end of the first period");
+  } catch (const std::exception& error) {
+    notice(error.what());  // The run will try again when it stops.
+  }
+
+  std::optional<checkpoint_file> file_;
+  std::optional<snapshot<>> last_;
+  std::mutex mutex_;
+  std::thread saver_;
+  std::vector<std::pair<int, void (*)(int)>> old_handlers_;
+};
 
 void prepare_resuming(arguments& given) {
   if (given.resume.empty()) return;
@@ -78,25 +134,23 @@ supervisor::supervisor(const arguments& given, std::size_t epochs,
     notice(fmt::format("resuming after epoch {}", resume->epochs));
   }
   if (given.checkpoint.empty()) return;
-  if (ranks_.is_root()) file_.emplace(given.checkpoint, known, given.checkpoint_seconds);
-  for (const int signal : {SIGINT, SIGTERM})
-    old_handlers_.emplace_back(signal, std::signal(signal, [](int) { interrupted = true; }));
+  std::optional<checkpoint_file> file;
+  if (ranks_.is_root()) file.emplace(given.checkpoint, known, given.checkpoint_seconds);
+  keeper_ = std::make_unique<checkpoint_keeper>(std::move(file), resume);
 }
 
-supervisor::~supervisor() {
-  for (const auto& [signal, handler] : old_handlers_) std::signal(signal, handler);
-}
+supervisor::~supervisor() = default;
 
 bool supervisor::operator()(const snapshot<>& run) {
   if (epochs_ > 0) display(static_cast<double>(run.epochs) / static_cast<double>(epochs_));
-  if (file_) (*file_)(run);
+  if (keeper_) keeper_->see(run, false);
   return interrupted;
 }
 
 void supervisor::finish(const snapshot<>& run) const {
   display.finish();
   ranks_.together([&] {
-    if (file_) file_->save(run);
+    if (keeper_) keeper_->see(run, true);
     return "";
   });
 }

@@ -24,6 +24,11 @@ def across(ranks, *words, status=0, **options):
     return done
 
 
+def ranks_of(job):
+    tasks = Path(f"/proc/{job.pid}/task").iterdir()
+    return [int(pid) for task in tasks for pid in (task / "children").read_text().split()]
+
+
 def fit(ranks, *words):
     return json.loads(across(ranks, "fit", *words, "--json").stdout)
 
@@ -124,12 +129,7 @@ def test_a_killed_job_resumes():
         deadline = time.monotonic() + 60
         while not Path("run.json").exists() and time.monotonic() < deadline:
             time.sleep(0.01)
-        ranks = [
-            pid
-            for task in Path(f"/proc/{job.pid}/task").iterdir()
-            for pid in (task / "children").read_text().split()
-        ]
-        os.kill(int(ranks[-1]), signal.SIGKILL)
+        os.kill(ranks_of(job)[-1], signal.SIGKILL)
         assert job.wait(60) != 0
     epochs = json.loads(Path("run.json").read_text())["epochs"] + 20
     resumed = fit(2, *steps, "--epochs", epochs, "--resume")
@@ -171,3 +171,28 @@ def test_offsets_are_shared_out_with_their_rows():
         assert fit(ranks, *files, *options)["coefficients"] == pytest.approx(
             report("fit", "all.csv", *options)["coefficients"], abs=1e-6
         )
+
+
+def test_sigterm_saves_the_last_finished_period_at_once():
+    """The ranks are held inside a period, so it cannot be the period's end that saves."""
+    words = ("--step", 0.01, "--epochs", 10**9, "--checkpoint", "run.json", "--checkpoint-every", 1000)
+    with subprocess.Popen(launch(2, "fit", *PARTS, *words), stderr=subprocess.PIPE, text=True) as job:
+        try:
+            next(line for line in job.stderr if "done after" in line)
+            first = json.loads(Path("run.json").read_text())["epochs"]
+            root, other = sorted(
+                ranks_of(job),
+                key=lambda pid: b"_WORLD_RANK=0" not in Path(f"/proc/{pid}/environ").read_bytes(),
+            )
+            os.kill(other, signal.SIGSTOP)
+            time.sleep(0.2)
+            os.kill(root, signal.SIGTERM)
+            deadline = time.monotonic() + 30
+            while (saved := json.loads(Path("run.json").read_text())["epochs"]) == first:
+                assert time.monotonic() < deadline
+                time.sleep(0.01)
+        finally:
+            job.terminate()
+    assert saved > first
+    words = (*PARTS, "--step", 0.01, "--epochs", json.loads(Path("run.json").read_text())["epochs"] + 2)
+    assert fit(2, *words, "--resume", "run.json")["coefficients"] == fit(2, *words)["coefficients"]
