@@ -284,6 +284,7 @@ int run(int count, char** words, const cli::command_group& ranks, int (*fit)(con
   }
   std::optional<thread_limit> limit;
   if (given.threads) limit.emplace(*given.threads);
+  cli::note_few_cores(given);
   const std::map<std::string, int (*)(const arguments&)> commands{{"fit", fit},
                                                                   {"predict", cli::predict},
                                                                   {"bias", cli::bias},

@@ -89,6 +89,11 @@ std::string with_options(std::span<char*> words, const std::vector<symsplit::fil
 /// A number, or a fraction such as 1/6.
 double to_number(const std::string& text, std::string_view option);
 
+// cores.cpp
+
+/// Gives a notice if the process is held to fewer cores than --threads asks for, or than its share under MPI.
+void note_few_cores(const arguments& given);
+
 // problem.cpp
 
 /// The file's data, or the simulated data. Says on standard error what it understood.
@@ -115,6 +120,9 @@ void say(const std::string& text);
 void notice(std::string_view text);
 /// From now on this process gives no notices and shows no progress.
 void keep_quiet();
+
+/// "1 row", "2 rows"
+std::string counted(std::size_t count, std::string_view noun);
 
 /// The classes' labels: numbers if they all are, otherwise strings.
 json class_labels(const symsplit::data_schema& schema);

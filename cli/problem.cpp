@@ -29,24 +29,22 @@ std::vector<double> count_rows(const command_group& ranks, const dataset& data) 
   return rows;
 }
 
-std::string counted(auto count, const char* noun) {
-  return fmt::format("{} {}{}", static_cast<std::size_t>(count), noun, count == 1 ? "" : "s");
-}
-
 void describe(const arguments& given, const dataset& data) {
   const std::string name = given.files.empty()      ? "simulated data"
                            : given.files.size() > 4 ? counted(given.files.size(), "file")
                                                     : fmt::format("{}", fmt::join(given.files, ", "));
   auto sizes = count_rows(given.ranks, data);
   const data_schema& schema = data.schema;
-  notice(fmt::format("{}: {}; {}, {} giving {}", name, data.layout, counted(sizes.back(), "row"),
+  notice(fmt::format("{}: {}; {}, {} giving {}", name, data.layout,
+                     counted(static_cast<std::size_t>(sizes.back()), "row"),
                      counted(schema.sparse ? schema.sparse_columns : schema.columns.size(), "column"),
                      counted(schema.features(), "feature")));
   std::string label =
       schema.named ? fmt::format("label '{}'", schema.label) : "label in column " + schema.label;
   sizes.pop_back();
   for (std::size_t k = 0; k < sizes.size(); ++k)
-    label += fmt::format("{} {} ({})", k == 0 ? ":" : ",", schema.class_name(k), counted(sizes[k], "row"));
+    label += fmt::format("{} {} ({})", k == 0 ? ":" : ",", schema.class_name(k),
+                         counted(static_cast<std::size_t>(sizes[k]), "row"));
   if (!sizes.empty() && any_loss(schema.loss).outputs(sizes.size()) == 1)
     label += "; class 1 is " + schema.class_name(1);
   const bool labelled = given.ranks.size > 1 ||
@@ -67,7 +65,7 @@ void warn_of_raw_exposures(const command_group& ranks, const dataset& data) {
     notice(fmt::format(
         "warning: the offset is over {} in {}; it is added to the logarithm of the mean, so for an "
         "exposure, give its logarithm",
-        greatest_logarithm, counted(beyond, "row")));
+        greatest_logarithm, counted(static_cast<std::size_t>(beyond), "row")));
 }
 
 dataset simulate(const read_options& options) {

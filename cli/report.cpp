@@ -76,6 +76,10 @@ int present(const arguments& given, const json& report, std::string_view title, 
   return 0;
 }
 
+std::string counted(std::size_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
 void keep_quiet() { is_quiet = true; }
 
 void notice(std::string_view text) { say(fmt::format("{}\n", text)); }

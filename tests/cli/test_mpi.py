@@ -196,3 +196,20 @@ def test_sigterm_saves_the_last_finished_period_at_once():
     assert saved > first
     words = (*PARTS, "--step", 0.01, "--epochs", json.loads(Path("run.json").read_text())["epochs"] + 2)
     assert fit(2, *words, "--resume", "run.json")["coefficients"] == fit(2, *words)["coefficients"]
+
+
+def test_a_pinned_rank_says_that_it_has_few_threads():
+    if len(os.sched_getaffinity(0)) < 2:
+        pytest.skip("it needs two cores")
+
+    def notices(binding, *words):
+        *start, count, ranks, program = launch(1)
+        words = [*start, "--bind-to", binding, count, ranks, program, "fit", "all.csv", *words]
+        return subprocess.run(words, capture_output=True, text=True, timeout=60, check=True).stderr
+
+    assert "uses 1 thread, not 2; if mpirun has pinned it, give mpirun --bind-to none" in notices(
+        "hwthread", "--threads", "2"
+    )
+    assert "--bind-to none" in notices("hwthread")
+    assert "thread" not in notices("hwthread", "--threads", "1")
+    assert "thread" not in notices("none", "--threads", "2")
