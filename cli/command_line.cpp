@@ -123,8 +123,14 @@ void add_problem_options(CLI::App& app, arguments& given) {
   add_list(app, "--class-weights", given.class_weights, "balanced, or LABEL=WEIGHT,...");
   add_choice<loss_kind>(app, "--loss", data.loss, losses_by_name(),
                         "(logistic for two classes, softmax for more)");
-  add_number(app, "--huber-delta", data.huber_delta,
-             "Where the huber loss turns linear, in the label's units (1)");
+  app.add_option_function<std::string>(
+         "--huber-delta",
+         [&](const std::string& text) {
+           given.finds_huber_delta = text == "auto";
+           if (!given.finds_huber_delta) data.huber_delta = cli::to_number(text, "--huber-delta");
+         },
+         "Where the huber loss turns linear, in the label's units; auto finds it from the residuals (1)")
+      ->type_name("X|auto");
   app.add_option("--l2", given.l2, "The regularisation: a number, or paper (1/N)");
   add_choice<intercept_kind>(app, "--intercept", given.intercept,
                              {{"free", intercept_kind::free},

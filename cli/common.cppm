@@ -30,6 +30,11 @@ struct command_group : symsplit::process_group {
   };
   /// Is told the features and the intercept.
   std::function<double(symsplit::matrix_view<>, symsplit::intercept_kind)> paper_l2{};
+  /// Solves the problem of which this is the process's shard.
+  std::function<symsplit::fit_result<>(const symsplit::linear_problem<>&, const symsplit::fit_options<>&)>
+      fit = [](const symsplit::linear_problem<>& shard, const symsplit::fit_options<>& options) {
+        return symsplit::fit(shard, options);
+      };
 
   bool is_root() const { return rank == 0; }
 };
@@ -48,7 +53,7 @@ struct arguments {
   std::optional<double> l1, lower, upper;
   std::optional<symsplit::intercept_kind> intercept;
   std::vector<std::string> class_weights;
-  bool standard_errors = false;
+  bool finds_huber_delta = false, standard_errors = false;
 
   std::optional<std::string> method, ordering;
   std::optional<double> step, friction, tolerance, delta, ratio;
@@ -102,6 +107,13 @@ symsplit::dataset load_data(const arguments& given, bool compact = false,
 symsplit::intercept_kind intercept_of(const arguments& given);
 symsplit::any_penalty penalty_of(const arguments& given);
 symsplit::linear_problem<> make_problem(const arguments& given, const symsplit::dataset& data);
+
+// huber_delta.cpp
+
+double automatic_huber_delta(const arguments& given, const symsplit::dataset& data);
+/// Empty if δ suits the residuals at x.
+std::string huber_warning(const arguments& given, const symsplit::linear_problem<>& shard, double delta,
+                          const symsplit::vector<>& x);
 
 // verdict.cpp
 

@@ -100,6 +100,7 @@ void report_fit(const arguments& given, const dataset& data, const linear_proble
   json report{{"rows", made.rows}, {"l2", shard.l2()}};
   for (const auto& [key, value] : {std::pair("l1", given.l1), {"lower", given.lower}, {"upper", given.upper}})
     if (value && std::isfinite(*value)) report[key] = *value;
+  if (data.schema.loss == loss_kind::huber) report["huber_delta"] = data.schema.huber_delta;
   report.update(given.step ? told_settings(given, made) : automatic_settings(given, made));
   report["epochs"] = made.run.epochs;
   if (!given.step) report["passes"] = std::round(10 * made.run.passes) / 10;
@@ -112,6 +113,8 @@ void report_fit(const arguments& given, const dataset& data, const linear_proble
   const linear_model model{data.schema, intercept_of(given), shard.l2(), made.x};
   const std::string failure =
       verdict(given, data.schema, shard, made.run, made.objective, made.objective_at_zero);
+  const bool has_ended = made.run.stop != stop_reason::diverged && made.run.stop != stop_reason::stopped;
+  if (has_ended && !made.huber_warning.empty()) notice("warning: " + made.huber_warning);
   const auto save = [&] {
     if (!failure.empty())
       throw std::runtime_error(failure + (given.output.empty() ? "" : "; no model was written"));

@@ -16,7 +16,7 @@ struct outcome {
   /// With --step, only its `result`, friction, batch size and relative gradient are set.
   fit_result<> run{};
   vector<> x{};
-  std::string method{}, ordering{};
+  std::string method{}, ordering{}, huber_warning{};
   std::size_t rows = 0;
   double objective = 0, objective_at_zero = 0, gradient_norm = 0;
   matrix<> covariance = allocate_matrix(0, 0);
@@ -83,6 +83,8 @@ export void fit_and_report(const arguments& given, const dataset& data, const li
   made.run.relative_gradient = made.gradient_norm == 0 ? 0 : made.gradient_norm / first_gradient;
   if (given.standard_errors)
     made.covariance = covariance_if_any(made.run, shard.l2(), [&] { return covariance(problem, made.x); });
+  if (data.schema.loss == loss_kind::huber && !given.finds_huber_delta)
+    made.huber_warning = huber_warning(given, shard, data.schema.huber_delta, made.x);
   if (given.ranks.is_root()) report_fit(given, data, shard, made);
 }
 

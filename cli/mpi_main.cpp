@@ -56,7 +56,10 @@ cli::command_group group_of(const communicator& world) {
       [&](std::span<double> values) { world.sum(values); },
       [&](const std::string& text) { return world.broadcast(text); },
       [&](const std::function<void()>& work) { together(world, work); },
-      [&](matrix_view<> features, intercept_kind intercept) { return paper_l2(features, intercept, world); }};
+      [&](matrix_view<> features, intercept_kind intercept) { return paper_l2(features, intercept, world); },
+      [&](const linear_problem<>& shard, const fit_options<>& options) {
+        return fit(distributed(shard, world), options);
+      }};
 }
 
 }  // namespace

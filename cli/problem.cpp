@@ -118,7 +118,7 @@ double to_number(const std::string& text, std::string_view option) {
 }
 
 dataset load_data(const arguments& given, bool compact, const data_schema* schema) {
-  if (given.data.huber_delta != 1 && given.data.loss != loss_kind::huber)
+  if ((given.data.huber_delta != 1 || given.finds_huber_delta) && given.data.loss != loss_kind::huber)
     throw std::invalid_argument("--huber-delta needs --loss huber");
   read_options options = given.data;
   options.compact = compact;
@@ -129,6 +129,10 @@ dataset load_data(const arguments& given, bool compact, const data_schema* schem
   }();
   describe(given, data);
   warn_of_raw_exposures(given.ranks, data);
+  if (given.finds_huber_delta) {
+    data.schema.huber_delta = automatic_huber_delta(given, data);
+    notice(fmt::format("  the residuals give --huber-delta {}", data.schema.huber_delta));
+  }
   return data;
 }
 

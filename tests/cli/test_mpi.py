@@ -58,6 +58,7 @@ PARTS = ("a.csv", "b.csv", "c.csv")
         (2, PARTS, ("--l1", 0.01, "--positive", "high")),
         (2, PARTS, ("--l1", 0.01, "--l2", 0.01)),
         (2, PARTS, ("--label", "size", "--loss", "huber")),
+        (2, PARTS, ("--label", "weight", "--loss", "huber", "--huber-delta", "auto")),
         (2, PARTS, ("--step", 0.1, "--svrg", "--average")),
     ],
 )

@@ -1,0 +1,91 @@
+"""Where a command would mislead, it does what was meant, or says so and gives the way out."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from conftest import report, run
+
+
+@pytest.fixture(autouse=True)
+def files(in_scratch_folder):
+    shutil.copytree(Path(__file__).parents[1] / "reference/surprises", ".", dirs_exist_ok=True)
+
+
+def columns(name):
+    """The features with a column of ones, and the labels."""
+    table = np.loadtxt(name, delimiter=",", skiprows=1)
+    return np.column_stack([table[:, :-1], np.ones(len(table))]), table[:, -1]
+
+
+def notices(*words, **options):
+    return run("fit", *words, **options).stderr
+
+
+def test_a_header_of_numbers_is_matched_by_name():
+    run("fit", "bands.csv", "--header", "--loss", "squared", "--l2", 0, "--output", "bands.json")
+    features, labels = columns("bands.csv")
+    expected = (features @ np.linalg.lstsq(features, labels)[0])[
+        : len(np.loadtxt("new_bands.csv", delimiter=",")) - 1
+    ]
+    assert report("predict", "bands.json", "new_bands.csv")["predictions"] == pytest.approx(expected)
+
+
+def test_predictions_line_up_with_the_rows():
+    run("fit", "gaps.csv", "--loss", "squared", "--output", "gaps.json")
+    predict = ("predict", "gaps.json", "new_gaps.csv")
+    filled = report(*predict, "--missing", "mean")["predictions"]
+    assert filled[4] == pytest.approx(columns("gaps.csv")[1].mean())
+    assert report(*predict, "--missing", "drop")["predictions"] == [*filled[:4], None, *filled[5:]]
+    assert (
+        "skipped 1 empty row, so later predictions move up (the first at line 6: empty); give --missing drop"
+        in run(*predict).stderr
+    )
+
+
+def test_a_column_that_counts_the_rows_gets_a_notice():
+    assert "column 1 ('rownames') seems to number the rows" in notices("counted.csv")
+    assert "give --drop 1" in notices("counted.csv")
+
+
+def test_a_class_or_a_category_that_is_set_apart_is_named():
+    assert "quasi-separation by 'x1'" in notices("apart.csv", "--l2", 0, "--lower", 0)
+    assert "quasi-separation by 'zone=quiet'" in notices("claims.csv", "--loss", "poisson", "--l2", 0)
+
+
+def test_a_delta_that_does_not_suit_the_residuals_gets_a_warning():
+    huber = ("prices.csv", "--loss", "huber")
+    assert "--huber-delta 1 is too small" in notices(*huber)
+    assert "far above every residual" in notices(*huber, "--huber-delta", 1e9)
+    for delta in ("auto", report("fit", *huber, "--huber-delta", "auto")["huber_delta"]):
+        assert "warning" not in notices(*huber, "--huber-delta", delta)
+    assert "needs --loss huber" in notices(
+        "prices.csv", "--loss", "squared", "--huber-delta", "auto", status=2
+    )
+
+
+def test_the_automatic_delta_is_that_of_statsmodels():
+    features, labels = columns("prices.csv")
+    peer = sm.RLM(labels, features).fit(conv="coefs", tol=1e-10)
+    found = report(
+        "fit", "prices.csv", "--loss", "huber", "--huber-delta", "auto", "--l2", 0, "--output", "model.json"
+    )
+    assert found["huber_delta"] == pytest.approx(
+        1.345 * peer.scale, rel=5e-4
+    )  # It is rounded to four digits.
+    assert found["original_coefficients"] == pytest.approx(peer.params, rel=1e-4)
+    assert json.loads(Path("model.json").read_text())["huber_delta"] == found["huber_delta"]
+
+
+def test_the_automatic_delta_copes_with_exact_rows():
+    words = ("fit", "-", "--loss", "huber", "--huber-delta", "auto")
+    text = "a,y\n" + "".join(f"{a / 2},{a + 1 + 500 * (a % 10 == 3)}\n" for a in range(50))
+    done = run(*words, "--l2", 0, "--json", input=text)
+    assert "half of the rows can be fitted exactly" in done.stderr
+    assert json.loads(done.stdout)["original_coefficients"] == pytest.approx([2, 1], abs=1e-4)
+    # λ leaves residuals of its own, and they grow as δ falls.
+    assert report(*words, input=text)["original_coefficients"][0] == pytest.approx(2, rel=0.1)
+    assert "half of the labels are zero" in run(*words, input="a,y\n1,0\n2,0\n3,5\n", status=1).stderr
