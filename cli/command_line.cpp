@@ -201,8 +201,8 @@ void add_fit(CLI::App& app, arguments& given) {
   fit.option_defaults()->group("Options");
   add_problem_options(fit, given);
   add_number(fit, "--l1", given.l1, "Add this times the sum of the coefficients' sizes (0)");
-  add_number(fit, "--lower", given.lower, "A bound on the coefficients as optimised");
-  add_number(fit, "--upper", given.upper, "A bound on the coefficients as optimised");
+  add_number(fit, "--lower", given.lower, "A bound on the coefficients of the scaled columns; see --scale");
+  add_number(fit, "--upper", given.upper, "A bound on the coefficients of the scaled columns; see --scale");
   fit.add_flag("--standard-errors", given.standard_errors, "Report them beside the coefficients")
       ->excludes(step);
   fit.callback([&given, resume] {

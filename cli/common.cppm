@@ -115,6 +115,10 @@ double automatic_huber_delta(const arguments& given, const symsplit::dataset& da
 std::string huber_warning(const arguments& given, const symsplit::linear_problem<>& shard, double delta,
                           const symsplit::vector<>& x);
 
+// scaling_notices.cpp
+
+void note_effects_of_scaling(const arguments& given, const symsplit::linear_model& model);
+
 // verdict.cpp
 
 /// Why the run failed, if it did. Prints warnings about one that did not.

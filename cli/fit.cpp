@@ -115,6 +115,7 @@ void report_fit(const arguments& given, const dataset& data, const linear_proble
       verdict(given, data.schema, shard, made.run, made.objective, made.objective_at_zero);
   const bool has_ended = made.run.stop != stop_reason::diverged && made.run.stop != stop_reason::stopped;
   if (has_ended && !made.huber_warning.empty()) notice("warning: " + made.huber_warning);
+  if (has_ended) note_effects_of_scaling(given, model);
   const auto save = [&] {
     if (!failure.empty())
       throw std::runtime_error(failure + (given.output.empty() ? "" : "; no model was written"));

@@ -89,3 +89,25 @@ def test_the_automatic_delta_copes_with_exact_rows():
     # λ leaves residuals of its own, and they grow as δ falls.
     assert report(*words, input=text)["original_coefficients"][0] == pytest.approx(2, rel=0.1)
     assert "half of the labels are zero" in run(*words, input="a,y\n1,0\n2,0\n3,5\n", status=1).stderr
+
+
+def test_a_model_that_misses_the_origin_says_so():
+    words = ("origin.csv", "--loss", "squared", "--l2", 0, "--intercept", "none")
+    assert "does not pass through the origin; add --scale none" in notices(*words)
+    assert "warning" not in notices(*words, "--scale", "none")
+    features, labels = columns("origin.csv")
+    slope = np.linalg.lstsq(features[:, :1], labels)[0]
+    assert report("fit", *words, "--scale", "none")["original_coefficients"] == pytest.approx(slope)
+
+
+def test_bounds_that_the_printed_coefficients_need_not_keep_get_a_notice():
+    words = ("box.csv", "--loss", "squared", "--l2", 0, "--lower", 0)
+    assert "add --scale none to bound them" in notices(*words, "--upper", 1)
+    assert "warning" not in notices(*words)
+    slopes = report("fit", *words, "--upper", 1, "--scale", "none")["original_coefficients"][:-1]
+    assert all(0 <= slope <= 1 for slope in slopes)
+    assert "add --scale none" in notices("-", "--scale", "standard", "--upper", 1, input="0 1:1\n1 1:9\n")
+
+    line = ("-", "--loss", "squared", "--lower", 0)
+    assert "do not hold for the intercept" in notices(*line, input="1,-9\n2,-7\n")
+    assert "bounds" not in notices(*line, "--intercept", "penalized", "--scale", "none", input="1,-9\n2,-7\n")
