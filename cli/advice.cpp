@@ -60,6 +60,11 @@ std::string ordering_names() {
   return one_of(symsplit::named_orderings()) + "; with --step, " + one_of(symsplit::learning_orderings());
 }
 
+bool uses_friction(const std::string& method) {
+  return symsplit::method_named(method, 1).declared_settings() !=
+         symsplit::method_named(method, 2).declared_settings();
+}
+
 std::string as_flag(const option& named) {
   return value_of(named).empty() ? flag_of(named) : flag_of(named) + " " + for_shell(value_of(named));
 }

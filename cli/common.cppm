@@ -84,6 +84,7 @@ int exact(const arguments& given);
 /// "a, b or c"
 std::string method_names();
 std::string ordering_names();
+bool uses_friction(const std::string& method);
 
 /// A field of read_options as the flag that sets it.
 std::string as_flag(const symsplit::file_error::option& named);

@@ -77,6 +77,8 @@ run_options<> told_options(const arguments& given, std::size_t period) {
                         .tolerance = given.tolerance,
                         .penalty = penalty_of(given)};
   options.epochs = given.epochs.value_or(options.epochs);
+  if (given.friction && given.method && !uses_friction(*given.method))
+    notice("--friction has no effect on --method " + *given.method);
   if (given.ratio) options.schedule = geometric_step{*given.ratio};
   if (given.delta) options.schedule = decreasing_step{*given.delta};
   if (given.average || given.extrapolate || given.burn_in)

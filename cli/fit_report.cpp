@@ -45,6 +45,23 @@ table summary_of(const json& report) {
   return summary;
 }
 
+/// Such an ordering matters even with one batch.
+bool scales_steps(const std::string& name) {
+  return std::ranges::any_of(named_orderings(), [&](const any_ordering& ordering) {
+    return ordering.name() == name && ordering.traits().cubes_cancel;
+  });
+}
+
+/// They stay in the JSON, whose keys are fixed.
+std::vector<std::string> unused_settings(const arguments& given, const json& report) {
+  if (!given.step && !report.at("svrg")) return {"ordering", "svrg", "friction", "batch_size"};
+  std::vector<std::string> unused;
+  if (given.step && !uses_friction(report.at("method"))) unused.emplace_back("friction");
+  if (report.at("batch_size") >= report.at("rows") && !scales_steps(report.at("ordering")))
+    unused.emplace_back("ordering");
+  return unused;
+}
+
 std::string error_text(double error) {
   if (std::isnan(error)) return "-";
   return std::isinf(error) ? "undetermined" : fmt::format("{:.6g}", error);
@@ -81,8 +98,7 @@ void print_fit(const arguments& given, const json& report, const linear_model& m
   const vector<> original = original_coefficients(model);
   if (!given.json) {
     json shown = report;
-    if (!given.step && !report.at("svrg"))  // It took no minibatch steps.
-      for (const char* unused : {"ordering", "svrg", "friction", "batch_size"}) shown.erase(unused);
+    for (const std::string& key : unused_settings(given, report)) shown.erase(key);
     print(summary_of(shown), to);
     print_coefficients(model.schema, original, errors, outputs, to);
     return;

@@ -111,3 +111,25 @@ def test_bounds_that_the_printed_coefficients_need_not_keep_get_a_notice():
     line = ("-", "--loss", "squared", "--lower", 0)
     assert "do not hold for the intercept" in notices(*line, input="1,-9\n2,-7\n")
     assert "bounds" not in notices(*line, "--intercept", "penalized", "--scale", "none", input="1,-9\n2,-7\n")
+
+
+@pytest.mark.parametrize(
+    ("words", "shown"),
+    [
+        ("", ""),
+        ("--batches 4", "ordering friction"),
+        ("--step 0.1", "ordering friction"),
+        ("--step 0.1 --method sgd", "ordering"),
+        ("--step 0.1 --method adam --batches 1", ""),
+        ("--step 0.1 --method strang --batches 1 --ordering sms4", "ordering friction"),
+    ],
+)
+def test_the_table_shows_only_the_settings_that_were_used(words, shown):
+    keys = [line.split(" ")[0] for line in run("fit", *words.split()).stdout.splitlines()]
+    assert [key for key in keys if key in ("ordering", "friction")] == shown.split()
+    assert {"ordering", "friction"} <= report("fit", *words.split()).keys()
+
+
+def test_a_friction_without_effect_gets_a_notice():
+    assert "no effect" in notices("--step", 0.1, "--method", "adagrad", "--friction", 2)
+    assert "no effect" not in notices("--step", 0.1, "--method", "ubu", "--friction", 2)
