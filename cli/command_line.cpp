@@ -209,6 +209,8 @@ void add_fit(CLI::App& app, arguments& given) {
     if (given.standard_errors && given.l1.value_or(0) > 0)
       throw CLI::ValidationError(
           "--standard-errors do not hold under --l1; fit the columns that it keeps again without it");
+    if (!(given.checkpoint_seconds >= 0))
+      throw CLI::ValidationError("--checkpoint-every must be a number of seconds, at least 0");
     if (resume->count() == 0 || !given.resume.empty()) return;
     if (given.checkpoint.empty()) throw CLI::ValidationError("--resume needs a file, or --checkpoint");
     given.resume = given.checkpoint;

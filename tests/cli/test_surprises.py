@@ -133,3 +133,9 @@ def test_the_table_shows_only_the_settings_that_were_used(words, shown):
 def test_a_friction_without_effect_gets_a_notice():
     assert "no effect" in notices("--step", 0.1, "--method", "adagrad", "--friction", 2)
     assert "no effect" not in notices("--step", 0.1, "--method", "ubu", "--friction", 2)
+
+
+@pytest.mark.parametrize("seconds", [-1, "nan"])
+def test_a_time_between_checkpoints_that_is_none_is_refused(seconds):
+    assert "at least 0" in notices("--checkpoint", "run.json", "--checkpoint-every", seconds, status=2)
+    assert not Path("run.json").exists()
