@@ -119,7 +119,9 @@ void add_problem_options(CLI::App& app, arguments& given) {
   add_list(app, "--drop", data.drop, "Columns to leave out");
   add_list(app, "--categorical", data.categorical, "Columns to read as categories");
   add_list(app, "--positive", data.positive, "The labels of class 1 (the greater of two)");
-  app.add_option("--weights", data.weights, "A column of row weights");
+  app.add_option("--weights", data.weights,
+                 "A column of row weights. A weight of 2 equals a repeated row with --l2 0, or with --scale "
+                 "none and the default --l2");
   add_list(app, "--class-weights", given.class_weights, "balanced, or LABEL=WEIGHT,...");
   add_choice<loss_kind>(app, "--loss", data.loss, losses_by_name(),
                         "(logistic for two classes, softmax for more)");

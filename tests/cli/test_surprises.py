@@ -139,3 +139,22 @@ def test_a_friction_without_effect_gets_a_notice():
 def test_a_time_between_checkpoints_that_is_none_is_refused(seconds):
     assert "at least 0" in notices("--checkpoint", "run.json", "--checkpoint-every", seconds, status=2)
     assert not Path("run.json").exists()
+
+
+@pytest.mark.parametrize(
+    ("words", "are_equal"),
+    [
+        ("--l2 0", True),
+        ("--scale none", True),
+        ("", False),
+        ("--scale none --l2 0.1", False),
+        ("--scale none --l1 0.1", False),
+    ],
+)
+def test_when_a_weight_of_two_is_a_repeated_row(words, are_equal):
+    words = ("fit", "-", "--loss", "squared", "--weights", "w", *words.split())
+    weighted, repeated = (
+        report(*words, input="a,w,y\n1,1,2\n2,1,1\n" + last)["original_coefficients"]
+        for last in ("7,2,9\n", "7,1,9\n7,1,9\n")
+    )
+    assert (weighted == pytest.approx(repeated, rel=1e-6)) == are_equal
