@@ -172,9 +172,10 @@ TEST(Libsvm, TakesWeightsButNeverMistakesAnEntryForOne) {
 
 TEST(Predicting, KnowsAHeaderOfNumbers) {
   const data_schema bands = read("410,520.5,630,y\n1,2,3,0\n4,5,6,1\n", {.header = true}).schema;
-  for (const char* text : {"630,410,520.5\n3,1,2\n", "630.0,410.0,520.50\n3,1,2\n", "630;410;520,5\n3;1;2\n",
-                           "# 630,410,520.5\n3,1,2\n", ",630,410,520.5\n0,3,1,2\n",
-                           "y,630,410,520.5\n0,3,1,2\n", "630,700,410,520.5\n3,9,1,2\n", "1,2,3\n"})
+  for (const char* text :
+       {"630,410,520.5\n3,1,2\n", "630.0,410.0,520.50\n3,1,2\n", "630;410;520,5\n3;1;2\n",
+        "# 630,410,520.5\n3,1,2\n", ",630,410,520.5\n0,3,1,2\n", "y,630,410,520.5\n0,3,1,2\n",
+        "630,700,410,520.5\n3,9,1,2\n", "Spectra,,\n630,410,520.5\n3,1,2\n", "1,2,3\n"})
     EXPECT_EQ(values_of(read(text, {}, &bands).dense), (numbers{1, 2, 3})) << text;
   EXPECT_EQ(read("630,410,520.5\n3,1,2\n", {}, &bands).notices,
             list{"took the numbers on line 1 for the columns' names; give read_options::header = false if "

@@ -215,14 +215,16 @@ bool could_be_title(const sample_row& row, std::size_t width) {
 }
 
 /// The number of rows that form a title. The first rule that applies decides.
-std::size_t title_rows(const sample& top) {
+std::size_t title_rows(const sample& top, const data_schema* schema) {
   const auto& rows = top.rows();
   std::size_t count = 0;
   while (count + 1 < rows.size() && could_be_title(rows[count], top.width())) ++count;
 
   // Above a clear header, all such rows are a title.
   const auto names = as_names(top, count);
-  if (names && judge_header(weigh_header(top, count + 1, *names)) == row_kind::header) return count;
+  if (names && (judge_header(weigh_header(top, count + 1, *names)) == row_kind::header ||
+                name_evidence(*names, schema).spells_them()))
+    return count;
 
   // The last of them may be R's short header.
   if (count > 0 && !rows[count - 1].fits(top.width()) && is_short_header(top, count - 1)) return count - 1;
@@ -266,7 +268,7 @@ delimited_layout detect_layout(const source& in, const sample& top, const read_o
   if (top.rows().empty()) in.fail("the file has no data");
   layout.width = top.width();
 
-  const std::size_t first = title_rows(top);
+  const std::size_t first = title_rows(top, schema);
   layout.first_line = top.rows()[first].line;
   layout.top_lines = first > 0 ? layout.first_line - 1 : in.lines();
   if (first > 0)
