@@ -71,7 +71,8 @@ def test_one_dirty_cell_does_not_cost_its_column(row, words, columns):
     assert len(cured["coefficients"]) == columns + 1
 
 
-def test_a_stray_category_is_not_offered_as_a_missing_value():
-    message = run("fit", "-", input="a,c,y\n1,red,0\nred,blue,1\n2,red,1\n", status=1).stderr
-    assert "'red' is a word among numbers" in message
+@pytest.mark.parametrize("text", ["a,c,y\n1,red,0\nred,blue,1\n2,red,1\n", "a,b,y\nkg,m,0\n1,2,0\n3,4,1\n"])
+def test_a_stray_category_or_a_line_of_units_is_not_offered_as_missing(text):
+    message = run("fit", "-", input=text, status=1).stderr
+    assert "is a word among numbers" in message
     assert "This would read" not in message

@@ -4,9 +4,11 @@ module;
 #include <fmt/ranges.h>
 
 #include <algorithm>
+#include <map>
 #include <optional>
 #include <set>
 #include <string>
+#include <string_view>
 #include <vector>
 module symsplit.io;
 import :cells;
@@ -38,6 +40,15 @@ bool can_be_listed(const table& cells, const std::string& word) {
          to_utf8(word) == word && std::ranges::none_of(cells.columns, is_category);
 }
 
+/// Different stray words on one line are more likely units or headings than missing values.
+bool has_a_line_of_words(const table& cells) {
+  std::map<std::size_t, std::string_view> first_at_line;
+  return std::ranges::any_of(cells.columns, [&](const table_column& column) {
+    return has_stray_words(column) &&
+           first_at_line.emplace(column.words.line, column.words.text).first->second != column.words.text;
+  });
+}
+
 /// The options that take all the stray words and infinities for missing values, if a short list can.
 findings::cure as_missing(const table& cells) {
   constexpr std::size_t most_words = 10;
@@ -50,7 +61,8 @@ findings::cure as_missing(const table& cells) {
     for (const auto& [word, code] : column.codes) words.insert(word);
   }
   const auto is_listable = [&](const std::string& word) { return can_be_listed(cells, word); };
-  if (words.size() > most_words || !std::ranges::all_of(words, is_listable)) return {};
+  if (words.size() > most_words || has_a_line_of_words(cells) || !std::ranges::all_of(words, is_listable))
+    return {};
   spellings.merge(words);
   findings::cure cure{{"missing_values", fmt::format("{}", fmt::join(spellings, ","))}};
   if (cells.options().missing == missing_policy::error) cure.push_back({"missing", "mean"});
