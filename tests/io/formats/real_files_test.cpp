@@ -240,7 +240,18 @@ TEST(JoinedFiles, AreNotMistakenForDataThatRepeat) {
   EXPECT_TRUE(refused(repeated("400,410,kind\n" + repeated("1,2,p\n3,4,q\n", 6), 2), "could be a header"));
   const dataset bits = read("0,1\n1,0\n0,1\n", {.header = true});
   EXPECT_EQ(bits.labels.size(), 2U);
-  EXPECT_TRUE(bits.notices.at(0).starts_with("kept 1 repeat of the header as data"));
+  EXPECT_TRUE(bits.notices.at(0).starts_with("kept 1 row like the header as data"));
+  EXPECT_EQ(read("x,p,a\nx,p,a\ny,q,b\nz,q,b\ny,r,c\n").labels.size(), 5U);
+
+  const std::string flags = "smoker,sick\nnon,well\nsmoker,sick\nnon,sick\nsmoker,well\n";
+  const dataset trained = read(flags, {.header = true});
+  EXPECT_EQ(trained.labels.size(), 4U);
+  EXPECT_EQ(read("smoker\nsmoker\n", {}, &trained.schema).labels.size(), 1U);
+  EXPECT_EQ(read("A,B\na,a\nb,a\nb,b\n", {.header = true}).labels.size(), 3U);
+}
+
+TEST(JoinedFiles, AreRefusedIfTheirColumnsDifferInOrder) {
+  EXPECT_TRUE(refused("c,s,y\nred,big,no\nred,small,yes\ns,c,y\nbig,red,no\n", "in another order"));
 }
 
 TEST(RowCounters, AreKeptWithANotice) {

@@ -96,7 +96,7 @@ class row_reader {
         numbers_(cells, top, layout.first_line),
         splitter_(style_),
         plain_(plain_rows_for(cells, style_)),
-        headers_(layout.names, style_) {}
+        headers_(top, layout.names, cells.file_cells()) {}
 
   void read() {
     record_reader records(in_, style_);
@@ -123,11 +123,12 @@ class row_reader {
     cells_.log.add_notice(empty_rows_, "skipped {}, so later predictions move up", "empty row",
                           diagnostic("; give {} or {} to keep their places", option{"missing", "drop"},
                                      option{"missing", "mean"}));
-    if (names_are_words_)
-      cells_.log.add_notice(repeats_, "skipped {} of the header", "repeat");
-    else
-      cells_.log.add_notice(repeats_, "kept {} of the header as data", "repeat",
-                            "; if files were joined, remove each");
+    cells_.log.add_notice(
+        repeats_, cells_.schema() ? "made no prediction for {} of the header" : "skipped {} of the header",
+        "repeat",
+        cells_.options().header ? "" : diagnostic("; give {} if all are data", option{"header", "false"}));
+    cells_.log.add_notice(doubtful_repeats_, "kept {} like the header as data", "row",
+                          "; if files were joined, remove their later headers");
     note_blank_lines(cells_, skipped_blanks_);
     cells_.layout = describe(layout_, style_.separator, numbers_.uses_commas());
   }
@@ -150,15 +151,15 @@ class row_reader {
     if (!is_header_again(record) && !add_plain_row(record)) add_row(record);
   }
 
-  /// A row that equals a header of numbers could be data, and is kept.
   bool is_header_again(const text_line& record) {
-    const header_watch::likeness found = headers_.compare(record.text);
-    if (found == header_watch::likeness::same) repeats_.note(record.number, record.text);
-    if (found == header_watch::likeness::reordered && names_are_words_)
+    const header_likeness found = headers_.compare(record.text);
+    if (found == header_likeness::reordered)
       in_.fail(record.number,
                "the header comes again with its columns in another order; if files were joined, give them "
                "separately");
-    return found == header_watch::likeness::same && names_are_words_;
+    if (found != header_likeness::none)
+      (found == header_likeness::repeat ? repeats_ : doubtful_repeats_).note(record.number, record.text);
+    return found == header_likeness::repeat;
   }
 
   /// Spreadsheets pad with such rows, so training skips them. Predictions must line up with the user's rows.
@@ -224,8 +225,8 @@ class row_reader {
   cell_splitter splitter_;
   plain_rows plain_;
   header_watch headers_;
-  bool names_are_words_ = std::ranges::any_of(layout_.names, is_word);
-  sighting commented_rows_, tight_comments_, cut_comments_, empty_rows_, skipped_blanks_, repeats_;
+  sighting commented_rows_, tight_comments_, cut_comments_, empty_rows_, skipped_blanks_, repeats_,
+      doubtful_repeats_;
   std::vector<std::size_t> blank_lines_;  // Since the last row, if predicting.
 };
 

@@ -39,10 +39,6 @@ struct delimited_layout {
   std::vector<diagnostic> notices;
 };
 
-// A cell is a number, a missing value or a word.
-bool is_whole_number(std::string_view cell) { return parse_count(cell).has_value(); }
-bool is_word(std::string_view cell) { return !is_number(cell) && !is_missing(cell); }
-
 // Row numbers
 
 /// Whether the cells all differ and none is a fraction, like the numbers or names of rows.
@@ -77,8 +73,7 @@ std::optional<std::vector<std::string>> as_names(const sample& top, std::size_t 
   return names;
 }
 
-/// How a row's cells compare with the columns below them. A column is numeric if it has more numbers than
-/// words.
+/// How a row's cells compare with the columns below them.
 struct header_evidence {
   std::size_t words = 0;     ///< Words above numeric columns, which speak for a header.
   std::size_t numbers = 0;   ///< Numbers above numeric columns, or above nothing, which speak for data.
@@ -95,7 +90,7 @@ header_evidence weigh_header(const sample& top, std::size_t i, const std::vector
   const std::size_t first = names[0].empty() ? 1 : 0;  // Passes over row numbers.
   for (std::size_t j = first; j < top.width(); ++j) {
     const auto column = top.column_from(i, j);
-    const bool numeric = std::ranges::count_if(column, is_number) > std::ranges::count_if(column, is_word);
+    const bool numeric = is_numeric(column);
     if (numeric && is_word(names[j])) ++seen.words;
     if ((numeric || column.empty()) && is_number(names[j])) ++seen.numbers;
     if (parse_count(names[j]) == j - first) ++seen.counting;
@@ -125,17 +120,26 @@ row_kind judge_header(const header_evidence& seen) {
   return seen.words > 0 || long_count ? row_kind::unclear : row_kind::data;
 }
 
-/// For a row of words that come again only in `copies` of it, which `rest` is without. In data, a row's words
-/// also turn up beside others. If the other rows' words do not either, only the row's rarity can tell.
-row_kind judge_repeated_words(const sample& rest, std::size_t i, std::size_t copies) {
+/// For a row that seems to be data because its words come again. If they do so only in copies of it, it may
+/// be the header of joined files. In data, words also turn up beside others. If those of the other rows do
+/// not either, only the row's rarity can tell.
+row_kind judge_repeated_words(const sample& top, std::size_t i, const std::vector<std::string>& names) {
+  constexpr std::size_t rarer = 2;  // Times, than the average row.
+  const sample rest = top.without_copies_of(i);
+  const auto below = std::span(rest.rows()).subspan(i + 1);
+  const bool is_sorted_data =
+      below.empty() || below[0].line != top.rows()[i + 1].line;  // A copy follows at once.
+  if (is_sorted_data || judge_header(weigh_header(rest, i + 1, names)) != row_kind::header)
+    return row_kind::data;
   std::set<std::vector<std::string>> others;
-  for (const sample_row& row : std::span(rest.rows()).subspan(i + 1)) others.insert(row.cells);
+  for (const sample_row& row : below) others.insert(row.cells);
   for (std::size_t j = 0; j < rest.width(); ++j)
     if (const auto column = rest.column_from(i + 1, j);
         std::set(column.begin(), column.end()).size() < others.size())
       return row_kind::header;
-  const bool is_rare = (copies + 1) * others.size() <= (rest.rows().size() - i - 1) / 2;
-  return others.size() > 1 && is_rare ? row_kind::unclear : row_kind::data;
+  const std::size_t times = 1 + top.rows().size() - rest.rows().size();
+  return others.size() > 1 && rarer * times * others.size() <= below.size() ? row_kind::unclear
+                                                                            : row_kind::data;
 }
 
 /// How many of a model's columns a row names.
@@ -246,10 +250,7 @@ row_kind choose_header(const sample& top, std::size_t i, std::vector<std::string
   const header_evidence seen = weigh_header(top, i + 1, names);
   if (schema && seen.words == 0 && holds_a_known_word(names, *schema)) return row_kind::data;
   const row_kind kind = judge_header(seen);
-  if (kind != row_kind::data) return kind;
-  const sample rest = top.without_copies_of(i);
-  if (judge_header(weigh_header(rest, i + 1, names)) != row_kind::header) return kind;
-  return judge_repeated_words(rest, i, top.rows().size() - rest.rows().size());
+  return kind == row_kind::data ? judge_repeated_words(top, i, names) : kind;
 }
 
 /// Whether the comment's names are a likelier header than the first row.

@@ -3,6 +3,7 @@ module;
 #include <algorithm>
 #include <bitset>
 #include <cstddef>
+#include <map>
 #include <set>
 #include <span>
 #include <string>
@@ -10,24 +11,25 @@ module;
 #include <vector>
 module symsplit.io:repeated_header;
 import :cells;
+import :columns;
 import :records;
+import :sample;
 
 namespace symsplit {
 
-/// In lower case, and without the empty ones, such as that above the row numbers.
-std::vector<std::string> spelt_cells(const auto& cells) {
-  std::vector<std::string> spelt;
-  for (const std::string_view cell : cells)
-    if (!cell.empty()) spelt.push_back(fold_case(cell));
-  return spelt;
-}
+enum class header_likeness {
+  none,
+  doubtful,  ///< It repeats the header, but could be data.
+  repeat,
+  reordered,  ///< It is the header, with the columns in another order.
+};
 
+/// It judges by the sample and the schema alone, so that all the readers of a file skip the same lines.
 class header_watch {
  public:
-  enum class likeness { none, same, reordered };
-
-  header_watch(const std::vector<std::string>& names, dialect style)
-      : style_(style), splitter_(style), width_(names.size()), names_(spelt_cells(names)) {
+  header_watch(const sample& top, const std::vector<std::string>& names,
+               std::span<const table_column> columns)
+      : top_(top), columns_(columns), splitter_(top.style()), names_(spelt_cells(names)) {
     for (const std::string& name : names_) {
       const std::string_view text = without_lead(name);
       first_words_.insert(first_word(text));
@@ -36,25 +38,43 @@ class header_watch {
   }
 
   /// It sees every record, so it turns most away by their first letter, and nearly all by their first word.
-  inline likeness compare(std::string_view record) {
+  inline header_likeness compare(std::string_view record) {
     const std::string_view text = without_lead(record);
     if (text.empty() || !initials_[initial(text)] || !first_words_.contains(first_word(text)))
-      return likeness::none;
-    const std::vector<std::string> cells = spelt_cells(splitter_.split(record, width_));
-    if (cells == names_) return likeness::same;
-    const bool is_reordered =
-        std::multiset(cells.begin(), cells.end()) == std::multiset(names_.begin(), names_.end());
-    return is_reordered ? likeness::reordered : likeness::none;
+      return header_likeness::none;
+    const auto cells = splitter_.split(record, top_.width());
+    const std::vector<std::string> spelt = spelt_cells(cells);
+    if (!are_the_same_words(spelt, names_)) return header_likeness::none;
+    const auto [known, is_new] = could_be_data_.try_emplace(std::string(record));
+    if (is_new) known->second = could_be_data(cells);
+    if (known->second) return spelt == names_ ? header_likeness::doubtful : header_likeness::none;
+    return spelt == names_ ? header_likeness::repeat : header_likeness::reordered;
   }
 
  private:
+  /// Numbers could. Words could if they all stand in columns of words, and one is a value of its column.
+  bool could_be_data(std::span<const std::string_view> cells) const {
+    if (std::ranges::none_of(cells, is_word)) return true;
+    if (cells.size() < top_.width()) return false;
+    const sample others = top_.without_rows_of(names_);
+    bool has_value = false;
+    for (const table_column& column : columns_) {
+      const std::string_view cell = cells[column.place];
+      if (!is_word(cell)) continue;
+      const auto values = others.column_from(0, column.place);
+      if (is_numeric(values)) return false;
+      has_value |= std::ranges::count(values, cell) > 0 ||
+                   (column.rule && std::ranges::binary_search(column.rule->categories, cell));
+    }
+    return has_value;
+  }
+
   inline bool is_between_words(char c) const {
-    return is_blank(c) || c == style_.quote || c == style_.separator;
+    return is_blank(c) || c == top_.style().quote || c == top_.style().separator;
   }
   inline static std::size_t initial(std::string_view text) {
     return static_cast<unsigned char>(text[0]) | 0x20U;
   }
-
   inline std::string_view without_lead(std::string_view text) const {
     while (!text.empty() && is_between_words(text[0])) text.remove_prefix(1);
     return text;
@@ -64,12 +84,13 @@ class header_watch {
         {text.begin(), std::ranges::find_if(text, [this](char c) { return is_between_words(c); })});
   }
 
-  dialect style_;
+  const sample& top_;
+  std::span<const table_column> columns_;
   cell_splitter splitter_;
-  std::size_t width_;
   std::vector<std::string> names_;
   std::set<std::string> first_words_;
   std::bitset<256> initials_;
+  std::map<std::string, bool> could_be_data_;  // For the records that were like the header.
 };
 
 }  // namespace symsplit

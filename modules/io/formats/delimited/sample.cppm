@@ -2,17 +2,40 @@
 module;
 #include <algorithm>
 #include <optional>
+#include <set>
 #include <span>
 #include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
 module symsplit.io:sample;
+import :cells;
+import :numbers;
 import :records;
-import :repeated_header;
 import :source;
 
 namespace symsplit {
+
+// A cell is a number, a missing value or a word.
+bool is_whole_number(std::string_view cell) { return parse_count(cell).has_value(); }
+bool is_word(std::string_view cell) { return !is_number(cell) && !is_missing(cell); }
+
+bool is_numeric(const std::vector<std::string_view>& column) {
+  return std::ranges::count_if(column, is_number) > std::ranges::count_if(column, is_word);
+}
+
+/// A row as headers are compared: in lower case, and without empty cells, such as that above the row numbers.
+std::vector<std::string> spelt_cells(const auto& cells) {
+  std::vector<std::string> spelt;
+  for (const std::string_view cell : cells)
+    if (!cell.empty()) spelt.push_back(fold_case(cell));
+  return spelt;
+}
+
+/// In any order.
+bool are_the_same_words(const std::vector<std::string>& a, const std::vector<std::string>& b) {
+  return a.size() == b.size() && std::multiset(a.begin(), a.end()) == std::multiset(b.begin(), b.end());
+}
 
 struct sample_row {
   std::size_t line;
@@ -49,13 +72,19 @@ class sample {
     return cells;
   }
 
-  /// Without the later rows that repeat row i.
-  sample without_copies_of(std::size_t i) const {
+  /// Without the rows, from row i on, that hold just these `spelt_cells`.
+  sample without_rows_of(const std::vector<std::string>& words, std::size_t i = 0) const {
     sample rest = *this;
-    std::erase_if(rest.rows_, [&, first = spelt_cells(rows_[i].cells)](const sample_row& row) {
-      return row.line > rows_[i].line && spelt_cells(row.cells) == first;
-    });
+    const auto is_copy = [&](const sample_row& row) {
+      return are_the_same_words(spelt_cells(row.cells), words);
+    };
+    rest.rows_.erase(
+        std::remove_if(rest.rows_.begin() + static_cast<std::ptrdiff_t>(i), rest.rows_.end(), is_copy),
+        rest.rows_.end());
     return rest;
+  }
+  sample without_copies_of(std::size_t i) const {
+    return without_rows_of(spelt_cells(rows_[i].cells), i + 1);
   }
 
  private:
