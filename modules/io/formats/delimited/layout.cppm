@@ -19,6 +19,7 @@ module;
 module symsplit.io:layout;
 import :cells;
 import :diagnostic;
+import :known_names;
 import :numbers;
 import :options;
 import :records;
@@ -102,8 +103,6 @@ header_evidence weigh_header(const sample& top, std::size_t i, const std::vector
   return seen;
 }
 
-enum class row_kind { header, data, unclear };
-
 /// The first rule that applies decides.
 row_kind judge_header(const header_evidence& seen) {
   // Without numbers, a header has words above numbers, or words that never come again.
@@ -140,54 +139,6 @@ row_kind judge_repeated_words(const sample& top, std::size_t i, const std::vecto
   const std::size_t times = 1 + top.rows().size() - rest.rows().size();
   return others.size() > 1 && rarer * times * others.size() <= below.size() ? row_kind::unclear
                                                                             : row_kind::data;
-}
-
-/// How many of a model's columns a row names.
-struct name_evidence {
-  std::size_t words = 0, found = 0, wanted = 0;
-
-  name_evidence(const std::vector<std::string>& names, const data_schema* schema) {
-    if (!schema || !schema->named) return;
-    std::set<label_key> keys;
-    for (const std::string& name : names) keys.insert(key_of_name(name));
-    wanted = schema->columns.size();
-    for (const column_rule& rule : schema->columns) {
-      if (!keys.contains(key_of_name(rule.name))) continue;
-      ++found;
-      words += is_word(rule.name) ? 1 : 0;
-    }
-  }
-
-  /// One word is enough. Numbers could be data, so it takes them all.
-  bool spells_them() const { return words > 0 || (found > 0 && found == wanted); }
-  bool spells_most() const { return found >= 2 && 2 * found > wanted; }
-};
-
-/// Whether each cell of row i comes again below it, as small whole numbers do in data.
-bool all_recur(const sample& top, std::size_t i, const std::vector<std::string>& names) {
-  for (std::size_t j = 0; j < names.size(); ++j)
-    if (std::ranges::count(top.column_from(i + 1, j), names[j]) == 0) return false;
-  return true;
-}
-
-/// What the model's names show about row i, if anything.
-std::optional<row_kind> judge_by_names(const sample& top, std::size_t i,
-                                       const std::vector<std::string>& names, const name_evidence& seen) {
-  if (seen.words > 0) return row_kind::header;
-  if (std::set(names.begin(), names.end()).size() < names.size()) return std::nullopt;
-  if (seen.spells_them()) return all_recur(top, i, names) ? row_kind::unclear : row_kind::header;
-  const bool stands_out = i + 1 < top.rows().size() && !all_recur(top, i, names);
-  return seen.spells_most() && stands_out ? std::optional(row_kind::unclear) : std::nullopt;
-}
-
-bool holds_a_known_word(const std::vector<std::string>& cells, const data_schema& schema) {
-  const auto is_known = [&](const std::string& cell) {
-    const auto has_it = [&](const column_rule& rule) {
-      return std::ranges::binary_search(rule.categories, cell);
-    };
-    return is_word(cell) && (schema.class_of(cell) || std::ranges::any_of(schema.columns, has_it));
-  };
-  return std::ranges::any_of(cells, is_known);
 }
 
 diagnostic ask_about_header() {
