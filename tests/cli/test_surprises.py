@@ -41,7 +41,7 @@ def test_predictions_line_up_with_the_rows():
     assert filled[4] == pytest.approx(columns("gaps.csv")[1].mean())
     assert report(*predict, "--missing", "drop")["predictions"] == [*filled[:4], None, *filled[5:]]
     assert (
-        "skipped 1 empty row, so later predictions move up (the first at line 6: empty); give --missing drop"
+        "skipped 1 empty row, so any later predictions move up (the first at line 6: empty); give --missing drop"
         in run(*predict).stderr
     )
 

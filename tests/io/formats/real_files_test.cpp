@@ -201,16 +201,19 @@ TEST(Predicting, KeepsThePlaceOfAnEmptyRow) {
               (std::vector<std::size_t>{0, 2}));
     EXPECT_TRUE(read(text, {}, &two)
                     .notices.back()
-                    .starts_with("skipped 2 empty rows, so later predictions move up"));
+                    .starts_with("skipped 2 empty rows, so any later predictions move up"));
   }
   EXPECT_EQ(values_of(read("a\n5\n\n\"\"\n\n7\n\n", mean, &one).dense), (numbers{5, 2, 2, 2, 7}));
   EXPECT_EQ(read("a\n" + repeated("5\n\n", 100'000) + "7\n", mean, &one).dense(199'999, 0), 2);
 }
 
 TEST(Predicting, SaysThatABlankLineGetsNoPrediction) {
-  const list notice{"made no prediction for 1 blank line among the rows (the first at line 2: empty)"};
+  const list notice{"made no prediction for 1 blank line (the first at line 2: empty)"};
   const data_schema dense = read("1,10,0\n3,30,1\n").schema;
   EXPECT_EQ(read("5,6\n\n7,8\n\n", {.missing = missing_policy::mean}, &dense).notices, notice);
+  const data_schema one = read("1,0\n3,1\n").schema;
+  EXPECT_EQ(read("5\n\n", {.missing = missing_policy::mean}, &one).notices, notice);
+  EXPECT_EQ(read("5\r\r\n6\r\r\n7\r\r\n", {.missing = missing_policy::mean}, &one).labels.size(), 3U);
   const data_schema sparse = read("0 1:1\n1 1:2\n").schema;
   EXPECT_EQ(read("1:5\n\n1:7\n\n", {}, &sparse).notices, notice);
 }

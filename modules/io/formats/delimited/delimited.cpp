@@ -96,18 +96,22 @@ class row_reader {
         numbers_(cells, top, layout.first_line),
         splitter_(style_),
         plain_(plain_rows_for(cells, style_)),
-        headers_(top, layout.names, cells.file_cells()) {}
+        headers_(top, layout.names, cells.file_cells()),
+        blanks_are_rows_(layout.width == 1 && !top.is_double_spaced()) {}
 
   void read() {
     record_reader records(in_, style_);
-    for (std::size_t last = in_.lines(); const auto record = records.next(); last = in_.lines()) {
-      for (std::size_t line = std::max(last, layout_.top_lines) + 1; line < record->number && cells_.schema();
-           ++line)
-        blank_lines_.push_back(line);
+    std::size_t last = in_.lines();
+    for (; const auto record = records.next(); last = in_.lines()) {
+      note_blanks(last, record->number);
       if (style_.is_comment(record->text))
         note_comment(*record);
       else if (record->number > layout_.top_lines)
         add_record(*record);
+    }
+    if (blanks_are_rows_) {  // Those at the end may be rows or padding.
+      note_blanks(last, in_.lines() + 1);
+      for (const std::size_t line : blank_lines_) skipped_blanks_.note(line, "");
     }
     // Among words, #fff may well be one.
     const table_column& first = *std::ranges::find(cells_.columns, 0U, &table_column::place);
@@ -120,7 +124,7 @@ class row_reader {
     numbers_.finish();
     cells_.log.add_notice(commented_rows_, "skipped {} that could be data", "commented line");
     cells_.log.add_notice(cut_comments_, "cut {} off a word at a row's end", "comment");
-    cells_.log.add_notice(empty_rows_, "skipped {}, so later predictions move up", "empty row",
+    cells_.log.add_notice(empty_rows_, "skipped {}, so any later predictions move up", "empty row",
                           diagnostic("; give {} or {} to keep their places", option{"missing", "drop"},
                                      option{"missing", "mean"}));
     cells_.log.add_notice(
@@ -143,10 +147,14 @@ class row_reader {
       tight_comments_.note(record.number, text.substr(0, style_.cell_end(text, 0)));
   }
 
-  /// In a file of one column, a blank line above a row is itself an empty row.
+  void note_blanks(std::size_t after, std::size_t before) {
+    for (std::size_t line = std::max(after, layout_.top_lines) + 1; line < before && cells_.schema(); ++line)
+      blank_lines_.push_back(line);
+  }
+
   void add_record(const text_line& record) {
     for (const std::size_t line : blank_lines_)
-      layout_.width == 1 ? add_empty_row(line) : skipped_blanks_.note(line, "");
+      blanks_are_rows_ ? add_empty_row(line) : skipped_blanks_.note(line, "");
     blank_lines_.clear();
     if (!is_header_again(record) && !add_plain_row(record)) add_row(record);
   }
@@ -225,6 +233,7 @@ class row_reader {
   cell_splitter splitter_;
   plain_rows plain_;
   header_watch headers_;
+  bool blanks_are_rows_;  // That is how a file of one column shows an empty cell.
   sighting commented_rows_, tight_comments_, cut_comments_, empty_rows_, skipped_blanks_, repeats_,
       doubtful_repeats_;
   std::vector<std::size_t> blank_lines_;  // Since the last row, if predicting.

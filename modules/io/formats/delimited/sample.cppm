@@ -72,6 +72,12 @@ class sample {
     return cells;
   }
 
+  /// Whether every row has a blank line after it, as when lines end in CR CR LF.
+  bool is_double_spaced() const {
+    const auto are_adjacent = [](const sample_row& a, const sample_row& b) { return b.line == a.line + 1; };
+    return rows_.size() > 2 && std::ranges::adjacent_find(rows_, are_adjacent) == rows_.end();
+  }
+
   /// Without the rows, from row i on, that hold just these `spelt_cells`.
   sample without_rows_of(const std::vector<std::string>& words, std::size_t i = 0) const {
     sample rest = *this;

@@ -188,9 +188,8 @@ diagnostic about_missing(const table& cells, const sighting& seen) {
           could_be_a_word ? diagnostic(", or {} without it if it is a value", option{"missing_values"}) : ""};
 }
 
-void note_blank_lines(table& cells, const sighting& among_rows) {
-  if (cells.schema())
-    cells.log.add_notice(among_rows, "made no prediction for {} among the rows", "blank line");
+void note_blank_lines(table& cells, const sighting& lines) {
+  if (cells.schema()) cells.log.add_notice(lines, "made no prediction for {}", "blank line");
 }
 
 void check_columns(table& cells) {

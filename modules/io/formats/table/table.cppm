@@ -160,7 +160,7 @@ void note_row_counters(table& cells);
 
 /// Reports each column's faults.
 void check_columns(table& cells);
-void note_blank_lines(table& cells, const sighting& among_rows);  ///< If predicting.
+void note_blank_lines(table& cells, const sighting& lines);  ///< If predicting.
 diagnostic about_missing(const table& cells, const sighting& seen);
 
 /// Reads a file in the format that the options name or its content shows.
