@@ -76,3 +76,20 @@ def test_a_stray_category_or_a_line_of_units_is_not_offered_as_missing(text):
     message = run("fit", "-", input=text, status=1).stderr
     assert "is a word among numbers" in message
     assert "This would read" not in message
+
+
+def test_the_advised_missing_values_keep_the_usual_ones():
+    Path("rows.csv").write_text("a,y\n1,0\nn.d.,1\n3,1\nn.d.,0\n5,1\n3,0\n")
+    advice = shlex.split(run("fit", "rows.csv", status=1).stderr.split("This would read the file:")[1])[1:]
+    run(*advice, "--output", "model.json")
+    made = report("predict", "model.json", "-", "--missing", "mean", input="a\nNA\nn.d.\n3\n")[
+        "probabilities"
+    ]
+    assert made[0] == made[1] == made[2]
+
+
+@pytest.mark.parametrize(("first", "second"), [("oops,u,0", "5,NA,1"), (",u,0", "inf,u,1")])
+def test_no_command_is_offered_that_would_cure_only_one_file(first, second):
+    for name, row in (("a.csv", first), ("b.csv", second)):
+        Path(name).write_text(f"a,c,y\n1,u,0\n2,v,1\n{row}\n")
+    assert "This would read" not in run("fit", "a.csv", "b.csv", status=1).stderr

@@ -11,6 +11,7 @@ module;
 #include <filesystem>
 #include <fstream>
 #include <functional>
+#include <set>
 #include <span>
 #include <stdexcept>
 #include <string>
@@ -51,11 +52,19 @@ std::vector<std::string> split_at_nulls(std::string_view text) {
   return parts;
 }
 
-[[noreturn]] void raise_packed(const std::string& message) {
+/// One reader's remedy would not cure another's different faults.
+bool share_a_remedy(const std::vector<std::string>& endings) {
+  std::set<std::string> remedies;
+  for (const std::string& ending : endings)
+    if (ending[0] == file_fault) remedies.insert(pieces_of(std::string_view(ending).substr(1)).at(1));
+  return remedies.size() == 1;
+}
+
+[[noreturn]] void raise_packed(const std::string& message, bool with_remedy) {
   if (message[0] == bad_argument) throw std::invalid_argument(message.substr(1));
   const auto pieces = pieces_of(std::string_view(message).substr(1));
   const auto parts = split_at_nulls(pieces.at(0));
-  const auto cures = split_at_nulls(pieces.at(1));
+  const auto cures = split_at_nulls(with_remedy ? pieces.at(1) : "");
   std::vector<std::string> texts{parts.at(0)};
   std::vector<file_error::option> options;
   std::vector<file_error::option> remedy;
@@ -244,7 +253,7 @@ dataset read_shard(const std::vector<std::string>& files, const read_options& op
     endings = exchanges.carry(group);
   }
   for (const std::string& ending : endings)
-    if (ending[0] != done && ending[0] != asking) raise_packed(ending);
+    if (ending[0] != done && ending[0] != asking) raise_packed(ending, share_a_remedy(endings));
   std::vector<std::string> notices;
   for (const std::string& file : files)
     if (std::ranges::count(paths, file) == 0) notices.push_back(file + ": skipped the file, which is empty");

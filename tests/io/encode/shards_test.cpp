@@ -43,7 +43,9 @@ TEST(Shards, AFaultInOneEndsAll) {
   const std::string good = "a,y\n1,0\n2,1\n";
   for (const auto& [text, message] :
        {std::pair("b,y\n1,0\n", "the same columns"),
-        {"a,y\nu,0\n", "a number among words"},
+        {"a,y\nu,0\n", "file1, line 2, column 1 ('a'): 'u' is a word among numbers"},
+        {"a,y\n1,u\n", "file1, line 2, column 2 ('y'): 'u' is a word among numbers"},
+        {"a,y\nu,0\nu,0\nv,0\n", "file0, line 2, column 1 ('a'): '1' is a number among words"},
         {"a,y\n1,0\n,1\n",
          "file1, line 3, column 1 ('a'): the value is missing (empty); give read_options::missing = drop"},
         {"\x1f\x8b", "file1: the compressed data"},
@@ -70,7 +72,7 @@ TEST(Shards, MatchColumnsByName) {
                                         {"a,b,c,d,y\n1,2,u,3,0\n", "the first lacks 'd'"},
                                         {"1,2,u,0\n", "4 columns and no header where the first has a header"},
                                         {"y,c,b,a\n1,u,6,5\n1,u,6,x\n", "column 4 ('a')"},
-                                        {"y,c,b,a\n1,u,6,x\n1,u,6,x\n", "read_options::categorical = 1"}})
+                                        {"y,c,b,a\n1,u,6,x\n1,u,6,x\n", "read_options::categorical = a"}})
     EXPECT_TRUE(throws<file_error>([&] { read_files({first, second}, options); }, message)) << second;
 }
 

@@ -26,8 +26,11 @@ bool are_slips(std::size_t count, std::size_t others) {
   return count > 0 && others > 0 && (count == 1 || count * others_per_slip <= others);
 }
 
+/// A few words among numbers, or one that marks what is missing, such as n.d.
 bool has_stray_words(const table_column& column) {
-  return are_slips(column.words.count, column.numbers.count);
+  constexpr std::size_t numbers_per_mark = 2;  // With fewer, the numbers may be codes too.
+  return are_slips(column.all_words, column.all_numbers) ||
+         (column.levels.size() == 1 && column.all_words * numbers_per_mark <= column.all_numbers);
 }
 
 /// Whether a word can be listed as a missing value: it is short and plain, and no column's category.
@@ -49,12 +52,18 @@ bool has_a_line_of_words(const table& cells) {
   });
 }
 
-/// The options that take all the stray words and infinities for missing values, if a short list can.
+/// The options that take all the stray words and infinities for missing values, if a short list can. The list
+/// replaces the usual spellings, so it must repeat them. One of several readers cannot know all that it
+/// needs.
 findings::cure as_missing(const table& cells) {
+  if (cells.readers().gather) return {};
   constexpr std::size_t most_words = 10;
   std::set<std::string> words;
   std::set<std::string> spellings(cells.missing_spellings.begin(), cells.missing_spellings.end());
-  if (const auto& given = cells.missing_values()) spellings.insert(given->begin(), given->end());
+  if (const auto& given = cells.missing_values())
+    spellings.insert(given->begin(), given->end());
+  else
+    spellings.insert({"NA", "N/A", "NaN", "nan", "null", "NULL", "?", "<NA>"});
   for (const table_column& column : cells.columns) {
     if (column.infinite.count > 0) spellings.insert({"inf", "-inf"});
     if (!has_stray_words(column)) continue;
@@ -74,6 +83,7 @@ struct column_fault {
   std::size_t line;
   diagnostic problem;
   findings::cure cure;
+  bool is_elsewhere = false;  ///< In another reader's rows, so that one reports it.
 };
 
 class column_check {
@@ -97,7 +107,7 @@ class column_check {
                {"{} is infinite or too large; correct it, or give {} if it marks a missing value",
                 shown(column.infinite), option{"missing_values"}},
                column.is_text() && !has_stray_words(column) ? by_dropping() : as_missing_}};
-    if (column.numbers.count > 0 && column.is_text()) return mixture();
+    if (column.all_numbers > 0 && column.all_words > 0) return mixture();
     if (column.surplus.count > 0)
       return {{column.surplus.line,
                {"the column has more than the limit of {} categories{}", most_categories,
@@ -133,8 +143,7 @@ class column_check {
   /// categories.
   findings::cure cure_for_words(std::size_t disguised) const {
     if (has_stray_words(column_)) return as_missing_;
-    const bool has_stray_numbers =
-        are_slips(column_.numbers.count + disguised, column_.words.count - disguised);
+    const bool has_stray_numbers = are_slips(column_.all_numbers + disguised, column_.all_words - disguised);
     if (!has_stray_numbers || needs_numbers() || looks_like_ids() || column_.surplus.count > 0)
       return by_dropping();
     findings::cure cure{categorical_};
@@ -144,7 +153,7 @@ class column_check {
   }
 
   column_fault mixture() const {
-    const bool stray_word = column_.words.count > 0 && column_.words.count <= column_.numbers.count;
+    const bool stray_word = column_.all_words <= column_.all_numbers;
     const sighting& stray = stray_word ? column_.words : column_.numbers;
     constexpr std::size_t top_lines = 10;  // A title or a line of units ends above this.
     return {
@@ -153,7 +162,8 @@ class column_check {
          stray_word ? "a word among numbers" : "a number among words", categorical_,
          stray.line < top_lines ? diagnostic(" (or {}, if this line is above the data)", option{"skip"}) : "",
          stray_word ? diagnostic(", or {} if it marks a missing value", option{"missing_values"}) : ""},
-        cure_for_words(0)};
+        cure_for_words(0),
+        stray.count == 0};
   }
 
   const table& cells_;
@@ -201,10 +211,8 @@ void check_columns(table& cells) {
     if (column.role == column_role::unused || (cells.schema() && column.role == column_role::label)) continue;
     const std::optional<column_fault> fault = column_check(cells, column, for_slips).fault();
     column.is_faulty = fault.has_value();
-    if (fault)
-      cells.log.report(fault->line, column, fault->problem, fault->cure);
-    else
-      check_missing(cells, column);
+    if (!fault) check_missing(cells, column);
+    if (fault && !fault->is_elsewhere) cells.log.report(fault->line, column, fault->problem, fault->cure);
   }
 }
 

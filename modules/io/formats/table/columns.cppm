@@ -39,7 +39,7 @@ struct table_column {
   std::size_t index = 0;      ///< In the first of several files, by which options count.
   bool is_named = false;      ///< By a header.
   bool is_apart = false;      ///< It is the label, from a file of its own.
-  bool goes_by_name = false;  ///< In an option, its number would mean another column.
+  bool goes_by_name = false;  ///< In an option, its number would mean another column, or seem to.
 
   column_role role = column_role::feature;
   bool categorical = false;  ///< By choice, so numbers in it are categories too.
@@ -51,7 +51,8 @@ struct table_column {
   sighting disguised, infinite, surplus;  ///< Faults. The last are the words beyond the limit of categories.
   std::map<std::string, std::size_t, std::less<>> codes;  ///< Of each word as the file spells it.
   std::vector<sighting> levels;                           ///< By code, in UTF-8.
-  word_counts counts;  ///< Of the words, over all the readers' rows that have weight.
+  word_counts counts;                          ///< Of the words, over all the readers' rows that have weight.
+  std::size_t all_numbers = 0, all_words = 0;  ///< Over all the readers' rows.
 
   bool is_text() const { return !levels.empty() || !counts.empty(); }
   bool takes_numbers() const { return role != column_role::unused && !categorical; }

@@ -78,12 +78,18 @@ void drop_rows(table& cells) {
 
 void count_words(table& cells) {
   std::vector<table_column*> texts;
-  std::vector<double> kinds;  // For each column in use: whether any reader has words in it.
+  std::vector<double> kinds;
   for (const table_column& column : cells.columns)
-    if (column.role != column_role::unused) kinds.push_back(column.is_text() ? 1 : 0);
+    if (column.role != column_role::unused)
+      kinds.insert(kinds.end(),
+                   {static_cast<double>(column.numbers.count), static_cast<double>(column.words.count)});
   cells.readers().sum(kinds);
-  for (std::size_t k = 0; table_column& column : cells.columns)
-    if (column.role != column_role::unused && kinds[k++] > 0) texts.push_back(&column);
+  for (auto total = kinds.begin(); table_column& column : cells.columns) {
+    if (column.role == column_role::unused) continue;
+    column.all_numbers = static_cast<std::size_t>(*total++);
+    column.all_words = static_cast<std::size_t>(*total++);
+    if (column.all_words > 0) texts.push_back(&column);
+  }
   if (texts.empty()) return;
   cells.store().for_each([&](std::size_t i, const double* row) {
     for (table_column* column : texts)

@@ -51,7 +51,9 @@ void number_columns(table& cells) {
   for (std::size_t j = 0; table_column& column : cells.columns) {
     column.index = j++;
     const std::string number = std::to_string(j);
-    column.goes_by_name = !cells.has_shared_positions || (column.name != number && names.contains(number));
+    const bool has_moved = column.index != column.place && column.name.find(',') == std::string::npos;
+    column.goes_by_name =
+        !cells.has_shared_positions || has_moved || (column.name != number && names.contains(number));
   }
 }
 
