@@ -55,3 +55,10 @@ def test_a_file_of_labels_is_decoded_too():
     Path("labels.txt").write_bytes("да\nнет\n".encode("windows-1251"))
     found = report("fit", "-", "--labels", "labels.txt", "--encoding", "windows-1251", input="1\n2\n")
     assert found["classes"] == ["да", "нет"]
+
+
+@pytest.mark.parametrize("encoding", ["cp932", "iso-2022-jp"])
+def test_text_that_looks_broken_gets_a_hint(encoding):
+    Path("rows.csv").write_bytes("a|y\n1|no\n2|no\n3|ポイント\n".encode(encoding))
+    assert "need --encoding" in run("fit", "rows.csv", status=1).stderr
+    assert report("fit", "rows.csv", "--encoding", encoding)["classes"] == ["no", "ポイント"]

@@ -90,6 +90,10 @@ def test_a_missing_offset_is_never_made_up():
         ("a,o,y\n1,low,0\n2,high,1\n", "'low' is not a number"),
         ("a,o,y\n1,-inf,0\n2,0,1\n", "infinite"),
         ("a,o,y\n1,0,p\n2,0,q\n3,0,r\n", "--offset needs a loss with one margin"),
+        (
+            "a,o\n1,0\n2,1\n",
+            "column 2 ('o') cannot be the label, as it is the offset; choose another with --label",
+        ),
         ("0 1:1\n1 1:2\n", "do not apply"),
     ],
 )
@@ -101,3 +105,10 @@ def test_an_exposure_in_place_of_its_logarithm_gets_a_warning():
     words = ("fit", "-", "--loss", "poisson", "--offset", "days")
     assert "give its logarithm" in run(*words, input="a,days,y\n1,40,4\n2,41,7\n").stderr
     assert "warning" not in run(*words, input="a,days,y\n1,3.7,4\n2,3.8,7\n").stderr
+
+
+def test_a_rate_alone_needs_a_constant_column():
+    words = ("fit", "-", "--loss", "poisson", "--offset", "o")
+    assert "add a constant one" in run(*words, input="o,y\n0,1\n1,7\n", status=1).stderr
+    found = report(*words, input="one,o,y\n1,0,1\n1,1,7\n")["original_coefficients"]
+    assert found == pytest.approx([0, np.log(8 / (1 + np.e))])

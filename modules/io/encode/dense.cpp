@@ -207,6 +207,10 @@ void convert_dense(table& cells, dataset& data) {
   std::vector<table_column*> features;
   for (table_column& column : cells.columns)
     if (column.role == column_role::feature) features.push_back(&column);
+  if (features.empty() && cells.with_role(column_role::offset))
+    cells.log.fail(
+        "there is no column besides the label and the offset; to fit the intercept alone, add a constant "
+        "one");
   if (features.empty())
     cells.log.fail(diagnostic("there is no column besides the label; check {} and {}", option{"separator"},
                               option{"drop"}));

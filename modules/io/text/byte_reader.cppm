@@ -89,6 +89,8 @@ class byte_reader {
       if (outcome == unpacker::outcome::damaged) fail("the compressed data are damaged or cut short");
       if (outcome == unpacker::outcome::lacks_dictionary)
         fail("the data were compressed with a dictionary; unpack them with it");
+      if (outcome == unpacker::outcome::lacks_memory)
+        fail("the compressed data ask for more memory than there is");
       if (outcome == unpacker::outcome::ended) unpacker_.reset();
     }
     out.resize(out.size() - room.size());

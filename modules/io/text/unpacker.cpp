@@ -62,7 +62,7 @@ class library_unpacker final : public unpacker {
     const bool moved = stream_.avail_in < in.size() || stream_.avail_out < out.size();
     in = in.last(stream_.avail_in);
     out = out.last(stream_.avail_out);
-    if (status == Library::out_of_memory) throw std::bad_alloc();
+    if (status == Library::out_of_memory) return outcome::lacks_memory;
     if (status == Library::ended) return outcome::ended;
     return status == Library::going && moved ? outcome::going : outcome::damaged;
   }
@@ -89,7 +89,7 @@ class zstd_unpacker final : public unpacker {
     out = out.subspan(to.pos);
     if (status == 0) return outcome::ended;
     const ZSTD_ErrorCode error = ZSTD_getErrorCode(status);
-    if (error == ZSTD_error_memory_allocation) throw std::bad_alloc();
+    if (error == ZSTD_error_memory_allocation) return outcome::lacks_memory;
     if (error == ZSTD_error_dictionary_wrong) return outcome::lacks_dictionary;
     return error == ZSTD_error_no_error && from.pos + to.pos > 0 ? outcome::going : outcome::damaged;
   }

@@ -9,7 +9,7 @@ module symsplit.io:unpacker;
 namespace symsplit {
 
 struct unpacker {
-  enum class outcome { going, ended, damaged, lacks_dictionary };
+  enum class outcome { going, ended, damaged, lacks_dictionary, lacks_memory };
 
   virtual ~unpacker() = default;
 

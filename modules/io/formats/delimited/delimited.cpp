@@ -13,6 +13,7 @@ module;
 #include <vector>
 module symsplit.io;
 import :cells;
+import :decoder;
 import :diagnostic;
 import :dialects;
 import :layout;
@@ -217,8 +218,11 @@ class row_reader {
     if (filled > layout_.width || row.size() < layout_.width)
       in_.fail(record.number,
                diagnostic("the row has {} where the others have {}; check the quotes and "
-                          "{}, or give {} for lines above the data",
-                          counted(row.size(), "cell"), layout_.width, option{"separator"}, option{"skip"}));
+                          "{}, or give {} for lines above the data{}",
+                          counted(row.size(), "cell"), layout_.width, option{"separator"}, option{"skip"},
+                          to_utf8(record.text) == record.text
+                              ? ""
+                              : diagnostic("; it is not UTF-8, so it may need {}", option{"encoding"})));
     if (!splitter_.doubtful_comment().empty())
       cut_comments_.note(record.number, splitter_.doubtful_comment());
     for (table_column& column : cells_.file_cells()) add_cell(column, row[column.place], record.number);

@@ -50,7 +50,8 @@ class findings {
   /// A name or a word in UTF-8. If it cannot be read, `refuse(problem)` must throw.
   std::string decoded(std::string_view text, const auto& refuse) {
     std::optional<std::string> word = to_utf8(text);
-    if (has_control_characters(text)) refuse("is not text; is this a binary file?");
+    if (has_control_characters(text))
+      refuse(diagnostic("is not text; is this a binary file, or does it need {}?", option{"encoding"}));
     if (!word) refuse(diagnostic("is neither UTF-8 nor Windows-1252; {}", ask_for_encoding()));
     if (*word != text && !guess_) {
       guess_ = diagnostic("read text that is not UTF-8 as Windows-1252, such as {}; if that is garbled, {}",

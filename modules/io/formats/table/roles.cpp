@@ -3,6 +3,7 @@ module;
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <map>
 #include <optional>
 #include <set>
@@ -103,18 +104,18 @@ void assign_roles(table& cells) {
   for (const auto& name : options.drop) require_column(cells, name, {"drop"}).role = column_role::unused;
   for (const auto& name : options.categorical)
     require_column(cells, name, {"categorical"}).categorical = true;
-  const auto claim = [&](table_column& column, column_role role, std::string_view what) {
+  const auto claim = [&](const std::string& name, column_role role, const option& asker) {
+    constexpr std::array uses{"dropped", "a feature", "the label", "the weights", "the offset"};  // By role.
+    table_column& column = name.empty() ? cells.columns.back() : require_column(cells, name, asker);
     if (column.role != column_role::feature)
-      cells.log.fail(diagnostic("{} cannot be the {}, as it is dropped or has another use; see {}",
-                                column.title(), what, option{"label"}));
+      cells.log.fail(diagnostic("{} cannot be {}, as it is {}; choose another with {}", column.title(),
+                                uses.at(static_cast<std::size_t>(role)),
+                                uses.at(static_cast<std::size_t>(column.role)), asker));
     column.role = role;
   };
-  if (!options.weights.empty())
-    claim(require_column(cells, options.weights, {"weights"}), column_role::weight, "weights");
-  if (!options.offset.empty())
-    claim(require_column(cells, options.offset, {"offset"}), column_role::offset, "offset");
-  claim(options.label.empty() ? cells.columns.back() : require_column(cells, options.label, {"label"}),
-        column_role::label, "label");
+  if (!options.weights.empty()) claim(options.weights, column_role::weight, {"weights"});
+  if (!options.offset.empty()) claim(options.offset, column_role::offset, {"offset"});
+  claim(options.label, column_role::label, {"label"});
 }
 
 /// The options win over the column that the schema points to, if any.
