@@ -274,8 +274,9 @@ TEST(RowCounters, AreKeptWithANotice) {
             list{"column 2 ('n') seems to number the rows, which in a sorted file gives the label away; give "
                  "read_options::drop = 2 unless it is meant as a feature"});
   EXPECT_EQ(notices("n", 40, [](int i) { return 1000 - i % 20; }).size(), 1U);
-  EXPECT_EQ(notices("Row.Names", 6, [](int i) { return 5 * i % 7; }).size(), 1U);
-  EXPECT_TRUE(notices("age", 12, [](int i) { return 5 * i % 13; }).empty());
+  for (const char* name : {"Row.Names", "PassengerId", "customer_id"})
+    EXPECT_EQ(notices(name, 6, [](int i) { return 5 * i % 7; }).size(), 1U);
+  EXPECT_TRUE(notices("paid", 12, [](int i) { return 5 * i % 13; }).empty());
   EXPECT_TRUE(notices("index", 12, [](int i) { return i % 3; }).empty());
   EXPECT_TRUE(notices("index", 12, [](int i) { return i + 0.5; }).empty());
 }

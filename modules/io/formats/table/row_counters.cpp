@@ -23,7 +23,10 @@ bool is_name_of_an_index(std::string_view name) {
                                                    "nr",       "obs",    "row",       "rowid",  "rowname",
                                                    "rownames", "rownum", "rownumber", "#"};
   const std::string plain = replaced(fold_case(name), {" ", "_", ".", "-"}, "");
-  return std::ranges::count(names, plain) > 0 || plain.starts_with("unnamed:") || name == "...1";
+  const auto ends_it = [&](std::string_view ending) { return name.ends_with(ending); };
+  return std::ranges::count(names, plain) > 0 ||
+         std::ranges::any_of(std::array{"Id", "ID", "_id", ".id", " id"}, ends_it) ||
+         plain.starts_with("unnamed:") || name == "...1";
 }
 
 /// The rows may have been shuffled or filtered since.
