@@ -113,6 +113,12 @@ def test_a_read_only_file_is_refused_before_the_run(flag):
     assert Path("kept.json").read_text() == "old"
 
 
+def access_control_list(group):
+    """user::rw-, user:4321:rw-, the group's rights, mask::rw-, other::---"""
+    entries = [(1, 6, -1), (2, 6, 4321), (4, group, -1), (16, 6, -1), (32, 0, -1)]
+    return struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *entry) for entry in entries)
+
+
 def test_a_group_that_cannot_be_kept_passes_on_no_rights():
     if os.geteuid() != 0:
         pytest.skip("only root can make a file of a group that it is not in")
@@ -122,11 +128,14 @@ def test_a_group_that_cannot_be_kept_passes_on_no_rights():
     run("fit", "data.csv", "--output", "model.json", preexec_fn=without_privileges)
     assert stat.S_IMODE(os.stat("model.json").st_mode) == 0o644
 
+    os.chown("model.json", 0, 4322)
+    os.setxattr("model.json", "system.posix_acl_access", access_control_list(group=6))
+    run("fit", "data.csv", "--output", "model.json", preexec_fn=without_privileges)
+    assert os.getxattr("model.json", "system.posix_acl_access") == access_control_list(group=0)
+
 
 def test_a_replaced_file_keeps_its_access_control_list_and_gains_none():
-    # user::rw-, user:4321:rw-, group::---, mask::rw-, other::---
-    entries = [(1, 6, -1), (2, 6, 4321), (4, 0, -1), (16, 6, -1), (32, 0, -1)]
-    acl = struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *entry) for entry in entries)
+    acl = access_control_list(group=0)
     for name in ("listed.json", "plain.json"):
         Path(name).write_text("old")
     os.setxattr("listed.json", "system.posix_acl_access", acl)

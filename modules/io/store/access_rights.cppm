@@ -1,34 +1,46 @@
-/// Gives a new file the access rights of the one that it replaces, and never more.
+/// Gives a new file the access rights of the one that it replaces.
 module;
 #include <linux/limits.h>
+#include <linux/posix_acl.h>
+#include <linux/posix_acl_xattr.h>
 #include <sys/stat.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <cerrno>
+#include <cstddef>
+#include <span>
 #include <string>
-#include <string_view>
 module symsplit.io:access_rights;
 
 namespace symsplit {
 
+constexpr const char* posix_list = "system.posix_acl_access";
+
+/// Cuts the rights of the owning group's entry in a POSIX list to these.
+void limit_group_entry(std::span<char> list, mode_t rights) {
+  constexpr std::size_t header = sizeof(posix_acl_xattr_header), entry = sizeof(posix_acl_xattr_entry);
+  for (std::size_t at = header; at + entry <= list.size(); at += entry) {  // The fields are little-endian.
+    char& own = list[at + offsetof(posix_acl_xattr_entry, e_perm)];
+    if (list[at] == ACL_GROUP_OBJ) own = static_cast<char>(own & static_cast<char>(rights));
+  }
+}
+
 /// Access control lists are attributes under `system`, and must be kept. Returns errno, or 0.
-int copy_attributes(const std::string& old, int file) {
-  fremovexattr(file, "system.posix_acl_access");  // It may have come from the folder's default.
+int copy_attributes(const std::string& old, int file, mode_t group_limit) {
   std::string names(XATTR_LIST_MAX, '\0');
   names.resize(
       static_cast<std::size_t>(std::max<ssize_t>(listxattr(old.c_str(), names.data(), names.size()), 0)));
   std::string value(XATTR_SIZE_MAX, '\0');
   for (std::size_t at = 0; at < names.size(); at = names.find('\0', at) + 1) {
-    const char* const name = &names[at];
-    const bool is_list = std::string_view(name).starts_with("system.");
-    if (!is_list && !std::string_view(name).starts_with("user.") &&
-        std::string_view(name) != "security.selinux")
-      continue;
-    const ssize_t size = getxattr(old.c_str(), name, value.data(), value.size());
-    const bool is_copied =
-        size >= 0 && fsetxattr(file, name, value.data(), static_cast<std::size_t>(size), 0) == 0;
+    const std::string name = &names[at];
+    const bool is_list = name.starts_with("system.");
+    if (!is_list && !name.starts_with("user.") && name != "security.selinux") continue;
+    const ssize_t size = getxattr(old.c_str(), name.c_str(), value.data(), value.size());
+    const auto content = std::span(value).first(static_cast<std::size_t>(std::max<ssize_t>(size, 0)));
+    if (name == posix_list) limit_group_entry(content, group_limit);
+    const bool is_copied = size >= 0 && fsetxattr(file, name.c_str(), content.data(), content.size(), 0) == 0;
     if (is_list && !is_copied) return errno;
   }
   return 0;
@@ -39,11 +51,10 @@ int copy_attributes(const std::string& old, int file) {
 int copy_access_rights(const std::string& old, const struct stat& status, int file) {
   const bool keeps_group = fchown(file, status.st_uid, status.st_gid) == 0 ||
                            fchown(file, static_cast<uid_t>(-1), status.st_gid) == 0;
-  if (const int error = copy_attributes(old, file); error != 0) return error;
-  const mode_t mode = status.st_mode & 0777;
-  const mode_t beyond_others = S_IRWXG & ~((mode & S_IRWXO) << 3);
-  fchmod(file, keeps_group ? mode : mode & ~beyond_others);  // Some file systems have no modes.
-  return 0;
+  const mode_t group_limit = keeps_group ? S_IRWXO : status.st_mode & S_IRWXO;
+  fremovexattr(file, posix_list);  // It may have come from the folder's default.
+  fchmod(file, status.st_mode & (S_IRWXU | group_limit << 3 | S_IRWXO));  // Some file systems have no modes.
+  return copy_attributes(old, file, group_limit);                         // A list sets the mode again.
 }
 
 }  // namespace symsplit
