@@ -47,6 +47,10 @@ class residual_sizes {
     return tuning * std::midpoint(lower, upper) / normal_median;
   }
 
+  double greatest() const {
+    return least_size([](double share) { return share >= 1; });
+  }
+
  private:
   double weight_within(double size) const {
     double weight = 0;
@@ -105,10 +109,10 @@ double automatic_huber_delta(const arguments& given, const dataset& data) {
     options.start = given.ranks.fit(shard.with_loss(huber_loss(std::exp(at))), options).x;
     return trial{at, std::log(std::max(suitable(), DBL_MIN)) - at};
   };
-  const double first = suitable();
-  if (!std::isnormal(first))
-    throw std::runtime_error(
-        "--huber-delta auto finds no scale, as half of the labels are zero; give a number");
+  const residual_sizes labels(given.ranks, shard, options.start);
+  const double median = labels.suitable_delta();
+  const double first = std::isnormal(median) ? median : labels.greatest();  // Most labels may be zero.
+  if (!std::isnormal(first)) return 1;                                      // All are, and any δ will do.
 
   trial last = attempt(std::log(first));
   // Below either share, of the labels or of the first fit's residuals, the rows count as fitted exactly.
@@ -129,7 +133,7 @@ double automatic_huber_delta(const arguments& given, const dataset& data) {
 std::string huber_warning(const arguments& given, const linear_problem<>& shard, double delta,
                           const vector<>& x) {
   constexpr double few = 0.25;      // A suitable δ has about 0.8 of the rows within it.
-  constexpr double far_above = 10;  // Beyond any residual of normal noise.
+  constexpr double far_above = 40;  // The median size. A suitable δ is twice that.
   const residual_sizes residuals(given.ranks, shard, x);
   const double share = residuals.share_within(delta);
   if (share < few)
@@ -138,9 +142,9 @@ std::string huber_warning(const arguments& given, const linear_problem<>& shard,
         "give --huber-delta auto",
         delta, 100 * share,
         shard.l2() > 0 || given.l1 > 0 ? ", so the regularisation may have flattened the model" : "");
-  if (share == 1 && delta > far_above * residuals.suitable_delta())
+  if (residuals.share_within(delta / far_above) > 0.5)
     return fmt::format(
-        "--huber-delta {} is far above every residual, so this is the fit of --loss squared; give "
+        "--huber-delta {} is far above most residuals, so only the grossest outliers are resisted; give "
         "--huber-delta auto",
         delta);
   return "";

@@ -59,7 +59,7 @@ def test_a_class_or_a_category_that_is_set_apart_is_named():
 def test_a_delta_that_does_not_suit_the_residuals_gets_a_warning():
     huber = ("prices.csv", "--loss", "huber")
     assert "--huber-delta 1 is too small" in notices(*huber)
-    assert "far above every residual" in notices(*huber, "--huber-delta", 1e9)
+    assert "far above most residuals" in notices(*huber, "--huber-delta", 1e9)
     for delta in ("auto", report("fit", *huber, "--huber-delta", "auto")["huber_delta"]):
         assert "warning" not in notices(*huber, "--huber-delta", delta)
     assert "needs --loss huber" in notices(
@@ -88,7 +88,9 @@ def test_the_automatic_delta_copes_with_exact_rows():
     assert json.loads(done.stdout)["original_coefficients"] == pytest.approx([2, 1], abs=1e-4)
     # λ leaves residuals of its own, and they grow as δ falls.
     assert report(*words, input=text)["original_coefficients"][0] == pytest.approx(2, rel=0.1)
-    assert "half of the labels are zero" in run(*words, input="a,y\n1,0\n2,0\n3,5\n", status=1).stderr
+    for last in (0, 5):
+        text = f"a,y\n1,0\n2,0\n3,{last}\n4,0\n5,0\n"
+        assert report(*words, input=text)["original_coefficients"] == pytest.approx([0, 0], abs=1e-4)
 
 
 def test_a_model_that_misses_the_origin_says_so():
