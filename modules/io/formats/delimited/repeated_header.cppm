@@ -1,10 +1,10 @@
 /// Files that were joined end to end repeat their header among the rows.
 module;
 #include <algorithm>
-#include <bitset>
+#include <array>
 #include <cstddef>
+#include <cstdint>
 #include <map>
-#include <set>
 #include <span>
 #include <string>
 #include <string_view>
@@ -30,18 +30,16 @@ class header_watch {
   header_watch(const sample& top, const std::vector<std::string>& names,
                std::span<const table_column> columns)
       : top_(top), columns_(columns), splitter_(top.style()), names_(spelt_cells(names)) {
-    for (const std::string& name : names_) {
-      const std::string_view text = without_lead(name);
-      first_words_.insert(first_word(text));
-      if (!text.empty()) initials_.set(initial(text));
-    }
+    letter_values_.fill(foreign);
+    for (const std::string& name : names_)
+      for (const unsigned char c : name)
+        letter_values_[c | case_bit] = letter_values_[c & ~case_bit] = (c | case_bit) * (c | case_bit);
+    for (const unsigned char c : {' ', '\t', top.style().quote, top.style().separator}) letter_values_[c] = 0;
+    for (const std::string& name : names_) letter_sum_ += sum_of_letters(name);
   }
 
-  /// It sees every record, so it turns most away by their first letter, and nearly all by their first word.
   inline header_likeness compare(std::string_view record) {
-    const std::string_view text = without_lead(record);
-    if (text.empty() || !initials_[initial(text)] || !first_words_.contains(first_word(text)))
-      return header_likeness::none;
+    if (names_.empty() || sum_of_letters(record) != letter_sum_) return header_likeness::none;
     const auto cells = splitter_.split(record, top_.width());
     const std::vector<std::string> spelt = spelt_cells(cells);
     if (!are_the_same_words(spelt, names_)) return header_likeness::none;
@@ -69,27 +67,25 @@ class header_watch {
     return has_value;
   }
 
-  inline bool is_between_words(char c) const {
-    return is_blank(c) || c == top_.style().quote || c == top_.style().separator;
+  /// A quick test for every record. The sum ignores case, order and quotes. It ends at the first letter that
+  /// the header lacks, which in most rows comes at once.
+  inline std::int64_t sum_of_letters(std::string_view text) const {
+    std::int64_t sum = 0;
+    for (const unsigned char c : text) {
+      if (letter_values_[c] == foreign) break;
+      sum += letter_values_[c];
+    }
+    return sum;
   }
-  inline static std::size_t initial(std::string_view text) {
-    return static_cast<unsigned char>(text[0]) | 0x20U;
-  }
-  inline std::string_view without_lead(std::string_view text) const {
-    while (!text.empty() && is_between_words(text[0])) text.remove_prefix(1);
-    return text;
-  }
-  std::string first_word(std::string_view text) const {
-    return fold_case(
-        {text.begin(), std::ranges::find_if(text, [this](char c) { return is_between_words(c); })});
-  }
+
+  static constexpr int foreign = -1, case_bit = 0x20;
 
   const sample& top_;
   std::span<const table_column> columns_;
   cell_splitter splitter_;
   std::vector<std::string> names_;
-  std::set<std::string> first_words_;
-  std::bitset<256> initials_;
+  std::array<int, 256> letter_values_{};
+  std::int64_t letter_sum_ = 0;
   std::map<std::string, bool> could_be_data_;  // For the records that were like the header.
 };
 
