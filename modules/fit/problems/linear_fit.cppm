@@ -95,10 +95,10 @@ class linear_fit final : public fit_problem {
   double guide_share(const vector<>& x) {
     constexpr std::size_t enough_rows = 4096;
     const auto rows = sample_rows(size(), enough_rows);
-    const vector<> means = store_curvatures(rows, x, loss_form::guiding);
+    const curvature_means means = store_curvatures(rows, x, loss_form::guiding);
     rows_.total(job::release_curvatures);
     count(rows.size());
-    return means(0) / means(1) / loss_.traits().greatest_curvature;
+    return means.trace / means.weight / loss_.traits().greatest_curvature;
   }
 
   /// Makes this the problem with a `widened_loss`, or with its own again if σ is 1.
@@ -195,7 +195,7 @@ class linear_fit final : public fit_problem {
     const std::size_t wanted =
         std::clamp(size() / stride, least_rows, most_rows) + rows_per_class * layout.outputs;
     const auto rows = sample_rows(size(), wanted, seed, sample_for::dual_bound);
-    const double in_offsets = store_curvatures(rows, x, loss_form::untrimmed)(2);
+    const double in_offsets = store_curvatures(rows, x, loss_form::untrimmed).in_offsets;
     std::optional<double> cost =
         layout.intercept == intercept_kind::free ? cancel_by_curvature(rows, x, g) : 0;
     if (!cost && layout.outputs == 1) cost = cancel_by_slopes(rows, x, g);
@@ -215,8 +215,9 @@ class linear_fit final : public fit_problem {
   }
 
   /// For the jobs that use them. The rows must last as long.
-  vector<> store_curvatures(batch rows, const vector<>& x, loss_form form) {
-    return rows_.total(job::store_curvatures, rows, x, {static_cast<double>(form)});
+  curvature_means store_curvatures(batch rows, const vector<>& x, loss_form form) {
+    const vector<> means = rows_.total(job::store_curvatures, rows, x, {static_cast<double>(form)});
+    return {means(0), means(1), means(2)};
   }
 
   /// Y on these columns, for dense rows.

@@ -100,10 +100,10 @@ local_hessian linear_fit::hessian(batch rows, const vector<>& x, hessian_use use
   const coefficient_layout layout = shape().layout;
   const bool is_proximal = use == hessian_use::proximal_steps;
   count(rows.size());
-  const vector<> means =
+  const curvature_means means =
       store_curvatures(rows, x, use == hessian_use::confirming ? loss_form::trimmed : loss_form::guiding);
-  const double trace = means(0);
-  const double weight = means(1);
+  const double trace = means.trace;
+  const double weight = means.weight;
 
   const auto ridge = std::make_shared<ridge_rows>(
       ridge_rows{layout, l2_, zeros(layout.columns), std::vector(layout.width(), false), !penalty()});
@@ -118,7 +118,7 @@ local_hessian linear_fit::hessian(batch rows, const vector<>& x, hessian_use use
                   .diagonal = rows_.total(job::centred_diagonal, {}, ridge->centres),
                   .l2 = l2_,
                   .loss_curvature = weight > 0 ? trace / weight : 0,
-                  .offset_rounding = epsilon() * epsilon() * means(2)};
+                  .offset_rounding = epsilon() * epsilon() * means.in_offsets};
   if (layout.has_intercept()) h.centres.assign(ridge->centres.data(), ridge->centres.data() + layout.columns);
   // With K outputs the ridge is λ (I − 11ᵀ/K), which is λI on normalised x.
   const double shared = penalty() || layout.outputs == 1 ? 0 : l2_ / static_cast<double>(layout.outputs);

@@ -22,6 +22,12 @@ namespace symsplit {
 
 enum class loss_form { untrimmed, trimmed, guiding };
 
+/// The answer to `job::store_curvatures`: means over its rows.
+struct curvature_means {
+  double trace, weight;
+  double in_offsets;  ///< Of the curvature times the offset squared.
+};
+
 template <class T>
 class linear_shard final : public shard {
  public:
@@ -185,8 +191,7 @@ class linear_shard final : public shard {
     return in_precision<double>(std::move(sum));
   }
 
-  /// Keeps these rows' curvatures at x. Gives the means of their traces, of the rows' weights, and of the
-  /// curvature times the offset squared.
+  /// Keeps these rows' curvatures at x, and gives their `curvature_means`.
   vector<> store_curvatures(row_set rows, const vector<T>& x, loss_form form) {
     sample& made = sample_.emplace(sample{.all = rows.size, .own = rows.own});
     if (!is_alone())
