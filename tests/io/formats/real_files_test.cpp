@@ -186,6 +186,12 @@ TEST(Predicting, KnowsAHeaderOfNumbers) {
   EXPECT_TRUE(refused("1,0\n1,1\n0,0\n", "could be a header or data", {}, &bits));
   EXPECT_TRUE(refused("1,0\n3,4\n5,5\n", "could be a header or data", {}, &bits));
   EXPECT_EQ(values_of(read("1,0\n0.5,4\n", {}, &bits).dense), (numbers{4, 0.5}));
+  for (const char* text : {"1,0,10.2\n0,1,1.1\n", "0,1,10.2\n0.5,1.5,1.1\n"})
+    EXPECT_EQ(read(text, {}, &bits).labels.size(), 2U) << text;
+  const data_schema lone = read("0,1\n1.5,0\n2.5,1\n", {.header = true}).schema;
+  EXPECT_EQ(values_of(read("1.5,0\n2.5,1\n", {}, &lone).dense), (numbers{1.5, 2.5}));
+  const data_schema coded = read("1,2\na,1\nb,0\n", {.header = true}).schema;
+  EXPECT_EQ(read("a,1\nb,0\n", {}, &coded).labels.size(), 2U);
   EXPECT_EQ(read("1,1\n1,0\n", {}, &bits).labels.size(), 2U);
 }
 
@@ -245,7 +251,7 @@ TEST(JoinedFiles, AreNotMistakenForDataThatRepeat) {
   EXPECT_TRUE(refused(repeated("400,410,kind\n" + repeated("1,2,p\n3,4,q\n", 6), 2), "could be a header"));
   const dataset bits = read("0,1\n1,0\n0,1\n", {.header = true});
   EXPECT_EQ(bits.labels.size(), 2U);
-  EXPECT_TRUE(bits.notices.at(0).starts_with("kept 1 row like the header as data"));
+  EXPECT_TRUE(bits.notices.at(0).starts_with("kept 2 rows like the header as data"));
   EXPECT_EQ(read("x,p,a\nx,p,a\ny,q,b\nz,q,b\ny,r,c\n").labels.size(), 5U);
 
   const std::string flags = "smoker,sick\nnon,well\nsmoker,sick\nnon,sick\nsmoker,well\n";

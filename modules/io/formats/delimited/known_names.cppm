@@ -16,48 +16,48 @@ namespace symsplit {
 
 enum class row_kind { header, data, unclear };
 
-/// How many of a model's columns a row names.
+/// Which of a model's columns a row names.
 struct name_evidence {
-  std::size_t words = 0, found = 0, wanted = 0;
+  std::vector<std::size_t> places;  ///< Of the cells that name a feature.
+  std::size_t wanted = 0;
+  bool has_word = false;    ///< Among those.
+  bool has_others = false;  ///< Some cell names nothing that the model knows.
 
-  name_evidence(const std::vector<std::string>& names, const data_schema* schema) {
+  name_evidence(const std::vector<std::string>& cells, const data_schema* schema) {
     if (!schema || !schema->named) return;
-    std::set<label_key> keys;
-    for (const std::string& name : names) keys.insert(key_of_name(name));
-    wanted = schema->columns.size();
-    for (const column_rule& rule : schema->columns) {
-      if (!keys.contains(key_of_name(rule.name))) continue;
-      ++found;
-      words += is_word(rule.name) ? 1 : 0;
+    std::set<label_key> features;
+    for (const column_rule& rule : schema->columns) features.insert(key_of_name(rule.name));
+    wanted = features.size();
+    for (std::size_t j = 0; j < cells.size(); ++j) {
+      const label_key key = key_of_name(cells[j]);
+      if (features.erase(key) > 0) {
+        places.push_back(j);
+        has_word |= is_word(cells[j]);
+      } else if (!cells[j].empty() && key != key_of_name(schema->label) &&
+                 key != key_of_name(schema->offset)) {
+        has_others = true;
+      }
     }
   }
 
   /// One word is enough. Numbers could be data, so it takes them all.
-  bool spells_them() const { return words > 0 || (found > 0 && found == wanted); }
-  bool spells_most() const { return found > 1 && found > wanted - found; }
+  bool spells_them() const { return has_word || (!places.empty() && places.size() == wanted); }
+  bool spells_most() const { return places.size() > 1 && places.size() > wanted - places.size(); }
 };
 
-/// Whether data could hold these numbers by chance. Each must come again below, or be a small whole number
-/// above whole numbers.
-bool could_be_chance(const sample& top, std::size_t i, const std::vector<std::string>& names) {
-  constexpr std::size_t small = 100;
-  for (std::size_t j = 0; j < names.size(); ++j) {
-    const auto column = top.column_from(i + 1, j);
-    const bool blends_in =
-        parse_count(names[j]).value_or(small) < small && std::ranges::all_of(column, is_whole_number);
-    if (!blends_in && std::ranges::count(column, names[j]) == 0) return false;
-  }
-  return true;
-}
-
-/// What the model's names show about row i, if anything.
+/// What the model's names show about row i, if anything. Data can hold numbers that are names by chance.
 std::optional<row_kind> judge_by_names(const sample& top, std::size_t i,
-                                       const std::vector<std::string>& names, const name_evidence& seen) {
-  if (seen.words > 0) return row_kind::header;
-  if (std::set(names.begin(), names.end()).size() < names.size()) return std::nullopt;
-  if (seen.spells_them()) return could_be_chance(top, i, names) ? row_kind::unclear : row_kind::header;
-  const bool stands_out = i + 1 < top.rows().size() && !could_be_chance(top, i, names);
-  return seen.spells_most() && stands_out ? std::optional(row_kind::unclear) : std::nullopt;
+                                       const std::vector<std::string>& cells, const name_evidence& seen) {
+  constexpr std::size_t telling = 3;  // Fewer small numbers beside other cells are common in any data.
+  if (seen.has_word) return row_kind::header;
+  if (!seen.spells_them() && !seen.spells_most()) return std::nullopt;
+  if (std::set(cells.begin(), cells.end()).size() < cells.size()) return std::nullopt;
+  const bool could_be_chance = std::ranges::all_of(seen.places, [&](std::size_t j) {
+    return blends_in(cells[j], top.column_from(i + 1, j)) ||
+           (seen.has_others && seen.places.size() < telling && is_small_whole_number(cells[j]));
+  });
+  if (!could_be_chance) return seen.spells_them() ? row_kind::header : row_kind::unclear;
+  return seen.spells_them() && !seen.has_others ? std::optional(row_kind::unclear) : std::nullopt;
 }
 
 bool holds_a_known_word(const std::vector<std::string>& cells, const data_schema& schema) {

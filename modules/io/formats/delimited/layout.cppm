@@ -209,7 +209,7 @@ bool prefers_comment(const sample& top, const std::vector<std::string>& names, c
                      const data_schema* schema) {
   const auto first = as_names(top, 0);
   if (!first || options.header == false) return false;
-  if (schema) return name_evidence(names, schema).spells_them() && name_evidence(*first, schema).words == 0;
+  if (schema) return name_evidence(names, schema).spells_them() && !name_evidence(*first, schema).has_word;
   const header_evidence seen = weigh_header(top, 1, *first);
   return judge_header(seen) == row_kind::data || (seen.words == 0 && seen.numbers == 0 && names[0] == "#");
 }

@@ -24,6 +24,18 @@ bool is_numeric(const std::vector<std::string_view>& column) {
   return std::ranges::count_if(column, is_number) > std::ranges::count_if(column, is_word);
 }
 
+/// Such numbers are common in data, and also name the columns that pandas writes.
+bool is_small_whole_number(std::string_view cell) {
+  constexpr std::size_t small = 100;
+  return parse_count(cell).value_or(small) < small;
+}
+
+/// Whether a number that names a column could be a value of this one by chance.
+bool blends_in(std::string_view cell, const std::vector<std::string_view>& column) {
+  return std::ranges::count(column, cell) > 0 ||
+         (is_small_whole_number(cell) && std::ranges::all_of(column, is_whole_number));
+}
+
 /// A row as headers are compared: in lower case, and without empty cells, such as that above the row numbers.
 std::vector<std::string> spelt_cells(const auto& cells) {
   std::vector<std::string> spelt;
