@@ -261,8 +261,28 @@ TEST(JoinedFiles, AreNotMistakenForDataThatRepeat) {
   EXPECT_EQ(read("A,B\na,a\nb,a\nb,b\n", {.header = true}).labels.size(), 3U);
 }
 
+TEST(JoinedFiles, GetANoticeIfTheirHeaderWasTakenForData) {
+  const std::string text = repeated("smoker,y\n" + repeated("non,no\nsmoker,yes\nnon,yes\n", 4), 2);
+  EXPECT_EQ(read(text).notices,
+            list{"'y' appears only in 2 copies of line 1; give read_options::header = true if that is the "
+                 "header of joined files"});
+}
+
 TEST(JoinedFiles, AreRefusedIfTheirColumnsDifferInOrder) {
   EXPECT_TRUE(refused("c,s,y\nred,big,no\nred,small,yes\ns,c,y\nbig,red,no\n", "in another order"));
+  EXPECT_TRUE(
+      refused("400,410,420\n0.1,0.2,0\n410,400,420\n0.3,0.4,1\n", "in another order", {.header = true}));
+}
+
+TEST(JoinedFiles, LoseARepeatedHeaderOfNumbersUnlessItCouldBeData) {
+  const dataset spectra = read(repeated("400,410,420\n0.1,0.2,0\n0.3,0.4,1\n", 2), {.header = true});
+  EXPECT_EQ(values_of(spectra.dense), (numbers{0.1, 0.2, 0.3, 0.4, 0.1, 0.2, 0.3, 0.4}));
+  EXPECT_TRUE(spectra.notices.at(0).starts_with("skipped 1 repeat of the header"));
+  for (const char* text : {"0,1\n0.5,1\n1,0\n", "0,1\n0.5,0\n0,1\n", "400,1\n400,0\n400,1\n"}) {
+    const dataset data = read(text, {.header = true});
+    EXPECT_EQ(data.labels.size(), 2U) << text;
+    EXPECT_TRUE(data.notices.at(0).starts_with("kept 1 row like the header as data")) << text;
+  }
 }
 
 TEST(RowCounters, AreKeptWithANotice) {

@@ -5,6 +5,7 @@ module;
 #include <span>
 #include <vector>
 module symsplit.io:header_guess;
+import :cells;
 import :diagnostic;
 import :layout;
 import :table;
@@ -22,31 +23,42 @@ std::size_t count_first_rows(table& cells) {
   return count;
 }
 
-void confirm_header_guess(table& cells, const delimited_layout& layout) {
-  if (cells.log.has_faults()) return;
+/// For a first row that was taken for data. Its words are suspect if only it and its copies hold them.
+void doubt_first_row(table& cells, std::size_t line) {
   // For each copy of the first. With fewer, its words may be rare by chance.
   constexpr std::size_t least_rows = 10;
   std::vector<const table_column*> texts;
-  bool any_numbers = false;
-  for (const table_column& column : cells.columns) {
-    any_numbers |= column.numbers.count > 0;
-    if (!column.levels.empty() && !column.categorical) texts.push_back(&column);
-  }
-  if (layout.names.empty() && !texts.empty()) {
-    const std::size_t copies = count_first_rows(cells);
-    const auto is_unique = [&](const table_column* column) {
-      return column->levels[0].count == copies && column->levels[0].line == layout.first_line &&
-             2 * column->levels.size() < cells.rows() && (copies == 1 || column->levels.size() > 2);
-    };
-    if (cells.rows() >= least_rows * copies && std::ranges::all_of(texts, is_unique))
-      cells.log.fail(diagnostic("the words of line {} appear in no other row, so it could be a header; {}",
-                                layout.first_line, ask_about_header()));
-  }
   for (const table_column& column : cells.columns)
-    if (const auto again = column.codes.find(column.name);
-        !layout.names.empty() && !any_numbers && again != column.codes.end())
+    if (!column.levels.empty() && !column.categorical) texts.push_back(&column);
+  if (texts.empty()) return;
+  const std::size_t copies = count_first_rows(cells);
+  if (cells.rows() < least_rows * copies) return;
+  const auto is_suspect = [&](const table_column* column) {
+    return column->levels[0].count == copies && column->levels[0].line == line &&
+           2 * column->levels.size() < cells.rows() && (copies == 1 || column->levels.size() > 2);
+  };
+  if (std::ranges::all_of(texts, is_suspect))
+    cells.log.fail(diagnostic("the words of line {} appear in no other row, so it could be a header; {}",
+                              line, ask_about_header()));
+  if (const auto column = std::ranges::find_if(texts, is_suspect); column != texts.end() && copies > 1)
+    cells.log.add_notice(
+        diagnostic("{} appears only in {} copies of line {}; give {} if that is the header of joined files",
+                   in_quotes((*column)->levels[0].text), copies, line, option{"header", "true"}));
+}
+
+/// For a first row that was taken for the header. In a table of words, its own should not come again.
+void doubt_header(table& cells) {
+  if (std::ranges::any_of(cells.columns, [](const table_column& column) { return column.numbers.count > 0; }))
+    return;
+  for (const table_column& column : cells.columns)
+    if (const auto again = column.codes.find(column.name); again != column.codes.end())
       cells.log.fail(column.levels[again->second].line, column,
                      diagnostic("the header's word is also a value; {}", ask_about_header()));
+}
+
+void confirm_header_guess(table& cells, const delimited_layout& layout) {
+  if (cells.log.has_faults()) return;
+  layout.names.empty() ? doubt_first_row(cells, layout.first_line) : doubt_header(cells);
 }
 
 }  // namespace symsplit

@@ -19,7 +19,7 @@ namespace symsplit {
 
 enum class header_likeness {
   none,
-  doubtful,  ///< It repeats the header, but could be data.
+  doubtful,  ///< It has the header's cells, but could be data.
   repeat,
   reordered,  ///< It is the header, with the columns in another order.
 };
@@ -45,16 +45,28 @@ class header_watch {
     if (!are_the_same_words(spelt, names_)) return header_likeness::none;
     const auto [known, is_new] = could_be_data_.try_emplace(std::string(record));
     if (is_new) known->second = could_be_data(cells);
-    if (known->second) return spelt == names_ ? header_likeness::doubtful : header_likeness::none;
+    if (known->second) return header_likeness::doubtful;
     return spelt == names_ ? header_likeness::repeat : header_likeness::reordered;
   }
 
  private:
-  /// Numbers could. Words could if they all stand in columns of words, and one is a value of its column.
   bool could_be_data(std::span<const std::string_view> cells) const {
-    if (std::ranges::none_of(cells, is_word)) return true;
     if (cells.size() < top_.width()) return false;
     const sample others = top_.without_rows_of(names_);
+    return std::ranges::any_of(cells, is_word) ? words_could_be_data(cells, others)
+                                               : numbers_could_be_data(cells, others);
+  }
+
+  /// Each must be small and whole, or a value of its column.
+  bool numbers_could_be_data(std::span<const std::string_view> cells, const sample& others) const {
+    return std::ranges::all_of(columns_, [&](const table_column& column) {
+      const std::string_view cell = cells[column.place];
+      return is_small_whole_number(cell) || blends_in(cell, others.column_from(0, column.place));
+    });
+  }
+
+  /// All must stand in columns of words, and one must be a value of its column.
+  bool words_could_be_data(std::span<const std::string_view> cells, const sample& others) const {
     bool has_value = false;
     for (const table_column& column : columns_) {
       const std::string_view cell = cells[column.place];
