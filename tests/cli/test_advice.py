@@ -78,6 +78,13 @@ def test_a_stray_category_or_a_line_of_units_is_not_offered_as_missing(text):
     assert "This would read" not in message
 
 
+@pytest.mark.parametrize("rows", ["0,0\n1,1\n2,0\n3+,1\n", "1,1\n2,2\n3,1\n4,more\n"])
+def test_a_common_value_among_numbers_is_not_offered_as_missing(rows):
+    message = run("fit", "-", input="children,y\n" + rows * 5, status=1).stderr
+    assert "--missing" not in message.partition("This would read")[2]
+    assert "line 5" in message
+
+
 def test_the_advised_missing_values_keep_the_usual_ones():
     Path("rows.csv").write_text("a,y\n1,0\nn.d.,1\n3,1\nn.d.,0\n5,1\n3,0\n")
     advice = shlex.split(run("fit", "rows.csv", status=1).stderr.split("This would read the file:")[1])[1:]

@@ -26,11 +26,17 @@ bool are_slips(std::size_t count, std::size_t others) {
   return count > 0 && others > 0 && (count == 1 || count * others_per_slip <= others);
 }
 
-/// A few words among numbers, or one that marks what is missing, such as n.d.
-bool has_stray_words(const table_column& column) {
+/// Whether a feature's only word seems to mark what is missing, such as n.d. One with a digit, such as 3+, is
+/// a value.
+bool has_missing_mark(const table_column& column) {
   constexpr std::size_t numbers_per_mark = 2;  // With fewer, the numbers may be codes too.
-  return are_slips(column.all_words, column.all_numbers) ||
-         (column.levels.size() == 1 && column.all_words * numbers_per_mark <= column.all_numbers);
+  return column.role == column_role::feature && column.levels.size() == 1 &&
+         column.all_words * numbers_per_mark <= column.all_numbers &&
+         column.levels[0].text.find_first_of("0123456789") == std::string::npos;
+}
+
+bool has_stray_words(const table_column& column) {
+  return are_slips(column.all_words, column.all_numbers) || has_missing_mark(column);
 }
 
 /// Whether a word can be listed as a missing value: it is short and plain, and no column's category.
