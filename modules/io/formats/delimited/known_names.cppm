@@ -21,6 +21,7 @@ struct name_evidence {
   std::vector<std::size_t> places;  ///< Of the cells that name a feature.
   std::size_t wanted = 0;
   bool has_word = false;    ///< Among those.
+  bool has_label = false;   ///< A cell names the label, by a word that is no class.
   bool has_others = false;  ///< Some cell names nothing that the model knows.
 
   name_evidence(const std::vector<std::string>& cells, const data_schema* schema) {
@@ -33,8 +34,9 @@ struct name_evidence {
       if (features.erase(key) > 0) {
         places.push_back(j);
         has_word |= is_word(cells[j]);
-      } else if (!cells[j].empty() && key != key_of_name(schema->label) &&
-                 key != key_of_name(schema->offset)) {
+      } else if (key == key_of_name(schema->label)) {
+        has_label = is_word(cells[j]) && !schema->class_of(cells[j]);
+      } else if (!cells[j].empty() && key != key_of_name(schema->offset)) {
         has_others = true;
       }
     }
@@ -49,7 +51,7 @@ struct name_evidence {
 std::optional<row_kind> judge_by_names(const sample& top, std::size_t i,
                                        const std::vector<std::string>& cells, const name_evidence& seen) {
   constexpr std::size_t telling = 3;  // Fewer small numbers beside other cells are common in any data.
-  if (seen.has_word) return row_kind::header;
+  if (seen.has_word || (seen.has_label && seen.spells_them())) return row_kind::header;
   if (!seen.spells_them() && !seen.spells_most()) return std::nullopt;
   if (std::set(cells.begin(), cells.end()).size() < cells.size()) return std::nullopt;
   const bool could_be_chance = std::ranges::all_of(seen.places, [&](std::size_t j) {
