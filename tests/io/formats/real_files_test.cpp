@@ -187,10 +187,11 @@ TEST(Predicting, KnowsAHeaderOfNumbers) {
   EXPECT_TRUE(refused("1,0\n3,4\n5,5\n", "could be a header or data", {}, &bits));
   EXPECT_EQ(values_of(read("1,0\n0.5,4\n", {}, &bits).dense), (numbers{4, 0.5}));
   EXPECT_EQ(values_of(read("1,0,y\n1,1,0\n0,1,1\n", {}, &bits).dense), (numbers{1, 1, 1, 0}));
-  for (const char* text : {"1,0,10.2\n0,1,1.1\n", "0,1,10.2\n0.5,1.5,1.1\n"})
+  for (const char* text : {"1,0,10.2\n0,1,1.1\n", "0,1,10.2\n0.5,1.5,1.1\n", "0.0,1.0,10.2\n0.5,1.5,1.1\n"})
     EXPECT_EQ(read(text, {}, &bits).labels.size(), 2U) << text;
   const data_schema lone = read("0,1\n1.5,0\n2.5,1\n", {.header = true}).schema;
   EXPECT_EQ(values_of(read("1.5,0\n2.5,1\n", {}, &lone).dense), (numbers{1.5, 2.5}));
+  EXPECT_TRUE(refused("0.0\n0.1\n", "could be a header or data", {}, &lone));
   const data_schema coded = read("1,2\na,1\nb,0\n", {.header = true}).schema;
   EXPECT_EQ(read("a,1\nb,0\n", {}, &coded).labels.size(), 2U);
   EXPECT_EQ(read("1,1\n1,0\n", {}, &bits).labels.size(), 2U);

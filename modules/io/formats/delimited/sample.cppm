@@ -1,6 +1,7 @@
 /// The top of a delimited file, cut into cells: the evidence from which its layout is told.
 module;
 #include <algorithm>
+#include <cmath>
 #include <optional>
 #include <set>
 #include <span>
@@ -24,16 +25,19 @@ bool is_numeric(const std::vector<std::string_view>& column) {
   return std::ranges::count_if(column, is_number) > std::ranges::count_if(column, is_word);
 }
 
-/// Such numbers are common in data, and also name the columns that pandas writes.
+/// By value. Such numbers are common in data, and also name the columns that pandas writes.
 bool is_small_whole_number(std::string_view cell) {
-  constexpr std::size_t small = 100;
-  return parse_count(cell).value_or(small) < small;
+  constexpr double small = 100;
+  const double value = parse_number(cell).value_or(small);
+  return std::abs(value) < small && value == std::round(value);
 }
 
-/// Whether a number that names a column could be a value of this one by chance.
+/// Whether a number that names a column could be a value of this one by chance. Above fractions, 1.0 blends
+/// in where 1 stands out.
 bool blends_in(std::string_view cell, const std::vector<std::string_view>& column) {
-  return std::ranges::count(column, cell) > 0 ||
-         (is_small_whole_number(cell) && std::ranges::all_of(column, is_whole_number));
+  if (std::ranges::count(column, cell) > 0) return true;
+  return is_small_whole_number(cell) &&
+         (!is_whole_number(cell) || std::ranges::all_of(column, is_whole_number));
 }
 
 /// A row as headers are compared: in lower case, and without empty cells, such as that above the row numbers.
