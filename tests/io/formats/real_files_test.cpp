@@ -184,7 +184,8 @@ TEST(Predicting, KnowsAHeaderOfNumbers) {
 
   const data_schema bits = read("0,1,y\n5,6,0\n7,8,1\n", {.header = true}).schema;
   EXPECT_TRUE(refused("1,0\n1,1\n0,0\n", "could be a header or data", {}, &bits));
-  EXPECT_TRUE(refused("1,0\n3,4\n5,5\n", "could be a header or data", {}, &bits));
+  for (const char* text : {"1,0\n3,4\n5,5\n", "1,0\n-3,4\n5,5\n", "1,0\nNA,4\n5,5\n"})
+    EXPECT_TRUE(refused(text, "could be a header or data", {}, &bits)) << text;
   EXPECT_EQ(values_of(read("1,0\n0.5,4\n", {}, &bits).dense), (numbers{4, 0.5}));
   EXPECT_EQ(values_of(read("1,0,y\n1,1,0\n0,1,1\n", {}, &bits).dense), (numbers{1, 1, 1, 0}));
   for (const char* text : {"1,0,10.2\n0,1,1.1\n", "0,1,10.2\n0.5,1.5,1.1\n", "0.0,1.0,10.2\n0.5,1.5,1.1\n"})

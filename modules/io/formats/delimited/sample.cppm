@@ -36,8 +36,10 @@ bool is_small_whole_number(std::string_view cell) {
 /// in where 1 stands out.
 bool blends_in(std::string_view cell, const std::vector<std::string_view>& column) {
   if (std::ranges::count(column, cell) > 0) return true;
-  return is_small_whole_number(cell) &&
-         (!is_whole_number(cell) || std::ranges::all_of(column, is_whole_number));
+  const auto is_fraction = [](std::string_view other) {
+    return is_number(other) && !is_whole_number(other.substr(other.starts_with('-') ? 1 : 0));
+  };
+  return is_small_whole_number(cell) && (is_fraction(cell) || std::ranges::none_of(column, is_fraction));
 }
 
 /// A row as headers are compared: in lower case, and without empty cells, such as that above the row numbers.
