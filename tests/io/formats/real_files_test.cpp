@@ -281,6 +281,7 @@ TEST(JoinedFiles, LoseARepeatedHeaderOfNumbersUnlessItCouldBeData) {
   const dataset spectra = read(repeated("400,410,420\n0.1,0.2,0\n0.3,0.4,1\n", 2), {.header = true});
   EXPECT_EQ(values_of(spectra.dense), (numbers{0.1, 0.2, 0.3, 0.4, 0.1, 0.2, 0.3, 0.4}));
   EXPECT_TRUE(spectra.notices.at(0).starts_with("skipped 1 repeat of the header"));
+  EXPECT_EQ(read("0.5,1\n0.1,0\n0.5,1\n0.9,0\n", {.header = true}).labels.size(), 3U);
   for (const char* text : {"0,1\n0.5,1\n1,0\n", "0,1\n0.5,0\n0,1\n", "400,1\n400,0\n400,1\n"}) {
     const dataset data = read(text, {.header = true});
     EXPECT_EQ(data.labels.size(), 2U) << text;

@@ -57,11 +57,11 @@ class header_watch {
                                                : numbers_could_be_data(cells, others);
   }
 
-  /// Each must be small and whole, or a value of its column.
+  /// Each number must be small and whole, or lie within the range of its column.
   bool numbers_could_be_data(std::span<const std::string_view> cells, const sample& others) const {
     return std::ranges::all_of(columns_, [&](const table_column& column) {
       const std::string_view cell = cells[column.place];
-      return is_small_whole_number(cell) || blends_in(cell, others.column_from(0, column.place));
+      return is_small_whole_number(cell) || is_in_range(cell, others.column_from(0, column.place));
     });
   }
 

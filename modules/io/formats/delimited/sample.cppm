@@ -42,6 +42,15 @@ bool blends_in(std::string_view cell, const std::vector<std::string_view>& colum
   return is_small_whole_number(cell) && (is_fraction(cell) || std::ranges::none_of(column, is_fraction));
 }
 
+/// Whether a number lies between the least and the greatest of a column's.
+bool is_in_range(std::string_view cell, const std::vector<std::string_view>& column) {
+  const auto value = [](std::string_view text) {
+    return parse_number(replaced(text, {","}, ".")).value_or(missing_cell);
+  };
+  return std::ranges::any_of(column, [&](auto other) { return value(other) <= value(cell); }) &&
+         std::ranges::any_of(column, [&](auto other) { return value(other) >= value(cell); });
+}
+
 /// A row as headers are compared: in lower case, and without empty cells, such as that above the row numbers.
 std::vector<std::string> spelt_cells(const auto& cells) {
   std::vector<std::string> spelt;
