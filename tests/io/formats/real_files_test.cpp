@@ -190,6 +190,9 @@ TEST(Predicting, KnowsAHeaderOfNumbers) {
   EXPECT_EQ(values_of(read("1,0,y\n1,1,0\n0,1,1\n", {}, &bits).dense), (numbers{1, 1, 1, 0}));
   for (const char* text : {"1,0,10.2\n0,1,1.1\n", "0,1,10.2\n0.5,1.5,1.1\n", "0.0,1.0,10.2\n0.5,1.5,1.1\n"})
     EXPECT_EQ(read(text, {}, &bits).labels.size(), 2U) << text;
+  EXPECT_TRUE(std::ranges::any_of(
+      read("1,0,10.2\n0,1,1.1\n", {}, &bits).notices,
+      [](const std::string& notice) { return notice.starts_with("took line 1 for data"); }));
   const data_schema lone = read("0,1\n1.5,0\n2.5,1\n", {.header = true}).schema;
   EXPECT_EQ(values_of(read("1.5,0\n2.5,1\n", {}, &lone).dense), (numbers{1.5, 2.5}));
   EXPECT_TRUE(refused("0.0\n0.1\n", "could be a header or data", {}, &lone));

@@ -59,6 +59,7 @@ std::optional<row_kind> judge_by_names(const sample& top, std::size_t i,
            (seen.has_others && seen.places.size() < telling && is_small_whole_number(cells[j]));
   });
   if (!could_be_chance) return seen.spells_them() ? row_kind::header : row_kind::unclear;
+  // Chance can explain the match. It leaves doubt only if the row holds all the names and nothing else.
   return seen.spells_them() && !seen.has_others ? std::optional(row_kind::unclear) : std::nullopt;
 }
 

@@ -242,7 +242,14 @@ delimited_layout detect_layout(const source& in, const sample& top, const read_o
   const row_kind kind = choose_header(top, first, *names, options, schema);
   if (kind == row_kind::unclear)
     in.fail(layout.first_line, diagnostic("this row could be a header or data; {}", ask_about_header()));
-  if (kind == row_kind::data) return layout;
+  if (kind == row_kind::data) {
+    if (!options.header && name_evidence(*names, schema).spells_them())
+      layout.notices.emplace_back(
+          "took line {} for data, though it holds the names of the model's features; give {} if it is the "
+          "header",
+          layout.first_line, option{"header", "true"});
+    return layout;
+  }
   layout.names = *names;
   layout.top_lines = layout.header_line = layout.first_line++;
   if (schema && !options.header && std::ranges::none_of(*names, is_word))
