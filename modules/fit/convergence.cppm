@@ -1,10 +1,9 @@
-/// The tests by which `fit` stops, or passes from cheap steps to dear ones. A stage only gathers their
-/// evidence and acts on them. There are four ways to `converged`:
+/// The tests by which `fit` stops, or changes from cheap steps to costly ones. It can converge in four ways:
 ///
-///   a linear problem with λ > 0 or a penalty   `bound_holds` or `bound_shows_all`: the duality gap
-///   any that is convex                         `newton_test`, on the decrement of the true Hessian
-///   one that may not be                        `second_order_test`, on the same, with no negative curvature
-///   one with residuals                         `gauss_newton_test`, on that of JᵀJ, with the same
+///   linear, with λ > 0 or a penalty   `bound_holds` or `bound_shows_all`: a small duality gap
+///   convex                            `newton_test`: a small decrement, with the true Hessian
+///   perhaps not convex                `second_order_test`: that, and no negative curvature
+///   least squares                     `gauss_newton_test`: the same, with the decrement of JᵀJ
 ///
 /// The decrement gᵀH⁻¹g is twice the fall in F that Newton's step predicts. It does not depend on units.
 module;
@@ -23,7 +22,7 @@ import :qr_preconditioner;
 
 namespace symsplit {
 
-/// What the tolerance asks for, where F has a certain size.
+/// The accuracy that the tolerance asks for. `scale` is the size of F.
 struct goal {
   fit_problem* problem;
   double tolerance, scale;
@@ -34,23 +33,23 @@ struct goal {
     return {&problem, tolerance, std::max(std::abs(objective), least_share * std::abs(baseline_of(problem)))};
   }
 
-  /// A user's F may have any constant added to it, unless it is a sum of squares. So the scatter of its rows'
-  /// gradients stands in.
+  /// A user's F may include any constant, unless it is a sum of squares. So its scale is φ/2, where φ is the
+  /// mean of a row's gⱼ²/Hⱼⱼ.
   static goal at(fit_problem& problem, double tolerance, const vector<>& x, const local_hessian& h) {
     return of_size(problem, tolerance,
                    problem.shape().has_natural_zero ? problem.value(x) : h.dispersion / 2);
   }
 
-  /// The promise: F(x) − F* is at most this.
+  /// The promise: F(x) − F* is at most this. A tolerance below ε counts as ε.
   double allowed_gap() const { return std::max(tolerance, problem->epsilon()) * scale; }
 
-  /// The steps aim far inside it. F is quadratic near its minimum, so an error of `tolerance` in the margins
-  /// is `tolerance²` in F. Then they go on until x itself is within the tolerance.
+  /// The steps aim for a far smaller gap. F is quadratic near its minimum, so an error of `tolerance` in the
+  /// margins is `tolerance²` in F. The steps then go on until x itself is within the tolerance.
   double aim() const { return tolerance * tolerance * scale; }
   bool is_small_step(double length, const vector<>& x) const { return length <= tolerance * norm(x); }
 
-  /// The second promise, for a convex F. ‖∇F‖ depends on units, so at the minimum its rounding alone can
-  /// exceed any tolerance. There it is waived, unless the tolerance asks for more than the number type has.
+  /// The second promise, for a convex F. ‖∇F‖ depends on units, so its rounding alone can exceed any
+  /// tolerance. This promise is therefore waived at the minimum, unless the tolerance is below ε.
   bool has_small_gradient(const vector<>& x) const { return problem->relative_gradient(x) <= tolerance; }
   bool allows_rounding() const { return tolerance >= problem->epsilon(); }
 };
@@ -59,27 +58,28 @@ inline bool could_be_rounding(double decrement, double rounding) {
   return decrement <= correlated_errors * correlated_errors * rounding;
 }
 
-/// A decrement this many times that of the rounding is an error of about 30 times its usual size.
+/// Multiplies the decrement due to rounding. This allows for an error of about 30 times the usual size.
 constexpr double rounding_margin = 1e3;
 
-/// Far out, every row may have lost its curvature, and a decrement is then small or means nothing. For a
-/// linear problem, F itself shows that.
+/// Whether a linear problem's F is higher at x than for the constant model. So far out, every row may have
+/// lost its curvature, and a small decrement means nothing.
 bool is_far_out(fit_problem& problem, const vector<>& x, double noise) {
   return problem.linear() && problem.linear()->is_above_constant_model(x, noise);
 }
 
-/// Counts the periods since the last real gain. Its counts are doubles, like all that a snapshot stores.
+/// Counts the periods since the last real gain. The counts are doubles so that a snapshot can store them.
 struct stagnation {
-  static constexpr double patience = 3;  // A new preconditioner may need a period or two to tell.
-  /// A period gains if it cuts the decrement to this share of the least so far, or lowers F by this share of
-  /// its scale.
+  static constexpr double patience = 3;  // A new preconditioner may need a period or two to help.
+  /// A period is a gain if it cuts the decrement to this share of the least so far.
   static constexpr double of_one_step = 0.5, of_many_steps = 0.25;
-  static constexpr double convex_fall = 0.25, other_fall = 0.01;  // A curved valley is slow to follow.
+  // A period is also a gain if F falls by this share of its scale. A curved valley is slow to follow.
+  static constexpr double convex_fall = 0.25, other_fall = 0.01;
   static constexpr double checked_fall = 1e-4;  // Between second-order checks, after which the fit stalls.
 
   double idle = 0;
   double least_decrement = -1;  ///< Negative until the first period.
-  double fall = 0;              ///< In F since it last fell far enough. The stages add to it.
+  /// How far F has fallen since it last fell by `enough`. The stages add to it.
+  double fall = 0;
 
   /// A gain is a decrement below `ratio` of the least so far, or a fall of more than `enough`.
   void note(double decrement, double ratio, double enough = HUGE_VAL) {
@@ -90,7 +90,7 @@ struct stagnation {
     idle = gained ? 0 : idle + 1;
   }
 
-  /// For a checkpoint: the others, and then its own.
+  /// Appends this object's numbers to `others`, for a checkpoint.
   std::vector<double*> numbers(std::vector<double*> others) {
     others.insert(others.end(), {&idle, &least_decrement, &fall});
     return others;
@@ -100,14 +100,15 @@ struct stagnation {
   bool has_set_in() const { return idle >= patience; }
 };
 
-// The cheap steps. They claim nothing themselves.
+// Tests for the cheap steps. They end a stage, but do not confirm a minimum.
 
-/// The minimiser of n rows is itself about φd/n from F*, so a sample is fitted only roughly.
+/// When to stop fitting a sample. The minimiser of n rows is itself about φd/n above F*, in d dimensions.
+/// That is the `noise`, and a closer fit would be wasted.
 struct sample_test {
   static constexpr double near = 3, far = 100;  // Times the noise.
   double noise, first_decrement;
 
-  /// As after a warm start. A step would then only add noise.
+  /// This is typical of a warm start. A step would then only add noise.
   bool starts_within_noise() const { return first_decrement <= near * noise; }
   bool is_within_noise(double decrement) const {
     constexpr double far_within = 30;  // The next sample is only 16 times as large.
@@ -117,7 +118,7 @@ struct sample_test {
     constexpr double enough_reduction = 300;  // Then a larger sample is worth its cost.
     return is_within_noise(decrement) || decrement <= first_decrement / enough_reduction;
   }
-  /// Where F is not convex the way may be long, and it is cheapest on a sample.
+  /// Where F is not convex the minimiser may be far away, and steps are cheapest on a sample.
   bool is_still_travelling(double decrement) const {
     return first_decrement > far * noise || decrement > noise;
   }
@@ -135,7 +136,8 @@ bool minibatches_are_done(fit_problem& problem, double tolerance, const vector<>
 struct descent_test {
   static constexpr double reserve = 1e6;  // How far past its aim the estimate may be taken.
 
-  /// Past the rounding in the data, steps would lead far along columns that only that rounding sets apart.
+  /// Whether the decrement is down to rounding, or far past the aim. More steps could then run far along
+  /// columns that differ only by rounding.
   bool is_at_floor;
   bool meets_aim;  ///< x seems to be the minimiser.
 
@@ -152,7 +154,7 @@ struct descent_test {
 
 bool bound_holds(const goal& wanted, double bound) { return bound <= wanted.allowed_gap(); }
 
-/// Whether more cheap steps could make it hold.
+/// Whether more cheap steps could make the bound hold.
 bool bound_is_within_reach(const goal& wanted, double bound) {
   return bound_holds(wanted, bound / descent_test::reserve);
 }
@@ -165,22 +167,22 @@ bool bound_shows_all(const goal& wanted, double bound, double l2, const vector<>
 
 // Newton's test, for a convex F.
 
-/// How much of the promise rounding could take. An error e in the gradient is measured like the decrement, as
-/// eᵀH⁻¹e. With D the Hessian's diagonal before centring, there are two:
+/// How much of the allowed gap rounding could use up. An error e in the gradient is measured like the
+/// decrement, as eᵀH⁻¹e. With D the Hessian's diagonal before centring, there are two errors:
 ///
 ///   margin error, also that of x itself:   ε² Σ Dⱼ xⱼ²
 ///   sum error, from adding up the rows:    ε² φ trace(D H⁻¹)
 struct error_budget {
   double allowed_gap = 0;
   double slope_scatter = 0;    ///< φ: the mean of ℓ′² over that of ℓ″, roughly.
-  double null_rounding = 0;    ///< The greatest square of a slope along the null space that may be rounding.
+  double null_rounding = 0;    ///< The greatest squared slope along the null space that may be only rounding.
   double in_margins = 0;       ///< The margin error.
   double rounding = 0;         ///< Margin error + sum error, with the ε of the problem's number type.
   double uncertainty = 0;      ///< The same with the gradient's ε, which may be long double's.
   double sum_noise = 0;        ///< The sum error, with the gradient's ε.
-  double entry_noise = 0;      ///< The square of that in entry j of the gradient, over Dⱼ.
+  double entry_noise = 0;      ///< The squared sum error in entry j of the gradient, over Dⱼ.
   double floor = 0;            ///< The uncertainty + the error of x, which keeps the problem's ε.
-  double objective_noise = 0;  ///< A change in F's computed value that means nothing.
+  double objective_noise = 0;  ///< A change in the computed F that is too small to trust.
 
   error_budget(const goal& wanted, const vector<>& x, double objective, const preconditioner& m,
                bool is_precise) {
@@ -192,10 +194,12 @@ struct error_budget {
     const auto precise_epsilon = static_cast<double>(std::numeric_limits<long double>::epsilon());
     const double gain = is_precise && linear ? std::pow(precise_epsilon / h.epsilon, 2) : 1;
 
+    // The promise allows for rounding that no x avoids, such as that of labels with a large mean.
     allowed_gap = wanted.allowed_gap() + margin_ulps * margin_ulps * unavoidable;
     slope_scatter = h.loss_curvature > 0 ? 2 * std::abs(objective) / h.loss_curvature : 0;
     null_rounding = correlated_errors * correlated_errors * slope_scatter;
-    if (linear)  // F overstates bounded slopes, and their bound holds however the errors are correlated.
+    // If the loss's slope is bounded, F overstates it. The bound holds even for correlated errors.
+    if (linear)
       null_rounding =
           std::fmin(null_rounding, correlated_errors * linear->greatest_slope_square() / h.loss_curvature);
     const double in_sums = h.epsilon * h.epsilon * slope_scatter * m.quality().amplification;
@@ -209,12 +213,12 @@ struct error_budget {
   }
 
   bool is_negligible(double error) const {
-    constexpr double share = 0.01;  // Several such errors still leave the promise to the decrement.
+    constexpr double share = 0.01;  // Several such errors still leave most of the gap to the decrement.
     return error <= share * allowed_gap;
   }
 
   bool is_at_floor(double decrement) const {
-    constexpr double ulps = 0.25;  // By which the best x errs in each coordinate, typically.
+    constexpr double ulps = 0.25;  // The typical error in each coordinate of the best representable x.
     return decrement <= ulps * ulps * floor;
   }
 
@@ -223,7 +227,9 @@ struct error_budget {
   }
 
   /// Bounds rᵀH⁻¹r, the part of the decrement that the solve has not yet found. The bound is infinite if r
-  /// has more than rounding in H's null space. If all of r could be rounding, no more can be known.
+  /// has more than rounding in H's null space. If all of r could be rounding, no more can be known. With λ =
+  /// 0 and no QR factor, only that case gives a bound, and it can miss columns that differ only past their
+  /// twelfth digit.
   double most_hidden(const preconditioner& m, const conjugate_gradient_state& solve) const {
     if (slopes_along_null_space(m, solve.residual)) return HUGE_VAL;
     const double noise = rounding_margin * sum_noise;
@@ -232,8 +238,8 @@ struct error_budget {
                : solve.residual_square / m.least_ratio();
   }
 
-  /// A solve gains a digit and a half, and the next step corrects the rest. Near the minimum it goes on until
-  /// its residual can hide nothing that matters.
+  /// Conjugate gradients need only gain a digit and a half, since the next step corrects the rest. Near the
+  /// minimum they go on until the `hidden` part of the decrement is negligible.
   bool is_solved(const conjugate_gradient_state& solve, double hidden) const {
     constexpr double reduction = 30;
     const double enough =
@@ -246,13 +252,13 @@ struct error_budget {
 struct newton_test {
   goal wanted;
   double objective;
-  double least;    ///< A lower bound on it, or NaN.
+  double least;    ///< A lower bound on the objective, or NaN.
   double trimmed;  ///< The most that the terms left out of the gradient and Hessian can add to F.
   error_budget budget;
   preconditioner_quality quality;
   double decrement = 0, hidden = 0;
 
-  /// F is next to the least that its terms could be, as when the classes are separable.
+  /// Whether F is close to its lower bound, as when the classes are separable.
   bool is_vanishing() const { return objective - least <= budget.allowed_gap / 2; }
 
   /// Whether F(x) − F* is within the promise, whatever the rest of the solve and rounding could add to it.
@@ -265,8 +271,8 @@ struct newton_test {
     return is_vanishing() || (!quality.is_doubtful && gap + trimmed + quality.null_gap <= budget.allowed_gap);
   }
 
-  /// How wrong entry j of the centred gradient may be, as the step's end predicts it: from the rest of the
-  /// solve, and from its own sum.
+  /// The possible error in entry j of the centred gradient, as predicted for the step's end. The error comes
+  /// from the unfinished solve, and from rounding in that entry's sum.
   double error_in_slope(const local_hessian& h, std::size_t j) const {
     return std::sqrt(h.own_diagonal(j) * (hidden + rounding_margin * budget.uncertainty)) +
            std::sqrt(h.magnitudes(j) * rounding_margin * budget.entry_noise);
@@ -279,8 +285,9 @@ struct newton_test {
            std::min(budget.objective_noise + correlated_errors * wanted.problem->epsilon() * size, size);
   }
 
-  /// Whether the remedy in use has failed. The last ones get longer, since beside an outlier several steps in
-  /// a row may gain nothing. That cannot help columns that are doubtful.
+  /// Whether the steps have stagnated, so that the stage should try its next remedy. The last remedies get
+  /// more periods, since beside an outlier several steps in a row may gain nothing. More periods cannot help
+  /// columns that are nearly dependent.
   bool needs_remedy(const stagnation& progress, bool is_thorough) const {
     constexpr double last_patience = 8;
     return is_thorough && !quality.is_doubtful ? progress.idle >= last_patience : progress.has_set_in();
@@ -290,8 +297,7 @@ struct newton_test {
     return progress.idle > 0 && could_be_rounding(decrement, budget.rounding);
   }
 
-  /// Whether the aim is met. Once F has met it, x gets only a few more steps, since along dependent columns
-  /// it may never settle.
+  /// Once F has met the aim, x gets only a few more steps, since along dependent columns it may never settle.
   bool meets_aim(const vector<>& x, const vector<>& step, double polishing_steps) const {
     constexpr double most_polishing = 3;
     if (budget.is_at_floor(decrement) || (is_vanishing() && wanted.problem->linear()->may_be_separable()))
@@ -303,8 +309,8 @@ struct newton_test {
     return decrement / 2 <= wanted.tolerance * wanted.tolerance * std::abs(objective);
   }
 
-  /// The step may end just where a row's curvature does, as at a hinge, and rounding would then decide which
-  /// side it is on. So its effect is taken this many times as far.
+  /// The factor by which the step is lengthened to test its effect on the rows' curvature. Otherwise it could
+  /// end exactly at a hinge, where rounding would decide the result.
   double overshoot() const {
     return decrement > 0 ? std::max(2.0, margin_ulps * std::sqrt(budget.in_margins / decrement)) : 1;
   }
@@ -326,7 +332,8 @@ struct newton_test {
   }
 
   /// The estimate of F(x) − F*, if both promises hold. A small decrement proves nothing while a row's
-  /// curvature is about to vanish, as an outlier's does once it is fitted.
+  /// curvature is about to vanish, as an outlier's does once it is fitted. So the step must halve no row's
+  /// curvature.
   std::optional<double> confirmed_gap(const vector<>& x, const vector<>& step,
                                       const stagnation& progress) const {
     if (!is_close() || !meets_gradient_promise(x, progress)) return std::nullopt;
@@ -335,8 +342,8 @@ struct newton_test {
       return gap <= budget.allowed_gap ? std::optional(std::max(gap, 0.0)) : std::nullopt;
     }
     if (is_far_out(*wanted.problem, x, budget.objective_noise)) return std::nullopt;
-    // If no row has curvature, the budget has no rounding; and yet that may be all that puts a row past a
-    // hinge.
+    // If no row has curvature, the budget counts no rounding. Yet rounding may be all that puts a row past a
+    // hinge, so F is computed again precisely.
     if (wanted.problem->linear() && budget.slope_scatter == 0 &&
         !(wanted.problem->linear()->precise_value(x) - objective <= budget.allowed_gap))
       return std::nullopt;
@@ -352,20 +359,21 @@ struct newton_test {
 // no other way down.
 
 struct second_order_test {
-  /// Farther from a minimiser than this tolerance aims, F is not yet quadratic: a curved valley may fall by
-  /// far more than Newton's step predicts.
+  /// The aim is never looser than this tolerance. Farther from a minimiser F is not yet quadratic, and a
+  /// curved valley may fall by far more than Newton's step predicts.
   static constexpr double loosest_aim = 1e-3;
-  /// On the decrement of the estimated error in a gradient from differences. The true one may be thrice as
-  /// large.
+  /// Multiplies the decrement of the estimated error in a finite-difference gradient. The true error may be
+  /// three times the estimate.
   static constexpr double difference_margin = 10;
 
   goal wanted;
-  double rounding;  ///< What that of x and of F could add to the decrement.
+  double rounding;  ///< What the rounding of x and of F could add to the decrement.
 
   double allowed_gap() const { return wanted.allowed_gap() + rounding_margin * rounding; }
 
-  /// A slope with this square hides no more than the promise, even where the curvature is only rounding; or
-  /// it is only the error that products with this relative error make of a gradient that is itself rounding.
+  /// A squared slope that can be ignored. The first term hides at most the allowed gap, even where the
+  /// curvature is only ε. The second is what Hessian products with this relative `error` make of the
+  /// gradient's rounding.
   double harmless_slope_square(double error) const {
     return wanted.problem->gradient_epsilon() * wanted.allowed_gap() +
            error * error * rounding_margin * rounding;
@@ -410,12 +418,12 @@ struct gauss_newton_test {
     return decrement <= share * squares;
   }
 
-  /// Whether a change in ‖r‖² could be the residuals' own noise. The decrement then judges a step instead.
+  /// Whether a change in ‖r‖² could be only noise. A step is then judged by the decrement instead.
   bool is_below_noise(double change) const {
     return change <= std::sqrt(epsilon) * squares + correlated_errors * std::sqrt(squares * rounding);
   }
 
-  /// Only a whole step can be judged without the values.
+  /// Only a step that the trust region did not shorten can be judged by the decrement alone.
   bool is_worth_trying(double fall, bool is_whole) const { return fall > (is_whole ? 0 : epsilon * squares); }
 
   bool meets_aim(double tolerance) const {

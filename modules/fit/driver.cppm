@@ -51,8 +51,8 @@ enum class stage_name {
   last = levenberg_marquardt
 };
 
-// These stages run drivers of their own, so they cannot be imported here. Each has a file of its name, and is
-// null where it does not suit.
+// These stages run drivers of their own, so they cannot be imported here. Each function is defined in
+// stages/, and returns null if its stage does not suit the problem.
 std::unique_ptr<stage> make_row_span_stage(fit_context& fit);
 std::unique_ptr<stage> make_continuation_stage(fit_context& fit);
 std::unique_ptr<stage> make_column_subset_stage(fit_context& fit);
@@ -66,10 +66,10 @@ class fit_driver {
     if (options.batch_size == 0U) reject("batch_size", 0, "at least 1");
     if (period() == 0) reject("the ordering's epochs in a period", 0, "at least 1");
     if (options.batch_size) require_whole_batches(options.ordering);
+    // svrg already cancels the batches' noise, which is what a learning ordering would reduce.
     if (options.batch_size && options.ordering.learns())
-      reject(
-          "the ordering", options.ordering.name(),
-          "one such as sms unless a step is given, as the automatic fit cancels its batches' noise by svrg");
+      reject("the ordering", options.ordering.name(),
+             "one that does not learn, such as sms, unless a step is given");
     if (options.batch_size && options.penalty)
       reject("batch_size", "given", "left out when fit has a penalty");
     static_cast<snapshot<>&>(run_) = first_snapshot(fit_.first_point(), options.resume);
@@ -89,9 +89,9 @@ class fit_driver {
 
   const snapshot<>& run() const { return run_; }
   const std::vector<std::size_t>& undetermined() const { return fit_.undetermined; }
-  bool has_stalled() const { return name_ == stage_name::second_try; }  ///< Though it is trying again.
+  bool has_stalled() const { return name_ == stage_name::second_try; }  ///< Even while a second try runs.
 
-  /// Runs one period, or gives the reason to stop. `is_watched` says that someone will then look at x.
+  /// Runs one period, or returns the reason to stop. `is_watched` means that the caller will then read x.
   std::optional<stop_reason> advance(bool is_watched) {
     fit_.is_watched = is_watched || run_.epochs + period() >= fit_.options.epochs;
     if (!stop_ && run_.epochs >= fit_.options.epochs) {
@@ -103,10 +103,10 @@ class fit_driver {
     return run_period();
   }
 
-  /// If the problem has only some of the user's columns, the result names them by the numbers given.
+  /// If the problem has only some of the user's columns, `column_numbers` gives their original numbers.
   fit_result<> finish(stop_reason stop, std::span<const std::size_t> column_numbers = {}) {
     fit_problem& problem = fit_.problem;
-    // Until now, only samples may have seen x, or the start.
+    // The steps may have seen only samples. If the full gradient is not finite at x, return the start.
     const auto is_undefined = [&] { return problem.user() && !is_finite(problem.gradient(run_.x)); };
     if (is_undefined()) run_.x = fit_.first_point();
     if (is_undefined()) reject_start();
@@ -153,8 +153,8 @@ class fit_driver {
     if (wanted == next::completed) stop_ = stop_reason::completed;
   }
 
-  /// F is convex, so a linear problem's start that is worse than the default has nothing to offer; and its
-  /// rows may be so far out that they have no curvature left.
+  /// A linear problem drops a start that is worse than the default. F is convex, so that start has nothing to
+  /// offer, and its rows may have no curvature left.
   void begin() {
     if (!is_same_point(run_.x, fit_.default_start()) && is_far_out(fit_.problem, run_.x, 0))
       run_.x = fit_.default_start();
@@ -175,7 +175,7 @@ class fit_driver {
            enter(stage_name::sampled_start);
   }
 
-  /// Levenberg-Marquardt goes as far as it can, so it returns only after a check has found a new way down.
+  /// Levenberg-Marquardt goes as far as it can, so it runs again only after a check has found a new way down.
   stage_name descending_stage() const {
     if (suits_levenberg_marquardt(fit_) && !fit_.checks.has_begun()) return stage_name::levenberg_marquardt;
     return fit_.problem.penalty() ? stage_name::proximal_newton : stage_name::lbfgs;
@@ -219,7 +219,7 @@ class fit_driver {
     bool has_gradient, has_objective;  ///< Whether those passes include the ones for ∇F(x) and F(x).
   };
 
-  /// Visits each with the range that it must lie in.
+  /// Calls `visit(field, least, most)` for each stored field, with its valid range.
   void for_each_field(restart_point& point, const auto& visit) {
     constexpr double most = 1e15;  // A double counts exactly up to here.
     visit(point.name, 0, static_cast<double>(stage_name::last));
@@ -235,7 +235,7 @@ class fit_driver {
 
   std::vector<double*> stage_numbers() { return stage_ ? stage_->numbers() : std::vector<double*>(); }
 
-  /// The fit goes on with the numbers as they are stored, so that a resumed one does the same.
+  /// Stores a restart point. The fit goes on with the numbers as stored, so that a resumed fit does the same.
   void save() {
     if (stop_ || (stage_ && !stage_->can_be_stored())) return;
     fit_problem& problem = fit_.problem;
@@ -253,8 +253,9 @@ class fit_driver {
     problem.restore(run_.x, point.has_gradient, point.has_objective, point.passes);
   }
 
-  /// Goes back to the restart point, and takes the periods since then again. Returns whether that led to the
-  /// stopped x. If not, as with other options or another instruction set, the fit begins afresh from there.
+  /// Goes back to the restart point, and repeats the periods since then. Returns whether that reproduced
+  /// `stopped.x`. If not, as with other options or another instruction set, the fit begins afresh from
+  /// `stopped.x`.
   bool resume(const snapshot<> stopped) {
     const std::size_t d = run_.x.size();
     // Earlier versions stored this many fields. Their fits begin afresh from x.

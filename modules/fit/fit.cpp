@@ -54,7 +54,7 @@ fit_result<> fit_every_column(const linear_problem<T>& own, const fit_call& call
   });
 }
 
-/// Across ranks, each would find other columns empty.
+/// Leaves out empty columns, but only in a single process: each rank would find different ones.
 template <class T>
 fit_result<> run_linear_fit(const linear_problem<T>& own, const fit_call& call) {
   std::optional<used_columns> used = call.ranks.size > 1 ? std::nullopt : used_columns::of(own, call.options);

@@ -33,7 +33,7 @@ struct fit_progress {
 template <class T = double>
 struct fit_options {
   /// `converged` needs both F(x) − F* ≤ tolerance × F's own scale, and ‖∇F(x)‖ ≤ tolerance ‖∇F(0)‖, each as
-  /// far as rounding allows. A user's problem that has a penalty or may not be convex needs only the first.
+  /// far as rounding allows. Your own problem needs only the first if it has a penalty or may not be convex.
   double tolerance = std::same_as<T, float> ? 1e-5 : 1e-8;
   std::size_t epochs = 2000;  ///< Give up after this many. A quasi-Newton step is one.
   std::uint64_t seed = 0;
@@ -52,14 +52,14 @@ struct fit_result : result<T> {
   double friction = 0;
   std::size_t batch_size = 0;
   std::string_view preconditioner{};      ///< "cholesky" if `metric` is "full", or "conjugate-gradient".
-  std::size_t retries = 0;                ///< Periods that were undone.
+  std::size_t retries = 0;                ///< Minibatch periods that were undone.
   double relative_gradient = 0;           ///< ‖∇F(x)‖ / ‖∇F(0)‖
   std::optional<double> objective_gap{};  ///< The estimate of F(x) − F*, if the fit converged.
-  /// If it stalled because T cannot tell them apart; the intercept counts as the last column. For a problem
-  /// of one's own, the coordinates that ran off to where F is level.
+  /// After a stall, the columns that are too nearly dependent for T; the intercept counts as the last column.
+  /// For your own problem, the coordinates that ran off to where F is level.
   std::vector<std::size_t> dependent_columns{};
-  /// Those that set a class, or rows with no counts, apart on their own. With λ = 0 and no penalty but
-  /// bounds, they have no finite best coefficient.
+  /// Columns that alone separate a class, or the rows with zero counts, from the rest. With λ = 0 and no
+  /// penalty but bounds, they have no finite best coefficient.
   std::vector<std::size_t> separating_columns{};
   double passes = 0;  ///< Over the data: the rows read, over N.
   /// The last preconditioner: "full", "block", "kronecker" or "diagonal"; or "row-span"; or "none".
@@ -73,7 +73,8 @@ struct fit_result : result<T> {
 
 namespace symsplit {
 
-// This also declares its implicit members here. Left to an importing module, GCC 16 writes them unreadably.
+// This also declares fit_result's implicit members here. If an importing module declares them, GCC 16 writes
+// a module file that cannot be read.
 static_assert(std::copyable<fit_result<>>);
 
 /// The same result in another number type.
@@ -95,17 +96,17 @@ fit_result<To> result_as(fit_result<From> done) {
           done.penalty_is_active};
 }
 
-/// Says whether to stop. It is null if nobody watches.
+/// Returns true to stop the fit. It is empty if there are no observers.
 using fit_observer = std::function<bool(const snapshot<>&)>;
 
-/// What `fit` was asked, in double.
+/// The arguments of `fit`, converted to double.
 struct fit_call {
   fit_options<> options{};
   fit_observer observer{};
   collectives ranks{};
 };
 
-/// Each takes this process's rows.
+/// The compiled part of `fit`. `own` holds this process's rows.
 fit_result<> run_fit(const erased_problem& own, const fit_call& call);
 fit_result<> run_fit(const linear_problem<float>& own, const fit_call& call);
 fit_result<> run_fit(const linear_problem<double>& own, const fit_call& call);
@@ -117,11 +118,11 @@ concept SpansProcesses = RunsJointly<P, std::optional<stop_reason> (*)()>;
 template <class P>
 concept Distributed = SpansProcesses<P> && requires(const P& problem) { problem.shard(), problem.ranks(); };
 
-/// A problem in one process, or one whose shards can be reached.
+/// A problem in one process, or a distributed one that exposes its shard.
 template <class P>
 concept FittedProblem = FiniteSumProblem<P> && (!SpansProcesses<P> || Distributed<P>);
 
-/// This process's rows, as the compiled code takes them. It views the problem.
+/// A view of this process's rows, in a form that `run_fit` takes.
 template <class P>
 decltype(auto) own_rows(const P& problem) {
   if constexpr (Distributed<P>)
@@ -140,8 +141,8 @@ collectives ranks_of([[maybe_unused]] const P& problem) {
     return {};
 }
 
-/// Finds a minimiser, with nothing to tune. It calls the problem from several threads at once, unless it
-/// spreads its rows.
+/// Finds a minimiser, with nothing to tune. The problem is called from several threads at once, unless it
+/// spreads its rows itself.
 export template <FittedProblem P, Observer<scalar_of<P>>... Observers>
 fit_result<scalar_of<P>> fit(const P& problem, const fit_options<scalar_of<P>>& options = {},
                              Observers&&... observers) {

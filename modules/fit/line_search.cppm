@@ -1,6 +1,5 @@
-/// How far to go along a step. It judges by F's slope, which keeps its digits long after F's values have lost
-/// theirs, and which every problem has. Slopes here are in units of the first: −1 at the start, and 0 at the
-/// minimum along the line.
+/// How far to go along a step. The search uses F's slope, which every problem has, and which stays accurate
+/// long after differences of F are lost in rounding. Slopes are scaled to be −1 at the start of the line.
 module;
 #include <algorithm>
 #include <cmath>
@@ -12,31 +11,32 @@ namespace symsplit {
 
 struct search_rule {
   double steepest = -HUGE_VAL;  ///< A step that ends on a steeper descent is too short.
-  /// One that ends on a steeper rise is too long. This stands in for Armijo's condition: at 0.5, a quadratic
-  /// has fallen by three quarters of what it can.
+  /// A step that ends on a steeper rise is too long. This stands in for Armijo's condition: at 0.5, a
+  /// quadratic has made three quarters of its possible fall.
   double greatest = 0.5;
-  bool is_strict = false;           ///< If not, that is waived once a step has been too long.
+  bool is_strict = false;           ///< If false, `steepest` is waived once a step has been too long.
   double least_factor;              ///< An interpolation shortens the step to no less than this share.
   int most_halvings;                ///< Each cut halves the step once more than the last did, up to this.
-  int tries;                        ///< Unless it is strict, only the first half may lengthen the step.
-  double narrowest_bracket = 1.01;  ///< A slope that has not suited by then has a jump.
+  int tries;                        ///< Unless `is_strict`, only the first half may lengthen the step.
+  double narrowest_bracket = 1.01;  ///< If no step suits in so narrow a bracket, the slope has a jump.
 };
 
-/// A convex F's slopes can be believed, so a cut may be deep.
+/// A convex F's slopes are a reliable guide, so one cut may shorten the step greatly.
 constexpr search_rule convex_search{.least_factor = 1e-4, .most_halvings = 8, .tries = 20};
-/// Elsewhere a steep slope far away says little of F nearby.
+/// Where F is not convex, a steep slope far away says little of F nearby.
 constexpr search_rule cautious_search{.least_factor = 0.25, .most_halvings = 2, .tries = 40};
-/// The same, with the curvature condition that is usual for quasi-Newton steps (Wolfe).
+/// `cautious_search` with Wolfe's curvature condition, as is usual for quasi-Newton steps.
 constexpr search_rule wolfe_search{.steepest = -0.9, .least_factor = 0.25, .most_halvings = 2, .tries = 40};
-/// Where M is rough, the history must learn all the curvature. So each step must show some, and few are cut.
+/// With a rough preconditioner, the L-BFGS history must learn all the curvature. So each step must show some,
+/// and few steps are cut.
 constexpr search_rule learning_search{.steepest = -0.9,
                                       .greatest = 0.9,
                                       .is_strict = true,
                                       .least_factor = 0.25,
                                       .most_halvings = 2,
                                       .tries = 40};
-/// Newton's steps are dear, and beside an outlier the right length may be many powers of ten from 1. Where a
-/// row comes into the curved part of its loss, the slope may turn within a tiny share of the step.
+/// Newton's steps are costly, and beside an outlier the right length may be many powers of ten from 1. Where
+/// a row enters the curved part of its loss, the slope may change sign within a tiny share of the step.
 constexpr search_rule strong_wolfe_search{.steepest = -0.5,
                                           .is_strict = true,
                                           .least_factor = 1e-4,
@@ -48,7 +48,8 @@ constexpr search_rule strong_wolfe_search{.steepest = -0.5,
 /// that is not finite means that the step is too long.
 double line_search(const search_rule& rule, const std::function<double(double)>& slope_at,
                    const std::function<bool(double, double)>& accepts, double t = 1) {
-  constexpr double growth = 3, blind_cut = 0.1;  // While no trial is too long, and after one with no slope.
+  // The step grows until a trial is too long. A slope that is not finite cuts it by `blind_cut`.
+  constexpr double growth = 3, blind_cut = 0.1;
   double too_short = 0;
   double too_long = HUGE_VAL;
   for (int tries = 0, cuts = 0; tries < rule.tries && too_long > rule.narrowest_bracket * too_short;
@@ -66,7 +67,7 @@ double line_search(const search_rule& rule, const std::function<double(double)>&
       t *= growth;
     } else if (rule.is_strict && too_short > 0) {
       t = std::sqrt(too_short * too_long);
-    } else {  // To where the slope would vanish, and ever more boldly, since that of a loss may level off.
+    } else {  // Cut to where the slope would vanish, and more each time, since a loss's slope may level off.
       const double secant = std::isfinite(slope) ? 1 / (1 + std::max(slope, rule.greatest)) : blind_cut;
       t *= std::ldexp(std::max(secant, rule.least_factor), -std::min(cuts++, rule.most_halvings));
       too_short = 0;
@@ -78,7 +79,7 @@ double line_search(const search_rule& rule, const std::function<double(double)>&
 /// The slopes of F + R at the two ends of a move, for a parameter that goes from 0 to 1.
 struct move_slopes {
   double first, last;
-  double fall() const { return -(first + last) / 2; }  ///< If it is quadratic.
+  double fall() const { return -(first + last) / 2; }  ///< Exact for a quadratic.
 };
 
 /// Whether a move lowers a convex F + R. It does if the slope is still negative at its end. A move that
@@ -91,8 +92,8 @@ bool lowers_convex(fit_problem& problem, const vector<>& from, const vector<>& t
 }
 
 /// Whether a move makes x so large that its rounding would undo this fall in F. Doubling x is always allowed.
-/// Along nearly dependent columns, rounding can promise any fall, so no more than a linear problem's F₀ is
-/// believed.
+/// Along nearly dependent columns rounding can predict any fall, so the fall is capped at a linear problem's
+/// F₀.
 bool is_lost_in_rounding(fit_problem& problem, const local_hessian& h, const vector<>& from,
                          const vector<>& to, double fall) {
   if (baseline_of(problem) != 0) fall = std::min(fall, std::abs(baseline_of(problem)));
@@ -106,9 +107,9 @@ inline bool is_long_move(const local_hessian& h, const vector<>& x, const vector
   return fall > long_share * h.dispersion || h.square_in_diagonal(move) > h.square_in_diagonal(x, long_share);
 }
 
-/// A long move may have passed a valley, and ended on a plateau or beyond a hill or a pole. It has not if the
-/// slope only steepens, and not wildly, or if the slope halfway is near the mean of those at the ends. Gives
-/// the last slope, or else one that makes the search cut the step.
+/// A long move may have jumped a valley, and ended on a plateau or beyond a hill or a pole. The move is
+/// trusted if the slope only steepens, and not wildly, or if the slope halfway is near the mean of those at
+/// the ends. Returns `last` if so, and otherwise a slope that makes the search cut the step.
 inline double valley_slope(double halfway, double last) {
   constexpr double steepest = -8;
   constexpr double greatest_bend = 0.35;  // A quartic that is followed to its minimum has 0.375.
@@ -118,10 +119,11 @@ inline double valley_slope(double halfway, double last) {
   return only_steepens || is_straight ? last : std::max(last, 1.0);
 }
 
-/// The same for a rough M. Its steps are many and seldom straight, and off a saddle they rightly steepen. So
-/// this only asks that F still falls halfway, as it does not on a plateau or beyond a valley.
+/// Replaces `valley_slope` under a rough preconditioner. The slope along such steps is seldom linear, and
+/// rightly steepens off a saddle. So this only asks that F still falls halfway, which rules out a plateau or
+/// a jumped valley.
 inline double falling_slope(double halfway, double last) {
-  // A quadratic has this when its step is as long as `learning_search` allows.
+  // The slope halfway along a quadratic, on the longest step that `learning_search` allows.
   constexpr double level = -0.05;
   return halfway <= level ? last : std::max(last, 1.0);
 }

@@ -12,14 +12,14 @@ enum class stall_cause {
   no_progress,
   dependent_columns,
   runaway,
-  tolerance,  ///< It is below the number type's precision.
+  tolerance,  ///< The tolerance is below the number type's precision.
   rounding,
   no_curvature,
   unsolved,     ///< Conjugate gradients did not finish.
-  differences,  ///< Of the rows' values, which are too inexact.
+  differences,  ///< Finite differences of the rows' values are too inexact.
 };
 
-/// `summary` puts the coordinate's name in place of this.
+/// `summary` replaces this text with the user's name for the coordinate.
 inline std::string coordinate_name(std::size_t j) { return "x(" + std::to_string(j) + ")"; }
 
 inline std::string listed(const std::vector<std::size_t>& numbers, bool are_columns) {
