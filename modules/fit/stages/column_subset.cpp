@@ -1,6 +1,6 @@
-// The first stage for wide data under a penalty that keeps most coefficients at zero. It copies the columns
-// that are in use and those that are nearest to being so, and fits them alone. One pass over all the data
-// then shows whether any others are needed. A period here runs a few periods of that fit.
+// The first stage for wide data under a penalty that keeps most coefficients at zero. The stage copies the
+// columns that are in use or nearly so, and fits those alone. One pass over all the data then shows whether
+// other columns are needed. A period here runs a few periods of the small fit.
 module;
 #include <algorithm>
 #include <cmath>
@@ -21,7 +21,7 @@ namespace symsplit {
 namespace {
 
 constexpr std::size_t least_subset = 512;  // Fewer columns save little, and are more often the wrong ones.
-constexpr std::size_t least_saving = 4;    // The columns, over those that are copied.
+constexpr std::size_t least_saving = 4;    // The least ratio of all columns to copied columns.
 
 class column_subset_stage final : public stage {
  public:
@@ -30,7 +30,7 @@ class column_subset_stage final : public stage {
   bool can_be_stored() const override { return false; }
 
   outcome advance() override {
-    constexpr int rounds = 3;  // After those, better columns gain more than better coefficients.
+    constexpr int rounds = 3;  // After this many, better columns gain more than better coefficients.
     if (const std::optional<next> end = small_ ? std::nullopt : choose_subset()) return {*end};
     bool goes_on = true;
     for (int k = 0; k < rounds && goes_on; ++k) goes_on = small_->advance();
@@ -46,9 +46,10 @@ class column_subset_stage final : public stage {
  private:
   /// Starts the fit of the next subset, or says what should follow this stage.
   std::optional<next> choose_subset() {
-    constexpr double rough_tolerance = 0.3;    // While the subset is still changing much.
-    constexpr std::size_t settled_ratio = 10;  // Of the columns in use to those that the last subset lacked.
-    constexpr int most_subsets = 30;           // They usually settle in six.
+    constexpr double rough_tolerance = 0.3;  // While the subset is still changing much.
+    // The subset is final once the columns in use are this many times those that the last subset lacked.
+    constexpr std::size_t settled_ratio = 10;
+    constexpr int most_subsets = 30;  // The subset usually settles after six.
     column_ranking ranking = rank_columns();
     if (is_final_ && ranking.lacking == 0) return is_confirmed() ? next::converged : next::descent;
     const std::size_t size = std::max(least_subset, 3 * ranking.in_use);
@@ -66,9 +67,9 @@ class column_subset_stage final : public stage {
     std::size_t in_use = 0, lacking = 0;
   };
 
-  /// Those in use come first, and then those that the steepest slopes would move.
+  /// Columns in use rank first. The rest rank by how far their slopes would move them.
   column_ranking rank_columns() {
-    constexpr double steeper = 4;  // As the others' moves may make them.
+    constexpr double steeper = 4;  // Slopes may grow by this factor as other coefficients move.
     const vector<>& g = problem_.gradient(x_);
     const auto move = [&](std::size_t i, double slope) {
       return std::abs(problem_.penalty().prox(i, -slope, 1));
@@ -108,12 +109,12 @@ class column_subset_stage final : public stage {
   linear_fit& wide_ = *problem_.linear();
   coefficient_layout layout_ = problem_.shape().layout;
   std::vector<std::size_t> columns_, coordinates_;  // Of the last subset, in rising order.
-  bool is_final_ = false;                           // It is fitted to the full tolerance.
-  std::unique_ptr<small_fit> small_;                // Its fit, while that goes on.
+  bool is_final_ = false;                           // The subset is fitted to the full tolerance.
+  std::unique_ptr<small_fit> small_;                // The subset's fit, while it runs.
   int subsets_ = 0;
 };
 
-/// One process must hold the copy.
+/// The rows are limited because one process must hold the copy.
 bool suits_column_subset(fit_problem& problem) {
   constexpr std::size_t most_rows = 2000;
   const problem_shape& shape = problem.shape();

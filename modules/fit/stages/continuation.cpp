@@ -1,8 +1,8 @@
-// The first stage where, near the minimum, too few rows have any curvature to guide a step. An easier
-// problem, with a parameter σ, becomes the real one as σ falls to 1. Each period fits it with a smaller σ.
-// The minimiser is often piecewise linear in σ, so the last two predict the next. There are two such paths:
+// The first stage where, near the minimum, too few rows have any curvature to guide a step. The stage fits an
+// easier problem, which becomes the real one as a parameter σ falls to 1. Each period uses a smaller σ. The
+// minimiser is often piecewise linear in σ, so the last two minimisers predict the next. There are two paths:
 //
-//   Huber's loss on large labels                  the loss is widened by σ (Madsen and Nielsen)
+//   Huber's loss on residuals far above δ         δ is multiplied by σ (Madsen and Nielsen)
 //   a faint L1 penalty, where every row can fit   the penalty is multiplied by σ, as along a lasso's path
 module;
 #include <cmath>
@@ -23,14 +23,13 @@ namespace {
 struct continuation_path {
   void (linear_fit::*relax)(double sigma);
   double first_sigma;
-  double tolerance;  ///< Whatever was asked, each x must be near enough to predict from.
+  double tolerance;  ///< Replaces the user's, since each x must be accurate enough to predict from.
 };
 
-/// It starts where a fair share of the rows have curvature. A λ that is not faint beside theirs guides the
-/// steps by itself.
+/// The path starts where a fair share of the rows have curvature. No path is needed if λ supplies enough.
 std::optional<continuation_path> loss_path(linear_fit& problem, const vector<>& x) {
-  constexpr double narrow_share = 1e-3;  // Above it, plain steps are quicker.
-  constexpr double faint_share = 0.01;   // Of a column's curvature, for λ.
+  constexpr double narrow_share = 1e-3;  // With more curvature, plain steps are quicker.
+  constexpr double faint_share = 0.01;   // λ is faint below this share of a column's curvature.
   if (!problem.has_robust_loss()) return std::nullopt;
   const double share = problem.guide_share(x);
   const auto width = static_cast<double>(problem.dimension());
@@ -40,7 +39,7 @@ std::optional<continuation_path> loss_path(linear_fit& problem, const vector<>& 
   return continuation_path{&linear_fit::widen_loss, 1 / share, 1e-8};
 }
 
-/// It starts where the penalty can balance a fair share of the gradient.
+/// The path starts where the penalty can balance a fair share of the gradient.
 std::optional<continuation_path> penalty_path(linear_fit& problem, const vector<>& x) {
   constexpr double faint_share = 2e-3, fair_share = 0.02;
   constexpr std::size_t rows_per_column = 10;  // With more, classes are seldom separable.
@@ -60,7 +59,8 @@ std::optional<continuation_path> path_from(fit_problem& problem, const vector<>&
 }
 
 class continuation_stage final : public stage {
-  static constexpr double narrowing = 4;  // Of σ in a period. With more, too many rows change sides at once.
+  // Divides σ in each period. With more, too many rows change sides at once.
+  static constexpr double narrowing = 4;
 
  public:
   continuation_stage(fit_context& fit, continuation_path path)
@@ -81,8 +81,9 @@ class continuation_stage final : public stage {
   }
 
  private:
+  /// A whole inner fit runs within one period, so observers and signals wait for its end.
   vector<> fit_relaxed() {
-    constexpr std::size_t most_epochs = 400;  // One that takes longer has lost the path.
+    constexpr std::size_t most_epochs = 400;  // A fit that takes longer has lost the path.
     const fit_options<> options{
         .tolerance = path_.tolerance, .epochs = most_epochs, .seed = fit_.options.seed, .start = start_};
     (linear_.*path_.relax)(sigma_);
@@ -94,7 +95,7 @@ class continuation_stage final : public stage {
     return driver.run().x;
   }
 
-  /// No coordinate leaves or passes a kink.
+  /// Extrapolates to the next minimiser. No coordinate leaves or passes a kink of the penalty.
   vector<> predicted(const vector<>& now, const vector<>& before) {
     const active_set active = active_set::at(problem_, now);
     return fit_.allowed(active.projected_move(now, 1 / narrowing, active.restricted(plus(now, -1, before))));

@@ -21,14 +21,17 @@ class curvature_by_matrix : face_hessian {
  public:
   explicit curvature_by_matrix(const face_hessian& at) : face_hessian(at) {}
 
-  /// A sample's Hessian stands in if it saves much, and all the rows agree with it.
+  /// Uses a sample's Hessian if that saves much work, and two probes of all the rows agree with it. A saddle
+  /// that shows only in the other rows then passes up to one time in ten. Only an exactly symmetric start
+  /// leads to such a point.
   curvature_report report() const {
-    constexpr std::size_t least_saving = 3;      // The probes cost two passes.
-    constexpr std::size_t rows_per_entry = 200;  // Then a sample's errs by well under what the probes allow.
+    constexpr std::size_t least_saving = 3;  // The probes cost two passes.
+    // The sample's error is then well below what the probes allow.
+    constexpr std::size_t rows_per_entry = 200;
     const std::size_t d = on_.free.size();
     if (d == 0) return {zeros(x_.size())};
     if (const std::size_t enough = rows_per_entry * (d + 2) * d; least_saving * enough <= problem_.size()) {
-      const std::size_t wanted = std::max(enough, problem_.size() / (d + 2));  // Which costs a pass.
+      const std::size_t wanted = std::max(enough, problem_.size() / (d + 2));  // N/(d + 2) rows: a pass.
       const scaled_hessian h = formed(sample_rows(problem_.size(), wanted, 0, sample_for::start), false);
       if (const auto l = h.definite_factor(valley_curvature(h)); l && stands_for_all(h, *l))
         return by_factor(h, *l, true);
@@ -41,15 +44,15 @@ class curvature_by_matrix : face_hessian {
   }
 
  private:
-  /// Of the length. Over such a step F is still quadratic, and the gradient changes by far more than
-  /// rounding.
+  /// A probe's step, as a share of `length_`. Over that step F is still quadratic, and the gradient changes
+  /// by far more than rounding.
   static constexpr double probe_share = 1e-3;
 
   scaled_hessian formed(batch rows, bool is_central) const {
     return problem_.user()->hessian_among(rows, on_.free, x_, on_.curvature, is_central);
   }
 
-  /// A gradient into h's units, and a step out of them.
+  /// `scaled` converts a gradient into h's units, and `unscaled` converts a step back.
   std::vector<double> scaled(const scaled_hessian& h, const vector<>& g) const {
     std::vector<double> r(h.size());
     for (std::size_t k = 0; k < h.size(); ++k) r[k] = g(on_.free[k]) / h.root(k);
@@ -66,7 +69,7 @@ class curvature_by_matrix : face_hessian {
     return face_hessian::valley_curvature(std::inner_product(r.begin(), r.end(), r.begin(), 0.0));
   }
 
-  /// The product with all the rows' Hessian, by a difference with this step, and all in h's units.
+  /// The Hessian of all the rows times u, in h's units, by a finite difference with step t.
   std::vector<double> scaled_product(const scaled_hessian& h, std::span<const double> u, double t) const {
     const vector<> s = unscaled(h, u, 1);
     vector<> image = along(s, t);
@@ -74,8 +77,8 @@ class curvature_by_matrix : face_hessian {
     return scaled(h, image);
   }
 
-  /// Whether all the rows' gradient changes as this Hessian of a sample predicts, along two random
-  /// directions. In its units, a direction without positive curvature would cause an error of 2/3 or more.
+  /// Whether the gradient of all the rows changes as the sample's Hessian h predicts, along two random
+  /// directions. In h's units, a direction without positive curvature would cause an error of 2/3 or more.
   bool stands_for_all(const scaled_hessian& h, std::span<const double> l) const {
     constexpr double greatest_error = 0.35;
     random_stream random(0);
@@ -138,15 +141,15 @@ class curvature_by_matrix : face_hessian {
       if (!eigen.is_remeasured(k) && std::abs(value) <= h.error()) unmeasured_square += slope * slope;
       if (!eigen.is_remeasured(k) && value > h.error()) continue;
       found.level_decrement += slope * slope / curvature;
-      // A minimum that lies between the points of the differences is no level valley.
+      // If the minimum lies within a probe's step, the direction is not a level valley.
       if (eigen.is_remeasured(k) && std::abs(slope) / value < probe_share * length_)
         found.weak.push_back(downhill);
       else
         (value < -h.error() - valley ? found.concave : found.level).push_back(downhill);
     }
-    // Their curvature may be far below ε. So x's rounding excuses only the slope that their own error gives
-    // them.
-    constexpr double likely_share = 0.1;  // Of the bound on that error.
+    // The curvature along unmeasured directions may be far below ε. So x's rounding excuses only the slope
+    // that comes from the error in the directions themselves.
+    constexpr double likely_share = 0.1;  // Of the bound on the Hessian's error.
     if (const double harmless = test_.harmless_slope_square(likely_share * h.error()); harmless > 0)
       found.hidden = std::max(found.hidden, test_.allowed_gap() * (unmeasured_square / harmless));
     return found;

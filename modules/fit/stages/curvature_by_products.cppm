@@ -15,10 +15,11 @@ class curvature_by_products : face_hessian {
  public:
   explicit curvature_by_products(const face_hessian& at) : face_hessian(at) {}
 
-  /// Unless they are the last resort, they give nothing where they leave a doubt.
+  /// Returns nothing if the products leave a doubt, unless `is_last_resort`.
   std::optional<curvature_report> report(int most_steps, bool is_last_resort) const {
     constexpr double reduction = 1e-3;  // Of rᵀM⁻¹r. The next step corrects the rest.
-    constexpr int lead = 5;  // The solve for the step may take this many times as long: the gap rests on it.
+    // The solve for Newton's step gets this many times `most_steps`, since the gap depends on it.
+    constexpr int lead = 5;
     const linear_map product = face_product();
     const linear_map inverse = [this, m = set_.inverse_on(on_)](const vector<>& r) {
       return problem_.projected(m(r));
@@ -40,14 +41,15 @@ class curvature_by_products : face_hessian {
   /// What the products with a random vector show of H.
   enum class spectrum { unknown, definite, indefinite };
 
-  /// A gradient need not reveal negative curvature, so this solves for a random vector w. Each direction,
-  /// over its scale, is the least residual ρ so far. While the curvatures are positive, ρ keeps at least w's
-  /// part along any eigenvector with λ ≤ 0. So there is none if ρ vanishes, and none clearly below 0 if Hρ
-  /// does.
+  /// Looks for negative curvature by solving with a random vector w, since the gradient need not reveal any.
+  /// Each search direction, rescaled, is the least residual ρ so far. While the curvatures are positive, ρ
+  /// keeps at least w's component along any eigenvector with eigenvalue ≤ 0. So if ρ vanishes, H is positive
+  /// definite. If Hρ vanishes, no eigenvalue is clearly negative.
   spectrum probe(const linear_map& product, const linear_map& inverse, int most_steps,
                  std::vector<vector<>>& concave) const {
-    // A standard normal is below this with about the same chance. A rough M hides weak directions, so where
-    // the matrix could be formed instead, the products must be surer.
+    // `vanished` is also about the chance of missing negative curvature, since w's components are standard
+    // normal. A rough preconditioner hides weak directions, so the test is then stricter if the matrix could
+    // be formed instead.
     const double vanished = set_.members() == 0 && on_.free.size() <= most_differenced ? 1e-4 : 1e-2;
     random_stream random(0);
     auto w = zeros(x_.size());
@@ -77,7 +79,7 @@ class curvature_by_products : face_hessian {
     return !(now.curvature > flat_ulps * epsilon_ * h_.square_in_diagonal(now.direction));
   }
 
-  /// The one at which a solve ended, if its curvature is negative beyond doubt.
+  /// The direction at which a solve ended, if its curvature is negative beyond doubt.
   std::vector<vector<>> concave_direction(const conjugate_gradient_state& end) const {
     const double extent = h_.square_in_diagonal(end.direction);
     if (!end.met_flat_direction || !(end.curvature < -difference_error(epsilon_, false) * extent)) return {};
@@ -87,7 +89,8 @@ class curvature_by_products : face_hessian {
   /// u ↦ H u on the face, in centred coordinates.
   linear_map face_product() const {
     const linear_map differenced = [this](const vector<>& u) {
-      const double share = std::pow(epsilon_, 0.35);  // Of the length: well above √ε, as that is a guess.
+      // Of `length_`. It is well above √ε because that length is only a guess.
+      const double share = std::pow(epsilon_, 0.35);
       return along(u, share * length_ / std::sqrt(h_.square_in_diagonal(u)));
     };
     return [this, product = problem_.shape().has_curvature ? problem_.hessian_product(x_)
@@ -99,7 +102,7 @@ class curvature_by_products : face_hessian {
     };
   }
 
-  /// For Newton's step, until rᵀM⁻¹r has fallen by the reduction and is at most `enough`.
+  /// Solves for Newton's step, until rᵀM⁻¹r has fallen by `reduction` and is at most `enough`.
   curvature_report solve(const linear_map& product, const linear_map& inverse, double reduction,
                          double enough, int most_steps) const {
     const auto is_solved = [&](const conjugate_gradient_state& now) {

@@ -1,5 +1,5 @@
 /// The step s that minimises ‖r + J s‖² + ‖D s‖², among some free coordinates. With RᵀR = JᵀJ + D², the
-/// whitened step u = R s makes that ‖u + q‖², but for a constant.
+/// whitened step u = R s makes the objective ‖u + q‖² plus a constant.
 module;
 #include <algorithm>
 #include <cstddef>
@@ -17,7 +17,7 @@ namespace symsplit {
 
 class damped_least_squares {
  public:
-  /// The others make the `given` moves, which are 0 for the free ones. `damping` is D's diagonal.
+  /// The other coordinates make the `given` moves, whose free entries are 0. `damping` is D's diagonal.
   damped_least_squares(const linearization& at, std::vector<std::size_t> free, const vector<>& given,
                        const vector<>& damping)
       : free_(std::move(free)), dimension_(at.dimension()), q_(zeros(free_.size())) {
@@ -39,13 +39,13 @@ class damped_least_squares {
 
   const std::vector<std::size_t>& free() const { return free_; }
 
-  /// How much of free column k is apart from those before it.
+  /// The norm of the part of free column k that is independent of the earlier columns.
   double pivot(std::size_t k) const { return l_(k, k); }
 
   const vector<>& whitened_gradient() const { return q_; }
   vector<> step() const { return unwhitened(plus(zeros(q_.size()), -1, q_)); }
 
-  /// R⁻ᵀg, for a gradient with an entry for every coordinate; and R⁻¹u, as a step with one.
+  /// `whitened` gives R⁻ᵀg and `unwhitened` gives R⁻¹u. Both g and R⁻¹u have an entry for every coordinate.
   vector<> whitened(const vector<>& g) const {
     vector<> u = vector_of(gathered(span_of(g), free_));
     kernels::solve_lower(span_of(l_), span_of(u));

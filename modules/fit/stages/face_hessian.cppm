@@ -1,4 +1,4 @@
-/// What the two ways to examine the true Hessian on a face have in common: by products, and as a matrix.
+/// What `curvature_by_products` and `curvature_by_matrix` share.
 module;
 #include <algorithm>
 #include <cmath>
@@ -14,19 +14,19 @@ struct curvature_report {
   vector<> step;         ///< Newton's.
   double decrement = 0;  ///< Twice the fall that it predicts.
   double hidden = 0;     ///< What the directions that could not be resolved may add to that.
-  /// Directions of negative curvature, and of too little to tell. In units of the diagonal, each has
-  /// length 1.
+  /// Directions of negative curvature, and of curvature too small to measure. Each has length 1 in units of
+  /// the Hessian's diagonal.
   std::vector<vector<>> concave{}, level{};
   bool is_probed = false;  ///< F is known to keep this curvature well beyond the step.
   /// Directions whose curvature is positive, but took a second measurement to see.
   std::vector<vector<>> weak{};
   double level_decrement = 0;  ///< The part of the decrement along level and weak directions.
-  vector<> diagonal{};  ///< Of the Hessian, for the free coordinates. It is empty if that was not formed.
+  vector<> diagonal{};  ///< The Hessian's, for the free coordinates. Empty if the Hessian was not formed.
 };
 
 class face_hessian {
  public:
-  /// `length` is that of a move that matters, in units of the diagonal.
+  /// `length` is a typical move's length, in units of the Hessian's diagonal.
   face_hessian(fit_problem& problem, const vector<>& x, const face& on, const working_set& set,
                const second_order_test& test, double length)
       : problem_(problem),
@@ -39,7 +39,7 @@ class face_hessian {
         length_(length) {}
 
  protected:
-  /// Of the diagonal. With a negative curvature of this size, x is a saddle at any slope.
+  /// A share of the diagonal. Negative curvature of this size makes x a saddle, whatever the slope.
   static constexpr double clear_curvature = 1e-2;
 
   vector<> along(const vector<>& u, double t) const {
@@ -47,8 +47,9 @@ class face_hessian {
                             problem_.penalty(), x_, g_, u, t);
   }
 
-  /// Beside a curved valley, the curvature along it is of the size of the gradient, and vanishes on its
-  /// floor. So one within this of 0 neither makes x a saddle nor limits how far F can fall.
+  /// Beside a curved valley, the curvature along the valley is about as large as the gradient, and vanishes
+  /// on its floor. So a curvature smaller than this result neither makes x a saddle nor limits how far F can
+  /// fall.
   double valley_curvature(double gradient_square) const {
     constexpr double margin = 10;
     return std::min(clear_curvature, margin * std::sqrt(gradient_square) / length_);

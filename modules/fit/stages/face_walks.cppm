@@ -16,15 +16,15 @@ class face_walks {
 
   vector<> point(const vector<>& s, double t) const { return problem_.normalized(on_.moved(s, t)); }
 
-  /// Of F + R, along the line from x through this point, for a parameter that is t there.
+  /// The slope of F + R at `point(s, t)`, along the line from x, per unit of t.
   double slope_at(const vector<>& s, double t, bool is_probe) const {
     const vector<> there = point(s, t);
     const vector<> g = is_probe ? problem_.probe_gradient(there) : problem_.gradient(there);
     return dot(with_subgradient(problem_.penalty(), there, g), plus(there, -1, x_)) / std::abs(t);
   }
 
-  /// Tries a few mixtures of the directions, since F may fall along none alone, as xyz does not; and the
-  /// first.
+  /// Walks along a few random mixtures of the directions, and then along the first direction. Mixtures are
+  /// needed because F may fall along no single direction, like xyz at 0.
   std::optional<vector<>> among(const std::vector<vector<>>& directions, double t, double noise) const {
     constexpr std::size_t mixtures = 4;
     if (directions.empty()) return std::nullopt;
@@ -41,8 +41,8 @@ class face_walks {
   }
 
   /// F may ignore a coordinate that R still pulls, as uv ignores v once u is held at 0. No curvature then
-  /// sizes its step. This takes all such to R's kink at or towards 0, if F still ignores them halfway and
-  /// there.
+  /// gives its step a length. This moves all such coordinates towards 0 as far as R's kink, if F still
+  /// ignores them there and halfway there.
   std::optional<vector<>> slide() const {
     constexpr double overshoot = 2;  // Times the way to 0, so that the proximal map surely ends on the kink.
     const vector<>& g = problem_.gradient(x_);

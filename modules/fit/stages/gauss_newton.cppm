@@ -1,5 +1,4 @@
-/// Gauss and Newton's model of a sum of squares near x: ‖r + J s‖². Its sizes are those of the sum, not the
-/// mean.
+/// The Gauss-Newton model of a sum of squares near x: ‖r + J s‖². All sizes refer to the sum, not the mean.
 module;
 #include <algorithm>
 #include <cmath>
@@ -39,7 +38,7 @@ struct trust_region {
 
 class gauss_newton {
  public:
-  /// No rows stands for all of them.
+  /// An empty `rows` means all the rows.
   gauss_newton(user_fit& problem, batch rows, vector<> x)
       : problem_(&problem),
         x_(std::move(x)),
@@ -57,7 +56,8 @@ class gauss_newton {
   /// The fall that the whole step predicts.
   double decrement() const { return dot(whole_.whitened_gradient(), whole_.whitened_gradient()); }
 
-  /// What the rounding of x adds to that, and what the errors of differences do.
+  /// `rounding` is what the rounding of x adds to the decrement. `difference_noise` is what the errors of
+  /// finite differences add.
   double rounding() const {
     double sum = 0;
     for (std::size_t j = 0; j < x_.size(); ++j) sum += std::pow(problem_->epsilon() * at_.norm(j) * x_(j), 2);
@@ -85,8 +85,8 @@ class gauss_newton {
     return sum;
   }
 
-  /// J can be singular at a minimum, and the decrement then does not vanish. This one does, since it leaves
-  /// out the columns that are even nearly dependent, or nearly zero.
+  /// The decrement without the columns that are even nearly dependent, or nearly zero. Unlike `decrement`, it
+  /// vanishes at a minimum where J is singular.
   double sure_decrement() const {
     // Well above the √ε to which such an x is found.
     const double share = std::pow(problem_->epsilon(), 0.38);
@@ -96,7 +96,7 @@ class gauss_newton {
     return std::pow(norm(undamped(independent(columns, share), zeros(x_.size())).whitened_gradient()), 2);
   }
 
-  /// Whether the differences of some column that matters have too few digits to confirm any minimum.
+  /// Whether some column that matters has finite differences too inexact to confirm a minimum.
   bool has_rough_column(double tolerance) const {
     for (std::size_t j = 0; j < x_.size(); ++j)
       if (const double error = at_.error_squares(j);
@@ -139,8 +139,8 @@ class gauss_newton {
     return made;
   }
 
-  /// Newton's own step, with the curvature of these rows' residuals. There is none if that is not positive,
-  /// or if the step leaves the region or the bounds.
+  /// Newton's step, with the residuals' second derivatives taken from `sample`. Returns nothing if the
+  /// Hessian is not positive definite, or if the step leaves the region or the bounds.
   std::optional<planned_move> newton_move(const trust_region& region, batch sample) const {
     constexpr double reduction = 1e-4;  // Of the residual's square. The next step corrects the rest.
     const auto end = solve(sample, whole_.whitened_gradient(), reduction * decrement());
@@ -150,8 +150,9 @@ class gauss_newton {
     return planned_move{problem_->rounded(plus(x_, 1, s)), end->decrement, true};
   }
 
-  /// If the true Hessian is positive definite: about the most by which its decrement can exceed this one.
-  /// Conjugate gradients cannot remove a random vector's part along a direction that curves down.
+  /// Estimates the greatest ratio of Newton's decrement to this model's. Returns nothing unless the true
+  /// Hessian proves positive definite. The test is a solve with a random vector, whose component along
+  /// negative curvature conjugate gradients cannot remove.
   std::optional<double> understatement() const {
     constexpr double many_rows = 10'000;  // With fewer, passes are cheap.
     // The chance of missing such a direction, roughly.
@@ -164,7 +165,7 @@ class gauss_newton {
   }
 
  private:
-  /// Over a column's own error. Those of the other columns in a combination add to it.
+  /// Multiplies a column's own error, since the other columns in a combination add theirs.
   static constexpr double error_margin = 30;
 
   vector<> errors() const {
@@ -195,8 +196,8 @@ class gauss_newton {
     return {at_, std::move(free), given, zeros(x_.size())};
   }
 
-  /// Leaves out each column that is a combination of those before it, to within its error or this share of
-  /// it. Damping by that error keeps such a column from spoiling the later pivots.
+  /// Leaves out each column that is a combination of earlier ones, to within its error or `least_share` of
+  /// its norm. Damping by that error keeps such a column from spoiling the later pivots.
   std::vector<std::size_t> independent(const std::vector<std::size_t>& columns,
                                        double least_share = 0) const {
     const vector<> errors = this->errors();
@@ -213,7 +214,7 @@ class gauss_newton {
   vector<> damped_step(damped_least_squares system, const std::vector<std::size_t>& free,
                        const vector<>& given, const trust_region& region) const {
     constexpr int most_turns = 30;
-    // Of the greatest λ. It stands in where the undamped step overflows.
+    // The least λ, as a share of the greatest. It is used where the undamped step overflows.
     constexpr double least_share = 1e-40;
     const vector<>& d = region.scales;
     double greatest = 0;
@@ -233,11 +234,12 @@ class gauss_newton {
     return region.holds(s) ? s : zeros(s.size());
   }
 
-  /// Solves with the true Hessian, which is I + R⁻ᵀS R⁻¹ once whitened, until the residual's square is
-  /// `enough`. Only S comes from differences, so an ill-conditioned J costs few digits.
+  /// Solves with the true Hessian JᵀJ + S until the squared residual is at most `enough`. In whitened
+  /// coordinates that Hessian is I + R⁻ᵀS R⁻¹. Only S = Σ rᵢ∇²rᵢ comes from differences, so an
+  /// ill-conditioned J costs few digits.
   std::optional<conjugate_gradient_state> solve(batch sample, const vector<>& g, double enough) const {
     constexpr int most_steps = 50;
-    constexpr double least_curvature = 1e-2;  // The products are no surer than this.
+    constexpr double least_curvature = 1e-2;  // The products are no more accurate than this.
     // A difference moves x by a hundredth of its standard error, and well beyond its rounding.
     constexpr double share = 1e-2, ulps = 100;
     const double reach = std::max(share * std::sqrt(squares() / rows_), ulps * std::sqrt(rounding()));

@@ -24,7 +24,7 @@ class jacobian_witness {
     return problem_.limits().is_whole_penalty && here_.sure_decrement() > allowed_;
   }
 
-  /// Nearly dependent columns magnify the errors of differences, which no diagonal shows.
+  /// Nearly dependent columns magnify the errors of finite differences, which the Hessian's diagonal hides.
   bool is_too_noisy() const {
     return second_order_test::difference_margin * here_.difference_noise() > allowed_;
   }
@@ -34,8 +34,9 @@ class jacobian_witness {
     return problem_.size() > problem_.dimension() ? here_.dependent_columns() : std::vector<std::size_t>();
   }
 
-  /// A redundant parameter costs J a rank everywhere. So if J regains one when the coordinates that have
-  /// grown far are brought back, those have run down a valley, as a decay does on its way to a straight line.
+  /// The coordinates that have run down an endless valley, as when a decay curve tends to a straight line. J
+  /// has then lost a rank, and regains it when the coordinates that grew are shrunk back. A redundant
+  /// parameter, in contrast, costs J a rank everywhere.
   std::vector<std::size_t> runaways() const {
     const vector<> start = fit_.first_point();
     const vector<>& x = here_.x();
@@ -53,7 +54,8 @@ class jacobian_witness {
  private:
   static constexpr double far = 100;  // As a factor, in x or in J's volume.
 
-  /// The rank may not be quite lost yet. The model then still promises a fall.
+  /// Whether J's columns are more independent `there`. If J has not quite lost a rank here, the model still
+  /// predicts a fall, and the columns' volumes are compared instead.
   bool is_more_independent(const gauss_newton& there) const {
     if (!there.is_finite()) return false;
     return there.dependent_columns().size() < here_.dependent_columns().size() ||

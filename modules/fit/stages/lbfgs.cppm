@@ -29,7 +29,7 @@ class lbfgs_history {
             std::clamp(std::max(shape.entries, 1e6) / 3 / (2 * static_cast<double>(shape.layout.size())),
                        least_pairs, most_pairs)) {}
 
-  /// −H⁻¹g, for the H that they suggest.
+  /// −H⁻¹g, for the Hessian H that the pairs approximate.
   vector<> step(vector<> g) const {
     std::vector<double> alpha(pairs_.size());
     for (std::size_t k = pairs_.size(); k-- > 0;) {
@@ -53,7 +53,7 @@ class lbfgs_history {
     return true;
   }
 
-  /// Fits M's size to the last pair.
+  /// Scales M to match the last pair's curvature.
   void rescale() {
     if (!pairs_.empty()) gamma_ = pairs_.back().curvature / dot(pairs_.back().y, m_.solve(pairs_.back().y));
   }
@@ -93,10 +93,11 @@ class lbfgs_steps {
   double decrement() const { return decrement_; }  ///< Twice the fall that the step predicts.
   double length() const { return length_; }        ///< Of the last move, in steps.
 
-  /// M shows only the coordinates' units. The history then holds more of the Hessian than a new M would.
+  /// Whether M is only a diagonal that gives the coordinates' units. The history then holds more of the
+  /// Hessian than a new M would.
   bool is_rough() const { return !fit_.is_convex && m_.plan().kind == preconditioner_kind::diagonal; }
 
-  /// Moves along the step, to a point that `accepts`. Returns whether there is a next step.
+  /// Moves along the step, to a point that passes `accepts`. Returns whether there is a next step.
   bool advance(const move_test& accepts) {
     if (!(decrement_ > 0)) return false;
     vector<> change = *g_;
@@ -144,16 +145,17 @@ class lbfgs_steps {
   double slope(const vector<>& at) { return dot(*(g_ = &gradient_(at)), step_) / decrement_; }
   double steepness() const { return dot(*g_, m_.solve(*g_)); }
 
-  /// A long move, or one that was cut, counts as too long if it leaves its valley or ends on a wall.
+  /// The slope for the line search. A move that is long or was cut counts as too long if it jumps a valley,
+  /// or ends where F is far steeper.
   double guarded_slope(const vector<>& trial, double t, bool was_cut) {
-    constexpr double wall = 30;  // Times the steepness at its start.
+    constexpr double wall = 30;  // Times the steepness at the move's start.
     if (!was_cut && !is_long_move(m_.hessian(), x_, plus(trial, -1, x_), t * decrement_)) return slope(trial);
     const double halfway = slope(point_at(t / 2));
     const double last = slope(trial);
     return steepness() <= wall * steepness_ ? valley_slope(halfway, last) : std::max(last, 1.0);
   }
 
-  /// With a rough M, only a move that is longer than x itself is guarded, and only if its end would do.
+  /// With a rough M, a move is checked halfway only if it is longer than x itself, and its end is acceptable.
   double rough_slope(const vector<>& trial, double t) {
     const double last = slope(trial);
     if (!(learning_search.steepest <= last && last <= learning_search.greatest) ||
@@ -171,13 +173,13 @@ class lbfgs_steps {
   gradient_map gradient_;
   lbfgs_history history_;
   const vector<>* g_;
-  vector<> kept_gradient_;  // For g_ to point at, if another was taken after it.
+  vector<> kept_gradient_;  // Keeps the trial's gradient while the one halfway is taken.
   vector<> step_;
   double decrement_ = 0, steepness_ = 0, length_ = 1;
 };
 
-/// A round builds a preconditioner, and takes steps until x seems to be the minimiser or a new one would pay.
-/// A step is an epoch.
+/// Works in rounds. A round builds a preconditioner M, and takes steps until x seems to be the minimiser or a
+/// new M would pay. Each step counts as an epoch.
 class lbfgs_stage final : public stage {
  public:
   using stage::stage;
@@ -237,7 +239,7 @@ class lbfgs_stage final : public stage {
     least_ = greatest_ = goal::at(problem_, fit_.options.tolerance, x_, round_->m.hessian()).scale;
   }
 
-  /// This and `judge` give nothing while the round goes on.
+  /// This and `judge` return nothing while the round should go on.
   std::optional<next> take_step() {
     const bool has_next = round_->steps.advance([&](const vector<>& to, move_slopes slopes) {
       if (!(fit_.is_convex ? lowers_bracket(to, slopes) : lowers_any(to, slopes))) return false;
@@ -253,8 +255,8 @@ class lbfgs_stage final : public stage {
     return end_round();
   }
 
-  /// A new rough M joins the history that there is. It follows a large fall, which changes the units and F's
-  /// scale, once the steps have slowed down.
+  /// Renews a rough M and keeps the history. That is done when the steps slow down after a large fall in F,
+  /// since such a fall changes the coordinates' units and F's scale.
   std::optional<next> go_on_roughly() {
     // A checkpoint lacks the history, so a resumed fit repeats a round.
     constexpr double longest_round = 200;
@@ -288,7 +290,8 @@ class lbfgs_stage final : public stage {
     return next::confirmation;
   }
 
-  /// Where each step is ρ times the last, they add up to 1/(1 − ρ) times the next. Up to two count as one.
+  /// The distance left, in steps. If each step is ρ times the last, they add up to 1/(1 − ρ) times the next.
+  /// The result is half of that, and at least 1.
   double steps_still_to_come() const {
     constexpr double slowest = 0.99;
     if (round_->taken == 0) return 1;
@@ -296,20 +299,20 @@ class lbfgs_stage final : public stage {
     return std::max(1.0, 0.5 / (1 - std::fmin(rho, slowest)));
   }
 
-  /// The round has taken far more steps than a good preconditioner needs, beyond what a larger one would
-  /// cost. Or a step was cut short, and so met rows that the sample lacks.
+  /// Whether M's sample seems too small. One sign is a round far longer than a good M needs, plus the cost of
+  /// a larger M. The other is a step that was cut short, and so met rows that the sample lacks.
   bool has_poor_sample() const {
     constexpr double usual_steps = 40, short_step = 0.1;
     return round_->taken >= usual_steps + widening_factor * round_->m.plan().passes ||
            (fit_.is_convex && round_->m.is_sampled() && round_->steps.length() < short_step);
   }
 
-  /// x has moved enough to change the Hessian, and at this rate has far enough to go for a new one to pay.
+  /// Whether a new M would pay: x has moved enough to change the Hessian, and many steps remain at this rate.
   bool is_stale() const {
     constexpr double changing_share = 0.01;  // Of F. After such a fall the Hessian has changed.
     constexpr double slowest_rate = 1e-3;    // Stands in where the decrement has not fallen.
-    constexpr double payback = 2,
-                     steps_after = 4;  // It must save twice its cost, and itself needs some steps.
+    // A new M must save twice its cost, and needs a few steps itself.
+    constexpr double payback = 2, steps_after = 4;
     const double cost = round_->m.plan().passes;
     const double decrement = round_->steps.decrement();
     const double rate = std::max(std::log(round_->first_decrement / decrement), slowest_rate) / round_->taken;
@@ -318,7 +321,7 @@ class lbfgs_stage final : public stage {
            steps_to_go > payback * cost + steps_after;
   }
 
-  /// Asks for another round if they still pay. If not, x is left to the dearer steps.
+  /// Asks for another round if rounds still pay, and otherwise for the confirming stage.
   next end_round() {
     constexpr double most_widening = 12;  // By then any sample is all the rows.
     const double share = fit_.is_convex ? stagnation::convex_fall : stagnation::other_fall;
@@ -328,8 +331,8 @@ class lbfgs_stage final : public stage {
     return pays ? next::same_stage : next::confirmation;
   }
 
-  /// By convexity, F's change lies between the slopes at the two ends. So F is bracketed without being
-  /// computed, until the bracket exceeds half its size.
+  /// Whether to accept a move of a convex F. F's change lies between the slopes at the two ends, which
+  /// brackets F without a pass. F is computed only when the bracket exceeds half of F's size.
   bool lowers_bracket(const vector<>& to, move_slopes slopes) {
     double least = least_ + slopes.first;
     double greatest = greatest_ + slopes.last;
@@ -342,8 +345,8 @@ class lbfgs_stage final : public stage {
     return true;
   }
 
-  /// A long move is checked against the objective, if there is one. So is every move by a gradient from
-  /// differences.
+  /// Whether to accept a move where F may not be convex. F's values, if there are any, check each long move.
+  /// They check every move if the gradient comes from finite differences.
   bool lowers_any(const vector<>& to, move_slopes slopes) {
     // A likelihood's own scale is 1, whatever a sample of its rows suggests far from the minimum.
     const double scale = std::min(wanted().scale, problem_.user()->is_likelihood() ? 1 : HUGE_VAL);
@@ -358,7 +361,7 @@ class lbfgs_stage final : public stage {
     return true;
   }
 
-  // F(x) lies between these. They are out of order until it is known. If F is not convex, both are its scale.
+  // Bounds on F(x), with least_ > greatest_ until F is known. If F is not convex, both hold F's scale.
   double least_ = 1, greatest_ = 0;
   std::optional<round> round_;
 };

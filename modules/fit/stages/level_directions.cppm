@@ -1,4 +1,4 @@
-/// The ways from x along which F has almost no curvature.
+/// The directions from x along which F has almost no curvature.
 module;
 #include <algorithm>
 #include <cmath>
@@ -29,13 +29,14 @@ class level_directions {
     weak = beside_faint(found.weak);
   }
 
-  /// The coordinates whose curvature is too slight to change F, even over their own size or their start's.
+  /// The coordinates with too little curvature to change F, even over a move as large as their value or
+  /// start.
   std::vector<std::size_t> faint;
   std::vector<vector<>> valleys, weak;  ///< A `curvature_report`'s directions, among the other coordinates.
 
   bool is_empty() const { return faint.empty() && valleys.empty() && weak.empty(); }
 
-  /// Those that make up a direction of length 1, beyond the error of its computation.
+  /// The coordinates with a real share in the unit direction s, beyond the error of computing it.
   std::vector<std::size_t> involved_in(const vector<>& s) const {
     constexpr double least_share = 1e-2;
     std::vector<std::size_t> places = first_rows(s.size());
@@ -44,7 +45,7 @@ class level_directions {
     return places;
   }
 
-  /// All that a message should name.
+  /// The coordinates that a message should name.
   std::vector<std::size_t> coordinates() const {
     std::vector<std::size_t> places = first_rows(is_named_.size());
     std::erase_if(places, [&](std::size_t j) { return !is_named_[j]; });

@@ -1,5 +1,5 @@
-/// F along a path through x that is level at first, over many scales. It goes by F's values if there are any,
-/// and otherwise by its slopes.
+/// Follows F over many scales, along a path through x that is level at first. The walk uses F's values if
+/// there are any, and otherwise its slopes.
 module;
 #include <algorithm>
 #include <array>
@@ -15,14 +15,14 @@ import :fit_problem;
 namespace symsplit {
 
 struct level_path {
-  /// Its point on one side, at 2^k times its own unit of distance.
+  /// The point at distance 2ᵏ, in the path's own unit, on the side that `sign` gives.
   std::function<vector<>(double sign, double k)> point;
   double first, last;  ///< The range of k.
-  /// A change in F, on the way to that point, that means nothing.
+  /// The change in F, from x to a given point, that is too small to count.
   std::function<double(const vector<>&)> threshold;
   /// Two sides that both rise by this much are the walls of a valley, and need not be followed further.
   double wall = 0;
-  bool follows_bounds = true;  ///< If not, it ends at the first.
+  bool follows_bounds = true;  ///< If false, the path ends at the first bound.
 };
 
 struct path_point {
@@ -46,21 +46,21 @@ class level_gauge {
   }
   bool allows(const vector<>& to) const { return is_same_point(allowed_by(problem_.penalty(), to), to); }
 
-  /// F + R at a point, less that at x. Slopes need that of the point before, and the move from there as it
-  /// would be along the path's tangent.
+  /// F + R at `to`, minus F + R at x. Without values, this adds the slope along `move` to the height
+  /// `before`. `move` leads from the previous point, along the path's tangent.
   double height(const vector<>& to, const vector<>& move, double before) const {
     try {
       if (has_values()) return problem_.probe_value(to) - value_;
       return before + dot(with_subgradient(problem_.penalty(), to, problem_.probe_gradient(to)), move);
     } catch (const std::exception&) {
-      // No step of the fit would come so far, so a problem may refuse the point.
+      // A probe goes much farther than any step, so the problem may throw. That only ends the path.
       if (!problem_.is_alone()) throw;  // The other ranks have stopped.
       return NAN;
     }
   }
 
-  /// Passes are cheap on small data. There, each point of a path is twice as far out as the last; elsewhere
-  /// 16 times.
+  /// Passes are cheap on small data, so each point of a path is twice as far out as the last. On large data
+  /// it is 16 times as far.
   bool is_cheap() const {
     constexpr double few_entries = 1e6;
     return problem_.shape().entries <= few_entries;
@@ -99,7 +99,7 @@ class level_walk {
   std::optional<vector<>> lower;
   /// The sign of a side that stays level while the other rises, or 0. F may fall along it for ever.
   double open_side = 0;
-  path_point first_rise{};  ///< Where the other side first showed that.
+  path_point first_rise{};  ///< Where the other side was first seen to rise.
   bool is_abrupt = false;   ///< F rises at the end of a level stretch, as from a plateau.
 
   bool is_level() const { return !lower && !sides_[0].rises && !sides_[1].rises; }
@@ -119,7 +119,7 @@ class level_walk {
     return move;
   }
 
-  /// A side also ends where a bound stops it, or where F is not finite.
+  /// Takes one side to its next point. The side ends where a bound stops it, or where F is not finite.
   void step(side& each, const level_gauge& gauge, const level_path& path, double k, bool is_first) {
     constexpr double steepest_power = 8;     // F rises no faster around a minimum like that of x⁴ or x⁶.
     constexpr double resolved_share = 1e-2;  // Of the threshold. A lower height may be lost to rounding.
@@ -154,7 +154,7 @@ class level_walk {
     }
   }
 
-  /// Where F falls fastest. Beyond that may lie another plateau.
+  /// Follows a falling side to where F falls fastest. Beyond that may lie another plateau.
   vector<> steepest(side each, const level_gauge& gauge, const level_path& path, double k) {
     for (double drop = 0; (k += gauge.stride()) <= path.last;) {
       side next = each;

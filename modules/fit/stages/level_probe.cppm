@@ -1,5 +1,6 @@
 /// Tells a minimum that has level directions from a plateau, and from a valley that falls for ever. Near x
-/// they all look alike, so this follows those directions over many scales.
+/// they all look alike, so the probe follows those directions over many scales. It samples only straight and
+/// geometric paths, so a plateau or a very slow fall can still pass for a minimum.
 module;
 #include <algorithm>
 #include <cmath>
@@ -24,8 +25,8 @@ class level_probe {
     note_runaways(level.faint);
     for (std::size_t k = 0; k < level.valleys.size() && !lower; ++k) {
       const bool is_level = k < most_paths() && probe_valley(level.valleys[k]);
-      // Where several mix, a level one may hide another that is not. A Jacobian is a better witness of
-      // either.
+      // Where several valleys mix, a level one may hide another that is not. A small Jacobian shows runaways
+      // better, so they are then left to `jacobian_witness`.
       if ((!is_level || level.valleys.size() > 1) && !fit.problem.user()->has_small_jacobian())
         note_runaways(level.involved_in(level.valleys[k]));
     }
@@ -36,8 +37,8 @@ class level_probe {
   }
 
   std::optional<vector<>> lower;
-  std::vector<std::size_t> lost;  ///< F is level along these here, but not everywhere.
-  /// Those along which F rose on one side only. The path may just have left the valley's floor there.
+  std::vector<std::size_t> lost;  ///< F is level along these coordinates here, but not everywhere.
+  /// A valley along which F rose on one side only. The path may merely have left the valley's floor there.
   struct open_valley {
     std::vector<std::size_t> coordinates;
     path_point rise;
@@ -47,7 +48,8 @@ class level_probe {
   std::vector<vector<>> as_low;
 
  private:
-  static constexpr double nearest = -6, farthest = 48;  // Powers of two: from 2 % of x to most of its digits.
+  // Distances, as powers of two: from 2 % of x to about 1e14 times x.
+  static constexpr double nearest = -6, farthest = 48;
 
   std::size_t most_paths() const { return gauge_.is_cheap() ? 8 : 2; }
 
@@ -68,8 +70,8 @@ class level_probe {
     return [this, s](double sign, double k) { return plus(x_, sign * std::exp2(k), s); };
   }
 
-  /// Multiplies each xⱼ by 2^(k rateⱼ), and adds k ln 2 × restⱼ. It follows a valley on which a product is
-  /// constant, and sees every scale on the way to 0.
+  /// A path that multiplies each xⱼ by 2^(k rateⱼ), and adds k ln 2 × restⱼ. It can follow a valley on which
+  /// a product of coordinates is constant, and it visits every scale on the way to 0.
   auto geometric(const vector<>& rates, const vector<>& rest) const {
     return [this, rates, rest](double sign, double k) {
       const double t = sign * (k < 1 ? std::exp2(k - 1) : k) * std::log(2.0);  // It starts with short steps.
@@ -79,7 +81,7 @@ class level_probe {
     };
   }
 
-  /// First together, which also finds those that act only together; and then some alone.
+  /// Probes the faint coordinates together, since some may act only jointly. Then probes a few of them alone.
   void probe_coordinates() {
     const std::vector<std::size_t>& faint = level_.faint;
     if (faint.empty()) return;
@@ -92,6 +94,8 @@ class level_probe {
 
   enum class verdict { no_effect, minimum, plateau };
 
+  /// F may never change, or rise on both sides as x⁴ does; either is a valid minimum. x is on a plateau if F
+  /// falls, stays level on one side only, or rises abruptly after a level stretch.
   verdict probe_together(std::span<const std::size_t> coordinates) {
     random_stream random(0);  // Unequal shares keep their effects from cancelling.
     auto s = zeros(x_.size());
@@ -111,20 +115,20 @@ class level_probe {
                                                                          : verdict::minimum;
   }
 
-  /// Returns whether F is level all along one of its paths.
+  /// Returns whether F is level all along the straight or the geometric path in this direction.
   bool probe_valley(const vector<>& direction) {
     constexpr double beyond = 4;         // A power of two. Farther out, the direction's own error would show.
     constexpr double wall_share = 1e-3;  // Of F's scale.
     const double scale = test_.wanted.scale;
     const std::vector<std::size_t> places = level_.involved_in(direction);
-    double size = std::sqrt(scale);  // Of x along it, in units of the diagonal.
+    double size = std::sqrt(scale);  // x's size along the direction, in units of the diagonal.
     double fastest = 0;
     auto rates = zeros(x_.size());
     vector<> rest = direction;
     for (const std::size_t j : places) {
       const double own = std::abs(x_(j)) * std::sqrt(h_.magnitudes(j));
       size = std::max(size, own);
-      if (!(own * own > wall_share * scale)) continue;  // It is as good as 0, and has no scale to follow.
+      if (!(own * own > wall_share * scale)) continue;  // xⱼ is as good as 0, and has no scale to follow.
       rates(j) = std::exchange(rest(j), 0) / x_(j);
       fastest = std::max(fastest, std::abs(rates(j)));
     }
@@ -155,15 +159,16 @@ class level_probe {
     return is_level;
   }
 
-  /// Products have simple powers, and over many scales even a slight error in a rate would leave the valley.
+  /// Rounds a rate to a nearby simple fraction. Products in models have simple powers, and over many scales
+  /// even a slight error in a rate would leave the valley.
   static double simplest_near(double rate) {
     constexpr double denominator = 12, error = 1e-3;
     const double simple = std::round(rate * denominator) / denominator;
     return std::abs(rate - simple) < error ? simple : rate;
   }
 
-  /// The curvature across a valley tends to change its sign where a coordinate does, as with two amplitudes
-  /// that share one rate. These are a few points between such places, and beyond them.
+  /// A few points along s, between and beyond the places where a coordinate crosses 0. The curvature across a
+  /// valley tends to change sign at those places, as with two amplitudes that share one rate.
   std::vector<vector<>> across_zeros(const vector<>& s, std::span<const std::size_t> places) const {
     constexpr std::size_t most_crossings = 2;  // On each side.
     std::vector<vector<>> points;
@@ -179,7 +184,7 @@ class level_probe {
     return points;
   }
 
-  /// No path can follow every valley to its end, but the distance that x has come is a sign of its own.
+  /// No path can follow every valley to its end, so a coordinate that has grown huge also counts as lost.
   void note_runaways(std::span<const std::size_t> coordinates) {
     for (const std::size_t j : coordinates)
       if (second_order_test::has_run_away(x_(j), start_(j))) lost.push_back(j);

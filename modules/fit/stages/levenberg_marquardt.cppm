@@ -15,8 +15,8 @@ import :stage;
 
 namespace symsplit {
 
-/// A step factors the Jacobian, which costs d² for each row. L-BFGS is quicker where that is much, unless
-/// each row is already evaluated 3d times for its differences.
+/// A step factors the Jacobian, which costs d² for each row. Where that is costly L-BFGS is quicker, unless
+/// finite differences already evaluate each row 3d times. Bounds are the only penalty that the steps allow.
 bool suits_levenberg_marquardt(const fit_context& fit) {
   constexpr double few_coordinates = 64, little_work = 1e8;
   const user_fit* const problem = fit.problem.user();
@@ -28,7 +28,7 @@ bool suits_levenberg_marquardt(const fit_context& fit) {
          (problem->is_differenced() && problem->dimension() <= most_differenced);
 }
 
-/// Steps on these rows, or on all if there are none.
+/// Steps on the given rows. An empty `rows` means all of them.
 class levenberg_marquardt_steps {
  public:
   levenberg_marquardt_steps(fit_context& fit, batch rows)
@@ -77,12 +77,13 @@ class levenberg_marquardt_steps {
  private:
   /// Shares of the predicted fall: the least that is accepted, and those that shrink and widen the region.
   static constexpr double least_gain = 1e-4, poor_gain = 0.25, good_gain = 0.75;
-  /// Large residuals make the whole steps converge only linearly. Newton's cost several passes, and pay if
-  /// the decrement falls more slowly than this.
+  /// Large residuals make Gauss-Newton steps converge only linearly. Newton's steps cost several passes, and
+  /// pay once a step leaves more than this share of the decrement.
   static constexpr double slow_rate = 0.05;
 
   planned_move plan() const {
-    constexpr std::size_t rows_per_coordinate = 1000;  // They give S to a few per cent, which will do.
+    // Enough to give the Hessian's second-order term to a few per cent.
+    constexpr std::size_t rows_per_coordinate = 1000;
     const std::size_t enough = rows_per_coordinate * problem_.dimension();
     if (is_slow_) {
       const auto sample = rows_.empty() ? sample_rows(problem_.size(), enough) : std::vector<std::size_t>();
@@ -96,12 +97,12 @@ class levenberg_marquardt_steps {
     if (gain > good_gain) region_.radius = std::max(region_.radius, 2 * length);
   }
 
-  /// A coordinate's scale is the greatest norm that its column has had (Moré). But that lets one with little
-  /// effect run off to where it has none. So a move by its own size also counts as a share of ‖r‖ at least. A
-  /// start of 0 gives no size.
+  /// A coordinate's scale is the greatest norm that its column of J has had (Moré). That alone lets a
+  /// coordinate with little effect run off to where it has none. So a move by the coordinate's own size
+  /// counts as at least `share` of ‖r‖. A coordinate that starts at 0 has no known size.
   void rescale() {
     constexpr double share = 0.3;
-    // From step to step. A huge norm at a poor start must not hold it for good.
+    // Old norms decay at each step, so that a huge norm at a poor start does not hold a coordinate for good.
     constexpr double memory = 0.98;
     for (std::size_t j = 0; j < norms_.size(); ++j) {
       norms_(j) = std::max(memory * norms_(j), model_.linear().norm(j));
@@ -132,7 +133,8 @@ class levenberg_marquardt_stage final : public stage {
     const double before = taken_;
     std::optional<next> wish = taken_ == 0 ? judge(false) : std::nullopt;
     for (std::size_t k = 0; !wish && k < fit_.options.ordering.period().epochs; ++k) wish = take_step();
-    if (wish && wish != next::converged) problem_.forget();  // A resumed fit would find them to other bits.
+    // A resumed fit would compute F and ∇F with other rounding, so the stage's own are dropped.
+    if (wish && wish != next::converged) problem_.forget();
     return {wish.value_or(next::same_stage), taken_ > before};
   }
 
@@ -159,7 +161,7 @@ class levenberg_marquardt_stage final : public stage {
       problem_.remember(x_, model().squares() / 2 / model().rows(), std::move(gradient));
   }
 
-  /// This and `judge` give nothing while the steps go on.
+  /// This and `judge` return nothing while the steps should go on.
   std::optional<next> take_step() {
     constexpr double steps_in_round = 10;  // Along a curved valley, a few steps in a row may gain little.
     const double before = model().squares();
@@ -173,8 +175,8 @@ class levenberg_marquardt_stage final : public stage {
     return judge(progress_.has_set_in() && !go_on_afresh());
   }
 
-  /// After a great fall, the trust region's scales may be what holds the steps back. Returns whether it began
-  /// with new ones.
+  /// After a great fall in ‖r‖², the trust region's old scales may hold the steps back. This then restarts
+  /// with new scales, and returns true.
   bool go_on_afresh() {
     constexpr double great_fall = 100;
     if (steps_->tested().is_below_noise(model().decrement()) ||

@@ -19,7 +19,7 @@ import :stage;
 
 namespace symsplit {
 
-constexpr double critical_friction = 2;  ///< At curvature 1.
+constexpr double critical_friction = 2;  ///< Damps a mode of curvature 1 critically.
 
 class minibatch_stage final : public stage {
  public:
@@ -65,7 +65,7 @@ class minibatch_stage final : public stage {
   }
 
  private:
-  /// M⁻¹ times the sums of `svrg`, anchored where the problem's gradient g was last taken.
+  /// The batch sums of `svrg`, times M⁻¹. `g` is the full gradient at `anchor`.
   struct preconditioned_svrg {
     fit_problem& problem;
     const preconditioner& m;
@@ -86,10 +86,10 @@ class minibatch_stage final : public stage {
            lowers_convex(problem_, x_, to, slopes, short_share * std::abs(problem_.objective(x_)));
   }
 
-  /// After a period of this many steps along which F had this curvature. Once the fast modes have gone that
-  /// is the slowest one's, and the friction should damp it critically.
+  /// Adapts the friction and step to the curvature that F showed over a period. Once the fast modes have died
+  /// out, that is the slowest mode's curvature, which the friction should damp critically.
   void tune(double curvature, std::size_t steps) {
-    constexpr double recovery = 1.2;  // Of the step, over a period that is long enough to try it.
+    constexpr double recovery = 1.2;  // The step's growth in a period that is long enough to test it.
     const double tried = std::min(1.0, run_.friction * step_ * static_cast<double>(steps) / 2);
     if (curvature > 0)
       run_.friction = std::sqrt(run_.friction * critical_friction * std::sqrt(std::min(curvature, 1.0)));

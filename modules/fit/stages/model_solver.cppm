@@ -45,7 +45,7 @@ class model_solver {
   }
 
  private:
-  /// As many as cost about a pass.
+  /// The number of sweeps that cost about as much as a pass.
   double affordable_sweeps() const {
     constexpr double least_work = 2e6;  // About a millisecond.
     constexpr double least_sweeps = 20, most_sweeps = 5000;
@@ -55,16 +55,17 @@ class model_solver {
                       most_sweeps);
   }
 
-  /// A factor takes n³/6 products and a sweep n², but those of the factor are faster.
+  /// The number of sweeps that cost about as much as a factor. A factor takes n³/6 products and a sweep n²,
+  /// but the factor's products are faster.
   double sweeps_for_a_factor() const {
     constexpr double least_sweeps = 4, coordinates_per_sweep = 32;
     return least_sweeps + static_cast<double>(b_.size()) / coordinates_per_sweep;
   }
 
-  /// Adds a turn's gain, and says whether it was small.
+  /// Adds `gain` to the total, and returns whether it was small.
   bool is_settled_by(double gain) {
     constexpr double share = 1e-3;        // Of the gain so far.
-    constexpr double rough_share = 0.03;  // For a model with no block, which errs by more than that.
+    constexpr double rough_share = 0.03;  // A diagonal model errs by more than this anyway.
     return !(gain > (b_.set().members() > 0 ? share : rough_share) * (total_gain_ += gain));
   }
 
@@ -103,7 +104,8 @@ class model_solver {
     }
   }
 
-  /// Takes Newton's step as far as the first kink, holds that coordinate, and so on until a whole step fits.
+  /// Takes Newton's step as far as the first kink, and holds that coordinate. Repeats until a step meets no
+  /// kink.
   double solve_among_free(active_set& active, const vector<>& slopes) {
     const std::vector<std::size_t> free = active.free();
     std::vector<double> diagonal(b_.size());

@@ -1,5 +1,5 @@
-/// Newton's method with the true Hessian. It confirms a convex minimum where λ gives no useful bound, and
-/// finishes what L-BFGS could not. When it stagnates it tries harder, and then stalls.
+/// Newton's method with the true Hessian. The stage confirms a convex minimum where λ gives no useful bound,
+/// and finishes what L-BFGS could not. If the steps stagnate, it calls `try_harder` before it stalls.
 module;
 #include <algorithm>
 #include <array>
@@ -20,9 +20,9 @@ import :stage;
 namespace symsplit {
 
 class newton_stage final : public stage {
-  /// Trimming leaves out the terms of a classifier's loss that have all but vanished. It may take these
-  /// shares of the promised gap, in the order tried. The second is for an outlier that is fitted closely and
-  /// still matters. The third is for terms that never settle.
+  /// Trimming leaves out the terms of a logistic, softmax or Poisson loss that have all but vanished. They
+  /// may add up to these shares of the allowed gap, tried in order. The second share is for an outlier that
+  /// is fitted closely but still matters. The third is for terms that never settle.
   static constexpr std::array trimming_shares{1e-2, 1e-12, 0.3};
 
  public:
@@ -37,6 +37,7 @@ class newton_stage final : public stage {
         static_cast<std::size_t>(std::clamp<double>(trimming_changes_, 0, trimming_shares.size() - 1));
     newton_solver solver(fit_, is_thorough_ != 0, trimming_shares[turn]);
     const newton_step first = solver.first_step();
+    // If rounding could take a real share of the allowed gap, use the first remedy at once.
     if (is_thorough_ == 0 && !first.test.budget.is_negligible(first.test.budget.uncertainty) &&
         try_harder(first.test))
       return {next::same_stage};
@@ -60,9 +61,9 @@ class newton_stage final : public stage {
   }
 
  private:
-  /// Gives nothing while the steps should go on. The step speaks for all x if it `is_widest`: R surely holds
-  /// the other coordinates. Far from the minimum, one that `is_cut` at a kink makes the active set larger,
-  /// and so is not idle.
+  /// Returns nothing while the steps should go on. `is_widest` means that R surely holds the coordinates that
+  /// the step leaves out. `is_cut` means that the step meets a kink. Far from the minimum, a cut step is not
+  /// counted as idle, since it enlarges the active set.
   std::optional<outcome> judge(const newton_step& newton, bool is_widest, bool is_cut) {
     const newton_test& test = newton.test;
     const double stored_objective =
@@ -85,7 +86,7 @@ class newton_stage final : public stage {
     progress_.note(test.decrement, stagnation::of_one_step, test.budget.objective_noise);
   }
 
-  /// If there is a penalty, and it shows that both promises hold.
+  /// The duality gap, if there is a penalty and both promises hold.
   std::optional<double> duality_gap(const newton_test& test) {
     if (!problem_.penalty() || !test.meets_gradient_promise(x_, progress_)) return std::nullopt;
     const double gap = problem_.linear()->dual_bound(x_, problem_.objective(x_), fit_.options.seed);
@@ -107,7 +108,8 @@ class newton_stage final : public stage {
     if (move.t > 0) fit_.run.step = move.t;
   }
 
-  /// Moves to the next remedy, if there is one: first all the rows and long double, then other trimmings.
+  /// Moves to the next remedy, or returns false if none is left. The first builds the preconditioner from all
+  /// the rows, and sums the gradient in long double. The others change the trimming.
   bool try_harder(const newton_test& test) {
     if (is_thorough_ == 0) {
       is_thorough_ = 1;
@@ -124,7 +126,8 @@ class newton_stage final : public stage {
     progress_ = {};
   }
 
-  /// With the confirmed gap, or none for a stall. Neither counts if a user's F proves not to be convex here.
+  /// Ends the stage: converged if there is a `gap`, and otherwise stalled. If a user's F shows negative
+  /// curvature here, the second-order check takes over instead.
   outcome conclude(const newton_test& test, std::optional<double> gap) {
     fit_.is_convex = problem_.linear() || !has_negative_curvature(fit_);
     if (!fit_.is_convex) return {next::confirmation};

@@ -43,8 +43,9 @@ class newton_line {
   }
 
  private:
-  /// A move that holds many coordinates at once: the whole step, with each stopped at its kink. Or else it
-  /// puts on their kinks those that are too near for F to notice, as steps that were cut short leave them.
+  /// Tries to bring many coordinates to their kinks in one move. The first try is the whole step, with each
+  /// coordinate stopped at its kink. The second snaps to their kinks the coordinates that are too near for F
+  /// to notice, as cut steps often leave them.
   std::optional<newton_move> past_kinks() const {
     if (!cut_) return std::nullopt;
     if (auto whole = if_lower({newton_.active.projected_move(x_, 1, newton_.step), 1, true}, 0)) return whole;
@@ -57,7 +58,7 @@ class newton_line {
     return if_lower(std::move(move), unnoticed);
   }
 
-  /// If it gains as much as the way to the first kink would, but for the slack.
+  /// Returns the move if it lowers F as much as stopping at the first kink would, to within `slack`.
   std::optional<newton_move> if_lower(newton_move move, double slack) const {
     const double fall = cut_->t * (1 - cut_->t / 2) * fall_;
     move.to = problem_.normalized(std::move(move.to));
@@ -85,7 +86,8 @@ class newton_line {
     return move.meets_kink && slope < 0 ? 0 : slope;
   }
 
-  /// Far along dependent columns the slopes may be only rounding. The next step needs F anyway.
+  /// Far along dependent columns the slopes may be only rounding, so a linear problem compares values. The
+  /// next step needs F anyway.
   bool is_lower(const newton_move& move, double slope) const {
     if (problem_.linear()) return problem_.value(move.to) <= test_.greatest_next_objective();
     return lowers_convex(problem_, x_, move.to, {-fall_ * move.t, fall_ * move.t * slope},
@@ -97,7 +99,7 @@ class newton_line {
   const newton_solver& solver_;
   const newton_step& newton_;
   const newton_test& test_;
-  double fall_;  // Twice what the step predicts.
+  double fall_;  // Twice the fall that the step predicts.
   std::optional<kink> cut_;
 };
 

@@ -25,21 +25,21 @@ struct newton_step {
   newton_test test;
   active_set active;
   vector<> gradient, step;       ///< The gradient is of F + R, among the free coordinates.
-  local_hessian scales;          ///< Its matrices can no longer be formed.
+  local_hessian scales;          ///< Only its diagonal data remain; it can no longer form matrices.
   bool needs_more_rows = false;  ///< The preconditioner's sample was a poor guide.
 
-  /// F is at its least possible, to rounding. Every slope is then next to zero, so whether R holds a
-  /// coordinate can be neither told nor of use.
+  /// Whether F is at its lower bound, to rounding. Every slope is then almost zero, so it is neither possible
+  /// nor useful to tell which coordinates R holds.
   bool is_exact_fit() const {
     return active.holds_any() && test.is_vanishing() &&
            could_be_rounding(test.decrement, test.budget.rounding);
   }
 
-  /// It would confirm x, if R surely held the other coordinates.
+  /// Whether the step would confirm x, once it is sure that R holds the other coordinates.
   bool awaits_active_set() const { return test.is_close() && !test.is_vanishing(); }
 };
 
-/// It serves one x.
+/// Finds Newton's steps from one x, for any active set.
 class newton_solver {
  public:
   /// Trimming may take this share of the promised gap.
@@ -55,17 +55,17 @@ class newton_solver {
         at_kinks_(active_set::at(problem_, x_)),
         gradient_(gradient_at(x_, at_kinks_)) {}
 
-  /// Of F, and of R along the free coordinates.
+  /// The gradient of F, plus R's slopes along the free coordinates.
   vector<> gradient_at(const vector<>& x, const active_set& active) const {
     if (!problem_.linear()) return problem_.gradient(x);
     return problem_.linear()->trimmed_gradient(x, is_thorough_, active.slopes_at(x));
   }
 
-  /// With every coordinate held that is at a kink.
+  /// The step that holds every coordinate that is at a kink.
   newton_step first_step() { return step_among(at_kinks_); }
 
-  /// The step after releasing the coordinates that R would not hold at the end of this one, if there are
-  /// any. Near the minimum, so are those that it holds only to within rounding.
+  /// Releases the coordinates that R would not hold at the end of `narrow`, and returns the new step, if
+  /// there are any. Near the minimum, it also releases those that R holds only to within rounding.
   std::optional<newton_step> widened(const newton_step& narrow) {
     if (!narrow.active.holds_any()) return std::nullopt;
     const vector<> at_end = narrow.scales.centred_gradient(plus(gradient_, 1, times_hessian(narrow.step)));
@@ -81,8 +81,8 @@ class newton_solver {
     return wider == narrow.active ? std::nullopt : std::optional(step_among(std::move(wider)));
   }
 
-  /// Holds again the released coordinates that this step would push against their kinks, until there are
-  /// none. One that was rightly released always remains.
+  /// Holds again each released coordinate that the step would push against its kink, until there are none. At
+  /// least one that was rightly released stays free.
   newton_step narrowed(newton_step wide) {
     for (;;) {
       active_set narrower = wide.active;
@@ -94,13 +94,15 @@ class newton_solver {
   }
 
  private:
-  /// It is of use where F has no minimiser, or where a penalty leaves it too many for Newton's test.
+  /// A lower bound on F + R, or NaN. The bound helps where F has no minimiser, or where a penalty leaves too
+  /// many minimisers for Newton's test.
   double least_value() const {
     linear_fit* const linear = problem_.linear();
     return linear && (linear->may_be_separable() || linear->penalty()) ? linear->least_value(x_) : NAN;
   }
 
-  /// Returns the most that it takes from F. A loose tolerance does not trim terms that could still matter.
+  /// Returns the most that trimming takes from F. The tolerance is capped, so that a loose one does not trim
+  /// terms that could still matter.
   double trim(double share) const {
     constexpr double loosest = 1e-4;
     goal strict = wanted_;
@@ -113,6 +115,7 @@ class newton_solver {
     return product_(problem_.projected(u));
   }
 
+  /// Builds a new preconditioner for every step, which is costly where columns are nearly dependent.
   newton_step step_among(active_set active) {
     vector<> gradient = active.restricted(gradient_);
     for (const std::size_t j : active.free())
@@ -141,12 +144,13 @@ class newton_solver {
            problem_.epsilon() * quality.amplification > 1;
   }
 
-  /// Whether a move along the null space changes some row's curvature. Such a direction is real, but the rows
-  /// that it moves are so far out in the tail of their loss that H hardly sees them. F can still fall by
-  /// their terms. Several classes are not tested, since there the move could revive a class that was rightly
-  /// trimmed.
+  /// Whether a move along the computed null space changes some row's curvature. If so, the direction is not
+  /// truly null: it moves rows so far out in the tail of their loss that H hardly sees them. F can still fall
+  /// by those rows' terms. With several classes the move could revive a class that was rightly trimmed, so
+  /// this is not tested, and a small fall can go unseen.
   bool only_seems_null(const preconditioner& m) const {
-    constexpr double margin_error = 1e-2;  // In a typical row. It takes 0.7 to halve a curvature.
+    // The move in a typical row's margin. It takes 0.7 to halve a curvature.
+    constexpr double margin_error = 1e-2;
     linear_fit* const linear = problem_.linear();
     if (!linear || !has_tail(linear->loss()) || linear->shape().layout.outputs > 1 ||
         !m.quality().has_null_space)
@@ -159,8 +163,9 @@ class newton_solver {
     return !keeps_curvature(t) || !keeps_curvature(-t);
   }
 
-  /// R may fall along the null space at a slope that is lost in the rounding of F's gradient. But its own
-  /// slopes are exact, and it can fall by about the share of them that does not cancel.
+  /// Adds to the gap what R could still fall along the null space, where its slope may be lost in the
+  /// rounding of F's gradient. R's own slopes are exact, and R can fall by about the share of them that does
+  /// not cancel.
   void weigh_null_slopes(const preconditioner& m, newton_step& made) const {
     const vector<> slopes = made.active.slopes_at(x_);
     const double imbalance = m.null_imbalance(slopes);
@@ -171,8 +176,9 @@ class newton_solver {
   }
 
   void solve(const preconditioner& m, newton_step& made) {
-    constexpr int usual_steps = 8;                            // With a good sample.
-    constexpr int most_after_qr = 30, most_otherwise = 1000;  // A QR factor leaves little for them to do.
+    constexpr int usual_steps = 8;  // With a good sample.
+    // After a QR factor, few steps should be needed.
+    constexpr int most_after_qr = 30, most_otherwise = 1000;
     // In units of M. A direction with far less curvature than H is known to have is in its null space.
     constexpr double null_share = 0.01, least_resolved = 1e-20;
     const double least_curvature = std::max(null_share * m.least_ratio(), least_resolved);
@@ -192,9 +198,9 @@ class newton_solver {
         });
     made.test.decrement = solved.decrement;
     made.step = solved.decrement > 0 ? solved.step : solved.direction;
-    // Along a null direction F + R is straight, so there is no Newton's step, and the way leads to a kink or
-    // to the curved part of some row's loss. A solve that succeeded has removed the rest of the gradient, and
-    // so shows that slope best.
+    // Along a null direction F + R is linear, so there is no Newton step. The step then goes downhill,
+    // towards a kink or the curved part of some row's loss. The residual of a successful solve shows that
+    // slope best, since the rest of the gradient has been removed.
     const vector<>& rest = is_solved ? solved.residual : made.gradient;
     if (problem_.linear() && budget.slopes_along_null_space(m, rest))
       made.step = active.restricted(m.null_descent(rest));
@@ -210,7 +216,7 @@ class newton_solver {
   goal wanted_;
   double trimmed_;
   active_set at_kinks_;
-  vector<> gradient_;  // Where a coordinate is at a kink, of F alone.
+  vector<> gradient_;  // Of F + R, but of F alone where a coordinate is at a kink.
   linear_map product_;
 };
 

@@ -35,13 +35,16 @@ class proximal_round {
 
   /// Takes steps until x seems to be the minimiser, or a new working set would pay.
   next run() {
-    constexpr double good_reduction = 1e-4;  // A full model that has gained less had too small a sample.
-    constexpr double outside_lead = 10;  // Steps within the set are wasted on less than others would gain.
-    // Of F's scale. An exact model's steps pass many kinks at once, where Newton's stage would take one each.
+    // If the model fills up before the decrement falls to this share, its sample was too small.
+    constexpr double good_reduction = 1e-4;
+    // The set is too narrow once the coordinates outside it would gain this many times more.
+    constexpr double outside_lead = 10;
+    // The share of F's scale that counts as progress for an exact model. It is small because these steps pass
+    // many kinks at once, where Newton's stage would take a step for each.
     constexpr double exact_fall = 1e-6;
     double first_decrement = 0;
     for (double taken = 0;; ++taken) {
-      // A cut step has met rows that the model lacked, and the next model has them. That is slow but sure.
+      // A cut step has met rows that the model lacked, and a new model will include them.
       if (was_cut_ && set_.is_exact() && taken >= set_.passes())
         return end_round(decrement_, wanted_.allowed_gap());
       propose();
@@ -58,10 +61,10 @@ class proximal_round {
   }
 
  private:
-  /// Whether a new model would gain more than it costs. One that is exact gives Newton's own step.
+  /// Whether a new model would gain more than it costs. A new exact model gives Newton's own step.
   bool is_stale(double taken) const {
     constexpr double changing_share = 0.05;  // Of F. After such a fall the Hessian has changed.
-    constexpr double least_steps = 2;        // The first has no correction to go by.
+    constexpr double least_steps = 2;        // The first step has no BFGS correction yet.
     return taken >= std::max(least_steps, set_.passes()) &&
            (fall_ > changing_share * wanted_.scale || was_cut_ || set_.is_exact());
   }
@@ -71,16 +74,16 @@ class proximal_round {
     return progress_.has_set_in() ? next::confirmation : next::same_stage;
   }
 
-  /// Gives nothing while the steps should go on.
+  /// Returns nothing while the steps should go on.
   std::optional<next> judge(double decrement) {
     const descent_test test(wanted_, fit_.is_convex, x_, distance(to_, x_), decrement,
                             h_.rounding_at(x_) / 2);
     if (!test.is_met()) return early_.verdict(fit_, wanted_, distance(to_, x_), decrement);
     if (fall_ > wanted_.scale / 2) return next::same_stage;  // The aim was set by a stale F.
     if (!test.meets_aim || !problem_.linear()) return next::confirmation;
-    // Bounds alone give the gap nothing to go by, unless the fit is exact, and then Newton gets more digits.
+    // With λ = 0 and bounds alone, the duality gap helps only in an exact fit, where Newton gets more digits.
     if (problem_.linear()->l2() == 0 && excess_penalty(problem_, x_) == 0) return next::confirmation;
-    // F takes a pass, so until the gap is small enough, that at the round's start stands in.
+    // Computing F takes a pass, so F at the round's start is used until the gap is small enough.
     const auto bound_at = [&](double objective) {
       return problem_.linear()->dual_bound(x_, objective, fit_.options.seed);
     };
@@ -94,6 +97,7 @@ class proximal_round {
       }
     }
     if (!test.is_at_floor && bound_is_within_reach(wanted_, estimate)) return std::nullopt;
+    // The gap is too weak, as it is under a penalty near the size of the gradient's rounding.
     return next::confirmation;
   }
 
@@ -113,7 +117,7 @@ class proximal_round {
 
   /// Returns false if it cannot move.
   bool move() {
-    constexpr double short_share = 0.25;  // Of F. The model is good enough for that much.
+    constexpr double short_share = 0.25;  // Of F. A move that predicts less is taken to be quadratic.
     if (!(decrement_ > 0)) return false;
     vector<> g;
     vector<> trial;
@@ -150,18 +154,19 @@ class proximal_round {
     return true;
   }
 
-  /// An exact model fails only along directions where rows are about to gain curvature. So the next gets a
-  /// share of the curvature that the line search found (Levenberg and Marquardt).
+  /// Sets the next model's Levenberg-Marquardt damping, after a step of length t. An exact model fails only
+  /// along directions where rows are about to gain curvature. So the damping is a share of the curvature that
+  /// the line search found.
   void adjust_damping(double t) {
-    constexpr double deep_cut = 0.2;  // A correction can mend the model after a lesser one.
-    constexpr double share = 0.1;     // That is also what a whole step leaves of the damping.
+    constexpr double deep_cut = 0.2;  // After a milder cut, a BFGS correction can mend the model.
+    constexpr double share = 0.1;     // A whole step also multiplies the damping by this.
     if (t == 1) damping_ *= share;
     if (t >= deep_cut) return;
     was_cut_ = true;
     if (set_.is_exact()) damping_ = std::min(1.0, share * decrement_ / t / model_.square_in_diagonal(step_));
   }
 
-  /// Of F + R along the step, where F has this centred gradient. At the start it is about −decrement.
+  /// The slope of F + R along the step, where F has the centred gradient g. It is scaled to −1 at the start.
   double slope(const vector<>& g) const { return dot(step_, set_.part_of(plus(g, -1, g_))) / decrement_ - 1; }
 
   fit_context& fit_;
@@ -177,7 +182,7 @@ class proximal_round {
   double first_objective_ = problem_.linear() ? problem_.objective(x_) : 0;
   early_check early_;
   double decrement_ = 0, fall_ = 0;
-  bool was_cut_ = false;  // Some step, and deeply.
+  bool was_cut_ = false;  // Some step of this round was cut deeply.
 };
 
 class proximal_newton_stage final : public stage {

@@ -39,7 +39,8 @@ class quadratic_model {
     return image;
   }
 
-  /// Makes B s = y; or, where that would lose most of the curvature along s, goes part of the way (Powell).
+  /// The BFGS update, which makes B s = y. Where that would lose most of the curvature along s, the update
+  /// goes only part of the way (Powell's damping).
   void learn(const vector<>& s, vector<> y) {
     constexpr double least_share = 0.1;
     const vector<> image = times(s);
@@ -54,7 +55,7 @@ class quadratic_model {
     add_term(image, expected);
   }
 
-  /// B s, kept up as the entries of s change one at a time.
+  /// The product B s, updated as the entries of s change one at a time.
   class partial_product {
    public:
     explicit partial_product(const quadratic_model& model)
@@ -66,7 +67,7 @@ class quadratic_model {
       for (std::size_t t = 0; t < b_.count_; ++t) along_[t] += change * b_.terms_[k * most_terms + t];
     }
 
-    /// Entry k, given that of s.
+    /// Entry k of B s, where `own` is entry k of s.
     inline double at(std::size_t k, double own) const {
       return b_.first_diagonal_.flat(k) * own + (k < in_block_.size() ? in_block_[k] : 0) +
              b_.correction(k, along_.data());
@@ -80,11 +81,12 @@ class quadratic_model {
   const working_set& set() const { return set_; }
   std::size_t size() const { return first_diagonal_.size(); }
 
-  /// Of keeping up a product while every entry changes.
+  /// The work of updating a `partial_product` once for every entry.
   std::size_t product_work() const { return 2 * size() * count_ + set_.block().size(); }
 
   double diagonal(std::size_t k) const {
-    constexpr double least_share = 1e-6;  // Of B₀'s. The corrections' rounding can take the rest.
+    // Of B₀'s diagonal. Anything smaller may be the corrections' rounding.
+    constexpr double least_share = 1e-6;
     return std::max(diagonal_(k), least_share * first_diagonal_(k));
   }
 
@@ -109,7 +111,7 @@ class quadratic_model {
     return added - taken;
   }
 
-  /// ± uuᵀ/extent, with the signs in turn.
+  /// Adds ± uuᵀ/extent to B. The sign alternates, starting with +.
   void add_term(const vector<>& u, double extent) {
     for (std::size_t k = 0; k < size(); ++k) {
       const double entry = terms_[k * most_terms + count_] = u(k) / std::sqrt(extent);

@@ -1,6 +1,6 @@
-// The first stage for wide data. With λ > 0 the minimiser lies in the span of the rows. If Y Yᵀ = L Lᵀ, the
-// columns of YᵀL⁻ᵀ are an orthonormal basis of that span, in which the features are the N × N matrix L. Each
-// period here is one of the fit of that small problem.
+// The first stage for wide data. With λ > 0 the minimiser lies in the span of the rows of the features Y. If
+// Y Yᵀ = L Lᵀ, the columns of YᵀL⁻ᵀ are an orthonormal basis of that span. In that basis the features are the
+// N × N matrix L. Each period here runs one period of that small problem's fit.
 module;
 #include <algorithm>
 #include <cmath>
@@ -36,7 +36,7 @@ class row_span_stage final : public stage {
       x_ = fit_.better_of(widened(w), start_);
       return {next::descent, true};
     }
-    // x takes a pass to find, so it waits until someone looks. A warm start stands until it is beaten.
+    // Computing x takes a pass, so it waits until the caller will read x. A warm start stays until beaten.
     if (fit_.is_watched)
       x_ = small_->problem().objective(w) <= start_objective_ ? wide_.normalized(widened(w)) : start_;
     return {next::same_stage, true};
@@ -46,7 +46,8 @@ class row_span_stage final : public stage {
   /// Returns false if rounding leaves Y Yᵀ without a factor.
   bool factor_rows() {
     constexpr double ridge = 1e-13, zero_row = 1e-100;  // At the level of rounding, for rows that repeat.
-    constexpr double spare = 10;                        // In the tolerance, for the rounding in widening x.
+    // Tightens the tolerance, to allow for rounding in `widened`.
+    constexpr double spare = 10;
     matrix<> l = wide_.row_gram();
     for (std::size_t i = 0; i < n_; ++i) l(i, i) = l(i, i) == 0 ? zero_row : l(i, i) * (1 + ridge);
     if (!kernels::cholesky(span_of(l), n_) ||
@@ -81,8 +82,8 @@ class row_span_stage final : public stage {
   std::unique_ptr<small_fit> small_;
 };
 
-/// The Gram matrix of dense rows costs about N/20 passes, against some hundreds without it. With few columns
-/// the full Hessian is as cheap.
+/// The Gram matrix of dense rows costs about N/20 passes, and a fit without it some hundreds. With few
+/// columns the full Hessian is as cheap.
 bool suits_row_span(fit_problem& problem) {
   constexpr std::size_t most_rows = 2000, least_columns = 500;
   const problem_shape& shape = problem.shape();

@@ -33,7 +33,7 @@ class sampled_start_stage final : public stage {
   bool can_be_stored() const override { return false; }
 
   outcome advance() override {
-    constexpr int most_repeats = 60;  // They cost a few dozen passes at most.
+    constexpr int most_repeats = 60;  // The repeats cost a few dozen passes at most.
     const double samples_left = count_samples(fit_) - samples_done_;
     const bool has_residuals = suits_levenberg_marquardt(fit_);
     if (samples_left < 1) {
@@ -53,7 +53,7 @@ class sampled_start_stage final : public stage {
   }
 
  private:
-  /// Moves x most of the way to the sample's minimiser. Returns whether the sample has more to give.
+  /// Moves x most of the way to the sample's minimiser. Returns whether to fit the same sample again.
   bool fit_sample(batch rows) {
     constexpr int most_steps = 12;  // Then a new preconditioner is worth its cost.
     const auto size = static_cast<double>(rows.size());
@@ -77,8 +77,8 @@ class sampled_start_stage final : public stage {
     return !fit_.is_convex && test.is_still_travelling(steps.decrement());
   }
 
-  /// The same by Levenberg-Marquardt, whose steps are bold. So it leaves x alone unless the sample shows
-  /// each coordinate's effect, before and after.
+  /// Fits the sample by Levenberg-Marquardt. Those steps can be long, so x changes only if the sample is
+  /// representative both before and after them.
   void fit_residuals(batch rows) {
     constexpr int most_steps = 200;  // They cost a dozen passes at most.
     if (!is_representative(rows, x_)) return;
@@ -93,8 +93,8 @@ class sampled_start_stage final : public stage {
     if (is_representative(rows, model.x())) x_ = model.x();
   }
 
-  /// Whether two parts of the sample agree on the size of each column of J. They do not if a few rows make
-  /// up most of one, as with a narrow peak.
+  /// Whether two parts of the sample agree on the norm of each column of J. They disagree if a few rows
+  /// dominate a column, as with a narrow peak.
   bool is_representative(batch rows, const vector<>& x) const {
     constexpr std::size_t stride = 4;  // Half of the sample is enough to tell.
     constexpr double greatest_ratio = 2;

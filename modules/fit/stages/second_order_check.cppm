@@ -1,5 +1,9 @@
-/// The confirming stage where a user's F may not be convex. It confirms a local minimiser, or
-/// moves on from a point that is none: by Newton's step, or along a direction without positive curvature.
+/// The confirming stage where a user's F may not be convex. The stage confirms a local minimiser, or else
+/// moves on, by Newton's step or along a direction without positive curvature.
+///
+/// The check has two limits. Curvature below about ε times the diagonal's looks level, so an ill-conditioned
+/// fit in float can be confirmed above its minimum. And a minimum at a bound may go unconfirmed if F has no
+/// slope there and curves down in a forbidden direction, like uv at 0 with u, v ≥ 0.
 module;
 #include <algorithm>
 #include <cmath>
@@ -21,7 +25,7 @@ import :working_set;
 
 namespace symsplit {
 
-/// The check of one point. Making it finds the face and its curvature, and `run` acts on them.
+/// The check of one point. The constructor finds the face and its curvature, and `run` acts on them.
 class second_order_check {
  public:
   second_order_check(fit_context& fit, double tolerance)
@@ -89,8 +93,8 @@ class second_order_check {
 
   double decrement() const { return found_.decrement + on_.held_decrement; }
 
-  /// The start's rounding excuses a gap only where x has all but vanished beside it, or in a fit that is
-  /// exact to that rounding, once steps gain no more.
+  /// `test.is_close`, with the start's rounding allowed in two cases only. Either x has all but vanished
+  /// beside the start, or the fit is exact to that rounding and the steps gain no more.
   bool is_close_by(second_order_test test, double decrement, bool is_stagnant, bool is_last) const {
     const bool has_vanished = own_rounding() <= h_.epsilon * start_rounding_;
     const bool is_exact = wanted_.scale <= rounding_margin * test.rounding;
@@ -98,8 +102,8 @@ class second_order_check {
     return test.is_close(decrement, hidden_, is_stagnant, is_last);
   }
 
-  /// x is a minimiser if it is close by Newton's step, no way leads down, and nothing has run away. The fit
-  /// then gets its gap. Level directions are also probed before it gives up.
+  /// x is a minimiser if Newton's step says that it is close, no direction leads down, and no coordinate has
+  /// run away. This then sets `objective_gap`. Level directions are also probed before the fit gives up.
   surroundings look_around(const second_order_test& test, bool is_close, bool is_stagnant) {
     const face_walks walks(problem_, x_, on_);
     surroundings seen{way_down(walks, test, is_close)};
@@ -111,8 +115,8 @@ class second_order_check {
                                !(jacobian && jacobian->shows_a_fall());
     const bool is_end = seems_minimal || is_stagnant;
     const level_directions level(fit_, on_, set_, test, found_);
-    // Levenberg-Marquardt crawls along a curved valley that a path can follow in strides, so it need not
-    // wait.
+    // Levenberg-Marquardt crawls along a curved valley that a probe can follow in strides. So residuals are
+    // probed at every check.
     if (!seen.lower && (is_end || problem_.user()->has_residuals())) seen = probe(level, test);
     if (jacobian && !seen.lower && seen.runaways.empty() && !is_least_possible())
       seen.runaways = jacobian->runaways();
@@ -124,13 +128,13 @@ class second_order_check {
     return seen;
   }
 
-  /// A gradient may be finite where F is not, as is that of log x.
+  /// A gradient may be finite where F is not, like that of log x at x < 0.
   bool has_finite_value() const {
     return !problem_.shape().has_objective || std::isfinite(problem_.objective(x_));
   }
 
-  /// Slopes from differences can show a fall that is only their noise, so the values must show it too. A step
-  /// that promises too little for that must only not rise. Nor may any move of a likelihood.
+  /// Whether F's values support a move. Finite-difference slopes can show a fall that is only noise, so such
+  /// moves are checked, and so are a likelihood's. Unless `must_fall`, it is enough that F does not rise.
   bool is_borne_out(const vector<>& to, bool must_fall) const {
     if (!problem_.user()->is_differenced() &&
         !(problem_.user()->is_likelihood() && problem_.shape().has_objective))
@@ -166,8 +170,8 @@ class second_order_check {
     return there;
   }
 
-  /// Whether a valley has itself risen to this point, so that a step across it would gain little of that
-  /// back.
+  /// Whether this point is on the valley's floor, so that the valley itself has risen. A step across the
+  /// valley would then undo little of the rise.
   bool is_on_the_floor(const path_point& at) const {
     constexpr double little = 0.1;  // A height from slopes may be out by a factor of two or three.
     if (!is_finite(problem_.gradient(at.x))) return false;
@@ -175,8 +179,8 @@ class second_order_check {
     return (there->decrement() - there->found_.level_decrement) / 2 < little * at.height;
   }
 
-  /// A lower point, if F curves down at this other one. It may lie a little off the valley's floor, which
-  /// hides faint curvature. So there is a second look, after Newton's step.
+  /// Returns a point lower than `point`, if F curves down there. `point` may lie a little off the valley's
+  /// floor, which hides faint curvature. So there is a second look, after Newton's step.
   std::optional<vector<>> way_down_from(vector<> point) const {
     for (int look = 0; look < 2 && is_finite(problem_.gradient(point)); ++look) {
       const auto there = check_at(point);
@@ -187,7 +191,8 @@ class second_order_check {
     return std::nullopt;
   }
 
-  /// A coordinate that the step frees may nearly depend on the others, and then lets F fall far.
+  /// What the decrement may have missed. In particular, the step may free a coordinate that nearly depends on
+  /// the others, which lets F fall far.
   double find_hidden() const {
     const bool may_free = !could_be_rounding(decrement(), test_.rounding) && holds_one_narrowly();
     return found_.hidden + units_.hidden + difference_noise_ + (may_free ? decrement() / h_.epsilon : 0);
@@ -222,13 +227,13 @@ class second_order_check {
     return units_.rounding + std::pow(problem_.gradient_epsilon(), 2) * wanted_.scale;
   }
 
-  /// What a diagonal that shows no units gets wrong.
+  /// Corrections for a rough diagonal from too few rows to show the coordinates' units.
   struct unit_effects {
-    double rounding;    ///< That of x, which it could put far too high.
-    double hidden = 0;  ///< The decrement of the coordinates whose curvature is lost beside it.
+    double rounding;    ///< The rounding of x, which that diagonal could greatly overstate.
+    double hidden = 0;  ///< The decrement of the coordinates with far less curvature than the diagonal says.
   };
 
-  /// They come from F's own curvature, along x with random signs.
+  /// Measures F's own curvature, along x with random signs.
   unit_effects measure_units() const {
     constexpr double share = 1e-3;  // Of x: well above its rounding, even in float.
     if (set_.members() > 0 || problem_.size() >= rows_for_units) return {h_.rounding_at(h_.without_flat(x_))};
@@ -247,11 +252,11 @@ class second_order_check {
     return found;
   }
 
-  /// At x = 0 there is no rounding, and no test could pass. That of the start can stand in, with each entry
-  /// capped at 1. The curvature here may be far above the start's, so where that matters, the gradient there
-  /// limits it: Hⱼⱼxⱼ² is about gⱼxⱼ on the way to 0.
+  /// At x = 0 there is no rounding, and no test could pass. So the start's rounding is used, with each entry
+  /// capped at 1. The curvature at x may be far above the start's. Where that matters, the start's gradient
+  /// limits the result, since Hⱼⱼxⱼ² is about gⱼxⱼ on the way to 0.
   ///
-  /// Residuals may be beyond all measure at a poor start, so for them all of x must have vanished.
+  /// Residuals may be huge at a poor start, so for them this applies only once all of x has vanished.
   double rounding_of_start() const {
     if (problem_.user()->has_residuals() && norm(x_) > std::sqrt(h_.epsilon) * norm(fit_.options.start))
       return 0;
@@ -273,7 +278,8 @@ class second_order_check {
     return length > 0 ? length : 1;
   }
 
-  /// Long moves are left to the cheap steps, which guard them.
+  /// The share of Newton's step to take. Long moves are left to the cheap steps, which check for jumped
+  /// valleys.
   double newton_length(const face_walks& walks, double decrement) const {
     const auto slope = [&](double t) {
       const double found = walks.slope_at(found_.step, t, false);
@@ -295,8 +301,9 @@ class second_order_check {
     return std::nullopt;
   }
 
-  /// A lower point that Newton's step would not lead to: along negative curvature, or where only R slopes;
-  /// and if x seems to be a minimiser, where F has no curvature, or loses it beyond that step, as x³ does.
+  /// Looks for a lower point that Newton's step would miss: along negative curvature, or where only R slopes.
+  /// If x `is_close`, it also looks along level directions, and past the step's end for an inflection like
+  /// that of x³.
   std::optional<vector<>> way_down(const face_walks& walks, const second_order_test& test,
                                    bool is_close) const {
     constexpr double level_share = 1e-2;
@@ -307,7 +314,7 @@ class second_order_check {
     const double noise = rounding_margin * std::sqrt(test_.rounding) + margin * std::sqrt(found_.decrement);
     if (auto lower = walks.among(found_.level, level_share * length_, noise)) return lower;
     if (found_.is_probed || !(found_.decrement > margin * margin * own_rounding())) return std::nullopt;
-    constexpr double past_an_inflection = 4;  // Newton's step goes halfway to that of x³.
+    constexpr double past_an_inflection = 4;  // Newton's step goes halfway to the inflection of x³.
     const double t = std::max(past_an_inflection, std::sqrt(test.allowed_gap() / found_.decrement));
     return walks.slope_at(found_.step, t, true) < 0 ? std::optional(walks.point(found_.step, t))
                                                     : std::nullopt;
@@ -333,8 +340,9 @@ bool has_negative_curvature(fit_context& fit) {
   return second_order_check(fit, fit.options.tolerance).finds_negative_curvature();
 }
 
-/// Where F may not be convex, other steps may lead to another place, and stall there. So under a loose
-/// tolerance they are those of the default one. It only adds checks that may end the fit sooner.
+/// The tolerance that guides the steps. Where F may not be convex, different steps may lead elsewhere and
+/// stall. So a loose tolerance takes the same steps as the default, and only adds checks that may end the fit
+/// sooner.
 double steering_tolerance(const fit_context& fit) {
   const double usual = fit.problem.is_float() ? fit_options<float>{}.tolerance : fit_options<>{}.tolerance;
   return fit.is_convex ? fit.options.tolerance : std::min(fit.options.tolerance, usual);
@@ -342,10 +350,11 @@ double steering_tolerance(const fit_context& fit) {
 
 inline bool is_loose(const fit_context& fit) { return fit.options.tolerance > steering_tolerance(fit); }
 
-/// Such a check, for a round of cheap steps. It comes when they first meet the loose tolerance's aim.
+/// Under a loose tolerance, runs one second-order check in a round of cheap steps, when they first meet that
+/// tolerance's aim.
 class early_check {
  public:
-  /// Gives nothing if the steps should go on.
+  /// Returns nothing if the steps should go on.
   std::optional<next> verdict(fit_context& fit, goal wanted, double step_length, double decrement) {
     wanted.tolerance = std::min(fit.options.tolerance, second_order_test::loosest_aim);
     if (is_done_ || !is_loose(fit) ||

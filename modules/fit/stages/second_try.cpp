@@ -1,7 +1,8 @@
-// The stage after a stall. The tolerance sets when stages hand over and what is trimmed, so a tighter one
-// takes another path, which may converge. That would keep the looser promise too. So the fit is made again
-// from its start, at the next of some fixed tolerances, and so on. If they all fail, the stall stands.
-// After Levenberg-Marquardt, whose path no tolerance changes, the other steps are tried first.
+// The stage after a stall. The tolerance sets when stages hand over and what is trimmed, so a tighter
+// tolerance takes another path, which may converge. So the fit starts again at each tighter tolerance of a
+// fixed list. A fit that converges at one of those therefore converges at any looser tolerance, given the
+// epochs. No tolerance changes Levenberg-Marquardt's path, so after it the other kinds of step are tried
+// first.
 module;
 #include <memory>
 #include <optional>
@@ -15,7 +16,7 @@ import :stage;
 namespace symsplit {
 namespace {
 
-/// The next power of ten as far as the default, and then one near the finest that is of use.
+/// The next smaller power of ten, down to the default. After that comes one near the finest useful tolerance.
 std::optional<double> tighter_tolerance(const fit_context& fit) {
   const std::vector tolerances = fit.problem.is_float()
                                      ? std::vector{1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6}
@@ -46,7 +47,7 @@ class second_try_stage final : public stage {
   }
 
  private:
-  /// A minimum that fits worse than the point of the stall is no answer to it.
+  /// A minimum that is higher than the stalled point is not accepted in its place.
   bool is_clearly_higher(const fit_result<>& done) const {
     return done.objective > (1 + stagnation::checked_fall) * problem_.value(x_);
   }
@@ -66,7 +67,8 @@ class second_try_stage final : public stage {
 }  // namespace
 
 std::unique_ptr<stage> make_second_try_stage(fit_context& fit) {
-  if (fit.cause == stall_cause::differences) return nullptr;  // No other path has better ones.
+  // Another path would have the same inexact differences.
+  if (fit.cause == stall_cause::differences) return nullptr;
   const std::optional<double> tolerance =
       suits_levenberg_marquardt(fit) ? steering_tolerance(fit) : tighter_tolerance(fit);
   return tolerance ? std::make_unique<second_try_stage>(fit, *tolerance) : nullptr;

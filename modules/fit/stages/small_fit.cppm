@@ -1,4 +1,4 @@
-/// The fit of a problem with the rows of a wide one but few columns, which this process holds alone.
+/// Fits a narrow problem that has the rows of a wide one. This process holds all of its data.
 module;
 #include <cstddef>
 #include <optional>
@@ -13,7 +13,7 @@ namespace symsplit {
 
 class small_fit {
  public:
-  /// It has the wide fit's loss, labels, weights, offsets, λ, seed and ordering.
+  /// The small problem takes the wide fit's loss, labels, weights, offsets, λ, seed and ordering.
   small_fit(const fit_context& wide, matrix<> features, fit_options<> options)
       : wide_(*wide.problem.linear()),
         features_(std::move(features)),
@@ -52,7 +52,7 @@ class small_fit {
     options.ordering = wide.ordering;
     if (wide_.on_pass)
       options.progress = [this](const fit_progress& now) {
-        wide_.on_pass(wide_.passes(), now.relative_gradient);  // It read none of the data.
+        wide_.on_pass(wide_.passes(), now.relative_gradient);  // The small fit adds no passes over the data.
       };
     return options;
   }

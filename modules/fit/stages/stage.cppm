@@ -18,7 +18,7 @@ import :working_set;
 
 namespace symsplit {
 
-/// What a stage asks for next. The driver knows which stage gives it.
+/// What a stage asks for next. The driver chooses the stage that provides it.
 enum class next {
   same_stage,
   descent,       ///< Cheap steps on all the rows.
@@ -48,28 +48,29 @@ struct fit_context {
   fit_problem& problem;
   const fit_options<>& options;
   bool is_second_try = false;
-  /// Its x is the iterate. With braces, GCC 15 wrongly warns that a vector in it is not initialised.
+  /// `run.x` is the iterate. With braces here, GCC 15 wrongly warns of an uninitialised vector.
   fit_result<> run = fit_result<>();
 
-  /// A linear problem is always convex. One with HasCurvature and no penalty is taken to be, until it shows
-  /// negative curvature.
+  /// A linear problem is always convex. A problem with HasCurvature and no penalty is assumed convex until it
+  /// shows negative curvature.
   bool is_convex = problem.linear() || (problem.shape().has_curvature && !problem.penalty());
   double widening = 0;  ///< Rises when a preconditioner's sample proves too small.
-  stagnation checks{};  ///< Of the second-order checks, between which other stages run.
+  stagnation checks{};  ///< The progress from one second-order check to the next.
   metric_name metric = metric_name::none;
 
   // A checkpoint needs none of these.
-  bool is_last = false;     ///< The epochs have run out, so a confirming stage must say how x stands.
-  bool is_watched = false;  ///< Someone will look at x when the period ends.
-  stall_cause cause = stall_cause::no_progress;  ///< If a stage says that it has stalled.
-  std::vector<std::size_t> undetermined{};       ///< Along which the last check found F level.
+  bool is_last = false;     ///< The epochs have run out, so a confirming stage must give its verdict.
+  bool is_watched = false;  ///< The caller will read x when the period ends.
+  stall_cause cause = stall_cause::no_progress;  ///< Set by a stage that stalls.
+  std::vector<std::size_t> undetermined{};       ///< Coordinates along which the last check found F level.
 
   hessian_use step_use() const {
     return is_convex ? hessian_use::convex_steps : hessian_use::nonconvex_steps;
   }
 
-  /// Differences take a pass for each of a user's coordinates, and many problems need fewer steps than that.
-  /// So where they are dear, a rough diagonal serves until the steps have cost several times as much.
+  /// Whether to precondition by a rough diagonal. A finite-difference Hessian takes a pass for each
+  /// coordinate, and many problems need fewer steps than that. So a costly Hessian waits until the steps have
+  /// cost `patience` times as much.
   bool prefers_rough() const {
     constexpr double dear_passes = 8, patience = 4;
     if (is_convex || problem.penalty() || problem.user()->has_hessian() || problem.size() < rows_for_units)
@@ -79,7 +80,7 @@ struct fit_context {
            static_cast<double>(run.epochs) < patience * cost;
   }
 
-  /// These two build one at x, and record it.
+  /// These two build a preconditioner at x, and record its kind in `metric`.
   preconditioner precondition(const preconditioner_request& request) {
     preconditioner made(problem, run.x, options.seed, request);
     record(made.plan().kind, made.plan().members.size());
@@ -102,7 +103,7 @@ struct fit_context {
                                     : default_start();
   }
 
-  /// The one with the lower F + R. A trial that is not finite loses.
+  /// Returns the point with the lower F + R. A trial that is not finite loses.
   vector<> better_of(const vector<>& trial, const vector<>& known) {
     if (!is_finite(trial)) return known;
     const vector<> x = problem.normalized(trial);
@@ -118,7 +119,7 @@ struct fit_context {
     const problem_shape& shape = problem.shape();
     const std::size_t used =
         shape.layout.size() - shape.layout.outputs * (shape.layout.columns - shape.used_columns);
-    if (metric == metric_name::row_span) return;  // What follows that only confirms it.
+    if (metric == metric_name::row_span) return;  // Later stages only confirm that solution.
     metric = members == 0 ? metric_name::diagonal : metric_name::block;
     if (kind == preconditioner_kind::qr || members >= used) metric = metric_name::full;
     if (kind == preconditioner_kind::kronecker) metric = metric_name::kronecker;
@@ -134,8 +135,8 @@ class stage {
   /// Works for at most a period.
   virtual outcome advance() = 0;
 
-  /// All that it carries from one period to the next, for a checkpoint. While that is more than can be
-  /// stored, a resumed fit takes the periods again.
+  /// Whether `numbers` holds all the state that the stage carries between periods. If not, a resumed fit
+  /// repeats the periods since the last one that could be stored.
   virtual bool can_be_stored() const { return true; }
   std::vector<double*> numbers() { return progress_.numbers(own_numbers()); }
 

@@ -67,7 +67,7 @@ class face {
   std::vector<std::size_t> free;
   vector<> residual;          ///< ∇(F + R) among the free coordinates, and 0 elsewhere.
   vector<> curvature;         ///< R's own.
-  double held_decrement = 0;  ///< At most twice what F + R gains as the others move to where R holds them.
+  double held_decrement = 0;  ///< Bounds twice the fall in F + R as the held coordinates move to their kinks.
 
  private:
   double step(std::size_t j) const { return 1 / h_.entry(j).unit(); }
@@ -80,7 +80,7 @@ class face {
 
 using scored_places = std::vector<std::pair<double, std::size_t>>;
 
-/// The places with the lowest scores, in rising order.
+/// The `most` places with the lowest scores, sorted by place.
 inline std::vector<std::size_t> best_places(scored_places scored, std::size_t most) {
   if (scored.size() > most)
     std::ranges::nth_element(scored, scored.begin() + static_cast<std::ptrdiff_t>(most));
@@ -90,20 +90,24 @@ inline std::vector<std::size_t> best_places(scored_places scored, std::size_t mo
   return places;
 }
 
-/// The coordinates that a round of proximal steps may move, and F's Hessian among them: a block for the first
-/// few, which are its members, and the diagonal for the rest. Without a penalty it has all the coordinates.
+/// The coordinates that a round of proximal steps may move, and F's Hessian among them. The first few, called
+/// members, have a dense block; the rest have only the diagonal. Without a penalty the set has every
+/// coordinate.
 class working_set {
  public:
   working_set(fit_problem& problem, const vector<>& x, std::uint64_t seed, double widening, hessian_use use) {
-    // Rows with one margin give a block on any columns, so the set is kept small enough to be that block.
-    // Sparse columns are often nearly independent, and get no block until the steps prove slow.
-    constexpr std::size_t most_members = 1500;  // They take 18 MB.
+    // With one margin a row, a block can be formed on any columns, so the set is kept small enough to be one
+    // block. Sparse columns are often nearly independent, and get no block until the steps prove slow.
+
+    // The block takes 18 MB. That covers about 750 nonzero coefficients, or 1250 with wide data. With more,
+    // nearly dependent columns are slow and may stall.
+    constexpr std::size_t most_members = 1500;
     const problem_shape& shape = problem.shape();
     // A smaller set saves nothing, except that a block with nearly as many columns as rows is slow to solve.
     const std::size_t least_size = std::clamp<std::size_t>(shape.rows / 3, 64, 256);
     const bool has_columns = shape.is_linear && shape.layout.outputs == 1;
     const auto nonzeros = x.size() - static_cast<std::size_t>(std::ranges::count(x.storage(), 0.0));
-    // Wide data need the factor most, so they keep it while there is room for any more coordinates.
+    // Wide data need the block most, so their set stays within it while `least_size` more coordinates fit.
     const std::size_t room =
         shape.is_wide() && nonzeros + least_size <= most_members ? most_members : x.size();
     const std::size_t size = std::min({x.size(), room, std::max(2 * nonzeros, least_size)});
@@ -141,18 +145,18 @@ class working_set {
   const matrix<>& block() const { return block_; }  ///< With zeros on its diagonal.
   double passes() const { return passes_; }         ///< What building it costs.
 
-  bool is_exact() const { return is_exact_; }  ///< Its block has all the coordinates, from all the rows.
+  bool is_exact() const { return is_exact_; }  ///< The block has the whole set, and all the rows.
 
   vector<> part_of(const vector<>& whole) const { return vector_of(gathered(span_of(whole), coordinates_)); }
 
-  /// About twice what the coordinates outside it would gain, given the centred gradient.
+  /// About twice what the coordinates outside the set would gain, given the centred gradient.
   double violation_outside(const any_penalty& penalty, const vector<>& x, const vector<>& g) const {
     double sum = 0;
     for (const std::size_t j : outside_) sum += kkt_violation(penalty, j, x(j), g(j));
     return sum;
   }
 
-  /// The inverse of its Hessian on a face.
+  /// The inverse of the set's Hessian on a face.
   linear_map inverse_on(const face& on) const {
     std::vector<double> diagonal(h_.diagonal.size(), HUGE_VAL);
     for (const std::size_t j : on.free) diagonal[j] = h_.entry(j).damped() + on.curvature(j);
@@ -177,11 +181,11 @@ class working_set {
     return curvature * std::pow(penalty.prox(j, x - slope / curvature, 1 / curvature) - x, 2);
   }
 
-  /// Those that would move if their slopes were a little steeper. If there are too many: those that are not
-  /// zero, and the worst violators among the rest.
+  /// The coordinates that would move if their slopes were a little steeper. If there are more than `most`,
+  /// the nonzero ones come first, and then those with the greatest KKT violation.
   std::vector<std::size_t> candidates(const any_penalty& penalty, const vector<>& x, const vector<>& g,
                                       std::size_t most) const {
-    constexpr double steeper = 1.25;  // As the others' moves may make them.
+    constexpr double steeper = 1.25;  // Slopes may grow by this factor as other coordinates move.
     scored_places ranked;
     for (std::size_t j = 0; j < x.size(); ++j) {
       const bool is_intercept = j % h_.layout.width() == h_.layout.columns;
