@@ -13,19 +13,19 @@ import :penalty_piece;
 
 namespace symsplit {
 
-/// Where a step s first meets a kink: after t s, in this place.
+/// A kink on a step s: at x + t s, the coordinate at index `place` reaches `value`.
 struct kink {
   double t;
   std::size_t place;
   double value;
 };
 
-/// Its vectors have a place for each of the coordinates that it is given.
+/// The active set among a list of coordinates. Every vector here is indexed by position in that list.
 class active_set {
  public:
   active_set() = default;
 
-  /// It holds all that are at kinks. g is F's gradient.
+  /// Holds every coordinate that is at a kink. g is F's gradient.
   active_set(const fit_problem& problem, std::span<const std::size_t> coordinates, const vector<>& x,
              const vector<>& g) {
     pieces_.reserve(coordinates.size());
@@ -56,7 +56,7 @@ class active_set {
     return places;
   }
 
-  /// With zeros in the places that are held.
+  /// v with zeros for the held coordinates.
   vector<> restricted(vector<> v) const {
     for (std::size_t k = 0; k < pieces_.size(); ++k) v(k) = is_held(k) ? 0 : v(k);
     return v;

@@ -1,5 +1,5 @@
-/// The eigenvalues and eigenvectors of a scaled Hessian. One that is within the error of its entries is
-/// faint.
+/// The eigenvalues and eigenvectors of a scaled Hessian. An eigenvalue no larger than the error in the
+/// entries is called faint, and so is its direction.
 module;
 #include <algorithm>
 #include <cmath>
@@ -42,8 +42,9 @@ class eigensystem {
     return sum;
   }
 
-  /// A difference along a faint direction has no large terms to cancel, and so can show its curvature. That
-  /// is believed if it does not depend on the step, nor come from the direction's own error.
+  /// Measures the faint eigenvalues again, by differences along their own directions, which have no large
+  /// terms to cancel. A new value is accepted only if it does not depend on the step, and error in the
+  /// direction cannot explain it.
   void remeasure(const product& times) {
     constexpr double worst_misfit = 0.1;
     if (faint_.empty()) return;
@@ -63,7 +64,7 @@ class eigensystem {
   }
 
  private:
-  /// Of the faint directions, each in that direction's row.
+  /// H times each faint direction, in that direction's row.
   matrix<> images(const product& times, double t) const {
     matrix<> made = zero_matrix(values_.size());
     for (const std::size_t k : faint_) std::ranges::copy(times(direction(k), t), &made(k, 0));
@@ -80,7 +81,7 @@ class eigensystem {
     return block;
   }
 
-  /// Of the faint directions' rows, with the weights in row a.
+  /// The sum of the faint directions' `rows`, weighted by row a of `weights`.
   std::vector<double> mixture(const matrix<>& weights, std::size_t a, const matrix<>& rows) const {
     std::vector<double> sum(values_.size());
     for (std::size_t b = 0; b < faint_.size(); ++b)

@@ -37,8 +37,8 @@ collectives collectives_of(const auto& ranks) {
           [ranks](const std::function<void()>& work) { ranks.together(work); }};
 }
 
-/// What the problem lacks is null. It has the diagonal, the product and `normalized` only if it meets
-/// HasCurvature.
+/// A function that the problem lacks is null. `hessian_diagonal`, `hessian_product` and `normalized` are set
+/// only if it meets HasCurvature.
 struct erased_problem {
   std::size_t size = 0, dimension = 0;
   bool is_float = false, is_likelihood = false;
@@ -48,12 +48,12 @@ struct erased_problem {
   std::function<vector<>(batch, const vector<>&)> hessian_diagonal{};
   std::function<linear_map(const vector<>&)> hessian_product{};
   std::function<vector<>(const vector<>&)> normalized{};
-  std::function<vector<>(const vector<>&)> mean_gradient{};  ///< If it spreads its rows.
+  std::function<vector<>(const vector<>&)> mean_gradient{};  ///< Set if the problem meets SpreadsRows.
   std::function<void(batch, const vector<>&, std::span<double>, std::span<double>)> linearize{};
-  std::optional<valued_rows> differenced{};  ///< If its gradient comes from differences of these.
+  std::optional<valued_rows> differenced{};  ///< Set if the gradient comes from differences of these values.
 };
 
-/// It views the problem.
+/// The result refers to the problem, which must outlive it.
 template <FiniteSumProblem P>
 erased_problem erased(const P& problem) {
   using T = scalar_of<P>;

@@ -1,5 +1,5 @@
-/// Curvature from differences of the gradient, for a problem that gives nothing else. They never look where
-/// the penalty forbids, since F may not be defined there.
+/// Curvature from finite differences of the gradient, for a problem that gives nothing else. The gradient is
+/// never evaluated where the penalty forbids, since F may not be defined there.
 module;
 #include <algorithm>
 #include <atomic>
@@ -17,13 +17,13 @@ import :shard;
 
 namespace symsplit {
 
-/// The relative error of a difference, generously: at best it is ε^(2/3) if central, and ε^(1/2) if not.
+/// A generous bound on a difference's relative error. The best is ε^(2/3) if central, and ε^(1/2) if not.
 inline double difference_error(double epsilon, bool is_central) {
   return std::pow(epsilon, is_central ? 0.45 : 0.3);
 }
 
-/// The step from xⱼ, or else its reverse, if the penalty allows it. If not, the longer part of one that it
-/// does.
+/// `step` if the penalty allows it from xⱼ, or else −step. If neither is allowed, both are cut at the bounds
+/// and the longer is returned.
 double allowed_step(const any_penalty& penalty, std::size_t j, double x, double step) {
   const double ahead = penalty.prox(j, x + step, 0);
   const double behind = penalty.prox(j, x - step, 0);
@@ -31,7 +31,8 @@ double allowed_step(const any_penalty& penalty, std::size_t j, double x, double 
   return behind == x - step ? -step : (std::abs(ahead - x) >= std::abs(behind - x) ? ahead : behind) - x;
 }
 
-/// H u, from the gradient at x + t u and g, the one at x. Coordinates that cannot go ahead start from behind.
+/// H u, from the gradient at x + t u and the gradient g at x. Where a bound blocks a coordinate, its
+/// difference starts behind x instead.
 vector<> difference_along(const linear_map& gradient, const any_penalty& penalty, const vector<>& x,
                           const vector<>& g, const vector<>& u, double t) {
   const vector<> wanted = plus(x, t, u);
@@ -42,12 +43,13 @@ vector<> difference_along(const linear_map& gradient, const any_penalty& penalty
   return change;
 }
 
-/// Where each row involves few coordinates, beside a part that all have in common such as a prior, a
-/// difference needs only its own rows and one of the others.
+/// Finds which rows involve each coordinate. The rows' gradients may also share a common part, such as a
+/// prior's. If each row involves few coordinates, a difference in xⱼ needs only the rows that involve it, and
+/// one other row for the common part.
 class row_supports {
  public:
-  /// Finds the common part of the gradient, as the median of some rows' entries. It looks slightly off x, so
-  /// that no entry is zero by chance.
+  /// Finds the common part of the gradient, as the median over a few rows. They are evaluated slightly off x,
+  /// so that no entry is zero by chance.
   row_supports(shard& rows, const any_penalty& penalty, const vector<>& x)
       : rows_(rows), point_(x), common_(zeros(x.size())) {
     constexpr double nudge = 1e-3, nudge_at_zero = 1e-6;
@@ -71,7 +73,7 @@ class row_supports {
     common_share_ /= static_cast<double>(x.size() * entries.size());
   }
 
-  /// Finding the supports pays only if there is enough to save.
+  /// Whether the problem is large and sparse enough to repay finding the supports.
   static bool are_sparse(shard& rows, const any_penalty& penalty, const vector<>& x) {
     constexpr std::size_t least_coordinates = 48, least_rows = 100;
     constexpr double least_common_share = 7.0 / 8;
@@ -79,7 +81,7 @@ class row_supports {
            row_supports(rows, penalty, x).common_share_ >= least_common_share;
   }
 
-  /// For each coordinate, those of these rows, which rise, that involve it.
+  /// For each coordinate, the members of `rows` that involve it. `rows` must be in increasing order.
   std::vector<std::vector<std::size_t>> rows_by_coordinate(batch rows) const {
     std::vector<std::vector<std::size_t>> lists(point_.size());
     const auto add = [&](const vector<>& pairs) {
@@ -96,11 +98,14 @@ class row_supports {
   double common_share_ = 0;
 };
 
-/// The Hessian at x, a column at a time.
+/// The Hessian at x, a column at a time. On dense rows each column reads every row once, or twice if the
+/// difference is central. Sparse rows are read a few times for each coordinate that they involve.
 class differenced_hessian {
-  static constexpr double step_growth = 30;    // Between trial steps, and for a central difference.
-  static constexpr double reach = 4;           // In steps: safely beyond the e of them that `try_step` goes.
-  static constexpr double worst_misfit = 0.1;  // A quotient that depends more on its step shows no curvature.
+  // The ratio between trial steps, and of a central step to a one-sided one.
+  static constexpr double step_growth = 30;
+  static constexpr double reach = 4;  // The room to leave, in steps. `try_step` goes e ≈ 2.7 steps.
+  // A difference quotient that varies with its step by more than this share is not taken as curvature.
+  static constexpr double worst_misfit = 0.1;
 
  public:
   differenced_hessian(shard& rows, const any_penalty& penalty, const vector<>& x, bool is_central)
@@ -134,13 +139,14 @@ class differenced_hessian {
     return rows_.total(job::batch_sum, rows, x);
   }
 
-  /// Column j of the rows' mean Hessian. Those that are not its `own` all give the same.
+  /// Column j of the rows' mean Hessian. `own` lists the rows that involve xⱼ. The others all contribute the
+  /// same, so only one of them is evaluated.
   vector<> column(std::size_t j, batch rows, batch own) const {
     const batch probed = own.empty() ? rows : own;
     const chosen_step found = step_for(j, probed, !own.empty() && own.size() < rows.size());
     const double step = found.step.value_or(room_for(j, usual_step(j)));
     auto line = zeros(x_.size());
-    if (moved(j, step)(j) == x_(j)) return line;  // Its bounds are equal.
+    if (moved(j, step)(j) == x_(j)) return line;  // The bounds on xⱼ are equal.
     double taken = is_central_ ? step_growth * step : step;
     if (is_central_ && found.step) taken = central_step(j, found.rows, taken, found.scatter);
     const auto add = [&](batch some, std::size_t times) {
@@ -158,7 +164,7 @@ class differenced_hessian {
     return line;
   }
 
-  /// The change in the rows' sum between two moves of xⱼ, over the distance.
+  /// The difference quotient of the rows' summed gradient, between xⱼ + from and xⱼ + to.
   vector<> quotient(std::size_t j, batch rows, double from, double to) const {
     const vector<> behind = moved(j, from);
     const vector<> ahead = moved(j, to);
@@ -167,7 +173,8 @@ class differenced_hessian {
     return change;
   }
 
-  /// Its error is of second order. Beside a bound, two quotients on one side give that (Richardson).
+  /// A quotient with second-order error. Beside a bound, it is extrapolated from two one-sided quotients
+  /// (Richardson).
   vector<> central_quotient(std::size_t j, batch rows, double step) const {
     if (room_for(j, step) == step && room_for(j, -step) == -step) return quotient(j, rows, -step, step);
     const double near = moved(j, room_for(j, step))(j) - x_(j);
@@ -187,20 +194,20 @@ class differenced_hessian {
     return allowed_step(penalty_, j, x_(j), reach * step) / reach;
   }
 
-  /// A little over √ε, for a coordinate whose unit is its own size, or 1.
+  /// A step a little over √ε, relative to max(|xⱼ|, 1).
   double usual_step(std::size_t j) const {
     return std::pow(rows_.gradient_epsilon(), 0.45) * std::max(std::abs(x_(j)), 1.0);
   }
 
   struct trial {
     vector<> quotients;  ///< The change in the rows' sum, over the step.
-    /// How far each entry's change is from being in proportion to the step, through rounding or through
-    /// curving.
+    /// The relative difference between each entry's quotients at two steps. Rounding causes it if the step is
+    /// too short, and the gradient's nonlinearity if it is too long.
     vector<> misfits;
-    vector<> departures;  ///< The same, in the quotients' own units.
+    vector<> departures;  ///< The same differences, but absolute.
   };
 
-  /// It takes two steps with an irrational ratio, so that their rounding differs.
+  /// Compares the quotients at two steps. Their ratio is irrational, so that their rounding errors differ.
   trial try_step(std::size_t j, batch rows, const vector<>& here, double step) const {
     const auto quotients = [&](const vector<>& there) {
       vector<> change = plus(sum(rows, there), -1, here);
@@ -215,11 +222,11 @@ class differenced_hessian {
     return made;
   }
 
-  /// Between √ε and `difference_error`.
+  /// A misfit below this is accepted. It lies between √ε and the one-sided `difference_error`.
   double good_misfit() const { return std::pow(rows_.gradient_epsilon(), 0.38); }
 
-  /// Whether some entry's misfit has grown in proportion to the step, and is no longer good. gⱼ may be
-  /// straight in xⱼ while other entries are not, as when xⱼ is an amplitude.
+  /// Whether the step is too long: some entry's misfit has grown in proportion to it, and is no longer good.
+  /// All entries are checked, since gⱼ may be linear in xⱼ while others are not, as when xⱼ is an amplitude.
   bool shows_curving(const vector<>& before, const vector<>& now) const {
     constexpr double leeway = 3;
     for (std::size_t i = 0; i < now.size(); ++i)
@@ -229,8 +236,8 @@ class differenced_hessian {
     return false;
   }
 
-  /// The greatest error in a column, beside its entry j. Each entry counts in units of its rows' scatter,
-  /// which goes as the root of its own curvature.
+  /// The greatest error in column j of the Hessian, relative to its diagonal `entry`. To remove units, each
+  /// error is scaled by its coordinate's scatter, which is proportional to the root of its curvature.
   static double relative_error(const vector<>& errors, std::size_t j, double entry, const vector<>& scatter) {
     double greatest = std::abs(errors(j) / entry);
     for (std::size_t i = 0; i < scatter.size(); ++i)
@@ -239,8 +246,8 @@ class differenced_hessian {
     return greatest;
   }
 
-  /// The gradient of some rows at x, and the usual size of each entry of such a sum. That is empty if the
-  /// rows are too few to show it.
+  /// Some rows' summed gradient at x, and the typical size of each entry of such a sum. `scatter` is empty if
+  /// the rows are too few to show it.
   struct base_gradient {
     vector<> sum, scatter{};
   };
@@ -254,19 +261,19 @@ class differenced_hessian {
       const vector<> part = sum(few.subspan(first, few.size() * (b + 1) / groups - first), x_);
       for (std::size_t i = 0; i < part.size(); ++i) made.scatter(i) += std::abs(part(i));
     }
-    made.sum = sum(few, x_);  // In one piece, so that it rounds as the sums to come will.
+    made.sum = sum(few, x_);  // In one call, so that it rounds as the later sums will.
     return made;
   }
 
-  /// Narrows a central difference while that makes its quotient steadier. The one-sided search allows too
-  /// long a step where F's curving is even about x.
+  /// Shortens a central difference's step while that makes its quotient steadier. The one-sided search allows
+  /// too long a step where the curvature is symmetric about x.
   double central_step(std::size_t j, batch rows, double step, const vector<>& scatter) const {
     constexpr double margin = 10;  // The errors of many columns add up.
     const auto line = [&](double width) { return central_quotient(j, rows, width); };
     const auto error = [&](const vector<>& wide, const vector<>& narrow) {
       return relative_error(plus(wide, -1, narrow), j, narrow(j), scatter);
     };
-    constexpr double narrowing = 2 * std::numbers::e;  // The error from curving falls by about `step_growth`.
+    constexpr double narrowing = 2 * std::numbers::e;  // Cuts the truncation error by about `step_growth`.
     vector<> narrower = line(step / narrowing);
     for (double last = error(line(step), narrower);
          last > difference_error(rows_.gradient_epsilon(), true) / margin;) {
@@ -282,13 +289,13 @@ class differenced_hessian {
 
   struct chosen_step {
     std::optional<double> step;
-    std::vector<std::size_t> rows;  ///< Those that it was tried on.
+    std::vector<std::size_t> rows;  ///< The rows on which the step was tried.
     vector<> scatter;
-    std::optional<vector<>> quotients{};  ///< Theirs, if they are at hand.
+    std::optional<vector<>> quotients{};  ///< Those rows' quotients, if already computed.
   };
 
-  /// The search reads each of its rows a dozen times or more. Where all are known to involve the coordinate,
-  /// the step that suits one often suits the rest, so that is tried first.
+  /// Chooses the step for xⱼ on a few rows. The search reads each of them a dozen times or more. So if all
+  /// are known to involve xⱼ, it searches on one row first, whose step often suits the rest.
   chosen_step step_for(std::size_t j, batch rows, bool all_involve_it) const {
     constexpr std::size_t enough_rows = 48;
     std::vector<std::size_t> few = sample_rows(rows.size(), enough_rows);
@@ -303,16 +310,16 @@ class differenced_hessian {
     return {steadiest_step(j, few, here), std::move(few), here.scatter};
   }
 
-  /// Nothing is known of the coordinate's units. So this tries ever longer steps on a few rows, and keeps one
-  /// from the first range in which the quotient is steady. A longer one might span a feature of F. Rounding
-  /// can make a short step look steady by chance, so the range ends only where the misfit rises twice, or
-  /// far.
+  /// Searches for a step when the coordinate's units are unknown. It tries ever longer steps, and keeps one
+  /// from the first range in which the quotient is steady. A longer step might span a feature of F. Rounding
+  /// can make a short step look steady by chance, so the range ends only when the misfit rises twice, or
+  /// exceeds `worst_misfit`.
   std::optional<double> steadiest_step(std::size_t j, batch few, const base_gradient& here) const {
     constexpr double least_ulps = 300;                       // Of xⱼ, so that the step itself has two digits.
     constexpr double least_step = 1e-27, most_units = 1e18;  // They allow for units from 1e-18 to 1e18.
     constexpr double fair_misfit = 1e-3;
     std::optional<double> best;
-    // A smaller change can be steady only by chance.
+    // A change in the gradient below this share of its scatter can be steady only by chance.
     const double noise = least_ulps * rows_.gradient_epsilon();
     vector<> last;
     double last_error = HUGE_VAL;
@@ -352,7 +359,7 @@ class differenced_hessian {
   const any_penalty& penalty_;
   const vector<>& x_;
   bool is_central_;
-  std::optional<vector<>> sum_at_x_;  // If every column starts from it.
+  std::optional<vector<>> sum_at_x_;  // The summed gradient at x, if every column's difference uses it.
   mutable std::atomic<std::size_t> rows_read_ = 0;
 };
 

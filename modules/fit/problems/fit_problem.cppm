@@ -1,4 +1,5 @@
-/// A problem as the stages see it: in double, whatever its own number type, so that they are compiled once.
+/// The interface through which the stages see a problem. It is in double, whatever the problem's own number
+/// type, so that the stages are compiled once.
 module;
 #include <algorithm>
 #include <cmath>
@@ -15,35 +16,36 @@ import :shard;
 
 namespace symsplit {
 
-/// The most coordinates among which a user's Hessian is formed and diagonalised, which takes seconds.
+/// A user's Hessian is formed and diagonalised for at most this many coordinates, which takes seconds.
 constexpr std::size_t most_differenced = 1000;
-constexpr std::size_t many_coordinates = 48;  ///< With fewer, it is always quickly made.
+constexpr std::size_t many_coordinates = 48;  ///< With fewer, the Hessian is always cheap to form.
 
-/// The scatter of fewer rows' gradients does not show a coordinate's units.
+/// A coordinate's units are estimated from the scatter of the rows' gradients, which needs this many rows.
+/// With fewer, a large problem in mixed units may stall.
 constexpr std::size_t rows_for_units = 32;
 
-constexpr std::size_t stored_fields = 20;  ///< The numbers that follow an x in a snapshot's memory.
+constexpr std::size_t stored_fields = 20;  ///< How many numbers follow the x in a snapshot's memory.
 
-/// What `fit` goes by in choosing how to solve a problem.
+/// The facts from which `fit` chooses how to solve a problem.
 struct problem_shape {
   std::size_t rows = 0;
   coefficient_layout layout{};
   double entries = 0;  ///< The numbers that a pass reads, or a guess.
   bool is_linear = false;
   bool is_sparse = false;     ///< Each row involves few coordinates.
-  bool has_curvature = true;  ///< It meets HasCurvature.
+  bool has_curvature = true;  ///< The problem meets HasCurvature.
   bool has_objective = true;
   bool has_natural_zero = true;  ///< F has no arbitrary constant in it.
-  std::size_t used_columns = 0;  ///< Those that some row stores.
-  /// If linear and sparse: the commonest columns, and for each the entries in it and those before it.
+  std::size_t used_columns = 0;  ///< The columns that some row stores.
+  /// For a sparse linear problem: the commonest columns in order, and a running total of their entries.
   std::vector<std::size_t> commonest{};
   std::vector<double> common_entries{};
 
   bool is_wide() const { return is_linear && used_columns > rows; }
 };
 
-/// The random stream for each use of a sample. The sampled start takes those from `start` on, and the
-/// second-order check shares the first of them.
+/// The random stream for each use of a sample. The sampled start uses `start` and the numbers after it. The
+/// second-order check also uses `start`.
 enum class sample_for : std::uint64_t { other, preconditioner, dual_bound, start };
 
 /// One row from each of `wanted` equal stretches, so that sorted data are covered evenly; or all the rows.
@@ -76,7 +78,7 @@ inline bool is_same_point(const vector<>& x, const vector<>& y) {
 class linear_fit;
 class user_fit;
 
-/// It counts the rows that are read, and remembers F and ∇F at the last x. Neither includes the penalty R.
+/// Counts the rows that are read, and caches F and ∇F at the last x. Neither includes the penalty R.
 class fit_problem {
  public:
   fit_problem(shard& rows, problem_shape shape, any_penalty penalty)
@@ -84,7 +86,7 @@ class fit_problem {
   fit_problem(const fit_problem&) = delete;
   virtual ~fit_problem() = default;
 
-  /// What only one kind of problem has. The other is null.
+  /// The interfaces that are specific to each kind of problem. Exactly one is not null.
   virtual linear_fit* linear() { return nullptr; }
   virtual user_fit* user() { return nullptr; }
 
@@ -115,7 +117,7 @@ class fit_problem {
 
   double value(const vector<>& x) { return objective(x) + total_of(penalty_, x); }  ///< F + R
 
-  /// F and ∇F, for a caller that has found them in another way.
+  /// Caches an F and ∇F that the caller has found in another way.
   void remember(const vector<>& x, double objective, vector<> gradient) {
     move_to(x);
     remember_gradient(std::move(gradient));
@@ -126,7 +128,7 @@ class fit_problem {
     objective_.reset();
   }
 
-  /// F + R and ∇F at a point that will not be moved to. They are not remembered.
+  /// F + R and ∇F at a trial point, without changing the cache.
   double probe_value(const vector<>& x) {
     return counted(job::objective, size(), {}, x)(0) + total_of(penalty_, x);
   }
@@ -140,16 +142,16 @@ class fit_problem {
     return counted(job::batch_change, rows.size(), rows, x, anchor);
   }
 
-  /// The mean over these rows, which must last until its `finish_forming`.
+  /// The mean Hessian of these rows. They must stay alive until the result's `finish_forming`.
   virtual local_hessian hessian(batch rows, const vector<>& x, hessian_use use) = 0;
 
-  /// u ↦ ∇²F(x) u, if the problem has curvature. It serves until the next call.
+  /// u ↦ ∇²F(x) u, if the problem has curvature. The map is valid until the next call.
   linear_map hessian_product(const vector<>& x) {
     counted(job::prepare_product, shape_.is_linear ? size() : 0, {}, x);
     return [this](const vector<>& u) { return counted(job::product, size(), {}, u); };
   }
 
-  /// To the problem's number type. The second gives a finite number, and 0 for NaN.
+  /// These round to the problem's number type. `rounded_finite` also clamps infinities, and turns NaN to 0.
   auto rounded(auto x) const { return rows_.rounded(std::move(x)); }
   double rounded_finite(double value) const {
     return std::isnan(value) ? 0
@@ -174,9 +176,9 @@ class fit_problem {
     return normalized(std::move(s));
   }
 
-  /// Sets what `relative_gradient` is measured against: ∇F(0), or else the gradient at the start, since a
-  /// user's problem need not be defined at 0. That one is not tested, so a sample will do. Returns whether
-  /// the gradient was finite.
+  /// Sets the reference that `relative_gradient` is measured against, and returns whether it is finite. The
+  /// reference is ∇F(0), or else the gradient at the start, since a user's problem need not be defined at 0.
+  /// A sample is enough for the gradient at a user's start, as its accuracy is not critical.
   bool measure_reference(const vector<>& start) {
     constexpr std::size_t sample_size = 4096, least_rows = 4 * sample_size;  // With fewer it saves little.
     const bool samples = !shape_.is_linear && size() > least_rows;
@@ -192,14 +194,14 @@ class fit_problem {
                    : measure(gradient(start), 1);
   }
 
-  /// For a linear problem, instead: the reference waits for a `survey`, or else for the first gradient. Its
-  /// pass is counted now.
+  /// Replaces `measure_reference` for a linear problem. The reference is computed later, in the same pass as
+  /// a `survey` or just before the first gradient. That pass is counted here.
   void postpone_reference(const vector<>& start) {
     waiting_start_ = start;
     count(size());
   }
 
-  /// If the reference is waiting, its pass also gives F and ∇F at x.
+  /// Computes a postponed reference, and caches F and ∇F at x from the same pass.
   void survey(const vector<>& x) {
     if (!waiting_start_) return;
     const vector<> all = survey_with_reference(x);
@@ -212,8 +214,8 @@ class fit_problem {
     return relative_gradient_at_point();
   }
 
-  /// Notes that this many rows were read. After each whole pass it gives `on_pass` their number and the last
-  /// relative gradient.
+  /// Counts rows that were read. After each whole pass, calls `on_pass` with the number of passes and the
+  /// last relative gradient.
   void count(std::size_t rows) {
     const double before = std::floor(passes_);
     passes_ += static_cast<double>(rows) / static_cast<double>(size());

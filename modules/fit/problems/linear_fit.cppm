@@ -1,4 +1,5 @@
-/// What the stages can learn from the structure of a linear problem.
+/// What the stages can learn from the structure of a linear problem. A row's margin is its linear prediction,
+/// and its slope and curvature are the loss's derivatives ℓ′ and ℓ″ at that margin.
 module;
 #include <algorithm>
 #include <cmath>
@@ -26,7 +27,7 @@ namespace symsplit {
 
 /// What a move does to the rows.
 struct step_effect {
-  bool keeps_curvature = true;  ///< No row loses half of its own, so the quadratic model can be trusted.
+  bool keeps_curvature = true;  ///< No row loses half its curvature, so the quadratic model can be trusted.
   double trimmed = 0;           ///< The part of F that `trim` hides.
 };
 
@@ -44,8 +45,8 @@ class linear_fit final : public fit_problem {
   bool has_offsets() const { return census_.has_offsets(); }
   shard& rows() { return rows_; }
 
-  /// The x of the best model that gives every row the same margins, but for its offset; and its F₀, which is
-  /// 0 if unknown.
+  /// The best constant model, which gives every row the same margins apart from its offset. `baseline` is
+  /// that model's objective F₀, or 0 if unknown.
   vector<> constant_model() const {
     const coefficient_layout& layout = shape().layout;
     auto x = zeros(dimension());
@@ -55,12 +56,14 @@ class linear_fit final : public fit_problem {
   }
   double baseline() const { return baseline_; }
 
-  /// The allowed point nearest to that model. If bounds keep the coefficients from 0 and the loss can
-  /// overflow, a free intercept takes away the most that they add to a margin.
+  /// The allowed point nearest to the constant model. Bounds may keep the coefficients from 0, and a loss
+  /// such as Poisson's could then overflow. So a free intercept is lowered by the most that they add to a
+  /// margin.
   const vector<>& default_start() const { return default_start_; }
 
-  /// Whether F + R is clearly higher at x than there: by more than `noise`, or than all of its size there. It
-  /// is not if F is undefined there. F₀ usually saves that pass.
+  /// Whether F + R at x exceeds its value at the default start by more than `noise`, or by more than that
+  /// value's size. False if F is undefined at the default start. Comparing with F₀ first usually saves a
+  /// pass.
   bool is_above_constant_model(const vector<>& x, double noise) {
     const double here = value(x);
     const vector<>& constant = default_start_;
@@ -77,7 +80,7 @@ class linear_fit final : public fit_problem {
            h.offset_rounding;
   }
 
-  /// Its loss is of a residual, and is curved only where that is small.
+  /// Whether the loss, like Huber's, is a function of the residual that is curved only near zero.
   bool has_robust_loss() const {
     return !loss_.classifies() && std::isfinite(loss_.traits().greatest_curvature) &&
            !std::isnan(loss_.guide_curvature(0, 0));
@@ -101,7 +104,7 @@ class linear_fit final : public fit_problem {
     return means.trace / means.weight / loss_.traits().greatest_curvature;
   }
 
-  /// Makes this the problem with a `widened_loss`, or with its own again if σ is 1.
+  /// Replaces the loss with a `widened_loss`. σ = 1 restores the original.
   void widen_loss(double sigma) {
     rows_.total(job::widen_loss, {}, {sigma});
     is_relaxed_ = sigma != 1;
@@ -110,7 +113,7 @@ class linear_fit final : public fit_problem {
     fit_constant();
   }
 
-  /// The same with σR in place of R.
+  /// Replaces the penalty R with σR. σ = 1 restores the original.
   void strengthen_penalty(double sigma) {
     penalty_ = sigma == 1 ? given_penalty_ : scaled_penalty{&given_penalty_, sigma};
     is_relaxed_ = sigma != 1;
@@ -118,13 +121,13 @@ class linear_fit final : public fit_problem {
   }
   bool is_relaxed() const { return is_relaxed_; }
 
-  /// A bound on ‖∇²F‖ without λ, if this is one on ℓ″. The 1 is the intercept's feature.
+  /// A bound on ‖∇²F‖ without λ, given a bound on ℓ″. The 1 is the intercept's feature.
   double steepest(double curvature) const {
     return curvature * census_.greatest_weight * (census_.squares / static_cast<double>(size()) + 1);
   }
 
-  /// Lets `trimmed_gradient` and the Hessians leave out vanishing terms of F that add up to at most this
-  /// much. Returns that, or 0 if the loss has no such terms.
+  /// Lets `trimmed_gradient` and the Hessians leave out vanishing terms of F that add up to at most `total`.
+  /// Returns `total`, or 0 if the loss has no such terms.
   double trim(double total) {
     if (!has_tail(loss_) || !(mean_weight_ > 0)) total = 0;
     is_trimmed_ = total != 0;
@@ -133,8 +136,8 @@ class linear_fit final : public fit_problem {
     return total;
   }
 
-  /// With the penalty's slopes added. If `is_precise`, its sums are in long double. Newton's method on it is
-  /// then iterative refinement.
+  /// The trimmed gradient plus the penalty's `slopes`. With `is_precise` the sums are in long double, which
+  /// turns Newton's method into iterative refinement.
   vector<> trimmed_gradient(const vector<>& x, bool is_precise, const vector<>& slopes) {
     if (!is_precise)
       return plus(is_trimmed_ ? counted(job::trimmed_gradient, size(), {}, x) : gradient(x), 1, slopes);
@@ -169,7 +172,7 @@ class linear_fit final : public fit_problem {
     return effect;
   }
 
-  /// F + R is at least this: the least that each term could be on its own. It may be NaN.
+  /// A lower bound on F + R: the sum of each term's own minimum. May be NaN.
   double least_value(const vector<>& x) {
     return saturated() + total_of(penalty(), x) - excess_penalty(*this, x);
   }
@@ -180,17 +183,18 @@ class linear_fit final : public fit_problem {
            ridge_term(shape().layout, l2_, x) + total_of(penalty(), x);
   }
 
-  /// The duality gap: a bound on F(x) − F*, with any penalty, that needs no Hessian. It takes a bound on
-  /// |F(x)|, and may be infinite.
+  /// The duality gap: a bound on F(x) − F*, with any penalty, that needs no Hessian. `objective` is a bound
+  /// on |F(x)|. The gap may be infinite. It is too large to be useful with λ = 0 and only bounds, with
+  /// columns far from zero, or with a penalty as small as the gradient's rounding.
   ///
-  /// Any slopes rᵢ give a lower bound on F* (the dual objective), provided that they sum to zero where the
-  /// intercept is free. At the slopes of x the gap is ‖∇F(x)‖²/2λ. To make those sum to zero, the rows of a
-  /// sample take theirs from a shifted intercept.
+  /// Any slopes rᵢ for the rows give a lower bound on F* (the dual objective). With the slopes at x, the gap
+  /// is ‖∇F(x)‖²/2λ. But a free intercept requires slopes that sum to zero. To achieve that, a sample of the
+  /// rows take their slopes at a shifted intercept.
   double dual_bound(const vector<>& x, double objective, std::uint64_t seed) {
     if (l2_ == 0 && !penalty()) return HUGE_VAL;
     const coefficient_layout& layout = shape().layout;
     vector<> g = gradient(x);
-    // Enough rows that the shift is small, at a small part of a pass.
+    // Enough rows to keep the shift small, and few enough to cost a fraction of a pass.
     constexpr std::size_t stride = 16, least_rows = 100, most_rows = 4000, rows_per_class = 10;
     const std::size_t wanted =
         std::clamp(size() / stride, least_rows, most_rows) + rows_per_class * layout.outputs;
@@ -214,13 +218,13 @@ class linear_fit final : public fit_problem {
     return std::isnan(bound) ? HUGE_VAL : bound;
   }
 
-  /// For the jobs that use them. The rows must last as long.
+  /// Stores the rows' curvatures at x for later jobs. `rows` must stay alive until those are done.
   curvature_means store_curvatures(batch rows, const vector<>& x, loss_form form) {
     const vector<> means = rows_.total(job::store_curvatures, rows, x, {static_cast<double>(form)});
     return {means(0), means(1), means(2)};
   }
 
-  /// Y on these columns, for dense rows.
+  /// These columns of the feature matrix Y, which must be dense.
   matrix<> column_block(std::span<const std::size_t> columns) {
     const vector<> block = rows_.total(job::column_block, {}, as_numbers(columns));
     auto y = allocate_matrix<double>(size(), columns.size());
@@ -246,7 +250,7 @@ class linear_fit final : public fit_problem {
     return gram;
   }
 
-  /// F is positive, and may have 0 as its infimum.
+  /// Whether the classes might be separated, so that F falls towards 0 and has no minimiser.
   bool may_be_separable() const { return l2_ == 0 && loss_.classifies(); }
 
  private:
@@ -257,7 +261,7 @@ class linear_fit final : public fit_problem {
         l2_(problem.l2()),
         given_centres_(problem.centers()),
         census_(census) {
-    // F holds the labels' squares, and the tests of convergence ε² times that.
+    // The labels' squares appear in F, and ε² times those in the convergence tests. Both must fit a double.
     constexpr double label_limit = 1e120;
     if (const double z = census.greatest_label; z > label_limit || (z > 0 && z < 1 / label_limit))
       reject("the greatest label", z, "from 1e-120 to 1e120 in size (rescale the labels)");
@@ -273,7 +277,7 @@ class linear_fit final : public fit_problem {
   }
 
   static problem_shape shape_of(shard& rows, coefficient_layout layout, const row_census& census) {
-    constexpr std::size_t most_common = 4096;  // No block is larger.
+    constexpr std::size_t most_common = 4096;  // No block preconditioner is larger.
     problem_shape shape{.rows = rows.size(),
                         .layout = layout,
                         .entries = census.entries,
@@ -296,10 +300,11 @@ class linear_fit final : public fit_problem {
   /// Finds the best constant margins, and F₀. If the loss has no link function they are 0, which still gives
   /// a classifier's F₀ a scale.
   void fit_constant() {
-    constexpr double absent_class = 30;  // The size of the margin of a class with no rows.
+    // Replaces an infinite margin, as for a class with no rows or for Poisson counts that are all zero.
+    constexpr double absent_class = 30;
     const std::size_t outputs = shape().layout.outputs;
     vector<>& m = constant_margins_ = zeros(outputs);
-    // A second turn keeps the digits of large labels.
+    // A second iteration recovers the digits that the mean of large labels loses.
     for (int turn = 0; turn < (outputs == 1 ? 2 : 1); ++turn) {
       const vector<> deviations = rows_.total(job::label_deviations, {}, m);
       for (std::size_t k = 0; k < outputs; ++k) m(k) += deviations(k) / census_.weight;
@@ -318,12 +323,12 @@ class linear_fit final : public fit_problem {
     find_default_start();
   }
 
-  /// Takes the best margin without offsets to the best intercept with them. That lies between the intercepts
-  /// which give this margin to the greatest offset and to the least. It takes Newton's steps, and bisects
-  /// when one leaves the bracket or gains too little. It starts at the low end, where nothing overflows.
+  /// Turns the best constant margin m without offsets into the best intercept with them. That intercept lies
+  /// between m − (greatest offset) and m − (least offset). Newton's method starts at the low end, where
+  /// nothing overflows. It bisects when a step leaves the bracket or shrinks too slowly.
   void fit_intercept_to_offsets() {
     constexpr int most_steps = 100;
-    constexpr double enough = 1e-6;  // Of F₀, which only gives a scale.
+    constexpr double enough = 1e-6;  // Relative error in F₀, which only gives a scale.
     double& b = constant_margins_(0);
     double low = b - census_.greatest_offset;
     double high = b - census_.least_offset;
@@ -354,8 +359,8 @@ class linear_fit final : public fit_problem {
     count(size());
   }
 
-  /// The lesser of two gaps. One rests on λ. In the other the slopes are scaled by α until R can balance
-  /// them, which gives up 1 − α of all that the losses could still fall.
+  /// The lesser of two duality gaps. One relies on λ. The other scales the slopes by α until R can balance
+  /// them, which adds 1 − α times the most that the losses could still fall.
   double penalized_bound(const vector<>& x, const uncertain_gradient& g, double objective, double in_losses,
                          double in_margins) {
     const double alpha = g.greatest_share();
@@ -371,9 +376,9 @@ class linear_fit final : public fit_problem {
     return *saturated_ - correlated_errors * epsilon() * std::abs(*saturated_);
   }
 
-  /// The dual bound needs slopes that sum to zero. This shifts the intercept for the sample's rows until they
-  /// do, updates g, and returns what the shift adds to the bound. It works to first order, which holds if the
-  /// shift halves no row's curvature.
+  /// Makes the slopes sum to zero for `dual_bound`, by shifting the intercept for the sample's rows. Updates
+  /// g, and returns what the shift adds to the bound. The shift is found to first order, so this gives
+  /// nothing if it halves some row's curvature.
   std::optional<double> cancel_by_curvature(batch rows, vector<> x, vector<>& g) {
     const coefficient_layout& layout = shape().layout;
     const double share = static_cast<double>(rows.size()) / static_cast<double>(size());
@@ -391,8 +396,8 @@ class linear_fit final : public fit_problem {
     return std::abs(cost);
   }
 
-  /// The same for one margin and a loss with kinks. It lengthens the shift until it overshoots, and then
-  /// interpolates between the two sets of slopes.
+  /// Replaces `cancel_by_curvature` for one margin and a loss with kinks. Lengthens the shift until it
+  /// overshoots, and then interpolates between the two sets of slopes.
   std::optional<double> cancel_by_slopes(batch rows, const vector<>& x, vector<>& g) {
     constexpr int tries = 12;  // The shift grows from √ε to beyond the intercept's own size.
     constexpr double growth = 8, clear_of_rounding = 1000;
@@ -433,7 +438,7 @@ class linear_fit final : public fit_problem {
   bool is_trimmed_ = false, is_relaxed_ = false;
 };
 
-/// F₀, or 0 if it is unknown.
+/// F₀, or 0 if it is unknown, as it is for every user's problem.
 inline double baseline_of(fit_problem& problem) {
   return problem.linear() ? problem.linear()->baseline() : 0;
 }

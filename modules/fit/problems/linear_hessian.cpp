@@ -1,5 +1,5 @@
-// A linear problem's Hessian, centred on the rows' mean weighted by curvature. The rows give the losses'
-// part, and this adds that of λ.
+// A linear problem's Hessian, with the columns centred on their means weighted by curvature. The shards give
+// the losses' part, and this file adds the ridge: the part from λ.
 module;
 #include <algorithm>
 #include <cmath>
@@ -21,7 +21,7 @@ struct ridge_rows {
   double l2;
   vector<> centres;
   std::vector<bool> has_ridge;  ///< For each column and the intercept.
-  /// The classes' coefficients sum to zero. A penalty allows that only to a free intercept.
+  /// Whether the classes' coefficients are kept summing to zero. Under a penalty only a free intercept's are.
   bool is_normalized;
   vector<> diagonal{};  ///< Of the whole Hessian, if there are several outputs.
 
@@ -53,12 +53,12 @@ struct ridge_rows {
   }
 };
 
-/// Fills in `h.magnitudes` and `h.floors`, and adds λ to the data's diagonal. A λ too small to stand above
-/// the rounding in its column's gradient is left out, so that the column is judged by its data.
+/// Fills in `h.magnitudes` and `h.floors`, and adds λ to the diagonal. λ is left out of a column where
+/// rounding in the gradient would swamp it, so that the column is judged by its data alone.
 void weigh_columns(local_hessian& h, ridge_rows& ridge, std::span<const double> given_centres,
                    double ridge_curvature) {
-  // At this share of a column's magnitude, that rounding adds √ε/100 to the decrement: 1 % of the usual
-  // promise.
+  // Where λ is this share of a column's magnitude, the gradient's rounding adds √ε/100 to Newton's decrement.
+  // That is about 1 % of the default tolerance.
   const double least_share = 100 * std::pow(h.epsilon, 1.5);
   const coefficient_layout& layout = h.layout;
   h.magnitudes = h.floors = h.diagonal;
@@ -86,7 +86,7 @@ void weigh_columns(local_hessian& h, ridge_rows& ridge, std::span<const double> 
   if (layout.outputs > 1) ridge.diagonal = h.diagonal;
 }
 
-/// The columns' means, weighted by curvature. The second turn makes that of a constant column exact.
+/// The columns' means, weighted by curvature. The second iteration makes a constant column's mean exact.
 vector<> weighted_centres(shard& rows, std::size_t columns, double trace) {
   auto centres = zeros(columns);
   for (int turn = 0; turn < 2; ++turn)
@@ -127,7 +127,7 @@ local_hessian linear_fit::hessian(batch rows, const vector<>& x, hessian_use use
   h.form.whole = [this, ridge, is_proximal] {
     matrix<> sum = as_matrix(rows_.total(job::centred_hessian, {}, ridge->centres), dimension());
     if (!is_proximal) (*ridge)([&](std::span<const double> row) { add_outer_product(sum, row); });
-    return sum;  // Proximal steps take only what is off its diagonal.
+    return sum;  // Proximal steps use only the entries off the diagonal.
   };
   h.form.whitened = [this, ridge](const vector<>& v, std::span<const std::size_t> members) {
     rows_.total(job::choose_members, {}, as_numbers(members));

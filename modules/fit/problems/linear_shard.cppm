@@ -25,7 +25,7 @@ enum class loss_form { untrimmed, trimmed, guiding };
 /// The answer to `job::store_curvatures`: means over its rows.
 struct curvature_means {
   double trace, weight;
-  double in_offsets;  ///< Of the curvature times the offset squared.
+  double in_offsets;  ///< The mean of curvature × offset².
 };
 
 template <class T>
@@ -195,7 +195,7 @@ class linear_shard final : public shard {
   vector<> store_curvatures(row_set rows, const vector<T>& x, loss_form form) {
     sample& made = sample_.emplace(sample{.all = rows.size, .own = rows.own});
     if (!is_alone())
-      made.own = made.storage = {rows.own.begin(), rows.own.end()};  // A request does not last.
+      made.own = made.storage = {rows.own.begin(), rows.own.end()};  // The request's list is temporary.
     made.trace =
         made.curvatures
             .emplace(form == loss_form::trimmed ? trimmed() : whole_, made.own, x, form == loss_form::guiding)
@@ -218,8 +218,8 @@ class linear_shard final : public shard {
     return origin;
   }
 
-  /// Gives the number of curvatures that fall by more than half, and the sum of the trimmed terms. In its
-  /// tail, a term of the loss is as large as its curvature.
+  /// Returns the number of curvatures that fall by more than half, and the sum of the trimmed terms. In the
+  /// loss's tail a term about equals its curvature, so the curvatures are summed instead.
   vector<> curvature_change(std::span<const double> after) const {
     const std::span<const double> before = sample_->curvatures->factors();
     double halved = 0;
@@ -267,7 +267,7 @@ class linear_shard final : public shard {
   };
 
   const linear_problem<T>& given_;
-  linear_problem<T> whole_;  // The same, unless its loss is widened.
+  linear_problem<T> whole_;  // `given_`, with the loss widened if that was asked for.
   coefficient_layout layout_;
   double threshold_ = 0;
   std::optional<linear_problem<T>> trimmed_;

@@ -1,4 +1,4 @@
-/// Residuals r and their Jacobian J, without storing either.
+/// Residuals r and their Jacobian J, reduced to a triangular factor so that neither is stored.
 module;
 #include <algorithm>
 #include <cmath>
@@ -36,7 +36,7 @@ class jacobian_block {
   std::span<double> column(std::size_t j) { return entries().subspan(j * rows_, rows_); }
   std::span<double> residuals() { return column(x_.size()); }
 
-  /// The estimates for a column from differences. Otherwise there are none.
+  /// The estimated errors in column j. Empty unless J comes from differences.
   std::span<const double> errors(std::size_t j) const {
     return errors_.empty() ? errors_ : std::span(errors_).subspan(j * rows_, rows_);
   }
@@ -49,10 +49,10 @@ class jacobian_block {
   std::vector<double> entries_, errors_;
 };
 
-/// All that ‖r + J s‖² depends on. E is the estimated error in J.
+/// Everything needed to evaluate ‖r + J s‖² for any step s. E is the estimated error in J.
 struct linearization {
   matrix<> factor;  ///< The L with L Lᵀ = [J r]ᵀ[J r]. Its row j stands in for column j of [J r].
-  vector<> error_squares, gradient_error;  ///< Of E's columns; and Eᵀr.
+  vector<> error_squares, gradient_error;  ///< The squared norms of E's columns; and Eᵀr.
 
   explicit linearization(std::size_t dimension)
       : factor(zero_matrix(dimension + 1)),
@@ -71,7 +71,7 @@ struct linearization {
     return g;
   }
 
-  /// The norm of what is wrong with a column, given the precisions of the number type and of the slopes.
+  /// The norm of the error in column j, given the precisions of the number type and of the slopes.
   double error(std::size_t j, double epsilon, double slope_epsilon) const {
     constexpr double ulps = 4;  // A slope takes a few operations, and so does the factor.
     return std::max(std::sqrt(error_squares(j)), std::max(ulps * epsilon, slope_epsilon) * norm(j));
@@ -85,7 +85,7 @@ struct linearization {
     return -2 * dot_of(change, residuals()) - squared_norm(change);
   }
 
-  /// Takes in more rows. The block is overwritten.
+  /// Adds a block's rows, and overwrites the block.
   void add(jacobian_block& block) {
     for (std::size_t j = 0; j < dimension(); ++j) {
       error_squares(j) += squared_norm(block.errors(j));
@@ -94,7 +94,7 @@ struct linearization {
     kernels::add_to_factor(span_of(factor), block.entries(), dimension() + 1);
   }
 
-  /// The same, from another that was `packed`.
+  /// Adds the rows of another linearization, given its `packed` form.
   void add(vector<> other) {
     for (std::size_t j = 0; j < dimension(); ++j) {
       error_squares(j) += other(factor.size() + j);

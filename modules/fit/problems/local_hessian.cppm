@@ -18,16 +18,16 @@ import :matrices;
 namespace symsplit {
 
 enum class hessian_use {
-  convex_steps,     ///< It only scales steps, so a loss may give a smoother curvature than its own.
-  nonconvex_steps,  ///< The same where F may not be convex. It is made positive definite.
-  proximal_steps,   ///< The same under a penalty, which sees each coordinate but a free intercept.
-  rough_steps,      ///< Only a user's units are wanted, so it is a diagonal that takes few passes.
-  confirming,       ///< It confirms a convex minimum, so it is the true one.
+  convex_steps,     ///< Only to scale steps, so a loss may give a smoother curvature than its own.
+  nonconvex_steps,  ///< To scale steps where F may not be convex. H is made positive definite.
+  proximal_steps,   ///< To scale steps under a penalty. Only a free intercept may be used for centring.
+  rough_steps,      ///< Only to find a user's units, so a cheap estimate of the diagonal is enough.
+  confirming,       ///< To confirm a convex minimum, which needs the true Hessian.
 };
 
-/// Rounding is estimated for errors that are independent. Sums of sorted rows can err this much more.
+/// Estimates of rounding assume independent errors. Sums over sorted rows can err this many times more.
 constexpr double correlated_errors = 100;
-constexpr double margin_ulps = 4;  ///< A margin takes a few operations.
+constexpr double margin_ulps = 4;  ///< A margin's rounding error: it takes a few operations.
 
 /// Safely above the relative rounding in a Hessian that was summed over rows: 1e-11 in double, and 1e-5 in
 /// float.
@@ -48,9 +48,9 @@ struct diagonal_entry {
     return curvature <= floor ? floor / (epsilon * epsilon) : curvature;
   }
 
-  /// With a ridge that keeps the rounding in a gradient from moving x far along dependent columns.
+  /// `unit` plus a ridge, which keeps a gradient's rounding from moving x far along dependent columns.
   inline double damped() const {
-    constexpr double margin = 10;  // Over that rounding's usual size.
+    constexpr double margin = 10;  // A safety factor on that rounding's usual size.
     return unit() + margin * std::sqrt(floor * std::abs(curvature));
   }
 };
@@ -70,8 +70,8 @@ inline double weighted_square(const vector<>& d, const vector<>& s, double facto
                                [=](double sj, double dj) { return dj * (factor * sj) * (factor * sj); });
 }
 
-/// Adds Σ (V a)(V a)ᵀ to the lower triangle of the sum, where each a is the members' part of a row that
-/// `for_each_row` visits.
+/// Adds Σ (V a)(V a)ᵀ to the lower triangle of `sum`. Each a is a row that `for_each_row` visits, restricted
+/// to the coordinates in `members`.
 void add_whitened(matrix<>& sum, std::span<const double> v, std::span<const std::size_t> members,
                   const std::function<void(row_visitor)>& for_each_row) {
   constexpr std::size_t rows_at_a_time = 256;
@@ -109,17 +109,18 @@ void visit_diagonal_roots(const vector<>& diagonal, const row_visitor& visit) {
   }
 }
 
-/// It is in centred coordinates, where each intercept b has become b + Σ cⱼxⱼ, as if the centre cⱼ were taken
-/// from column j. That removes the ill-conditioning that large means cause, and no feature changes.
+/// A Hessian H in centred coordinates: each intercept b becomes b + Σ cⱼxⱼ, as if the centre cⱼ were
+/// subtracted from column j. That removes the ill-conditioning that large means cause. The features are not
+/// changed or copied, so sparse rows stay sparse.
 struct local_hessian {
   coefficient_layout layout{};
   double epsilon = 0;             ///< Of the problem's number type.
   std::vector<double> centres{};  ///< Empty without an intercept.
   vector<> point{};               ///< x itself, which is not centred.
   vector<> diagonal{};
-  vector<> own_diagonal{};     ///< Before any `add_to_diagonal`.
+  vector<> own_diagonal{};     ///< The diagonal as it was before `add_to_diagonal`.
   vector<> magnitudes{};       ///< The diagonal without centring, which is what rounding is relative to.
-  vector<> floors{};           ///< Of the diagonal's entries.
+  vector<> floors{};           ///< The rounding floors of the diagonal's entries.
   double l2 = 0;               ///< λ
   double loss_curvature = 1;   ///< ℓ″, as a weighted mean over the rows.
   double offset_rounding = 0;  ///< The mean of ℓ″ (ε o)², for the rows' offsets o.
@@ -127,15 +128,14 @@ struct local_hessian {
   double dispersion = 0;
   std::vector<std::size_t> flat{};  ///< A user's coordinates that showed no curvature, and were given 1.
 
-  /// What can be formed while the problem still holds the rows' curvatures. All but `whole` need a linear
-  /// one.
+  /// Matrices that can be formed until `finish_forming`. All but `whole` need a linear problem.
   struct matrices {
     std::function<matrix<>()> whole{};
-    /// The lower triangle of V H Vᵀ among some coordinates, from the rows of an A with AᵀA = H, which hold
-    /// twice H's digits.
+    /// The lower triangle of V H Vᵀ among some coordinates. With H = AᵀA, it is computed from the rows of A,
+    /// which hold twice as many digits as H.
     std::function<matrix<>(const vector<>& v, std::span<const std::size_t> members)> whitened{};
-    /// H is near C ⊗ A + λI, and equal to it with one output. These give C, which has trace 1, and the lower
-    /// triangle of A on some columns, in rising order.
+    /// H ≈ C ⊗ A + λI, exactly so with one output. `classes` gives C, which has trace 1. `columns` gives the
+    /// lower triangle of A on some columns, listed in increasing order.
     std::function<matrix<>()> classes{};
     std::function<matrix<>(std::span<const std::size_t>)> columns{};
     /// For each coordinate, its entry of H with the intercept of its own class.
@@ -148,7 +148,7 @@ struct local_hessian {
     if (const matrices last = std::exchange(form, {}); last.release) last.release();
   }
 
-  /// H ← H + diag(d), for a linear problem. An intercept that was used for centring must get none.
+  /// H ← H + diag(d), for a linear problem. d must be 0 for an intercept that was used for centring.
   void add_to_diagonal(const vector<>& d) {
     own_diagonal = diagonal;
     add_scaled(diagonal, 1, d);
@@ -168,10 +168,10 @@ struct local_hessian {
 
   inline diagonal_entry entry(std::size_t j) const { return {diagonal(j), floors(j), epsilon}; }
 
-  /// A Cholesky factor is of H + this × its diagonal.
+  /// H's diagonal is raised by this share of itself before a Cholesky factorisation.
   double cholesky_shift() const { return sum_rounding(epsilon); }
 
-  /// A gradient in these coordinates.
+  /// Converts a gradient to centred coordinates.
   vector<> centred_gradient(vector<> g) const {
     for (std::size_t first = 0; first < layout.size() && !centres.empty(); first += layout.width()) {
       const double slope = g(first + layout.columns);
@@ -181,14 +181,14 @@ struct local_hessian {
     return g;
   }
 
-  /// A step out of them.
+  /// Converts a centred step to the problem's own coordinates.
   vector<> uncentred_step(vector<> s) const {
     for (std::size_t first = 0; first < layout.size() && !centres.empty(); first += layout.width())
       s(first + layout.columns) -= std::transform_reduce(centres.begin(), centres.end(), &s(first), 0.0);
     return s;
   }
 
-  /// Where a move in these coordinates really ends. Only intercepts differ, so exact zeros stay exact.
+  /// Where a centred move ends in the problem's coordinates. Only intercepts change, so zeros stay exact.
   vector<> uncentred_end(const vector<>& from, vector<> to) const {
     for_each_centre([&](std::size_t j, std::size_t b, double c) { to(b) -= c * (to(j) - from(j)); });
     return to;
@@ -199,7 +199,8 @@ struct local_hessian {
     return weighted_square(magnitudes, s, factor);
   }
 
-  /// sᵀHs for errors s the size of x's rounding, which with that of any offsets are those of the margins.
+  /// An estimate of sᵀHs, where s is the rounding error in x, plus the like term for any offsets. Together
+  /// they measure the rounding in the margins.
   double rounding_at(const vector<>& x) const { return square_in_diagonal(x, epsilon) + offset_rounding; }
 
   /// x with zeros for the flat coordinates, whose rounding has no effect however large they are.

@@ -1,4 +1,4 @@
-/// What the fit of some of a linear problem's columns needs of the whole.
+/// Helpers for fitting a linear problem on a subset of its columns.
 module;
 #include <cstddef>
 #include <span>

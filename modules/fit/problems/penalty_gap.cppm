@@ -1,5 +1,5 @@
-/// A penalty's part in the duality gap. If F lies above a line or parabola through x, then F + R cannot fall
-/// below the least of that plus R, which is found one coordinate at a time.
+/// A penalty's part in the duality gap. If F lies above a line or parabola q through x, then F + R is at
+/// least the minimum of q + R. That minimum is found one coordinate at a time.
 module;
 #include <algorithm>
 #include <cmath>
@@ -10,8 +10,8 @@ import :penalty_piece;
 
 namespace symsplit {
 
-/// F's gradient, each entry of which may be wrong by `error`. The penalty leaves a free intercept alone, so
-/// its entry must have been made zero.
+/// F's gradient, each entry of which may be wrong by `error`. A free intercept's entry must already be zero,
+/// since the penalty cannot balance it.
 class uncertain_gradient {
  public:
   uncertain_gradient(const fit_problem& problem, const vector<>& g, double error)
@@ -46,7 +46,7 @@ class uncertain_gradient {
   }
 
  private:
-  /// Both quantities are at their worst at one end of an entry's range.
+  /// Visits gⱼ ± error for each penalised j. The share and the gap are both worst at one of those ends.
   void for_each_end(double error, const auto& visit) const {
     for (std::size_t first = 0; first < layout_.size(); first += layout_.width())
       for (std::size_t j = first; j < first + layout_.penalized(); ++j)

@@ -1,5 +1,6 @@
-/// What a penalty's term Rⱼ is like near a point, found from its proximal map alone. With a step τ, that map
-/// takes x + τR′(x) to x. Its derivative there is 1/(1 + τR″), or 0 at a kink. A bound counts as a kink.
+/// The slope, curvature and kinks of a penalty's term Rⱼ, found from its proximal map alone. A piece is a
+/// smooth stretch between kinks, and a bound counts as a kink. With a step τ, the map takes x + τR′(x) to x.
+/// Its derivative there is 1/(1 + τR″), or 0 at a kink.
 module;
 #include <algorithm>
 #include <cmath>
@@ -26,7 +27,7 @@ inline bool is_flat_towards(const any_penalty& penalty, std::size_t j, double x,
 
 class penalty_piece {
  public:
-  /// Where F has the slope g.
+  /// The piece of Rⱼ at x, where F has the slope g.
   penalty_piece(const fit_problem& problem, std::size_t j, double x, double g)
       : problem_(&problem), j_(j), x_(problem.rounded(x)), slope_(-g) {
     if (!is_stationary(g)) slope_ = nearest_slope(g);
@@ -57,8 +58,8 @@ class penalty_piece {
     return curvature_ == 0 ? slope_ : penalty_piece(*problem_, j_, y, -slope_).slope();
   }
 
-  /// Whether a step from x stays on this piece at first. From a kink, it must go the way that R's slope was
-  /// taken.
+  /// Whether a short step from x stays on this piece. At a kink, it must go to the side on which R's slope
+  /// was taken.
   bool leads_along(double step) const {
     const double p = x_ + tau_ * slope_;
     return problem_->rounded(prox(p + std::copysign(nudge(p), step), tau_)) != x_;
@@ -76,20 +77,21 @@ class penalty_piece {
  private:
   double prox(double u, double tau) const { return problem_->penalty().prox(j_, u, tau); }
 
-  /// A τ at which this slope outweighs x, so that it keeps its digits in their sum. It is a power of two.
+  /// A power of two τ for which τ × slope outweighs x, so that the slope keeps its digits in x + τ × slope.
   static double step_for(double x, double slope) {
     constexpr double lead = 64;
     return std::ldexp(
         1.0, std::ilogb(std::min(lead * (x == 0 ? 1 : std::abs(x)) / std::abs(slope), longest_step)));
   }
 
-  /// A change in p that even a float shows.
+  /// A small change in p that survives rounding to float.
   double nudge(double p) const {
     constexpr double share = 0x1p-20, of_zero = 0x1p-100;
     return p == 0 && x_ == 0 ? of_zero : share * (std::abs(p) + std::abs(x_));
   }
 
-  /// A slope that is found beside a far greater g has lost digits, and is found again beside a smaller one.
+  /// R's subgradient nearest to −g. If that is far smaller than g it has lost digits, so it is computed again
+  /// with a smaller g.
   double nearest_slope(double g) const {
     constexpr double accurate_share = 0x1p-10, rounding_share = 0x1p-30;
     constexpr int most_turns = 8;
@@ -103,7 +105,7 @@ class penalty_piece {
     return slope;
   }
 
-  /// Finds the p nearest to x − τg that the map takes to x.
+  /// Finds the p nearest to x − τg that the proximal map takes to x, and returns the slope (p − x)/τ.
   double slope_beside(double x, double g) const {
     const double tau = step_for(x, g);
     double near = x - tau * g;

@@ -1,5 +1,5 @@
-/// The lower triangular L with L Lᵀ = Σ aaᵀ, for rows a that come one at a time. It never forms that sum,
-/// which has only half of their digits.
+/// The lower triangular L with L Lᵀ = Σ aaᵀ, for rows a that come one at a time. This is a QR factorisation:
+/// forming the sum would lose half the digits.
 module;
 #include <algorithm>
 #include <cstddef>
@@ -23,7 +23,7 @@ class row_factor {
     if (++waiting_ == rows_in_block) flush();
   }
 
-  /// Takes in the rows of another, from its L.
+  /// Adds the rows of another `row_factor`, given its L.
   void add_factor(vector<> other) { kernels::add_to_factor(span_of(l_), span_of(other), size_); }
 
   matrix<> finish() && {

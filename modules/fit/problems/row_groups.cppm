@@ -1,4 +1,4 @@
-/// What the gradients of a few groups of rows show of each coordinate's scale, in a pass or three.
+/// Estimates each coordinate's scale from the gradients of a few groups of rows, in one to three passes.
 module;
 #include <algorithm>
 #include <atomic>
@@ -39,8 +39,8 @@ class row_groups {
 
   std::size_t rows_read() const { return rows_read_; }
 
-  /// φ, the mean of a row's gⱼ²/Hⱼⱼ. A slope that the penalty holds cannot act, and says nothing of F's
-  /// scale.
+  /// φ, the mean of a row's gⱼ²/Hⱼⱼ. A coordinate held by the penalty adds nothing, since its slope says
+  /// nothing of F's scale.
   double dispersion(const vector<>& diagonal) const {
     const vector<> acting = with_subgradient(penalty_, x_, mean_);
     double total = 0;
@@ -53,16 +53,16 @@ class row_groups {
   /// The Hessian's diagonal, to within a small factor.
   ///
   /// In least squares, the mean of a row's gⱼ² is Hⱼⱼ times the squared residuals of the rows that involve j.
-  /// That shows the units, but mistakes a coordinate that is well fitted for a flat one. So a first guess D
-  /// also counts the residuals that a random move of x's own size would add. A second move, of ±D^(−1/2),
-  /// adds residuals that are too large just where D is too small, and the geometric mean of the two is near
-  /// H.
+  /// That shows the units, but makes a well-fitted coordinate look flat. So a first guess D also counts the
+  /// residuals that a random move of x's own size would add. A second random move, of ±D^(−1/2), gives a
+  /// second guess that is too large just where D is too small. The geometric mean of the two guesses is near
+  /// Hⱼⱼ.
   vector<> rough_diagonal() {
     vector<> d = squares_;
     if (norm(x_) > 0) add_scaled(d, 1, probe(x_, std::cbrt(all_.gradient_epsilon()), 0).squares);
     d = usable(std::move(d));
     vector<> sizes = d;
-    double reach = 0;  // The square of x's size, in those units.
+    double reach = 0;  // The mean of Dⱼxⱼ².
     for (std::size_t j = 0; j < d.size(); ++j) {
       sizes(j) = 1 / std::sqrt(d(j));
       reach += d(j) * x_(j) * x_(j) / static_cast<double>(d.size());
@@ -78,8 +78,8 @@ class row_groups {
     return d;
   }
 
-  /// Noise in a diagonal slows the steps as much as true differences do, so only units are worth removing.
-  /// Entries near the median become the median, and the others come as much nearer.
+  /// Moves each entry towards the median, by a factor of up to `near`. Noise in a diagonal slows the steps as
+  /// much as true differences in scale do, so only large differences, from units, are worth correcting.
   static vector<> evened(vector<> d) {
     constexpr double near = 10;  // Coordinates of one kind seldom differ by more.
     const double usual = median(d);
@@ -98,7 +98,7 @@ class row_groups {
     return all_.total(job::batch_sum, groups_[b], at);
   }
 
-  /// Each group differences its gradient along a u of its own, which has these sizes and random signs.
+  /// Each group b finds H_b u_b by a difference. The entries of u_b have these sizes and random signs.
   products probe(const vector<>& sizes, double t, std::uint64_t turn) {
     const auto direction = [&](std::size_t b) {
       random_stream random(turn, b);
@@ -124,7 +124,7 @@ class row_groups {
 
   static bool is_usable(double size) { return size > 0 && std::isfinite(size); }
 
-  /// Of the usable entries, or 1.
+  /// The median of the usable entries, or 1 if there are none.
   static double median(const vector<>& d) {
     std::vector<double> sizes;
     std::ranges::copy_if(d.storage(), std::back_inserter(sizes), is_usable);
@@ -133,7 +133,7 @@ class row_groups {
     return sizes.empty() ? 1 : *middle;
   }
 
-  /// The median stands in for entries that show nothing; and for all, if the rows are too few to show units.
+  /// Replaces unusable entries with the median. Replaces all of them if the rows are too few to show units.
   vector<> usable(vector<> d) const {
     const double usual = median(d);
     for (double& entry : d.storage())

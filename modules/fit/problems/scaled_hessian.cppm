@@ -16,7 +16,7 @@ namespace symsplit {
 
 class scaled_hessian {
  public:
-  /// Entries that are not finite count as 0. The others have this relative error at most.
+  /// Entries that are not finite count as 0. `error` bounds the relative error of the others.
   scaled_hessian(matrix<> h, double error) : h_(std::move(h)), roots_(h_.shape(0)), error_(error) {
     for (double& entry : h_.storage()) {
       is_finite_ &= std::isfinite(entry);
@@ -29,27 +29,28 @@ class scaled_hessian {
 
   std::size_t size() const { return roots_.size(); }
   double error() const { return error_; }
-  double usual_error() const { return error_ / 100; }  ///< The bound is generous.
+  double usual_error() const { return error_ / 100; }  ///< `error` is a generous bound.
   bool is_finite() const { return is_finite_; }
   bool is_flat(std::size_t j) const { return roots_[j] == 0; }
-  double root(std::size_t j) const { return is_flat(j) ? 1 : roots_[j]; }  ///< Of the coordinate's curvature.
+  /// The square root of the coordinate's curvature, by which it was scaled.
+  double root(std::size_t j) const { return is_flat(j) ? 1 : roots_[j]; }
 
-  /// Its Cholesky factor, if its eigenvalues are above `least` whatever its error.
+  /// The Cholesky factor, if every eigenvalue is above `least` even allowing for the error.
   std::optional<std::vector<double>> definite_factor(double least) const {
     return is_finite_ && factor(-error_ - least) ? factor(0) : std::nullopt;
   }
 
-  /// The eigenvalues, which rise, and the eigenvectors, one in each row.
+  /// The eigenvalues in increasing order, and the eigenvectors, one in each row.
   std::pair<std::vector<double>, matrix<>> diagonalized() const {
     matrix<> vectors = h_;
     auto values = kernels::diagonalize(span_of(vectors), size());
     return {std::move(values), std::move(vectors)};
   }
 
-  /// A positive definite matrix in the first units, with each eigenvalue's size in its place. Where some are
-  /// negative, the small ones are not to be trusted, and are raised.
+  /// A positive definite version in the original units, with each eigenvalue replaced by its absolute value.
+  /// If some are negative, the small ones cannot be trusted, and are raised.
   matrix<> made_positive() const {
-    constexpr double least_share = 0.03;  // Of the most negative one's size.
+    constexpr double least_share = 0.03;  // Of the most negative eigenvalue's size.
     constexpr double greatest = 1e300;    // Leaves room to add entries up.
     const double ridge = usual_error();
     matrix<> m = h_;
@@ -70,7 +71,7 @@ class scaled_hessian {
   }
 
  private:
-  /// The Cholesky factor after adding this to the diagonal, if there is one.
+  /// The Cholesky factor after adding `shift` to the diagonal, if that matrix is positive definite.
   std::optional<std::vector<double>> factor(double shift) const {
     std::vector<double> l(h_.data(), h_.data() + h_.size());
     for (std::size_t j = 0; j < size(); ++j) l[j * size() + j] += shift;
@@ -84,7 +85,7 @@ class scaled_hessian {
     for (std::size_t i = 0; i < size(); ++i) {
       const double coupling = std::abs(h_(i, j));
       const double other = std::sqrt(std::abs(h_(i, i)));
-      if (!(coupling > 2 * own * other)) continue;  // In a definite matrix it is at most their product.
+      if (!(coupling > 2 * own * other)) continue;  // A definite matrix has coupling ≤ own × other.
       const double shared = own > 0 ? std::sqrt(coupling * own / other) : coupling / other;
       if (own == 0 || other > 0) root = std::max(root, other > 0 ? shared : std::sqrt(coupling));
     }

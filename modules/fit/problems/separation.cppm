@@ -1,4 +1,5 @@
-/// Quasi-separation: a column whose coefficient lowers F for ever as it grows.
+/// Quasi-separation: a column whose coefficient lowers F for ever as it grows, and so ends up arbitrary.
+/// Columns are tested singly, so separation by several columns together is not found.
 module;
 #include <algorithm>
 #include <cmath>
@@ -14,14 +15,15 @@ import :trimmed_losses;
 
 namespace symsplit {
 
-/// Whether some value of a column, or without an intercept 0, has some classes on one side and the rest on
-/// the other. Rows may lie at the value itself. `extents` has the greatest −y and y of each class.
+/// Whether some threshold on a column has some classes on one side and the rest on the other. Rows may lie at
+/// the threshold itself. Without an intercept the threshold must be 0. `extents` holds the greatest −y and
+/// the greatest y of each class.
 bool splits_the_classes(std::span<const double> extents, bool has_intercept) {
   std::vector<std::pair<double, double>> ranges;
   for (std::size_t k = 0; k < extents.size(); k += 2)
     if (-extents[k] <= extents[k + 1]) ranges.emplace_back(-extents[k], extents[k + 1]);
   std::ranges::sort(ranges);
-  double reached = -HUGE_VAL;  // By the classes so far.
+  double reached = -HUGE_VAL;  // The greatest y of the classes so far.
   bool splits = false;
   for (const auto& [least, greatest] : ranges) {
     const bool has_gap = std::isfinite(reached) && reached <= least;
@@ -31,8 +33,8 @@ bool splits_the_classes(std::span<const double> extents, bool has_intercept) {
   return splits && ranges.front().first < reached;
 }
 
-/// Those that nothing but a bound holds back at x. One that is at its bound still counts, since the other
-/// levels of its category may run off instead.
+/// The separating columns whose coefficients nothing but a bound restrains at x. A coefficient at its bound
+/// still counts, since the other levels of its category may diverge instead.
 std::vector<std::size_t> separating_columns(linear_fit& problem, const vector<>& x) {
   const coefficient_layout& layout = problem.shape().layout;
   if (problem.l2() > 0 || !(problem.loss().classifies() || has_tail(problem.loss()))) return {};
@@ -43,7 +45,7 @@ std::vector<std::size_t> separating_columns(linear_fit& problem, const vector<>&
         return false;
     return true;
   });
-  if (found.empty()) return found;  // As under L1, which saves the pass.
+  if (found.empty()) return found;  // This saves a pass, as under L1.
   const vector<> extents = problem.rows().greatest(job::class_extents);
   const std::size_t size = extents.size() / layout.columns;
   std::erase_if(found, [&](std::size_t j) {

@@ -1,5 +1,5 @@
-/// The solver never touches a row. It asks a shard, which holds a process's rows, for sums over them. Across
-/// ranks, the root announces each request, every shard works out its part, and the parts are all-reduced.
+/// A shard holds one process's rows. The solver never reads a row itself, but asks the shard for sums. Across
+/// ranks, the root announces each request, every shard computes its part, and the parts are all-reduced.
 module;
 #include <algorithm>
 #include <cfloat>
@@ -24,7 +24,7 @@ namespace symsplit {
 
 /// What a shard can be asked, given some rows and two vectors x and y. Its answer is a vector.
 enum class job {
-  observe,  ///< This and the next are for `lead`.
+  observe,  ///< `observe` and `finish` are signals that `lead` handles.
   finish,
   gradient,         ///< ∇F(x)
   objective,        ///< F(x)
@@ -34,15 +34,15 @@ enum class job {
   product,          ///< That Hessian times x
   score_factor,     ///< The `row_factor` of every ∇fᵢ(x)
   // A user's problem:
-  hessian,           ///< The rows' mean at x
-  hessian_diagonal,  ///< The same
+  hessian,           ///< The rows' mean Hessian at x
+  hessian_diagonal,  ///< Its diagonal
   supports,          ///< The pairs (j, i) for which entry j of ∇fᵢ(x) is not yⱼ
-  set_bounds,        ///< From now on, differences of the rows' values stay between x and y.
+  set_bounds,        ///< Makes later differences of the rows' values stay between x and y.
   gradient_error,    ///< The estimated error of such differences in ∇F(x)
-  // One with residuals. No rows stands for all of them.
-  linearization,      ///< Of the rows at x, packed. It keeps the rows, and their residuals r.
-  residual_response,  ///< J(x)ᵀr, for those that were kept
-  // A linear problem. The first few are functions in `row_sums`.
+  // A user's problem with residuals. An empty list of rows means all of them.
+  linearization,      ///< The rows' packed `linearization` at x. Keeps the rows and their residuals r.
+  residual_response,  ///< J(x)ᵀr, for the kept rows
+  // A linear problem. The jobs up to `row_combination` are described in `row_sums`.
   census,
   survey,
   column_counts,
@@ -57,22 +57,22 @@ enum class job {
   row_combination,
   column_block,  ///< The features in the columns listed in x
   row_values,    ///< All N labels, then the weights, then the offsets
-  keep_slopes,   ///< From now on `gradient` keeps them, so that `batch_change` reads a row once.
-  widen_loss,    ///< From now on the loss is a `widened_loss` with σ = x₀.
-  trim,          ///< From now on the trimmed loss leaves out terms below x₀.
+  keep_slopes,   ///< Makes `gradient` keep the rows' slopes, so that `batch_change` reads a row once.
+  widen_loss,    ///< Replaces the loss with a `widened_loss` with σ = x₀.
+  trim,          ///< Makes the trimmed loss leave out terms below x₀.
   trimmed_gradient,
   precise_gradient,  ///< The same in long double, without λ
-  store_curvatures,  ///< Keeps the rows' `row_curvatures` at x, in the `loss_form` y₀. The rest use them.
-  choose_members,    ///< The coordinates that `whitened_hessian` is among are those listed in x.
+  store_curvatures,  ///< Keeps the `row_curvatures` at x, in the `loss_form` y₀, for the jobs below.
+  choose_members,    ///< Restricts `whitened_hessian` to the coordinates listed in x.
   centre_deviations,
-  centred_diagonal,  ///< These six leave out λ, and take the centres as x.
+  centred_diagonal,  ///< The six jobs from here leave out λ, and take the columns' centres as x.
   intercept_coupling,
   centred_hessian,
   whitened_hessian,  ///< V H Vᵀ, for the V in y
   hessian_factor,    ///< The `row_factor` of the Hessian's square root
   covariance,        ///< Of the columns listed in y
   margin_hessian,
-  shift_response,  ///< The change in the mean gradient if x is taken from the margins
+  shift_response,  ///< The change in the mean gradient if x is subtracted from the margins
   curvature_change,
   greatest_curvature,
   release_curvatures,
@@ -86,7 +86,7 @@ inline std::vector<std::size_t> as_places(const vector<>& numbers) {
   return {numbers.data(), numbers.data() + numbers.size()};
 }
 
-/// Some of the rows: those that a shard holds, in its own numbering, and how many there are in all.
+/// A set of rows: the part that this shard holds, in its own numbering, and the size of the whole set.
 struct row_set {
   batch own;
   std::size_t size;
@@ -99,12 +99,12 @@ class shard {
   struct request {
     job asked;
     bool is_sum = false;
-    bool is_for_all = false;  ///< All the rows, whose list would be too long to send.
+    bool is_for_all = false;  ///< Stands for all the rows, whose list would be too long to send.
     std::vector<std::size_t> rows{};
     vector<> x{}, y{};
   };
 
-  /// Every rank makes one at the same time. The rows are numbered in the order of the ranks.
+  /// Every rank must construct its shard at the same time. The rows are numbered in the order of the ranks.
   shard(std::size_t own_rows, collectives ranks, bool is_float, bool is_serial)
       : ranks_(std::move(ranks)),
         own_rows_(own_rows),
@@ -128,7 +128,7 @@ class shard {
     return ask(asked, rows, x, y, nullptr);
   }
 
-  /// Each part in turn, for an answer that is not a plain sum.
+  /// Visits each shard's part in turn, for an answer that is not a plain sum.
   void for_each_part(const part_visitor& visit, job asked, batch rows = {}, const vector<>& x = {},
                      const vector<>& y = {}) {
     if (is_alone()) return visit(total(asked, rows, x, y));
@@ -174,7 +174,7 @@ class shard {
     (unpack(fields, next), ...);
   }
 
-  /// For a job whose parts are a `row_factor`'s.
+  /// Merges the shards' factors, for a job whose answer is a `row_factor`.
   matrix<> joined_factor(job asked, std::size_t dimension, const vector<>& x) {
     row_factor all(dimension);
     for_each_part([&](const vector<>& part) { all.add_factor(part); }, asked, {}, x);
@@ -191,16 +191,16 @@ class shard {
     return found;
   }
 
-  /// Does work that asks for totals, on all threads if the shard allows that.
+  /// Runs a loop whose body calls `total`, in parallel if the shard allows that.
   void for_each(std::size_t count, const std::function<void(std::size_t)>& work) const {
     if (!is_serial_) return kernels::parallel_for(count, work);
     for (std::size_t k = 0; k < count; ++k) work(k);
   }
 
-  /// These are for the problem's own number type. The solver works in double, but x must be of that type.
+  /// These describe the problem's number type. The solver works in double, but rounds x to that type.
   bool is_float() const { return is_float_; }
   double epsilon() const { return is_float_ ? FLT_EPSILON : DBL_EPSILON; }
-  /// It is greater than `epsilon` if the gradient comes from differences.
+  /// The gradient's relative precision. It exceeds `epsilon` if the gradient comes from differences.
   virtual double gradient_epsilon() const { return epsilon(); }
   double greatest_number() const { return is_float_ ? FLT_MAX : DBL_MAX; }
   double rounded(double value) const { return is_float_ ? static_cast<float>(value) : value; }
@@ -209,7 +209,7 @@ class shard {
     return x;
   }
 
-  /// x in that type, without any shift that F cannot see.
+  /// Rounds x to the problem's type, and removes any shift that leaves F unchanged.
   virtual vector<> normalized(vector<> x) const = 0;
 
  protected:
@@ -224,7 +224,7 @@ class shard {
     return as_vector(std::move(scores).finish());
   }
 
-  /// Its part in a mean over all the rows, from the mean over its own.
+  /// This shard's part of a mean over all the rows, given the mean over its own.
   static vector<> part_of_mean(vector<> own_mean, std::size_t own, std::size_t all) {
     if (own != all) scale(own_mean, static_cast<double>(own) / static_cast<double>(all));
     return own_mean;
@@ -233,7 +233,7 @@ class shard {
  private:
   virtual vector<> own_part(job asked, row_set rows, const vector<>& x, const vector<>& y) = 0;
 
-  /// Answers requests until one comes that is not for the shard.
+  /// Answers the root's requests until `observe` or `finish` arrives.
   job serve() {
     for (request made{};;) {
       share_request(made);

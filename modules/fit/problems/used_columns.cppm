@@ -1,5 +1,6 @@
 /// Hashed features can leave most columns of sparse data empty, and each step would still pay for their
-/// coefficients. So `fit` solves the problem without them, and puts zeros back in what it shows.
+/// coefficients. So `fit` solves the problem without them, on a copy of the column indices. It puts zeros
+/// back in the results and snapshots.
 module;
 #include <algorithm>
 #include <climits>
@@ -20,11 +21,12 @@ namespace symsplit {
 /// The columns that some row stores, and the maps between the whole problem and the narrow one.
 class used_columns {
  public:
-  /// Gives nothing if too few are empty, or if the options move an empty one's coefficient from zero.
+  /// Gives nothing if too few columns are empty, or if a start, snapshot or penalty moves an empty column's
+  /// coefficient from zero.
   template <class T>
   static std::optional<used_columns> of(const linear_problem<T>& whole, const fit_options<>& options) {
     constexpr std::size_t entries_per_column = 16;  // An empty column costs as much as this many entries.
-    constexpr std::size_t noticed = 1 << 14;        // Fewer cost a step under a millisecond.
+    constexpr std::size_t noticed = 1 << 14;        // Fewer empty columns cost a step under a millisecond.
     const matrix_view<T>& y = whole.features();
     const std::size_t least_saving = std::max(y.entries() / entries_per_column, noticed);
     if (y.row_starts().empty() || y.columns() <= least_saving || y.entries() > INT_MAX) return std::nullopt;
@@ -35,7 +37,7 @@ class used_columns {
     return used;
   }
 
-  /// This object and the whole problem must outlive it.
+  /// The problem on the used columns. This object and `whole` must outlive the result.
   template <class T>
   linear_problem<T> narrowed(const linear_problem<T>& whole) {
     const matrix_view<T>& y = whole.features();
@@ -59,7 +61,7 @@ class used_columns {
             std::move(settings)};
   }
 
-  /// This object and the whole call must outlive it.
+  /// The call for the narrow problem. This object and `whole` must outlive the result.
   fit_call narrowed(const fit_call& whole) const {
     fit_call call = whole;
     call.options.start = narrowed(whole.options.start);
@@ -77,7 +79,7 @@ class used_columns {
     for_each_vector(run, [&](vector<>& v) { v = widened(v); });
   }
 
-  /// Each one's number in the whole problem, and then the intercept's.
+  /// Each used column's number in the whole problem, and then the intercept's.
   std::span<const std::size_t> numbers() const {
     return std::span(coordinates_).first(coordinates_.size() / layout_.outputs);
   }
@@ -89,7 +91,8 @@ class used_columns {
     coordinates_ = coordinates_of(layout, columns_);
   }
 
-  /// The whole fit is left to deal with a vector of the wrong size, or an earlier version's snapshot.
+  /// Whether narrowing loses nothing from the options. A vector of the wrong size, or an earlier version's
+  /// snapshot, gives false and is left for the fit on all columns to handle.
   bool suits(const fit_options<>& options) const {
     const auto loses_nothing = [&](const vector<>& x) {
       return x.size() == layout_.size() && is_same_point(widened(narrowed(x)), x);
@@ -109,7 +112,7 @@ class used_columns {
     for (vector<>* const v : {&run.x, &run.v, &run.memory}) visit(*v);
   }
 
-  /// These two keep whatever follows the coefficients, as in a snapshot's memory.
+  /// `narrowed` and `widened` keep any numbers after the coefficients, as in a snapshot's memory.
   vector<> narrowed(const vector<>& v) const {
     if (v.size() == 0) return v;
     std::vector<double> part = gathered(span_of(v), coordinates_);

@@ -1,4 +1,4 @@
-/// A user's problem, and the Hessians that the stages get of it.
+/// A user's problem as the stages see it, and the ways to find its Hessian.
 module;
 #include <algorithm>
 #include <cmath>
@@ -42,15 +42,15 @@ class user_fit final : public fit_problem {
   bool is_likelihood() const { return is_likelihood_; }
   bool is_differenced() const { return gradient_epsilon() > epsilon(); }
 
-  /// An estimate of what differences get wrong in ∇F(x).
+  /// An estimate of the error in ∇F(x) from finite differences.
   vector<> gradient_error(const vector<>& x) { return counted(job::gradient_error, size(), {}, x); }
 
   bool has_residuals() const { return limits_.has_value(); }
 
-  /// It is then cheap to factor, for any check.
+  /// Whether the Jacobian is cheap enough to factor for any check.
   bool has_small_jacobian() const { return has_residuals() && dimension() < many_coordinates; }
 
-  /// These need residuals. No rows stands for all of them.
+  /// The next three functions need residuals. An empty `rows` means all the rows.
   const box& limits() const { return limits_.value(); }
 
   linearization linearize(batch rows, const vector<>& x) {
@@ -62,8 +62,8 @@ class user_fit final : public fit_problem {
     return all;
   }
 
-  /// y ↦ (J(y) − J(x))ᵀr(x). To first order that is S (y − x), where S = Σ rᵢ∇²rᵢ is what JᵀJ lacks of the
-  /// Hessian. It serves until the next linearisation.
+  /// y ↦ (J(y) − J(x))ᵀr(x). To first order that is S (y − x), where S = Σ rᵢ∇²rᵢ is the Hessian minus JᵀJ.
+  /// The map is valid until the next `linearize`.
   linear_map residual_curvature(batch rows, const vector<>& x) {
     if (!rows.empty() || !is_same_point(x, kept_point_)) linearize(rows, x);
     return [this, reads = rows.empty() ? size() : rows.size()](const vector<>& y) {
@@ -84,8 +84,11 @@ class user_fit final : public fit_problem {
     return h;
   }
 
-  /// The mean Hessian of these rows among these coordinates: the user's, or else by differences. `added` goes
-  /// on its diagonal, and has an entry for every coordinate.
+  /// The mean Hessian of these rows among these coordinates, from the user's `hessian` or else by
+  /// differences. `added` is added to the diagonal, and has an entry for every coordinate of x.
+  ///
+  /// There are no rows to factor, so curvature below about ε times the diagonal's is lost. An ill-conditioned
+  /// fit in float can therefore converge a few per cent or more above its minimum.
   scaled_hessian hessian_among(batch rows, std::span<const std::size_t> coordinates, const vector<>& x,
                                const vector<>& added, bool is_central) {
     differenced_hessian differences(rows_, penalty(), x, is_central);
@@ -130,7 +133,7 @@ class user_fit final : public fit_problem {
   }
 
   bool has_hessian_, is_likelihood_;
-  // Of the last linearisation: its x, if it took all the rows, and Jᵀr.
+  // From the last `linearize`: its x (empty unless it took all the rows), and Jᵀr.
   vector<> kept_point_, kept_gradient_;
   std::optional<box> limits_;  // If it has residuals.
 };

@@ -78,7 +78,7 @@ class user_shard final : public shard {
     }
   }
 
-  /// The user is never asked about no rows.
+  /// This shard's part of a mean, with its length checked. The user's code is never called with no rows.
   static vector<> checked_part(const char* name, std::size_t length, std::size_t own, std::size_t all,
                                const auto& own_mean) {
     vector<> mean = own == 0 ? zeros(length) : own_mean();
@@ -124,8 +124,9 @@ class user_shard final : public shard {
     return std::move(sums[0]);
   }
 
-  /// Many rows are cut into parts for the threads. The cuts depend only on their count, so the bits do not
-  /// depend on the threads'. Each part has enough rows to outweigh taking in its result.
+  /// Cuts `count` rows into parts for the threads. The cuts do not depend on the number of threads, so
+  /// neither does the result. Each part has at least `enough` rows, to outweigh the cost of merging its
+  /// result. Fewer than 2 × `least_rows` are never cut.
   std::vector<vector<>> in_parts(std::size_t count, std::size_t enough, const part_work& work) const {
     constexpr std::size_t least_rows = 1024, most_parts = 64;
     const std::size_t parts =
@@ -136,7 +137,7 @@ class user_shard final : public shard {
     return results;
   }
 
-  /// Visits the blocks from place `first` to `last` among the kept rows, each with its kept residuals.
+  /// Visits the kept rows from position `first` to `last` in blocks, each with its kept residuals.
   void for_each_block(std::size_t first, std::size_t last, const vector<>& x,
                       const std::function<void(jacobian_block&, std::span<double>)>& visit) {
     jacobian_block block(own_, differenced_, x);
@@ -150,7 +151,7 @@ class user_shard final : public shard {
   }
 
   vector<> linearized(row_set rows, const vector<>& x) {
-    constexpr std::size_t rows_per_coordinate = 64;  // Taking in a factor costs as much as d rows.
+    constexpr std::size_t rows_per_coordinate = 64;  // Merging a factor costs as much as d rows.
     kept_rows_ = {rows.own.begin(), rows.own.end()};
     kept_residuals_.resize(rows.size == 0 ? own_.size : rows.own.size());
     const auto part = [&](std::size_t first, std::size_t last) {
@@ -179,7 +180,7 @@ class user_shard final : public shard {
 
   vector<> supports(batch rows, const vector<>& x, const vector<>& common) const {
     constexpr std::size_t piece = 4096;
-    constexpr std::size_t stretch = 32;  // Most stretches of a row's gradient can be passed over.
+    constexpr std::size_t stretch = 32;  // Entries compared at once. Most such stretches equal `common`.
     std::vector<std::vector<double>> found(divide_up(rows.size(), piece));
     for_each(found.size(), [&](std::size_t p) {
       vector<> g = common;
@@ -204,7 +205,7 @@ class user_shard final : public shard {
   const erased_problem& own_;
   std::optional<valued_rows> differenced_;
   linear_map product_;
-  std::vector<std::size_t> kept_rows_;  // It is empty if they are all of them.
+  std::vector<std::size_t> kept_rows_;  // Empty if all the rows are kept.
   std::vector<double> kept_residuals_;
 };
 
