@@ -11,10 +11,10 @@ import :local_hessian;
 
 namespace symsplit {
 
-constexpr double shift_growth = 100;  ///< After a Cholesky factorisation fails.
+constexpr double shift_growth = 100;  ///< Multiplies the diagonal shift after a Cholesky factorisation fails.
 
-/// With more columns than rows, uneven scales would lead out of the rows' span, to where F is flattest. So
-/// then the columns all get this one, but for the few that are far above it.
+/// The least diagonal entry for data with more columns than rows. Uneven scales would lead the steps out of
+/// the rows' span, to where F is flattest. So all but the few largest columns get this same scale.
 double common_scale(const local_hessian& h) {
   constexpr double far_above = 4;  // Times the ninth decile.
   std::vector<double> m(h.diagonal.size());
@@ -24,7 +24,7 @@ double common_scale(const local_hessian& h) {
   return far_above * *ninth_decile;
 }
 
-/// Raises the columns' entries in a diagonal, and leaves the intercepts'.
+/// Raises each column's entry in a diagonal to at least `least`. The intercepts' entries are unchanged.
 std::vector<double> with_least_scale(std::vector<double> diagonal, const coefficient_layout& layout,
                                      double least) {
   for (std::size_t first = 0; first < diagonal.size(); first += layout.width())
@@ -36,7 +36,8 @@ std::vector<double> with_least_scale(std::vector<double> diagonal, const coeffic
 /// coordinates, none, or the commonest columns of sparse data, which hold nearly all of the correlation.
 class block_preconditioner {
  public:
-  /// `block` gives the entries below the diagonal, which is raised by `shift` times itself or more.
+  /// `block` gives the entries below the diagonal. The diagonal is multiplied by 1 + shift, and the shift
+  /// grows until the factorisation succeeds.
   block_preconditioner(std::vector<double> diagonal, std::vector<std::size_t> members, matrix<> block,
                        double shift)
       : diagonal_(std::move(diagonal)), members_(std::move(members)), l_(std::move(block)) {

@@ -14,10 +14,11 @@ import :block_preconditioner;
 namespace symsplit {
 
 /// M = C ⊗ A + λI, for the covariance C of the classes and A of the columns. Along an eigenvector of C, with
-/// eigenvalue σ, that is σA + λI. Eigenvalues within a factor of two share one block preconditioner.
+/// eigenvalue σ, that is σA + λI. Eigenvalues within a factor of two form a level, and share one block
+/// preconditioner.
 ///
-/// A class has its curvature among its own rows and those near them, whose mean can be far from that of all
-/// the rows. So M is in coordinates where each class's columns are centred on that class's own mean.
+/// A class's curvature comes from its own rows and those near them, whose mean can be far from the overall
+/// mean. So M is in coordinates where each class's columns are centred on that class's own mean.
 class kronecker_preconditioner {
   static constexpr std::size_t most_levels = 8;      // Each holds a factor.
   static constexpr double least_eigenvalue = 1e-12;  // C has trace 1, so less is rounding.
@@ -60,7 +61,7 @@ class kronecker_preconditioner {
  private:
   static double penalty(const local_hessian& h, std::size_t j) { return j < h.layout.penalized() ? h.l2 : 0; }
 
-  /// From the common centres to each class's own, laid out like x. Without an intercept there are none.
+  /// Each class's own centres minus the common ones, laid out like x. Empty without an intercept.
   static vector<> class_offsets(const local_hessian& h) {
     if (!h.layout.has_intercept()) return zeros(0);
     vector<> offsets = h.form.intercept_coupling();
@@ -77,7 +78,7 @@ class kronecker_preconditioner {
       for (std::size_t j = b + 1 - width_; j < b; ++j) visit(j, b, offsets_.flat(j));
   }
 
-  /// A's diagonal. Summed over the classes, H's has it and K − 1 times the penalty.
+  /// A's diagonal. H's diagonal, summed over the K classes, is A's plus (K − 1)λ.
   static std::vector<double> column_variances(const local_hessian& h) {
     std::vector<double> variances(h.layout.width());
     for (std::size_t j = 0; j < variances.size(); ++j) {

@@ -1,5 +1,6 @@
-/// The rule that chooses a preconditioner: the best that a problem can afford. Work is counted in the
-/// multiplications of a large matrix product, and the costs here were measured in that unit.
+/// Chooses the best preconditioner that a problem can afford in work and memory. The order of preference is
+/// QR (only to confirm a minimum), full, block or Kronecker, and diagonal. The unit of work is one
+/// multiplication in a large matrix product, and the costs here were measured in that unit.
 module;
 #include <algorithm>
 #include <cmath>
@@ -12,12 +13,12 @@ import :fit_problem;
 
 namespace symsplit {
 
-constexpr double widening_factor = 4;  ///< In the rows, which halves a sample's error.
+constexpr double widening_factor = 4;  ///< Four times the rows halve a sample's error.
 
 /// What a stage wants of its preconditioner.
 struct preconditioner_request {
   hessian_use use = hessian_use::convex_steps;
-  double widening = 0;       ///< The sample and the work allowed grow by that factor for each.
+  double widening = 0;       ///< Each unit multiplies the sample and the work allowed by `widening_factor`.
   bool is_thorough = false;  ///< For confirming: all the rows and a QR factor, if affordable.
   batch among{};             ///< If given, the sample is of these rows.
   /// For confirming under a penalty. M is then among its free coordinates.
@@ -31,17 +32,19 @@ enum class preconditioner_kind { qr, full, block, kronecker, diagonal };
 struct preconditioner_plan {
   preconditioner_kind kind;
   std::size_t rows;                    ///< Of the sample.
-  double passes;                       ///< What building it costs.
-  std::vector<std::size_t> members{};  ///< The coordinates of its factored block.
+  double passes;                       ///< The cost of building the preconditioner.
+  std::vector<std::size_t> members{};  ///< The coordinates of the factored block.
 };
 
 class preconditioner_planner {
   using kind = preconditioner_kind;
-  static constexpr double usual_passes = 32;     // A good one saves more than that.
+  static constexpr double usual_passes = 32;     // The usual budget. A good preconditioner saves more passes.
   static constexpr double unnoticed_work = 1e9;  // About a tenth of a second.
+  // For d coordinates, `qr_work` allows d up to about 700, and `thorough_qr_work` allows 1e11/d² rows.
   static constexpr double qr_work = 4 * unnoticed_work, thorough_qr_work = 50 * unnoticed_work;
-  static constexpr double scattered = 25;            // The work of an entry that is reached through an index.
-  static constexpr double rows_per_coordinate = 12;  // They give each curvature to within a factor of two.
+  static constexpr double scattered = 25;  // The work of an entry that is reached through an index.
+  // Enough to give each curvature to within a factor of two.
+  static constexpr double rows_per_coordinate = 12;
   static constexpr double rows_per_coordinate_for_qr = 20;
   static constexpr double widest = 2048;  // A factor of this size takes 32 MB, which is always allowed.
 
@@ -68,20 +71,21 @@ class preconditioner_planner {
       }
     }
     if (request_.active) return active_set_plan();
-    // A sample would miss the rare columns of sparse data, and all their rows cost less.
+    // A sample would miss the rare columns of sparse data, and a sparse block from all the rows costs less.
     const bool prefers_block = shape_.is_sparse && classes_ == 1 && rows_for(p_) < n_;
     if (!prefers_block && p_ * p_ <= room() && dense_work(p_) <= budget_)
       return dense_plan(kind::full, p_, rows_for(p_));
     if (!shape_.is_linear || classes_ > widest) return rowwise_plan(kind::diagonal);
-    // Wide data gain from a block only beside their `common_scale`, which proximal steps do not use. A
-    // Kronecker product saves them passes, but no time.
+    // With more columns than rows, a block helps only together with `common_scale`, which proximal steps do
+    // not use. A Kronecker product saves passes on such data, but no time.
     const bool takes_block = shape_.is_sparse && classes_ == 1 && request_.use != hessian_use::proximal_steps;
     if (shape_.is_wide() && !takes_block) return rowwise_plan(kind::diagonal);
     return shape_.is_sparse ? sparse_plan() : columns_plan();
   }
 
-  /// For a block among this many columns of rows with one margin, which are chosen later. Its cost is in
-  /// steps, each of which also factors it. A sample would miss the rare columns of sparse rows.
+  /// The plan for a block of this many columns, which are chosen later, on rows with one margin. Its cost is
+  /// counted in steps, where a step is a pass and a factorisation of the block. Sparse rows are not sampled,
+  /// since a sample would miss their rare columns.
   preconditioner_plan column_block_plan(std::size_t columns) const {
     constexpr double least_rows = 4000;  // Fewer save little.
     const double size = real(columns);
@@ -98,7 +102,7 @@ class preconditioner_planner {
   static std::size_t to_count(double count) { return static_cast<std::size_t>(count); }
   bool is_confirming() const { return request_.use == hessian_use::confirming; }
 
-  /// Of a pass, with the step that follows it.
+  /// The work of a pass, with the step that follows it.
   double pass_work() const {
     constexpr double streamed = 8, per_class = 3, per_loss = 100, per_coordinate = 200;
     const double per_entry =
@@ -106,7 +110,7 @@ class preconditioner_planner {
     return shape_.entries * per_entry + per_loss * real(shape_.rows) * classes_ + per_coordinate * p_;
   }
 
-  /// Of centring the rows, forming their Gram matrix, and factoring it.
+  /// The work of centring the rows, forming their Gram matrix, and factoring it.
   static double work(double size, double rows) {
     constexpr double centring = 60;
     return size * size * (rows / 2 + size / 6) + centring * rows * size;
@@ -116,7 +120,8 @@ class preconditioner_planner {
     return (budget - work(size, 0)) / (work(size, 1) - work(size, 0));
   }
 
-  /// Each row is written out in full before the factor takes its part.
+  /// The work for one row of a QR factor. The row is written out in full, even if only `size` entries are
+  /// used.
   double qr_row_work(double size) const { return size * size / 2 + scattered * (p_ - size) * classes_; }
 
   bool can_afford_qr(double size) const {
@@ -127,8 +132,8 @@ class preconditioner_planner {
                               (request_.is_thorough && n_ * qr_row_work(size) <= thorough_qr_work));
   }
 
-  /// With few coordinates more rows cost next to nothing, and help up to a point: three times the rows save
-  /// about a step. Steps on a part of the rows are cheaper, so there they are worth less.
+  /// The sample's size. With few coordinates, extra rows are nearly free and help a little: three times the
+  /// rows save about one step. They are worth less when the steps read only a part of the rows.
   double sample(double size, double per_coordinate) const {
     constexpr double enough = 2e4;
     const double cheap_work = std::max(unnoticed_work / 10, pass_work()) * n_ / real(shape_.rows);
@@ -140,14 +145,14 @@ class preconditioner_planner {
     return is_confirming() ? n_ : sample(size, per_coordinate);
   }
   double dense_work(double size) const { return work(size, rows_for(size)); }
-  double factors() const { return classes_ == 1 ? 1 : 4; }  // As a Kronecker product typically has.
+  // How many Cholesky factors are stored. A Kronecker product typically has four.
+  double factors() const { return classes_ == 1 ? 1 : 4; }
 
-  /// The numbers that the factors of dense rows may hold: a quarter of the data's memory, or the widest
-  /// factor's.
+  /// How many numbers the factors of dense rows may hold: a quarter of the data's, but at least widest².
   double room() const { return std::max(shape_.entries / 4, widest * widest); }
 
-  /// A block of sparse rows may take a sixth of the data's memory; or 2 MB; or that of four copies of x, of
-  /// which the steps hold many more.
+  /// A block for sparse rows may take the greatest of a sixth of the data's memory, 2 MB, and four copies of
+  /// x. The steps hold many more copies of x anyway.
   bool has_room_for_block(double size) const {
     return factors() * size * size <= std::max({shape_.entries / 6, 512.0 * 512, 4 * p_});
   }
@@ -161,13 +166,15 @@ class preconditioner_planner {
     return {chosen, to_count(rows), passes(rows, work(size, rows)), first_rows(to_count(size))};
   }
 
-  /// For dense rows whose whole Hessian is too dear. Correlated columns take many times the passes without a
-  /// factor of their covariance. So its sample shrinks before it is given up, and a fit that has gone on for
-  /// long may spend as much again on it. Its memory grows likewise, up to a limit.
+  /// The plan for dense rows whose whole Hessian costs too much. Without a factor of their covariance,
+  /// correlated columns take many times the passes. So the sample shrinks before that factor is given up. A
+  /// long fit may spend as much on the factor as it has spent so far. The memory allowed grows likewise, up
+  /// to a limit.
   preconditioner_plan columns_plan() const {
-    constexpr double least_rows_per_column = 3;  // They give each curvature to within a factor of six.
+    constexpr double least_rows_per_column = 3;  // Gives each curvature to within a factor of six.
     constexpr double most_copies = 4;            // Of the data, in memory.
-    constexpr double rows_per_class = 2;  // For each column. With fewer, its own centre is mostly noise.
+    // For each column. With fewer, a class's own centre is mostly noise.
+    constexpr double rows_per_class = 2;
     const double width = real(shape_.layout.width());
     const double wanted = rows_for(width, std::max(rows_per_coordinate, rows_per_class * classes_));
     const double least = is_confirming() ? n_ : std::min(n_, least_rows_per_column * width);
@@ -179,7 +186,8 @@ class preconditioner_planner {
     return rowwise_plan(classes_ == 1 ? kind::diagonal : kind::kronecker);
   }
 
-  /// The free coordinates are often few enough to factor. A Kronecker product cannot leave out the others.
+  /// The plan for confirming under a penalty. The free coordinates are often few enough to factor. A
+  /// Kronecker product is not used, since it cannot leave out the held ones.
   preconditioner_plan active_set_plan() const {
     std::vector<std::size_t> members = classes_ == 1 ? request_.active->free() : first_rows(to_count(p_));
     if (shape_.layout.has_intercept() && request_.active->is_held(shape_.layout.columns) && classes_ == 1)
@@ -190,13 +198,15 @@ class preconditioner_planner {
     return shape_.is_sparse && classes_ == 1 ? sparse_plan() : rowwise_plan(kind::diagonal);
   }
 
-  /// A difference takes all the sample's rows for each coordinate, or if they are sparse only its own. The
-  /// sample is at least as large as a quarter of a pass allows.
+  /// The plan for a Hessian from finite differences. Each coordinate reads all the sample's rows, or only its
+  /// own if they are sparse. The sample is at least as large as a quarter of a pass allows.
   preconditioner_plan differenced_plan() const {
-    constexpr double least_rows = 2000, sparse_rows_per_coordinate = 100;  // Few of those involve it.
+    // Few sparse rows involve a given coordinate.
+    constexpr double least_rows = 2000, sparse_rows_per_coordinate = 100;
     if (p_ > most_differenced || request_.use == hessian_use::rough_steps)
       return rowwise_plan(kind::diagonal);
-    // Of each row. A sparse one is taken to involve one coordinate in 128, and is read twice for each.
+    // How often each row is read. A sparse row is assumed to involve one coordinate in 128, and is read twice
+    // for each.
     const double reads = shape_.is_sparse ? 4 + 2 * p_ / 128 : p_ + 2;
     const double needed = (shape_.is_sparse ? sparse_rows_per_coordinate : rows_per_coordinate) * p_;
     const double rows = std::min(n_, std::max({least_rows, needed, n_ / (4 * reads)}) * request_.growth());

@@ -18,9 +18,9 @@ import :qr_preconditioner;
 
 namespace symsplit {
 
-/// The one that the plan chooses, in the problem's own coordinates.
+/// The preconditioner that the plan chooses, applied in the problem's own coordinates.
 class preconditioner {
-  /// Their `solve(g)` is g ← M⁻¹g, in centred coordinates.
+  /// Each has a `solve(g)` that sets g ← M⁻¹g, in centred coordinates.
   using factors = std::variant<qr_preconditioner, block_preconditioner, kronecker_preconditioner>;
 
  public:
@@ -36,7 +36,7 @@ class preconditioner {
       h_.point = h_.diagonal = h_.floors = zeros(0);  // Each is as large as x.
   }
 
-  /// For convex steps, only its centres and magnitudes are kept.
+  /// The Hessian that M was built from. For convex steps, its point, diagonal and floors are freed.
   const local_hessian& hessian() const { return h_; }
   const preconditioner_plan& plan() const { return plan_; }
   bool is_sampled() const { return share_ < 1; }
@@ -50,14 +50,15 @@ class preconditioner {
     return h_.uncentred_step(solve_centred(h_.centred_gradient(std::move(g))));
   }
 
-  // The rest is only for one that confirms.
+  // The remaining functions are only for `hessian_use::confirming`.
 
   const preconditioner_quality& quality() const { return quality_; }
 
   /// A μ with ∇²F ⪰ μM. The rows left out of the sample can only add curvature.
   double least_ratio() const { return share_ * quality_.least_ratio; }
 
-  /// Σ gⱼ²/Hⱼⱼ for a rough M, which may far exceed H in some coordinates and so hide them; 0 for a QR factor.
+  /// Σ gⱼ²/Hⱼⱼ, or 0 for a QR factor. Any other M may far exceed H in some coordinates, and gᵀM⁻¹g would then
+  /// hide their slopes.
   double diagonal_size(vector<> g) const {
     g = h_.centred_gradient(std::move(g));
     double sum = 0;
@@ -73,10 +74,10 @@ class preconditioner {
     return qr() ? qr()->along_null_space(g) : 0;
   }
 
-  /// For a penalty's slopes, which centring does not change.
+  /// See `qr_preconditioner::null_imbalance`. The argument is a penalty's slopes, which need no centring.
   double null_imbalance(const vector<>& slopes) const { return qr() ? qr()->null_imbalance(slopes) : 0; }
 
-  /// The way down within H's null space.
+  /// A descent direction within H's null space.
   vector<> null_descent(vector<> g) const {
     g = h_.centred_gradient(std::move(g));
     vector<> s = qr() ? qr()->null_descent(g) : zeros(g.size());
@@ -84,7 +85,8 @@ class preconditioner {
     return h_.uncentred_step(std::move(s));
   }
 
-  /// A mixture of the null directions. Along it, rounding in the data accounts for a curvature of about 1.
+  /// A random combination of the null directions, scaled so that rounding in the data could account for a
+  /// curvature of about 1 along it.
   vector<> null_mixture() const {
     auto s = zeros(h_.diagonal.size());
     random_stream random(0);
@@ -114,7 +116,8 @@ class preconditioner {
     return made;
   }
 
-  /// R″; or for a coordinate that is held, so much that it drops out of every factor, to rounding.
+  /// R″ for each free coordinate. A held coordinate gets a curvature so large that it drops out of every
+  /// factor.
   vector<> penalty_curvatures(const active_set& active) const {
     constexpr double rigid = 1e40;
     auto curvatures = zeros(h_.diagonal.size());
@@ -142,7 +145,8 @@ class preconditioner {
 
   static preconditioner_quality quality_of(const qr_preconditioner& m) { return m.quality(); }
 
-  /// Without a QR factor, λ is the only guide to the least curvature.
+  /// Without a QR factor, λ is the only lower bound on the curvature. With λ = 0 there is none, so `fit` can
+  /// miss columns that are independent only past their twelfth digit. No dependent columns are named.
   preconditioner_quality quality_of(const auto& m) const {
     double in_diagonal = 0;
     for (std::size_t j = 0; j < h_.diagonal.size(); ++j) in_diagonal += h_.magnitudes(j) / h_.entry(j).unit();

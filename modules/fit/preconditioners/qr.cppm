@@ -1,4 +1,5 @@
-/// The preconditioner that confirms a minimum. It resolves all that the data do, and says where they do not.
+/// The preconditioner that confirms a minimum. A QR factor keeps the digits that forming H would lose. It
+/// also shows which directions have no curvature, and how much the others amplify rounding.
 module;
 #include <algorithm>
 #include <cmath>
@@ -31,21 +32,23 @@ struct preconditioner_quality {
 /// earlier ones, scaled to unit curvature. With H = AᵀA, V⁻ᵀ is the R of A's QR factorisation.
 class qr_preconditioner {
   static constexpr double least_shift = 1e-12;  // Above the rounding in a Gram matrix with a unit diagonal.
-  static constexpr double sharp_share = 0.1;    // Of any direction's curvature, that a shift may be.
+  // V is sharp if the shift is under this share of every direction's curvature.
+  static constexpr double sharp_share = 0.1;
   static constexpr double null_share = 0.5;   // A direction is null if the ridge gives more of its curvature.
   static constexpr int most_refinements = 5;  // Each resolves six more digits, and a double has sixteen.
-  static constexpr double small_share = 1e-5;  // Of a direction. The rounding in V leaves smaller ones.
+  static constexpr double small_share = 1e-5;  // A smaller share of a direction may be only rounding in V.
 
  public:
-  /// Among these coordinates, which for a user's problem must be all. Without the rows of A, a ridge hides
-  /// the weakest directions.
+  /// Factors H among `members`, which for a user's problem must be all the coordinates. A user's problem has
+  /// no rows of A, so H itself is factored, with a ridge that hides the weakest directions.
   qr_preconditioner(const local_hessian& h, std::vector<std::size_t> members)
       : members_(std::move(members)), p_(members_.size()), ridge_(zeros(h.diagonal.size())) {
     if (h.form.whitened) {
       resolve(h, p_ == ridge_.size() ? h.form.whole() : h.form.whitened(identity(), members_));
     } else {
       for (std::size_t j = 0; j < p_; ++j) ridge_(j) = h.entry(j).damped() - h.diagonal(j);
-      quality_.least_ratio = start(h.form.whole(), h.cholesky_shift()) ? 0.5 : 0;  // Half may be the ridge.
+      // The ridge may be half of M.
+      quality_.least_ratio = start(h.form.whole(), h.cholesky_shift()) ? 0.5 : 0;
     }
     assess(h);
   }
@@ -64,7 +67,7 @@ class qr_preconditioner {
     return greatest;
   }
 
-  /// The greatest share of the terms of g·z that does not cancel, for a direction z of the null space.
+  /// The greatest |g·z| / Σ |gⱼzⱼ| over the null directions z. It is 0 if the terms cancel.
   double null_imbalance(const vector<>& g) const {
     double greatest = 0;
     for (const vector<>& z : null_space_) {
@@ -99,10 +102,15 @@ class qr_preconditioner {
     return v;
   }
 
-  /// Factors H + a ridge at the level of rounding. The directions in which the ridge is most of the curvature
-  /// are H's null space. Each is then given a row of its own, to hold x still along it.
+  /// Factors H plus a ridge at the level of rounding. The directions in which the ridge gives most of the
+  /// curvature count as H's null space. Each then gets an extra row in A, which holds x still along it. With
+  /// dependent columns all this takes up to a dozen products of the sample.
+  ///
+  /// Columns that are dependent to within rounding thus count as exactly dependent, although huge
+  /// coefficients that cancel could lower F in exact arithmetic. With several classes and λ = 0, such columns
+  /// can also hide a small fall in a few rows that are fitted almost perfectly.
   void resolve(const local_hessian& h, matrix<> formed) {
-    // In V a, whose sums of p terms err by about √p ulps.
+    // The relative error in V a, whose sums of p terms err by about √p ulps.
     const double noise = (margin_ulps + 2 * std::sqrt(p_)) * std::numeric_limits<double>::epsilon();
     for (const std::size_t j : members_)
       ridge_(j) = h.entry(j).is_flat() ? 1 : noise * noise * h.diagonal(j) + h.floors(j);
@@ -110,7 +118,7 @@ class qr_preconditioner {
     const auto factor = [&] {
       bool is_sharp = start(formed, least_shift);
       for (int k = 0; k < most_refinements && !is_sharp; ++k) is_sharp = refine(h, holding_rows);
-      quality_.least_ratio = is_sharp ? 0.25 : 0;  // The ridge and those rows may each halve it.
+      quality_.least_ratio = is_sharp ? 0.25 : 0;  // The ridge and the holding rows may each halve it.
     };
     factor();
     for (std::size_t k = 0; k < p_; ++k)
@@ -122,7 +130,7 @@ class qr_preconditioner {
     factor();
   }
 
-  /// A row of the size of the data's that is not orthogonal to z.
+  /// A row for A that is about as large as the data's, and is not orthogonal to z.
   vector<> row_along(const local_hessian& h, vector<> z) const {
     double size = 0;
     for (const std::size_t j : members_) {
@@ -133,7 +141,7 @@ class qr_preconditioner {
     return z;
   }
 
-  /// Sets V from the lower triangle of the formed H. Returns whether it is sharp.
+  /// Sets V from the lower triangle of H. Returns whether V is sharp (see `whiten`).
   bool start(matrix<> gram, double shift) {
     for (std::size_t j = 0; j < p_; ++j) gram(j, j) += ridge_(members_[j]);
     const bool is_sharp = whiten(gram, shift);
@@ -141,8 +149,8 @@ class qr_preconditioner {
     return is_sharp;
   }
 
-  /// Forms V H Vᵀ from the rows of A, so that what the normal equations lost is now in the leading digits,
-  /// and factors that (shifted Cholesky QR).
+  /// Improves V by one round of shifted Cholesky QR. V H Vᵀ is formed from the rows of A, which recovers
+  /// digits that forming H lost, and is then factored.
   bool refine(const local_hessian& h, const std::vector<vector<>>& holding_rows) {
     matrix<> gram = h.form.whitened(v_, members_);
     add_whitened(gram, span_of(v_), members_, [&](const row_visitor& visit) {
@@ -154,8 +162,8 @@ class qr_preconditioner {
     return is_sharp;
   }
 
-  /// G ← the V for which V (G + shift diag(G)) Vᵀ = I. The shift is raised until there is one. Returns
-  /// whether V is sharp: the shift is a small part of the curvature in every direction.
+  /// Replaces G with the V for which V (G + shift diag(G)) Vᵀ = I, raising the shift until that V exists.
+  /// Returns whether V is sharp: the shift is a small part of the curvature in every direction.
   bool whiten(matrix<>& gram, double shift) const {
     std::vector<double> scales(p_);
     for (std::size_t j = 0; j < p_; ++j) scales[j] = 1 / std::sqrt(gram(j, j));
@@ -170,7 +178,8 @@ class qr_preconditioner {
     return shift * std::inner_product(v.begin(), v.end(), v.begin(), 0.0) < sharp_share;
   }
 
-  /// The coordinates whose terms in the margins are not small beside the others', along a centred direction.
+  /// The coordinates that a centred direction involves: those with more than a small share of its terms in
+  /// the margins.
   static std::vector<std::size_t> support(const local_hessian& h, const vector<>& centred) {
     const vector<> z = h.uncentred_step(centred);
     const double total = h.square_in_diagonal(z);
@@ -180,7 +189,7 @@ class qr_preconditioner {
     return found;
   }
 
-  /// At most, F falls along the null space by λxⱼ²/2 for each coefficient that changes there.
+  /// The most that F can fall along the null space: λxⱼ²/2 for each coefficient that changes there.
   double null_gap(const local_hessian& h) const {
     std::set<std::size_t> changing;
     for (const vector<>& centred : null_space_) {
@@ -196,9 +205,12 @@ class qr_preconditioner {
     return gap;
   }
 
-  /// A direction is doubtful if the data hold less than half the digits of its curvature, or the Hessian's
-  /// products less than one. If its column is also in a null direction, the data must hold four digits more.
-  /// The two may then be neighbours in a series of ever weaker real directions, as powers of a column give.
+  /// Fills in `quality_`. A direction is doubtful if the data determine under half the digits of its
+  /// curvature, or the Hessian's products under one digit. In double, that means columns that are independent
+  /// only past about their twelfth digit.
+  ///
+  /// If the direction's column is also in a null direction, the data must determine four digits more. The two
+  /// directions may then both be real, in a series of ever weaker ones such as powers of a column give.
   void assess(const local_hessian& h) {
     constexpr double one_digit = 0.1;
     constexpr double four_digits = 1e-4;
@@ -213,7 +225,7 @@ class qr_preconditioner {
     for (std::size_t k = 0; k < p_; ++k) {
       const vector<> z = direction(k);
       const double amplification = h.square_in_diagonal(h.uncentred_step(z));
-      const double rounding_share = weighted_square(h.floors, z);  // Of its curvature.
+      const double rounding_share = weighted_square(h.floors, z);  // Of z's curvature.
       quality_.amplification += amplification;
       quality_.is_doubtful |=
           rounding_share > half_the_digits * (dependent.contains(members_[k]) ? four_digits : 1) ||
