@@ -3,6 +3,10 @@
 //   for least squares     s²H⁻¹, where H = JᵀJ and s² = Σ rᵢ²/(N − rank)
 //   for a likelihood      H⁻¹
 //   for any other sum     H⁻¹ (Σ gᵢgᵢᵀ) H⁻¹, the sandwich
+//
+// All three assume independent rows, and a model that is nearly linear over the range of its errors. The
+// first also assumes equal noise, and the second that the likelihood is right. The sandwich needs neither,
+// but tends to be too small with few rows.
 module;
 #include <algorithm>
 #include <cmath>
@@ -26,12 +30,12 @@ namespace {
 
 using inverter = std::function<inverse_hessian(const vector<>&)>;
 
-/// The problem remembers that gradient, so Newton's step takes no further pass.
+/// The problem caches this gradient, so Newton's step in `steady_inverse` takes no further pass.
 void require_finite_gradient(fit_problem& problem, const vector<>& x) {
   if (!is_finite(problem.gradient(x))) reject("the gradient at x", "NaN or infinite", "finite");
 }
 
-/// Times the factor, and with the undetermined coordinates marked.
+/// The inverse times `factor`. An undetermined coordinate gets an infinite variance and NaN covariances.
 matrix<> marked(inverse_hessian made, double factor) {
   matrix<>& c = made.entries;
   for (std::size_t i = 0; i < c.shape(0); ++i)
@@ -42,19 +46,21 @@ matrix<> marked(inverse_hessian made, double factor) {
   return std::move(c);
 }
 
-/// `counted` rows have weight. With no more of them than the rank, nothing shows the noise.
+/// `counted` is the number of rows with weight. Unless it exceeds the rank, the noise cannot be estimated,
+/// and every variance is infinite.
 matrix<> least_squares_covariance(inverse_hessian made, double squares, double counted, double rows) {
   const double variance = counted > made.rank ? squares / (counted - made.rank) : HUGE_VAL;
   return marked(std::move(made), variance / rows);
 }
 
-/// Where F only nears its least value, as with separable classes, or along a curved valley, its curvature
-/// depends on where the fit happened to stop. So if x is a minimiser, each variance must be about the same on
-/// the far side of Newton's step. `dispersion` is the variance of a row's slope, over its curvature.
+/// The inverse Hessian at x, with a coordinate marked undetermined if its variance depends on where the fit
+/// happened to stop. That happens along a curved valley, or where F only nears its infimum, as with separable
+/// classes. The test inverts again at twice Newton's step and compares, provided that x is near a minimiser.
+/// `dispersion` is the variance of a row's slope, over its curvature.
 inverse_hessian steady_inverse(fit_problem& problem, const vector<>& x, const inverter& invert,
                                double dispersion) {
-  constexpr double near = 0.1;          // Of a standard error.
-  constexpr double greatest_ratio = 2;  // In the tail of a loss it is e².
+  constexpr double near = 0.1;          // The longest Newton step that counts as near, in standard errors.
+  constexpr double greatest_ratio = 2;  // In the tail of a loss the ratio is e².
   inverse_hessian here = invert(x);
   const vector<> g = problem.gradient(x);
   const vector<> step = here.solve(g);
@@ -97,8 +103,12 @@ matrix<> residual_covariance(user_fit& problem, const vector<>& x) {
   return least_squares_covariance(invert_factor(l, errors), at.squares(), rows, rows);
 }
 
+/// Without a `hessian`, central differences take about 2d passes, and `steady_inverse` calls this twice. They
+/// resolve about five digits of a column, or three from values alone. Near that limit a standard error may be
+/// a few per cent off.
 inverse_hessian invert_users(user_fit& problem, const vector<>& x, double dispersion) {
-  constexpr double share = 1e-2;  // Of a move that would double a row's part in F.
+  // The remeasuring step, as a share of a move that would double a row's term.
+  constexpr double share = 1e-2;
   const scaled_hessian h =
       problem.hessian_among(first_rows(problem.size()), first_rows(x.size()), x, zeros(x.size()), true);
   return invert_measured(h, [&](std::span<const double> u, double t) {
@@ -114,7 +124,7 @@ inverse_hessian invert_users(user_fit& problem, const vector<>& x, double disper
 }
 
 matrix<> users_covariance(user_fit& problem, shard& rows, const vector<>& x) {
-  constexpr std::size_t enough_rows = 4096;  // For the size of the dispersion.
+  constexpr std::size_t enough_rows = 4096;  // To estimate the dispersion.
   if (problem.has_residuals()) return residual_covariance(problem, x);
   const std::vector<std::size_t> sample = sample_rows(problem.size(), enough_rows);
   const double dispersion =
@@ -124,6 +134,8 @@ matrix<> users_covariance(user_fit& problem, shard& rows, const vector<>& x) {
                                  : sandwich_covariance(problem, rows, x, invert, dispersion);
 }
 
+/// In a likelihood, a weight of 2 counts as two rows. Under the squared loss it means half the variance. λ
+/// counts in H, so the errors are those of the shrunken estimates.
 matrix<> linear_covariance(linear_fit& problem, const vector<>& x) {
   const auto invert = [&](const vector<>& at) { return invert_linear(problem, at); };
   const auto is = [&](loss_kind kind) { return problem.loss().name() == any_loss(kind).name(); };

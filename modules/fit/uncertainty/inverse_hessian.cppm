@@ -19,15 +19,15 @@ import :scaled_hessian;
 
 namespace symsplit {
 
-/// H is that of the mean, F.
+/// H⁻¹, where H is the Hessian of the mean F, not of the sum.
 struct inverse_hessian {
-  matrix<> entries;                   ///< They mean nothing for an undetermined coordinate.
-  std::vector<bool> is_undetermined;  ///< It takes part in a direction along which H shows no curvature.
+  matrix<> entries;                   ///< Meaningless for an undetermined coordinate.
+  std::vector<bool> is_undetermined;  ///< Whether each coordinate is part of a direction with no curvature.
   double rank;
   linear_map solve;  ///< g ↦ H⁻¹g, without such directions.
 };
 
-/// A coordinate is undetermined if what is unknown of H could change its variance by this share.
+/// A coordinate is undetermined if the error in H could change its variance by this share.
 constexpr double greatest_doubt = 1e-2;
 
 /// AᵀA
@@ -45,12 +45,14 @@ inline linear_map product_with(matrix<> a) {
   };
 }
 
-/// Removes from an inverse what the coefficients can never do. It may be null.
+/// Projects out of an inverse the directions in which the coefficients cannot move. May be null.
 using inverse_projection = std::function<void(matrix<>&)>;
 
-/// From H's lower triangle, if that is so well conditioned that it has digits to spare.
+/// Inverts H from its lower triangle. Gives nothing unless H is so well conditioned that it has digits to
+/// spare.
 std::optional<inverse_hessian> invert_definite(const matrix<>& h, const inverse_projection& project) {
-  constexpr double greatest_inflation = 1e6;  // Of a variance, by the other columns. It multiplies H's error.
+  // The limit on a variance inflation factor, which multiplies H's error.
+  constexpr double greatest_inflation = 1e6;
   const std::size_t d = h.shape(0);
   matrix<> v = h;
   if (!kernels::inverse_cholesky(span_of(v), d)) return std::nullopt;
@@ -75,8 +77,11 @@ matrix<> damped_inverse(matrix<> l, const vector<>& damping) {
   return gram_of(v);
 }
 
-/// From a factor L Lᵀ = H whose rows have these errors. It damps H by a little more than those, and then by
-/// more again. That changes only the variances that are really infinite.
+/// Inverts H = L Lᵀ, where the rows of L have these errors. H is damped by `margin` times the errors, and
+/// then `more` times as much. Only the variances that are really infinite differ much between the two.
+///
+/// So a coordinate is undetermined if its column equals a combination of the others to about eleven digits.
+/// That is seven for slopes from values alone, and four or fewer in float.
 inverse_hessian invert_factor(const matrix<>& l, const vector<>& errors,
                               const inverse_projection& project = {}) {
   constexpr double margin = 30;  // The errors then add a thousandth to a variance, at most.
@@ -103,13 +108,13 @@ inverse_hessian invert_factor(const matrix<>& l, const vector<>& errors,
   vector<> for_steps = least;
   for (std::size_t j = 0; j < d; ++j)
     for_steps(j) = std::max(least(j), step_share * std::sqrt(squared_norm({&l(j, 0), d})));
-  // It is called once at most, so this third inverse waits until then.
+  // `solve` is called once at most, so this third inverse is not formed in advance.
   made.solve = [l, for_steps](const vector<>& g) { return product_with(damped_inverse(l, for_steps))(g); };
   return made;
 }
 
-/// From differences of the gradient. A direction counts only if its curvature is beyond their error, or
-/// `times` can measure it again.
+/// Inverts a user's Hessian, which may come from differences. A direction counts only if its curvature
+/// exceeds the Hessian's error, or `times` confirms it.
 inverse_hessian invert_measured(const scaled_hessian& h, const eigensystem::product& times) {
   const std::size_t d = h.size();
   eigensystem eigen(h);

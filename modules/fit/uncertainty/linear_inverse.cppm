@@ -28,8 +28,9 @@ void centre_classes(matrix<>& c, const coefficient_layout& layout) {
   for (std::size_t i = 0; i < layout.size(); ++i) centre([&](std::size_t j) -> double& { return c(j, i); });
 }
 
-/// Visits the rows of the square root of what is added to the losses' Hessian: λ, and some curvature along
-/// each shift of all the classes, which they cannot see. `centre_classes` removes its effect.
+/// Visits the rows of the square root of what is added to the losses' Hessian. One part is λ. The other is
+/// curvature along each equal shift of all the classes, where the loss is flat. `centre_classes` removes that
+/// part's effect.
 void visit_added_roots(const linear_fit& problem, const matrix<>& losses, const row_visitor& visit) {
   const coefficient_layout& layout = problem.shape().layout;
   auto ridges = zeros(layout.size());
@@ -46,7 +47,8 @@ void visit_added_roots(const linear_fit& problem, const matrix<>& losses, const 
   }
 }
 
-/// It is from the Hessian itself if that keeps enough digits, since that is far quicker than a QR factor.
+/// Inverts the Hessian itself if that keeps enough digits. The alternative, a QR factor, is far slower, at N
+/// d² operations on one thread.
 inverse_hessian invert_linear(linear_fit& problem, const vector<>& x) {
   const coefficient_layout& layout = problem.shape().layout;
   const std::size_t d = layout.size();

@@ -27,14 +27,14 @@ std::string with_names(std::string_view message, const std::vector<std::string>&
   return text;
 }
 
-/// It is empty if the errors hold.
+/// Why standard errors do not apply, or empty if they do.
 std::string why_no_errors(const fit_result<>& done) {
   if (done.stop != stop_reason::converged) return "the fit did not converge";
   if (done.penalty_is_active) return "a penalty or a bound acts on the estimates";
   return done.x.size() > most_covaried ? "the parameters are too many" : "";
 }
 
-/// Six digits, or as many as reach the second of its error.
+/// x to six digits, or to more if needed to reach the second digit of its error.
 std::string estimate_text(double x, double error) {
   constexpr double least_digits = 6, most_digits = 15;
   const double needed = error > 0 && x != 0 ? std::ceil(std::log10(std::abs(x) / error)) + 2 : 0;

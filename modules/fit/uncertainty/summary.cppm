@@ -12,7 +12,7 @@ import :vector;
 
 namespace symsplit {
 
-/// It calls `errors` only if they would hold.
+/// Calls `errors` only if standard errors apply.
 std::string summary_table(const fit_result<>& done, const std::vector<std::string>& names, double l2,
                           const std::function<vector<>()>& errors);
 
