@@ -18,7 +18,7 @@ namespace symsplit {
 
 constexpr const char* posix_list = "system.posix_acl_access";
 
-/// Cuts the rights of the owning group's entry in a POSIX list to these.
+/// Limits the owning group's entry in a POSIX access control list to `rights`.
 void limit_group_entry(std::span<char> list, mode_t rights) {
   constexpr std::size_t header = sizeof(posix_acl_xattr_header), entry = sizeof(posix_acl_xattr_entry);
   for (std::size_t at = header; at + entry <= list.size(); at += entry) {  // The fields are little-endian.
@@ -27,7 +27,8 @@ void limit_group_entry(std::span<char> list, mode_t rights) {
   }
 }
 
-/// Access control lists are attributes under `system`, and must be kept. Returns errno, or 0.
+/// Copies extended attributes. Those under `system` are access control lists, and only a failure to copy
+/// these is an error. Returns errno, or 0.
 int copy_attributes(const std::string& old, int file, mode_t group_limit) {
   std::string names(XATTR_LIST_MAX, '\0');
   names.resize(
@@ -46,13 +47,14 @@ int copy_attributes(const std::string& old, int file, mode_t group_limit) {
   return 0;
 }
 
-/// Only root may give a file away, and only a member may keep its group. Another group gets no more than
-/// everyone does. Returns errno, or 0.
+/// Copies the owner, group, mode and attributes. Only root can keep another user as owner, and only a member
+/// can keep the group. If the group changes, the new one gets no more rights than everyone has. Returns
+/// errno, or 0.
 int copy_access_rights(const std::string& old, const struct stat& status, int file) {
   const bool keeps_group = fchown(file, status.st_uid, status.st_gid) == 0 ||
                            fchown(file, static_cast<uid_t>(-1), status.st_gid) == 0;
   const mode_t group_limit = keeps_group ? S_IRWXO : status.st_mode & S_IRWXO;
-  fremovexattr(file, posix_list);  // It may have come from the folder's default.
+  fremovexattr(file, posix_list);  // The new file may have inherited the folder's default list.
   fchmod(file, status.st_mode & (S_IRWXU | group_limit << 3 | S_IRWXO));  // Some file systems have no modes.
   return copy_attributes(old, file, group_limit);                         // A list sets the mode again.
 }

@@ -19,9 +19,11 @@ namespace {
 
 constexpr stored_format checkpoint_format{.kind = "checkpoint", .version = 3};
 
-/// Version 3 adds the order. A run that has none writes version 2, which older programs can open.
+/// Version 3 adds the row order that an ordering has learnt. Other runs write version 2, which older releases
+/// can open.
 constexpr std::size_t version_without_order = 2;
 
+/// Guards the snapshot against damage, but not against forgery.
 std::string checksum(const snapshot<>& run) {
   word_hash hash;
   for (const auto* values : {&run.x, &run.v, &run.memory, &run.average}) hash.add(*values);
@@ -40,6 +42,8 @@ named_numbers to_probes(const json& object) {
   return probes;
 }
 
+/// Version 1 has no declared settings or finer probes. Its runs are compared by their settings and by one
+/// probe for each part.
 run_identity to_identity(const json& content, std::size_t version) {
   run_identity identity{.probes = to_probes(content.at("probes"))};
   content.at("settings").get_to(identity.settings);

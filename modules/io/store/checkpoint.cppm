@@ -15,7 +15,7 @@ namespace symsplit {
 /// One run's checkpoint file. Writes are atomic, and numbers are stored exactly.
 export class checkpoint_file {
  public:
-  /// As an observer, it saves at the first period's end and then at most once in `seconds`.
+  /// Used as an observer, the object saves after the first period, and then at most once in `seconds`.
   checkpoint_file(std::string path, run_identity identity, double seconds = 1)
       : path_(std::move(path)), identity_(std::move(identity)), seconds_(seconds) {}
 
@@ -30,7 +30,7 @@ export class checkpoint_file {
     return precision_cast<T>(read());
   }
 
-  /// The same from a stream.
+  /// Loads from a stream instead of the file.
   snapshot<> load(std::istream& stream) const;
 
   template <class T>

@@ -28,8 +28,8 @@ void add_part(run_identity& identity, const std::string& part, std::string decla
   if (!declared.empty()) identity.declared[part] = std::move(declared);
 }
 
-/// One group of the contiguous blocks of `width` rows. Block b is in group b mod 61, moved on by one after
-/// every `run` blocks.
+/// The rows in one of the 61 groups. Rows are cut into contiguous blocks of `width`. Block b goes to group b
+/// mod 61, plus a shift that grows by one after every `run` blocks.
 std::vector<std::size_t> rows_in_group(std::size_t size, std::size_t width, std::size_t run,
                                        std::size_t group) {
   std::vector<std::size_t> rows;
@@ -41,8 +41,13 @@ std::vector<std::size_t> rows_in_group(std::size_t size, std::size_t width, std:
   return rows;
 }
 
-/// Running sums of the steps, with random weights so that their order shows. Every period counts up to the
-/// 4096th, and ever fewer after it. A sum is kept at marks an eighth apart, and at the end.
+/// The schedule's finer probes: running sums of h at the starts of periods. Random weights make the order of
+/// the steps matter. Each of the first 4096 periods is sampled. Later gaps are 1/4096 of the periods so far,
+/// so a long run is cheap to probe.
+///
+/// A sum is stored whenever the number of periods has grown by an eighth, and at the end. Runs of different
+/// lengths are compared at the sums that both have, which leaves at most the last ninth of the shorter run
+/// unchecked.
 named_numbers schedule_sums(const any_schedule& schedule, double step, std::size_t periods,
                             std::size_t period) {
   named_numbers sums;
@@ -59,21 +64,22 @@ named_numbers schedule_sums(const any_schedule& schedule, double step, std::size
   return sums;
 }
 
+/// The schedule's probe in format version 1: a sum of h over ever sparser epochs below 65,536.
 double version_1_sum(const any_schedule& schedule, double step) try {
   double sum = 0;
   for (std::size_t epoch = 0; epoch < 1 << 16; epoch += 1 + epoch / 8) sum += schedule(step, epoch);
   return sum;
 } catch (const std::exception&) {
-  return -1;  // No file was written with a schedule that throws there, so this must match none.
+  return -1;  // A schedule that throws here cannot have written the file, and -1 matches no sum.
 }
 
-/// A file cannot tell the numbers that are not finite apart.
+/// Any two numbers that are not finite match, since a file stores them all as null.
 bool is_near(double stored, double wanted, double allowed) {
   return std::isfinite(wanted) ? std::abs(stored - wanted) <= allowed : !std::isfinite(stored);
 }
 
-/// Over the names that both have. Rounding is relative to the typical size too, as one may happen to be
-/// small.
+/// Compares the probes that both sides have. One probe may happen to be near zero, so the allowance also
+/// grows with the mean size of the probes.
 bool are_near(const named_numbers& stored, const named_numbers& wanted, double tolerance) {
   double typical = 0;
   for (const auto& [name, value] : wanted)
@@ -85,7 +91,7 @@ bool are_near(const named_numbers& stored, const named_numbers& wanted, double t
   });
 }
 
-/// Declared settings are too long for `in_quotes`, and often differ only at the end.
+/// `in_quotes` would cut declared settings short, and they often differ only at the end.
 std::string whole_in_quotes(std::string text) {
   if (text.size() > 1000) return in_quotes(text);
   std::ranges::replace_if(text, [](unsigned char c) { return c < ' ' || c == 0x7f; }, '?');
@@ -114,8 +120,8 @@ std::string difference_in_part(const std::string& part, const run_identity& stor
       wanted.declared.contains(part)) {
     if (stored.declared.at(part) != wanted.declared.at(part))
       return differs(part, stored.declared.at(part), wanted.declared.at(part));
-    // A derived class inherits its base's declaration, whatever it changes. So the probes still look for a
-    // difference that is far beyond rounding.
+    // A derived class inherits its base's declared settings, even if it behaves differently. So the probes
+    // are still compared, but loosely: to 5e-7 in double, and 1e-2 in float.
     tolerance = std::sqrt(tolerance);
   }
   const double probe = wanted.probes.at(part);
@@ -143,8 +149,13 @@ void add_settings(run_identity& identity,
   identity.settings.insert(settings);
 }
 
-// Each pass deals the rows into 61 groups: first one at a time, and then in blocks of 61, shifted differently
-// in each pass. No two rows share a group in every pass, so any swap shows.
+// Probes the problem by its gradient over groups of rows. Each pass splits the rows into 61 groups. The first
+// pass groups every 61st row. Later passes group contiguous blocks of 61, with a different shift in each
+// pass. No two rows share a group in every pass, so swapping any two changes a probe. This takes ⌈log₆₁ N⌉
+// passes: two up to 3721 rows, and four up to 13 million.
+//
+// Each group gives a finer probe. The main probe is a weighted sum over the first pass. It is all that
+// version 1 stores, so such a file misses a swap of two rows that are a multiple of 61 apart.
 void add_problem(run_identity& identity, std::string declared, std::size_t size, random_stream random,
                  const std::function<double(batch)>& response) {
   constexpr std::size_t never = std::numeric_limits<std::size_t>::max();
@@ -171,11 +182,13 @@ void add_penalty(run_identity& identity, const any_penalty& penalty, std::size_t
   known = hash_of(precision_cast<double>(precision_cast<float>(moved)));
 }
 
+// Version 1 stores only `probe`, from the run with h = 1/4, so it cannot tell two large frictions apart.
 void add_method(run_identity& identity, std::string declared, double probe, double x_probe, double v_probe) {
   add_part(identity, "method or friction", std::move(declared), probe, {{"x", x_probe}, {"v", v_probe}});
 }
 
-// The one number that suits runs of every length is the given step, so all else is in the finer probes.
+// The main probe must not depend on the run's length, so it is just the given step. The schedule itself is
+// checked by the finer probes.
 void add_schedule(run_identity& identity, const any_schedule& schedule, double step, std::size_t epochs,
                   std::size_t period) {
   const std::size_t periods = epochs == 0 || period == 0 ? 0 : (epochs - 1) / period + 1;

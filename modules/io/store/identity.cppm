@@ -1,5 +1,12 @@
-/// What ties a checkpoint to the data and settings that made it. docs/checkpoints.md has the rules. Every
-/// name and number that is computed here is stored in files, so must stay as it is.
+/// The identity of a run ties a checkpoint to the data and settings that made it. Two identities are compared
+/// in three ways:
+/// - Settings, such as the seed, must have the same text.
+/// - Each part (the problem, the method and the schedule) is compared by its declared settings, if both runs
+///   have them.
+/// - Each part is also compared by probes: numbers that the part computes from fixed inputs. Probes work for
+///   any type, but miss a change that is below the tolerance or does not show at those inputs.
+///
+/// Every name and number computed here is stored in files, so none may change.
 module;
 #include <algorithm>
 #include <cstddef>
@@ -21,20 +28,23 @@ using named_numbers = std::map<std::string, double>;
 /// it, so a finished run can be extended.
 export struct run_identity {
   std::map<std::string, std::string> settings{};  ///< Compared exactly. Add any of your own.
-  /// A number for each part, compared to within `tolerance`, relatively. Erase one to let that part change.
+  /// One probe for each part. `tolerance` is the relative difference allowed. Erase a probe to let that part
+  /// change.
   std::map<std::string, double> probes{};
   double tolerance = 1e-12;
 
-  /// For each part, what it declares, if anything; and more probes, of which those that both runs have count.
+  /// The declared settings of each part that has any.
   std::map<std::string, std::string> declared{};
+  /// More probes for each part, by name. Only those that both runs have are compared.
   std::map<std::string, std::map<std::string, double>> finer_probes{};
-  /// Declared settings are exact, so a `tolerance` above this leaves the comparison to the probes.
+  /// The tolerance that `identify` chose. If `tolerance` is raised above it, only the probes are compared,
+  /// since declared settings cannot match approximately.
   double usual_tolerance = 1e-12;
-  /// The schedule's probe as format version 1 has it, which reaches beyond the run.
+  /// Computes the schedule's probe for a file of version 1. This evaluates the schedule beyond the run's end.
   std::function<double()> version_1_schedule{};
 };
 
-/// The first way in which a stored identity differs from the wanted one, or nothing.
+/// Describes the first difference between the stored identity and the wanted one. Empty if they match.
 std::string first_difference(const run_identity& stored, run_identity wanted, std::size_t version);
 
 /// FNV-1a on 64-bit words, least significant byte first.
@@ -51,22 +61,25 @@ class word_hash {
 std::string exact_text(double value);
 std::string hash_of(const vector<>& values);
 
-/// What the ordering declares, or else a hash of batches that it draws, and then learns if it does.
+/// The ordering's declared settings. Without any, a hash of the batches and step factors that it draws for 32
+/// rows in batches of 3. An ordering that learns first makes one sweep over fixed gradients.
 std::string ordering_setting(any_ordering ordering);
 
-/// The templates below leave the maps to these functions. GCC 15 cannot compare strings in an importer that
-/// has not included <string>.
+/// The templates below change the maps only through these functions, because GCC 15 cannot compare strings in
+/// an importer that has not included <string>.
 void add_settings(run_identity& identity,
                   std::initializer_list<std::pair<const std::string, std::string>> settings);
 
-/// Each of these adds one part. `response(rows)` sums up the gradient of those rows in one number.
+/// Each of these adds one part's declared settings and probes. `response(rows)` reduces the gradient of those
+/// rows, at a fixed point, to one number.
 void add_problem(run_identity& identity, std::string declared, std::size_t size, random_stream random,
                  const std::function<double(batch)>& response);
 void add_method(run_identity& identity, std::string declared, double probe, double x_probe, double v_probe);
 void add_schedule(run_identity& identity, const any_schedule& schedule, double step, std::size_t epochs,
                   std::size_t period);
 
-/// Nothing without a penalty. It is known by what it declares, or else by its proximal map at a few points.
+/// Adds a setting for the penalty, if there is one: its declared settings, or else a hash of its proximal map
+/// at a few points.
 void add_penalty(run_identity& identity, const any_penalty& penalty, std::size_t dimension);
 
 /// A point near zero whose coordinates all differ.
@@ -78,14 +91,16 @@ vector<T> probe_point(std::size_t dimension, random_stream& random) {
   return x;
 }
 
-/// A number that shows both the size and the direction of y, and is free of cancellation.
+/// Reduces y to a number that depends on its size and its direction. The second term is at most half the
+/// first, so the two cannot cancel.
 template <class T>
 double measure_along(const vector<T>& y, const vector<T>& direction) {
   return norm(y) + dot(y, direction) / (2 * norm(direction));
 }
 
-/// Runs the method on g(x) = x − 1: from rest at a fixed step, and then at the run's own step from a moving
-/// start, where a friction shows that the fixed step would round away.
+/// Probes the method by three steps on g(x) = x − 1, twice. The first run starts from rest, with h = 1/4. At
+/// that step exp(−γh) is lost in rounding for any large friction γ. So the second run starts in motion, and
+/// uses the run's own step.
 template <class T, class I>
 void identify_method(run_identity& identity, const I& method, std::size_t dimension, double step) {
   vector<T> g;
@@ -108,7 +123,8 @@ void identify_method(run_identity& identity, const I& method, std::size_t dimens
              measure_along(own.v, velocity));
 }
 
-/// What `minimize` and `fit` share.
+/// The part of the identity that `minimize` and `fit` share. The tolerance allows for rounding in the probes:
+/// it is 2e-13 in double, and 1e-4 in float.
 template <FiniteSumProblem P>
 run_identity identify_parts(const P& problem, Ordering auto ordering) {
   using T = scalar_of<P>;

@@ -10,7 +10,7 @@ export namespace symsplit {
 /// The model as versioned JSON.
 std::string to_string(const linear_model& model);
 
-/// Writes that, atomically.
+/// Writes the JSON atomically.
 void save_model(const std::string& path, const linear_model& model);
 
 linear_model load_model(const std::string& path);

@@ -27,7 +27,7 @@ int finish(int file, std::string_view text, bool durable) {
   return close(file) != 0 && error == 0 ? errno : error;
 }
 
-/// 1 for /dev/fd/1.
+/// The descriptor that the path names, if any: 1 for /dev/fd/1.
 std::optional<int> descriptor_named(const std::filesystem::path& path) {
   std::error_code unknown;
   const auto number = parse_count(path.filename().string());
@@ -36,8 +36,7 @@ std::optional<int> descriptor_named(const std::filesystem::path& path) {
   return static_cast<int>(*number);
 }
 
-/// Follows links, even to a file that does not exist yet, but not those that stand for this process's open
-/// files.
+/// Follows symbolic links, even to a file that does not exist yet. Stops at /dev/fd/N.
 std::filesystem::path followed(std::filesystem::path path) {
   std::error_code error;
   for (int links = 0; links < 40 && !descriptor_named(path) && std::filesystem::is_symlink(path, error);
@@ -46,7 +45,8 @@ std::filesystem::path followed(std::filesystem::path path) {
   return path;
 }
 
-/// A pipe or a device must not be replaced, and /dev/stdout goes on from where it stands.
+/// For a pipe or a device, which must not be replaced. A descriptor such as /dev/stdout is written at its
+/// current position, so a shell's >> appends.
 int write_in_place(const std::string& target, std::string_view text) {
   const auto open_already = descriptor_named(target);
   if (open_already) std::fflush(nullptr);
@@ -55,16 +55,16 @@ int write_in_place(const std::string& target, std::string_view text) {
   return file < 0 ? errno : finish(file, text, false);
 }
 
-/// A rename lasts through a power cut only once its folder is synced. A folder that cannot be read, or whose
-/// file system has no such call, is left as it is.
+/// A rename survives a power cut only once its folder is synced. It is no error if the folder cannot be
+/// opened, or its file system cannot sync folders.
 int sync_folder(const std::filesystem::path& folder) {
   const int file = open((folder / ".").c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   const int error = file < 0 ? 0 : finish(file, "", true);
   return error == EINVAL || error == ENOTSUP ? 0 : error;
 }
 
-/// `old` is null for a new file. The temporary name is short, since the target's may be as long as is
-/// allowed.
+/// Writes a temporary file and renames it to the target. `old` is null for a new file. The temporary name
+/// does not include the target's, which may already be as long as the system allows.
 int write_and_rename(const std::filesystem::path& target, const struct stat* old, std::string_view text) {
   static std::atomic<unsigned> serial;
   std::string temporary;
@@ -97,7 +97,7 @@ void write_file(const std::string& path, std::string_view text) {
   if (!exists && errno == ELOOP) check(errno);
   if (descriptor_named(target) || (exists && !S_ISREG(old.st_mode)))
     return check(write_in_place(target, text));
-  // A rename would not ask whether the file may be written.
+  // A rename would replace even a read-only file, so check first.
   if (exists && faccessat(AT_FDCWD, target.c_str(), W_OK, AT_EACCESS) != 0) check(errno);
   check(write_and_rename(target, exists ? &old : nullptr, text));
   if (const int error = sync_folder(target.parent_path()); error != 0)
