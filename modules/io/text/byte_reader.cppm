@@ -21,7 +21,8 @@ namespace symsplit {
 
 class byte_reader {
   static constexpr std::size_t chunk = 1 << 19;
-  // Beyond both of these a file is taken for a trap. Tables of real data shrink 3 to 50 times.
+  // A file that unpacks beyond both limits is refused as a decompression bomb. Real tables shrink 3 to 50
+  // times.
   static constexpr std::size_t small_size = 64 << 20, most_ratio = 250;
 
  public:
@@ -69,7 +70,8 @@ class byte_reader {
     out.resize(filled);
   }
 
-  /// std::cin takes any failure for the end of the file, even that of a pipe which does not block.
+  /// Whether a short read of std::cin should be retried. std::cin reports any failure as the end of the file,
+  /// even when a non-blocking pipe merely has no data yet.
   bool has_only_paused() {
     if (&stream_ != &std::cin || std::ferror(stdin) == 0) return false;
     if (!kernels::may_retry(STDIN_FILENO, POLLIN)) fail("reading failed");
@@ -97,12 +99,13 @@ class byte_reader {
     unpacked_ += chunk - room.size();
     if (unpacked_ > std::max(small_size, most_ratio * packed_))
       fail(fmt::format(
-          "the file unpacks to over {} times its size, which is the limit beyond {} MiB; if that is "
-          "right, unpack it, or pipe it in unpacked",
+          "the file unpacks to over {} times its size and over {} MiB, which is the limit; if you trust "
+          "the file, unpack it, or pipe it in unpacked",
           most_ratio, small_size >> 20));
   }
 
-  /// Tops the packed bytes up. One stream may follow another, or zeros may pad it.
+  /// Refills the compressed input, and returns whether there is more to unpack. Several streams may follow
+  /// each other, with zeros as padding.
   bool has_packed_stream() {
     for (;; ++used_) {
       if (held_.size() - used_ < 16 && !stream_.eof()) {

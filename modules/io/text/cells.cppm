@@ -24,7 +24,7 @@ constexpr std::string_view byte_order_mark = "\xef\xbb\xbf";  ///< In UTF-8.
 constexpr bool is_blank(char c) { return c == ' ' || c == '\t'; }
 constexpr bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
-/// Without the spaces round it, no-break ones too.
+/// Removes blanks and no-break spaces from both ends.
 inline std::string_view trim(std::string_view text) {
   constexpr std::string_view no_break = "\xc2\xa0";
   while (!text.empty() && (is_blank(text.front()) || text.starts_with(no_break)))
@@ -34,7 +34,7 @@ inline std::string_view trim(std::string_view text) {
   return text;
 }
 
-/// Takes the first run of characters that are not blank off the text.
+/// Removes the first blank-separated token from `rest`, and returns it.
 inline std::string_view next_token(std::string_view& rest) {
   rest = trim(rest);
   const auto token =
@@ -52,7 +52,7 @@ std::string replaced(std::string_view text, std::initializer_list<std::string_vi
   return result;
 }
 
-/// A word in UTF-8, with its no-break spaces as the plain ones that they look like.
+/// Replaces the no-break spaces in a UTF-8 word with plain ones.
 std::string with_plain_spaces(std::string_view word) { return replaced(word, {"\u00a0"}, " "); }
 
 /// In lower case, for the letters of ASCII and Latin-1.
@@ -67,7 +67,7 @@ std::string fold_case(std::string_view text) {
   return folded;
 }
 
-/// A number with a decimal point. It may be infinite or NaN.
+/// Parses a number whose decimal mark is a point. The result may be infinite or NaN.
 inline std::optional<double> parse_number(std::string_view text) {
   if (text.size() > 1 && text[0] == '+' && text[1] != '-') text.remove_prefix(1);
   double value = 0;
@@ -88,10 +88,11 @@ std::optional<std::size_t> parse_count(std::string_view text) {
   return error == std::errc{} && end == last ? std::optional(value) : std::nullopt;
 }
 
-/// The one spelling of a number that serves as a label or a category.
+/// The canonical spelling of a number that serves as a label or a category.
 std::string number_name(double value) { return fmt::format("{}", value + 0.0); }
 
-/// Labels with one key are the same. Numbers sort by value, before words, which sort without regard to case.
+/// Two labels are the same if their keys are equal. Numbers sort first, by value. Words follow, ignoring
+/// case.
 using label_key = std::tuple<bool, double, std::string>;
 
 label_key key_of(std::string_view label) {
@@ -111,7 +112,7 @@ bool is_spreadsheet_error(std::string_view text) {
          std::ranges::count(unmarked, text) > 0 || text.find_first_not_of('#') == std::string_view::npos;
 }
 
-/// By the usual spellings.
+/// Whether the text is one of the default spellings of a missing value.
 bool is_missing(std::string_view text) {
   constexpr std::array<std::string_view, 8> spellings{"", "?", "na", "n/a", "nan", "null", "#n/a", "<na>"};
   return (text.size() <= 4 && std::ranges::count(spellings, fold_case(text)) > 0) ||

@@ -29,7 +29,8 @@ class decoder {
     converter_.reset(opened);
   }
 
-  /// Appends to `out`, and leaves in `in` only a character that is cut short. False at an invalid one.
+  /// Moves converted text from `in` to `out`. An incomplete last character stays in `in`. Returns false at an
+  /// invalid character.
   bool convert(std::string& in, std::string& out) {
     const std::size_t before = out.size();
     std::size_t in_left = in.size();
@@ -44,7 +45,7 @@ class decoder {
     return valid;
   }
 
-  /// At the end of the text. Some encodings hold a letter back, in case an accent follows.
+  /// Call this at the end of the text. Some encodings hold a letter back, in case an accent follows.
   void flush(std::string& out) {
     std::array<char, 4 * most_growth> last{};
     char* to = last.data();
@@ -54,7 +55,7 @@ class decoder {
   }
 
  private:
-  static constexpr std::size_t most_growth = 4;  // The bytes of a character in UTF-8.
+  static constexpr std::size_t most_growth = 4;  // The most bytes of a character in UTF-8.
 
   struct closer {
     void operator()(void* converter) const { iconv_close(static_cast<iconv_t>(converter)); }
@@ -67,7 +68,8 @@ bool has_control_characters(std::string_view text) {
       text, [](unsigned char c) { return (c < ' ' && c != '\t' && c != '\n') || c == 0x7f; });
 }
 
-/// The text in UTF-8, reading it as Windows-1252 if it is not that already. Nothing if it is neither.
+/// The text in UTF-8. Text that is not valid UTF-8 is read as Windows-1252. Nothing if that fails too, or if
+/// the text has control characters.
 std::optional<std::string> to_utf8(std::string_view text) {
   if (has_control_characters(text)) return std::nullopt;
   if (std::ranges::all_of(text, [](unsigned char c) { return c < 0x80; })) return std::string(text);

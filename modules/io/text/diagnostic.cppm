@@ -1,4 +1,5 @@
-/// An error or a notice about a file. The options that it names are kept apart from its text.
+/// An error or a notice about a file. The options that it names are stored apart from its text, so that a
+/// caller can word them in its own way.
 module;
 #include <fmt/format.h>
 
@@ -31,7 +32,7 @@ class diagnostic {
     throw file_error(texts_, options_, std::move(remedy));
   }
 
-  /// The options are in the words of `spell`, or of file_error::what() if that is empty.
+  /// The message, with options worded by `spell`, or as in file_error::what() if `spell` is empty.
   std::string text(const std::function<std::string(const option&)>& spell) const {
     const file_error worded(texts_, options_);
     return spell ? worded.message(spell) : worded.what();

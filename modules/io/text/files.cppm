@@ -20,16 +20,16 @@ export struct file_error : std::runtime_error {
 
   using std::runtime_error::runtime_error;
 
-  /// The message texts[0], options[0], texts[1] … texts.back().
+  /// The message alternates texts and options: texts[0], options[0], texts[1] … texts.back().
   file_error(std::vector<std::string> texts, std::vector<option> options, std::vector<option> remedy = {});
 
-  /// Those that the message names, in its order.
+  /// The options that the message names, in order.
   std::vector<option> options() const;
 
-  /// Options that together would settle every fault in the message. Empty unless all have such a cure.
+  /// Options that together would fix every fault in the message. Empty if no option fixes one of the faults.
   std::vector<option> remedy() const;
 
-  /// what(), with each option in the caller's own words.
+  /// The text of what(), with each option written as `spell` gives it.
   std::string message(const std::function<std::string(const option&)>& spell) const;
 
  private:

@@ -10,8 +10,8 @@ import :cells;
 
 namespace symsplit {
 
-/// With the Unicode minus, the typographic apostrophe and the no-break and thin spaces as their ASCII twins.
-/// The last space is that of Windows-1252.
+/// Replaces the Unicode minus, the typographic apostrophe, and no-break and thin spaces with their ASCII
+/// forms. The byte 0xa0 is the no-break space of Windows-1252.
 std::string in_ascii(std::string_view text) {
   if (text.size() > 100 || std::ranges::all_of(text, [](unsigned char c) { return c < 0x80; }))
     return std::string(text);
@@ -19,7 +19,7 @@ std::string in_ascii(std::string_view text) {
                   " ");
 }
 
-/// Whether digits are in groups of three, or of two and a last three as in India, with this between them.
+/// Whether `gap` splits the digits into thousands, as in 1,234,567 or the Indian 12,34,567.
 bool is_grouped(std::string_view whole, char gap) {
   const std::size_t first = whole.find(gap);
   if (first == 0 || first > 3 || whole[0] == '0') return false;
@@ -29,7 +29,8 @@ bool is_grouped(std::string_view whole, char gap) {
   return whole.size() == 4 && whole[0] == gap && parse_count(whole.substr(1));
 }
 
-/// The number, if the decimal mark is this one. The other, a space or an apostrophe may separate thousands.
+/// Parses a number whose decimal mark is `mark`. The other mark, a space or an apostrophe may separate
+/// thousands.
 std::optional<double> number_with(char mark, std::string_view cell) {
   std::string text = in_ascii(cell);
   const std::size_t sign = text.starts_with('-') || text.starts_with('+') ? 1 : 0;
@@ -49,21 +50,22 @@ bool is_number(std::string_view cell) {
   return parse_number(cell) || number_with('.', cell) || number_with(',', cell);
 }
 
-/// Column names with one key are the same. A spreadsheet may save the name 410.0 as 410, or as 410,0.
+/// Two column names match if their keys are equal. A spreadsheet may save the name 410.0 as 410, or as 410,0.
 label_key key_of_name(std::string_view name) {
   const std::string pointed = replaced(name, {","}, ".");
   return key_of(parse_number(pointed) ? pointed : name);
 }
 
-/// The name of a code that looks like a number. Its spelling counts, so 3.1 and 3.10 differ, and so do 7 and
-/// 007. But programs write a whole number as 1 or 1.0 at will.
+/// The name of a category that looks like a number. Its spelling counts: 3.1 and 3.10 differ, as do 7 and
+/// 007. The exception is 1.0, which becomes 1, because programs write whole numbers either way.
 std::string code_name(double value, std::string_view text) {
   const bool is_padded =
       text.find('.') != std::string_view::npos && value == std::round(value) && std::abs(value) < 1e15;
   return text.empty() || is_padded ? number_name(value) : std::string(text);
 }
 
-/// Whether a word in UTF-8 is a number in disguise, such as 12 34, $5, (12) or 7%.
+/// Whether a word in UTF-8 is a "disguised" number: one with units or odd punctuation, such as 12 34, $5,
+/// (12) or 7%.
 bool resembles_number(std::string_view word) {
   if (word.size() > 100) return false;
   const std::string text =

@@ -1,7 +1,7 @@
-/// The fast path of delimited text. Nearly all rows are plain: free of comments and of quotes that matter,
-/// with the right number of cells, most of them simple numbers. All threads parse the buffered lines on that
-/// guess, straight into the caller's rows, while one fetches the next chunk. A line that turns out otherwise
-/// is left to the general code.
+/// The fast path for delimited text. Nearly all rows are plain: they have the right number of cells, no
+/// comment, and no quotes except round a whole cell. All threads parse the buffered lines as if they were
+/// plain, straight into the caller's rows, while one thread fetches the next chunk. Any other line is left to
+/// the general code.
 module;
 #include <algorithm>
 #include <array>
@@ -23,14 +23,14 @@ import :source;
 
 namespace symsplit {
 
-/// Parses a finite number at `next` and returns its end, or else `next`. A line feed must follow at some
-/// point. Up to 15 digits and their power of ten are exact doubles, so one division rounds correctly
-/// (Clinger, 1990).
+/// Parses a finite number at `next` and returns its end, or `next` on failure. The text must end in a line
+/// feed. An integer of up to 15 digits and its power of ten are exact doubles, so one division rounds
+/// correctly (Clinger, 1990).
 inline const char* parse_simple_number(const char* next, const char* end, char mark, double& value) {
   static constexpr std::array<double, 16> powers{1,   1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
                                                  1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
   static constexpr std::array signs{1.0, -1.0};
-  const int negative = *next == '-' ? 1 : 0;  // Signs are random, so they must not be branched on.
+  const int negative = *next == '-' ? 1 : 0;  // A branch on the sign would often be mispredicted.
   const char* const first = next + negative;
   const char* at = first;
   std::uint64_t digits = 0;
@@ -51,13 +51,14 @@ inline const char* parse_simple_number(const char* next, const char* end, char m
 
 class plain_rows {
  public:
-  /// Where a column's number goes in a row, unless the column is unused or only its text is wanted.
+  /// Where a column goes in a stored row. An unused column has no slot. Without `takes_numbers`, only the
+  /// cell's text is kept.
   struct target {
     std::size_t slot = nowhere;
     bool takes_numbers = false;
   };
 
-  /// Each slot's number, or else NaN and its text.
+  /// For each slot, a number. Where a cell was not parsed, the value is NaN and `texts` has the cell.
   struct row {
     const double* values = nullptr;
     const std::string_view* texts = nullptr;  ///< Null if all are numbers.
@@ -68,8 +69,8 @@ class plain_rows {
              std::function<double*(std::size_t)> room)
       : style_(style), columns_(std::move(columns)), slots_(slots), room_(std::move(room)) {}
 
-  /// The row of the line that `in` gave last, or nulls if it is not plain. Numbers with a decimal mark are
-  /// parsed only if it is `mark`.
+  /// The parsed row for the line that `in` returned last. Both pointers are null if the line is not plain.
+  /// `mark` is the only decimal mark that is accepted.
   row find(source& in, std::size_t line, char mark) {
     if (line >= first_line_ + lines_.size()) parse_from(in, line, mark);
     const std::size_t k = line - first_line_;
@@ -122,7 +123,7 @@ class plain_rows {
     }
   }
 
-  /// Also trims and unquotes it.
+  /// Whether the fast path can take the cell. Also trims and unquotes the cell.
   bool is_plain(std::string_view& cell) const {
     if (cell.starts_with(byte_order_mark)) return false;
     if (cell.size() > 1 && cell.front() == style_.quote && cell.back() == style_.quote)

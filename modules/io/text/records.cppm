@@ -38,7 +38,8 @@ struct dialect {
     return trim(line).empty() && !(separator == '\t' && line.find('\t') != nowhere);
   }
 
-  /// A line that starts with a spreadsheet's error is a row. Alone or before a space, ### is an ornament.
+  /// A line that starts with # is a comment, unless its first cell is a spreadsheet's error. The error ### is
+  /// still taken for a comment if it is alone on the line, or if spaces separate the cells.
   bool is_comment(std::string_view line) const {
     line = trim(line);
     if (!line.starts_with('#')) return false;
@@ -131,11 +132,12 @@ class cell_splitter {
   }
 
   const std::vector<bool>& quoted() const { return quoted_; }
-  /// The comment that followed a word in the last record, of which it could have been a part.
+  /// The last record's comment, if it followed a word and so could have been part of that cell.
   std::string_view doubtful_comment() const { return doubtful_comment_; }
 
  private:
-  /// "item #3" and "team #b" are values.
+  /// Removes a comment from the end of a row. A comment starts at a # that follows a blank, but "item #3" and
+  /// "team #b" are values.
   std::string_view without_comment(std::string_view rest, std::size_t from) {
     const std::size_t mark = rest.find('#', from);
     if (mark == nowhere || mark == 0 || !is_blank(rest[mark - 1])) return rest;

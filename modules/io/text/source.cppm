@@ -38,7 +38,7 @@ class source {
   /// The first bytes, until any are consumed.
   std::string_view opening() const { return raw_; }
 
-  /// The next bytes, fewer only at the end. Memory grows with what arrives, not with what is asked for.
+  /// The next `count` bytes, or fewer at the end. Memory grows only as bytes arrive.
   std::string_view bytes(std::size_t count) {
     if (raw_.size() - next_ < count) raw_.erase(0, std::exchange(next_, 0));
     while (raw_.size() - next_ < count && bytes_.read(raw_)) {
@@ -54,7 +54,8 @@ class source {
     return unread ? std::optional(*unread + raw_.size() - next_) : std::nullopt;
   }
 
-  /// Call it once, before reading lines. A byte-order mark outranks `encoding`, which may be empty.
+  /// Chooses the encoding. Call this once, before reading lines. A byte-order mark overrides `encoding`. With
+  /// neither, zeros in alternate bytes of the first four mean UTF-16.
   void start_text(const std::string& encoding) {
     using namespace std::string_view_literals;
     constexpr std::array<std::pair<std::string_view, const char*>, 5> marks{{{byte_order_mark, nullptr},
@@ -94,20 +95,22 @@ class source {
     }
     if (end - next_ > longest_line) fail(lines_ + 1, "the line is longer than the limit of 16 MiB");
     auto text = std::string_view(text_).substr(next_, end - next_);
-    if (text.starts_with(byte_order_mark)) text.remove_prefix(byte_order_mark.size());  // Of a joined file.
+    // Files that were concatenated can leave a byte-order mark at the start of any line.
+    if (text.starts_with(byte_order_mark)) text.remove_prefix(byte_order_mark.size());
     last_line_ = std::exchange(next_, end + 1);
     return text_line{text, ++lines_};
   }
 
-  std::size_t lines() const { return lines_; }  ///< Given so far.
+  std::size_t lines() const { return lines_; }  ///< The number of lines returned so far.
 
-  /// The line given last, and what has been read beyond it. Its whole lines stay valid until all are given.
+  /// The line returned last, and the buffered text after it. The whole lines in this view stay valid until
+  /// line() has returned them all.
   std::string_view buffered_from_last_line() const { return std::string_view(text_).substr(last_line_); }
 
   /// Fetches the next chunk early. Other threads may read the buffered lines meanwhile.
   void read_ahead() { is_ahead_ = is_ahead_ || bytes_.read(raw_); }
 
-  /// Calls `look`, and then takes back the lines that it read, even if it throws.
+  /// Calls `look`, and then rewinds so that its lines can be read again, even if it throws.
   auto look_ahead(const auto& look) {
     struct mark {
       source& in;

@@ -43,7 +43,7 @@ struct xz {
   static void finish(stream* s) { lzma_end(s); }
 };
 
-/// The three libraries name their streams' fields alike.
+/// Serves zlib, bzip2 and liblzma, whose streams have fields of the same names.
 template <class Library>
 class library_unpacker final : public unpacker {
  public:
@@ -76,7 +76,7 @@ class zstd_unpacker final : public unpacker {
  public:
   zstd_unpacker() {
     if (!stream_) throw std::bad_alloc();
-    // By default it refuses the windows of zstd --long.
+    // By default the library refuses the large windows of zstd --long.
     ZSTD_DCtx_setParameter(stream_.get(), ZSTD_d_windowLogMax,
                            ZSTD_dParam_getBounds(ZSTD_d_windowLogMax).upperBound);
   }
@@ -98,7 +98,7 @@ class zstd_unpacker final : public unpacker {
   std::unique_ptr<ZSTD_DCtx, decltype(&ZSTD_freeDCtx)> stream_{ZSTD_createDCtx(), ZSTD_freeDCtx};
 };
 
-/// A frame of data, or one to skip, such as pzstd starts with.
+/// Recognises a data frame, or a skippable frame such as pzstd writes first.
 bool is_zstd(std::string_view opening) {
   return opening.starts_with("\x28\xb5\x2f\xfd") ||
          (opening.size() > 3 && (opening[0] & 0xf0) == 0x50 && opening.substr(1).starts_with("\x2a\x4d\x18"));
@@ -113,7 +113,8 @@ std::unique_ptr<unpacker> unpacker_for(std::string_view opening) {
 #ifdef SYMSPLIT_HAS_ZSTD
   if (is_zstd(opening)) return std::make_unique<zstd_unpacker>();
 #endif
-  // The signature is ordinary letters, so that of the first block, or of the end, is needed too.
+  // Plain text could start with "BZh". So the signature of the first block, or of the stream's end, must
+  // follow.
   const auto block = opening.substr(opening.size() > 4 && opening.starts_with("BZh") ? 4 : opening.size());
   if (block.starts_with("1AY&SY") || block.starts_with("\x17rE8P"))
     return std::make_unique<library_unpacker<bzip2>>();

@@ -1,4 +1,4 @@
-/// gzip, bzip2, xz and zstd.
+/// Decompresses gzip, bzip2, xz and zstd.
 module;
 #include <cstddef>
 #include <memory>
@@ -13,11 +13,11 @@ struct unpacker {
 
   virtual ~unpacker() = default;
 
-  /// Moves `in` and `out` past what it has read and written. Its checksum is tested when a stream ends.
+  /// Advances `in` and `out` past the bytes read and written. A stream's checksum is tested at its end.
   virtual outcome unpack(std::span<char>& in, std::span<char>& out) = 0;
 };
 
-/// For a stream that starts with these bytes. Null if it is none of the four.
+/// The unpacker for a stream that starts with these bytes. Null if they show none of the four formats.
 std::unique_ptr<unpacker> unpacker_for(std::string_view opening);
 
 }  // namespace symsplit
