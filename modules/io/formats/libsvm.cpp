@@ -22,7 +22,7 @@ namespace {
 
 constexpr std::size_t greatest_index = 1 << 24;
 
-/// A spreadsheet's error starts no comment.
+/// Removes a comment. The # of a spreadsheet's error, such as #N/A, does not start one.
 std::string_view without_comment(std::string_view line) {
   for (std::size_t mark = 0; (mark = line.find('#', mark)) != std::string_view::npos;) {
     auto rest = line.substr(mark);
@@ -109,9 +109,11 @@ bool is_label_list(std::string_view token) {
          token.find_first_not_of("0123456789,") == std::string_view::npos;
 }
 
-/// Whether a colon in a line's first token marks XGBoost's label:weight, and not an entry in a row without a
-/// label. It does if that could not be the row's least index, if all such labels are 0 or 1, or in training
-/// if they are a few numbers below all the other indices, with weights that differ.
+/// Whether a:b at the start of a line is XGBoost's label:weight, rather than index:value in a row without a
+/// label. It is label:weight in any of these cases:
+/// - On some line, a could not be the row's least index.
+/// - The values of a are exactly 0 and 1.
+/// - In training, a takes 2 to 10 values, all below the other indices, and b varies.
 bool has_weighted_labels(source& in, const data_schema* schema) {
   if (schema && !schema->weighted_labels) return false;
   bool is_no_index = false;
@@ -169,7 +171,9 @@ double read_label(source& in, table& cells, std::string_view& line) {
 }  // namespace
 
 bool looks_like_libsvm(source& in) {
-  int lead = 0;  // Of tokens that are pairs over those that are not, labels aside.
+  // The number of tokens that are index:value pairs, less the number that are not. Labels do not count. A
+  // lead of 200 either way settles the question.
+  int lead = 0;
   bool is_first = true;
   look_at_lines(in, [&](std::string_view rest) {
     const bool is_header = std::exchange(is_first, false) && rest.find(':') == std::string_view::npos &&

@@ -46,7 +46,7 @@ struct npy_header {
                           : std::bit_cast<float>(static_cast<std::uint32_t>(bits));
   }
 
-  /// An integer keeps the digits that a double would lose.
+  /// The item as text. A large integer keeps the digits that a double would lose.
   std::string text_at(std::string_view data, std::size_t index) const {
     if (kind == 'f') return number_name(at(data, index));
     return kind == 'i' ? std::to_string(with_sign(bits_at(data, index)))
@@ -103,7 +103,8 @@ npy_header read_header(source& in) {
           order == "True", is_flat};
 }
 
-/// Calls visit(i, data, first, stride) for each row, whose items are first, first + stride … of the data.
+/// Calls visit(i, data, first, stride) for each row i. Item j of the row is item first + j × stride of the
+/// data.
 void for_each_row(source& in, const npy_header& header, const auto& visit) {
   const auto fail_short = [&] {
     in.fail(fmt::format("the header claims {} x {} values, which is more than the file holds", header.rows,
@@ -130,6 +131,7 @@ table read_npy(source& in, const reading& asked) {
     in.fail(diagnostic("the array must have two dimensions, rows and columns; for labels alone, see {}",
                        option{"labels"}));
   table cells = start_table(in.name(), asked, {.width = header.columns, .line_word = "row"});
+  // Equal values that were rounded to float32 may differ by float's ε.
   if (header.kind == 'f' && header.item_size == 4) cells.rounding = std::numeric_limits<float>::epsilon();
   for_each_row(in, header, [&](std::size_t i, std::string_view data, std::size_t first, std::size_t stride) {
     if (!cells.start_row(i + 1)) return;

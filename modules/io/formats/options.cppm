@@ -37,17 +37,18 @@ struct read_options {
   category_coding categories = category_coding::one_hot;
   double huber_delta = 1;  ///< In the label's units.
 
-  /// Replaces the usual spellings of a missing value. An empty cell and a spreadsheet's error always are one.
+  /// Replaces the default spellings of a missing value. Empty cells and spreadsheet errors are always
+  /// missing.
   std::optional<std::vector<std::string>> missing_values{};
   std::string labels{};  ///< A second file, which holds the labels.
-  /// Lets the features take a smaller form: sparse for many one-hot categories, and without the columns that
-  /// a very wide sparse file never uses. `dataset::features()` and the schema serve for either.
+  /// Allows a smaller form of the features. Many one-hot categories are stored sparsely, and a very wide
+  /// sparse file loses its unused columns. `dataset::features()` and the schema work for either form.
   bool compact = false;
 
-  std::string offset{};  ///< A column that is added to each row's margin as it stands.
-  /// Of text without a byte-order mark, by a name that iconv knows. If empty, it is UTF-8 or Windows-1252.
+  std::string offset{};  ///< A column that is added, unscaled, to each row's margin.
+  /// The encoding of text without a byte-order mark, as iconv names it. If empty, UTF-8 or else Windows-1252.
   std::string encoding{};
-  /// Words an option that a notice names, as for `file_error::message`. By default it is the field's name.
+  /// How notices write an option, as in `file_error::message`. By default they give the field's name.
   std::function<std::string(const file_error::option&)> spell_option{};
 };
 

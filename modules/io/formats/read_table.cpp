@@ -48,7 +48,7 @@ void refuse_packed_files(const source& in) {
     in.fail("the file is a tar archive; unpack it");
 }
 
-/// An object or an array: {"…, [{…, [[…, [1, 2], or a bracket alone. A header such as [m],[s] is not.
+/// Whether the line opens JSON: {"…, [{…, [[…, [1, 2], or a bracket alone. A header such as [m],[s] does not.
 bool starts_json(std::string_view line) {
   if (!line.starts_with('{') && !line.starts_with('[')) return false;
   const std::string_view rest = trim(line.substr(1));
@@ -58,7 +58,8 @@ bool starts_json(std::string_view line) {
           (rest.ends_with(']') && rest.find_first_not_of("0123456789+-.eE, ") == rest.size() - 1));
 }
 
-/// A label, and then bars that each lead a name:value, a namespace and its features, or a run of words.
+/// Whether the line looks like Vowpal Wabbit text: a label, and then a bar. After the bar come name:value
+/// pairs, a namespace and its features, or a run of words.
 bool is_wabbit(std::string_view line) {
   const std::size_t bar = line.find('|');
   auto head = line.substr(0, bar);
@@ -78,6 +79,8 @@ bool is_wabbit(std::string_view line) {
          (is_spaced && (has_namespace || (end == nowhere && words > 2)));
 }
 
+/// Refuses known text formats that are not tables, judging by the first 20 lines that are not blank or
+/// comments.
 void refuse_other_text(source& in) {
   const auto lines = in.look_ahead([&] {
     std::vector<std::string> first;

@@ -31,7 +31,7 @@ struct data_schema {
   std::vector<column_rule> columns{};
   category_coding categories = category_coding::one_hot;
   bool named = false;            ///< Whether the names come from a header, not from positions.
-  std::size_t file_columns = 0;  ///< With the label and the dropped ones.
+  std::size_t file_columns = 0;  ///< Counts the label and the dropped columns too.
 
   bool sparse = false;
   std::size_t sparse_columns = 0;
@@ -44,14 +44,14 @@ struct data_schema {
   std::optional<char> decimal{};  ///< The decimal mark, if the other one separated thousands.
   bool literal_codes = false;    ///< Categories that look like numbers are matched by spelling, not by value.
   bool weighted_labels = false;  ///< The LIBSVM file had label:weight.
-  std::vector<std::uint32_t>
-      kept_columns{};  ///< If some were left out, each sparse column's number in the file, from 0.
+  /// If unused sparse columns were left out, the file's number for each kept one, from 0. Otherwise empty.
+  std::vector<std::uint32_t> kept_columns{};
 
   std::string offset{};  ///< The name of the column of offsets. Empty if there is none.
   std::size_t offset_position = 0;
 
   std::size_t features() const;
-  /// Of the first `most` features: a column's name, "name=category" for a one-hot one, or a LIBSVM index.
+  /// The names of the first `most` features: a column's name, "name=category" if one-hot, or a LIBSVM index.
   std::vector<std::string> feature_names(std::size_t most = SIZE_MAX) const;
   /// The class's labels, joined by '|'.
   std::string class_name(std::size_t k) const;
@@ -74,8 +74,8 @@ void for_each_numeric_column(auto& schema, const auto& visit) {
   }
 }
 
-/// Whether the loss can fit this many classes: none if it fits targets, two, or any number if it has a margin
-/// for each.
+/// Whether the loss can fit this many classes. A regression loss needs zero. A classification loss takes two,
+/// or more if it has a margin for each.
 bool suits_classes(const any_loss& loss, std::size_t classes);
 
 }  // namespace symsplit

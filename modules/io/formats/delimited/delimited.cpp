@@ -72,11 +72,11 @@ class row_reader {
       else if (record->number > layout_.top_lines)
         add_record(*record);
     }
-    if (blanks_are_rows_) {  // Those at the end may be rows or padding.
+    if (blanks_are_rows_) {  // Blank lines at the end may be rows or padding.
       note_blanks(last, in_.lines() + 1);
       for (const std::size_t line : blank_lines_) skipped_blanks_.note(line, "");
     }
-    // Among words, #fff may well be one.
+    // If the first column holds words, a line such as #fff,1 may be a row and not a comment.
     const table_column& first = *std::ranges::find(cells_.columns, 0U, &table_column::place);
     if (tight_comments_.count > 0 && first.numbers.count == 0 && !layout_.row_numbers)
       cells_.log.report(
@@ -133,7 +133,8 @@ class row_reader {
     return found == header_likeness::repeat;
   }
 
-  /// Spreadsheets pad with such rows, so training skips them. Predictions must line up with the user's rows.
+  /// Spreadsheets pad files with empty rows, so training skips them. Predictions must line up with the user's
+  /// rows, so there an empty row is kept, or skipped with a notice.
   void add_empty_row(std::size_t line) {
     if (!cells_.schema()) return;
     if (cells_.options().missing == missing_policy::error) return empty_rows_.note(line, "");
@@ -199,7 +200,7 @@ class row_reader {
   cell_splitter splitter_;
   plain_rows plain_;
   header_watch headers_;
-  bool blanks_are_rows_;  // That is how a file of one column shows an empty cell.
+  bool blanks_are_rows_;  // In a file of one column, a blank line is an empty cell.
   sighting commented_rows_, tight_comments_, cut_comments_, empty_rows_, skipped_blanks_, repeats_,
       doubtful_repeats_;
   std::vector<std::size_t> blank_lines_;  // Since the last row, if predicting.

@@ -20,7 +20,8 @@ import :source;
 
 namespace symsplit {
 
-/// Excel may declare it in a first line such as "sep=;". This takes that line.
+/// Excel may declare the separator in a first line such as "sep=;". If so, consumes that line and returns the
+/// separator.
 std::optional<char> take_declared_separator(source& in) {
   const auto [line, number] = in.look_ahead([&] {
     auto first = in.line();
@@ -35,7 +36,8 @@ std::optional<char> take_declared_separator(source& in) {
   return line[4];
 }
 
-/// 1 for a number and a half for a word, unless it holds what another dialect would cut or unquote.
+/// How well a cell speaks for the dialect: 1 for a number, and 1/2 for a word. A word scores 0 if another
+/// dialect would have split or unquoted it.
 double merit_of(std::string_view cell, bool is_quoted, dialect style) {
   const bool has_commas = !is_quoted && cell.find(',') != nowhere;
   if (is_number(cell) && !(has_commas && (style.separator == '|' || cell.ends_with(',')))) return 1;
@@ -47,13 +49,13 @@ double merit_of(std::string_view cell, bool is_quoted, dialect style) {
 
 struct candidate {
   dialect style;
-  double merit = 0;  ///< The mean over all rows, where one of the wrong length has none.
+  double merit = 0;  ///< The mean merit of the cells. A row of the wrong length scores 0.
   std::size_t misfits = 0;
-  bool has_apostrophes = false;  ///< At the start of a cell.
+  bool has_apostrophes = false;  ///< Some cell starts with an apostrophe.
   bool has_quotes = false;
 };
 
-/// Nothing unless the dialect cuts most rows.
+/// Scores the dialect on the sample. Nothing unless it splits most rows into several cells.
 std::optional<candidate> try_dialect(source& in, dialect style) try {
   const sample top(in, style);
   candidate found{style};
@@ -70,7 +72,7 @@ std::optional<candidate> try_dialect(source& in, dialect style) try {
   }
   return 2 * cut > top.rows().size() ? std::optional(found) : std::nullopt;
 } catch (const file_error&) {
-  return std::nullopt;  // If the fault is the file's, the reader will meet it again.
+  return std::nullopt;  // If the file itself is at fault, reading it will throw again.
 }
 
 /// A model whose words start with apostrophes was trained on a file where they were not quotes.
@@ -85,7 +87,7 @@ bool keeps_apostrophes(const data_schema& schema) {
          });
 }
 
-/// With the better of the two quotes.
+/// Scores a separator with double quotes, or with single quotes if those fit better.
 std::optional<candidate> try_separator(source& in, char separator, const data_schema* schema) {
   const auto usual = try_dialect(in, {separator, '"'});
   if (!usual || !usual->has_apostrophes || usual->has_quotes || (schema && keeps_apostrophes(*schema)))
@@ -111,11 +113,14 @@ dialect choose_dialect(source& in, const read_options& options, const data_schem
     if (const auto found = try_separator(in, separator, schema)) all.push_back(*found);
   }
   if (all.empty()) return {};
-  // Among those that are about as good, a row that does not fit, such as the header, decides.
+  // Separators within 10 % of the best merit are about as good. Among them, the one with the fewest rows of
+  // the wrong length wins. A single row, such as the header, can decide.
   const double most = std::ranges::max(all, {}, &candidate::merit).merit;
   const auto is_close = [&](const candidate& each) { return each.merit >= 0.9 * most; };
   const candidate best = std::ranges::min(
       all, {}, [&](const candidate& each) { return std::pair(!is_close(each), each.misfits); });
+  // The user is asked if a rival is about as good and fits as many rows, or if it fits more rows and has at
+  // least 40 % of the best merit.
   for (const candidate& rival : all) {
     const char separator = rival.style.separator;
     if (separator == best.style.separator || separator == ' ') continue;  // Words often hold spaces.

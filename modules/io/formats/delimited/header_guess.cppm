@@ -1,4 +1,5 @@
-/// A guess about the header rests on the first rows. The whole file may contradict it.
+/// Whether there is a header is guessed from the first rows. These checks test the guess against the whole
+/// file.
 module;
 #include <algorithm>
 #include <cstddef>
@@ -12,7 +13,7 @@ import :table;
 
 namespace symsplit {
 
-/// The rows that are the same as the first, with it.
+/// The number of rows that equal the first row, counting the first itself.
 std::size_t count_first_rows(table& cells) {
   std::size_t count = 0;
   std::span<const double> first;
@@ -23,9 +24,10 @@ std::size_t count_first_rows(table& cells) {
   return count;
 }
 
-/// For a first row that was taken for data. Its words are suspect if only it and its copies hold them.
+/// Checks a first row that was taken for data. The row may be a header if its words occur only in it and in
+/// exact copies of it.
 void doubt_first_row(table& cells, std::size_t line) {
-  // For each copy of the first. With fewer, its words may be rare by chance.
+  // The rows needed for each copy of the first row. With fewer, its words may be rare by chance.
   constexpr std::size_t least_rows = 10;
   std::vector<const table_column*> texts;
   for (const table_column& column : cells.columns)
@@ -46,7 +48,8 @@ void doubt_first_row(table& cells, std::size_t line) {
                    in_quotes((*column)->levels[0].text), copies, line, option{"header", "true"}));
 }
 
-/// For a first row that was taken for the header. In a table of words, its own should not come again.
+/// Checks a first row that was taken for the header. In a table without numbers, the row may be data if a
+/// column's name is also one of its values.
 void doubt_header(table& cells) {
   if (std::ranges::any_of(cells.columns, [](const table_column& column) { return column.numbers.count > 0; }))
     return;

@@ -18,11 +18,11 @@ enum class row_kind { header, data, unclear };
 
 /// Which of a model's columns a row names.
 struct name_evidence {
-  std::vector<std::size_t> places;  ///< Of the cells that name a feature.
-  std::size_t wanted = 0;
-  bool has_word = false;    ///< Among those.
-  bool has_label = false;   ///< A cell names the label, by a word that is no class.
-  bool has_others = false;  ///< Some cell names nothing that the model knows.
+  std::vector<std::size_t> places;  ///< The positions of the cells that name a feature.
+  std::size_t wanted = 0;           ///< The number of the model's feature columns.
+  bool has_word = false;            ///< One of the cells at `places` is a word.
+  bool has_label = false;           ///< A cell names the label, by a word that is no class.
+  bool has_others = false;          ///< Some cell names nothing that the model knows.
 
   name_evidence(const std::vector<std::string>& cells, const data_schema* schema) {
     if (!schema || !schema->named) return;
@@ -42,15 +42,17 @@ struct name_evidence {
     }
   }
 
-  /// One word is enough. Numbers could be data, so it takes them all.
+  /// Whether the row names the features. One matching word is enough. Numbers could be data, so all of them
+  /// must match.
   bool spells_them() const { return has_word || (!places.empty() && places.size() == wanted); }
   bool spells_most() const { return places.size() > 1 && places.size() > wanted - places.size(); }
 };
 
-/// What the model's names show about row i, if anything. Data can hold numbers that are names by chance.
+/// Judges row i by the model's column names. Nothing if they do not decide. Names that are numbers can match
+/// a row of data by chance.
 std::optional<row_kind> judge_by_names(const sample& top, std::size_t i,
                                        const std::vector<std::string>& cells, const name_evidence& seen) {
-  constexpr std::size_t telling = 3;  // Fewer small numbers beside other cells are common in any data.
+  constexpr std::size_t telling = 3;  // Fewer matches of small numbers often occur by chance.
   if (seen.has_word || (seen.has_label && seen.spells_them())) return row_kind::header;
   if (!seen.spells_them() && !seen.spells_most()) return std::nullopt;
   if (std::set(cells.begin(), cells.end()).size() < cells.size()) return std::nullopt;

@@ -31,12 +31,12 @@ namespace symsplit {
 
 struct delimited_layout {
   std::size_t width = 1;
-  std::size_t first_line = 0;  ///< Of the data.
+  std::size_t first_line = 0;  ///< The first line of data.
   std::size_t header_line = 0;
   std::size_t top_lines = 0;  ///< The header and any title end here. Empty rows may follow before the data.
   std::vector<std::string> names;  ///< Empty without a header.
-  bool could_be_prose = false;     ///< The names are from a comment.
-  bool row_numbers = false;        ///< In the first column.
+  bool could_be_prose = false;     ///< The names are from a comment that may be prose.
+  bool row_numbers = false;        ///< The first column only numbers the rows.
   std::vector<diagnostic> notices;
 };
 
@@ -85,7 +85,7 @@ struct header_evidence {
   bool all_numbers = false;
 };
 
-/// For names above row i.
+/// Compares the names with the columns from row i on.
 header_evidence weigh_header(const sample& top, std::size_t i, const std::vector<std::string>& names) {
   header_evidence seen;
   const std::size_t first = names[0].empty() ? 1 : 0;  // Passes over row numbers.
@@ -109,25 +109,26 @@ row_kind judge_header(const header_evidence& seen) {
   const bool fresh_words = seen.any_word && !seen.recurs;
   if (seen.numbers == 0) return seen.words > 0 || fresh_words ? row_kind::header : row_kind::data;
 
-  // pandas calls unnamed columns 0, 1, 2 …. Above fractions, and beside a cell of another kind, that is no
-  // chance.
+  // pandas names unnamed columns 0, 1, 2 …. Such a row is surely a header if there are fractions below it,
+  // and one of its cells is not a number.
   const bool counts_columns = seen.counting == seen.numbers && seen.numbers >= 2 && !seen.recurs;
   if (counts_columns && seen.fractions && !seen.all_numbers) return row_kind::header;
 
-  // Some cells speak for a header and others for data; or the count is too long to take for data.
+  // The row is unclear if some cells suggest a header and others data. So is a run 0, 1, 2 … that is unlikely
+  // by chance: three cells above fractions, or five above whole numbers.
   const bool long_count = counts_columns && seen.numbers >= (seen.fractions ? 3 : 5);
   return seen.words > 0 || long_count ? row_kind::unclear : row_kind::data;
 }
 
-/// For a row that seems to be data because its words come again. If they do so only in copies of it, it may
-/// be the header of joined files. In data, words also turn up beside others. If those of the other rows do
-/// not either, only the row's rarity can tell.
+/// Reconsiders a row that seems to be data because its words recur. If they recur only in copies of the row,
+/// it may be the header of joined files. It is a header if the other rows share values in different
+/// combinations, as data do. If they do not, the row is unclear when it is much rarer than they are.
 row_kind judge_repeated_words(const sample& top, std::size_t i, const std::vector<std::string>& names) {
-  constexpr std::size_t rarer = 2;  // Times, than the average row.
+  constexpr std::size_t rarer = 2;  // At most half as frequent as the average distinct row.
   const sample rest = top.without_copies_of(i);
   const auto below = std::span(rest.rows()).subspan(i + 1);
-  const bool is_sorted_data =
-      below.empty() || below[0].line != top.rows()[i + 1].line;  // A copy follows at once.
+  // A copy directly below the row suggests sorted data, not joined files.
+  const bool is_sorted_data = below.empty() || below[0].line != top.rows()[i + 1].line;
   if (is_sorted_data || judge_header(weigh_header(rest, i + 1, names)) != row_kind::header)
     return row_kind::data;
   std::set<std::vector<std::string>> others;
@@ -164,7 +165,7 @@ std::optional<std::vector<std::string>> commented_names(const sample& top, const
 
 // The title
 
-/// It has a word, and is either of the wrong length or a single cell in a wider table.
+/// A title row has a word, and either has the wrong length or is a single cell in a wider table.
 bool could_be_title(const sample_row& row, std::size_t width) {
   return std::ranges::any_of(row.cells, is_word) && (!row.fits(width) || (row.filled == 1 && width > 1));
 }
@@ -184,13 +185,13 @@ std::size_t title_rows(const sample& top, const data_schema* schema) {
   // The last of them may be R's short header.
   if (count > 0 && !rows[count - 1].fits(top.width()) && is_short_header(top, count - 1)) return count - 1;
 
-  // Otherwise only lone phrases are a title, or a broken first row of data would vanish.
+  // Otherwise only rows of one cell are a title, or a broken first row of data would be skipped.
   std::size_t phrases = 0;
   while (phrases < count && rows[phrases].cells.size() == 1) ++phrases;
   return phrases;
 }
 
-// The whole. An option outranks what the file declares or a schema knows, and those outrank a guess.
+// The whole layout. An option overrides what the file declares or a schema knows, and those override a guess.
 
 row_kind choose_header(const sample& top, std::size_t i, std::vector<std::string> names,
                        const read_options& options, const data_schema* schema) {

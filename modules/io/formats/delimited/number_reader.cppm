@@ -1,6 +1,7 @@
-/// Reads a file's numbers, whose decimal mark is a point or a comma. Most cells that have a mark can be read
-/// only one way, and so show it. One like 1,200 is a decimal, unless its own column shows that the mark
-/// separates thousands. Where nothing shows which, it is refused.
+/// Reads a file's numbers, whose decimal mark is a point or a comma. Most cells with a mark can be read only
+/// one way, and so reveal the file's mark. A cell such as 1,200 can be read both ways. It is taken for a
+/// decimal, unless other cells of its column show that the mark separates thousands. `finish` refuses it if
+/// doubt remains.
 module;
 #include <optional>
 #include <span>
@@ -52,7 +53,7 @@ class number_reader {
     return found.point ? found.point : found.comma;
   }
 
-  /// A code that looks like a number, with a point for its mark.
+  /// The text of a category, with any decimal comma changed to a point.
   std::string as_code(std::string_view text) const {
     const std::string plain = in_ascii(text);
     return (given_ == ',' || (!given_ && separator_ != ',')) && !number_with('.', plain)
@@ -68,7 +69,7 @@ class number_reader {
       cells_.log.notices.emplace_back("read quoted cells such as \"1,5\" as numbers with a decimal comma");
     for (const table_column& column : cells_.file_cells()) {
       const column_state& own = columns_[column.place];
-      if (column.is_text()) continue;  // It has a greater fault.
+      if (column.is_text()) continue;  // Its words are the greater fault.
       if (own.contrary.count > 0)
         cells_.log.report(
             own.contrary.line, column,
@@ -81,7 +82,8 @@ class number_reader {
     }
   }
 
-  /// The decimal mark, once it needs no more watching. Until then, a carriage return, which no line holds.
+  /// The decimal mark for the fast path. While the mark is unknown or equals the separator, this is a
+  /// carriage return, which no line holds.
   char settled_mark() const { return mark_ == separator_ ? '\r' : mark_.value_or('\r'); }
   bool uses_commas() const { return mark_ == ','; }
 
@@ -93,8 +95,8 @@ class number_reader {
 
   struct column_state {
     std::optional<char> mark;
-    sighting commas, points;  ///< Those that were read as decimals, but could be thousands.
-    sighting contrary;
+    sighting commas, points;  ///< Cells read as decimals, whose mark could separate thousands.
+    sighting contrary;        ///< A cell that is a number only with the other mark.
   };
 
   std::optional<char> trained_mark() const {
@@ -113,8 +115,10 @@ class number_reader {
     if (mark_ == shown) columns_[column.place].mark = shown;
   }
 
-  /// Without other evidence a point is a decimal, except among whole numbers between semicolons. Only there
-  /// is a comma one, and then not among whole numbers.
+  /// Whether to refuse cells such as 1,200, which were read with `mark` as their decimal mark. They are
+  /// refused if the file or the model shows the other mark. Without such evidence, a point is accepted and a
+  /// comma is refused. But if semicolons separate the cells, either is accepted unless the column also has
+  /// other numbers.
   bool is_doubtful(char mark, const sighting& doubt, const table_column& column) const {
     if (doubt.count == 0 || mark_) return doubt.count > 0 && mark_ != mark;
     if (trained_mark().value_or(mark) != mark) return true;

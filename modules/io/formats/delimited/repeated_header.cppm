@@ -19,12 +19,13 @@ namespace symsplit {
 
 enum class header_likeness {
   none,
-  doubtful,  ///< It has the header's cells, but could be data.
+  doubtful,  ///< The row has the header's cells, but could be data.
   repeat,
-  reordered,  ///< It is the header, with the columns in another order.
+  reordered,  ///< The row is the header, with the columns in another order.
 };
 
-/// It judges by the sample and the schema alone, so that all the readers of a file skip the same lines.
+/// Finds rows that repeat the header. It uses only the sample and the schema, so that all the readers of a
+/// file skip the same lines.
 class header_watch {
  public:
   header_watch(const sample& top, const std::vector<std::string>& names,
@@ -57,7 +58,7 @@ class header_watch {
                                                : numbers_could_be_data(cells, others);
   }
 
-  /// Each number must be small and whole, or lie within the range of its column.
+  /// A row of numbers could be data if each is small and whole, or lies within the range of its column.
   bool numbers_could_be_data(std::span<const std::string_view> cells, const sample& others) const {
     return std::ranges::all_of(columns_, [&](const table_column& column) {
       const std::string_view cell = cells[column.place];
@@ -65,7 +66,8 @@ class header_watch {
     });
   }
 
-  /// All must stand in columns of words, and one must be a value of its column.
+  /// A row with words could be data if all of them are in columns of words, and at least one is a known value
+  /// of its column.
   bool words_could_be_data(std::span<const std::string_view> cells, const sample& others) const {
     bool has_value = false;
     for (const table_column& column : columns_) {
@@ -79,8 +81,8 @@ class header_watch {
     return has_value;
   }
 
-  /// A quick test for every record. The sum ignores case, order and quotes. It ends at the first letter that
-  /// the header lacks, which in most rows comes at once.
+  /// A cheap hash that rules out most records before they are split. It ignores case, order and quotes. It
+  /// stops at the first character that the header lacks, which in most rows is near the start.
   inline std::int64_t sum_of_letters(std::string_view text) const {
     std::int64_t sum = 0;
     for (const unsigned char c : text) {
@@ -98,7 +100,7 @@ class header_watch {
   std::vector<std::string> names_;
   std::array<int, 256> letter_values_{};
   std::int64_t letter_sum_ = 0;
-  std::map<std::string, bool> could_be_data_;  // For the records that were like the header.
+  std::map<std::string, bool> could_be_data_;  // Caches the answer for each record like the header.
 };
 
 }  // namespace symsplit

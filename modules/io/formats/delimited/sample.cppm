@@ -1,4 +1,4 @@
-/// The top of a delimited file, cut into cells: the evidence from which its layout is told.
+/// The first rows of a delimited file, cut into cells. The file's layout is detected from them.
 module;
 #include <algorithm>
 #include <cmath>
@@ -25,15 +25,16 @@ bool is_numeric(const std::vector<std::string_view>& column) {
   return std::ranges::count_if(column, is_number) > std::ranges::count_if(column, is_word);
 }
 
-/// By value. Such numbers are common in data, and also name the columns that pandas writes.
+/// Judges by value, so 1.0 counts. Such numbers are common in data, but pandas also uses them as default
+/// column names.
 bool is_small_whole_number(std::string_view cell) {
   constexpr double small = 100;
   const double value = parse_number(cell).value_or(small);
   return std::abs(value) < small && value == std::round(value);
 }
 
-/// Whether a number that names a column could be a value of this one by chance. Above fractions, 1.0 blends
-/// in where 1 stands out.
+/// Whether a number that matches a column's name could just as well be a value of `column`. In a column of
+/// fractions, 1.0 could be a value, but 1 looks like a name.
 bool blends_in(std::string_view cell, const std::vector<std::string_view>& column) {
   if (std::ranges::count(column, cell) > 0) return true;
   const auto is_fraction = [](std::string_view other) {
@@ -51,7 +52,8 @@ bool is_in_range(std::string_view cell, const std::vector<std::string_view>& col
          std::ranges::any_of(column, [&](auto other) { return value(other) >= value(cell); });
 }
 
-/// A row as headers are compared: in lower case, and without empty cells, such as that above the row numbers.
+/// A row in the form in which headers are compared: in lower case, and without empty cells, such as the one
+/// above the row numbers.
 std::vector<std::string> spelt_cells(const auto& cells) {
   std::vector<std::string> spelt;
   for (const std::string_view cell : cells)
@@ -59,7 +61,7 @@ std::vector<std::string> spelt_cells(const auto& cells) {
   return spelt;
 }
 
-/// In any order.
+/// Ignores the order.
 bool are_the_same_words(const std::vector<std::string>& a, const std::vector<std::string>& b) {
   return a.size() == b.size() && std::multiset(a.begin(), a.end()) == std::multiset(b.begin(), b.end());
 }
@@ -74,8 +76,8 @@ struct sample_row {
   bool fits(std::size_t width) const { return filled <= width && width <= cells.size(); }
 };
 
-/// Up to 200 records that are not comments or empty, and no more than five once they pass 256 KiB. The source
-/// will give them again.
+/// The first 200 records, not counting comments and blank lines. Sampling stops early at 256 KiB, once there
+/// are five records. The source is rewound afterwards.
 class sample {
  public:
   sample(source& in, dialect style) : style_(style) {
@@ -105,7 +107,7 @@ class sample {
     return rows_.size() > 2 && std::ranges::adjacent_find(rows_, are_adjacent) == rows_.end();
   }
 
-  /// Without the rows, from row i on, that hold just these `spelt_cells`.
+  /// A copy of the sample without the rows, from row i on, whose `spelt_cells` are these words in any order.
   sample without_rows_of(const std::vector<std::string>& words, std::size_t i = 0) const {
     sample rest = *this;
     const auto is_copy = [&](const sample_row& row) {

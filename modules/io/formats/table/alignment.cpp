@@ -32,7 +32,8 @@ file_outline first_outline(table& cells, const std::string& kind) {
   return {pieces.at(0), {pieces.begin() + 1, pieces.end()}};
 }
 
-/// The exact names are paired first, and then those that differ only in case.
+/// Puts the columns in the order of `names`. Exact matches are paired first, and then names that differ only
+/// in case.
 void put_in_order(table& cells, const std::vector<std::string>& names) {
   const std::span<table_column> own = cells.data_columns();
   std::vector<table_column*> twins(names.size());

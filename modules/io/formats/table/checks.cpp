@@ -20,14 +20,15 @@ import :table;
 namespace symsplit {
 namespace {
 
-/// So few cells of one kind are slips, and no reason to lose their column, which may even be the label.
+/// Whether `count` odd cells among `others` are few enough to be typing slips. Slips are no reason to drop
+/// their column, which may even be the label.
 bool are_slips(std::size_t count, std::size_t others) {
   constexpr std::size_t others_per_slip = 10;
   return count > 0 && others > 0 && (count == 1 || count * others_per_slip <= others);
 }
 
-/// Whether a feature's only word seems to mark what is missing, such as n.d. One with a digit, such as 3+, is
-/// a value.
+/// Whether a numeric feature has just one distinct word, which seems to mean "missing", such as n.d. A word
+/// with a digit, such as 3+, is a real value.
 bool has_missing_mark(const table_column& column) {
   constexpr std::size_t numbers_per_mark = 2;  // With fewer, the numbers may be codes too.
   return column.role == column_role::feature && column.levels.size() == 1 &&
@@ -58,9 +59,9 @@ bool has_a_line_of_words(const table& cells) {
   });
 }
 
-/// The options that take all the stray words and infinities for missing values, if a short list can. The list
-/// replaces the usual spellings, so it must repeat them. One of several readers cannot know all that it
-/// needs.
+/// Options that would treat all the stray words and infinities as missing values. Empty unless a short list
+/// does it. The list replaces the default spellings, so it must repeat them. With several readers there is no
+/// cure, since each has seen only some of the words.
 findings::cure as_missing(const table& cells) {
   if (cells.readers().gather) return {};
   constexpr std::size_t most_words = 10;
@@ -89,7 +90,7 @@ struct column_fault {
   std::size_t line;
   diagnostic problem;
   findings::cure cure;
-  bool is_elsewhere = false;  ///< In another reader's rows, so that one reports it.
+  bool is_elsewhere = false;  ///< The fault is in another reader's rows, and that reader reports it.
 };
 
 class column_check {
@@ -137,6 +138,8 @@ class column_check {
     return column_.role != column_role::feature || (cells_.schema() && !column_.categorical);
   }
 
+  /// A column of words that differ in nearly every row is an id or a date, and would give each row a feature
+  /// of its own.
   bool looks_like_ids() const {
     constexpr std::size_t least_values = 5;
     constexpr double distinct_share = 0.8;
@@ -145,8 +148,8 @@ class column_check {
            static_cast<double>(values) > distinct_share * static_cast<double>(cells_.all_rows);
   }
 
-  /// A few words among numbers are missing values. A few numbers among words, plain or disguised, are
-  /// categories.
+  /// A few words among numbers are best read as missing values. A few numbers among words, plain or
+  /// disguised, are best read as categories.
   findings::cure cure_for_words(std::size_t disguised) const {
     if (has_stray_words(column_)) return as_missing_;
     const bool has_stray_numbers = are_slips(column_.all_numbers + disguised, column_.all_words - disguised);
@@ -161,7 +164,7 @@ class column_check {
   column_fault mixture() const {
     const bool stray_word = column_.all_words <= column_.all_numbers;
     const sighting& stray = stray_word ? column_.words : column_.numbers;
-    constexpr std::size_t top_lines = 10;  // A title or a line of units ends above this.
+    constexpr std::size_t top_lines = 10;  // A title or a line of units would be above this line.
     return {
         stray.line,
         {"{} is {}; correct it, or give {}{}{}", in_quotes(stray.text),
@@ -182,7 +185,7 @@ void check_missing(table& cells, const table_column& column) {
   const bool lacks_labels =
       column.role == column_role::label && column.missing.count == cells.rows_seen() && cells.rows_seen() > 0;
   if (lacks_labels && cells.sparse)
-    cells.log.report("no line starts with a label, or with what could only be label:weight");
+    cells.log.report("no line starts with a label, or with an unambiguous label:weight");
   else if (lacks_labels)
     cells.log.report(
         diagnostic("the label, {}, has no values; choose another with {}", column.title(), option{"label"}));
@@ -201,7 +204,9 @@ diagnostic about_missing(const table& cells, const sighting& seen) {
           seen.count > 1 ? fmt::format(", in {} rows in all", seen.count) : "",
           option{"missing", "drop"},
           option{"missing", "mean"},
-          could_be_a_word ? diagnostic(", or {} without it if it is a value", option{"missing_values"}) : ""};
+          could_be_a_word
+              ? diagnostic(", or {} without it in the list if it is a real value", option{"missing_values"})
+              : ""};
 }
 
 void note_blank_lines(table& cells, const sighting& lines) {

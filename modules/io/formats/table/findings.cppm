@@ -1,5 +1,4 @@
-/// What a reader has to tell about its file. Faults are collected, so that the user hears of them all at
-/// once.
+/// A reader's notices and faults. Faults are collected, so that the user sees them all at once.
 module;
 #include <fmt/format.h>
 
@@ -34,11 +33,12 @@ class findings {
       : file_(std::move(file)), line_word_(line_word), options_(&options) {}
 
   std::vector<std::string> notices;
-  std::size_t features = 0;  ///< The columns that are features. Dropping them all is no cure.
+  std::size_t features = 0;  ///< The number of feature columns. A cure must not drop them all.
 
   void add_notice(const diagnostic& notice) { notices.push_back(notice.text(options_->spell_option)); }
 
-  /// If there were any: the pattern, with their number and the noun in its {}; the first of them; and advice.
+  /// Adds a notice unless `seen` is empty. The count and the noun fill the pattern's {}. The first example
+  /// and the advice follow.
   void add_notice(const sighting& seen, std::string_view pattern, std::string_view noun,
                   const diagnostic& advice = "") {
     if (seen.count > 0)
@@ -47,7 +47,7 @@ class findings {
                             shown(seen), advice));
   }
 
-  /// A name or a word in UTF-8. If it cannot be read, `refuse(problem)` must throw.
+  /// Converts a name or a word to UTF-8. On failure it calls `refuse(problem)`, which must throw.
   std::string decoded(std::string_view text, const auto& refuse) {
     std::optional<std::string> word = to_utf8(text);
     if (has_control_characters(text))
@@ -61,7 +61,7 @@ class findings {
     return *std::move(word);
   }
 
-  /// These keep a fault for later.
+  /// These record a fault, to be thrown later.
   void report(const diagnostic& problem, const cure& options = {}) {
     keep(diagnostic("{}: {}", file_, problem), options);
   }
@@ -74,7 +74,7 @@ class findings {
     report(line, column.title(), problem, options);
   }
 
-  /// These report one more, and raise them all.
+  /// These record a fault, and throw all the faults so far.
   [[noreturn]] void fail(const diagnostic& problem) {
     report(problem);
     raise();
@@ -119,7 +119,7 @@ class findings {
   const read_options* options_;
   diagnostic faults_ = "";
   std::size_t fault_count_ = 0;
-  std::optional<diagnostic> guess_;  // Of the encoding. It may be the cause of a fault.
+  std::optional<diagnostic> guess_;  // The notice of a guessed encoding, which may explain a fault.
   cure remedy_;
   bool is_curable_ = true;
 };

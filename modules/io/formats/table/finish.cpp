@@ -19,7 +19,8 @@ import :table;
 namespace symsplit {
 namespace {
 
-/// One cell too many is a header, unless it is like the others.
+/// Reads the labels from their own file, if they have one. If there is one label too many, the first is a
+/// header, unless it is a number or occurs again.
 void add_label_file(table& cells) {
   if (cells.options().labels.empty()) return;
   const std::vector<std::string> labels = read_column(cells.options().labels, cells.options().encoding);
@@ -50,7 +51,8 @@ void drop_empty_columns(table& cells) {
   }
 }
 
-/// A label, a weight or an offset is never made up, so a row without one goes under any policy.
+/// Drops rows with missing values, as the policy asks. A label, a weight or an offset is never filled in, so
+/// a training row without one is dropped under any policy.
 void drop_rows(table& cells) {
   std::vector<std::size_t> slots;
   sighting filled = cells.options().missing == missing_policy::mean ? cells.missing_features : sighting{};

@@ -45,7 +45,7 @@ void name_columns(table& cells, const table_shape& shape) {
   }
 }
 
-/// Once they are in their final order.
+/// Call this once the columns are in their final order.
 void number_columns(table& cells) {
   std::set<std::string_view> names;
   for (const table_column& column : cells.columns) names.insert(column.name);
@@ -73,7 +73,8 @@ table_column* find_column(table& cells, std::string_view name) {
   return found;
 }
 
-/// The # at the start of a header is kept only if the name is quoted, or is nothing else.
+/// Finds a column, ignoring a leading # in either name. Reading a header drops its leading # unless the name
+/// is quoted or is just #, so two files may differ in this.
 table_column* find_but_for_hash(table& cells, std::string_view name) {
   const auto bare = [](std::string_view text) {
     return text.size() > 1 && text[0] == '#' ? trim(text.substr(1)) : text;
@@ -118,7 +119,7 @@ void assign_roles(table& cells) {
   claim(options.label, column_role::label, {"label"});
 }
 
-/// The options win over the column that the schema points to, if any.
+/// Marks the label column. `label` is the column that the schema points to, or null. The options override it.
 void match_label(table& cells, table_column* label) {
   if (!cells.options().label.empty()) label = &require_column(cells, cells.options().label, {"label"});
   if (!cells.options().labels.empty()) label = &cells.columns.back();
@@ -143,7 +144,8 @@ class column_matcher {
           "there are {} columns and no names to match; the model needs {}, or one fewer without the label",
           in_order_.size(), schema_.file_columns));
     if (cells.named() || schema_.named)
-      cells.log.notices.emplace_back("matched the columns by position, for want of names");
+      cells.log.notices.emplace_back(
+          "matched the columns by position, as this file or the training file has no header");
   }
 
   table_column& take(const std::string& name, std::size_t position, column_role role) {
@@ -180,7 +182,7 @@ class column_matcher {
   table& cells_;
   const data_schema& schema_;
   bool by_name_;
-  std::map<std::string_view, table_column*> exact_;  // Keeps the matching of a wide file linear.
+  std::map<std::string_view, table_column*> exact_;  // Avoids a quadratic search in a wide file.
   std::vector<table_column*> in_order_;
 };
 

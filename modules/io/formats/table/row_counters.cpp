@@ -1,5 +1,5 @@
-// A feature that only numbers the rows tells a model where each row stands. In a file that is sorted by its
-// label, that gives the label away. Such a column could also be a time, so it is kept, with a notice.
+// Finds features that only number the rows. In a file that is sorted by its label, a row's number gives the
+// label away. But such a column could also be a time, so it is kept, with a notice.
 module;
 #include <algorithm>
 #include <array>
@@ -17,7 +17,7 @@ import :table;
 namespace symsplit {
 namespace {
 
-/// As R, pandas, databases and people name one, with or without punctuation.
+/// Whether R, pandas, a database or a person might give this name to a column of row numbers.
 bool is_name_of_an_index(std::string_view name) {
   constexpr std::array<std::string_view, 14> names{"id",       "idx",    "index",     "level0", "no",
                                                    "nr",       "obs",    "row",       "rowid",  "rowname",
@@ -29,15 +29,16 @@ bool is_name_of_an_index(std::string_view name) {
          plain.starts_with("unnamed:") || name == "...1";
 }
 
-/// The rows may have been shuffled or filtered since.
+/// Ids need only be distinct, since the rows may have been shuffled or filtered after they were numbered.
 bool could_be_ids(const std::vector<double>& values) {
   constexpr std::size_t least_rows = 3;
   return values.size() >= least_rows && std::set(values.begin(), values.end()).size() == values.size();
 }
 
-/// A count may skip a row, or start again where files were joined.
+/// Whether most values are `step` more than the one before. Not all need be: a count may skip a row, or start
+/// again where files were joined.
 bool counts_by(const std::vector<double>& values, double step) {
-  constexpr std::size_t least_rows = 10;  // Fewer are often an example's 1, 2, 3.
+  constexpr std::size_t least_rows = 10;  // A shorter run is often just a toy example's 1, 2, 3.
   constexpr double usual_share = 0.8;
   double steps = 0;
   for (std::size_t i = 1; i < values.size(); ++i) steps += values[i] - values[i - 1] == step ? 1 : 0;

@@ -1,5 +1,5 @@
-/// Rows of numbers in blocks, which are freed one by one as the matrix is filled, so the two are never whole
-/// at once.
+/// Rows of numbers, stored in blocks. Each block is freed once it is copied to the final matrix, so memory
+/// never holds two full copies.
 module;
 #include <algorithm>
 #include <cstddef>
@@ -20,7 +20,7 @@ class row_store {
   std::size_t width() const { return width_; }
   std::size_t size() const { return size_; }
 
-  /// The place of the next row, with room for this many in all. `keep` makes it one.
+  /// Space for the next `rows` rows. A row is not stored until `keep` is called.
   inline double* room_for(std::size_t rows) {
     // Blocks double up to 32 MiB, a size that allocators return to the system as soon as it is freed.
     if (blocks_.empty() || blocks_.back().rows + rows > blocks_.back().values.shape(0))
@@ -52,7 +52,7 @@ class row_store {
     }
   }
 
-  /// for_each on all threads, freeing the rows on the way.
+  /// Like for_each, but runs on all threads, and frees each block after its visit.
   void consume(const std::function<void(std::size_t, const double*)>& visit) {
     for (std::size_t before = 0; block& stored : blocks_) {
       const block each = std::move(stored);

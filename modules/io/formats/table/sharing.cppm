@@ -1,4 +1,4 @@
-/// How several readers, each with a share of the rows, learn one schema. Alone, each call here does nothing.
+/// How several readers, each with a share of the rows, learn one schema.
 module;
 #include <cstddef>
 #include <cstring>
@@ -14,7 +14,7 @@ namespace symsplit {
 
 using word_counts = std::map<std::string, std::size_t>;
 
-/// Adds a text to a message, so that `pieces_of` can tell it from the next.
+/// Appends a piece with its length in front, so that `pieces_of` can split the message again.
 void append_piece(std::string& message, std::string_view piece) {
   message.append(std::to_string(piece.size())).append(":").append(piece);
 }
@@ -31,8 +31,8 @@ std::vector<std::string> pieces_of(std::string_view message) {
 
 /// All the readers must make the same calls in the same order.
 struct sharing {
-  std::function<std::vector<std::string>(const std::string&)>
-      gather{};                        ///< Gives every reader's message, in one order.
+  /// Returns every reader's message, in the same order for all. Empty for a lone reader.
+  std::function<std::vector<std::string>(const std::string&)> gather{};
   std::size_t stride = 1, offset = 0;  ///< This reader takes every stride-th row of its file.
 
   template <class Number>

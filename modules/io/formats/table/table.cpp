@@ -77,7 +77,7 @@ void table::note_first_number(table_column& column, double value) const {
 }
 
 bool table::add_numbers(const double* values) {
-  // The first is added cell by cell, which notes each column's first number.
+  // The first such row is refused. Adding it cell by cell records each column's first number.
   if (!missing_numbers_.empty() || numeric_rows_++ == 0) return false;
   if (values != row_) std::copy_n(values, store_.width(), row_);
   return true;
@@ -96,7 +96,7 @@ void table::add_word(table_column& column, std::string_view text) {
     column.levels.push_back({.count = 0, .line = line_, .text = word});
   }
   column.words.note(line_, column.levels[code->second].text);
-  // A word in place of a target that is to be predicted is a placeholder.
+  // When predicting, a word in a numeric label column is a placeholder, and stays missing.
   if (!schema() || column.role != column_role::label || column.categorical)
     row_[column.slot] = static_cast<double>(code->second);
 }

@@ -1,5 +1,5 @@
-/// A file's cells between the reader of its format and their conversion to features and labels. A reader
-/// calls `start_table`, adds the rows, and calls `finish_table`.
+/// A table holds a file's cells after they are read, and before they become features and labels. The reader
+/// of each format calls `start_table`, adds the rows, and calls `finish_table`.
 module;
 #include <algorithm>
 #include <cmath>
@@ -25,11 +25,12 @@ import :source;
 
 namespace symsplit {
 
-/// By which numbers that ought to be equal may differ, relatively.
+/// The relative difference that rounding alone may leave between equal numbers. A column that varies by no
+/// more is scaled as a constant.
 constexpr double usual_rounding = 16 * std::numeric_limits<double>::epsilon();
 
-/// What a reader is asked for. With a schema, the columns are matched to it; otherwise the options give their
-/// roles.
+/// A request to a reader. With a schema, the file's columns are matched to it. Otherwise the options give the
+/// columns their roles.
 struct reading {
   const read_options& options;
   const data_schema* schema = nullptr;
@@ -40,7 +41,7 @@ struct reading {
 struct table_shape {
   std::size_t width = 1;
   std::vector<std::string> names{};  ///< Empty without a header.
-  bool row_numbers = false;          ///< In the first column.
+  bool row_numbers = false;          ///< The first column only numbers the rows.
   bool is_sparse = false;            ///< The only column is the label.
   std::string_view line_word = "line";
 };
@@ -51,23 +52,24 @@ class table {
   table(std::string file, const reading& asked, const table_shape& shape);
 
   findings log;
-  std::vector<table_column>
-      columns;  ///< In the first file's order, and then the label if that has a file of its own.
-  std::optional<sparse_matrix<>> sparse;                 ///< The features of a sparse format.
-  sighting missing_features;                             ///< Among those.
-  std::set<std::string, std::less<>> missing_spellings;  ///< Those that were met, and that a list must name.
+  /// In the first file's order. A label that has a file of its own comes last.
+  std::vector<table_column> columns;
+  std::optional<sparse_matrix<>> sparse;  ///< The features of a sparse format.
+  sighting missing_features;              ///< Missing values in `sparse`.
+  /// The default spellings of a missing value that the file uses. A suggested list must include them.
+  std::set<std::string, std::less<>> missing_spellings;
   std::size_t index_base = 1;
   bool weighted_labels = false;
-  std::optional<char> decimal;       ///< The mark, if the other one separated thousands.
-  bool trusts_names = true;          ///< Whether later files are to be matched by them.
-  bool has_shared_positions = true;  ///< Not if only some of the files start with row numbers.
+  std::optional<char> decimal;       ///< The decimal mark, if the other mark separated thousands.
+  bool trusts_names = true;          ///< Whether later files are to be matched by column name.
+  bool has_shared_positions = true;  ///< False if only some of the files start with row numbers.
   double rounding = usual_rounding;
-  std::string layout;  ///< In words.
+  std::string layout;  ///< The file's format, described for the user.
   std::vector<std::size_t> dropped_rows;
 
-  // Once it is finished.
-  std::vector<double> weights;  ///< Of the rows. Empty for all 1.
-  std::size_t all_rows = 0;     ///< Over all the readers, those that have weight.
+  // Set by finish_table.
+  std::vector<double> weights;  ///< One for each row. Empty if all are 1.
+  std::size_t all_rows = 0;     ///< The rows of nonzero weight, over all the readers.
 
   const read_options& options() const { return asked_.options; }
   const data_schema* schema() const { return asked_.schema; }
@@ -75,12 +77,12 @@ class table {
   std::span<table_column> file_cells() { return std::span(columns).first(width_); }
   row_store& store() { return store_; }
   std::size_t rows() const { return store_.size(); }
-  std::size_t rows_seen() const { return rows_seen_; }  ///< With those of the file's other readers.
+  std::size_t rows_seen() const { return rows_seen_; }  ///< Includes other readers' rows of this file.
   inline bool has_weight(std::size_t row) const { return weights.empty() || weights[row] != 0; }
   bool named() const { return columns[0].is_named; }
   table_column* with_role(column_role role);
 
-  /// The columns without one of row numbers, their count, and the position of one among them, from 0.
+  /// These three ignore a first column of row numbers. Positions are from 0.
   std::span<table_column> data_columns() { return std::span(columns).subspan(first_column_); }
   std::size_t file_columns() const { return columns.size() - first_column_; }
   std::size_t position(const table_column& column) const { return column.index - first_column_; }
@@ -99,31 +101,31 @@ class table {
     resume_row(line, store_.room_for(1));
     return rows_seen_++ % readers().stride == readers().offset;
   }
-  /// For a cell that comes after the rest of its row is stored.
+  /// Reopens a stored row, to add a cell such as a label from a second file.
   inline void resume_row(std::size_t line, double* row) {
     line_ = line;
     drop_row_ = false;
     row_ = row;
   }
 
-  /// Each column in use takes one of these three calls in each row.
+  /// For each row, call one of the next three functions on each column in use.
   inline void add_number(table_column& column, double value, std::string_view text) {
     if (!std::isfinite(value) || column.categorical || !missing_numbers_.empty())
       add_unusual_number(column, value, text);
     else
       store_number(column, value);
   }
-  /// A number with a point, a missing value or a word.
+  /// The text may be a number with a decimal point, a missing value or a word.
   void add_text(table_column& column, std::string_view text);
   void add_missing(table_column& column, std::string_view text);
 
-  /// Or a whole row of finite numbers, by slot, can be offered at once. Returns whether it was taken.
+  /// Offers a whole row of finite numbers, in slot order. If this returns false, add the cells one by one.
   bool add_numbers(const double* values);
 
   /// Applies the missing-value policy to a sparse feature of the current row. `where` names its column.
   void note_missing(const std::string& where, std::string_view text);
 
-  /// Returns whether the row is kept, which for a dense one is not final.
+  /// Returns whether the row is kept. finish_table may still drop a dense row.
   bool end_row();
 
   /// Completes the columns' counts, after the last row.
@@ -160,7 +162,8 @@ void note_row_counters(table& cells);
 
 /// Reports each column's faults.
 void check_columns(table& cells);
-void note_blank_lines(table& cells, const sighting& lines);  ///< If predicting.
+/// When predicting, gives a notice that these blank lines get no prediction.
+void note_blank_lines(table& cells, const sighting& lines);
 diagnostic about_missing(const table& cells, const sighting& seen);
 
 /// Reads a file in the format that the options name or its content shows.
