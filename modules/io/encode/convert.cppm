@@ -1,5 +1,5 @@
-/// The parts of turning a table into a dataset. Each learns its part of the schema, unless the table was read
-/// with one.
+/// The steps that turn a table into a dataset. Each step learns its part of the schema, unless the table was
+/// read with a schema.
 module;
 #include <iosfwd>
 #include <string>

@@ -26,7 +26,7 @@ struct dataset {
 
   vector<> offsets{};  ///< Empty without a column of offsets.
 
-  /// A dense file's are sparse if it has very many one-hot categories.
+  /// The features. Those of a dense file are stored sparsely if it has very many one-hot categories.
   matrix_view<> features() const& {
     return schema.sparse || (dense.size() == 0 && sparse.columns > 0) ? matrix_view<>(sparse)
                                                                       : matrix_view<>(dense);
@@ -39,17 +39,18 @@ struct dataset {
 dataset read_dataset(const std::string& path, const read_options& options = {},
                      const data_schema* schema = nullptr);
 
-/// The same from a stream, which errors call by this name.
+/// Reads from a stream. Errors refer to it by `name`.
 dataset read_dataset(std::istream& stream, const std::string& name, const read_options& options = {},
                      const data_schema* schema = nullptr);
 
-/// The same from a copy of arrays in memory, as if each row and its label were a line of a file without a
-/// header. NaN is a missing value. With a schema, `labels` may be empty.
+/// Reads a copy of arrays in memory, as if each row and its label were a line of a file without a header. NaN
+/// is a missing value. With a schema, `labels` may be empty.
 dataset dataset_from_arrays(matrix_view<> features, const vector<>& labels, const read_options& options = {},
                             const data_schema* schema = nullptr);
 
-/// Does what scaling::standard does on reading, and records it in the schema. If the rows are shared among
-/// processes, all call this with one schema and a `sum` that replaces numbers with their totals over them.
+/// Scales the columns as scaling::standard would on reading, and records that in the schema. If processes
+/// share the rows, all must call this with the same schema. `sum` then replaces numbers with their totals
+/// over the processes.
 void standardize_columns(dataset& data, const std::function<void(std::span<double>)>& sum = {});
 
 }  // namespace symsplit

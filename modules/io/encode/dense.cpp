@@ -26,9 +26,11 @@ import :table;
 namespace symsplit {
 namespace {
 
+/// If one-hot coding would add more cells than this (2 GiB), the features are always stored sparsely.
 constexpr std::size_t most_one_hot_cells = 1 << 28;
 
-/// Names a category that may be a slip for another: one seen just once, or one that differs only in case.
+/// Gives a notice of the first category that may be a typing slip: one that differs from another only in
+/// case, or is in one row only. Below 20 rows, a category of one row is too ordinary to mention.
 void note_doubtful_category(table& cells, const table_column& column) {
   std::set<std::string> folded;
   for (const auto& [name, count] : column.counts) {
@@ -51,8 +53,8 @@ void learn_categories(table& cells, const table_column& column, column_rule& rul
   }
 }
 
-/// Of each column, over the rows that have weight. The threads share the columns out, so the bits do not
-/// depend on their number.
+/// The moments of each column, over the rows of nonzero weight. Each column is summed by one thread, so the
+/// result does not depend on the number of threads.
 std::vector<moments> dense_moments(table& cells, const std::vector<table_column*>& features,
                                    bool deviations) {
   std::vector<moments> all(features.size());
@@ -93,11 +95,11 @@ std::vector<bool> learn_rules(table& cells, const std::vector<table_column*>& fe
     rule.name = column.name;
     rule.position = cells.position(column);
     if (const option drop = column.as_option("drop"); all[j].count() == 0 || !std::isfinite(all[j].mean()))
-      cells.log.report(
-          diagnostic("column {} has {}; give {}", column.number(),
-                     all[j].count() == 0 ? "no values in the rows that count" : "values too large to add up",
-                     drop),
-          {drop});
+      cells.log.report(diagnostic("column {} has {}; give {}", column.number(),
+                                  all[j].count() == 0 ? "no values in the rows that are kept and have weight"
+                                                      : "values too large to add up",
+                                  drop),
+                       {drop});
     if (column.is_text()) {
       learn_categories(cells, column, rule, schema);
       continue;
@@ -113,7 +115,8 @@ std::vector<bool> learn_rules(table& cells, const std::vector<table_column*>& fe
   return flat;
 }
 
-/// Negative if it has none. A spreadsheet saves the code 007 as 7, which will do if no other has that value.
+/// The number of the word's category, or -1 if it is unknown. A spreadsheet saves the code 007 as 7, so 7
+/// matches 007 if no other category has that value.
 double category_of(const std::vector<std::string>& known, const std::string& word) {
   for (const std::string& name : {word, with_plain_spaces(word)})
     if (const auto found = std::ranges::lower_bound(known, name); found != known.end() && *found == name)
@@ -169,7 +172,7 @@ class column_coder {
   std::size_t slot_, first_;
   double center_, scale_, fill_;
   bool is_text_, one_hot_;
-  std::vector<double> categories_;  // For each of the column's words; negative if it is unseen.
+  std::vector<double> categories_;  // The category of each word's code; negative if not seen in training.
 };
 
 sparse_matrix<> sparse_features(row_store& rows, const std::vector<column_coder>& coders, std::size_t width) {
@@ -225,6 +228,8 @@ void convert_dense(table& cells, dataset& data) {
     coders.emplace_back(cells, *column, width, one_hot, flat[coders.size()]);
     width += one_hot ? column->rule->categories.size() : 1;
   }
+  // The compact form is sparse if there are over 256 features, and fewer than one in eight can be nonzero in
+  // a row.
   const bool pays = cells.options().compact && width > 256 && width > 8 * coders.size();
   if (pays || (width - coders.size()) * cells.all_rows > most_one_hot_cells)
     data.sparse = sparse_features(cells.store(), coders, width);

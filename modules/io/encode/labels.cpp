@@ -1,4 +1,4 @@
-// From the label column to classes or targets, and from theirs to the weights and the offsets.
+// Converts the label column to classes or targets, and the columns of weights and offsets to vectors.
 module;
 #include <fmt/format.h>
 
@@ -29,7 +29,8 @@ std::string label_text(const table_column& column, double cell) {
   return column.is_text() ? column.levels[static_cast<std::size_t>(cell)].text : number_name(cell);
 }
 
-/// Those of the rows that have weight, over all the readers. It stops counting past the limit of classes.
+/// The distinct labels in the rows of nonzero weight, over all the readers. Numeric labels are collected only
+/// until they pass the limit of classes.
 word_counts count_labels(const table& cells, const table_column& column, const vector<>& values) {
   if (column.is_text()) return column.counts;
   std::set<double> distinct;
@@ -40,7 +41,8 @@ word_counts count_labels(const table& cells, const table_column& column, const v
   return cells.readers().total(counts);
 }
 
-/// The labels in order, each in its commonest spelling. Codes that were declared so keep theirs.
+/// The sorted labels, each in its commonest spelling. With `are_codes`, numbers that are spelt differently
+/// stay different labels.
 std::vector<std::string> sorted_labels(const word_counts& counts, bool are_codes) {
   std::map<label_key, std::pair<std::size_t, std::string>> best;
   for (const auto& [text, count] : counts) {
@@ -79,7 +81,7 @@ std::vector<std::vector<std::string>> split_by_positive(table& cells,
   return classes;
 }
 
-/// Nothing if the labels cannot be classes, which is then reported.
+/// The labels of each class. If the labels cannot be classes, reports a fault and returns nothing.
 std::vector<std::vector<std::string>> learn_classes(table& cells, const table_column& column,
                                                     const std::vector<std::string>& labels) {
   const option squared{"loss", "squared"};
@@ -101,6 +103,8 @@ std::vector<std::vector<std::string>> learn_classes(table& cells, const table_co
   const auto is_fraction = [](const std::string& label) {
     return std::fmod(std::get<double>(key_of(label)), 1) != 0;
   };
+  // Labels look continuous if there are over 100 values, over ten that differ in most rows, or more than two
+  // with a fraction among them. They are then classes only if the options name a loss that suits them.
   const bool continuous =
       labels.size() > most_unasked_classes || (labels.size() > 10 && 2 * labels.size() > cells.all_rows) ||
       (labels.size() > 2 && !column.categorical && std::ranges::any_of(labels, is_fraction));
@@ -129,7 +133,8 @@ void convert_weights(table& cells, dataset& data) {
     cells.log.fail(fmt::format("the weights must not be negative or all zero, but one is {}", least));
 }
 
-/// In data for a model, a value that it could not have been trained on is a placeholder.
+/// Checks regression targets. When predicting, a target that training would refuse is a placeholder, and is
+/// left out of the scores.
 void check_targets(table& cells, const table_column& column, const any_loss& loss, vector<>& values) {
   sighting unknown = column.words.count > 0 ? column.words : column.infinite;
   std::size_t too_low = 0;
@@ -151,8 +156,8 @@ void check_targets(table& cells, const table_column& column, const any_loss& los
                               option{"loss"}, loss.name()));
 }
 
-/// A label of no class is unknown. In training data only a row without weight can have one, and any class
-/// will do.
+/// Replaces each label with its class's number. When predicting, an unknown label becomes missing. In
+/// training, only a row of weight zero can have an unknown label, so class 0 will do.
 void number_classes(table& cells, const table_column& column, const data_schema& schema, vector<>& values) {
   std::map<double, std::optional<std::size_t>> class_of_cell;
   sighting unknown;

@@ -1,4 +1,4 @@
-/// The one rule by which columns are scaled.
+/// The means and deviations by which columns are scaled.
 module;
 #include <algorithm>
 #include <cmath>
@@ -15,8 +15,9 @@ namespace symsplit {
 /// Replaces numbers with their totals over the processes that share the rows. Empty if there is only one.
 using process_sum = std::function<void(std::span<double>)>;
 
-/// A column's mean and population deviation, in two passes. They are taken about its first value and in units
-/// of its range, so a constant has deviation exactly 0, and neither tiny variation nor huge values are lost.
+/// A column's mean and population deviation, in two passes. Values are measured from the first value, and
+/// deviations in units of the range. So a constant has deviation exactly 0, tiny variation is not lost, and
+/// huge values do not overflow.
 class moments {
  public:
   inline void first_pass(double value, double times = 1) {
@@ -37,16 +38,17 @@ class moments {
 
   double count() const { return count_; }
   double mean() const { return mean_; }
-  /// Whether the values differ by no more than this much of their size, as 0.3 and 0.1 + 0.2 do.
+  /// Whether the values differ by at most `rounding` times their size, as 0.3 and 0.1 + 0.2 do.
   bool is_flat(double rounding) const { return range_ <= rounding * std::abs(mean_); }
   bool varies() const { return range_ > 0; }
-  /// Over this many rows, of which the missing ones are filled with the mean; 1 for a constant.
+  /// The deviation over `rows` rows, with missing values filled by the mean. 1 for a constant column.
   double divisor(double rows, double rounding) const {
     return squares_ > 0 && !is_flat(rounding) ? range_ * std::sqrt(squares_ / rows) : 1;
   }
 
-  /// Makes each column's first pass that of all the processes, just before it ends. They agree on the mean of
-  /// their origins, and take the sum of their ranges, which serves as a unit as well as the greatest would.
+  /// Combines the first passes of all the processes. Call it just before end_first_pass. The common origin is
+  /// the mean of their origins. The common range is the sum of their ranges, which is as good a unit as the
+  /// greatest.
   static void pool_first_pass(std::vector<moments>& all, const process_sum& sum) {
     if (!sum) return;
     const auto holders = totals(all, sum, [](const moments& m) { return m.count_ > 0 ? 1 : 0; });
@@ -83,7 +85,8 @@ class moments {
   double count_ = 0, origin_ = 0, sum_ = 0, range_ = 0, mean_ = 0, unit_ = 0, squares_ = 0;
 };
 
-/// Of each sparse column, over the rows that have weight, counting the zeros that are not stored.
+/// The moments of each sparse column, over the rows of nonzero weight. The zeros that are not stored count
+/// too.
 std::vector<moments> sparse_moments(const sparse_matrix<>& sparse, std::span<const double> weights,
                                     const process_sum& sum) {
   const std::size_t rows = sparse.row_starts.size() - 1;

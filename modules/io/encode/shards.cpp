@@ -1,6 +1,6 @@
-// Each share of a file has a reader on a thread of its own. The readers meet in rounds, to pool what they
-// have learnt, and the calling thread carries each round's messages between the processes. A reader that
-// fails says so in the next round, whichever that is, so none is left waiting.
+// Each share of a file has a reader on a thread of its own. The readers pool what they have learnt in rounds:
+// each posts a message, and the calling thread exchanges the messages with the other processes. A reader that
+// fails posts its error in the next round, so no reader is left waiting.
 module;
 #include <fmt/format.h>
 
@@ -33,7 +33,8 @@ constexpr std::size_t most_files = 256;  // They are all open at once.
 // The first letter of a message.
 constexpr char asking = 'a', done = 'd', file_fault = 'f', bad_argument = 'u';
 
-/// The text, each option's field and value, the next text, and so on; and then the remedy.
+/// Serialises an error as two pieces. The first alternates its texts with its options' fields and values,
+/// each ended by a null. The second is the remedy.
 std::string packed(const file_error& error) {
   std::string message(1, file_fault);
   std::string remedy;
@@ -52,7 +53,7 @@ std::vector<std::string> split_at_nulls(std::string_view text) {
   return parts;
 }
 
-/// One reader's remedy would not cure another's different faults.
+/// Whether all the failed readers suggest the same remedy. Otherwise none would cure all the faults.
 bool share_a_remedy(const std::vector<std::string>& endings) {
   std::set<std::string> remedies;
   for (const std::string& ending : endings)
@@ -220,7 +221,7 @@ dataset read_shard(const std::vector<std::string>& files, const read_options& op
                    const process_group& group) {
   check_request(files, options, group);
   const std::vector<std::string> paths = with_rows(files, group);
-  // Share s is of file s F / S, and belongs to process s P / S.
+  // With F files, P processes and S = max(F, P) shares, share s reads file s F / S on process s P / S.
   const std::size_t count = std::max(paths.size(), group.size);
   const auto first_share = [&](std::size_t owner, std::size_t owners) {
     return (owner * count + owners - 1) / owners;
@@ -237,7 +238,7 @@ dataset read_shard(const std::vector<std::string>& files, const read_options& op
     try {
       exchanges.post(k, read_share(paths[file], {options, nullptr, readers}, shares[k]));
     } catch (const rounds::abandoned&) {
-      return;  // Another has failed.
+      return;  // Another reader has failed.
     }
   };
   std::vector<std::string> endings;

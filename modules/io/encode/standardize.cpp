@@ -66,7 +66,7 @@ void standardize_columns(dataset& data, const std::function<void(std::span<doubl
     standardize_sparse(data.sparse, weights, data.schema, sum);
     return;
   }
-  // One-hot features that are stored sparsely have an entry for each of the file's columns.
+  // A dense file that is stored sparsely has, in every row, one entry for each of its columns.
   const bool is_sparse = !data.features().row_starts().empty();
   const auto for_each_cell = [&](const auto& visit) {
     for (std::size_t i = 0; i < rows; ++i)
