@@ -19,9 +19,8 @@ struct linear_model {
   vector<> coefficients{};  ///< As optimised, on the scaled features, in the layout of linear_problem.
 };
 
-/// The coefficients that give the same margins on the file's own, unscaled values, in the same layout.
-/// Undoing the centring of a column takes an intercept, so a model without one gains one here if any is
-/// centred.
+/// The coefficients for the file's unscaled values, in the same layout. They give the same margins. Undoing
+/// the centring needs an intercept, so one is added if the model has none and any column is centred.
 vector<> original_coefficients(const linear_model& model);
 
 /// The dataset's problem, which views its features. The weights, offsets, centers and number of classes are
@@ -29,9 +28,10 @@ vector<> original_coefficients(const linear_model& model);
 linear_problem<> make_linear_problem(const dataset& data, linear_options<> options = {});
 linear_problem<> make_linear_problem(const dataset&& temporary, linear_options<> options = {}) = delete;
 
-/// The class weights that give every class the same total weight, and keep the total of all.
+/// Class weights that give every class the same total weight. The total over all rows is unchanged.
 std::vector<double> balanced_class_weights(const dataset& data);
-/// The same for a shard. `sum` replaces numbers with their totals over the processes.
+/// Balanced class weights for one process's shard. `sum` replaces numbers with their totals over the
+/// processes.
 std::vector<double> balanced_class_weights(const dataset& data,
                                            const std::function<void(std::span<double>)>& sum);
 
@@ -50,13 +50,14 @@ trained_linear_model train_linear_model(const dataset& data, const linear_option
 }
 
 struct predictions {
-  vector<> values{};         ///< The likeliest class's number, or the target, for each row.
-  matrix<> probabilities{};  ///< A row for each row, and a column for each class if the loss gives them.
+  vector<> values{};  ///< The likeliest class's number, or the target, for each row.
+  /// One row for each data row. One column for each class, if the loss gives probabilities.
+  matrix<> probabilities{};
   /// Over the rows that have labels: accuracy and mean loss for classes, RMSE for targets.
   std::optional<double> accuracy{}, loss{}, rmse{};
 };
 
-/// For data read with the model's schema.
+/// The data must have been read with the model's schema.
 predictions predict(const linear_model& model, const dataset& data);
 
 }  // namespace symsplit

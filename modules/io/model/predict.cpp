@@ -30,13 +30,13 @@ linear_problem<> scoring_problem(const linear_model& model, const dataset& data)
            .offsets = data.offsets}};
 }
 
-/// A lone margin is that of class 1 over class 0.
+/// With a single margin, a positive value means class 1.
 double likeliest_class(std::span<const double> margins) {
   if (margins.size() == 1) return margins[0] > 0 ? 1 : 0;
   return static_cast<double>(std::ranges::max_element(margins) - margins.begin());
 }
 
-/// Means over the rows that have labels.
+/// Sets the accuracy and loss, or the RMSE, from the rows that have labels.
 void score(const linear_problem<>& problem, const vector<>& x, const vector<>& labels, predictions& made) {
   double count = 0;
   double right = 0;
@@ -57,7 +57,8 @@ void score(const linear_problem<>& problem, const vector<>& x, const vector<>& l
   }
 }
 
-/// Whether the data were scaled or coded by rules of their own. Unscaled ones may have been scaled by hand.
+/// Whether the data were scaled or coded differently from the model's. Data whose schema records no scaling
+/// pass, since the caller may have scaled them by hand.
 bool has_other_rules(const data_schema& data, const data_schema& model) {
   const auto agree = [](const column_rule& own, const column_rule& wanted) {
     const bool is_unscaled = own.center == 0 && own.scale == 1;
@@ -76,7 +77,7 @@ void require_finite(const matrix_view<>& features) {
     features.for_each_in_row(i, [i](std::size_t j, double value) {
       if (!std::isfinite(value))
         throw file_error("data row " + std::to_string(i + 1) + ", feature " + std::to_string(j + 1) +
-                         ": the value is too large once it is scaled as the model's were");
+                         ": the value is too large once the model's scaling is applied");
     });
 }
 
