@@ -1,4 +1,4 @@
-/// The symsplit command, but for its parser.
+/// The module of the symsplit command.
 export module cli;
 
 export import :common;

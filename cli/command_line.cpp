@@ -67,11 +67,11 @@ void add_file_options(CLI::App& app, read_options& data) {
   app.add_option("--labels", data.labels, "A second file, of text or .npy, that holds the labels")
       ->excludes("--label");
   app.add_option("--offset", data.offset,
-                 "A column to add to each row's margin as it stands; for an exposure, its logarithm");
+                 "A column to add, unscaled, to each row's margin; for an exposure, give its logarithm");
   app.add_option_function<std::string>(
          "--missing-values",
          [&](const std::string& list) { data.missing_values = CLI::detail::split(list, ','); },
-         "The spellings that mean missing, beside an empty cell (NA,N/A,NaN,null,?,<NA>)")
+         "The spellings of a missing value; an empty cell is always missing (NA,N/A,NaN,null,?,<NA>)")
       ->take_last()
       ->type_name("LIST");
   add_choice<missing_policy>(
@@ -81,7 +81,7 @@ void add_file_options(CLI::App& app, read_options& data) {
   add_choice<file_format>(
       app, "--format", data.format,
       {{"delimited", file_format::delimited}, {"libsvm", file_format::libsvm}, {"npy", file_format::npy}},
-      "(detected)");
+      "The file's format (detected)");
   add_choice<char>(app, "--separator", data.separator,
                    {{"comma", ','},
                     {",", ','},
@@ -90,17 +90,17 @@ void add_file_options(CLI::App& app, read_options& data) {
                     {"tab", '\t'},
                     {"space", ' '},
                     {"pipe", '|'}},
-                   "(detected)");
+                   "What separates the cells (detected)");
   add_choice<char>(app, "--decimal", data.decimal, {{"point", '.'}, {"comma", ','}},
                    "The decimal mark (detected)");
   app.add_option("--encoding", data.encoding,
-                 "Of text, such as Windows-1251, GBK or CP932 (UTF-8, or else Windows-1252)")
+                 "The text's encoding, such as Windows-1251, GBK or CP932 (UTF-8, or else Windows-1252)")
       ->type_name("NAME");
   auto* header = app.add_flag_callback("--header", [&] { data.header = true; }, "The first row is a header");
   app.add_flag_callback(
          "--no-header", [&] { data.header = false; }, "The first row is data")
       ->excludes(header);
-  add_count(app, "--skip", data.skip, "Lines to pass over at the top");
+  add_count(app, "--skip", data.skip, "Lines to skip at the top of the file");
   add_choice<std::size_t>(app, "--index-base", data.index_base, {{"0", 0}, {"1", 1}},
                           "The first LIBSVM index (detected)");
 }
@@ -122,9 +122,10 @@ void add_problem_options(CLI::App& app, arguments& given) {
   app.add_option("--weights", data.weights,
                  "A column of row weights. A weight of 2 equals a repeated row with --l2 0, or with --scale "
                  "none and the default --l2");
-  add_list(app, "--class-weights", given.class_weights, "balanced, or LABEL=WEIGHT,...");
+  add_list(app, "--class-weights", given.class_weights,
+           "A weight for each class: balanced, or LABEL=WEIGHT,...");
   add_choice<loss_kind>(app, "--loss", data.loss, losses_by_name(),
-                        "(logistic for two classes, softmax for more)");
+                        "The loss (logistic for two classes, softmax for more)");
   app.add_option_function<std::string>(
          "--huber-delta",
          [&](const std::string& text) {
@@ -133,14 +134,15 @@ void add_problem_options(CLI::App& app, arguments& given) {
          },
          "Where the huber loss turns linear, in the label's units; auto finds it from the residuals (1)")
       ->type_name("X|auto");
-  app.add_option("--l2", given.l2, "The regularisation: a number, or paper (1/N)");
+  app.add_option("--l2", given.l2,
+                 "The strength of L2 regularisation: a number, or 'paper' for the paper's rule (1/rows)");
   add_choice<intercept_kind>(app, "--intercept", given.intercept,
                              {{"free", intercept_kind::free},
                               {"penalized", intercept_kind::penalized},
                               {"none", intercept_kind::none}},
-                             "(free)");
+                             "Whether there is an intercept, and whether it is regularised (free)");
   add_choice<scaling>(app, "--scale", data.scale, {{"standard", scaling::standard}, {"none", scaling::none}},
-                      "Of numeric columns (standard; none for LIBSVM)");
+                      "The scaling of numeric columns (standard; none for LIBSVM)");
   add_choice<category_coding>(app, "--categories", data.categories,
                               {{"one-hot", category_coding::one_hot}, {"ordinal", category_coding::ordinal}},
                               "The coding of text columns (one-hot)");
@@ -151,30 +153,31 @@ void add_problem_options(CLI::App& app, arguments& given) {
         if (app.count("--intercept") == 0) given.intercept = intercept_kind::penalized;
         if (app.count("--categories") == 0) data.categories = category_coding::ordinal;
       },
-      "--l2 paper --intercept penalized --categories ordinal");
+      "Short for --l2 paper --intercept penalized --categories ordinal");
 }
 
 CLI::App& add_command(CLI::App& app, const std::string& name, const std::string& job, arguments& given) {
   CLI::App& command = *app.add_subcommand(name, job);
   command.add_flag("--json", given.json, "Print one JSON object instead of a table");
-  add_count(command, "--seed", given.seed, "Of the batch orders (0)");
-  add_count(command, "--threads", given.threads, "Results do not depend on it (all cores)");
+  add_count(command, "--seed", given.seed, "The random seed for the order of the batches (0)");
+  add_count(command, "--threads", given.threads,
+            "Threads to use; results do not depend on the number (all cores)");
   return command;
 }
 
 void add_fit(CLI::App& app, arguments& given) {
   CLI::App& fit = add_command(app, "fit", "Train a model", given);
-  auto* step =
-      add_number(fit, "--step", given.step, "Run the named method at this step (choose all settings)");
+  auto* step = add_number(fit, "--step", given.step,
+                          "Run --method with this step size (without it, all settings are automatic)");
   fit.add_option("--ordering", given.ordering,
                  cli::ordering_names() + (given.ranks.gather ? "; local-rr or local-sms" : "") + " (sms)");
   add_count(fit, "--batches", given.batches, "Batches in an epoch (8 with --step)");
   add_count(fit, "--batch-size", given.batch_size, "Rows in a batch");
   fit.get_option("--batches")->excludes("--batch-size");
-  add_count(fit, "--epochs", given.epochs, "(100 with --step; otherwise at most 2000)");
+  add_count(fit, "--epochs", given.epochs, "Epochs to run (100 with --step; otherwise at most 2000)");
   add_number(fit, "--tol", given.tolerance,
-             "Of the gradient's norm against that at zero, and without --step of the objective too (1e-8 "
-             "without --step)");
+             "Stop when the gradient's norm is this fraction of its value at zero. Without --step, "
+             "the objective must have converged too (1e-8 without --step)");
   fit.add_option("--output", given.output, "Write the model to this file; - for standard output");
   auto* checkpoint = fit.add_option("--checkpoint", given.checkpoint,
                                     "Save the run here as it goes, and on Ctrl-C or SIGTERM");
@@ -186,11 +189,11 @@ void add_fit(CLI::App& app, arguments& given) {
 
   fit.option_defaults()->group("Options that need --step");
   fit.add_option("--method", given.method, cli::method_names() + " (heavy-ball)")->needs(step);
-  add_number(fit, "--friction", given.friction, "(1)")->needs(step);
+  add_number(fit, "--friction", given.friction, "The friction of a momentum method (1)")->needs(step);
   fit.add_flag("--svrg", given.svrg, "Reduce the variance, so that the run converges to the minimiser")
       ->needs(step);
   auto* ratio = add_number(fit, "--ratio", given.ratio, "Multiply the step by this each epoch")->needs(step);
-  add_number(fit, "--delta", given.delta, "Decrease the step on the paper's schedule")
+  add_number(fit, "--delta", given.delta, "Decrease the step at this rate, on the paper's schedule")
       ->needs(step)
       ->excludes(ratio);
   fit.add_flag("--average", given.average, "Report the mean of the iterates after the burn-in")->needs(step);
@@ -202,15 +205,17 @@ void add_fit(CLI::App& app, arguments& given) {
       ->excludes(checkpoint, resume, "--tol");
   fit.option_defaults()->group("Options");
   add_problem_options(fit, given);
-  add_number(fit, "--l1", given.l1, "Add this times the sum of the coefficients' sizes (0)");
-  add_number(fit, "--lower", given.lower, "A bound on the coefficients of the scaled columns; see --scale");
-  add_number(fit, "--upper", given.upper, "A bound on the coefficients of the scaled columns; see --scale");
-  fit.add_flag("--standard-errors", given.standard_errors, "Report them beside the coefficients")
+  add_number(fit, "--l1", given.l1, "The strength of L1 (lasso) regularisation (0)");
+  add_number(fit, "--lower", given.lower,
+             "A lower bound on the coefficients of the scaled columns; see --scale");
+  add_number(fit, "--upper", given.upper,
+             "An upper bound on the coefficients of the scaled columns; see --scale");
+  fit.add_flag("--standard-errors", given.standard_errors, "Report standard errors beside the coefficients")
       ->excludes(step);
   fit.callback([&given, resume] {
     if (given.standard_errors && given.l1.value_or(0) > 0)
       throw CLI::ValidationError(
-          "--standard-errors do not hold under --l1; fit the columns that it keeps again without it");
+          "--standard-errors do not hold under --l1; fit again without --l1, on the columns that it kept");
     if (!(given.checkpoint_seconds >= 0))
       throw CLI::ValidationError("--checkpoint-every must be a number of seconds, at least 0");
     if (resume->count() == 0 || !given.resume.empty()) return;
@@ -221,13 +226,14 @@ void add_fit(CLI::App& app, arguments& given) {
 
 CLI::App& add_study(CLI::App& app, const std::string& name, const std::string& job, arguments& given) {
   CLI::App& study = add_command(app, name, job, given);
-  add_list(study, "--methods", given.methods, "(sgd,heavy-ball,nesterov)");
-  add_list(study, "--orderings", given.orderings, "(rm,rr,sms)");
-  add_number(study, "--friction", given.friction, "(1)");
+  add_list(study, "--methods", given.methods, "The methods to compare (sgd,heavy-ball,nesterov)");
+  add_list(study, "--orderings", given.orderings, "The batch orderings to compare (rm,rr,sms)");
+  add_number(study, "--friction", given.friction, "The friction of the momentum methods (1)");
   study.add_option("--plot", given.plot, "Draw the result in this .svg or .png file");
   if (name == "exact") return study;
   add_count(study, "--batches", given.batches, "Batches in an epoch (8)");
-  add_count(study, "--realizations", given.realizations, "Independent runs of each kind (100)");
+  add_count(study, "--realizations", given.realizations,
+            "Independent runs of each method and ordering (100)");
   return study;
 }
 
@@ -247,28 +253,29 @@ void add_commands(CLI::App& app, arguments& given) {
   add_file_options(predict, given.data);
 
   CLI::App& bias = add_study(app, "bias", "Measure the stationary error against the step", given);
-  add_list(bias, "--steps", given.steps, "(1e-3 to 0.316 in six steps)");
-  add_count(bias, "--epochs", given.epochs, "(the greater of 5/step and 500)");
+  add_list(bias, "--steps", given.steps, "The step sizes (six, from 1e-3 to 0.316)");
+  add_count(bias, "--epochs", given.epochs, "Epochs in each run (the greater of 5/step and 500)");
   add_choice<estimator_kind>(bias, "--estimator", given.estimator,
                              {{"last", estimator_kind::last},
                               {"average", estimator_kind::average},
                               {"extrapolated", estimator_kind::extrapolated}},
-                             "(last)");
+                             "Which estimate of the minimiser to measure (last)");
   bias.add_flag("--fourth-order", given.fourth_order, "Add strang with sms4, which goes beyond the paper");
   add_problem_options(bias, given);
 
   CLI::App& progress =
       add_study(app, "progress", "Measure the error under the paper's decreasing step", given);
   add_number(progress, "--delta", given.delta, "How fast the step falls (1/4; 1/3 for the simulated data)");
-  add_count(progress, "--epochs", given.epochs, "(1000)");
+  add_count(progress, "--epochs", given.epochs, "Epochs in each run (1000)");
   add_choice<bool>(progress, "--start", given.start_at_zero, {{"minimizer", false}, {"zero", true}},
-                   "(minimizer)");
+                   "Where each run starts (minimizer)");
   add_problem_options(progress, given);
 
   CLI::App& exact = add_study(app, "exact", "Compute the model problem's stationary error exactly", given);
-  add_list(exact, "--steps", given.steps, "(1e-6 to 1e-4 in five steps)");
-  add_list(exact, "--curvatures", given.curvatures, "(the paper's unequal ones; all 1 with --targets)");
-  add_list(exact, "--targets", given.targets, "(1,2,3,...)");
+  add_list(exact, "--steps", given.steps, "The step sizes (five, from 1e-6 to 1e-4)");
+  add_list(exact, "--curvatures", given.curvatures,
+           "The curvature of each quadratic term (the paper's unequal ones; all 1 with --targets)");
+  add_list(exact, "--targets", given.targets, "The minimiser of each quadratic term (1,2,3,...)");
 }
 
 int run(int count, char** words, const cli::command_group& ranks, int (*fit)(const arguments&),
@@ -309,7 +316,7 @@ int run_and_explain(int count, char** words, const cli::command_group& ranks, in
     return run(count, words, ranks, fit, errors);
   } catch (const std::bad_alloc&) {
     std::cerr << "symsplit: out of memory\n";
-    if (ranks.size > 1) throw;  // The others do not know.
+    if (ranks.size > 1) throw;  // The other ranks do not know, so the caller must end the job.
   } catch (const file_error& error) {
     errors << "symsplit: " << error.message(cli::as_flag) << '\n';
     if (!error.remedy().empty())

@@ -23,14 +23,15 @@ export namespace cli {
 /// writes.
 struct command_group : symsplit::process_group {
   std::function<void(std::span<double>)> sum = [](std::span<double>) {};
-  std::function<std::string(std::string)> broadcast = [](std::string text) { return text; };  ///< The root's.
+  /// Returns the root's text on every rank.
+  std::function<std::string(std::string)> broadcast = [](std::string text) { return text; };
   /// Does work that may fail on any rank. If it throws anywhere, it throws everywhere.
   std::function<void(const std::function<void()>&)> together = [](const std::function<void()>& work) {
     work();
   };
-  /// Is told the features and the intercept.
+  /// The paper's λ, over the rows of all the processes. Empty without MPI.
   std::function<double(symsplit::matrix_view<>, symsplit::intercept_kind)> paper_l2{};
-  /// Solves the problem of which this is the process's shard.
+  /// Solves the whole problem, given this process's shard of it.
   std::function<symsplit::fit_result<>(const symsplit::linear_problem<>&, const symsplit::fit_options<>&)>
       fit = [](const symsplit::linear_problem<>& shard, const symsplit::fit_options<>& options) {
         return symsplit::fit(shard, options);
@@ -60,7 +61,7 @@ struct arguments {
   std::optional<std::size_t> batches, batch_size, epochs, burn_in;
   bool average = false, extrapolate = false, svrg = false;
   std::string checkpoint, resume;
-  std::string resumed_text;  ///< Of that file.
+  std::string resumed_text;  ///< The contents of the `resume` file.
   double checkpoint_seconds = 1;
   bool is_compact = false;  ///< The data took a compact form.
 
@@ -97,7 +98,8 @@ double to_number(const std::string& text, std::string_view option);
 
 // cores.cpp
 
-/// Gives a notice if the process is held to fewer cores than --threads asks for, or than its share under MPI.
+/// Gives a notice if the process may use fewer cores than --threads asks for, or fewer than its share under
+/// MPI.
 void note_few_cores(const arguments& given);
 
 // problem.cpp
@@ -112,7 +114,7 @@ symsplit::linear_problem<> make_problem(const arguments& given, const symsplit::
 // huber_delta.cpp
 
 double automatic_huber_delta(const arguments& given, const symsplit::dataset& data);
-/// Empty if δ suits the residuals at x.
+/// A warning if δ is much too small or too large for the residuals at x. Otherwise empty.
 std::string huber_warning(const arguments& given, const symsplit::linear_problem<>& shard, double delta,
                           const symsplit::vector<>& x);
 
@@ -122,7 +124,7 @@ void note_effects_of_scaling(const arguments& given, const symsplit::linear_mode
 
 // verdict.cpp
 
-/// Why the run failed, if it did. Prints warnings about one that did not.
+/// Returns why the run failed, or an empty text if it succeeded. Prints any warnings.
 std::string verdict(const arguments& given, const symsplit::data_schema& schema,
                     const symsplit::linear_problem<>& shard, const symsplit::fit_result<>& run,
                     double objective, double at_zero);
@@ -132,7 +134,7 @@ std::string verdict(const arguments& given, const symsplit::data_schema& schema,
 using json = nlohmann::ordered_json;
 using table = std::vector<std::vector<std::string>>;
 
-/// On standard error. Nobody may be listening, and that is no reason to stop. A notice is a line.
+/// These write to standard error, and ignore a failure to write. `notice` adds a line ending.
 void say(const std::string& text);
 void notice(std::string_view text);
 /// From now on this process gives no notices and shows no progress.
@@ -144,7 +146,7 @@ std::string counted(std::size_t count, std::string_view noun);
 /// The classes' labels: numbers if they all are, otherwise strings.
 json class_labels(const symsplit::data_schema& schema);
 
-/// For results. Throws std::system_error.
+/// These write results, and throw std::system_error if they cannot.
 void put(std::string_view text, std::FILE* to = stdout);
 void print(const json& report, std::FILE* to = stdout);
 void print(const table& rows, std::FILE* to = stdout);
@@ -168,10 +170,12 @@ class progress_display {
 
 // outputs.cpp
 
-/// Fails now, not after a long run, if an output cannot be written, or is also another file of the command.
+/// Throws if an output cannot be written, or would overwrite another of the command's files. Call it before a
+/// long run.
 void check_files(const arguments& given);
 
-/// Files come first, since a closed pipe ends the program. A failure to write them does not lose the report.
+/// Saves first, since printing to a closed pipe ends the program. If saving fails, the report is still
+/// printed before the error is thrown.
 void save_then_print(const std::function<void()>& save, const std::function<void()>& print);
 
 /// `--output -` is standard output, and the report then goes to standard error.
@@ -180,7 +184,7 @@ std::FILE* report_stream(const arguments& given);
 
 // supervisor.cpp
 
-/// The text of the checkpoint to resume, if any, and the settings that follow from it.
+/// Reads the checkpoint to resume, if any, into `given`, with the settings that follow from it.
 void prepare_resuming(arguments& given);
 bool may_compact(const arguments& given);
 
@@ -209,11 +213,12 @@ class supervisor {
 
 // standard_errors.cpp
 
-/// Gives what `find` does. If that fails, or would not hold, it warns and gives an empty matrix.
+/// Returns the covariance that `find` computes. If `find` throws, or standard errors would not be valid for
+/// this run, warns and returns an empty matrix.
 symsplit::matrix<> covariance_if_any(const symsplit::fit_result<>& run, double l2,
                                      const std::function<symsplit::matrix<>()>& find);
 
-/// Those of `original_coefficients`. They are NaN if the covariance is empty.
+/// The standard errors of `original_coefficients`. They are NaN if the covariance is empty.
 symsplit::vector<> original_errors(const symsplit::linear_model& model, const symsplit::matrix<>& covariance);
 
 // fit_report.cpp

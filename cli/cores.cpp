@@ -16,7 +16,7 @@ module cli;
 namespace cli {
 namespace {
 
-/// Those that a process may run on, or 0 if that cannot be told.
+/// The number of cores that a process may run on, or 0 if that is unknown.
 std::size_t cores_of(pid_t process) {
   cpu_set_t allowed;
   return sched_getaffinity(process, sizeof allowed, &allowed) == 0

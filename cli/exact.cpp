@@ -27,7 +27,7 @@ model_problem make_model(const arguments& given) {
   return {curvatures, targets};
 }
 
-/// An error of fourth order would be lost in rounding at the smaller ones.
+/// Fourth-order orderings get larger steps. At the usual steps, their error would be lost in rounding.
 std::vector<double> default_steps(const arguments& given) {
   const auto is_fourth_order = [](const std::string& name) {
     return ordering_named(name).traits().cubes_cancel;

@@ -50,7 +50,7 @@ dataset prepare_fit(arguments& given) {
     notice(
         "warning: the standard errors take a weight of 2 as two rows, so with --class-weights they are not "
         "those of your sample");
-  penalty_of(given);  // A bad one is refused before a long read.
+  penalty_of(given);  // Refuses a bad penalty before a long read.
   dataset data = load_data(given, may_compact(given));
   given.is_compact = !data.schema.kept_columns.empty() || (!data.schema.sparse && data.sparse.columns > 0);
   return data;

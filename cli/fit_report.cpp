@@ -16,8 +16,8 @@ namespace {
 
 using namespace symsplit;
 
-/// One list, or one for each class. Columns that the model left out get the filling. There can be millions of
-/// them.
+/// x as a JSON list, or as one list for each class. A column that the model left out is written as `filling`.
+/// The text is built directly, since there can be millions of those.
 std::string as_json(const vector<>& x, const data_schema& schema, std::size_t outputs,
                     const char* filling = "0.0,") {
   const std::size_t width = x.size() / outputs;
@@ -45,14 +45,14 @@ table summary_of(const json& report) {
   return summary;
 }
 
-/// Such an ordering matters even with one batch.
+/// Whether the ordering scales the steps. If so, it affects the run even with a single batch.
 bool scales_steps(const std::string& name) {
   return std::ranges::any_of(named_orderings(), [&](const any_ordering& ordering) {
     return ordering.name() == name && ordering.traits().cubes_cancel;
   });
 }
 
-/// They stay in the JSON, whose keys are fixed.
+/// The settings that had no effect. The table omits them, but the JSON has fixed keys.
 std::vector<std::string> unused_settings(const arguments& given, const json& report) {
   if (!given.step && !report.at("svrg")) return {"ordering", "svrg", "friction", "batch_size"};
   std::vector<std::string> unused;

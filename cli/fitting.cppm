@@ -1,4 +1,4 @@
-/// symsplit fit, for the problem of one process or for that of many. fit.cpp has what needs no problem.
+/// The parts of symsplit fit that depend on the problem's type. fit.cpp has the rest.
 module;
 #include <algorithm>
 #include <cstddef>
@@ -65,7 +65,7 @@ outcome fit_as_told(const arguments& given, const auto& problem, const any_order
 /// Checks the arguments, completes them, and reads this process's rows.
 export dataset prepare_fit(arguments& given);
 
-/// `problem` is the shard, or the problem of which it is a part.
+/// `shard` holds this process's rows. `problem` is the whole problem, which without MPI is the shard itself.
 export void fit_and_report(const arguments& given, const dataset& data, const linear_problem<>& shard,
                            const auto& problem, const any_ordering& ordering) {
   const any_penalty penalty = penalty_of(given);

@@ -21,7 +21,7 @@ namespace {
 
 using namespace symsplit;
 
-/// Over the rows of all the processes, which must make the same calls.
+/// The absolute residuals of the rows of all the processes. Every process must make the same calls.
 class residual_sizes {
  public:
   residual_sizes(const command_group& ranks, const linear_problem<>& shard, const vector<>& x)
@@ -59,7 +59,8 @@ class residual_sizes {
     return weight;
   }
 
-  /// Positive numbers are in the order of their bits, so this bisects on the first 32. That gives six digits.
+  /// The least size for which `is_enough` accepts the share of residuals within it. Positive doubles sort
+  /// like their bit patterns, so this bisects on the top 32 bits. That gives six digits.
   double least_size(const auto& is_enough) const {
     const auto size_of = [](std::uint64_t bits) { return std::bit_cast<double>(bits << 32); };
     std::uint64_t low = 0;
@@ -77,15 +78,16 @@ class residual_sizes {
   double total_ = 0;
 };
 
-/// So that the user can type it, and a checkpoint resumes on any number of ranks.
+/// δ is rounded so that the user can type it, and so that a checkpoint resumes on any number of ranks.
 double to_four_digits(double value) { return to_number(fmt::format("{:.3e}", value), "--huber-delta"); }
 
-/// A δ, and by what factor the residuals of its fit ask for another. Both are logarithms.
+/// One fit. `at` is log δ. `gap` is log(δ′/δ), where δ′ is the value that suits the fit's residuals.
 struct trial {
   double at, gap;
 };
 
-/// Where the gap is zero, by the Illinois form of false position. The two trials must lie on either side.
+/// The log δ at which the gap is zero, by the Illinois form of false position. The gaps of a and b must have
+/// opposite signs.
 double root_between(trial a, trial b, const auto& attempt) {
   constexpr int most_trials = 50;  // It usually takes four.
   constexpr double settled = 1e-5;
@@ -99,8 +101,9 @@ double root_between(trial a, trial b, const auto& attempt) {
 
 }  // namespace
 
-/// The δ whose fit leaves residuals that suit it. Merely fitting again with each new δ can cycle, as a small
-/// one lets λ win. So this walks from the labels' own size until it has passed the answer.
+/// Finds a δ that suits the residuals of its own fit. Simply refitting with each suggested δ can cycle,
+/// because at a small δ the regularisation dominates the loss. So the search starts at the labels' own scale,
+/// steps until it has bracketed the answer, and then narrows the bracket.
 double automatic_huber_delta(const arguments& given, const dataset& data) {
   const linear_problem<> shard = make_problem(given, data);
   fit_options<> options{.seed = given.seed, .start = zeros(shard.dimension()), .penalty = penalty_of(given)};
@@ -112,10 +115,11 @@ double automatic_huber_delta(const arguments& given, const dataset& data) {
   const residual_sizes labels(given.ranks, shard, options.start);
   const double median = labels.suitable_delta();
   const double first = std::isnormal(median) ? median : labels.greatest();  // Most labels may be zero.
-  if (!std::isnormal(first)) return 1;                                      // All are, and any δ will do.
+  if (!std::isnormal(first)) return 1;                                      // All are zero, so any δ will do.
 
   trial last = attempt(std::log(first));
-  // Below either share, of the labels or of the first fit's residuals, the rows count as fitted exactly.
+  // δ stops falling at these fractions of the labels' scale and of the first fit's residuals. Below either,
+  // the rows count as fitted exactly.
   constexpr double of_labels = 1e-11, of_residuals = 1e-6;
   const double least = last.at + std::max(std::log(of_labels), last.gap + std::log(of_residuals));
   while (last.at > least || last.gap > 0) {
@@ -133,7 +137,7 @@ double automatic_huber_delta(const arguments& given, const dataset& data) {
 std::string huber_warning(const arguments& given, const linear_problem<>& shard, double delta,
                           const vector<>& x) {
   constexpr double few = 0.25;      // A suitable δ has about 0.8 of the rows within it.
-  constexpr double far_above = 40;  // The median size. A suitable δ is twice that.
+  constexpr double far_above = 40;  // Times the median residual. A suitable δ is twice the median.
   const residual_sizes residuals(given.ranks, shard, x);
   const double share = residuals.share_within(delta);
   if (share < few)

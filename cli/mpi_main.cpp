@@ -33,7 +33,8 @@ int fit_across_ranks(const cli::arguments& asked) {
   return 0;
 }
 
-/// A rank that fails keeps its own exception, whose type decides the advice and the exit status.
+/// Runs the work, and throws on every rank if it throws on any. A rank that failed rethrows its own
+/// exception, whose type decides the advice and the exit status.
 void together(const communicator& world, const std::function<void()>& work) {
   std::exception_ptr failure;
   try {

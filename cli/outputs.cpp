@@ -29,7 +29,7 @@ fs::path resolved(fs::path path) {
   return fs::weakly_canonical(fs::absolute(path, unknown), unknown);
 }
 
-/// Pipes and devices may be shared.
+/// Whether two paths lead to the same file. False for a pipe or a device, which may safely be shared.
 bool are_one_file(const std::string& a, const std::string& b) {
   std::error_code unknown;
   if (a.empty() || b.empty() || fs::is_other(a, unknown)) return false;
@@ -60,7 +60,8 @@ void check_writable(const std::string& path) {
     throw symsplit::file_error(fmt::format("cannot write {}: its folder is missing or read-only", path));
 }
 
-/// Without FILE, a file that the command would replace may be the data, given in the wrong place.
+/// Refuses to replace a file that does not look like JSON. If the command has no FILE, the user may have put
+/// the data file after --output or --checkpoint by mistake.
 void require_no_data(const named_file& written) {
   std::error_code unknown;
   if (char first = '{'; !is_stream(written.path) && fs::is_regular_file(written.path, unknown) &&

@@ -62,8 +62,8 @@ std::size_t number_of(const std::string& name, std::vector<std::string>& seen) {
   return static_cast<std::size_t>(std::ranges::find(seen, name) - seen.begin());
 }
 
-/// A fan of grey lines in the empty lower right corner: one for each half-integer slope that a line starts
-/// with.
+/// Grey reference lines in the empty lower right corner. There is one for each initial slope among the plot's
+/// lines, rounded to a multiple of 1/2.
 std::string slope_guides(const std::vector<plot_line>& lines, double left, double right, double bottom) {
   std::set<double> slopes;
   for (const plot_line& line : lines) {

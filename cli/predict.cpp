@@ -38,7 +38,8 @@ void for_each_file_row(const dataset& data, const auto& visit) {
     visit(std::ranges::binary_search(data.dropped_rows, row) ? std::nullopt : std::optional(kept++));
 }
 
-/// A target keeps all its digits, since those that matter may follow a large offset, as in a time.
+/// The predictions as a table. A numeric prediction keeps all its digits, since in a value such as a
+/// timestamp only the last ones differ.
 table to_table(const dataset& data, const predictions& made, bool exact_probabilities) {
   const std::size_t classes = made.probabilities.shape(1);
   const auto text = [=](double value) {

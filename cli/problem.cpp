@@ -18,7 +18,7 @@ namespace {
 
 using namespace symsplit;
 
-/// The rows of each class, and then of all, over all the processes.
+/// The number of rows in each class, followed by the number of all rows, over all the processes.
 std::vector<double> count_rows(const command_group& ranks, const dataset& data) {
   std::vector<double> rows(data.schema.classes.size() + 1);
   for (std::size_t i = 0; i < data.labels.size() && rows.size() > 1; ++i)
@@ -56,7 +56,7 @@ void describe(const arguments& given, const dataset& data) {
 }
 
 void warn_of_raw_exposures(const command_group& ranks, const dataset& data) {
-  constexpr double greatest_logarithm = 37;  // Of a count that a double can hold exactly.
+  constexpr double greatest_logarithm = 37;  // About log 2⁵³. A double cannot hold larger counts exactly.
   if (data.schema.loss != loss_kind::poisson) return;
   auto beyond = static_cast<double>(
       std::ranges::count_if(data.offsets.storage(), [](double o) { return o > greatest_logarithm; }));
@@ -78,7 +78,7 @@ dataset simulate(const read_options& options) {
   dataset data = dataset_from_arrays(
       features, labels, {.loss = options.loss, .scale = scaling::none, .huber_delta = options.huber_delta});
   data.layout = "generated as in the paper";
-  for (column_rule& rule : data.schema.columns) rule.fill = 0;  // The mean of their distribution.
+  for (column_rule& rule : data.schema.columns) rule.fill = 0;  // The simulated features have mean 0.
   return data;
 }
 

@@ -26,8 +26,8 @@ matrix<> covariance_if_any(const fit_result<>& run, double l2, const std::functi
             "ones");
       if (std::ranges::any_of(found.storage(), [](double entry) { return std::isinf(entry); }))
         notice(
-            "some coefficients are undetermined; columns that depend on each other, as a category's levels "
-            "and the intercept do, have no errors of their own");
+            "some coefficients are undetermined and have no standard errors, because their columns depend "
+            "on each other, as a category's levels and the intercept do");
       return found;
     }
   } catch (const std::exception& error) {  // The model is still good.
@@ -37,7 +37,7 @@ matrix<> covariance_if_any(const fit_result<>& run, double l2, const std::functi
   return allocate_matrix(0, 0);
 }
 
-/// The original coefficients are T x, so their covariance is T C Tᵀ. T has few entries.
+/// The original coefficients are T x for a sparse matrix T. If x has covariance C, theirs is T C Tᵀ.
 vector<> original_errors(const linear_model& model, const matrix<>& covariance) {
   vector<> errors = original_coefficients(model);
   errors.fill(NAN);

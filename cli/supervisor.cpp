@@ -30,9 +30,10 @@ using namespace symsplit;
 constexpr const char* compact_setting = "form of the features";
 
 std::atomic<bool> interrupted = false;
-sem_t wake_up;  // Posting it is one of the few things that a signal's handler may do.
+sem_t wake_up;  // sem_post is one of the few calls that a signal handler may make.
 
-/// A data file in a checkpoint's place is a slip of usage.
+/// Returns the checkpoint's text. In "fit --resume data.csv" the option takes the data file, which is
+/// reported as a usage error.
 std::string read_checkpoint(const arguments& given) {
   std::ifstream file(given.resume);
   if (!file)
@@ -55,7 +56,7 @@ std::map<std::string, std::string> resumed_settings(const arguments& given) {
 /// signal, a thread saves the last finished period without waiting for the present one.
 class checkpoint_keeper {
  public:
-  /// Only the root has a file. The other ranks just outlive the signal.
+  /// Only the root has a file. The other ranks catch the signals only so that they are not killed.
   checkpoint_keeper(std::optional<checkpoint_file> file, std::optional<snapshot<>> resumed)
       : file_(std::move(file)), last_(std::move(resumed)) {
     sem_init(&wake_up, 0, 0);
@@ -106,14 +107,14 @@ void prepare_resuming(arguments& given) {
     if (given.ranks.is_root()) given.resumed_text = read_checkpoint(given);
   });
   given.resumed_text = given.ranks.broadcast(given.resumed_text);
-  // The usual burn-in follows --epochs, which may now differ.
+  // The default burn-in depends on --epochs, which may have changed. So use the checkpoint's burn-in.
   if (const std::string burn_in = resumed_settings(given)["burn-in"];
       given.average && !given.burn_in && !burn_in.empty() && burn_in != "none")
     given.burn_in = static_cast<std::size_t>(to_number(burn_in, "the checkpoint's burn-in"));
 }
 
-/// A column that never occurs has the coefficient 0, unless the bounds forbid that. A resumed run keeps its
-/// form.
+/// Whether the data may take the compact form. That form gives an unused column the coefficient 0, so the
+/// bounds must allow 0. A resumed run keeps the form that it had.
 bool may_compact(const arguments& given) {
   return given.lower.value_or(0) <= 0 && given.upper.value_or(0) >= 0 &&
          (given.resume.empty() || resumed_settings(given).contains(compact_setting));
