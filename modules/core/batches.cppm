@@ -13,7 +13,7 @@ namespace symsplit {
 /// ⌈a / b⌉
 constexpr std::size_t divide_up(std::size_t a, std::size_t b) { return a / b + (a % b == 0 ? 0 : 1); }
 
-/// Row numbers of a problem.
+/// A batch: the numbers of the rows whose gradients one step adds up.
 export using batch = std::span<const std::size_t>;
 
 /// 0 … count − 1
@@ -23,7 +23,8 @@ std::vector<std::size_t> first_rows(std::size_t count) {
   return rows;
 }
 
-/// The batches of one period, in the order of use. An ordering fills it, reusing its storage.
+/// The batches of one period, in the order of use. A period is the one or more epochs that an ordering draws
+/// at once. The ordering fills the list, reusing its storage.
 export class batch_list {
  public:
   /// A batch size above the number of rows means the full batch.
@@ -37,7 +38,7 @@ export class batch_list {
   inline std::size_t batch_size() const { return batch_size_; }                    ///< n
   std::size_t batches_per_epoch() const { return divide_up(rows_, batch_size_); }  ///< R
 
-  /// 1/n, by which to multiply a batch's summed gradients. The short last batch gets it too, so that an
+  /// 1/n, the factor for a batch's summed gradients. The short last batch has the same factor, so that an
   /// epoch's gradients add up to (N/n) ∇F.
   inline double weight() const { return 1 / static_cast<double>(batch_size_); }
 
@@ -62,7 +63,7 @@ export class batch_list {
   inline std::size_t size() const { return cuts_.size(); }
   inline batch operator[](std::size_t k) const { return {indices_.data() + cuts_[k].first, cuts_[k].size}; }
 
-  /// A run of batches whose steps are all `step_factor` times h.
+  /// A stage: consecutive batches whose steps are all `step_factor` times h.
   struct stage_view {
     iterator first, last;
     double step_factor;
@@ -80,7 +81,7 @@ export class batch_list {
   double step_factor(std::size_t k) const { return factors_[k / (size() / stages())]; }  ///< Of batch k.
   bool scales_steps() const { return stages() > 1 || factors_[0] != 1; }
 
-  /// Starts afresh with the indices 0 … count − 1 cut into batches, and returns them to be rewritten.
+  /// Empties the list, and cuts the indices 0 … count − 1 into batches. Returns them for rewriting.
   std::span<std::size_t> cut(std::size_t count) {
     indices_.resize(count);
     std::iota(indices_.begin(), indices_.end(), std::size_t{0});
@@ -91,10 +92,10 @@ export class batch_list {
     return indices_;
   }
 
-  /// The same with batches of these sizes, which may be 0.
+  /// As `cut`, with batches of these sizes. A size may be 0.
   std::span<std::size_t> cut_into(std::span<const std::size_t> sizes);
 
-  /// The indices that were cut. To rewrite them changes the rows of the batches, and not the period's shape.
+  /// The indices that were cut. Rewriting them changes which rows the batches hold, but not their sizes.
   std::span<std::size_t> order() { return indices_; }
   batch order() const { return indices_; }
 
@@ -104,11 +105,10 @@ export class batch_list {
     for (std::size_t s = scales_steps() ? stages() : 0; s > 0; --s) factors_.push_back(factors_[s - 1]);
   }
 
-  /// Takes the same batches this many times in all.
+  /// Repeats the list, so that it occurs this many times in all.
   void repeat(std::size_t times);
 
-  /// Cuts the list into as many equal parts as there are factors, and multiplies each part's steps by its
-  /// own.
+  /// Cuts the list into one equal part for each factor, and multiplies each part's steps by its factor.
   void scale_steps(std::span<const double> factors);
 
  private:
@@ -121,10 +121,10 @@ export class batch_list {
   std::vector<double> factors_{1};
 };
 
-/// How often an ordering draws anew.
+/// How often an ordering makes new random choices.
 export enum class renewal { every_step, every_period, never };
 
-/// The span after which an ordering starts afresh.
+/// The length of an ordering's period, and how often its batches are drawn again.
 export struct period_shape {
   std::size_t epochs = 1;
   renewal draws = renewal::every_period;

@@ -1,4 +1,4 @@
-/// A callback that takes its output by value compiles, but writes into a copy. These find that mistake.
+/// Detects a callback that takes its output by value. That compiles, but writes into a copy.
 module;
 #include <cstddef>
 #include <type_traits>
@@ -15,8 +15,8 @@ concept CallsAs = std::is_convertible_v<F, Result (*)(Parameters...)> ||
 template <class F, class V, class Result, class... Index>
 concept CopiesThird = ((CallsAs<F, Result, Index, const V&, V> || CallsAs<F, Result, Index, V, V>) || ...);
 
-/// For `f(i, x, out)`. Only a whole signature shows how a generic lambda takes an argument, so this tries the
-/// usual ones.
+/// Whether `f(i, x, out)` takes `out` by value. A generic lambda can only be tested against a whole
+/// signature, so the usual signatures are tried.
 template <class F, class T>
 concept RowOutputIsCopy =
     CopiesThird<F, vector<T>,
@@ -26,7 +26,7 @@ concept RowOutputIsCopy =
 template <class P, class... Parameters>
 concept SumsAs = requires { static_cast<void (P::*)(Parameters...) const>(&P::sum_gradients); };
 
-/// For `sum_gradients(rows, x, out)`.
+/// Whether `sum_gradients(rows, x, out)` takes `out` by value.
 template <class P, class V>
 concept SumOutputIsCopy =
     SumsAs<P, batch, const V&, V> || SumsAs<P, batch, V, V> || SumsAs<P, const batch&, const V&, V>;

@@ -1,4 +1,4 @@
-/// The five roles that `minimize` joins.
+/// The five parts of a run: a problem, an integrator, an ordering, a schedule and observers.
 module;
 #include <concepts>
 #include <cstddef>
@@ -26,8 +26,9 @@ export namespace symsplit {
 template <class P>
 using scalar_of = scalar_trait<P>::type;
 
-/// F(x) = (1/N) Σᵢ fᵢ(x). `sum_gradients` overwrites `out` with the sum, not the mean, of ∇fᵢ(x) over the
-/// batch. Several threads may call it at once.
+/// A problem: minimise F(x) = (1/N) Σᵢ fᵢ(x), with one term for each of `size()` rows. `sum_gradients`
+/// overwrites `out` with the sum, not the mean, of ∇fᵢ(x) over the batch. Several threads may call it at
+/// once.
 template <class P>
 concept FiniteSumProblem =
     requires(const P& problem, batch rows, const vector<scalar_of<P>>& x, vector<scalar_of<P>>& out) {
@@ -36,7 +37,8 @@ concept FiniteSumProblem =
       problem.sum_gradients(rows, x, out);
     };
 
-/// g(x) for the current batch, as a view of any callable. The result is valid until the next call.
+/// A non-owning reference to a callable that gives g(x), the current batch's gradient. The vector that it
+/// returns is valid until the next call.
 template <class T = double>
 class gradient_view {
  public:
@@ -54,27 +56,29 @@ class gradient_view {
   const vector<T>& (*call_)(const void*, const vector<T>&);
 };
 
-/// Advances a state by h, calling `gradient` wherever it needs to. Each run has its own copy of the
-/// integrator, which may hold scratch space; anything that affects later steps belongs in `state::memory`.
+/// An update rule, also called a method. `step` advances a state by the step size h, and calls `gradient`
+/// wherever it needs to. Each run has its own copy of the integrator, which may hold scratch space. Anything
+/// that affects later steps belongs in `state::memory`.
 template <class I, class T = double>
 concept Integrator = requires(I& integrator, state<T>& s, double h, gradient_view<T>& gradient) {
   integrator.step(s, h, gradient);
 } && std::copy_constructible<I>;
 
-/// Fills in the batches of one period, as a function of the random choices alone.
+/// Chooses the order in which a run visits the rows. `draw` fills in the batches of one period, and must
+/// depend only on the choices that `random` makes.
 template <class O>
 concept Ordering = requires(O& ordering, batch_list& batches, random_source& random) {
   { ordering.period() } -> std::same_as<period_shape>;
   ordering.draw(batches, random);
 } && std::copy_constructible<O>;
 
-/// Gives h for the period that starts at `epoch`, from the run's initial step.
+/// Gives the step size h for the period that starts at `epoch`, from the run's initial step.
 template <class S>
 concept Schedule = requires(const S& schedule, double step, std::size_t epoch) {
   { schedule(step, epoch) } -> std::convertible_to<double>;
 };
 
-/// Is called at the end of each period. It returns nothing, or a bool: true stops the run.
+/// A callback for the end of each period. It returns nothing, or a bool: true stops the run.
 template <class F, class T = double>
 concept Observer = requires(F& observer, const snapshot<T>& run) {
   observer(run);

@@ -1,4 +1,4 @@
-/// What the parts of a run may say about themselves.
+/// Optional declarations by which a part of a run describes itself: its traits and its settings.
 module;
 #include <concepts>
 #include <initializer_list>
@@ -9,22 +9,22 @@ export module symsplit:declarations;
 
 export namespace symsplit {
 
-/// An integrator may have these as `static constexpr method_traits traits`.
+/// An integrator may declare these as `static constexpr method_traits traits`.
 struct method_traits {
   bool time_symmetric = false;  ///< A step of −h undoes a step of h.
   bool momentum = false;        ///< It follows x′ = v, v′ = −g − γv or a piece of that, and not x′ = −g.
   bool adaptive = false;        ///< It follows no fixed equation, so the orders of splitting do not apply.
 };
 
-/// An ordering may have these, in the same way or from a function `traits()`.
+/// An ordering may declare these as a `static constexpr` member `traits`, or return them from `traits()`.
 struct ordering_traits {
   bool time_symmetric = false;  ///< A period's batches and step factors read the same backwards.
   bool cubes_cancel = false;    ///< It repeats one period, with step factors whose cubes sum to zero.
   bool local = false;           ///< It gives only this process's part of each batch.
 };
 
-/// `declared_settings()` is text that differs whenever the part would behave differently, or is empty if it
-/// cannot say. Checkpoints record it.
+/// `declared_settings()` returns text that differs whenever the part would behave differently. Empty text
+/// means that the settings are unknown. Checkpoints record the text.
 template <class Part>
 concept DeclaresSettings = requires(const Part& part) {
   { part.declared_settings() } -> std::convertible_to<std::string>;

@@ -37,7 +37,7 @@ vector<T> mean_over_rows(std::size_t size, std::size_t dimension, auto sum) {
   return total;
 }
 
-/// ∇F(x)
+/// ∇F(x), the mean gradient over all the rows.
 export template <FiniteSumProblem P>
 vector<scalar_of<P>> full_gradient(const P& problem, const vector<scalar_of<P>>& x) {
   require_usable(problem);

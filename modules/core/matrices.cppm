@@ -14,7 +14,7 @@ inline std::span<double> span_of(auto& numbers) { return {numbers.data(), number
 inline std::span<const double> span_of(const auto& numbers) { return {numbers.data(), numbers.size()}; }
 inline matrix<> zero_matrix(std::size_t size) { return matrix<>(matrix<>::shape_type{size, size}, 0.0); }
 
-/// It reads as much of b as there is of a.
+/// b may be longer than a. Its extra entries are ignored.
 inline double dot_of(std::span<const double> a, std::span<const double> b) {
   return std::transform_reduce(a.begin(), a.end(), b.begin(), 0.0);
 }
@@ -37,7 +37,7 @@ matrix<> as_matrix(vector<> entries, std::size_t width) {
   return matrix<>(std::move(entries.storage()), {rows, width}, {static_cast<std::ptrdiff_t>(width), 1});
 }
 
-/// The entries among these places, from the lower triangle.
+/// The rows and columns at these places of a symmetric matrix, read from its lower triangle.
 matrix<> submatrix(const matrix<>& whole, std::span<const std::size_t> places) {
   matrix<> part = zero_matrix(places.size());
   for (std::size_t i = 0; i < places.size(); ++i)

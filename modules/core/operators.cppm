@@ -1,8 +1,9 @@
-/// Lets a program that includes no headers loop over a batch and instantiate this module's templates. There,
-/// argument-dependent lookup sees only exported functions, and libstdc++ compares iterators by free ones.
-/// These are its own declarations, so including its headers too is harmless. The operators of namespace std
-/// must not be exported like this: Clang 19 then rejects the containers that befriend them. From release 16
-/// they are hidden friends, which lookup finds by itself.
+/// Lets a program that includes no headers loop over a batch and instantiate this module's templates.
+/// libstdc++ compares iterators by free functions, and in such a program argument-dependent lookup sees only
+/// exported functions. So libstdc++'s own declarations are exported here, and including its headers too is
+/// harmless. From libstdc++ 16 the operators are hidden friends, and need no export.
+/// Do not export the operators of namespace std like this: Clang 19 then rejects the containers that befriend
+/// them.
 module;
 #include <compare>
 #include <iterator>

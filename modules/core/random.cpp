@@ -36,7 +36,7 @@ std::uint64_t below(pcg64& engine, std::uint64_t bound) {
 
 void random_source::sample(std::span<std::size_t> items, std::size_t count) {
   if (count > items.size()) reject("count", static_cast<double>(count), "at most the number of items");
-  // Choosing ahead of the swaps lets their cache misses overlap.
+  // Drawing the choices before the swaps lets the swaps' cache misses overlap.
   std::array<std::size_t, 128> buffer;
   for (std::size_t first = 0; first < count; first += buffer.size()) {
     const auto choices = std::span(buffer).first(std::min(buffer.size(), count - first));

@@ -23,7 +23,7 @@ class random_source {
   void shuffle(std::span<std::size_t> items) { sample(items, items.size()); }
 };
 
-/// PCG64, started from a hash of (seed, stream, period).
+/// The generator of a run: PCG64, started from a hash of (seed, stream, period).
 class random_stream final : public random_source {
  public:
   explicit random_stream(std::uint64_t seed, std::uint64_t stream = 0, std::uint64_t period = 0);
@@ -33,7 +33,7 @@ class random_stream final : public random_source {
   double normal();   ///< Standard normal.
 
  private:
-  std::array<std::uint64_t, 4> engine_;  // The generator's bytes, which keeps its header private.
+  std::array<std::uint64_t, 4> engine_;  // The generator, as bytes, to keep its header from importers.
 };
 
 }  // namespace symsplit

@@ -1,4 +1,4 @@
-/// What a problem may offer beyond its gradients. The built-in problems get their speed through these.
+/// Optional members that a problem may offer beyond its gradients. The built-in ones use them for speed.
 module;
 #include <concepts>
 #include <cstddef>
@@ -17,15 +17,15 @@ concept HasObjective = FiniteSumProblem<P> && requires(const P& problem, vector<
   { problem.objective(x) } -> std::convertible_to<double>;
 };
 
-/// `smoothness()` is a Lipschitz constant of ∇F.
+/// `smoothness()` is a Lipschitz constant of ∇F: an L with ‖∇F(x) − ∇F(y)‖ ≤ L ‖x − y‖.
 template <class P>
 concept HasSmoothness = FiniteSumProblem<P> && requires(const P& problem) {
   { problem.smoothness() } -> std::convertible_to<double>;
 };
 
-/// `hessian(rows, x)` is the mean of ∇²fᵢ(x) over the rows, as a matrix<>, and `hessian_diagonal` its
-/// diagonal, as a vector<>. `hessian_product(x)` is a callable u ↦ ∇²F(x) u. `normalize(x)` may remove from x
-/// a shift that F cannot see.
+/// The problem has second derivatives. `hessian(rows, x)` is the mean of ∇²fᵢ(x) over the rows, as a
+/// matrix<>. `hessian_diagonal` is its diagonal, as a vector<>. `hessian_product(x)` is a callable u ↦ ∇²F(x)
+/// u. `normalize(x)` may remove a redundant shift from x, but must not raise F.
 template <class P>
 concept HasCurvature = HasObjective<P> && requires(const P& problem, batch rows, vector<scalar_of<P>>& x) {
   problem.hessian(rows, x);
@@ -34,14 +34,14 @@ concept HasCurvature = HasObjective<P> && requires(const P& problem, batch rows,
   problem.normalize(x);
 };
 
-/// `hessian(rows, x)` alone.
+/// The problem has `hessian(rows, x)`, but perhaps not the rest of `HasCurvature`.
 template <class P>
 concept HasHessian = FiniteSumProblem<P> && requires(const P& problem, batch rows, vector<scalar_of<P>>& x) {
   { problem.hessian(rows, x) } -> std::convertible_to<matrix<>>;
 };
 
-/// Least squares: fᵢ = rᵢ²/2. `linearize(rows, x, residuals, jacobian)` overwrites them with the rows' rᵢ(x)
-/// and ∂rᵢ/∂xⱼ. The Jacobian is stored by columns, with the entry of rows[k] at j × rows.size() + k.
+/// A least-squares problem: fᵢ = rᵢ²/2. `linearize(rows, x, residuals, jacobian)` writes the rows' rᵢ(x) and
+/// ∂rᵢ/∂xⱼ. The Jacobian is stored by columns, with the entry of rows[k] at j × rows.size() + k.
 template <class P>
 concept HasResiduals =
     HasObjective<P> && requires(const P& problem, batch rows, const vector<scalar_of<P>>& x,
@@ -51,9 +51,9 @@ concept HasResiduals =
 template <class P>
 concept IsLikelihood = FiniteSumProblem<P> && requires { requires P::is_likelihood; };
 
-/// A row's gradient at a point can be recalled from `outputs()` stored numbers. `sum_and_store(rows, x,
-/// residuals, out)` is sum_gradients that also keeps them. `sum_changes(rows, x, anchor, residuals, out)` is
-/// Σ ∇fᵢ(x) − ∇fᵢ(anchor), from those kept at the anchor.
+/// A row's gradient can be rebuilt from `outputs()` stored numbers, its residuals, which saves `svrg` work.
+/// `sum_and_store(rows, x, residuals, out)` is sum_gradients that also stores them. `sum_changes(rows, x,
+/// anchor, residuals, out)` is Σ ∇fᵢ(x) − ∇fᵢ(anchor), from the residuals stored at the anchor.
 template <class P>
 concept StoresResiduals =
     FiniteSumProblem<P> &&
@@ -70,18 +70,19 @@ concept ManyPointProblem =
       problem.sum_gradients_at_points(rows, x, x);
     };
 
-/// `minimize` runs a copy of the problem, and calls its `anchor(x)`, which gives ∇F(x), before each period.
+/// The problem has a reference point, as `svrg` does. `minimize` runs a copy of the problem, and calls its
+/// `anchor(x)` before each period. That call returns ∇F(x).
 template <class P>
 concept Anchored =
     FiniteSumProblem<P> && requires(P& problem, const vector<scalar_of<P>>& x) { problem.anchor(x); };
 
-/// The problem spans processes. `jointly(work)` calls work(), which may give a reason to stop, and gives all
-/// of them one outcome: the same reason, or an exception.
+/// The problem spans processes. `jointly(work)` calls work(), which may return a reason to stop. Every
+/// process then gets the same outcome: the same reason, or an exception.
 template <class P, class Work>
 concept RunsJointly =
     FiniteSumProblem<P> && requires(const P& problem, const Work& work) { problem.jointly(work); };
 
-/// The rows are spread over processes, so it is best given many at a time, and by one thread.
+/// The problem's rows are spread over processes. Give it many rows at a time, and from one thread.
 /// `mean_gradient(x)` is ∇F(x). `last_batch_size()` counts the rows of the last sum_gradients, over all the
 /// processes.
 template <class P>
@@ -94,7 +95,7 @@ concept SpreadsRows = FiniteSumProblem<P> && requires(const P& problem, const ve
 
 namespace symsplit {
 
-/// Of the batch that was summed last, of which this process may have seen only a part.
+/// The size of the batch that was summed last, over all processes. `rows` is this process's part of it.
 template <class P>
 inline double whole_size(const P& problem, batch rows) {
   if constexpr (SpreadsRows<P>)

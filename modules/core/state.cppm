@@ -19,11 +19,12 @@ template <class T = double>
 struct snapshot : state<T> {
   std::size_t epochs = 0;            ///< Epochs done.
   double step = 0;                   ///< The step of the last period.
-  vector<T> average{};               ///< The mean of the iterates since the burn-in; empty until then.
+  vector<T> average{};               ///< The mean of x after `average_after` epochs; empty until then.
   std::size_t averaged_periods = 0;  ///< The number of periods in that mean.
   std::vector<std::size_t> order{};  ///< The next period's rows, if the ordering learns; otherwise empty.
 };
 
+/// The same snapshot in another number type.
 template <class To, class From>
 snapshot<To> precision_cast(const snapshot<From>& run) {
   return {{precision_cast<To>(run.x), precision_cast<To>(run.v), precision_cast<To>(run.memory)},

@@ -17,10 +17,11 @@ import :errors;
 
 export namespace symsplit {
 
+/// A dense vector: x(j) is entry j.
 template <class T = double>
 using vector = xt::xtensor<T, 1>;
 
-/// Row-major.
+/// A dense row-major matrix: m(i, j) is the entry in row i and column j.
 template <class T = double>
 using matrix = xt::xtensor<T, 2>;
 
@@ -77,7 +78,7 @@ double distance(vector<T> x, const vector<T>& y) {
 
 namespace symsplit {
 
-/// x itself if it has this type already.
+/// As `precision_cast`, but with no copy if x has this type already.
 template <class To, class From>
 decltype(auto) in_precision(const vector<From>& x) {
   if constexpr (std::is_same_v<To, From>)
