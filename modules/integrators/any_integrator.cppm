@@ -19,7 +19,7 @@ import :state;
 
 export namespace symsplit {
 
-/// Any integrator, under a name.
+/// Holds any integrator, with a name for it.
 template <class T = double>
 class any_integrator {
  public:
@@ -50,7 +50,7 @@ class any_integrator {
   std::function<std::optional<linear_step>(double)> linear_step_;
 };
 
-/// Those without a velocity ignore the friction.
+/// Every built-in method, with its name. Methods without a velocity ignore the friction.
 template <class T = double>
 std::vector<any_integrator<T>> built_in_methods(damping friction = {}) {
   return {{"sgd", sgd{}},
@@ -65,6 +65,7 @@ std::vector<any_integrator<T>> built_in_methods(damping friction = {}) {
           {"adagrad", adagrad{}}};
 }
 
+/// The built-in method of this name. The error for an unknown name lists the known ones.
 template <class T = double>
 any_integrator<T> method_named(std::string_view name, damping friction = {}) {
   return find_named("method", name, built_in_methods<T>(friction));

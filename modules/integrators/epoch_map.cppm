@@ -12,8 +12,8 @@ import :vector;
 
 namespace symsplit {
 
-/// An integrator composed over a list of batches: one step for each, of h times its step factor. It views the
-/// problem.
+/// Takes one step of an integrator for each batch in a list. A step's size is h times the batch's step
+/// factor. The problem must outlive the map.
 export template <FiniteSumProblem P, Integrator<scalar_of<P>> I>
 class epoch_map {
   using T = scalar_of<P>;
@@ -47,8 +47,7 @@ class epoch_map {
   inline void take_steps(state<T>& s, double h, batch_list::stage_view stage, double weight,
                          auto& after_step) {
     const std::size_t d = s.x.size();
-    // The compiler can hoist the coefficients of a plain local copy, since no store in the loop can change
-    // it.
+    // No store in the loop can change a local copy, so the compiler can hoist its coefficients.
     std::conditional_t<std::is_trivially_copyable_v<I>, I, I&> integrator = integrator_;
     for (const batch rows : stage) {
       auto gradient = [&](const vector<T>& x) -> const vector<T>& {

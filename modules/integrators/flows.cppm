@@ -9,8 +9,8 @@ import :vector;
 
 namespace symsplit {
 
-// As opaque pure functions, these two can be hoisted out of a loop over steps. std::exp sets errno, so
-// cannot.
+// These two are declared pure so that the compiler can hoist them out of a loop over steps. It cannot hoist
+// std::exp, which sets errno.
 
 /// η = exp(−γh)
 [[gnu::const, gnu::noinline]] double decay(double gamma, double h) noexcept { return std::exp(-gamma * h); }

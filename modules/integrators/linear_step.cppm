@@ -1,4 +1,4 @@
-/// A step as a matrix, read off the integrator itself.
+/// The coefficients of a linear integrator's step, found by running the integrator on unit vectors.
 module;
 #include <array>
 #include <concepts>
@@ -17,8 +17,8 @@ namespace symsplit {
 template <class I, class... Listed>
 concept OneOf = (std::same_as<I, Listed> || ...);
 
-/// Whether a step is one linear map of x, v and the gradients, the same in every coordinate. It is a list and
-/// not a trait, since a class derived from one of these would inherit a trait and might replace the step.
+/// Whether a step is one linear map of x, v and the gradients, the same in every coordinate. The types are
+/// listed because a derived class would inherit a trait, even if it replaced the step.
 template <class I>
 constexpr bool is_linear =
     OneOf<I, phi_A, phi_B, phi_K, phi_O, phi_U, sgd, heavy_ball, nesterov, euler, aoboa, ubu>;
@@ -27,12 +27,12 @@ constexpr bool is_linear<lie_trotter<First, Second>> = is_linear<First> && is_li
 template <class Outer, class Inner>
 constexpr bool is_linear<strang<Outer, Inner>> = is_linear<Outer> && is_linear<Inner>;
 
-/// In each coordinate, (x, v) ← x of_x + v of_v + g of_g, for the gradient g at point · (x, v).
+/// In each coordinate, (x, v) ← x of_x + v of_v + g of_g. The gradient g is taken at point · (x, v).
 struct linear_step {
   std::array<double, 2> of_x, of_v, of_g, point;
 };
 
-/// There is none unless the integrator is linear and takes one gradient.
+/// Empty unless the integrator is linear and takes one gradient a step.
 template <class I>
 std::optional<linear_step> linear_step_of([[maybe_unused]] const I& integrator, [[maybe_unused]] double h) {
   if constexpr (is_linear<I>) {

@@ -1,5 +1,6 @@
-/// The named methods. Each takes one gradient a step, and η = exp(−γh). Two more are spelt as they are built:
-/// lie_trotter(phi_B{γ}, phi_A{}) and strang(phi_A{}, phi_B{γ}).
+/// The named methods. Each takes one gradient a step. γ is the friction, η = exp(−γh), and A, O, K and U are
+/// the flows in flows.cppm. Two more methods have no type of their own: lie_trotter(phi_B{γ}, phi_A{}) and
+/// strang(phi_A{}, phi_B{γ}).
 module;
 #include <cmath>
 #include <string>
@@ -12,7 +13,8 @@ import :vector;
 
 export namespace symsplit {
 
-/// x ← x − h g(x). Its bias is first order under every ordering but rm, where it is of order 1/2.
+/// Stochastic gradient descent: x ← x − h g(x). Its bias is of order h under every ordering but rm, where it
+/// is of order √h.
 struct sgd {
   inline void step(auto& s, double h, auto&& gradient) const { add_scaled(s.x, -h, gradient(s.x)); }
   std::string declared_settings() const { return "sgd"; }
@@ -28,7 +30,7 @@ struct heavy_ball {
   std::string declared_settings() const { return with_friction("heavy-ball", friction); }
 };
 
-/// v ← ηv − h g(x + hηv), then x ← x + hv.
+/// Nesterov's method: v ← ηv − h g(x + hηv), then x ← x + hv.
 struct nesterov {
   damping friction{};
   inline void step(auto& s, double h, auto&& gradient) const {
@@ -41,7 +43,7 @@ struct nesterov {
   std::string declared_settings() const { return with_friction("nesterov", friction); }
 };
 
-/// (x, v) ← (x + hv, v − γhv − h g(x))
+/// The explicit Euler method: (x, v) ← (x + hv, v − γhv − h g(x)).
 struct euler {
   damping friction{};
   inline void step(auto& s, double h, auto&& gradient) const {
