@@ -17,7 +17,7 @@ import :random;
 
 export namespace symsplit {
 
-/// Any ordering, under a name.
+/// Holds any ordering, with a name for it.
 class any_ordering {
  public:
   template <Ordering O>
@@ -45,7 +45,8 @@ class any_ordering {
   }
 
  private:
-  /// The arguments of `draw` or of `learn`. One function serves both, so that both reach the same object.
+  /// The arguments of `draw` or of `learn`. One std::function serves both, so that both reach the same copy
+  /// of the ordering.
   struct request {
     batch_list* batches = nullptr;
     random_source* random = nullptr;
@@ -61,16 +62,16 @@ class any_ordering {
   std::function<void(const request&)> serve_;
 };
 
-/// Those that keep the step constant, and so suit every method and penalty.
+/// The orderings that keep the step constant, and so suit every method and penalty.
 std::vector<any_ordering> built_in_orderings();
 
-/// All that `draw_period` alone can drive: those, and the ones with step factors.
+/// The `built_in_orderings` and the orderings with step factors. None of these needs gradients.
 std::vector<any_ordering> named_orderings();
 
-/// Those that learn from the gradients.
+/// The orderings that learn from the gradients.
 std::vector<any_ordering> learning_orderings();
 
-/// One from either of the last two lists.
+/// The ordering of this name, from `named_orderings` or `learning_orderings`.
 any_ordering ordering_named(std::string_view name);
 
 }  // namespace symsplit

@@ -24,11 +24,12 @@ export class gradient_sweep {
 
   inline batch order() const { return order_; }
 
-  /// This piece has the places from `first`, which is even, up to but not including `last`.
+  /// The current piece has the places from `first`, which is even, up to but not including `last`.
   inline std::size_t first() const { return first_; }
   inline std::size_t last() const { return last_; }
 
-  /// g_k, which lasts until the next call of any kind. Unlike the two below, it costs O(d) on sparse rows.
+  /// g_k, valid until the next call on this sweep. Unlike the next two, it costs O(d) on sparse
+  /// rows.
   const vector<>& gradient(std::size_t k) { return gradient_at(in_piece(k)); }
 
   /// s · (g_a − g_b)
@@ -58,7 +59,7 @@ export class gradient_sweep {
     owed_ = 0;
   }
 
-  /// Makes the next piece, which ends here.
+  /// Moves on to the next piece, which ends at `last`.
   inline void move_to(std::size_t last) {
     first_ = std::exchange(last_, last);
     a_ = b_ = SIZE_MAX;
@@ -79,19 +80,19 @@ export class gradient_sweep {
   batch order_;
   std::size_t first_ = 0, last_ = 0;
   std::size_t a_ = SIZE_MAX, b_ = SIZE_MAX;  // Of the last difference.
-  int owed_ = 0;                             // The multiple of it that s still lacks.
+  int owed_ = 0;                             // The multiple of that difference still to be added to s.
 };
 
-/// `draw` gives the first period. In each period, `learn` is called for every piece of a sweep. By the last
-/// piece it must have written the next period's order into `next`, which starts as the present one. It may
-/// keep nothing else from one sweep to the next.
+/// An ordering that learns from gradients. `draw` gives the first period. In each period, `learn` is called
+/// for every piece of a sweep. By the last piece it must have written the next period's order into `next`,
+/// which starts as the present order. The ordering may keep nothing else from one sweep to the next.
 export template <class O>
 concept LearningOrdering =
     Ordering<O> && requires(O& ordering, gradient_sweep& sweep, std::span<std::size_t> next) {
       ordering.learn(sweep, next);
     };
 
-/// Whether it learns. A wrapper may know that only at run time, and then says so by `bool learns() const`.
+/// Whether the ordering learns. A wrapper that knows this only at run time provides `bool learns() const`.
 export template <Ordering O>
 bool is_learning([[maybe_unused]] const O& ordering) {
   if constexpr (LearningOrdering<O> && requires(O& wrapper) { wrapper.learns(); }) {
@@ -102,7 +103,7 @@ bool is_learning([[maybe_unused]] const O& ordering) {
   }
 }
 
-/// Gives the batches this order, which must have each row once. An error calls it by this name.
+/// Gives the batches this order, which must have each row once. `name` is what an error calls the order.
 void adopt_order(batch_list& batches, batch order, std::string_view name);
 
 }  // namespace symsplit

@@ -1,4 +1,5 @@
-/// Reshuffling for rows that are spread over processes, at a cost to each of its own rows and the batches.
+/// Reshuffling for rows that are spread over processes. A process's work grows only with its own rows and the
+/// number of batches.
 module;
 #include <cstddef>
 #include <span>
@@ -13,8 +14,8 @@ import :random;
 
 namespace symsplit {
 
-/// Each epoch, every shard shuffles its own rows and deals them evenly over the R batches. It draws the part
-/// of one shard, whose rows follow those of the shards before it.
+/// Each epoch, every shard (one process's rows) is shuffled and dealt evenly over the R batches. `draw` gives
+/// only the part of shard `own`. Rows are numbered through the shards in turn.
 export class local_shuffle {
  public:
   local_shuffle(std::vector<std::size_t> shard_sizes, std::size_t own)

@@ -17,7 +17,7 @@ import :random;
 
 namespace symsplit {
 
-/// The period that takes another's draws this many times.
+/// The shape of a period that goes through the batches of `period` this many times.
 constexpr period_shape lengthened(period_shape period, std::size_t times) {
   return {.epochs = times * period.epochs,
           .draws = period.draws == renewal::never ? renewal::never : renewal::every_period};
@@ -100,20 +100,21 @@ struct symmetric {
   }
 };
 
-/// Symmetric minibatch splitting (Shaw and Whalley, arXiv:2504.04274).
+/// Symmetric minibatch splitting (Shaw and Whalley, arXiv:2504.04274): a fresh permutation, forwards and then
+/// backwards.
 using sms = symmetric<rr>;
 using symmetric_incremental = symmetric<incremental>;
 using symmetric_shuffle_once = symmetric<shuffle_once>;
 
-/// Names one period of one run.
+/// Identifies one period of one run, and so seeds its random choices.
 struct period_key {
   std::uint64_t seed = 0;
   std::uint64_t stream = 0;
   std::uint64_t period = 0;
 };
 
-/// Sets `batches` to those of one period, a pure function of the key. An ordering that learns has only its
-/// first period drawn.
+/// Sets `batches` to those of one period, which depend only on the key. For an ordering that learns, only
+/// period 0 can be drawn.
 template <class O>
   requires Ordering<std::remove_reference_t<O>>
 void draw_period(O&& ordering, batch_list& batches, period_key key) {

@@ -17,8 +17,8 @@ import :random;
 
 export namespace symsplit {
 
-/// Takes one period of another ordering again and again, on the same batches, with h times each factor in
-/// turn. If the factors' mean is 1, an epoch advances as far as before.
+/// Repeats one period of another ordering on the same batches. Repeat k uses the step h × factors[k]. If the
+/// factors' mean is 1, an epoch advances as far as it would without them.
 template <Ordering O>
 class repeated_period {
  public:
@@ -29,7 +29,8 @@ class repeated_period {
 
   period_shape period() const { return lengthened(stage_.period(), factors_.size()); }
 
-  /// A symmetric stage errs by c h³ for one c, so factors whose cubes sum to zero cancel that term.
+  /// A symmetric stage has the error c h³, with the same c in each repeat. Factors whose cubes sum to zero
+  /// cancel that term.
   ordering_traits traits() const {
     const auto inner = traits_of<ordering_traits>(stage_);
     const double cubes = sum([](double w) { return w * w * w; });
@@ -77,13 +78,13 @@ class repeated_period {
   std::vector<double> factors_;
 };
 
-/// Suzuki's composition (Phys. Lett. A 146, 1990) of five periods of `sms`.
+/// A fourth-order ordering: Suzuki's composition (Phys. Lett. A 146, 1990) of five periods of `sms`.
 struct sms4 : repeated_period<sms> {
   static constexpr double w = 2.072453858971879;  ///< 5 / (4 − ∛4)
   sms4() : repeated_period({}, {w, w, 5 - 4 * w, w, w}) {}
 };
 
-/// Yoshida's composition of three. It has the same orders, with larger errors.
+/// Yoshida's composition of three periods of `sms`. It has the orders of `sms4`, with larger errors.
 struct triple_jump : repeated_period<sms> {
   static constexpr double w = 4.053621575878973;  ///< 3 / (2 − ∛2)
   triple_jump() : repeated_period({}, {w, 3 - 2 * w, w}) {}
