@@ -17,6 +17,7 @@ import :vector;
 
 export namespace symsplit {
 
+/// The sizes and the seed of a `batch_sequence`.
 struct sequence_options {
   std::size_t rows = 0;
   std::size_t batch_size = 0;
@@ -24,8 +25,9 @@ struct sequence_options {
   std::uint64_t seed = 0;
 };
 
-/// The batches that `minimize` would take, as a range, except that a linear problem's order is learnt at one
-/// point and not along the steps. Each lasts until the loop moves on.
+/// The batches that `minimize` would take, as a range. Each batch is valid until the loop moves on.
+/// One difference: a linear problem's order is learnt at a single x here, while `minimize` learns it along
+/// the steps.
 template <Ordering O>
 class batch_sequence {
  public:
@@ -34,7 +36,8 @@ class batch_sequence {
       reject("the problem", "left out", "given, with x, for an ordering that learns from its gradients");
   }
 
-  /// For any ordering. One that learns does so between periods, at x as the loop has left it. It views both.
+  /// Also accepts an ordering that learns. It learns between periods, at the x that your loop has reached.
+  /// The problem and x must outlive the sequence.
   template <FiniteSumProblem P>
   batch_sequence(O ordering, sequence_options options, const P& problem, vector<scalar_of<P>>& x)
       : batch_sequence(std::move(ordering), options,
@@ -46,13 +49,14 @@ class batch_sequence {
   template <FiniteSumProblem P>
   batch_sequence(O, sequence_options, const P&&, vector<scalar_of<P>>&) = delete;
 
-  /// By which to multiply the sum of any batch's gradients, or the mean of this one's.
+  /// To get a step's gradient, multiply the batch's summed gradient by `weight()`, or its mean gradient by
+  /// `share(rows)`.
   double weight() const { return batches_.weight(); }
   double share(batch rows) const {
     return static_cast<double>(rows.size()) / static_cast<double>(batches_.batch_size());
   }
 
-  /// By which to multiply h for the present batch. It is 1 unless the ordering has step factors.
+  /// The factor for h in the present batch. It is 1 unless the ordering has step factors.
   double step_factor() const { return batches_.size() == 0 ? 1 : batches_.step_factor(place_); }
 
   struct iterator {

@@ -14,9 +14,10 @@ import :vector;
 
 namespace symsplit {
 
-/// A run has diverged if its state is not finite, or if it has blown up: x is far from the start, and the
-/// batch gradients there are far greater. Distance alone would condemn a run whose minimiser is far away,
-/// and gradients alone one that leaves a saddle.
+/// A run has diverged if its state is not finite, or if it has blown up: ‖x‖ exceeds `far` × (1 + ‖start‖),
+/// and the batch gradients exceed `steep` times those at the start. Distance alone would reject a run whose
+/// minimiser is far away. Gradients alone would reject a run that leaves a saddle. A step that only makes x
+/// oscillate is not caught.
 template <FiniteSumProblem P>
 class divergence_test {
   using T = scalar_of<P>;

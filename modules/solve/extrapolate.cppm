@@ -17,9 +17,9 @@ import :vector;
 
 export namespace symsplit {
 
-/// The order in h of the mean error E[x − X*]: 2 for a method that moves x through its velocity, so that a
-/// gradient takes effect at order h², on an ordering that visits each row once an epoch; otherwise 1.
-/// Step factors whose cubes cancel raise 2 to 3, and to 4 if the method and the ordering are time-symmetric.
+/// The order in h of the mean error E[x − X*]. It is 2 if the ordering visits each row once an epoch and the
+/// method moves x only through its velocity, so that a gradient takes effect at order h². Otherwise it is 1.
+/// Step factors whose cubes cancel raise 2 to 3, or to 4 if the method and the ordering are time-symmetric.
 template <class T = double>
 double mean_error_order(Integrator<T> auto method, const Ordering auto& ordering) {
   constexpr double h = 0x1p-10;
@@ -34,7 +34,8 @@ double mean_error_order(Integrator<T> auto method, const Ordering auto& ordering
   return order.time_symmetric && traits_of<method_traits>(method).time_symmetric ? 4 : 3;
 }
 
-/// From estimates at h and 2h whose errors are of order hᵖ: fine + (fine − coarse) / (2ᵖ − 1).
+/// Richardson extrapolation of estimates at h and 2h whose errors are of order hᵖ:
+/// fine + (fine − coarse) / (2ᵖ − 1).
 template <class T>
 vector<T> richardson(vector<T> fine, const vector<T>& coarse, double order) {
   require_size("coarse", coarse.size(), fine.size());
@@ -44,6 +45,7 @@ vector<T> richardson(vector<T> fine, const vector<T>& coarse, double order) {
   return fine;
 }
 
+/// The result of `extrapolate`.
 template <class T = double>
 struct extrapolation {
   vector<T> x{};       ///< The estimate. Empty if either run diverged or was stopped.
@@ -51,8 +53,9 @@ struct extrapolation {
   result<T> coarse{};  ///< The run at 2h.
 };
 
-/// Two runs of `options.epochs` each, at h and 2h, averaged over their second halves unless `average_after`
-/// is given, and extrapolated for `order`, or else for the `mean_error_order`. The observers see both runs.
+/// Makes two runs of `options.epochs` each, at h and 2h, and extrapolates their averages. Each run is
+/// averaged over its second half unless `average_after` is given. `order` defaults to `mean_error_order`. The
+/// observers see both runs.
 template <FiniteSumProblem P, Integrator<scalar_of<P>> I, Ordering O, Observer<scalar_of<P>>... Observers>
 extrapolation<scalar_of<P>> extrapolate(const P& problem, I method, O ordering,
                                         run_options<scalar_of<P>> options, std::optional<double> order = {},

@@ -36,7 +36,7 @@ namespace symsplit {
 template <class P, class I, class O>
 class driver {
   using T = scalar_of<P>;
-  /// On a linear problem the sweep takes its gradients from the steps.
+  /// On a linear problem the steps also pass their gradients to the sweep of an ordering that learns.
   using stepped_problem = std::conditional_t<LinearProblem<P>, typename linear_sweep<T>::watched_problem, P>;
 
  public:
@@ -79,7 +79,8 @@ class driver {
 
     state<T>& now = run_;
     before_ = now;
-    // Stages cancel each other's errors only at the end of the period, so then only that point is averaged.
+    // The stages of a period cancel each other's errors only at its end. So with several stages, only that
+    // point is averaged.
     take_steps(now, h, averaging && batches_.stages() == 1);
     if (averaging && batches_.stages() > 1) average_.add_step(now.x);
     if (diverged_(before_, now)) {
@@ -105,7 +106,7 @@ class driver {
       return problem_;
   }
 
-  /// Draws the next period's batches, or starts the sweep of those that were learnt.
+  /// Draws the next period's batches, or starts a sweep over them if the ordering has learnt them.
   void prepare_batches() {
     period_key key{.seed = options_.seed, .stream = options_.stream};
     if constexpr (LearningOrdering<O>)
@@ -122,7 +123,8 @@ class driver {
       draw_period(ordering_, batches_, key);
   }
 
-  /// `every_step` adds each iterate to the average.
+  /// With `every_step`, each iterate is added to the average. Averaging, a penalty, `svrg` and any method
+  /// that `is_linear` does not list each touch every column, so they rule out the sparse steps.
   void take_steps(state<T>& now, double h, bool every_step) {
     if (sparse_ && !penalty_ && !every_step && linear_step_of(method_, h)) {
       for (std::size_t k = 0; k < batches_.stages(); ++k)
@@ -148,8 +150,9 @@ class driver {
     return norm(with_subgradient(penalty_, precision_cast<double>(x), gradient_at(x))) <= *goal_;
   }
 
-  /// What the tolerance is relative to: ‖∇F(0)‖ if that is finite, and otherwise ‖∇F(start)‖. If neither is,
-  /// NaN, which no gradient meets.
+  /// The norm that the tolerance is relative to: ‖∇F(0)‖ if it may be evaluated and is finite, and otherwise
+  /// ‖∇F(start)‖. A resumed run uses the same norm. If neither is finite the result is NaN, and the run never
+  /// converges.
   double reference_norm() {
     if (may_evaluate_at_zero())
       if (const double at_zero = norm(gradient_at(zeros<T>(start_.size()))); std::isfinite(at_zero))
@@ -158,7 +161,7 @@ class driver {
     return std::isfinite(at_start) ? at_start : std::numeric_limits<double>::quiet_NaN();
   }
 
-  /// A linear problem is defined everywhere. Another may be defined only where the penalty allows.
+  /// A linear problem is defined everywhere. Any other problem may be defined only where the penalty allows.
   bool may_evaluate_at_zero() const {
     if constexpr (!HasLayout<P>)
       for (std::size_t j = 0; j < start_.size(); ++j)
@@ -190,7 +193,8 @@ class driver {
   std::optional<double> goal_;
 };
 
-/// Minimises a finite sum, stopping only at the end of a period. It allocates nothing per step.
+/// Minimises a problem by steps of `method` on the batches that `ordering` draws. The run stops only at the
+/// end of a period, and allocates nothing per step.
 export template <FiniteSumProblem P, Integrator<scalar_of<P>> I, Ordering O,
                  Observer<scalar_of<P>>... Observers>
 result<scalar_of<P>> minimize(const P& problem, I method, O ordering,

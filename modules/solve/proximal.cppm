@@ -12,8 +12,8 @@ import :vector;
 
 namespace symsplit {
 
-/// Completes a step as if its gradient had included a subgradient of R at the step's end. A coordinate that
-/// the penalty holds still loses its velocity.
+/// Applies the penalty R after a step, as if the step's gradient had included a subgradient of R at the new
+/// x. A coordinate that the penalty holds still loses its velocity.
 template <class T>
 class proximal_map {
  public:

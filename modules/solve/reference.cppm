@@ -14,9 +14,10 @@ import :vector;
 
 export namespace symsplit {
 
-/// X* of a smooth, strongly convex problem to machine precision, by Nesterov's method on the full gradient.
-/// The momentum restarts whenever it points uphill (O'Donoghue and Candès, 2015), so the convexity constant
-/// is not needed. Throws std::runtime_error if the gradient will not fall to rounding level.
+/// The minimiser X* of a smooth, strongly convex problem to machine precision, by Nesterov's method on the
+/// full gradient. The momentum restarts whenever it points uphill (O'Donoghue and Candès, 2015), so the
+/// convexity constant is not needed. Throws std::runtime_error if the gradient will not fall to rounding
+/// level.
 template <FiniteSumProblem P>
 vector<scalar_of<P>> reference_minimizer(const P& problem, double smoothness) {
   using T = scalar_of<P>;

@@ -17,22 +17,24 @@ import :vector;
 
 export namespace symsplit {
 
+/// The options of `minimize`. N is the number of rows, and an epoch is one pass over them.
 template <class T = double>
 struct run_options {
-  double step = 0;                          ///< h, or its first value under a schedule. Required.
-  std::optional<std::size_t> batches{};     ///< R, which means n = ⌈N/R⌉. 8 unless `batch_size` is given.
-  std::optional<std::size_t> batch_size{};  ///< n
+  double step = 0;                          ///< The step size h, or its first value. Required.
+  std::optional<std::size_t> batches{};     ///< R per epoch, so n = ⌈N/R⌉. 8 unless `batch_size` is given.
+  std::optional<std::size_t> batch_size{};  ///< n, the rows in a batch.
   std::size_t epochs = 100;                 ///< In all, counting resumed ones. Rounded up to whole periods.
   std::uint64_t seed = 0;
   std::uint64_t stream = 0;  ///< Runs with one seed and different streams are independent.
   any_schedule schedule = constant_step{};
-  /// Stop once ‖∇F(x)‖ ≤ tolerance ‖∇F(0)‖, in x's units. `start` takes the place of 0 if ‖∇F(0)‖ is not
+  /// Stop once ‖∇F(x)‖ ≤ tolerance ‖∇F(0)‖, where x is the average if there is one. The test depends on units
+  /// and offsets, so it promises nothing about F(x) − F*. `start` takes the place of 0 if ‖∇F(0)‖ is not
   /// finite, or if the penalty forbids 0 and the problem is not a linear one.
   std::optional<double> tolerance{};
   std::optional<std::size_t> average_after{};  ///< Average the iterates after this many epochs of burn-in.
   mutable start_vector<T> start{};             ///< The first x. Zero if empty.
   std::optional<snapshot<T>> resume{};         ///< Continue a run that had these options from here.
-  any_penalty penalty{};                       ///< Is added to F.
+  any_penalty penalty{};                       ///< A term added to F, such as L1 or bounds.
 
   /// n, for a problem of this many rows.
   std::size_t batch_size_for(std::size_t rows) const {
@@ -43,12 +45,13 @@ struct run_options {
   }
 };
 
-/// The usual `average_after`: half the epochs, rounded down to a multiple of this many.
+/// The usual `average_after`: half the epochs, rounded down to a multiple of `multiple`.
 constexpr std::size_t default_burn_in(std::size_t epochs, std::size_t multiple = 2) {
   if (multiple == 0) reject("multiple", 0, "at least 1");
   return epochs / 2 / multiple * multiple;
 }
 
+/// Why a run ended.
 enum class stop_reason {
   completed,  ///< All the epochs were run.
   converged,  ///< The tolerance was met.
@@ -73,6 +76,7 @@ constexpr std::string_view to_string(stop_reason reason) {
   return "unknown";
 }
 
+/// The last snapshot of a run, and why the run ended.
 template <class T = double>
 struct result : snapshot<T> {
   stop_reason stop = stop_reason::completed;
@@ -102,7 +106,7 @@ snapshot<T> first_snapshot(const vector<T>& start, const std::optional<snapshot<
   return *resume;
 }
 
-/// Does the work, which may give a reason to stop, on all the processes that the problem spans.
+/// Calls `work` on all the processes that the problem spans. `work` may return a reason to stop.
 template <class P, class Work>
 std::optional<stop_reason> jointly(const P& problem, const Work& work) {
   if constexpr (RunsJointly<P, Work>)
@@ -125,7 +129,7 @@ bool call_observers(const snapshot<T>& run, auto&... observers) {
   return stop;
 }
 
-/// The same on all the processes that the problem spans.
+/// Calls every observer, on all the processes that the problem spans.
 template <class P, class T>
 std::optional<stop_reason> observe_jointly(const P& problem, const snapshot<T>& run, auto&... observers) {
   return jointly(problem, [&] {

@@ -31,7 +31,8 @@ struct geometric_step {
   std::string declared_settings() const { return declaration("geometric", {setting("ratio", ratio)}); }
 };
 
-/// The paper's h = h₀ / (1 + δ max(0, epoch − hold)), re-evaluated every second epoch. There h₀ = 1/(L + λ).
+/// The paper's h = h₀ / (1 + δ max(0, epoch − hold)), updated every second epoch. The paper takes h₀ = 1/(L +
+/// λ).
 struct decreasing_step {
   double delta = 0.25;
   std::size_t hold = 20;

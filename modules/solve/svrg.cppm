@@ -17,8 +17,9 @@ import :vector;
 
 namespace symsplit {
 
-/// Variance reduction (Johnson and Zhang, 2013): the same F, with ∇fᵢ(x) − ∇fᵢ(a) + ∇F(a) for ∇fᵢ(x).
-/// As the anchor a nears X* the noise vanishes, so a constant step converges linearly. It views the problem.
+/// Wraps a problem to reduce its gradients' variance (Johnson and Zhang, 2013). F is the same, but ∇fᵢ(x) is
+/// replaced by ∇fᵢ(x) − ∇fᵢ(a) + ∇F(a). As the anchor a nears the minimiser the noise vanishes, so a constant
+/// step converges linearly. The problem must outlive the wrapper.
 export template <FiniteSumProblem P>
 class svrg {
  public:
@@ -36,7 +37,7 @@ class svrg {
     return problem_->layout();
   }
 
-  /// Moves the anchor to x, at the cost of a pass over the data unless it is there, and returns ∇F(x).
+  /// Moves the anchor to x, and returns ∇F(x). This costs a pass over the data if x is a new point.
   const vector<scalar>& anchor(const vector<scalar>& x) {
     if (std::ranges::equal(x.storage(), anchor_.storage())) return mean_;
     if constexpr (StoresResiduals<P>) {
@@ -52,7 +53,8 @@ class svrg {
     return mean_;
   }
 
-  /// Until it is anchored this is the plain problem, and as thread-safe. An anchored copy serves one run.
+  /// Until `anchor` is called, this is the plain problem's sum, and is as thread-safe. After that, the object
+  /// can serve only one run.
   void sum_gradients(batch rows, const vector<scalar>& x, vector<scalar>& out) const {
     if (anchor_.size() == 0) {
       problem_->sum_gradients(rows, x, out);

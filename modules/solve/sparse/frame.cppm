@@ -1,5 +1,6 @@
-/// Between the batches that store it, every column's (x, v) follows the same linear map A. So it is kept as a
-/// z for which (x, v) = P z, and a step multiplies only the 2 × 2 frame P by A.
+/// Lazy updates for sparse rows. While no batch touches a column, its (x, v) follows a linear map A that is
+/// the same for all columns. So each column stores a z with (x, v) = P z. A step then only multiplies the
+/// shared 2 × 2 matrix P, the frame, by A.
 module;
 #include <algorithm>
 #include <cmath>
@@ -40,9 +41,9 @@ struct pair_step {
   }
 };
 
-/// Friction shrinks one direction of P faster than the other, so in time z would cancel to give x, or
-/// overflow. Then P must start again, at a cost of O(d). Along A's eigenvectors nothing cancels, and that
-/// happens a hundred times less often.
+/// The frame P. Friction shrinks one direction of P faster than the other, so in time P z would lose its
+/// digits to cancellation, or z would overflow. P must then be restarted, at a cost of O(d). Where possible P
+/// starts as A's eigenvectors: nothing cancels along them, so restarts are far rarer.
 class frame {
  public:
   explicit frame(const pair_step& step) : step_(step) {
@@ -57,7 +58,7 @@ class frame {
 
   const pair_map& matrix() const { return now_; }
   two_numbers kick() const { return now_.inverse()(step_.kick); }  ///< What a unit gradient adds to z.
-  /// The gradient is taken at this · z.
+  /// The gradient is taken at point() · z.
   two_numbers point() const {
     return two_numbers{inner_product(step_.point, now_.first), inner_product(step_.point, now_.second)};
   }
@@ -72,10 +73,10 @@ class frame {
     return is_moderate(now_.first) && is_moderate(now_.second) && cancellation(now_) < most_cancellation;
   }
 
-  /// Takes a step of another kind, after which P must start again.
+  /// Takes a step with a map other than A. P must be restarted afterwards.
   void advance_by(const pair_map& other) { now_ = other.after(now_); }
 
-  /// Starts P again, and returns the map that each z must then undergo.
+  /// Restarts P, and returns the map that must then be applied to each z.
   pair_map restart() {
     const pair_map change = start_.inverse().after(now_);
     now_ = start_;
@@ -85,7 +86,8 @@ class frame {
  private:
   static constexpr double most_cancellation = 1000;
 
-  /// The size of the two terms of a kick's effect on x, over that of the effect itself.
+  /// The cancellation when a gradient's effect on x is computed through p: the size of the two terms, over
+  /// the size of the effect.
   double cancellation(const pair_map& p) const {
     const two_numbers u = p.inverse()(step_.kick);
     return (std::abs(p.first[0] * u[0]) + std::abs(p.second[0] * u[1])) /

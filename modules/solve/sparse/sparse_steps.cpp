@@ -1,5 +1,5 @@
-// The threads share out the columns, so that each keeps its part of the state in its own cache. In one turn a
-// thread adds the last batch's gradient to its columns, and then takes their part of the next batch's
+// Each thread takes its own range of columns, so that its part of the state stays in its cache. In one turn a
+// thread adds the last batch's gradient to its columns, and then computes their part of the next batch's
 // margins.
 module;
 #include <algorithm>
@@ -19,7 +19,8 @@ import :frame;
 namespace symsplit {
 namespace {
 
-/// Where each of the parts of each row starts, and the last ends. The parts have about equally many entries.
+/// Cuts each row into `parts` ranges of columns with about equally many entries. Returns where each range
+/// starts, and where the last ends.
 template <class T>
 std::vector<std::size_t> cut_rows(const matrix_view<T>& y, std::size_t parts) {
   const auto columns = y.column_indices();
@@ -96,7 +97,8 @@ class lazy_period {
     weights_.resize(stride_);
   }
 
-  /// Of the columns. The intercepts stay outside the frame, since every step changes them.
+  /// Applies the map to each column's z. The intercepts stay outside the frame, since every step changes
+  /// them.
   void transform(const pair_map& map) {
     for (std::size_t first = 0; first < z_.size(); first += layout_.width())
       for (two_numbers& z : std::span(z_).subspan(first, layout_.columns)) z = map(z);
@@ -124,7 +126,7 @@ class lazy_period {
     } else if (parts_ == 1) {
       show_sweep(last);
       step();
-    } else {  // A sweep cannot be shared out, but where threads pay it can have one to itself.
+    } else {  // A sweep cannot be split between threads, so it runs beside the step.
       kernels::parallel_for(2, std::cref(step_or_sweep), kernels::placement::fixed);
     }
   }
@@ -173,10 +175,12 @@ class lazy_period {
   std::size_t batch_size_, parts_, stride_;
   std::vector<std::size_t> starts_;
   std::vector<two_numbers> z_;
-  std::vector<double> margins_, slopes_;  // A line of `stride_` for each output, and for margins each part.
+  std::vector<double> margins_, slopes_;  // `stride_` numbers per output, and per part in `margins_`.
   std::vector<double> lines_, labels_, weights_;
 };
 
+/// Lazy updates pay on sparse rows with at least 1024 columns, if an average batch stores at most two values
+/// per column.
 template <class T>
 sparse_period<T> where_it_pays(const linear_problem<T>& problem, std::size_t batch_size,
                                linear_sweep<T>& sweep) {

@@ -1,4 +1,4 @@
-/// A period on sparse rows in which a step costs its batch's stored values, and not d.
+/// Steps on sparse rows whose cost grows with the batch's stored values, and not with the dimension d.
 module;
 #include <cstddef>
 #include <functional>
@@ -11,12 +11,12 @@ import :state;
 
 namespace symsplit {
 
-/// Does what an epoch_map of that step would, to rounding.
+/// Takes a linear step on each batch of a stage. The result equals that of an epoch_map, to rounding.
 template <class T>
 using sparse_period = std::function<void(state<T>&, const linear_step&, batch_list::stage_view)>;
 
-/// Null unless batches of this size leave enough columns untouched for it to pay. It views the problem, and
-/// shows the sweep any slopes that it awaits.
+/// Returns null unless batches of this size leave enough columns untouched for lazy updates to pay. The
+/// result refers to the problem and the sweep, and passes the sweep any slopes that it awaits.
 sparse_period<float> sparse_steps(const linear_problem<float>& problem, std::size_t batch_size,
                                   linear_sweep<float>& sweep);
 sparse_period<double> sparse_steps(const linear_problem<double>& problem, std::size_t batch_size,

@@ -26,7 +26,7 @@ auto sweep_of(const P& problem) {
     return plain_sweep<P>(problem);
 }
 
-/// Until the sweep ends, the ordering will write the next order into `next`.
+/// Starts a sweep, during which the ordering writes the next order into `next`.
 template <class P>
 void start_learning(LearningOrdering auto& ordering, auto& sweep, const batch_list& batches,
                     std::vector<std::size_t>& next) {
@@ -44,7 +44,8 @@ void finish_learning(auto& sweep, const vector<T>& x, batch_list& batches, batch
   adopt_order(batches, next, "the learnt order");
 }
 
-/// Turns a period's batches into the next one's, from the rows' gradients at x. It costs one pass.
+/// Replaces a period's batches with the next period's, learnt from the rows' gradients at x. This costs one
+/// pass over the data.
 export template <class O, FiniteSumProblem P>
   requires LearningOrdering<std::remove_reference_t<O>>
 void learn_order(O&& ordering, batch_list& batches, const P& problem, const vector<scalar_of<P>>& x) {

@@ -1,5 +1,5 @@
-/// A sweep of a linear problem, whose rows' gradients are their features times their slopes. It takes the
-/// slopes from the steps as they go, while the rows are in cache, and so needs no pass of its own.
+/// The sweep of a linear problem. A row's gradient is its features times the loss's slope. The sweep takes
+/// the slopes from the steps while the rows are in cache, and so needs no pass of its own.
 module;
 #include <cstddef>
 #include <functional>
@@ -24,7 +24,7 @@ class linear_sweep final : public gradient_sweep {
  public:
   explicit linear_sweep(const linear_problem<T>& problem) : problem_(problem) {}
 
-  /// The same problem, which also shows the sweep any rows that it awaits.
+  /// A wrapper of the problem, which also passes the sweep the slopes of any rows that it awaits.
   struct watched_problem {
     using scalar = T;
     linear_sweep* sweep;
@@ -42,14 +42,14 @@ class linear_sweep final : public gradient_sweep {
 
   void start(batch rows, std::function<void(gradient_sweep&)> learn);
 
-  /// Whether these rows are the next part of the order, and not merely equal to it.
+  /// Whether these rows are the next part of the order. An equal copy of that part does not count.
   inline bool awaits(batch rows) const { return !rows.empty() && rows.data() == order().data() + seen_; }
 
   /// Takes the weighted slopes of the next rows, one block at most, laid out as in a margin_block.
   template <class Slope>
   void see(std::size_t rows, const Slope* slopes);
 
-  /// Takes at x the gradients of any rows that the steps left out.
+  /// Ends the sweep. The gradients of any rows that the steps left out are taken at x.
   void finish(const vector<T>& x);
 
  private:
