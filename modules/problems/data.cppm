@@ -26,14 +26,15 @@ struct sparse_matrix {
   void reserve(std::size_t entries);
 };
 
-/// A view of a dense row-major or a sparse matrix, which must outlive it. `view_of` makes one of any matrix.
+/// A view of a dense row-major or a sparse matrix, which must outlive the view. For an Eigen or xtensor
+/// matrix in any layout, use `view_of`.
 template <class T = double>
 class matrix_view {
  public:
   matrix_view(std::span<const T> row_major, std::size_t rows, std::size_t columns);
   /// Row i starts at row_major[i · row_stride].
   matrix_view(std::span<const T> row_major, std::size_t rows, std::size_t columns, std::size_t row_stride);
-  /// Compressed rows as SciPy and Eigen have them. It keeps a wider copy of the row starts alone.
+  /// Compressed sparse rows, as SciPy and Eigen store them. Only the row starts are copied.
   matrix_view(std::span<const T> values, std::span<const int> column_indices, std::span<const int> row_starts,
               std::size_t columns);
   matrix_view(const matrix<T>& dense)
@@ -75,6 +76,7 @@ class matrix_view {
 template <class T = double>
 matrix<T> allocate_matrix(std::size_t rows, std::size_t columns);
 
+/// A matrix of features, and a label for each of its rows.
 struct labelled_data {
   matrix<> features;
   vector<> labels;

@@ -1,4 +1,4 @@
-/// The ways in for the user's own arrays. They know Eigen's and xtensor's matrices by their members alone.
+/// Adapters for the user's own arrays. Eigen and xtensor types are recognised by their members.
 module;
 #include <concepts>
 #include <cstddef>
@@ -91,8 +91,9 @@ auto sparse_view(const M& m, [[maybe_unused]] bool may_borrow) {
 
 export namespace symsplit {
 
-/// A matrix_view of an Eigen or xtensor matrix of float or double, dense or sparse, in any layout. It borrows
-/// rows that lie as the kernels need them. Any other layout, and any temporary, it copies and keeps.
+/// A matrix_view of an Eigen or xtensor matrix of float or double, dense or sparse, in any layout. A matrix
+/// whose rows the kernels can read in place is borrowed, and must outlive the view. Any other layout, and any
+/// temporary, is copied.
 template <class M, class Plain = std::remove_cvref_t<M>>
   requires EigenDense<Plain> || EigenSparse<Plain> || StridedTensor<Plain>
 auto view_of(M&& given) {
@@ -109,7 +110,7 @@ auto view_of(M&& given) {
   }
 }
 
-/// Labels or weights that a problem views and does not copy. They must outlive it.
+/// Marks labels or weights that a problem should refer to, and not copy. They must outlive the problem.
 template <class T>
 class borrowed {  // NOLINT(performance-trivially-destructible): it is.
  public:

@@ -56,7 +56,7 @@ matrix<> row_curvatures<T>::gram(std::span<const std::size_t> columns, std::span
       for (std::size_t j = 0; j < w; ++j) *y++ = root * whole[w == width ? j : columns[j]];
     }
   };
-  // A narrow matrix gives the threads too little to share, so then each takes its own rows.
+  // A narrow matrix has too few columns to split between threads, so its rows are split instead.
   const std::size_t parts = w > 256 ? 1 : std::clamp<std::size_t>(rows_.size() / least_part, 1, 4);
   return sum_in_parts(rows_.size(), parts, w, [&](std::size_t first, std::size_t last, matrix<>& sum) {
     std::vector<double> a;
@@ -107,8 +107,8 @@ matrix<> row_curvatures<T>::sparse_covariance(std::span<const std::size_t> colum
   std::vector<std::uint32_t> slot_of(layout.width(), static_cast<std::uint32_t>(n));
   for (std::uint32_t slot = 0; slot < n; ++slot) slot_of[columns[slot]] = slot;
 
-  // A column that every row stores may have a large offset, and is centred at once. The rest must stay
-  // sparse.
+  // A column that every row stores may have a large offset, so it is centred before the products. The other
+  // columns are centred afterwards, to keep the rows sparse.
   std::vector<std::size_t> counts(n + 1);
   for (const std::size_t i : rows_)
     features.for_each_in_row(i, [&](std::size_t j, double) { ++counts[slot_of[j]]; });
@@ -130,7 +130,8 @@ matrix<> row_curvatures<T>::sparse_covariance(std::span<const std::size_t> colum
       add_outer_product(sum, trace_of(r) * share(), std::span(row).first(size));
     }
   };
-  // The parts' sums may take a sixteenth of the values' memory, or 5 MB, which is two blocks of 512 columns.
+  // The parts' sums may hold a sixteenth as many numbers as the matrix stores, or else 5 MB, which fits two
+  // sums of 512 columns.
   const std::size_t room = std::max<std::size_t>(features.values().size() / 16, 5'000'000 / sizeof(double));
   const std::size_t parts =
       std::clamp<std::size_t>(std::min(room / (n * n), rows_.size() / least_part), 1, 8);

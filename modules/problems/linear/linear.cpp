@@ -22,9 +22,9 @@ import :row_sums;
 namespace symsplit {
 namespace {
 
-constexpr double most_classes = 1 << 24;  // The whole numbers that a float label can hold.
+constexpr double most_classes = 1 << 24;  // A float label holds every whole number up to this.
 
-/// Σ y², which also shows whether they are all finite.
+/// Σ y². Throws if a value is not finite.
 template <class T>
 double checked_squares(std::span<const T> values) {
   std::array<double, 8> lanes{};
@@ -78,7 +78,7 @@ void require_labels(const any_loss& loss, std::span<const T> labels, double clas
   }
 }
 
-/// Where the kernel asks the loss.
+/// The callback by which the kernel turns margins into the loss's slopes.
 template <class T>
 void ask_loss(const void* asker, std::span<T> margins, const T* labels, std::size_t rows) {
   static_assert(margin_block<T>::capacity == kernels::block);
@@ -289,7 +289,7 @@ std::string linear_problem<T>::declared_settings() const {
                       data_setting(arrays)});
 }
 
-// With the members in curvature.cpp, which is joined before this file.
+// These also instantiate the members in curvature.cpp, which the build joins before this file.
 template class linear_problem<float>;
 template class linear_problem<double>;
 

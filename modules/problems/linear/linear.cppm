@@ -1,5 +1,5 @@
 /// Regularised linear models: fᵢ(x) = wᵢ ℓ(xᵀyᵢ + oᵢ, zᵢ) + (λ/2) ‖x‖², for features yᵢ, offsets oᵢ, labels
-/// zᵢ and weights wᵢ.
+/// zᵢ and weights wᵢ. The loss's first argument, xᵀyᵢ + oᵢ, is the row's margin.
 module;
 #include <concepts>
 #include <cstddef>
@@ -35,6 +35,7 @@ class linear_sweep;
 
 export namespace symsplit {
 
+/// The options of a `linear_problem`.
 template <class T = double>
 struct linear_options {
   std::optional<double> l2{};  ///< λ. 1/N by default, which is scikit-learn's C = 1.
@@ -42,16 +43,16 @@ struct linear_options {
   vector<T> weights{};                  ///< One for each row; all 1 if empty.
   std::vector<double> class_weights{};  ///< One for each class, multiplying the weights of its rows.
   std::size_t classes = 0;              ///< K for softmax; the greatest label plus one if 0.
-  /// For columns that were centred: what was taken from each, in its present units. `fit` then knows how much
-  /// rounding its values carry, and so which columns are dependent. F does not change.
+  /// If the columns were centred: the value subtracted from each, in the column's present units. `fit` uses
+  /// it to judge the column's rounding, and so which columns are dependent. F does not change.
   std::vector<double> centers{};
   std::optional<borrowed<T>> borrowed_weights{};  ///< In place of `weights`.
   /// One for each row, added to its margin; all 0 if empty. For Poisson rates, the logarithm of the exposure.
   vector<T> offsets{};
 };
 
-/// A linear model with a `Loss`, or the built-in one that a `loss_kind` names. It views the features, and
-/// owns the labels and weights unless they are `borrowed`.
+/// A linear model with any `Loss`, or with the built-in loss that a `loss_kind` names. The features must
+/// outlive the problem. It owns the labels and weights, unless they are `borrowed`.
 template <class T = double>
 class linear_problem {
  public:
@@ -75,7 +76,7 @@ class linear_problem {
   /// (1/N) Σ ‖yᵢ‖², without the intercept's 1.
   double mean_squared_row_norm() const { return mean_square_; }
 
-  /// Of a row, with its class's weight.
+  /// A row's weight, times its class's weight.
   inline double weight(std::size_t row) const {
     if (row >= size()) reject("row", static_cast<double>(row), "less than size()");
     return weights_.empty() ? 1 : weights_[row];
@@ -92,8 +93,8 @@ class linear_problem {
   /// The same at several points laid end to end, reading each row once for all of them.
   void sum_gradients_at_points(batch rows, const vector<T>& points, vector<T>& out) const;
 
-  /// For `svrg`: sum_gradients that also keeps ∂ℓ/∂m in `residuals`, which has outputs() entries a row; and
-  /// Σ ∇fᵢ(x) − ∇fᵢ(anchor), from the residuals kept at the anchor.
+  /// For `svrg`. `sum_and_store` is sum_gradients that also stores ∂ℓ/∂m in `residuals`, outputs() entries a
+  /// row. `sum_changes` is Σ ∇fᵢ(x) − ∇fᵢ(anchor), from the residuals stored at the anchor.
   void sum_and_store(batch rows, const vector<T>& x, std::span<T> residuals, vector<T>& out) const;
   void sum_changes(batch rows, const vector<T>& x, const vector<T>& anchor, std::span<const T> residuals,
                    vector<T>& out) const;
@@ -108,13 +109,14 @@ class linear_problem {
   matrix<> hessian(batch rows, const vector<T>& x) const;
   vector<> hessian_diagonal(batch rows, const vector<T>& x) const;
 
-  /// The map u ↦ ∇²F(x) u, which costs a pass over the data and views this problem.
+  /// The map u ↦ ∇²F(x) u. Each call costs a pass over the data. The problem must outlive the map.
   std::function<vector<T>(const vector<T>&)> hessian_product(const vector<T>& x) const;
 
-  /// Removes from x a shift that F cannot see: afterwards the classes' coefficients sum to zero.
+  /// With several classes, shifts x so that each column's coefficients sum to zero over the classes. The loss
+  /// does not change.
   void normalize(vector<T>& x) const;
 
-  /// The loss, λ, the intercept and a hash of the data, which takes a pass over them.
+  /// The loss, λ, the intercept and a hash of the data. Hashing costs a pass over the data.
   std::string declared_settings() const;
 
  private:
@@ -126,7 +128,7 @@ class linear_problem {
   void own_offsets(vector<T> offsets);
   /// The kernels' description of this problem at these points.
   kernels::linear_task<T> task(batch rows, const vector<T>& points) const;
-  /// Runs the kernel, and adds the gradient of the regulariser about `centre`, or zero if that is null.
+  /// Runs the kernel, and adds λ (x − centre) for each row. A null `centre` means 0.
   void sum(const kernels::linear_task<T>& work, batch rows, const T* centre, vector<T>& out) const;
 
   any_loss loss_;
@@ -138,6 +140,7 @@ class linear_problem {
   coefficient_layout layout_;
 };
 
+/// Logistic regression, for labels from 0 to 1.
 template <class T = double>
 struct logistic : linear_problem<T> {
   logistic(std::type_identity_t<matrix_view<T>> features, vector<T> labels,
@@ -148,6 +151,7 @@ struct logistic : linear_problem<T> {
       : linear_problem<T>(loss_kind::logistic, features, std::move(labels), std::move(options)) {}
 };
 
+/// Multinomial logistic regression, for labels 0 … K − 1.
 template <class T = double>
 struct softmax : linear_problem<T> {
   softmax(std::type_identity_t<matrix_view<T>> features, vector<T> labels,
@@ -158,6 +162,7 @@ struct softmax : linear_problem<T> {
       : linear_problem<T>(loss_kind::softmax, features, std::move(labels), std::move(options)) {}
 };
 
+/// Linear regression with the squared loss: ridge regression if λ > 0.
 template <class T = double>
 struct least_squares : linear_problem<T> {
   least_squares(std::type_identity_t<matrix_view<T>> features, vector<T> targets,

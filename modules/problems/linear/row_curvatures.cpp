@@ -24,7 +24,7 @@ double sum_of_others(std::span<const double> u, std::size_t k, double total) {
   return others;
 }
 
-/// A sample's dense rows lie too far apart for the processor to foresee, so this fetches one a little ahead.
+/// Prefetches a dense row a little after row r. Sampled rows lie too far apart for the hardware prefetcher.
 template <class T>
 void prefetch_after(const matrix_view<T>& features, batch rows, std::size_t r) {
   constexpr std::size_t ahead = 4, most_bytes = 1024;  // The processor follows a longer row by itself.
@@ -33,9 +33,10 @@ void prefetch_after(const matrix_view<T>& features, batch rows, std::size_t r) {
                     std::min(features.columns() * sizeof(T), most_bytes));
 }
 
-/// Adds up what `add(r, sums)` makes of each row, on all threads. The parts depend on the sizes alone.
+/// Sums what `add(r, sums)` adds for each row, on all threads. The split depends only on the sizes, so the
+/// result does not depend on the threads.
 std::vector<double> sum_over_rows(std::size_t rows, std::size_t entries, std::size_t size, const auto& add) {
-  // A part must be worth waking a thread, and adding up its result.
+  // A part must have enough work to repay waking a thread and adding up its result.
   constexpr std::size_t least_entries = 1 << 17, entries_per_sum = 8, most_parts = 8;
   const std::size_t parts = std::bit_floor(
       std::clamp<std::size_t>(entries / std::max(least_entries, entries_per_sum * size), 1, most_parts));
@@ -63,7 +64,8 @@ std::vector<double> moments_about(const matrix_view<T>& features, batch rows, st
         features.for_each_in_row(rows[r],
                                  [&](std::size_t j, double y) { sum[j] += weight * power(y - origins[j]); });
     });
-  // Beside each column's sum is the weight of the rows that store it, and at the end that of all the rows.
+  // Each column's sum is followed by the weight of the rows that store the column. The last entry is the
+  // weight of all the rows.
   const auto pairs = sum_over_rows(rows.size(), entries, 2 * columns + 1, [&](std::size_t r, double* sum) {
     const double weight = weights[r];
     if (weight == 0) return;
@@ -148,7 +150,7 @@ double row_curvatures<T>::trace() const {
 
 template <class T>
 std::vector<double> row_curvatures<T>::centres() const {
-  // They are taken about the row that weighs most, so that of a constant column is exact.
+  // The means are summed as deviations from the heaviest row, so that a constant column's mean is exact.
   std::vector<double> centres(problem_->layout().columns);
   std::vector<double> traces(rows_.size());
   for (std::size_t r = 0; r < rows_.size(); ++r) traces[r] = trace_of(r);
@@ -208,7 +210,7 @@ vector<> row_curvatures<T>::class_moments(std::span<const double> centres, const
     });
     return sums;
   }
-  // With dense rows it is a matrix product, which reads them once for all the classes.
+  // With dense rows the moments are one matrix product, which reads each row once for all the classes.
   constexpr std::size_t most_rows = 256, most_entries = 1 << 20;
   const std::size_t rows_at_a_time = std::clamp<std::size_t>(most_entries / w, 1, most_rows);
   std::vector<double> c(rows_at_a_time * classes);
@@ -256,7 +258,7 @@ void row_curvatures<T>::subtract_response(std::span<const double> shift, vector<
   }
 }
 
-// With the members in hessian_matrices.cpp, which is joined before this file.
+// These also instantiate the members in hessian_matrices.cpp, which the build joins before this file.
 template class row_curvatures<float>;
 template class row_curvatures<double>;
 

@@ -15,39 +15,40 @@ void visit_roots(std::span<const double> factors, std::span<const double> y,
                  const std::function<void(std::span<const double>)>& visit);
 
 /// The losses' part of a linear problem's Hessian at x: the mean over some rows of Cᵢ ⊗ yᵢyᵢᵀ, where Cᵢ is
-/// the Hessian of wᵢℓ in the margins. It views the problem and the rows.
+/// the Hessian of wᵢℓ in the margins. The problem and the rows must outlive it.
 template <class T>
 class row_curvatures {
  public:
-  /// With `prefers_guide`, a loss's `guide_curvature` stands in for its own, if it has one.
+  /// With `prefers_guide`, a loss's `guide_curvature`, if it has one, replaces its true curvature.
   row_curvatures(const linear_problem<T>& problem, batch rows, const vector<T>& x,
                  bool prefers_guide = false);
 
   /// For each row in turn: C itself if there is one margin, or else the u of C = (Σu) diag(u) − uuᵀ.
   std::span<const double> factors() const { return factors_; }
 
-  /// The mean of C's trace, and the columns' means weighted by it.
+  /// `trace` is the mean of C's trace. `centres` are the columns' means, weighted by C's trace.
   double trace() const;
   std::vector<double> centres() const;
 
-  /// With `centres`, one for each column, taken from the features: the Hessian, its diagonal, and the rows of
-  /// an A whose AᵀA it is.
+  /// These three first subtract centres[j] from column j. They give the Hessian, its diagonal, and the rows
+  /// of an A for which AᵀA is the Hessian.
   matrix<> hessian(std::span<const double> centres) const;
   vector<> diagonal(std::span<const double> centres) const;
   void for_each_root(std::span<const double> centres,
                      const std::function<void(std::span<const double>)>& visit) const;
 
-  /// For each coordinate, that Hessian's entry with the intercept of its own class.
+  /// For each coordinate, the centred Hessian's entry between it and the intercept of its own class.
   vector<> intercept_coupling(std::span<const double> centres) const;
 
-  /// The lower triangle of the covariance of these columns, in rising order, weighted by C's trace. The
-  /// intercept's counts as the last.
+  /// The lower triangle of the covariance of these columns, weighted by C's trace. The columns must be in
+  /// rising order, with the intercept as the last.
   matrix<> covariance(std::span<const std::size_t> columns, std::span<const double> centres) const;
 
-  /// The mean of C. With several margins, a shift of them all is given the mean curvature instead of none.
+  /// The mean of C. With several margins, C has no curvature along an equal shift of them all. The result has
+  /// the mean curvature there.
   matrix<> margin_hessian() const;
 
-  /// Takes from g the change in the rows' mean gradient that this shift of their margins would make.
+  /// Subtracts from g the change in the rows' mean gradient that this shift of their margins would make.
   void subtract_response(std::span<const double> shift, vector<>& g) const;
 
  private:

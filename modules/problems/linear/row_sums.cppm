@@ -22,7 +22,7 @@ import :vector;
 
 namespace symsplit {
 
-/// Visits the position in x and the feature of each entry of a row, for output k.
+/// Calls visit(position in x, feature) for each entry of row i and the intercept, for output k.
 template <class T>
 void for_each_entry(const linear_problem<T>& problem, std::size_t i, std::size_t k, const auto& visit) {
   const coefficient_layout layout = problem.layout();
@@ -36,7 +36,7 @@ double offset_of(const linear_problem<T>& problem, std::size_t i) {
   return problem.offsets().empty() ? 0 : problem.offsets()[i];
 }
 
-/// It is summed in long double.
+/// Margin k of row i, summed in long double.
 template <class T>
 double precise_margin(const linear_problem<T>& problem, std::size_t i, std::size_t k, const vector<>& x) {
   long double m = offset_of(problem, i);
@@ -44,7 +44,7 @@ double precise_margin(const linear_problem<T>& problem, std::size_t i, std::size
   return static_cast<double>(m);
 }
 
-/// Σ wᵢℓ at such margins.
+/// Σ wᵢℓ, at the margins that `precise_margin` gives.
 template <class T>
 double precise_losses(const linear_problem<T>& problem, const vector<>& x) {
   std::vector<double> m(problem.outputs());
@@ -57,7 +57,7 @@ double precise_losses(const linear_problem<T>& problem, const vector<>& x) {
   return sum;
 }
 
-/// Among the rows that have weight, for one output.
+/// The greatest margin among the rows of positive weight, for a problem with one output.
 template <class T>
 double greatest_margin(const linear_problem<T>& problem, const vector<>& x) {
   double greatest = -HUGE_VAL;
@@ -66,7 +66,8 @@ double greatest_margin(const linear_problem<T>& problem, const vector<>& x) {
   return greatest;
 }
 
-/// The losses' Σ ∇fᵢ(x) in long double, as its leading digits and then the rest.
+/// The losses' Σ ∇fᵢ(x), summed in long double. The result's first half is the sum rounded to double, and its
+/// second half is the remainder.
 template <class T>
 vector<> precise_sum(const linear_problem<T>& problem, const vector<>& x) {
   const std::size_t outputs = problem.outputs();
@@ -116,12 +117,12 @@ double ridge_term(const coefficient_layout& layout, double l2, const vector<T>& 
   return l2 / 2 * squares;
 }
 
-/// ∇F(x), ∇F(0) and F(x), end to end. It takes the rows in pieces that stay in cache, so each is read from
-/// memory once.
+/// ∇F(x), ∇F(0) and F(x), end to end in one vector. The rows are taken in pieces that stay in cache, so each
+/// is read from memory once.
 template <class T>
 vector<> survey(const linear_problem<T>& problem, const vector<T>& x) {
   constexpr std::size_t entries_in_cache = 1 << 15, parts = 16;
-  constexpr std::size_t entries_per_coordinate = 16;  // A piece must outweigh the adding up of its result.
+  constexpr std::size_t entries_per_coordinate = 16;  // So that adding up a piece's result is cheap.
   const std::size_t n = problem.size();
   const std::size_t piece = divide_up(std::max(entries_in_cache, entries_per_coordinate * x.size()),
                                       1 + problem.features().entries() / std::max<std::size_t>(n, 1));
@@ -146,7 +147,7 @@ vector<> survey(const linear_problem<T>& problem, const vector<T>& x) {
 }
 
 struct row_census {
-  double entries = 0;              ///< That are stored.
+  double entries = 0;              ///< The number of stored entries.
   double weight = 0, squares = 0;  ///< Σ wᵢ and Σ ‖yᵢ‖²
   double greatest_weight = 0, greatest_label = 0;
   bool is_sparse = false;
@@ -154,7 +155,7 @@ struct row_census {
 
   bool has_offsets() const { return least_offset < 0 || greatest_offset > 0; }
 
-  /// Takes in more rows, from their `census_of`.
+  /// Adds in another set of rows, given their `census_of`.
   void add(const vector<>& part) {
     entries += part(0);
     weight += part(1);
@@ -212,7 +213,8 @@ vector<> label_deviations(const linear_problem<T>& problem, const vector<>& orig
   return sums;
 }
 
-/// Σ wᵢ ℓ(m, zᵢ). A label that is a class number recurs, and so does its loss.
+/// Σ wᵢ ℓ(m, zᵢ), with the same margins m for every row. The loss is evaluated only once for each label that
+/// is a class number.
 template <class T>
 double constant_objective(const linear_problem<T>& problem, const vector<>& m) {
   const coefficient_layout layout = problem.layout();
@@ -259,8 +261,8 @@ vector<> intercept_terms(const linear_problem<T>& problem, double b) {
   return sums;
 }
 
-/// min ℓ(·, z), for a loss with one margin. It is NaN unless that is at the label's link, which a loss need
-/// only give roughly.
+/// min ℓ(·, z), for a loss with one margin. The result is NaN unless the minimum is at link(z). It need not
+/// be, since a loss's `link` may be approximate.
 inline double least_loss(const any_loss& loss, double z) {
   constexpr double farthest = 1e300;  // Stands in for an infinite margin.
   const double m = std::clamp(loss.link(z), -farthest, farthest);
@@ -275,7 +277,7 @@ inline double least_loss(const any_loss& loss, double z) {
   return slope[0] == 0 || slope[0] * slope[0] / c <= rounding ? value : NAN;
 }
 
-/// Σ wᵢ min ℓ(·, zᵢ), or NaN. For a classifier it gives 0, which may be less.
+/// Σ wᵢ min ℓ(·, zᵢ), or NaN if a minimum is unknown. For a classifier it returns the lower bound 0.
 template <class T>
 double saturated_objective(const linear_problem<T>& problem) {
   double sum = 0;
@@ -284,7 +286,7 @@ double saturated_objective(const linear_problem<T>& problem) {
   return sum;
 }
 
-/// For each column and then each class, the greatest of −y and of y among its rows.
+/// For each column and then each class, the greatest −y and the greatest y among the class's rows.
 template <class T>
 vector<> class_extents(const linear_problem<T>& problem) {
   const coefficient_layout layout = problem.layout();

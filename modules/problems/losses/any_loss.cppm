@@ -17,7 +17,7 @@ import :thread_local_scratch;
 
 namespace symsplit {
 
-/// A loss of either form, on spans of margins.
+/// A loss with one margin a row, or one for each class, behind one interface.
 struct loss_interface {
   virtual ~loss_interface() = default;
   virtual double value(std::span<const double> m, double z) const = 0;
@@ -121,15 +121,17 @@ enum class loss_kind {
   logistic,  ///< log(1 + exp(m)) − z m, with z in [0, 1].
   softmax,   ///< log Σₖ exp(mₖ) − m_z, with z in 0 … K − 1.
   squared,   ///< (m − z)² / 2
-  // The attribute spares a switch over the first three a warning.
+  // The attribute keeps compilers from warning about a switch that handles only the first three.
   poisson [[maybe_unused]],        ///< exp(m) − z m, with z ≥ 0.
   huber [[maybe_unused]],          ///< `huber_loss`, with δ = 1.
   squared_hinge [[maybe_unused]],  ///< max(0, 1 − s m)², with s = 2z − 1 for z of 0 or 1.
 };
 
+/// Every `loss_kind`.
 std::vector<loss_kind> built_in_losses();
 
-/// Any loss. A row's margins are a span here, of one number unless the loss has one for each class.
+/// Holds any loss. A row's margins are passed as a span, of one number unless the loss has a margin for each
+/// class.
 class any_loss {
  public:
   any_loss(loss_kind built_in);

@@ -9,7 +9,8 @@ import :loss;
 
 namespace symsplit {
 
-/// ℓ = r²/2 for a residual r = m − z within δ, and δ (|r| − δ/2) beyond.
+/// Huber's loss, which limits the pull of outliers. For the residual r = m − z, ℓ = r²/2 if |r| ≤ δ, and δ
+/// (|r| − δ/2) otherwise.
 export class huber_loss {
  public:
   static constexpr loss_traits traits{.name = "huber", .greatest_curvature = 1};
@@ -22,7 +23,7 @@ export class huber_loss {
   inline double guide_curvature(double m, double z) const {
     return delta_ / std::max(std::abs(m - z), delta_);
   }
-  inline double link(double mean) const { return mean; }  // Near enough the best constant.
+  inline double link(double mean) const { return mean; }  // The best constant is only roughly the mean.
   std::string declared_settings() const { return declaration("huber", {setting("delta", delta_)}); }
 
  private:

@@ -32,7 +32,7 @@ struct logistic_loss {
 
   double link(double mean) const { return std::log(mean / (1 - mean)); }
 
-  /// Those of softmax, with the first class's margin held at 0.
+  /// The softmax probabilities, with the first class's margin held at 0.
   void probabilities(std::span<const double> m, std::span<double> p) const {
     softmax_loss{}.probabilities(std::array{0.0, m[0]}, p);
   }

@@ -10,17 +10,18 @@ export module symsplit:loss;
 
 export namespace symsplit {
 
-/// A loss may have these as `static constexpr loss_traits traits`.
+/// A loss may declare these as `static constexpr loss_traits traits`.
 struct loss_traits {
   std::string_view name{};
-  bool classifies = false;  ///< Labels are classes, and ℓ falls to 0 as a row is told from the other classes.
+  bool classifies = false;  ///< Labels are classes, and ℓ falls to 0 as a row is classified more surely.
   double greatest_curvature = std::numeric_limits<double>::infinity();  ///< A bound on ℓ″.
   double least_label = -std::numeric_limits<double>::infinity();
   double greatest_label = std::numeric_limits<double>::infinity();
 };
 
-/// The margins of a few rows, in lines of `capacity` numbers. Each group of `outputs` lines belongs to one
-/// point x. Past `rows`, a line and the labels hold padding, and the line's may be overwritten.
+/// The margins of up to `capacity` rows. A line is `capacity` numbers: one margin for each row. Each group of
+/// `outputs` lines belongs to one point x. Past `rows`, the lines and the labels hold padding, and a line's
+/// padding may be overwritten.
 template <class T>
 struct margin_block {
   static constexpr std::size_t capacity = 16;
@@ -56,14 +57,16 @@ concept PerClassLoss = requires(const L& loss, std::span<const double> m, double
 /// A convex loss. With one margin a row, `value(m, z)`, `slope(m, z)` and `curvature(m, z)` are ℓ, ℓ′ and ℓ″.
 ///
 /// With one margin for each class, m is a span, z is a class number, and ℓ depends only on the margins'
-/// differences. `slope(m, z, out)` writes ∇ℓ, and `curvature(m, z, u)` the u for which ∇²ℓ = (Σu) diag(u) −
-/// uuᵀ.
+/// differences. `slope(m, z, out)` writes ∇ℓ. `curvature(m, z, u)` writes the u for which
+/// ∇²ℓ = (Σu) diag(u) − uuᵀ.
 ///
-/// In place of `slope`, `slopes(block)` may turn a whole margin_block of float or double into its slopes.
-/// `link(mean)` may give the best constant margin for labels with this mean, or for a class with this share,
-/// and `probabilities(m, p)` each class's probability from a span of margins. With one margin,
-/// `prediction(m)` may give the label to expect, if that is not m; and `guide_curvature(m, z)` a positive
-/// stand-in for an ℓ″ that can vanish, by which `fit` scales its steps.
+/// Optional members:
+/// - `slopes(block)`, in place of `slope`, turns a whole margin_block of float or double into its slopes.
+/// - `link(mean)` is the best constant margin for labels with this mean, or for a class with this share.
+/// - `probabilities(m, p)` writes each class's probability, from a span of margins.
+/// - With one margin, `prediction(m)` is the label to expect, if that is not m.
+/// - With one margin, `guide_curvature(m, z)` is a positive stand-in for an ℓ″ that can vanish. `fit` scales
+///   its steps by it.
 export template <class L>
 concept Loss = (OneMarginLoss<L> || PerClassLoss<L>) && std::copy_constructible<L>;
 

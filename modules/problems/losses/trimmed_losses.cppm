@@ -1,4 +1,4 @@
-/// What `fit`'s Newton steps make of a loss that vanishes far out.
+/// Losses without their nearly vanished terms, for the Newton steps of `fit`.
 module;
 #include <cmath>
 #include <cstddef>
@@ -9,19 +9,20 @@ import :loss;
 
 namespace symsplit {
 
-/// Whether some rows' loss falls towards 0 without reaching it, as a classifier's does unless it has a hinge,
-/// and Poisson's does for a count of zero.
+/// Whether some rows' loss falls towards 0 without reaching it. A classifier's loss does, unless it has a
+/// hinge. So does Poisson's, for a count of zero.
 inline bool has_tail(const any_loss& loss) {
-  constexpr double far = 20;  // Past any hinge, and short of where an exponential is lost beside the margin.
+  constexpr double far = 20;  // Past any hinge, but exp(−far) is not yet lost in rounding.
   if (!loss.classifies())
     return loss.link(loss.traits().least_label) == -HUGE_VAL && loss.traits().least_label == 0;
   return loss.outputs(2) > 1 || loss.value({&far, 1}, 1) > 0;
 }
 
-/// Such a loss without the terms that have all but vanished: a row's, or one wrong class's in a row,
-/// once its probability is below a threshold. That moves F and F* by no more than the threshold for each
-/// class. But such terms have no finite minimiser where classes are separable, and the curvature that they
-/// still give an outlier's column would hide how far the other rows are from their best fit.
+/// A loss with a tail, without the terms whose probability is below `threshold`. A term is a whole row or, in
+/// `trimmed_class_loss`, one wrong class in a row. Dropping them moves F and F* by at most the threshold for
+/// each class.
+/// There are two reasons to drop them. Where classes are separable, they have no finite minimiser. And the
+/// curvature that they give an outlier's column would hide how far the other rows are from their best fit.
 struct trimmed_loss {
   any_loss whole;
   double threshold;

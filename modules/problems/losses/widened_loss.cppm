@@ -7,8 +7,8 @@ import :loss;
 
 namespace symsplit {
 
-/// σ ℓ((m − z)/σ, 0), for a loss of the residual. It has the same slopes, and its curved part is σ times as
-/// wide.
+/// σ ℓ((m − z)/σ, 0), for a loss of the residual such as Huber's. The slopes have the same range as ℓ's, but
+/// the curved part is σ times as wide.
 struct widened_loss {
   any_loss whole;
   double sigma;

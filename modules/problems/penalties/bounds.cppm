@@ -12,13 +12,14 @@ import :vector;
 
 namespace symsplit {
 
-/// lowerⱼ ≤ xⱼ ≤ upperⱼ, and another penalty within. A bound may be infinite.
+/// A penalty that keeps lowerⱼ ≤ xⱼ ≤ upperⱼ. A bound may be infinite. The penalty `within` also applies,
+/// inside the bounds.
 export class bounds {
  public:
   bounds(double lower, double upper, any_penalty within = {})
       : bounds(vector<>{lower}, vector<>{upper}, std::move(within)) {}
 
-  /// One of each for each coordinate of x.
+  /// A separate lower and upper bound for each coordinate of x.
   static bounds each(vector<> lower, vector<> upper, any_penalty within = {}) {
     return {std::move(lower), std::move(upper), std::move(within)};
   }

@@ -9,7 +9,7 @@ import :errors;
 
 export namespace symsplit {
 
-/// R = l1 Σ|xⱼ| + (l2/2) ‖x‖². A linear problem has a λ of its own, which adds to this l2.
+/// The penalty R = l1 Σ|xⱼ| + (l2/2) ‖x‖². A linear problem has a λ of its own, which adds to this l2.
 class elastic_net {
  public:
   elastic_net(double l1, double l2)
@@ -29,7 +29,7 @@ class elastic_net {
   double l1_, l2_;
 };
 
-/// R = strength × Σ|xⱼ|
+/// The lasso's penalty: R = strength × Σ|xⱼ|.
 struct l1_penalty : elastic_net {
   explicit l1_penalty(double strength) : elastic_net(strength, 0) {}
 };

@@ -39,7 +39,8 @@ vector<> allowed_by(const any_penalty& penalty, vector<> x) {
 }
 
 vector<> with_subgradient(const any_penalty& penalty, const vector<>& x, vector<> g) {
-  // By a proximal gradient step that moves xⱼ a thousandth at most, and less if that would end at a kink.
+  // Each entry is read off a short proximal gradient step. The step moves xⱼ by about a thousandth of itself,
+  // and is shortened if it would end at a kink.
   for (std::size_t j = 0; j < x.size() && penalty; ++j) {
     const double from = penalty.prox(j, x(j), 0);
     const double reach = std::abs(from) / 1024 + 1e-100;

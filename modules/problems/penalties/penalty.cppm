@@ -15,15 +15,16 @@ import :vector;
 
 export namespace symsplit {
 
-/// `value(j, x)` is Rⱼ(x). `prox(j, u, step)` is the x that minimises Rⱼ(x) + (x − u)²/(2 step); at a step of
-/// 0, the allowed value nearest to u. One that is made for an x of some size may give its `dimension()`.
+/// A penalty, one coordinate at a time. `value(j, x)` is Rⱼ(x). `prox(j, u, step)` is the x that minimises
+/// Rⱼ(x) + (x − u)²/(2 step). At a step of 0, that is the allowed value nearest to u. A penalty that is made
+/// for one size of x may also have `dimension()`.
 template <class R>
 concept Penalty = requires(const R& penalty, std::size_t j, double x, double step) {
   { penalty.value(j, x) } -> std::convertible_to<double>;
   { penalty.prox(j, x, step) } -> std::convertible_to<double>;
 } && std::copy_constructible<R>;
 
-/// Any penalty, or none.
+/// Holds any penalty, or none.
 class any_penalty {
  public:
   any_penalty() = default;
@@ -40,11 +41,11 @@ class any_penalty {
 
   explicit operator bool() const { return static_cast<bool>(prox_); }
   const std::string& declared_settings() const { return settings_; }
-  std::size_t dimension() const { return dimension_; }  ///< 0 if it suits any.
+  std::size_t dimension() const { return dimension_; }  ///< 0 if it suits any size of x.
   double value(std::size_t j, double x) const;
   double prox(std::size_t j, double u, double step) const;
 
-  /// The same, but that it leaves a free intercept alone.
+  /// A copy that does not penalise the layout's intercepts, if they are free.
   any_penalty on(coefficient_layout layout) const;
 
  private:
@@ -60,7 +61,7 @@ class any_penalty {
 
 namespace symsplit {
 
-/// A linear problem, and what wraps one, has a layout.
+/// A linear problem has a layout, and so does a wrapper of one.
 template <class P>
 concept HasLayout = requires(const P& problem) {
   { problem.layout() } -> std::same_as<coefficient_layout>;
@@ -83,7 +84,7 @@ vector<> allowed_by(const any_penalty& penalty, vector<> x);
 /// The shortest vector in g + ∂R(x).
 vector<> with_subgradient(const any_penalty& penalty, const vector<>& x, vector<> g);
 
-/// Whether R holds or pulls some coordinate of x, where F has the gradient g.
+/// Whether R fixes or pulls on any coordinate of x. g is the gradient of F at x.
 bool is_active(const any_penalty& penalty, const vector<>& x, const vector<>& g);
 
 /// R(x), as the solvers count it for this problem.

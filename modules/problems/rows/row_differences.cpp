@@ -19,23 +19,24 @@ namespace symsplit {
 namespace {
 
 constexpr double step_factor = 16;  // Between trials.
-// Above it a quotient is noise, or spans a feature of the rows.
+// A trial with a greater misfit is noise, or its step spans a feature such as a narrow peak.
 constexpr double greatest_fair_misfit = 1e-2;
-/// The third point is this many steps from x. An irrational ratio gives it other rounding.
+/// The third point is this many steps from x. The ratio is irrational so that the point's rounding differs
+/// from the others'.
 constexpr double third_reach = std::numbers::phi;
 
 }  // namespace
 
 double valued_rows::epsilon() const { return is_float ? FLT_EPSILON : DBL_EPSILON; }
 
-/// At its best step, ∛ε of the coordinate's unit, a central difference errs by about ε^(2/3).
+/// The best step is ∛ε times the coordinate's scale. There a central difference errs by about ε^(2/3).
 double valued_rows::precision() const { return std::cbrt(epsilon() * epsilon()); }
 
 struct row_differences::trial {
   double step = 0;
   std::vector<double> slopes, errors;
-  double size = 0;           ///< Of the one-sided quotients. It is 0 if no value changed.
-  double misfit = HUGE_VAL;  ///< The errors' norm over that size.
+  double size = 0;           ///< The norm of the one-sided quotients; 0 if no value changed.
+  double misfit = HUGE_VAL;  ///< The norm of the errors, over `size`.
 
   bool is_fair() const { return misfit < greatest_fair_misfit; }
 
@@ -78,7 +79,7 @@ row_differences::trial row_differences::best_trial(std::size_t j) {
   };
   trial first = refined(try_step(j, steps_[j]));
   if (first.size != 0) return first;
-  // Nothing changed. These rows may ignore xⱼ, or xⱼ may be far smaller than its unit.
+  // No value changed. These rows may ignore xⱼ, or xⱼ may be far below its natural scale, so try a long step.
   constexpr double long_step = 0.1;
   trial second = refined(try_step(j, long_step * std::max(std::abs(x_(j)), 1.0)));
   return second.is_fair() ? second : first;
@@ -102,7 +103,7 @@ bool row_differences::shorten(std::size_t j, trial& best) {
 }
 
 void row_differences::lengthen(std::size_t j, trial& best) {
-  constexpr int most_tries = 8;  // They reach from the last digit of the values to the first.
+  constexpr int most_tries = 8;  // Enough to grow a change from the values' last digit to their first.
   double step = best.step;
   for (int k = 0; k < most_tries && best.misfit > good_misfit(); ++k) {
     trial made = try_step(j, step *= step_factor);
@@ -114,7 +115,8 @@ void row_differences::lengthen(std::size_t j, trial& best) {
   }
 }
 
-/// Beside a bound, or the edge of the rows' domain, all three points lie on one side.
+/// Tries a central difference. Beside a bound, or the edge of the rows' domain, it puts all three points on
+/// one side instead.
 row_differences::trial row_differences::try_step(std::size_t j, double step) {
   const double above = source_.upper.size() == 0 ? HUGE_VAL : source_.upper(j) - x_(j);
   const double below = source_.lower.size() == 0 ? HUGE_VAL : x_(j) - source_.lower(j);
@@ -130,8 +132,9 @@ row_differences::trial row_differences::try_step(std::size_t j, double step) {
   return one_sided(-sign, std::min(above, below));
 }
 
-/// Moves xⱼ by a, b and c, which are the step times 1, `second` and `third`. The slope is that of the
-/// parabola through the values at 0, a and b. Its error is what the cubic through c adds.
+/// Evaluates the rows with xⱼ moved by a, b and c, which are the step times 1, `second` and `third`. The
+/// slope is that of the parabola through the values at 0, a and b. Its error estimate is the change in slope
+/// when the cubic through c is used instead.
 row_differences::trial row_differences::try_moves(std::size_t j, double step, double second, double third) {
   const auto moved = [&](double steps) {
     const double to = x_(j) + steps * step;
@@ -151,7 +154,7 @@ row_differences::trial row_differences::try_moves(std::size_t j, double step, do
     made.slopes[k] = qa[k] - bends[k];
   }
 
-  // Where many rows are all but straight, a few of them show the error of the rest.
+  // If there are many rows and they are nearly linear, every eighth row is enough to estimate the error.
   constexpr std::size_t many_rows = 128, sparse_stride = 8;
   const std::size_t stride =
       n >= many_rows && squared_norm(bends) <= good_misfit() * square ? sparse_stride : 1;
@@ -165,7 +168,7 @@ row_differences::trial row_differences::try_moves(std::size_t j, double step, do
   return made;
 }
 
-/// The change in each value, over the distance, for every so many rows.
+/// The difference quotient of every `stride`-th row, when xⱼ moves to `to`.
 std::vector<double> row_differences::quotients(std::size_t j, double to, std::size_t stride) {
   std::vector<std::size_t> some;
   for (std::size_t k = 0; k < rows_.size() && stride > 1; k += stride) some.push_back(rows_[k]);

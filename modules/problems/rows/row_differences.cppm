@@ -10,8 +10,8 @@ import :vector;
 
 namespace symsplit {
 
-/// Rows are evaluated this many at a time. Their Jacobian stays in cache, and its columns fall in different
-/// lines of it, as they would not with a power of two.
+/// Rows are evaluated this many at a time, so that their Jacobian stays in cache. With a power of two, its
+/// columns would compete for the same cache sets.
 constexpr std::size_t rows_in_block = 248;
 
 /// Rows that give only their values: residuals, or else the fᵢ themselves.
@@ -29,9 +29,10 @@ struct valued_rows {
   sums sum_gradients(batch rows, const vector<>& x) const;
 };
 
-/// Central differences at x. Nothing is known of a coordinate's units, so each difference is checked against
-/// a third point, and its step is changed until they agree. A block of rows first tries the steps of the
-/// last.
+/// Central differences at x. A coordinate's units are unknown, so each difference is checked against a third
+/// point, and its step is changed until they agree. A row thus costs two to three evaluations for each
+/// coordinate, and more if its values are rough. Each block of rows first tries the steps of the block
+/// before.
 class row_differences {
  public:
   row_differences(const valued_rows& source, const vector<>& x);

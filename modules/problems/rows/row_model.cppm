@@ -23,7 +23,7 @@ concept WritesSlopes = std::invocable<const F&, const std::size_t&, const vector
 template <class F, class T>
 concept RowFunction = WritesSlopes<F, T> || std::invocable<const F&, const std::size_t&, const vector<T>&>;
 
-/// Its gradient comes from differences of its rows' values.
+/// A problem whose gradient comes from finite differences of its rows' values.
 template <class P>
 concept Differenced = requires(const P& problem) {
   { problem.row_values() } -> std::same_as<valued_rows>;
@@ -71,7 +71,7 @@ class row_model {
       out.fill(0);
       for (const std::size_t i : rows) {
         const double value = evaluate(i, x, slopes);
-        // A likelihood is undefined where its value is, even if the formula for its slopes is not.
+        // If a row's likelihood is not finite, its gradient must not be either, even if its slopes are.
         add_scaled(out, is_likelihood && std::isfinite(value) ? 1 : value, slopes);
       }
     } else {
@@ -98,7 +98,7 @@ class row_model {
     }
   }
 
-  /// It views the problem.
+  /// The problem must outlive the result.
   valued_rows row_values() const
     requires(!WritesSlopes<F, T>)
   {
@@ -132,14 +132,17 @@ class row_model {
   F f_;
 };
 
-/// Least squares: fᵢ = rᵢ²/2, where `f(i, x)` returns rᵢ. Or `f(i, x, slopes)` also writes ∂rᵢ/∂x into
-/// slopes, which arrives zeroed. Several threads may call f at once.
+/// A least-squares problem: fᵢ = rᵢ²/2, where `f(i, x)` returns the residual rᵢ. Several threads may call f
+/// at once. The form `f(i, x, slopes)` also writes ∂rᵢ/∂x into `slopes`, which arrives zeroed.
+/// Without slopes, finite differences call f at points other than x. f may return NaN where it is undefined.
+/// `fit` keeps those points inside its bounds, but `minimize` and `covariance` do not.
 export template <class T = double, RowFunction<T> F>
 auto residual_problem(std::size_t rows, std::size_t dimension, F f) {
   return row_model<T, F, row_value::residual>(rows, dimension, std::move(f));
 }
 
-/// The same, where f returns fᵢ itself: a row's negative log-likelihood.
+/// A maximum-likelihood problem: f returns fᵢ, a row's negative log-likelihood. f has the same two forms as
+/// for `residual_problem`.
 export template <class T = double, RowFunction<T> F>
 auto likelihood_problem(std::size_t rows, std::size_t dimension, F f) {
   return row_model<T, F, row_value::negative_log_likelihood>(rows, dimension, std::move(f));
