@@ -20,7 +20,7 @@ namespace {
 
 constexpr std::size_t most_shown = 6;
 
-/// A law that checked a smaller share of its cases has shown too little to pass.
+/// A law fails unless at least this share of its cases find a point to check.
 constexpr double least_usable_share = 0.25;
 
 /// Simplifies each pick in turn for as long as the law still fails. The picks after it are drawn again.
@@ -51,8 +51,9 @@ struct omissions {
   }
 };
 
-/// The last failure is the simplest. rapidcheck's own runner keeps the current case in a global, which other
-/// threads would share, so only its generators are used.
+/// Runs a law's cases, and shrinks the first that fails. Each failure overwrites the result, so the simplest
+/// is reported. Only rapidcheck's generators are used: its runner keeps the current case in a global, which
+/// other threads would share.
 law_result check_law(const law& each, const verify_options& options) {
   law_result result{.name = std::string(each.name), .message = std::string(each.statement)};
   rc::Random cases(options.seed), this_case;

@@ -27,18 +27,18 @@ struct unusable {
   std::string why;
 };
 
-/// Each knows the simpler values that could take its place.
+/// The random choices of a case. Each knows the simpler values that could take its place.
 using picked_values = std::vector<rc::Shrinkable<std::size_t>>;
 
 /// One case of a law. All its choices come from `pick`, so a failure can be shrunk.
 class trial {
  public:
-  /// It repeats these picks, and then adds new ones to them.
+  /// The trial replays `picks`, and appends any further choices to them.
   trial(std::size_t number, const rc::Random& random, picked_values& picks,
         std::vector<measured_order>& orders)
       : number_(number), random_(random), picks_(picks), orders_(orders) {}
 
-  /// How many cases of the law came before it.
+  /// How many cases of the law came before this one.
   std::size_t number() const { return number_; }
 
   /// From `least` to `most`, both included. It shrinks towards `least`.
@@ -55,7 +55,7 @@ class trial {
   void note(std::string_view name, std::string_view text);
   const std::string& description() const { return description_; }
 
-  /// Takes back the last note, which was of a point that cannot be used.
+  /// Removes the last note, which described a point that cannot be used, and counts that point.
   void pass_over();
   std::size_t passed_over() const { return passed_over_; }
 
@@ -75,9 +75,9 @@ struct law {
   std::string_view name, statement;
   std::function<void(trial&)> check{};
   bool is_costly = false;
-  bool is_basic = false;                        ///< If it fails, the later laws would only repeat that.
+  bool is_basic = false;                        ///< If it fails, the later laws are skipped.
   std::size_t rounds = 1;                       ///< It gets this many times the usual number of cases.
-  std::function<void(law_result&)> conclude{};  ///< If every case held, this may say what they left open.
+  std::function<void(law_result&)> conclude{};  ///< If every case held, this may report what went unchecked.
 };
 
 verification check_laws(const std::vector<law>& laws, const verify_options& options);

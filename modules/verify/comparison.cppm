@@ -1,4 +1,5 @@
-/// Judges a claimed slope by differences, which are believed only where they are shown to be sound.
+/// Checks a claimed slope against finite differences. A disagreement counts only if shorter and longer steps
+/// confirm it. The longer steps may leave the options' `radius`.
 module;
 #include <algorithm>
 #include <array>
@@ -19,7 +20,8 @@ struct comparison {
   double step = 0;  ///< The first step of the differences that were believed.
 };
 
-/// A function of the distance t along a line, the first step to take, and the rounding of its values.
+/// A function of the distance t along a line. `step` is the first step to take, and `noise` is the rounding
+/// of the function's values.
 struct section {
   std::function<double(double)> at;
   double step = 0, noise = 0;
@@ -27,43 +29,46 @@ struct section {
   derivative slope() const { return differentiate(at, step, noise); }
 };
 
-/// Of the relative error in a slope. Differences keep about half of the digits, and this asks for half of
-/// those.
+/// The relative error in a slope that a sharp check must detect: about 1e-4 in double and 2e-2 in float.
+/// Differences keep about half of the digits, and this asks for half of those.
 double resolution(double epsilon) { return std::pow(epsilon, 0.25); }
 
-/// A claim about f′(t), which differences at t = 0 contradict. These are the ways in which they can mislead.
+/// A claimed f′ that the differences at t = 0 contradict. The members test how differences can mislead.
 struct dispute {
   const section& f;
   const derivative& found;
   const std::function<double(double)>& claim;
   double claimed;
 
-  /// An effect that is this much smaller than the disagreement does not explain it.
+  /// An effect below this size is too small to explain the disagreement.
   double slight() const { return std::abs(claimed - found.value) / 8; }
   double chord(double h) const { return (f.at(h) - f.at(-h)) / (2 * h); }
   double bend(double h) const { return claim(h) - 2 * claimed + claim(-h); }
 
-  /// These shares of the step are not in simple ratios, so no period or rounding grid fits them all.
+  /// Whether `holds` is true at several fractions of the step. The fractions are not in simple ratios, so no
+  /// period or rounding grid fits them all.
   bool holds_within_the_step(const auto& holds) const {
     return std::ranges::all_of(std::array{0.97, 0.83, 0.61, 0.47, 0.31, 0.19},
                                [&](double share) { return holds(share * found.step); });
   }
 
-  /// The step passed over a narrow peak or many periods, which bend the claim by more than this share of it.
+  /// Whether the step passed over a narrow peak or many periods. The sign of that is a claimed slope that
+  /// bends, within the step, by more than this share of itself.
   bool jumps_a_feature(double share) const {
     const double allowed = slight() + share * std::abs(claimed);
     return !holds_within_the_step([&](double h) { return std::abs(bend(h)) <= allowed; });
   }
 
-  /// f is rounded more coarsely than was said, so other steps give other slopes.
+  /// Whether f is rounded more coarsely than its `noise` says, so that other steps give other slopes.
   bool is_noisy() const {
     return !holds_within_the_step([&](double h) { return std::abs(chord(h) - found.value) <= slight(); });
   }
 
-  /// Rounding holds a term of f still over the step, as in log cosh t near 0. Longer chords then part from
-  /// the short one, and agree with Simpson's rule for the claim. It takes two, since one may do so by chance.
+  /// Whether rounding keeps a term of f constant over the step, as in log cosh t near 0. Longer chords then
+  /// differ from the short one, and agree with Simpson's rule for the claim. Two must agree, since one may do
+  /// so by chance.
   bool is_frozen() const {
-    // These span 10⁹, and a term that cancels can hide half of double's digits.
+    // These steps span a factor of 10⁹, since a term that cancels can hide half of double's digits.
     constexpr int most_steps = 16;
     // Long chords of a bounded f tend to 0, which must not excuse a claim of 0.
     const double allowed = std::min(2 * slight(), std::abs(claimed) / 4);
@@ -73,7 +78,7 @@ struct dispute {
       for (int k = 0; k < most_steps; ++k) {
         h *= 4;
         if (std::abs(chord(h) - found.value) <= slight()) continue;
-        if (!(std::abs(bend(h)) <= std::abs(claimed - found.value))) break;  // Curvature parts them now.
+        if (!(std::abs(bend(h)) <= std::abs(claimed - found.value))) break;  // Curvature now dominates.
         if (agrees(h) && agrees(2 * h)) return true;
       }
     } catch (const std::exception&) {
@@ -86,8 +91,8 @@ struct dispute {
 /// Compares f′(0) with `claimed`, which is claim(0), and may be out by `rounding`.
 comparison compare(section f, double claimed, const std::function<double(double)>& claim, double rounding,
                    double epsilon) {
-  constexpr int most_tries = 4;  // Each starts below the step that misled the last.
-  // A claim that still bends at the last try, but by less than this share, has noise of its own.
+  constexpr int most_tries = 4;  // Each try starts below the step that misled the one before.
+  // On the last try, a bend in the claim below this share is taken for the claim's own noise.
   constexpr double roughness = 0.25;
   for (int tries = 0; tries < most_tries; ++tries) {
     const derivative found = f.slope();

@@ -13,15 +13,15 @@ struct derivative {
   double step = 0;  ///< The one that gave the value.
 
   double tolerance(double rounding) const { return 4 * error + rounding; }
-  /// A function that is nowhere finite nearby allows nothing.
+  /// False for every claim if the function is nowhere finite nearby.
   bool allows(double claimed, double rounding) const {
     return std::abs(claimed - value) <= tolerance(rounding);
   }
 };
 
-/// f′(0), from steps that fall from `step` until the `noise` in f's values outweighs what they gain. The gap
-/// between the slopes on the two sides shrinks with the step unless there is a kink. What is left of it
-/// counts as error, so there every subgradient is allowed.
+/// f′(0), by differences. The step shrinks from `step` until the `noise` in f's values outweighs the gain.
+/// The gap between the left and right slopes shrinks with the step, unless there is a kink. The remaining gap
+/// counts as error, so at a kink every subgradient is allowed.
 derivative differentiate(const std::function<double(double)>& f, double step, double noise) {
   const double middle = f(0);
   derivative best;
@@ -31,7 +31,7 @@ derivative differentiate(const std::function<double(double)>& f, double step, do
     const double right = (f(step) - middle) / step;
     const double left = (middle - f(-step)) / step;
     if (left == 0 && right == 0 && best.value != 0 && std::isfinite(best.error))
-      break;  // f is rounded more coarsely than was said.
+      break;  // f is rounded more coarsely than `noise` says.
     const double mean = (left + right) / 2;
     const double gap = right - left;
     const double error = std::abs(gap - last_gap / 4) + std::abs(mean - last_mean) + noise / step;

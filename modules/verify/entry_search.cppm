@@ -19,7 +19,7 @@ import :region;
 
 namespace symsplit {
 
-/// Throws if this entry is wrong, and otherwise tells whether the check was sharp.
+/// Checks one entry of the gradient, and throws if it is wrong. Returns whether the check was sharp.
 using entry_check = std::function<bool(std::size_t)>;
 
 class entry_search {
@@ -28,7 +28,8 @@ class entry_search {
   entry_search(std::size_t dimension, entry_check (*at)(const problem_case&, const probe&))
       : at_(at), sharp_checks_(dimension) {}
 
-  /// Round 0 is the law's own, and round 1 stays within `radius`. The rest leave it, and must guess a size.
+  /// Round 0 is the law's own check. Round 1 searches within `radius`. Rounds 2 and 3 go beyond it, for the
+  /// entries that still have no sharp check.
   static constexpr std::size_t rounds = 4;
 
   void go_on(const problem_case& c) {
@@ -46,7 +47,7 @@ class entry_search {
     }
   }
 
-  /// A law that could check no entry has not passed.
+  /// Names the entries that could not be checked. If that is all of them, the law is skipped.
   void conclude(law_result& result, std::size_t cases) const {
     const std::size_t tried = std::min(sharp_checks_.size(), cases * entries_in_a_case);
     row_list unseen;
@@ -68,7 +69,7 @@ class entry_search {
 
  private:
   static constexpr int enough_checks = 3;  // At one point, a wrong entry may be near the right one by chance.
-  static constexpr std::size_t entries_in_a_case = 16;  // This bounds the cost in high dimensions.
+  static constexpr std::size_t entries_in_a_case = 16;  // Bounds the cost: only this × `cases` are tried.
 
   /// The entries whose turn is in case k, and that have had fewer sharp checks than are wanted.
   row_list due(std::size_t k, int wanted) const {
@@ -83,7 +84,7 @@ class entry_search {
   std::vector<int> sharp_checks_;
 };
 
-/// Makes `check` the first round of this law, and a search with `at` the others.
+/// Gives a law its rounds: `check` is the first, and an entry_search with `at` makes the others.
 law with_entry_search(law each, const problem_calls& problem, const verify_options& options,
                       void (*check)(const problem_case&),
                       entry_check (*at)(const problem_case&, const probe&)) {

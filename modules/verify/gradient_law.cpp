@@ -1,4 +1,4 @@
-// The gradient is the objective's.
+// The law that the gradient is the derivative of the objective.
 module;
 #include <fmt/format.h>
 
@@ -47,8 +47,8 @@ struct objective_slopes {
   }
 };
 
-/// Along a random direction, which shows an error in any large entry, or along one coordinate, which shows
-/// one in a small entry. Halving the direction's support then finds the entry.
+/// A case checks a random direction, which shows an error in any large entry, or one coordinate, which shows
+/// an error in a small entry. If a direction fails, bisecting its coordinates finds the wrong entry.
 void is_the_objectives_gradient(const problem_case& c) {
   if (!c.problem.objective)
     throw inapplicable{

@@ -55,7 +55,8 @@ struct loss_case {
 
   double value(const vector<>& at) const { return loss.value(span_of(at), z); }
 
-  /// From a block that holds the row in this place of its last point, among others.
+  /// The row's slopes, computed in a block among other rows. The row is at `place`, in the last of `points`
+  /// points.
   template <class T = double>
   vector<> slopes(const vector<>& at, std::size_t place = 0, std::size_t points = 1) const {
     std::vector<T> margins(points * outputs * line, static_cast<T>(at(0) / 2));

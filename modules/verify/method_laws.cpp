@@ -1,5 +1,5 @@
-// A method follows x′ = −g, or x′ = v, v′ = −g − γv. Which, and its γ, are read off its steps. The cases are
-// scaled to that γ, so that the steps are small for any friction.
+// A method follows x′ = −g, or x′ = v, v′ = −g − γv. Its steps show which equation, and which γ. The cases
+// are scaled to that γ, so that the steps are small for any friction.
 module;
 #include <fmt/format.h>
 
@@ -17,7 +17,7 @@ import :checker;
 namespace symsplit {
 namespace {
 
-/// Nothing if the velocity does not move x.
+/// The method's friction γ, measured from steps with no gradient. Empty if the velocity does not move x.
 std::optional<double> friction_of(const any_integrator<>& method, std::size_t d) {
   const auto coasted = [&](double h) {
     const auto g = zeros(d);
@@ -58,7 +58,7 @@ struct method_case {
   const any_integrator<>& method;
   const verify_options& options;
   trial& one;
-  // With six parts, an error's leading term is never near zero by chance.
+  // With six coordinates, an error's leading term is never near zero by chance.
   std::size_t d = options.dimension > 0 ? options.dimension : 6;
   std::optional<double> friction = method.traits().adaptive ? std::nullopt : friction_of(method, d);
   double rate = std::max(1.0, friction.value_or(1));
@@ -160,7 +160,7 @@ void has_its_local_order(const method_case& c) {
   };
   require("rr", 2e-3, 2, c.start);
   require("sms", 2e-3, c.is_symmetric() ? 3 : 2, c.start);
-  // Only from rest at the origin does so small an error stand clear of rounding.
+  // This error is so small that it exceeds rounding only in a run from rest at the origin.
   if (c.is_symmetric()) require("sms4", 0.028, 5, {zeros(c.d), zeros(c.d)});
 }
 
@@ -196,7 +196,7 @@ void has_its_bias_orders(const method_case& c) {
       throw inapplicable{refusal.what()};
     }
     const auto part = [&](const char* kind, double stationary_error::* member, double expected) {
-      // Below this it is rounding, as when a method is more accurate than it need be.
+      // An error below 1e-14 is rounding, as when a method is more accurate than it need be.
       if (std::abs(errors[0].*member) > 1e-14)
         c.one.require_order(fmt::format("{} under {}", kind, name),
                             fitted_order(steps, std::array{errors[0].*member, errors[1].*member}), expected,

@@ -23,14 +23,14 @@ struct whole_gradients {
     for (double& value : values.storage()) value = std::round(10 * random.normal());
   }
 
-  /// A sweep shows these a few at a time,
+  /// A problem whose sweep shows these gradients a few at a time.
   least_squares<> in_pieces() const {
     auto targets = zeros(values.shape(0));
     targets.fill(-1);
     return {values, targets, {.l2 = 0, .intercept = intercept_kind::none}};
   }
 
-  /// and these all at once.
+  /// A problem whose sweep shows them all at once.
   auto at_once() const {
     return row_problem(values.shape(0), values.shape(1), [this](std::size_t i, const vector<>&, vector<>& g) {
       std::copy_n(&values(i, 0), g.size(), g.data());
@@ -61,7 +61,7 @@ struct ordering_case {
     return {batches.rows(), options.dimension > 0 ? options.dimension : 3, seed};
   }
 
-  /// An ordering that learns comes to the key's period through that many sweeps.
+  /// An ordering that learns reaches period k of the key through k sweeps.
   void draw(any_ordering& drawer, batch_list& batches, period_key key) const {
     const std::size_t sweeps = drawer.learns() ? std::exchange(key.period, 0) : 0;
     draw_period(drawer, batches, key);
@@ -85,7 +85,7 @@ struct ordering_case {
   bool draws_every_step() const { return ordering.period().draws == renewal::every_step; }
 };
 
-/// Over batches `first` to `last`, no row comes twice. Returns how many come.
+/// Counts the rows in the batches from `first` up to `last`. Throws if a row is repeated or out of range.
 std::size_t count_distinct(const batch_list& batches, std::size_t first, std::size_t last, const char* span) {
   std::vector<bool> seen(batches.rows());
   for (std::size_t k = first; k < last; ++k)
@@ -98,6 +98,8 @@ std::size_t count_distinct(const batch_list& batches, std::size_t first, std::si
   return static_cast<std::size_t>(std::ranges::count(seen, true));
 }
 
+/// Each epoch must have each row once, unless the ordering draws at every step. So `symmetric<rm>` fails: it
+/// has periods, but draws with replacement.
 void covers(const ordering_case& c) {
   const batch_list batches = c.pick_period();
   const std::size_t per_epoch = batches.batches_per_epoch();
@@ -146,7 +148,7 @@ void learns_in_pieces(const ordering_case& c) {
         "Each call of learn has only the places from first() up to last()."};
 }
 
-/// A χ² test on the first epoch, which errs once in 10⁹ runs.
+/// A χ² test on the first epoch. A uniform ordering fails it at most once in 10⁹ runs.
 void is_uniform(const ordering_case& c) {
   if (c.options.rows > 0) throw inapplicable{"the ordering is made for one number of rows"};
   const std::size_t rows = c.one.note("rows", std::size_t{c.draws_every_step() ? 3U : 4U});

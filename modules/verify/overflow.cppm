@@ -1,4 +1,4 @@
-/// Tells a NaN that comes of a number too large or too small from one that comes of a wrong formula.
+/// Distinguishes a NaN caused by overflow or underflow from one caused by a wrong formula.
 module;
 #include <cfenv>
 #include <functional>

@@ -10,7 +10,7 @@ import :checker;
 namespace symsplit {
 namespace {
 
-/// One coordinate of a penalty.
+/// One coordinate of a penalty. If neither `dimension()` nor `around` gives a size, it is coordinate 0.
 struct penalty_case {
   const any_penalty& penalty;
   const verify_options& options;
@@ -40,7 +40,7 @@ void is_convex(const penalty_case& c) {
         middle, chord)};
 }
 
-/// What prox minimises is convex, so it is enough that no neighbour does better.
+/// The function that prox minimises is convex, so it is enough to check that no nearby point is lower.
 void minimizes(const penalty_case& c) {
   const double u = c.pick_point("u");
   const double step = c.one.note("step", std::ldexp(4.0, -static_cast<int>(c.one.pick(0, 8))));

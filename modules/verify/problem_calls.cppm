@@ -11,7 +11,7 @@ import symsplit;
 
 namespace symsplit {
 
-/// Those that the problem lacks are null.
+/// A member that the problem lacks is null.
 struct problem_calls {
   using point = const vector<>&;
   std::size_t size = 0, dimension = 0;
@@ -59,7 +59,7 @@ void add_curvature(problem_calls& calls, const P& problem) {
   }
 }
 
-/// It views the problem.
+/// The problem must outlive the result.
 template <FiniteSumProblem P, class T = scalar_of<P>>
 problem_calls calls_of(const P& problem) {
   using point = problem_calls::point;

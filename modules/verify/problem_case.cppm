@@ -54,7 +54,8 @@ struct problem_case {
   /// A point within `radius` of the centre at which the gradient is finite, and the objective if it is
   /// needed.
   vector<> pick_point(std::string_view name = "x", bool needs_value = false) const;
-  /// The problem need not be finite at these. The first is within `radius`, and the second may not be.
+  /// Points at which the problem need not be finite. `pick_probe` stays within `radius`, and
+  /// `pick_wide_probe` may leave it.
   probe pick_probe() const;
   probe pick_wide_probe() const;
   bool has_finite_gradient(const vector<>& x) const;
@@ -80,7 +81,8 @@ struct problem_case {
     return times(1 / static_cast<double>(rows.size()), sum(rows, x));
   }
 
-  /// Σ |∇fᵢ(x)| in each coordinate, over a sample of the rows: the size of what a sum rounds.
+  /// Σ |∇fᵢ(x)| in each coordinate, estimated from a sample of the rows. A sum's rounding is relative to
+  /// this.
   vector<> magnitude(batch rows, const vector<>& x) const {
     auto total = zeros(x.size());
     const std::size_t stride = 1 + rows.size() / 512;
@@ -92,7 +94,7 @@ struct problem_case {
   }
 
   /// Whether two sums of this magnitude are equal but for rounding. A coordinate's terms may have cancelled
-  /// within each row, so a little of the whole is allowed too.
+  /// within each row, so each coordinate is also allowed a small share of the whole vector's magnitude.
   bool agree(const vector<>& a, const vector<>& b, const vector<>& magnitude) const {
     const double floor = 100 * problem.epsilon * norm(magnitude);
     for (std::size_t j = 0; j < a.size(); ++j)

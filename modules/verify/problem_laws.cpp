@@ -67,7 +67,8 @@ void sums_its_parts(const problem_case& c) {
                            shown(whole))};
 }
 
-/// Each thread goes on until both have made their calls, so that they overlap. A race may still be missed.
+/// Each thread goes on until both have made enough calls, so that the two overlap. A race may still be
+/// missed, or may crash the check.
 void is_thread_safe(const problem_case& c) {
   if (c.problem.spans_processes) throw inapplicable{"the problem spans processes; verify each one's own"};
   const row_list rows = c.pick_rows(1, 16);

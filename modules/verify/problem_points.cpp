@@ -15,14 +15,16 @@ import :region;
 namespace symsplit {
 namespace {
 
-/// Enough that a problem which is finite in a tenth of the region loses few cases.
+/// A case draws this many points before it gives up. A problem that is finite in a tenth of the region then
+/// loses few cases.
 constexpr int most_draws = 32;
 
 constexpr std::string_view domain_advice =
     "If x is outside the problem's domain, set the options `around` and `radius`.";
 
-/// Whether a gradient that is not finite at x is no fault. The objective shows where the domain ends. Without
-/// one, only a finite gradient at `around` shows that the region was meant for this problem.
+/// Whether a gradient that is not finite at x is passed over, and not reported as a fault. It is passed over
+/// after an overflow or underflow, or if the objective is not finite either. Without an objective, it is
+/// passed over if the gradient is finite at `around`, which shows that the region suits the problem.
 bool is_excused(const problem_case& c, const vector<>& x) {
   if (leaves_the_range([&] { return norm(c.sum(c.all_rows(), x)); })) return true;
   if (c.problem.objective) return !std::isfinite(c.problem.objective(x));

@@ -1,4 +1,5 @@
-// Whatever else a problem offers must agree with its sum_gradients.
+// A problem's optional members must agree with its sum_gradients. These laws pick their points within
+// `radius`, so a very small radius weakens them.
 module;
 #include <fmt/format.h>
 
@@ -19,9 +20,10 @@ import :problem_case;
 namespace symsplit {
 namespace {
 
-constexpr std::size_t most_dense = 1000;
+constexpr std::size_t most_dense = 1000;  // The `hessian` law is skipped above this dimension.
 
-/// `product_at` claims to give the rows' mean Hessian at a point, times u. It is tried against a random w.
+/// `product_at(x)` claims to be Hu, for the rows' mean Hessian H at x. This checks wᵀHu, for a random w,
+/// against differences of the gradient.
 void require_product(const problem_case& c, batch rows, const vector<>& x, const vector<>& u,
                      const std::function<vector<>(const vector<>&)>& product_at, std::string_view member) {
   const vector<> w = c.one.pick_vector(x.size());

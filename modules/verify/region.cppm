@@ -1,4 +1,5 @@
-/// Where a problem is tried. Its coordinates may be in any units, so each gets a length of its own.
+/// The points at which a problem is tried. Its coordinates may be in any units, so each gets a length scale
+/// of its own.
 module;
 #include <algorithm>
 #include <cmath>
@@ -8,7 +9,7 @@ import symsplit;
 
 namespace symsplit {
 
-/// A point, and for each coordinate the length that steps from it are fractions of.
+/// A point, and a length for each coordinate. Steps from the point are fractions of these lengths.
 struct probe {
   vector<> x, lengths;
 };
@@ -22,7 +23,8 @@ probe even_probe(const vector<>& x, double length) {
   return even;
 }
 
-/// Moves each coordinate by a share of its own, so that no term of a model hides another at every point.
+/// Moves each coordinate by its own random share of its reach, so that no term of a model hides another at
+/// every point.
 probe scattered(const vector<>& around, double radius, random_stream& random, const auto& reach_from) {
   probe drawn = even_probe(around, radius);
   const double depth = octaves * random.uniform() * random.uniform();  // Mostly small: few shares are tiny.
@@ -34,14 +36,15 @@ probe scattered(const vector<>& around, double radius, random_stream& random, co
   return drawn;
 }
 
-/// A point within `radius` of `around`, at which no coordinate is far from the size that `around` gives it.
+/// A point within `radius` of `around`. A coordinate that is not 0 in `around` also moves by at most half of
+/// its size.
 probe scaled_probe(const vector<>& around, double radius, random_stream& random) {
   return scattered(around, radius, random,
                    [&](double size) { return size == 0 ? radius : std::min(radius, size / 2); });
 }
 
 /// A point for when `radius` is too small to show anything. A coordinate moves by up to half of its size, and
-/// so keeps its sign. One that is 0 has no size, so one is guessed.
+/// so keeps its sign. A coordinate that is 0 moves by up to a guessed size, from about 1/1000 to 1000.
 probe wide_probe(const vector<>& around, double radius, random_stream& random) {
   const double guess = std::exp2(octaves * (random.uniform() - 0.5));
   return scattered(around, radius, random, [&](double size) { return size == 0 ? guess : size / 2; });

@@ -11,6 +11,8 @@ import symsplit;
 
 export namespace symsplit {
 
+/// The options of `verify_problem` and the other checks. A law is one property that they test on random
+/// cases.
 struct verify_options {
   std::uint64_t seed = 1;
   std::size_t cases = 40;  ///< For each law. The costly ones take a tenth.
@@ -29,12 +31,13 @@ struct verify_options {
 
 enum class law_status { passed, failed, skipped };
 
-/// The range of a power of h over the cases.
+/// The least and the greatest power of h that an error showed over the cases.
 struct measured_order {
   std::string name;
   double least = 0, greatest = 0;
 };
 
+/// The outcome of one law.
 struct law_result {
   std::string name;
   law_status status = law_status::passed;
@@ -43,11 +46,12 @@ struct law_result {
   std::vector<measured_order> orders{};
 };
 
+/// The report of a check: one result for each law.
 struct verification {
-  std::uint64_t seed = 0;  ///< The same options with this seed repeat it.
+  std::uint64_t seed = 0;  ///< The same options with this seed repeat the check.
   std::vector<law_result> laws{};
 
-  bool passed() const;  ///< Whether no law failed.
+  bool passed() const;  ///< Whether no law failed. A skipped law does not count as failed.
   explicit operator bool() const { return passed(); }
   const law_result& law(std::string_view name) const;
   std::string text() const;

@@ -1,4 +1,6 @@
-// A gradient's Jacobian J is a Hessian, so uᵀJw = wᵀJu. This needs no objective.
+// A gradient's Jacobian J is a Hessian, so uᵀJw = wᵀJu. This law needs no objective. It cannot see a sign or
+// factor that all entries share, an error in entry j that depends only on x(j), or the correct gradient of
+// another function.
 module;
 #include <fmt/format.h>
 
@@ -17,12 +19,13 @@ import :region;
 namespace symsplit {
 namespace {
 
-/// The size of what each entry of the mean gradient rounds. First come its terms. Then Σₖ |Jⱼₖ xₖ|, since x
-/// is rounded too: where the model fits exactly, only that is left. Last is a share of the whole, in the
-/// entry's units, since its terms may have cancelled within a row, as 1 − tanh² does.
+/// The size that the rounding of each entry of the mean gradient is relative to. It has three parts:
+/// - The size of the entry's terms.
+/// - Σₖ |Jⱼₖ xₖ|, since x is rounded too. Where the model fits exactly, only this part is left.
+/// - A share of the whole gradient, in the entry's units. Terms may cancel within a row, as in 1 − tanh².
 vector<> rounded_size(const problem_case& c, batch rows, const probe& point) {
   const vector<>& x = point.x;
-  constexpr int nudges = 3;  // The terms of one may cancel.
+  constexpr int nudges = 3;  // In a single nudge, the terms may cancel.
   const double nudge = 4 * c.problem.epsilon;
   const vector<> g = c.mean(rows, x);
   vector<> size = times(1 / static_cast<double>(rows.size()), c.magnitude(rows, x));
@@ -51,7 +54,7 @@ struct jacobian {
                    absolute_dot(size, u));
   }
 
-  /// Takes wᵀJu, from steps of at most `longest`, as a claim about uᵀJw.
+  /// Measures wᵀJu with steps of at most `longest`, and checks it as a claim about uᵀJw.
   comparison mirror(const vector<>& u, const vector<>& w, double longest = 1) const {
     const auto mirrored = [&](double t) {
       section f = change(w, u, plus(point.x, t, w));
@@ -65,7 +68,8 @@ struct jacobian {
     return compare(change(u, w, point.x), claimed.value, claim, rounding, c.problem.epsilon);
   }
 
-  /// Both sides are differences, and either may mislead. They take turns until each has refuted the other.
+  /// Both products come from differences, and either may mislead. So they swap roles, and a disagreement
+  /// stands only when each has refuted the other.
   comparison both_ways(vector<> u, vector<> w) const {
     constexpr int most_turns = 4;  // A turn that settles nothing shortens a step.
     comparison last = mirror(u, w);
