@@ -19,7 +19,7 @@ export struct estimate {
   double standard_error = std::numeric_limits<double>::quiet_NaN();
 };
 
-/// Is told the fraction done, by one thread at a time.
+/// Receives the fraction of the work that is done. One thread calls it at a time.
 export using progress_callback = std::function<void(double)>;
 
 /// Calls work(0) … work(count − 1) in parallel.
@@ -29,8 +29,9 @@ void run_all(std::size_t count, const std::function<void(std::size_t)>& work,
 /// The root of the mean of one squared error from each realisation.
 estimate root_mean(std::span<const double> squares);
 
-/// The least-squares slope of log RMSE against log h. Realisation r of every step shares its random numbers,
-/// so the standard error comes from each realisation's whole influence on the slope.
+/// The least-squares slope of log RMSE against log h. Realisation r uses the same random numbers at every
+/// step, so the steps' errors are correlated. The standard error therefore comes from each realisation's
+/// total influence on the slope.
 estimate rmse_slope(std::span<const double> steps, const std::vector<std::span<const double>>& squares);
 
 template <class T>
@@ -47,8 +48,8 @@ vector<T> outcome_of(const result<T>& run, bool is_averaged, std::size_t offset,
   return x;
 }
 
-/// As `run_together`, in one run. It gives nothing if a method does not suit that, or if any diverges. Only
-/// separate runs can then show which did.
+/// As `run_together`, but in a single run. Returns nothing if a method does not suit lockstep, or if the run
+/// diverges, since only separate runs can show which contestant diverged.
 template <ManyPointProblem P, class T = scalar_of<P>>
 std::vector<vector<T>> run_in_lockstep(const P& problem, const std::vector<contestant<T>>& contestants,
                                        const any_ordering& ordering, const run_options<T>& options,

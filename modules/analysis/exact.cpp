@@ -19,8 +19,8 @@ module symsplit.analysis;
 namespace symsplit {
 namespace {
 
-/// z ← M z on z = (x − X*, v, 1). Products are in long double: a period's offset is what is left, at order
-/// h³, of terms of order h.
+/// A step or a period, as the map z ← M z on z = (x − X*, v, 1). Products are in long double, because a
+/// period's offset is of order h³ and comes from terms of order h that cancel.
 using real = long double;
 using affine_map = std::array<std::array<real, 3>, 3>;
 constexpr affine_map identity{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
@@ -164,7 +164,8 @@ class step_maps {
   std::map<double, std::vector<affine_map>> known_;
 };
 
-/// Runs the ordering on every sequence of random choices. Independent steps are periods of their own.
+/// Runs the ordering on every sequence of random choices. If it draws at every step, one step counts as a
+/// period.
 enumeration periods_of(any_ordering& ordering, step_maps& steps) {
   return [&](const auto& visit) {
     constexpr real least_probability = 0.999 / 362'880;  // 1/9!
@@ -226,7 +227,7 @@ stationary_error exact_bias(const model_problem& problem, any_integrator<> metho
   try {
     if (ordering.period().draws != renewal::never) {
       std::tie(mean, variance) = stationary_moments(periods_of(ordering, steps), n);
-    } else {  // Each order that is drawn once leads to a fixed point of its own.
+    } else {  // Each fixed order leads to a fixed point of its own.
       periods_of(ordering, steps)([&](const affine_map& period, real probability) {
         const double point = stationary_moments([&](const auto& visit) { visit(period, 1); }, n).first;
         mean += static_cast<double>(probability * point);

@@ -1,5 +1,6 @@
-/// The stationary error on the model problem, with no sampling. There a period is a random affine map of (x,
-/// v). Averaging it over every possible order gives a small linear system for the first and second moments.
+/// The stationary error on the model problem, with no sampling. On that problem a period is a random affine
+/// map of (x, v). Averaging the map over every possible order gives a small linear system for the first and
+/// second moments.
 module;
 #include <cmath>
 #include <stdexcept>
@@ -16,16 +17,17 @@ struct exact_flow {
   static constexpr method_traits traits{.time_symmetric = true, .momentum = true};
 };
 
+/// The error of a run with a constant step, once its distribution has settled.
 struct stationary_error {
   double mse = 0;         ///< E[(x − X*)²] at the end of a period.
   double mean_error = 0;  ///< E[x − X*]
   double spread = 0;      ///< The standard deviation of x.
 };
 
-/// With batches of one row. Each step's map comes from running the method, and the orders from running the
-/// ordering on every sequence of random choices, so both may be the caller's own. Throws std::domain_error if
-/// the step is unstable, and std::invalid_argument if the method is not affine, the ordering learns, or there
-/// are over 9! orders.
+/// The stationary error of a method and an ordering, with batches of one row. Both may be the caller's own:
+/// each step's map comes from running the method, and the orders from running the ordering on every sequence
+/// of random choices. Throws std::domain_error if the step is unstable. Throws std::invalid_argument if the
+/// method is not affine or uses `state::memory`, the ordering learns, or there are over 9! orders.
 stationary_error exact_bias(const model_problem& problem, any_integrator<> method, any_ordering ordering,
                             double step);
 

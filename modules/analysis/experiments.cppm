@@ -16,7 +16,7 @@ import :ensemble;
 
 export namespace symsplit {
 
-/// What the two experiments share.
+/// The settings that the two experiments share.
 template <class T = double>
 struct study {
   std::vector<any_integrator<T>> methods{method_named<T>("sgd"), method_named<T>("heavy-ball"),
@@ -28,6 +28,7 @@ struct study {
   progress_callback progress{};
 };
 
+/// How a run's estimate of the minimiser X* is formed.
 enum class estimator_kind {
   last,          ///< The last iterate.
   average,       ///< The mean of the second half of the run.
@@ -41,6 +42,7 @@ struct bias_options {
   estimator_kind estimator = estimator_kind::last;
 };
 
+/// The error of one method and ordering at one step.
 struct bias_cell {
   std::string method, ordering;
   double step = 0;
@@ -49,6 +51,7 @@ struct bias_cell {
   estimate rmse{};
 };
 
+/// The fitted order in h of one method and ordering.
 struct bias_slope {
   std::string method, ordering;
   estimate slope{};
@@ -67,6 +70,7 @@ struct decreasing_step_options {
   mutable decltype(run_options<T>::start) start{};  ///< X* if empty.
 };
 
+/// The error of one method and ordering, period by period.
 struct error_curve {
   std::string method, ordering;
   bool diverged = false;              ///< In any realisation. The curve then ends there.
@@ -179,7 +183,7 @@ std::vector<error_curve> decreasing_step_experiment(const P& problem, const vect
                           .schedule = decreasing_step{.delta = options.delta},
                           .start = options.start.size() > 0 ? options.start : minimizer};
   minimize(problem, sgd{}, rr{},
-           {.step = options.step, .epochs = 0, .start = settings.start});  // Checks both.
+           {.step = options.step, .epochs = 0, .start = settings.start});  // Checks step and start.
 
   std::vector<contestant<T>> contestants;
   std::vector<error_curve> curves;

@@ -1,6 +1,5 @@
-/// Several runs on one batch order as a single run, so that each row is loaded once for all of them. The
-/// runs' points are laid end to end; a problem and an integrator on that long vector go to the usual
-/// `minimize`.
+/// Runs several methods on one batch order as a single run, so that each row is loaded once for all of them.
+/// Their points are laid end to end in one long vector, which the usual `minimize` advances.
 module;
 #include <algorithm>
 #include <cstddef>
@@ -25,8 +24,9 @@ struct stacked_problem {
   }
 };
 
-/// Advances each lane by its own method, with h times its own step. Each step is taken twice: first on a
-/// copy, to learn where the method wants its gradient, and then for real, once all the gradients are known.
+/// Advances each run, or lane, by its own method, with h times its own step. Each step is taken twice. The
+/// first time is on a copy, to learn where the method wants its gradient. The second is for real, once all
+/// the gradients are known.
 template <class T>
 class lockstep {
  public:

@@ -29,8 +29,8 @@ export namespace symsplit {
 /// The least-squares slope of log |error| against log h. NaN with fewer than two steps, or a zero error.
 double fitted_order(std::span<const double> steps, std::span<const double> errors);
 
-/// How far from `start` the batches leave the state when taken with h and then, in the same order, with −h.
-/// It is at rounding level for a time-symmetric method on a palindrome of batches.
+/// Takes the batches with the step h, and then in the same order with −h, and returns the distance from
+/// `start`. For a time-symmetric method on a palindrome of batches, the distance is only rounding.
 template <FiniteSumProblem P, Integrator<scalar_of<P>> I>
 double reversal_error(const P& problem, I method, const batch_list& batches, const state<scalar_of<P>>& start,
                       double h) {
@@ -41,8 +41,8 @@ double reversal_error(const P& problem, I method, const batch_list& batches, con
   return state_distance(s, start);
 }
 
-/// The state after following z′ = field(z) for a time that is short on the field's own scale, by 32 steps of
-/// the classical Runge-Kutta method.
+/// Follows z′ = field(z) for this time, by 32 steps of the classical Runge-Kutta method. The time must be
+/// short on the field's own scale.
 template <class T>
 state<T> follow_field(const auto& field, state<T> s, double time) {
   constexpr int steps = 32;

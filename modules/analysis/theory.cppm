@@ -51,19 +51,20 @@ struct equal_curvature_model {
   double variance = 2;      ///< V, the population variance of the batch means.
 };
 
-/// The stationary MSE under "rm", "rr" or "sms": of sgd without a friction, and of the exact damped flow with
-/// one.
+/// The stationary mean squared error under "rm", "rr" or "sms". Without a friction it is that of sgd. With
+/// one it is that of the exact damped flow.
 double closed_form_mse(equal_curvature_model model, std::string_view ordering, double step,
                        std::optional<double> friction = {});
 
-/// Its leading term in h: of order 1, 3 and 5 for the three orderings.
+/// The leading term in h of `closed_form_mse`: of order 1 for "rm", 3 for "rr" and 5 for "sms".
 double leading_mse(equal_curvature_model model, std::string_view ordering, double step,
                    std::optional<double> friction = {});
 
 /// min(1/(2Rγ), 1/(2R√L)), below which the paper's theorem covers heavy ball.
 double theorem_step_bound(std::size_t batches, damping friction, double smoothness);
 
-/// V = F(x) − F(X*) + (γₕ²/4) ‖x − X*‖² + (γₕ/2) ⟨x − X*, v⟩ + ‖v‖²/2, with heavy ball's γₕ = (1 − η)/(hη).
+/// The paper's Lyapunov function for heavy ball, with γₕ = (1 − η)/(hη):
+/// V = F(x) − F(X*) + (γₕ²/4) ‖x − X*‖² + (γₕ/2) ⟨x − X*, v⟩ + ‖v‖²/2.
 template <FiniteSumProblem P>
 double lyapunov(const P& problem, const vector<scalar_of<P>>& minimizer, const state<scalar_of<P>>& s,
                 damping friction, double h) {
