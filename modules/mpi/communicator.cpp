@@ -19,7 +19,7 @@ module symsplit.mpi;
 namespace symsplit {
 namespace {
 
-// The gravest first.
+// In order of precedence, when the ranks have different reasons to stop.
 constexpr std::array reasons{stop_reason::diverged, stop_reason::stalled, stop_reason::stopped,
                              stop_reason::converged, stop_reason::completed};
 enum tally : std::size_t {
@@ -63,7 +63,7 @@ MPI_Comm usable(int handle) {
   return MPI_Comm_f2c(handle);
 }
 
-/// MPI counts in int.
+/// Sends the items in pieces, since MPI's counts are ints.
 template <class T>
 void in_pieces(std::span<T> items, const auto& send) {
   constexpr std::size_t most = (1 << 26) / sizeof(T);

@@ -1,4 +1,4 @@
-/// The little of MPI that the module and its users need, without <mpi.h>.
+/// The few MPI calls that this module and its users need, without <mpi.h>.
 module;
 #include <cstddef>
 #include <functional>
@@ -12,13 +12,14 @@ import symsplit;
 
 namespace symsplit {
 
-/// Thrown on every rank when any fails, with the message of the lowest that did.
+/// Thrown on every rank when any rank fails. It has the message of the lowest rank that failed.
 export struct rank_error : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
-/// Starts MPI unless it is running, and then ends it. If an exception unwinds it, it aborts the job instead,
-/// since other ranks may be waiting. If MPI allows no threads, the library uses one while this lives.
+/// Starts MPI unless it is running, and finalises what it started. If an exception destroys the session, it
+/// aborts the job instead, since other ranks may be waiting. If MPI allows no threads, the library uses one
+/// thread while the session lives.
 export class mpi_session {
  public:
   mpi_session();
@@ -31,8 +32,8 @@ export class mpi_session {
   std::optional<thread_limit> one_thread_;
 };
 
-/// All ranks must make the same calls in the same order, rank() and size() aside. A call that MPI reports as
-/// failed throws std::runtime_error.
+/// A group of MPI processes, or ranks. All ranks must make the same calls in the same order, rank() and
+/// size() aside. A call that MPI reports as failed throws std::runtime_error.
 export class communicator {
  public:
   communicator();                                         ///< MPI_COMM_WORLD
@@ -47,8 +48,8 @@ export class communicator {
   /// Every rank's text, by rank.
   std::vector<std::string> gather(const std::string& text) const;
 
-  /// Does work that does not communicate, such as reading a file. If it throws anywhere, all get a
-  /// rank_error.
+  /// Does work that does not communicate, such as reading a file. If the work throws on any rank, every rank
+  /// gets a rank_error.
   void together(const std::function<void()>& work) const;
 
  private:
@@ -69,9 +70,9 @@ struct rank_report {
 /// The message of the exception that is being handled.
 std::string current_failure();
 
-/// The one way to share a failure, and the only collective call of a run: one all-reduce of a sum and of the
-/// ranks' reports. Since every one has the same size, a rank that fails or stops can join whichever one the
-/// others have reached.
+/// One all-reduce of a sum and of the ranks' reports. It is the only collective call of a run, and the only
+/// way to share a failure. Every call has the same size, so a rank that fails or stops can join whichever
+/// call the others have reached.
 class collective {
  public:
   collective(communicator ranks, std::size_t size) : ranks_(ranks), size_(size) {}

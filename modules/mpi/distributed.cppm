@@ -16,10 +16,11 @@ import :communicator;
 
 namespace symsplit {
 
-/// The problem whose rows are rank 0's, then rank 1's, and so on. Each rank sums the gradients of its own
-/// rows in a batch, and one all-reduce adds them up. A run therefore equals one on the joined rows, up to the
-/// order of addition. It has the shard's objective and curvature too. Every rank must make the same calls,
-/// with the same x. It views the shard, which may be empty, and serves one thread at a time.
+/// One problem made of the ranks' shards: rank 0's rows, then rank 1's, and so on. Each rank sums the
+/// gradients of its own rows in a batch, and one all-reduce adds them up. A run therefore equals a run on the
+/// joined rows, up to the order of addition. The problem has an objective and curvature if the shard does.
+/// Every rank must make the same calls, with the same x, from one thread at a time. The shard may be empty,
+/// and must outlive the problem.
 export template <FiniteSumProblem P>
 class distributed {
  public:
@@ -69,7 +70,7 @@ class distributed {
   local_shuffle local_rr() const { return {sizes_, static_cast<std::size_t>(ranks_.rank())}; }
   symmetric<local_shuffle> local_sms() const { return {local_rr()}; }
 
-  /// A rank passes over the rows that are not its own, so it need not be given them.
+  /// A rank ignores the rows that are not its own, so `rows` may leave them out.
   void sum_gradients(batch rows, const vector<scalar>& x, vector<scalar>& out) const {
     const batch own = own_among(rows);
     const std::span<const double> sum = add_up(own.size(), [&](std::span<double> share) {
@@ -121,7 +122,7 @@ class distributed {
   std::function<vector<scalar>(const vector<scalar>&)> hessian_product(const vector<scalar>& x) const
     requires HasCurvature<P>
   {
-    // The shard's own map may view its x.
+    // x is copied, since the shard's own map may refer to it.
     return [this, point = std::make_shared<vector<scalar>>(x),
             own = std::function<vector<scalar>(const vector<scalar>&)>()](const vector<scalar>& u) mutable {
       return mean<scalar>(shard_->size(), size_, [&] {
@@ -156,7 +157,7 @@ class distributed {
     return static_cast<double>(part) / static_cast<double>(whole);
   }
 
-  /// In the shard's numbering.
+  /// This rank's rows among these, in the shard's numbering.
   batch own_among(batch rows) const {
     own_.resize(rows.size());
     std::size_t count = 0;
@@ -173,8 +174,8 @@ class distributed {
     for (std::size_t j = 0; j < share.size() && weight != 0; ++j) share[j] = weight * values.data()[j];
   }
 
-  /// The sum of the dimension() numbers that each rank fills in. If that throws anywhere, all get a
-  /// rank_error.
+  /// The sum of the dimension() numbers that each rank fills in. If `fill` throws on any rank, every rank
+  /// gets a rank_error.
   std::span<const double> add_up(std::size_t rows, const auto& fill) const {
     const std::span<double> sum = collective_.start();
     rank_report mine{.wants_sum = true, .rows = rows};
@@ -187,7 +188,7 @@ class distributed {
     return sum;
   }
 
-  /// Over all the rows, from each rank's mean over its own.
+  /// The mean over all the rows, from each rank's mean over its own.
   template <class T>
   vector<T> mean(std::size_t own, std::size_t all, const auto& own_mean) const {
     const std::span<const double> sum = add_up(own, [&](std::span<double> share) {
@@ -206,12 +207,12 @@ class distributed {
   mutable std::vector<std::size_t> own_;
 };
 
-/// Every rank calls it, and gets the same result or a rank_error. The options are rank 0's, and so is
-/// `progress`.
+/// `fit` on a distributed problem. Every rank must call it, and gets the same result or a rank_error. Rank
+/// 0's options are used, including its `progress`.
 export template <FiniteSumProblem P, Observer<scalar_of<P>>... Observers>
 fit_result<scalar_of<P>> fit(const distributed<P>& problem, const fit_options<scalar_of<P>>& options = {},
                              Observers&&... observers) {
-  return fit<distributed<P>>(problem, options, observers...);  // That of module symsplit.
+  return fit<distributed<P>>(problem, options, observers...);  // The `fit` of module symsplit.
 }
 
 }  // namespace symsplit

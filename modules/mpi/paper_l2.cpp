@@ -10,7 +10,7 @@ module symsplit.mpi;
 
 namespace symsplit {
 
-// With no targets, the gradient of least squares at x is YᵀY x / N.
+// With all targets zero, the gradient of least squares at x is YᵀY x / N.
 double paper_l2(matrix_view<double> shard, intercept_kind intercept, const communicator& ranks) {
   const least_squares own(shard, zeros(shard.rows()), {.l2 = 0, .intercept = intercept});
   const distributed all(own, ranks);
