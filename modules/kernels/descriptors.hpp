@@ -1,4 +1,4 @@
-// A parent process may hand over a pipe that does not block. These wait for it all the same.
+// A parent process may hand over a non-blocking pipe. These functions wait for it as if it were blocking.
 #pragma once
 
 #include <poll.h>
@@ -10,8 +10,8 @@
 
 namespace symsplit::kernels {
 
-/// After a read or a write has failed: whether to try again, which it may first wait for. `event` is POLLIN
-/// or POLLOUT.
+/// Whether to try again after a read or a write has failed. If the file was not ready, this first waits for
+/// `event`, which is POLLIN or POLLOUT.
 inline bool may_retry(int file, short event) {
   pollfd wanted{file, event, 0};
   return errno == EINTR || (errno == EAGAIN && (poll(&wanted, 1, -1) >= 0 || errno == EINTR));

@@ -9,7 +9,7 @@
 
 #define HWY_TARGET_INCLUDE "kernels/exponentials.cpp"
 #include <hwy/foreach_target.h>
-// That must come before these.
+// foreach_target.h must come before these headers.
 #include <hwy/contrib/math/math-inl.h>
 #include <hwy/highway.h>
 
@@ -20,9 +20,9 @@ namespace hn = hwy::HWY_NAMESPACE;
 template <class T>
 using block_tag = hn::CappedTag<T, block>;
 
-/// exp(−|m|) as a ratio. It is 2ᵏ exp(r), with |r| ≤ ln(2)/2, where the [6/6] Padé approximant P(r)/P(−r) is
-/// exact to rounding. That takes half the operations of a polynomial, and its division merges with the
-/// sigmoid's.
+/// exp(−|m|), as the ratio small / large. It equals 2ᵏ exp(r) with |r| ≤ ln(2)/2, and there the [6/6] Padé
+/// approximant P(r)/P(−r) is exact to rounding. The approximant takes half the operations of a polynomial,
+/// and its division merges with the sigmoid's.
 template <class D, class V>
 HWY_INLINE void exp_ratio(D d, V m, V& small, V& large) {
   using T = hn::TFromD<D>;
@@ -32,8 +32,8 @@ HWY_INLINE void exp_ratio(D d, V m, V& small, V& large) {
   constexpr double ln2_tail = -2.1219444005469058277e-4;
   const auto c = [d](double value) HWY_ATTR { return hn::Set(d, static_cast<T>(value)); };
 
-  // Adding 2^mantissa_bits rounds k, and leaves it in the low bits, ready to become an exponent; −bias gives
-  // 0.
+  // Adding 2^mantissa_bits rounds k and leaves it in the low bits, ready to become an exponent. At the cap on
+  // |m|, k = −bias, which makes the power 0.
   const V a = hn::Min(hn::Abs(m), c(bias * std::numbers::ln2));
   const V shift = c(static_cast<double>(1ULL << mantissa_bits) + bias);
   const V shifted = hn::NegMulAdd(a, c(std::numbers::log2e), shift);

@@ -9,7 +9,7 @@
 
 #define HWY_TARGET_INCLUDE "kernels/imbalance.cpp"
 #include <hwy/foreach_target.h>
-// That must come before these.
+// foreach_target.h must come before these headers.
 #include <hwy/highway.h>
 
 #include "kernels/rows-inl.hpp"
@@ -36,9 +36,9 @@ class intercept_imbalance {
   std::vector<std::array<double, 2>> entries_;
 };
 
-/// For dense rows at least one vector long, whose last vector overlaps the one before. Each pair's sign waits
-/// for the last pair's, so the product with the difference d is s · d + multiple (last · d), whose sums need
-/// not wait.
+/// For dense rows at least one SIMD vector long. A row's last vector overlaps the one before it.
+/// `multiple` depends on the previous pair's result. So the product with the new difference d is computed as
+/// s · d + multiple (last · d), whose two sums can start before `multiple` is known.
 template <class D>
 class dense_imbalance final : public imbalance {
   using T = hn::TFromD<D>;
@@ -93,7 +93,8 @@ class dense_imbalance final : public imbalance {
   intercept_imbalance intercepts_;
 };
 
-/// For the other rows. s · g is a residual times a margin at the point s, so the gradient's loops serve.
+/// For sparse rows, and very short dense ones. s · g is a residual times the row's margin at the point s, so
+/// the gradient's loops can compute it.
 template <class T>
 class scalar_imbalance final : public imbalance {
  public:

@@ -1,4 +1,5 @@
-// The sum s that a sweep keeps, for the gradients r y of a linear model's rows.
+// The running sum s of a gradient_sweep, for a linear model. A row's gradient is its residual r times its
+// features y.
 #pragma once
 
 #include <cstddef>
@@ -21,7 +22,7 @@ class imbalance {
   /// s ← 0
   virtual void clear() = 0;
 
-  /// May start to load what the next rows need, and the later rows themselves.
+  /// A hint: may prefetch the entries of s that the `next` rows need, and the `later` rows themselves.
   virtual void expect(std::span<const std::size_t> /*next*/, std::span<const std::size_t> /*later*/) const {}
 
   /// Adds this multiple of the last call's g_a − g_b to s, and returns s · (g_a − g_b) for the new pair.

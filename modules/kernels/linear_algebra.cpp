@@ -31,7 +31,7 @@ Eigen::Map<Eigen::MatrixXd, 0, Eigen::OuterStride<>> mapped(strided<double> a) {
   return {a.data, index(a.columns), index(a.rows), Eigen::OuterStride<>(index(a.row_stride))};
 }
 
-/// The entries, which zeros replace.
+/// Returns a copy of the entries, and sets them to zero.
 std::vector<double> taken(std::span<double> a) {
   std::vector<double> old(a.begin(), a.end());
   std::ranges::fill(a, 0);
@@ -103,7 +103,7 @@ double cholesky_square(std::span<const double> l, std::span<const double> b) {
 }
 
 void isolate_in_cholesky(std::span<double> l, std::size_t n, std::size_t k) {
-  // Givens rotations fold column k into the later columns. Each row takes those of the rows above it.
+  // Givens rotations fold column k into the later columns. Each row first gets the earlier rows' rotations.
   std::vector<double> cosines(n);
   std::vector<double> sines(n);
   for (std::size_t i = k + 1; i < n; ++i) {

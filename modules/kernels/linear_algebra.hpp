@@ -18,13 +18,13 @@ bool cholesky(std::span<double> s, std::size_t n);
 /// factorisation, and no digits are lost to squaring. Both have n rows, and A is overwritten.
 void add_to_factor(std::span<double> l, std::span<double> a, std::size_t n);
 
-/// For such an L: b ← (L Lᵀ)⁻¹ b, b ← L⁻¹ b, b ← L⁻ᵀ b, and bᵀL Lᵀb.
+/// For a Cholesky factor L, in turn: b ← (L Lᵀ)⁻¹ b, b ← L⁻¹ b, b ← L⁻ᵀ b, and bᵀL Lᵀb.
 void solve_cholesky(std::span<const double> l, std::span<double> b);
 void solve_lower(std::span<const double> l, std::span<double> b);
 void solve_transposed(std::span<const double> l, std::span<double> b);
 double cholesky_square(std::span<const double> l, std::span<const double> b);
 
-/// L ← the factor of L Lᵀ with the identity's row and column k in place of its own.
+/// Updates L as if row and column k of L Lᵀ were replaced by the identity's.
 void isolate_in_cholesky(std::span<double> l, std::size_t n, std::size_t k);
 
 /// S ← the lower triangular V with V S Vᵀ = I, from S's lower triangle. False if S is not positive definite.

@@ -1,5 +1,6 @@
-// The fused gradient: margins, residuals and sums for one block of rows after another, so that each row is
-// read from memory once. Highway compiles it for each instruction set and picks the best at run time.
+// The fused gradient kernel. For each block of rows it computes the margins, then the residuals, then their
+// sum, so each row is read from memory once. It prefetches the next block meanwhile. Highway compiles the
+// kernel for each instruction set, and picks the best at run time.
 #include "kernels/linear_gradient.hpp"
 
 #include <algorithm>
@@ -14,7 +15,7 @@
 
 #define HWY_TARGET_INCLUDE "kernels/linear_gradient.cpp"
 #include <hwy/foreach_target.h>
-// That must come before these.
+// foreach_target.h must come before these headers.
 #include <hwy/highway.h>
 
 #include "kernels/rows-inl.hpp"
@@ -22,14 +23,15 @@
 HWY_BEFORE_NAMESPACE();
 namespace symsplit::kernels::HWY_NAMESPACE {
 
-/// One number of each row of a block. Past the last row it keeps its old values.
+/// out[i] ← values[rows[i]], unless `values` is null. Past the last row, `out` keeps its old contents.
 template <class T>
 HWY_INLINE void gather(const T* values, std::span<const size_t> rows, T* HWY_RESTRICT out) {
   for (size_t i = 0; i < rows.size() && values; ++i) out[i] = values[rows[i]];
 }
 
-/// r ← ((Σu) diag(u) − uuᵀ) r, for one row's r, which lie `block` apart. The matrix does not see a shift of
-/// r, and this one keeps a nearly certain class from cancelling the others' digits.
+/// r ← ((Σu) diag(u) − uuᵀ) r, for one row whose entries of r lie `block` apart. An equal shift of r does not
+/// change the product. Shifting by the likeliest class's entry keeps that class from cancelling the others'
+/// digits.
 template <class T>
 HWY_INLINE void mix_classes(std::span<const T> u, T* HWY_RESTRICT r) {
   const T shift = r[static_cast<size_t>(std::ranges::max_element(u) - u.begin()) * block];
@@ -163,8 +165,8 @@ void dispatch(const linear_task<T>& task, std::span<const std::size_t> rows, T* 
     HWY_DYNAMIC_DISPATCH(run_double)(task, rows, out, margins_only);
 }
 
-/// A power of two, such that each part's work far exceeds waking a thread and adding up its result. A second
-/// part is worth more of that than the later ones.
+/// How many parts to cut a batch into: a power of two, at most 64. Each part's work must far exceed the cost
+/// of waking a thread and adding up its result. The bar is lower for a second part, which gains the most.
 template <class T>
 std::size_t count_parts(const linear_task<T>& task, std::size_t rows) {
   const std::size_t entries = rows * (task.entries_per_row + 8);

@@ -33,13 +33,15 @@ struct linear_task {
   T* store = nullptr;           ///< If set, receives each row's `count` residuals.
   const T* baseline = nullptr;  ///< If set, residuals in the same layout to subtract.
   const T* mixing = nullptr;    ///< If set, u in the same layout: r becomes ((Σu) diag(u) − uuᵀ) r.
-  /// If set, is shown each block of rows in turn, with its lines of residuals. One thread then does all.
+  /// If set, is called for each block of rows in turn, with its lines of residuals. The kernel then uses one
+  /// thread.
   void (*show)(void* viewer, std::span<const std::size_t> rows, const T* residuals) = nullptr;
   void* viewer = nullptr;
 };
 
-/// out ← Σ r y over the rows, at each point. A large batch is cut into parts for the threads; the cuts depend
-/// only on its size, so the bits do not depend on the number of threads.
+/// out ← Σ r y over the rows, at each point. A large batch is cut into parts for the threads. The cuts depend
+/// only on the sizes, so the bits do not depend on the number of threads. They do depend on the instruction
+/// set.
 template <class T>
 void sum_gradients(const linear_task<T>& task, std::span<const std::size_t> rows, T* out);
 

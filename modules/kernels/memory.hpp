@@ -25,7 +25,7 @@ void reserve_on_huge_pages(std::vector<T>& items, std::size_t capacity) {
   items.swap(grown);
 }
 
-/// Zeroed, and aligned for any vector.
+/// `size` zeros inside `storage`, aligned for any SIMD vector.
 template <class T>
 inline T* zeroed(std::vector<T>& storage, std::size_t size) {
   std::size_t bytes = size * sizeof(T) + 64;
@@ -34,7 +34,8 @@ inline T* zeroed(std::vector<T>& storage, std::size_t size) {
   return static_cast<T*>(std::align(64, size * sizeof(T), begin, bytes));
 }
 
-/// Keeps a thread's spare vector from it for a while. A user's loss may come back to a kernel on that thread.
+/// Moves a thread's scratch vector out while it is in use, and back afterwards. A user's loss may re-enter a
+/// kernel on the same thread, and must not get the same storage.
 template <class T>
 struct moved_out {
   std::vector<T>& home;

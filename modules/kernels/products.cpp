@@ -11,7 +11,7 @@
 
 #define HWY_TARGET_INCLUDE "kernels/products.cpp"
 #include <hwy/foreach_target.h>
-// That must come before these.
+// foreach_target.h must come before these headers.
 #include <hwy/aligned_allocator.h>
 #include <hwy/highway.h>
 

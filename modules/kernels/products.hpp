@@ -22,7 +22,8 @@ struct strided {
 
 enum class fill { whole, lower_triangle };
 
-/// C ← C + α A Bᵀ. One thread sums each entry, in a fixed order, so the bits do not depend on their number.
+/// C ← C + α A Bᵀ. One thread sums each entry, in a fixed order, so the bits do not depend on the number of
+/// threads.
 void add_product(strided<double> c, double alpha, strided<const double> a, strided<const double> b,
                  fill part = fill::whole);
 void add_product(strided<double> c, double alpha, strided<const float> a, strided<const float> b,

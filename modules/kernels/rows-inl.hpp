@@ -81,8 +81,8 @@ class dense_rows {
     }
   }
 
-  /// The first line is enough to start the page walk and the hardware's own prefetcher. More only clog the
-  /// queue.
+  /// Prefetches only the row's first cache line, which starts the page walk and the hardware prefetcher. More
+  /// lines only clog the queue.
   HWY_INLINE void prefetch_row(size_t i) const { __builtin_prefetch(task_.values + i * task_.stride); }
 
   /// `in_order` says that the next block follows this one in memory.
@@ -116,9 +116,9 @@ class dense_rows {
   }
 
  private:
-  /// Calls visit(offset in a row, offset in a padded copy) for each vector of a row. The processor cannot
-  /// foresee short rows that are read eight at a time, so each of a block's first four tiles fetches a
-  /// quarter of the next block as it goes.
+  /// Calls visit(offset in a row, offset in a padded copy) for each vector of a row. The hardware prefetcher
+  /// cannot follow short rows that are read eight at a time. So each of a block's first four tiles prefetches
+  /// a quarter of the next block.
   HWY_INLINE void for_each_vector(auto visit) {
     const size_t last = last_;
     if (const T* const next = next_) {

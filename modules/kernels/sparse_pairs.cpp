@@ -6,8 +6,9 @@
 namespace symsplit::kernels {
 namespace {
 
-/// Calls eights(k) for each whole eight of a row's entries, from entry k, and one(k) for the rest. A later
-/// row is fetched a line at a time as it goes. All at once would stall the loads of z.
+/// Calls eights(k) for each whole group of eight entries in a row, where k is the group's first, and one(k)
+/// for each entry left. Meanwhile it prefetches `later_row`, a cache line at a time. Fetching that row all at
+/// once would stall the loads of z.
 template <class T>
 [[gnu::always_inline]] inline void read_row(const row_pieces<T> pieces, std::size_t row,
                                             std::size_t later_row, const auto& eights, const auto& one) {
@@ -48,7 +49,7 @@ void row_pieces<T>::gather(std::span<const std::size_t> rows, const pair* z, pai
 
 template <class T>
 void row_pieces<T>::scatter(std::span<const std::size_t> rows, const double* weights, pair u, pair* z) const {
-  const T* const y = values;  // A store to z could change the members, for all that the compiler knows.
+  const T* const y = values;  // Local copies: the compiler must assume that a store to z changes the members.
   const std::uint32_t* const j = columns;
   for (std::size_t r = rows.size(); r-- > 0;) {  // The last rows are the likeliest to be still in cache.
     const pair kick = u * weights[r];

@@ -1,4 +1,4 @@
-// Sparse rows against a pair of numbers for each column. A pair is one load, and one store.
+// Products of sparse rows with a pair of numbers for each column. A pair takes one load and one store.
 #pragma once
 
 #include <cstddef>

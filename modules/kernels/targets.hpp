@@ -1,4 +1,4 @@
-// The instruction sets that Highway compiles for. It comes before any header of Highway's.
+// The instruction sets that Highway compiles for. Include this before any header of Highway's.
 #pragma once
 
 // The tiles keep vectors in arrays, which needs a vector length known at compile time.

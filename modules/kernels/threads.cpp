@@ -10,8 +10,8 @@
 #include <atomic>
 #include <exception>
 
-// ThreadSanitizer cannot see oneTBB's own synchronisation, so the tsan preset compiles this file without it,
-// and tells it of the fork and the join instead.
+// ThreadSanitizer cannot see oneTBB's own synchronisation. So the tsan preset compiles this file without
+// instrumentation, and these macros tell the sanitizer of the fork and the join.
 #ifdef SYMSPLIT_TSAN
 #include <sanitizer/tsan_interface.h>
 #define RELEASE(token) __tsan_release(&(token))

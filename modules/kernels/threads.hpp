@@ -15,7 +15,7 @@ enum class placement { as_needed, fixed };
 void parallel_for(std::size_t count, const std::function<void(std::size_t)>& work,
                   placement tasks = placement::as_needed);
 
-/// The same for work(first, last) on pieces of 0 … count − 1, all but the last of this size.
+/// Calls work(first, last) in parallel, on pieces of 0 … count − 1. Every piece but the last has this size.
 void for_each_piece(std::size_t count, std::size_t size,
                     const std::function<void(std::size_t, std::size_t)>& work);
 
