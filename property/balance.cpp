@@ -20,7 +20,8 @@ struct random_signs : shuffle_once {
   }
 };
 
-/// Least squares on rows uniform in a cube, with targets ±1 at random. At x = 0 the gradients are as uniform.
+/// Least squares on rows uniform in a cube, with random targets ±1. At x = 0 the gradients are uniform in
+/// that cube too.
 struct cube_case {
   cube_case(std::size_t rows, std::size_t dimension, std::uint64_t seed)
       : features(allocate_matrix(rows, dimension)),
@@ -91,7 +92,8 @@ TEST(Balance, ALearntSymmetricPeriodIsUndone) {
   });
 }
 
-// A shuffle's sums are a Brownian bridge, so 64 times the rows make them 8 times greater, and about 200 here.
+// A shuffle's prefix sums are a Brownian bridge. So 64 times the rows make them 8 times greater, or about 200
+// here.
 constexpr std::size_t few_rows = 512, many_rows = 64 * few_rows, sweeps_to_settle = 15;  // log₂ N
 
 TEST(Balance, PrefixSumsFallFarBelowAShufflesAndStopGrowingWithTheRows) {
@@ -134,7 +136,7 @@ TEST(NegativeControl, SweepingWithRandomSignsGainsNothing) {
   });
 }
 
-// At these steps the spread outweighs the mean. It has the orders that it has under `rr` and `sms`.
+// At these steps the spread outweighs the mean error. The spread has the same orders as under `rr` and `sms`.
 TEST(Balance, MomentumKeepsItsBiasOrder) {
   check(2, [] {
     const auto seed = any_seed();

@@ -52,7 +52,8 @@ TEST(BiasOrder, TheWholeTable) {
   }
 }
 
-// A discrete step is linear in the batch's gradient, so rm's mean vanishes. The exact flow is not.
+// A discrete step is linear in the batch's gradient, so the mean error under rm vanishes. The exact flow is
+// not linear in it.
 TEST(BiasOrder, OnlyTheExactFlowHasAMeanErrorUnderRm) {
   check(20, [] {
     const auto problem = any_model_problem(false);

@@ -35,7 +35,7 @@ inline testing::AssertionResult obeys(const verification& report, std::string_vi
   return testing::AssertionResult(report.passed() && report.law(law).status == law_status::passed) << report;
 }
 
-/// The laws only require an order or better. This holds it to that from both sides.
+/// Requires the measured order to be within 0.1 of `expected`. The laws only bound it from below.
 inline testing::AssertionResult has_order(const law_result& law, std::string_view name, double expected) {
   const auto found = std::ranges::find(law.orders, name, &measured_order::name);
   if (found == law.orders.end()) return testing::AssertionFailure() << "no " << name << ": " << law.message;
@@ -88,9 +88,9 @@ struct logistic_case {
   }
 };
 
-/// A model problem with whole targets that are not all equal. Unless its curvatures are all 1, they are tied
-/// to the targets closely enough for the mean error, which is proportional to Σ aᵢ gᵢ(X*), to be far from
-/// zero.
+/// A model problem with whole targets that are not all equal. Unless the curvatures are all 1, the first row
+/// has both the greatest target and the greatest curvature. That keeps the mean error, which is proportional
+/// to Σ aᵢ gᵢ(X*), far from zero.
 inline model_problem any_model_problem(bool equal_curvatures) {
   const std::size_t rows = any("rows", 3, 5);
   auto a = zeros(rows);

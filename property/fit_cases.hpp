@@ -15,7 +15,7 @@ using quad = __float128;
 using quad = long double;
 #endif
 
-/// The same numbers with any standard library.
+/// A random generator that gives the same numbers with any standard library.
 class dice {
  public:
   explicit dice(std::uint64_t seed) : engine_(seed) {}
@@ -31,7 +31,7 @@ class dice {
   std::mt19937_64 engine_;
 };
 
-/// The usual one is the squared loss without classes, the logistic with two, and softmax with more.
+/// `usual` is the squared loss without classes, the logistic loss with two, and softmax with more.
 enum class case_loss { usual, huber, poisson, squared_hinge };
 
 struct fit_case {
@@ -76,7 +76,8 @@ struct fit_case {
   }
 };
 
-/// Normal columns and noisy labels. Each class has a row at each of enough points to rule out separation.
+/// Normal columns and noisy labels. The first rows put every class at the same few points, so that the
+/// classes cannot be separated.
 inline fit_case plain_case(std::uint64_t seed) {
   dice random(seed);
   fit_case made{.classes = std::array<std::size_t, 3>{0, 2, 3}[random.below(3)]};
@@ -95,7 +96,8 @@ inline fit_case plain_case(std::uint64_t seed) {
   return made;
 }
 
-/// Adds one or more columns of some awkward kind that carry `cause`. `digits` is the precision to strain.
+/// Adds one or more columns, of a random awkward kind, that mostly encode `cause`. `digits` is the precision
+/// of the type under test. Offsets and outliers reach 10^(digits − 3).
 inline void add_awkward_columns(fit_case& made, dice& random, const fit_case::column& cause, double digits) {
   const double unit = random.below(2) == 0 ? 1 : random.power_of_ten(-digits / 2, digits / 2);
   const double far = random.power_of_ten(1, digits - 3);
@@ -145,6 +147,8 @@ inline void add_awkward_columns(fit_case& made, dice& random, const fit_case::co
   }
 }
 
+/// A problem of under 100 rows with awkward columns: offsets, outliers, powers or dependent columns. Some
+/// have weights, and some have classes that are separable.
 inline fit_case awkward_case(std::uint64_t seed, double digits) {
   dice random(seed);
   fit_case made{.classes = std::array<std::size_t, 6>{0, 0, 2, 2, 3, 4}[random.below(6)]};
@@ -172,7 +176,7 @@ inline fit_case awkward_case(std::uint64_t seed, double digits) {
   return made;
 }
 
-/// A row's channel at this place from 0 to 1, where each cause gives a broad peak.
+/// Row i's spectrum at this place, from 0 to 1. Each cause adds one broad peak.
 inline double channel(const std::vector<fit_case::column>& causes, std::size_t i, double place) {
   double sum = 0;
   for (double peak = 0; const auto& cause : causes)
@@ -180,7 +184,8 @@ inline double channel(const std::vector<fit_case::column>& causes, std::size_t i
   return sum;
 }
 
-/// Channels of a spectrum, decaying exponentials, or more columns than rows: what people take a lasso to.
+/// The data that people give a lasso: channels of a spectrum, decaying exponentials, repeated columns, or
+/// more columns than rows.
 inline fit_case many_columns_case(std::uint64_t seed, double other_unit) {
   dice random(seed);
   fit_case made{.classes = std::array<std::size_t, 6>{0, 0, 0, 2, 2, 3}[random.below(6)]};
@@ -209,7 +214,7 @@ inline fit_case many_columns_case(std::uint64_t seed, double other_unit) {
   return made;
 }
 
-/// Gives a case any loss that suits its labels, and makes counts of those that need it.
+/// Gives a case a random loss that suits its labels. For Poisson's loss, the labels are turned into counts.
 inline void choose_loss(fit_case& made, dice& random) {
   if (made.classes == 2 && random.below(2) == 0) made.loss = case_loss::squared_hinge;
   if (made.classes > 0) return;
@@ -220,7 +225,7 @@ inline void choose_loss(fit_case& made, dice& random) {
     for (double& z : made.labels) z = std::floor(std::exp(4 * (z - least) / (greatest - least + 1e-300) - 1));
 }
 
-/// The least L1 penalty that leaves no column, roughly.
+/// Roughly the least L1 penalty at which every coefficient is zero.
 inline double greatest_l1(const fit_case& c) {
   const auto rows = static_cast<double>(c.rows());
   double mean = 0;
@@ -239,11 +244,13 @@ inline double greatest_l1(const fit_case& c) {
 
 enum class case_penalty { none, l1, bounds };
 
-/// One of either kind with any loss. Some with L1 are elastic nets, and some with bounds also have L1.
+/// A case with any loss. With a penalty, half are an `awkward_case` and half a `many_columns_case`. Without
+/// one, all are awkward. Some with L1 are elastic nets, and some with bounds also have L1.
 inline fit_case penalized_case(std::uint64_t seed, double digits, case_penalty kind) {
   dice random(~seed);
   const bool is_awkward = kind == case_penalty::none || random.below(2) == 0;
-  // The reference would fit the rounding of a repeated column, unless that is faint and L1 opposes it.
+  // The quadruple solver would fit the rounding error of a repeated column, unless that error is tiny and L1
+  // opposes it. In the other cases the unit is 4, which is exact.
   const double other_unit = digits > 10 && kind == case_penalty::l1 ? 2.54 : 4;
   fit_case made = is_awkward ? awkward_case(seed, digits) : many_columns_case(seed, other_unit);
   choose_loss(made, random);

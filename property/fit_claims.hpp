@@ -82,8 +82,9 @@ struct tally {
   }
 };
 
-/// T resolves a minimum if the columns that it uses are independent within two thirds of T's digits, and the
-/// rounding of its margins is far below the promise.
+/// Whether the minimum can be found in type T. The columns that it uses must be independent within two thirds
+/// of T's digits, which is about ten in double. And the rounding of its margins must be far below the
+/// promised gap.
 template <class T>
 bool is_resolvable(const quad_solver::solution& best, double promised) {
   const double epsilon = std::numeric_limits<T>::epsilon();
@@ -91,7 +92,8 @@ bool is_resolvable(const quad_solver::solution& best, double promised) {
          epsilon * epsilon * best.magnitude < promised / 100;
 }
 
-/// The share of the promised gap that the fit uses, or 0 if it claims nothing. The seed chooses its options.
+/// Fits the case, and returns F(x) − F* as a share of the promised gap, or 0 if the fit did not converge. The
+/// seed chooses the tolerance, and dense or sparse rows.
 template <class T>
 double claimed_share(fit_case c, std::uint64_t seed, tally& count) {
   for (auto* column : {&c.labels, &c.weights})

@@ -7,13 +7,13 @@ using namespace symsplit;
 
 namespace {
 
-/// `draw` makes a sample of 100 rows, and `problem_of` its problem. Each parameter's count of hits is
-/// binomial.
+/// `draw` makes one row's y, and `problem_of` makes a problem of 100 rows. For each parameter, the number of
+/// intervals that hold the truth is binomial.
 void assert_coverage(const vector<>& truth, const std::function<double(double t, random_stream&)>& draw,
                      const auto& problem_of) {
   constexpr int samples = 400;
-  // 4.1 deviations of the count, and half a per cent since 100 rows are not infinitely many. Errors that are
-  // a quarter too small miss that.
+  // 4.1 standard deviations of the count, plus half a per cent because 100 rows are a finite sample. Standard
+  // errors that are a quarter too small fail this.
   constexpr double allowed = 0.05;
   const auto seed = any_seed();
   std::vector<double> hits(truth.size());
@@ -30,7 +30,7 @@ void assert_coverage(const vector<>& truth, const std::function<double(double t,
   }
   for (const double count : hits) {
     ASSERT_CLOSE(count / samples, 0.95, allowed);
-    RC_ASSERT(count < samples - 3);  // Which has a chance of two in a million.
+    RC_ASSERT(count < samples - 3);  // This fails by chance twice in a million runs.
   }
 }
 

@@ -1,4 +1,5 @@
-// On a problem of one's own, `converged` means a local minimiser, and `fit` seldom says anything else.
+// On a user's own problem, `converged` means a local minimiser, and `fit` seldom gives up. Each claim is
+// checked by Newton's method in extended precision.
 #include <cfloat>
 #include <cstdio>
 #include <functional>
@@ -29,7 +30,8 @@ struct row_loss {
   std::array<T, 3> curvature;  ///< uu, uv and vv.
 };
 
-/// Each has a minimum whatever the labels. The last three are not convex, and the product has a level valley.
+/// Each loss has a minimum whatever the labels. The last three are not convex, and `product` has a level
+/// valley.
 template <class T>
 row_loss<T> loss_of(model kind, T u, T v, T y) {
   const auto of_sum = [](T value, T slope, T curvature) {
@@ -58,14 +60,14 @@ row_loss<T> loss_of(model kind, T u, T v, T y) {
   return {r * r / 2, {r * v, r * u}, {v * v, r + u * v, u * u}};
 }
 
-/// A sum of blocks with coordinates and rows of their own. The solver is not told so, but it lets a problem
-/// with many parameters be checked a block at a time.
+/// A sum of independent blocks, each with its own coordinates and rows. The solver is not told of the blocks.
+/// They let a problem with many parameters be checked a block at a time.
 struct problem {
   model kind = model::squares;
   std::size_t blocks = 1, width = 1, height = 1;
   std::vector<double> features{}, labels{};
   double l1 = 0, lower = -HUGE_VAL, upper = HUGE_VAL;
-  double dependent_digits = 0;  ///< To which two columns agree, unless they do exactly.
+  double dependent_digits = 0;  ///< The digits to which two columns agree; 0 if equal or unrelated.
   bool is_float = false;        ///< Its data are then exact in float.
   std::vector<double> start{};
   std::string story{};
@@ -73,7 +75,7 @@ struct problem {
   std::size_t size() const { return blocks * height; }
   std::size_t dimension() const { return blocks * width; }
   double epsilon() const { return is_float ? FLT_EPSILON : DBL_EPSILON; }
-  /// As many of this type's digits as these are of double's.
+  /// Scales a number of double's digits to the same share of this problem's number type.
   double share_of_digits(double digits) const { return digits * std::log(epsilon()) / std::log(DBL_EPSILON); }
 
   /// x holds the coordinates of the row's block.
@@ -86,7 +88,7 @@ struct problem {
   }
 };
 
-/// What the solver sees of it.
+/// The problem as the solver sees it: a gradient alone.
 template <class T>
 struct gradient_of {
   using scalar = T;
@@ -111,10 +113,11 @@ struct gradient_of {
 struct traits {
   bool is_dense = false;      ///< One block of 48 to 100 coordinates.
   bool has_few_rows = false;  ///< Under 32, too few to show units, and often fewer than the coordinates.
-  bool moves_twins = false;   ///< They are any two columns of any block, not the first and third of all.
+  bool moves_twins = false;   ///< Twins are any two columns of any block, not columns 0 and 2 of block 0.
   bool is_float = false;
 };
 
+/// A sixth of the problems are dense, and a quarter are in float.
 traits traits_from(std::uint64_t seed) {
   dice random(~seed);
   const bool is_dense = random.below(6) == 0;
@@ -127,7 +130,8 @@ double signal_of(model kind, const std::vector<double>& row, const std::vector<d
   return kind == model::product ? margins[0] * margins[1] : margins[0] + margins[1];
 }
 
-/// Rows from a true x, with noise that may be 0. In one block a column may repeat another.
+/// Draws rows from a true x, with noise that may be 0. In one block a column may be a twin: an exact or near
+/// copy of another.
 void draw_rows(problem& made, bool moves_twins, dice& random) {
   const double noise = random.below(8) == 0 ? 0 : random.power_of_ten(-3, 0);
   const std::size_t twin = made.width > 2 ? random.below(6) : 5;  // 0: exact, 1 or 2: near.
@@ -160,8 +164,8 @@ void draw_rows(problem& made, bool moves_twins, dice& random) {
   }
 }
 
-/// Of the plain ones, one in ten has dozens of parameters, and one in fifty has too many for its Hessian to
-/// be formed.
+/// A problem with one of the six losses. Half have a penalty. Of the plain problems, one in ten has dozens of
+/// parameters, and one in fifty has too many for its Hessian to be formed.
 problem problem_from(std::uint64_t seed, const traits& wanted) {
   dice random(seed);
   problem made{.kind = static_cast<model>(random.below(model_names.size())), .width = 2 + random.below(7)};
@@ -235,7 +239,8 @@ class block {
 
   /// How far F + R falls from x under Newton's method on the free coordinates. A step that fails is damped.
   wide fall_from(wide_vector x) const {
-    // Of the diagonal. The least hides only columns that agree to nine digits, or four in float.
+    // As shares of the diagonal. The least damping hides only columns that agree to nine digits, or four in
+    // float.
     constexpr std::array dampings{1e-17, 1e-14, 1e-11, 1e-8, 1e-5, 1e-2};
     constexpr int most_steps = 20;
     const wide first = value(x);
@@ -269,7 +274,8 @@ class block {
     return sum / p_.size();
   }
 
-  /// Where Newton's step ends, or first meets a kink. A coordinate at a kink is free if its slope leads off.
+  /// Where Newton's step ends, or first meets a kink. A coordinate at a kink is free if F + R falls away from
+  /// the kink.
   std::optional<wide_vector> newton_point(wide_vector x, const derivatives& at, wide damping) const {
     wide_vector slopes = at.gradient;
     wide_vector ends(x.size());
@@ -364,7 +370,9 @@ struct tally {
 
 /// Fits at the default tolerance and at a looser one.
 void assert_sound(std::uint64_t seed, tally& count, const traits& wanted = {}) {
-  constexpr double resolvable_digits = 6;  // The Hessian squares them, and then has four of its own left.
+  // A problem is resolvable unless two unequal columns agree to more digits than this, or 2.7 in float. The
+  // Hessian loses twice as many digits, which leaves it four.
+  constexpr double resolvable_digits = 6;
   const problem p = problem_from(seed, wanted);
   RC_LOG() << p.story << '\n';
   const auto converges = [&](double tolerance) {
@@ -388,7 +396,7 @@ TEST(OwnFitClaims, ConvergedMeansALocalMinimiserAtAnyTolerance) {
   tally count;
   check(is_soak() ? 500 : 200, [&] {
     const std::uint64_t seed = any_seed();
-    // A large one can take many seconds, so only the soak has any, and only a few.
+    // A large problem can take many seconds, so only the soak has any, and only a few.
     const traits wanted = traits_from(seed);
     RC_PRE(problem_from(seed, wanted).dimension() <= 100 || (is_soak() && seed % 10 == 0));
     RC_PRE(!wanted.is_dense || is_soak() || seed % 3 == 0);  // Each takes as long as twenty of the others.

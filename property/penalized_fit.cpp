@@ -1,4 +1,8 @@
-// With any loss, under L1 or bounds, `converged` means that it is the minimum, and `fit` seldom gives up.
+// With any loss, under L1 or bounds, `converged` means that x is the minimiser, and `fit` seldom gives up.
+// Each generated linear problem is solved again in quadruple precision.
+// One case is known to disagree: penalized_case(70000746, 16, case_penalty::none). Its columns differ by only
+// a few units in the last place. `fit` counts them as dependent, as it documents, but the quadruple solver
+// does not.
 #include <cstdio>
 #include <limits>
 #include <type_traits>

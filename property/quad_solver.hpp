@@ -8,9 +8,9 @@
 
 #include "fit_cases.hpp"
 
-/// Newton's method on the normal equations, which 34 digits can afford. Under a penalty it moves the
-/// coordinates that are off its kinks, and then releases the one that most violates the conditions for a
-/// minimum, until none does.
+/// Newton's method on the normal equations, which 34 digits can afford. Under a penalty it is an active-set
+/// method. It moves the coordinates that are not at a kink. Then it frees the coordinate that most violates
+/// the conditions for a minimum, until none does.
 class quad_solver {
   using numbers = std::vector<quad>;
 
@@ -18,8 +18,9 @@ class quad_solver {
   struct solution {
     quad minimum;
     bool is_settled = false;  ///< The conditions for a minimum hold there.
-    /// The least share of the moving columns' squares that does not cancel in a combination of them, unless
-    /// that is rounding; and Σ Hⱼⱼxⱼ², which the rounding of the margins is relative to.
+    /// `independence` is the least share of the free columns' squares that survives in a combination of them,
+    /// ignoring combinations that are only rounding. `magnitude` is Σ Hⱼⱼxⱼ², which the rounding of the
+    /// margins is relative to.
     double independence = 1, magnitude = 0;
   };
 
@@ -230,7 +231,7 @@ class quad_solver {
     return sum;
   }
 
-  /// To the minimum along the step, or to the first kink.
+  /// x moved to the minimum along the step, or to the first kink.
   numbers moved(numbers x, const newton_step& step) const {
     const numbers& s = step.s;
     numbers kinks(p_);
@@ -245,7 +246,7 @@ class quad_solver {
     return x;
   }
 
-  /// By bisection on the slope, which keeps more digits than F.
+  /// The step's length, by bisection on the slope, which keeps more digits than F.
   quad length_along(const numbers& x, const newton_step& step, quad longest) const {
     std::vector<numbers> starts;
     std::vector<numbers> changes;

@@ -99,7 +99,8 @@ TEST(Reversal, HeavyBallAndNesterovAreTheirTwoTermRecurrences) {
   });
 }
 
-/// Far above the rounding that the law allows, at one of two steps, since an error can cross zero.
+/// Asserts an error far above the rounding that the law allows. Two steps are tried, since the error can
+/// cross zero at one.
 void assert_irreversible(const logistic_case& c, const any_integrator<>& method, std::string_view ordering) {
   const auto error = [&](double h) {
     return reversal_error(c.problem, method, c.batches(ordering), c.start, h);

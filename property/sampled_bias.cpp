@@ -33,7 +33,8 @@ void assert_rmse_orders(const auto& problem, const vector<>& minimizer, std::siz
   const auto momentum = method_named(
       any_of("method", methods_where([](method_traits is) { return is.momentum && !is.adaptive; })), 1.5);
   const auto seed = any_seed();
-  // A spread needs a run of many correlation times. A mean needs a step at which it outweighs the spread.
+  // Measuring a spread needs a run of many correlation times, and so a large step. Measuring a mean error
+  // needs a step so small that it outweighs the spread.
   constexpr double for_spread = 4e-3;
   constexpr double for_mean = 1e-4;
   const auto order = [&](const any_integrator<>& method, const char* ordering, double h) {
