@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.15...4.4) # An older CMake than 3.28 gets as far as the advice below.
-project(symsplit VERSION 0.1.0 LANGUAGES CXX DESCRIPTION "Stochastic optimisers built as splitting integrators")
+project(symsplit VERSION 0.2.0 LANGUAGES CXX DESCRIPTION "Stochastic optimisers built as splitting integrators")
 
 include(cmake/require-modules.cmake)
 if(symsplit_obstacle)
