@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.28)
+project(splitting CXX)
+find_package(symsplit REQUIRED COMPONENTS verify)
+add_executable(splitting main.cpp)
+target_link_libraries(splitting PRIVATE symsplit::verify)
