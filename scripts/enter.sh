@@ -9,6 +9,11 @@ export GLIBC_TUNABLES=${GLIBC_TUNABLES:-glibc.malloc.hugetlb=1} # Compilers run 
 # After `scripts/setup oldest`.
 use_oldest_cmake() { export PATH="$PWD/.tools/oldest/cmake/data/bin:$PATH"; }
 
+# After `cmake --preset release`.
+release_compiler() {
+  sed -n 's/^set(CMAKE_CXX_COMPILER "\(.*\)")$/\1/p' build/release/CMakeFiles/*/CMakeCXXCompiler.cmake | tail -n 1
+}
+
 # For runs in which the tests on the paper's data sets may not skip.
 require_data() {
   export SYMSPLIT_DATA_DIR=${SYMSPLIT_DATA_DIR:-$PWD/../shared/data}
