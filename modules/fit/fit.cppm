@@ -1,4 +1,4 @@
-/// A solver with nothing to tune. docs/fit.md has its method, and what it promises.
+/// A solver with nothing to tune. docs/fit.md says what it promises, and docs/how-fit-works.md how.
 module;
 #include <concepts>
 #include <cstddef>

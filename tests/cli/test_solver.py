@@ -11,7 +11,7 @@ from sklearn.datasets import dump_svmlight_file
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-FIT_PAGE = (Path(__file__).parents[2] / "docs/fit.md").read_text()
+FIT_PAGE = (Path(__file__).parents[2] / "docs/how-fit-works.md").read_text()
 CLAIMED_ERROR = 9e-8
 
 
