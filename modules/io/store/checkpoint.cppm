@@ -1,4 +1,4 @@
-/// Snapshots of runs on disk. docs/checkpoints.md has the format.
+/// Snapshots of runs on disk. docs/formats.md has the format.
 module;
 #include <chrono>
 #include <iosfwd>
