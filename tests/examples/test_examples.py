@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-README = (Path(__file__).parents[2] / "README.md").read_text()
+ROOT = Path(__file__).parents[2]
+README = (ROOT / "README.md").read_text()
 
 
 @pytest.fixture
@@ -25,10 +26,29 @@ def numbers(text):
     return [float(word) for word in re.findall(r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?|nan|inf\b", text)]
 
 
+def blocks(language, page):
+    return re.findall(rf"^```{language}\n(.*?)^```", page, re.S | re.M)
+
+
+def assert_readme_shows_part_of(example):
+    source = " ".join((ROOT / "examples" / example).read_text().split())
+    assert any(" ".join(block.split()) in source for block in blocks("cpp", README))
+
+
+def page_of_project(folder, name):
+    """A tutorial's page, whose blocks must make up the project's files."""
+    page = (ROOT / "docs" / name).read_text()
+    for language, file in (("cmake", "CMakeLists.txt"), ("cpp", "main.cpp")):
+        assert (
+            "".join(blocks(language, page)).split() == (ROOT / "examples" / folder / file).read_text().split()
+        )
+    return page
+
+
 def test_first_fit(printed):
     from scipy.optimize import curve_fit  # Each example is a run of its own, and the others need no SciPy.
 
-    assert (Path(__file__).parents[2] / "examples/first_fit.cpp").read_text() in README
+    assert_readme_shows_part_of("first_fit.cpp")
     assert printed in README
     peer, c = curve_fit(lambda t, a, b: a * np.exp(b * t), np.arange(5), [8.1, 3.9, 2.0, 1.1, 0.5], [8, -1])
     estimates, errors = np.reshape(numbers(printed)[:4], (2, 2)).T
@@ -37,9 +57,28 @@ def test_first_fit(printed):
 
 
 def test_first_run(printed):
-    assert f"`{printed.strip()}`" in README.replace("\n", " ")
+    assert (ROOT / "examples/first_run.cpp").read_text() in README
+    assert printed in README
     reshuffled, mirrored = numbers(printed)
-    assert 0 < mirrored < reshuffled / 10
+    assert 0 < mirrored < reshuffled / 10 < 1e-4
+
+
+def test_first_check(printed):
+    assert_readme_shows_part_of("first_check.cpp")
+    assert "".join(printed.splitlines(keepends=True)[:4]) in README
+    assert numbers(printed)[0] == pytest.approx(2**4, rel=0.01)
+    assert "FAILED" not in printed
+
+
+def test_splitting(printed):
+    page = page_of_project("splitting", "tutorial-splitting.md")
+    returns, orders, own, report = printed.split("\n\n")
+    assert all(part in page for part in (returns, orders, own))
+    assert [numbers(line)[-1] == 1 for line in returns.splitlines()] == [False, False, True]
+    found = [numbers(line)[-1] for line in [*orders.splitlines(), own]]
+    assert found == pytest.approx([1, 1 / 2, 3 / 2, 5 / 2, 5 / 2], abs=0.1)
+    assert all(line in page for line in report.splitlines() if not line.startswith(" "))
+    assert report.count("ok      ") == 5
 
 
 def test_averaging(printed):
@@ -110,11 +149,7 @@ def test_autodiff(printed):
 
 
 def test_tutorial(printed):
-    root = Path(__file__).parents[2]
-    page = (root / "docs/tutorial.md").read_text()
-    for language, name in (("cmake", "CMakeLists.txt"), ("cpp", "main.cpp")):
-        blocks = re.findall(rf"```{language}\n(.*?)```", page, re.S)
-        assert "".join(blocks).split() == (root / "examples/tutorial" / name).read_text().split()
+    page = page_of_project("tutorial", "tutorial-fit.md")
     assert printed in page
     free, bounded = map(numbers, printed.split("\n\n"))
     estimates, errors = np.reshape(free[:6], (3, 2)).T
@@ -128,4 +163,4 @@ def test_verification(printed):
     assert "FAILED" not in problem + method
     assert "ok      gradient" in problem
     assert "ok      bias orders" in method
-    assert mistake.split("\n", 1)[1] in (Path(__file__).parents[2] / "docs/verify.md").read_text()
+    assert mistake.split("\n", 1)[1] in (ROOT / "docs/verify.md").read_text()
