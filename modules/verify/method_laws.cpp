@@ -112,7 +112,9 @@ void hides_no_state(const method_case& c) {
 void is_consistent(const method_case& c) {
   c.require_a_flow();
   const double h = c.one.note("h", 1e-6 / c.rate);
-  const vector<> g = c.one.pick_vector(c.d, c.rate * c.rate);
+  vector<> g = c.one.pick_vector(c.d, c.rate * c.rate);
+  // In the simplest case g would equal v, which would confuse the report.
+  std::ranges::reverse(g.storage());
   c.one.note("v", shown(c.start.v));
   c.one.note("g", shown(g));
   state<> s = c.start;
@@ -122,11 +124,13 @@ void is_consistent(const method_case& c) {
     add_scaled(change, -1, before);
     scale(change, 1 / h);
     if (!(distance(change, wanted) <= 1e-4 * size))
-      throw broken{
-          fmt::format("a short step should follow {}, which is {}, but has the rate {}. Do the parts' "
-                      "steps add up to h, with the right signs? If the method follows no fixed equation, "
-                      "declare traits{{.adaptive = true}}.",
-                      equation, shown(wanted), shown(change))};
+      throw broken{fmt::format(
+          "a short step should follow {}, which is {}, but has the rate {}. Do the parts' "
+          "steps add up to h, with the right signs?{} If the method follows no fixed equation, "
+          "declare traits{{.adaptive = true}}.",
+          equation, shown(wanted), shown(change),
+          c.method.traits().momentum ? " Its traits claim momentum; remove that if it has no velocity."
+                                     : "")};
   };
   auto force = zeros(c.d);
   add_scaled(force, -1, g);

@@ -112,6 +112,15 @@ TEST(VerifyMethod, TakesAMethodOfOneDimension) {
   EXPECT_TRUE(report.passed()) << report;
 }
 
+struct descent_that_claims_momentum {
+  static constexpr method_traits traits{.momentum = true};
+  void step(auto& s, double h, auto&& gradient) const { sgd{}.step(s, h, gradient); }
+};
+
+TEST(VerifyMethod, NamesAFalseClaimOfMomentum) {
+  EXPECT_TRUE(breaks(verify_method(descent_that_claims_momentum{}), "consistency", "claim momentum"));
+}
+
 TEST(VerifyMethod, RejectsEachOtherBrokenLaw) {
   const auto whole_for_half = lie_trotter(phi_A{}, lie_trotter(phi_B{}, phi_A{}));
   EXPECT_TRUE(breaks(verify_method(whole_for_half), "consistency", "x′ = v"));
