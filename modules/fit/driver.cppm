@@ -206,7 +206,7 @@ class fit_driver {
   std::size_t period() const { return fit_.options.ordering.period().epochs; }
 
   [[noreturn]] static void reject_start() {
-    reject("the gradient at the start", "NaN or infinite", "finite (give another start)");
+    reject("the gradient at the start", "NaN or infinite", "finite (give another start, or check the data)");
   }
 
   // The snapshot's memory holds the last point from which the fit can go on: its x, the fields below, and the
