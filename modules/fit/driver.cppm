@@ -66,10 +66,10 @@ class fit_driver {
     if (options.batch_size == 0U) reject("batch_size", 0, "at least 1");
     if (period() == 0) reject("the ordering's epochs in a period", 0, "at least 1");
     if (options.batch_size) require_whole_batches(options.ordering);
-    // svrg already cancels the batches' noise, which is what a learning ordering would reduce.
     if (options.batch_size && options.ordering.learns())
       reject("the ordering", options.ordering.name(),
-             "one that does not learn, such as sms, unless a step is given");
+             "one that does not learn, such as sms, unless a step is given (fit already removes the batches' "
+             "noise by svrg)");
     if (options.batch_size && options.penalty)
       reject("batch_size", "given", "left out when fit has a penalty");
     static_cast<snapshot<>&>(run_) = first_snapshot(fit_.first_point(), options.resume);
