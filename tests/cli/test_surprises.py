@@ -40,9 +40,10 @@ def test_predictions_line_up_with_the_rows():
     filled = report(*predict, "--missing", "mean")["predictions"]
     assert filled[4] == pytest.approx(columns("gaps.csv")[1].mean())
     assert report(*predict, "--missing", "drop")["predictions"] == [*filled[:4], None, *filled[5:]]
-    notices = run(*predict).stderr
-    assert "skipped 1 empty row, so any later predictions move up (the first at line 6: empty)" in notices
-    assert "; give --missing drop" in notices
+    assert (
+        "skipped 1 empty row, so any later predictions move up (the first at line 6: empty)"
+        "; give --missing drop"
+    ) in run(*predict).stderr
 
 
 def test_a_column_that_counts_the_rows_gets_a_notice():
