@@ -251,6 +251,12 @@ TEST(JoinedFiles, LoseTheirRepeatedHeaders) {
             (numbers{1, 2}));
 }
 
+TEST(JoinedFiles, LoseRowNumbersThatStartAgain) {
+  for (const char* part : {",a,b,y\n0,5,6,no\n1,7,8,yes\n",  // From pandas, and from R's write.table.
+                           "\"a\" \"b\" \"y\"\n\"1\" 5 6 \"no\"\n\"2\" 7 8 \"yes\"\n"})
+    EXPECT_EQ(values_of(read(repeated(part, 2)).dense), (numbers{5, 6, 7, 8, 5, 6, 7, 8})) << part;
+}
+
 TEST(JoinedFiles, AreNotMistakenForDataThatRepeat) {
   EXPECT_EQ(read(repeated("red,no\nblue,yes\ngreen,maybe\n", 3)).labels.size(), 9U);
   EXPECT_TRUE(refused(repeated("c,y\n" + repeated("red,no\nblue,yes\n", 5), 2), "could be a header or data"));

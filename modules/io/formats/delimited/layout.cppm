@@ -42,16 +42,24 @@ struct delimited_layout {
 
 // Row numbers
 
-/// Whether the cells all differ and none is a fraction, like the numbers or names of rows.
-bool looks_like_index(const std::vector<std::string_view>& column) {
-  return std::set(column.begin(), column.end()).size() == column.size() &&
-         std::ranges::all_of(column, [](auto cell) { return is_whole_number(cell) || is_word(cell); });
+/// Whether the first column below the header in row i could number or name the rows. Its cells must differ,
+/// and none may be a fraction. They may start again where joined files repeat the header.
+bool has_index_below(const sample& top, std::size_t i) {
+  const auto header = spelt_cells(top.rows()[i].cells);
+  std::set<std::string_view> seen;
+  for (const sample_row& row : std::span(top.rows()).subspan(i + 1)) {
+    const std::string& cell = row.cells[0];
+    if (are_the_same_words(spelt_cells(row.cells), header))
+      seen.clear();
+    else if (row.fits(top.width()) && !((is_whole_number(cell) || is_word(cell)) && seen.insert(cell).second))
+      return false;
+  }
+  return true;
 }
 
-/// Whether the header above row i leaves an index unnamed, as R and pandas do.
-bool has_row_numbers(const sample& top, std::size_t i, const std::vector<std::string>& names) {
-  const bool unnamed = names[0].empty() || names[0] == "Unnamed: 0";
-  return unnamed && top.width() > 1 && looks_like_index(top.column_from(i, 0));
+/// R and pandas leave the column of row numbers unnamed.
+bool starts_unnamed(const std::vector<std::string>& names) {
+  return names.size() > 1 && (names[0].empty() || names[0] == "Unnamed: 0");
 }
 
 // The header
@@ -59,8 +67,7 @@ bool has_row_numbers(const sample& top, std::size_t i, const std::vector<std::st
 /// R's header is one cell short, since it has none above the row names.
 bool is_short_header(const sample& top, std::size_t i) {
   const sample_row& row = top.rows()[i];
-  return row.filled + 1 == top.width() && top.width() > 2 && is_word(row.cells[0]) &&
-         looks_like_index(top.column_from(i + 1, 0));
+  return row.filled + 1 == top.width() && top.width() > 2 && is_word(row.cells[0]) && has_index_below(top, i);
 }
 
 /// The name that row i would give each column. Nothing if it has the wrong length for a header.
@@ -258,7 +265,7 @@ delimited_layout detect_layout(const source& in, const sample& top, const read_o
         "took the numbers on line {} for the columns' names; give {} if they are data", layout.header_line,
         option{"header", "false"});
 
-  layout.row_numbers = has_row_numbers(top.without_copies_of(first), first + 1, *names);
+  layout.row_numbers = starts_unnamed(*names) && has_index_below(top, first);
   if (layout.row_numbers)
     layout.notices.emplace_back("dropped the unnamed first column, which numbers the rows");
   return layout;
