@@ -318,6 +318,8 @@ TEST(RowCounters, AreKeptWithANotice) {
   EXPECT_TRUE(notices("paid", 12, [](int i) { return 5 * i % 13; }).empty());
   EXPECT_TRUE(notices("index", 12, [](int i) { return i % 3; }).empty());
   EXPECT_TRUE(notices("index", 12, [](int i) { return i + 0.5; }).empty());
+  EXPECT_TRUE(
+      read(",a,y\n7,0.5,no\n2,0.6,yes\n7,0.7,no\n").notices.at(0).starts_with("column 1 ('1') seems to"));
 }
 
 }  // namespace

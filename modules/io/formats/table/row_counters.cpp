@@ -62,7 +62,9 @@ void note_row_counters(table& cells) {
       values.push_back(row[column.slot]);
     }
     if (values.size() < top.size()) continue;
-    if (counts_by(values, step) || counts_by(values, -step) ||
+    // The index of pandas repeats its values once tables have been stacked or resampled.
+    const bool is_pandas_index = cells.starts_unnamed && column.place == 0;
+    if (is_pandas_index || counts_by(values, step) || counts_by(values, -step) ||
         (is_name_of_an_index(column.name) && could_be_ids(values)))
       cells.log.add_notice(
           diagnostic("{} seems to number the rows, which in a sorted file gives the label away; give {} "

@@ -62,6 +62,7 @@ class table {
   bool weighted_labels = false;
   std::optional<char> decimal;       ///< The decimal mark, if the other mark separated thousands.
   bool trusts_names = true;          ///< Whether later files are to be matched by column name.
+  bool starts_unnamed = false;       ///< The header leaves the first column unnamed, as it would an index.
   bool has_shared_positions = true;  ///< False if only some of the files start with row numbers.
   double rounding = usual_rounding;
   std::string layout;  ///< The file's format, described for the user.
