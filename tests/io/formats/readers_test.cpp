@@ -142,7 +142,9 @@ TEST(Readers, ASchemaMatchesColumnsByName) {
   EXPECT_EQ(values_of(test.dense), (std::vector{3.0, 0.0, 1.0}));
   EXPECT_TRUE(std::isnan(test.labels(0)));
   EXPECT_EQ(read("5,v,YES\n", {}, &schema).labels(0), 1);
-  EXPECT_TRUE(refused("a,y\n1,no\n", "the column 'c', which the model needs, is missing", {}, &schema));
+  EXPECT_TRUE(refused("a,y\n1,no\n",
+                      "the column 'c', which the model needs, is missing; the columns are 'a' 'y'", {},
+                      &schema));
 }
 
 TEST(Readers, WhatAModelHasNotSeenGetsNoWeightAndNoScore) {

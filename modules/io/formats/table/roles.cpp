@@ -84,6 +84,17 @@ table_column* find_but_for_hash(table& cells, std::string_view name) {
   return found == cells.columns.end() ? nullptr : &*found;
 }
 
+/// For an error about a column that was not found.
+std::string list_columns(const table& cells) {
+  constexpr std::size_t most_shown = 40;
+  const std::size_t count = cells.columns.size();
+  if (!cells.named()) return fmt::format("the columns are numbered 1 to {}, with no header", count);
+  std::string list = "the columns are";
+  for (std::size_t j = 0; j < std::min(count, most_shown); ++j)
+    list += " " + in_quotes(cells.columns[j].name);
+  return count > most_shown ? list + " and more" : list;
+}
+
 /// The column that an option names.
 table_column& require_column(table& cells, std::string_view name, const option& asker) {
   std::vector<table_column>& columns = cells.columns;
@@ -94,10 +105,7 @@ table_column& require_column(table& cells, std::string_view name, const option& 
     cells.log.fail(
         diagnostic("{} must name its column, as only some of the files start with row numbers", asker));
   }
-  std::string known = cells.named() ? "" : fmt::format(" numbered 1 to {}, with no header", columns.size());
-  for (std::size_t j = 0; cells.named() && j < std::min<std::size_t>(columns.size(), 40); ++j)
-    known += " " + in_quotes(columns[j].name);
-  cells.log.fail(diagnostic("{} names the column {}, but the columns are{}", asker, in_quotes(name), known));
+  cells.log.fail(diagnostic("{} names the column {}, but {}", asker, in_quotes(name), list_columns(cells)));
 }
 
 void assign_roles(table& cells) {
@@ -151,8 +159,8 @@ class column_matcher {
   table_column& take(const std::string& name, std::size_t position, column_role role) {
     table_column* column = by_name_ ? named(name) : at(position);
     if (!column || column->role != column_role::unused)
-      cells_.log.fail(fmt::format("the column {}, which the model needs{}, is missing", in_quotes(name),
-                                  role == column_role::offset ? " as its offset" : ""));
+      cells_.log.fail(fmt::format("the column {}, which the model needs{}, is missing; {}", in_quotes(name),
+                                  role == column_role::offset ? " as its offset" : "", list_columns(cells_)));
     column->role = role;
     return *column;
   }
