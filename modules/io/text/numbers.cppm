@@ -50,10 +50,15 @@ bool is_number(std::string_view cell) {
   return parse_number(cell) || number_with('.', cell) || number_with(',', cell);
 }
 
+/// Parses a number before the file's decimal mark is known. It takes either mark, and no thousands.
+std::optional<double> number_with_either_mark(std::string_view cell) {
+  return parse_number(replaced(cell, {","}, "."));
+}
+
 /// Two column names match if their keys are equal. A spreadsheet may save the name 410.0 as 410, or as 410,0.
 label_key key_of_name(std::string_view name) {
-  const std::string pointed = replaced(name, {","}, ".");
-  return key_of(parse_number(pointed) ? pointed : name);
+  const auto value = number_with_either_mark(name);
+  return value ? key_of(number_name(*value)) : key_of(name);
 }
 
 /// The name of a category that looks like a number. Its spelling counts: 3.1 and 3.10 differ, as do 7 and

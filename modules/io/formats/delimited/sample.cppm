@@ -46,7 +46,7 @@ bool blends_in(std::string_view cell, const std::vector<std::string_view>& colum
 /// Whether a number lies between the least and the greatest of a column's.
 bool is_in_range(std::string_view cell, const std::vector<std::string_view>& column) {
   const auto value = [](std::string_view text) {
-    return parse_number(replaced(text, {","}, ".")).value_or(missing_cell);
+    return number_with_either_mark(text).value_or(missing_cell);
   };
   return std::ranges::any_of(column, [&](auto other) { return value(other) <= value(cell); }) &&
          std::ranges::any_of(column, [&](auto other) { return value(other) >= value(cell); });
