@@ -113,25 +113,26 @@ def test_a_read_only_file_is_refused_before_the_run(flag):
     assert Path("kept.json").read_text() == "old"
 
 
-def access_control_list(group):
-    """user::rw-, user:4321:rw-, the group's rights, mask::rw-, other::---"""
-    entries = [(1, 6, -1), (2, 6, 4321), (4, group, -1), (16, 6, -1), (32, 0, -1)]
+def access_control_list(group, others=0):
+    """user::rw-, user:4321:rw-, the group's rights, mask::rw-, the others' rights"""
+    entries = [(1, 6, -1), (2, 6, 4321), (4, group, -1), (16, 6, -1), (32, others, -1)]
     return struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *entry) for entry in entries)
 
 
-def test_a_group_that_cannot_be_kept_passes_on_no_rights():
+@pytest.mark.parametrize(("group", "others", "common"), [(6, 0, 0), (6, 4, 4), (0, 6, 0)])
+def test_nobody_gains_a_right_if_the_group_cannot_be_kept(group, others, common):
     if os.geteuid() != 0:
         pytest.skip("only root can make a file of a group that it is not in")
     Path("model.json").write_text("old")
     os.chown("model.json", 0, 4322)
-    os.chmod("model.json", 0o664)
+    os.chmod("model.json", 0o600 + 8 * group + others)
     run("fit", "data.csv", "--output", "model.json", preexec_fn=without_privileges)
-    assert stat.S_IMODE(os.stat("model.json").st_mode) == 0o644
+    assert stat.S_IMODE(os.stat("model.json").st_mode) == 0o600 + 8 * common + common
 
     os.chown("model.json", 0, 4322)
-    os.setxattr("model.json", "system.posix_acl_access", access_control_list(group=6))
+    os.setxattr("model.json", "system.posix_acl_access", access_control_list(group, others))
     run("fit", "data.csv", "--output", "model.json", preexec_fn=without_privileges)
-    assert os.getxattr("model.json", "system.posix_acl_access") == access_control_list(group=0)
+    assert os.getxattr("model.json", "system.posix_acl_access") == access_control_list(common, common)
 
 
 def test_a_replaced_file_keeps_its_access_control_list_and_gains_none():
