@@ -55,7 +55,7 @@ TEST(Penalty, CoversEveryCoordinateOfAProblemOfOnesOwn) {
   expect_coefficients(fit(own, {.penalty = l1_penalty(0.5)}), {2.5, -1.5, 0, -4.5}, 2);
   expect_coefficients(fit(own, {.penalty = bounds::each({0, -9, 1, -9}, {1, 9, 2, 9})}), {1, -2, 1, -5}, 2);
   EXPECT_TRUE(throws([&] { fit(own, {.penalty = bounds::each({0, 0}, {1, 1})}); },
-                     "the size of the penalty must be 4"));
+                     "parameters in the bounds or penalty must be the problem's 4, but is 2"));
 }
 
 TEST(Penalty, LeavesAMaximumInsideItsBounds) {

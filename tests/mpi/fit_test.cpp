@@ -185,7 +185,7 @@ TEST(FitAcrossRanks, TakesTheOptionsOfTheRootAlone) {
   const fit_options<> unusable{.tolerance = -1, .penalty = bounds::each({0, 0}, {1, 1})};
   EXPECT_EQ(values_of(data.across_ranks(communicator().rank() == 0 ? asked : unusable).x),
             values_of(data.across_ranks(asked).x));
-  EXPECT_TRUE(throws<rank_error>([&] { data.across_ranks(unusable); }, "rank 0: the size of the penalty"));
+  EXPECT_TRUE(throws<rank_error>([&] { data.across_ranks(unusable); }, "rank 0: the number of parameters"));
 }
 
 TEST(FitAcrossRanks, RefusesShardsWhoseCoefficientsMeanDifferentThings) {

@@ -69,7 +69,9 @@ concept HasLayout = requires(const P& problem) {
 
 template <class P>
 any_penalty applied_to(const P& problem, const any_penalty& penalty) {
-  if (penalty.dimension() > 0) require_size("the penalty", penalty.dimension(), problem.dimension());
+  if (penalty.dimension() > 0 && penalty.dimension() != problem.dimension())
+    reject("the number of parameters in the bounds or penalty", static_cast<double>(penalty.dimension()),
+           "the problem's " + std::to_string(problem.dimension()));
   if constexpr (HasLayout<P>)
     return penalty.on(problem.layout());
   else
