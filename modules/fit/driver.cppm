@@ -16,6 +16,7 @@ module;
 #include <optional>
 #include <span>
 #include <stdexcept>
+#include <string>
 #include <utility>
 #include <vector>
 module symsplit:fit_driver;
@@ -205,8 +206,10 @@ class fit_driver {
 
   std::size_t period() const { return fit_.options.ordering.period().epochs; }
 
-  [[noreturn]] static void reject_start() {
-    reject("the gradient at the start", "NaN or infinite", "finite (give another start, or check the data)");
+  [[noreturn]] void reject_start() {
+    const auto row = fit_.problem.user()->first_undefined_row(fit_.first_point());
+    reject("the gradient at the start", "NaN or infinite" + (row ? " in row " + std::to_string(*row) : ""),
+           "finite (give another start, or check the data)");
   }
 
   // The snapshot's memory holds the last point from which the fit can go on: its x, the fields below, and the

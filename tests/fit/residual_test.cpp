@@ -195,6 +195,15 @@ TEST(FitLikelihood, FindsANormalsMeanAndDeviationInAnyUnits) {
   }
 }
 
+TEST(FitResiduals, NamesTheFirstRowThatIsNotFinite) {
+  for (const std::size_t bad : {0, 17, 30'001, 49'999}) {  // The first steps see only a sample of the rows.
+    const auto problem = residual_problem(50'000, 1, [=](std::size_t i, const vector<>& x) {
+      return i == bad || i == 49'999 ? NAN : x(0) - static_cast<double>(i % 7);
+    });
+    EXPECT_TRUE(throws([&] { fit(problem); }, "NaN or infinite in row " + std::to_string(bad)));
+  }
+}
+
 TEST(FitLikelihood, IsUndefinedWhereItsValueIs) {
   const value_and_slopes rate = [](std::size_t, const vector<>& x, vector<>& slopes) {
     slopes(0) = 1 - 1 / x(0);

@@ -45,6 +45,18 @@ class user_fit final : public fit_problem {
   /// An estimate of the error in ∇F(x) from finite differences.
   vector<> gradient_error(const vector<>& x) { return counted(job::gradient_error, size(), {}, x); }
 
+  /// The first row whose gradient is not finite at x, found by bisection. Nothing if only a sum overflows.
+  std::optional<std::size_t> first_undefined_row(const vector<>& x) {
+    const std::vector<std::size_t> all = first_rows(size());
+    const auto is_undefined = [&](batch rows) { return !is_finite(sum_gradients(rows, x)); };
+    batch rows = all;
+    while (rows.size() > 1) {
+      const batch half = rows.first(rows.size() / 2);
+      rows = is_undefined(half) ? half : rows.subspan(half.size());
+    }
+    return is_undefined(rows) ? std::optional(rows[0]) : std::nullopt;
+  }
+
   bool has_residuals() const { return limits_.has_value(); }
 
   /// Whether the Jacobian is cheap enough to factor for any check.
