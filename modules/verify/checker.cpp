@@ -121,7 +121,7 @@ double trial::pick_within(double limit) {
 }
 
 vector<> trial::pick_vector(std::size_t size, double limit) {
-  random_stream random(pick_seed());
+  random_stream random(pick_seed(), vectors_++);  // So two vectors differ even when both seeds shrink to 0.
   auto x = zeros(size);
   for (double& element : x.storage()) element = limit * (2 * random.uniform() - 1);
   return x;

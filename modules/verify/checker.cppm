@@ -66,7 +66,7 @@ class trial {
   std::size_t number_;
   rc::Random random_;
   picked_values& picks_;
-  std::size_t next_pick_ = 0, last_note_ = 0, passed_over_ = 0;
+  std::size_t next_pick_ = 0, last_note_ = 0, passed_over_ = 0, vectors_ = 0;
   std::string description_;
   std::vector<measured_order>& orders_;
 };

@@ -112,9 +112,7 @@ void hides_no_state(const method_case& c) {
 void is_consistent(const method_case& c) {
   c.require_a_flow();
   const double h = c.one.note("h", 1e-6 / c.rate);
-  vector<> g = c.one.pick_vector(c.d, c.rate * c.rate);
-  // In the simplest case g would equal v, which would confuse the report.
-  std::ranges::reverse(g.storage());
+  const vector<> g = c.one.pick_vector(c.d, c.rate * c.rate);
   c.one.note("v", shown(c.start.v));
   c.one.note("g", shown(g));
   state<> s = c.start;

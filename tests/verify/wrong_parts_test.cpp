@@ -112,13 +112,9 @@ TEST(VerifyMethod, TakesAMethodOfOneDimension) {
   EXPECT_TRUE(report.passed()) << report;
 }
 
-struct descent_that_claims_momentum {
-  static constexpr method_traits traits{.momentum = true};
-  void step(auto& s, double h, auto&& gradient) const { sgd{}.step(s, h, gradient); }
-};
-
 TEST(VerifyMethod, NamesAFalseClaimOfMomentum) {
-  EXPECT_TRUE(breaks(verify_method(descent_that_claims_momentum{}), "consistency", "claim momentum"));
+  const stepped_by descent{[](auto& s, double h, auto g) { sgd{}.step(s, h, g); }, {.momentum = true}};
+  EXPECT_TRUE(breaks(verify_method(descent), "consistency", "claim momentum"));
 }
 
 TEST(VerifyMethod, RejectsEachOtherBrokenLaw) {
