@@ -43,7 +43,8 @@ struct objective_slopes {
                     j, g(j), j, slope.found,
                     is_a_sum ? "That is size() times as much: objective must be the mean over the rows, and "
                                "sum_gradients the plain sum."
-                             : "If the problem uses float inside, set the option `epsilon` to 1e-7.")};
+                             : "Check that derivative. If it is right and the problem uses float inside, set "
+                               "the option `epsilon` to 1e-7.")};
   }
 };
 
