@@ -107,10 +107,7 @@ class fit_driver {
   /// If the problem has only some of the user's columns, `column_numbers` gives their original numbers.
   fit_result<> finish(stop_reason stop, std::span<const std::size_t> column_numbers = {}) {
     fit_problem& problem = fit_.problem;
-    // The steps may have seen only samples. If the full gradient is not finite at x, return the start.
-    const auto is_undefined = [&] { return problem.user() && !is_finite(problem.gradient(run_.x)); };
-    if (is_undefined()) run_.x = fit_.first_point();
-    if (is_undefined()) reject_start();
+    require_finite_gradient();
     run_.stop = stop;
     if (stop != stop_reason::converged) run_.objective_gap.reset();
     if (stop != stop_reason::stalled) run_.dependent_columns.clear();
@@ -146,7 +143,10 @@ class fit_driver {
   }
 
   void follow(next wanted) {
-    if (wanted == next::confirmation) enter(confirming_stage());
+    if (wanted == next::confirmation) {
+      require_finite_gradient();
+      enter(confirming_stage());
+    }
     if (wanted == next::descent) enter(descending_stage());
     if (wanted == next::converged) stop_ = stop_reason::converged;
     if (wanted == next::stalled && (has_stalled() || !enter(stage_name::second_try)))
@@ -205,6 +205,15 @@ class fit_driver {
   }
 
   std::size_t period() const { return fit_.options.ordering.period().epochs; }
+
+  /// The steps may have seen only samples. If the full gradient is not finite at x, go back to the start.
+  void require_finite_gradient() {
+    const auto is_undefined = [&] {
+      return fit_.problem.user() && !is_finite(fit_.problem.gradient(run_.x));
+    };
+    if (is_undefined()) run_.x = fit_.first_point();
+    if (is_undefined()) reject_start();
+  }
 
   [[noreturn]] void reject_start() {
     const auto row = fit_.problem.user()->first_undefined_row(fit_.first_point());

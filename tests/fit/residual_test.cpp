@@ -197,10 +197,17 @@ TEST(FitLikelihood, FindsANormalsMeanAndDeviationInAnyUnits) {
 
 TEST(FitResiduals, NamesTheFirstRowThatIsNotFinite) {
   for (const std::size_t bad : {0, 17, 30'001, 49'999}) {  // The first steps see only a sample of the rows.
-    const auto problem = residual_problem(50'000, 1, [=](std::size_t i, const vector<>& x) {
+    const auto residual = [=](std::size_t i, const vector<>& x) {
       return i == bad || i == 49'999 ? NAN : x(0) - static_cast<double>(i % 7);
-    });
-    EXPECT_TRUE(throws([&] { fit(problem); }, "NaN or infinite in row " + std::to_string(bad)));
+    };
+    const auto gradient = [=](std::size_t i, const vector<>& x, vector<>& g) { g(0) = residual(i, x); };
+    double passes = 0;
+    const fit_options<> options{.progress = [&](const fit_progress& now) { passes = now.passes; }};
+    const std::string message = "NaN or infinite in row " + std::to_string(bad);
+    EXPECT_TRUE(throws([&] { fit(residual_problem(50'000, 1, residual), options); }, message));
+    EXPECT_LT(passes, 10);
+    EXPECT_TRUE(throws([&] { fit(row_problem(50'000, 1, gradient), options); }, message));
+    EXPECT_LT(passes, 10);
   }
 }
 
