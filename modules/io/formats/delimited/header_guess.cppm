@@ -8,6 +8,7 @@ module;
 module symsplit.io:header_guess;
 import :cells;
 import :diagnostic;
+import :header_rules;
 import :layout;
 import :table;
 

@@ -8,13 +8,12 @@ module;
 #include <vector>
 module symsplit.io:known_names;
 import :cells;
+import :header_rules;
 import :numbers;
 import :sample;
 import :schema;
 
 namespace symsplit {
-
-enum class row_kind { header, data, unclear };
 
 /// Which of a model's columns a row names.
 struct name_evidence {
