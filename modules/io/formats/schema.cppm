@@ -30,7 +30,7 @@ struct data_schema {
 
   std::vector<column_rule> columns{};
   category_coding categories = category_coding::one_hot;
-  bool named = false;            ///< Whether the names come from a header, not from positions.
+  bool named = false;  ///< The names come from a header, and not from positions or a doubtful comment.
   std::size_t file_columns = 0;  ///< Counts the label and the dropped columns too.
 
   bool sparse = false;

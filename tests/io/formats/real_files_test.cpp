@@ -121,8 +121,14 @@ TEST(Predicting, UsesWhatTheModelKnows) {
   EXPECT_TRUE(refused("1,0\n2,1\n", "is a column missing?", {}, &mixed));
   const data_schema codes = read("c,y\n007,0\n3.1,1\n1.000,1\n", {.categorical = {"c"}}).schema;
   EXPECT_EQ(values_of(read("c\n7\n3.10\n1\n", {}, &codes).dense), (numbers{1, 0, 0, 0, 0, 0, 0, 1, 0}));
+}
+
+TEST(Predicting, UsesNamesThatCouldBeProseOnlyIfAllMatch) {
+  const data_schema names = read("# a b y\n1 2 0\n3 4 1\n").schema;
+  for (const char* text : {"b,a\n6,5\n", "# b a\n6 5\n", "# y b a\n0 6 5\n", "b,c\n5,6\n", "5 6\n"})
+    EXPECT_EQ(values_of(read(text, {}, &names).dense), (numbers{5, 6})) << text;
   const data_schema prose = read("# training set one\n1 2 0\n3 4 1\n").schema;
-  EXPECT_EQ(values_of(read("# set one training\n5 6 0\n", {}, &prose).dense), (numbers{5, 6}));
+  EXPECT_EQ(values_of(read("# set for testing\n5 6 0\n", {}, &prose).dense), (numbers{5, 6}));
 }
 
 TEST(Faults, AreReportedTogetherWithACure) {

@@ -17,6 +17,7 @@ import :decoder;
 import :diagnostic;
 import :dialects;
 import :header_guess;
+import :known_names;
 import :layout;
 import :number_reader;
 import :numbers;
@@ -213,7 +214,9 @@ table read_delimited(source& in, const reading& asked) {
   const delimited_layout layout = detect_layout(in, top, asked.options, asked.schema);
   if (layout.width > most_columns)
     in.fail(layout.first_line, fmt::format("there are more than the limit of {} columns", most_columns));
-  table cells = start_table(in.name(), asked, {layout.width, layout.names, layout.row_numbers});
+  const bool has_models_names = name_evidence(layout.names, asked.schema).spells_all();
+  table cells =
+      start_table(in.name(), asked, {layout.width, layout.names, layout.row_numbers, has_models_names});
   cells.trusts_names = !layout.could_be_prose;
   cells.starts_unnamed = starts_unnamed(layout.names);
   for (const diagnostic& notice : layout.notices) cells.log.add_notice(notice);

@@ -24,7 +24,7 @@ struct name_evidence {
   bool has_others = false;          ///< Some cell names nothing that the model knows.
 
   name_evidence(const std::vector<std::string>& cells, const data_schema* schema) {
-    if (!schema || !schema->named) return;
+    if (!schema || (!schema->named && std::ranges::none_of(cells, is_word))) return;
     std::set<label_key> features;
     for (const column_rule& rule : schema->columns) features.insert(key_of_name(rule.name));
     wanted = features.size();
@@ -39,11 +39,16 @@ struct name_evidence {
         has_others = true;
       }
     }
+    // A model that is not `named` may have names from a comment. That could have been prose, so the names
+    // count only if all of them match.
+    if (!schema->named && !(has_word && spells_all())) *this = {{}, nullptr};
   }
+
+  bool spells_all() const { return !places.empty() && places.size() == wanted; }
 
   /// Whether the row names the features. One matching word is enough. Numbers could be data, so all of them
   /// must match.
-  bool spells_them() const { return has_word || (!places.empty() && places.size() == wanted); }
+  bool spells_them() const { return has_word || spells_all(); }
   bool spells_most() const { return places.size() > 1 && places.size() > wanted - places.size(); }
 };
 

@@ -1,6 +1,5 @@
 /// How a delimited file is laid out. `detect_layout`, at the end, asks three questions of the first rows:
-/// which rows are a title, whether the next is a header, and whether
-/// the first column only numbers the rows.
+/// which rows are a title, whether the next is a header, and whether the first column only numbers the rows.
 ///
 ///     Results, 2024       a title
 ///     ;size;sold          a header, which leaves the row numbers unnamed

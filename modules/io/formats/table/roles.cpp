@@ -140,8 +140,10 @@ void match_label(table& cells, table_column* label) {
 class column_matcher {
  public:
   /// `extra` is a column that the training file did not have, or null.
-  column_matcher(table& cells, const table_column* extra)
-      : cells_(cells), schema_(*cells.schema()), by_name_(cells.named() && schema_.named) {
+  column_matcher(table& cells, const table_shape& shape, const table_column* extra)
+      : cells_(cells),
+        schema_(*cells.schema()),
+        by_name_(shape.has_models_names || (cells.named() && schema_.named)) {
     for (table_column& column : cells.data_columns()) {
       if (by_name_) exact_[column.name] = &column;
       if (&column != extra && !column.is_apart) in_order_.push_back(&column);
@@ -194,11 +196,11 @@ class column_matcher {
   std::vector<table_column*> in_order_;
 };
 
-void match_schema(table& cells, const data_schema& schema) {
+void match_schema(table& cells, const table_shape& shape, const data_schema& schema) {
   for (table_column& column : cells.columns) column.role = column_role::unused;
   const std::string& asked = cells.options().offset;
   table_column* const offset = asked.empty() ? nullptr : &require_column(cells, asked, {"offset"});
-  column_matcher matcher(cells, schema.offset.empty() ? offset : nullptr);
+  column_matcher matcher(cells, shape, schema.offset.empty() ? offset : nullptr);
   for (const column_rule& rule : schema.columns) {
     table_column& column = matcher.take(rule.name, rule.position, column_role::feature);
     column.rule = &rule;
@@ -222,7 +224,7 @@ table start_table(std::string file, const reading& asked, const table_shape& sha
   align_with_first_file(cells);
   number_columns(cells);
   if (asked.schema)
-    match_schema(cells, *asked.schema);
+    match_schema(cells, shape, *asked.schema);
   else
     assign_roles(cells);
   cells.allot_slots();
