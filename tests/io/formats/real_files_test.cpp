@@ -48,6 +48,20 @@ TEST(Comments, CanHoldTheHeader) {
   EXPECT_EQ(names("# a,y\n1,0\n3,1\n", {.header = false}), list{"1"});
 }
 
+TEST(Comments, CanSeparateTheirNamesUnlikeTheRows) {
+  for (const char* comment : {"# a,b,y\n", "# a, b, y\n"})
+    EXPECT_EQ(names(comment + std::string("1 2 0\n3 4 1\n")), (list{"a", "b"})) << comment;
+  EXPECT_EQ(names("# f(u,v) b y\n1 2 0\n3 4 1\n"), (list{"f(u,v)", "b"}));
+
+  // Words above commas or tabs could be prose, unless a model knows them all.
+  const dataset unsure = read("# b a y\n1,2,0\n3,4,1\n");
+  EXPECT_EQ(unsure.schema.feature_names(), (list{"1", "2"}));
+  EXPECT_TRUE(unsure.notices.at(0).starts_with("the comment on line 1 may name the columns"));
+  const data_schema schema = read("a,b,y\n1,2,0\n3,4,1\n").schema;
+  for (const char* text : {"# b a\n6,5\n", "# b,a\n6\t5\n", "# b a\n6\t5\n", "# a test\n5,6\n"})
+    EXPECT_EQ(values_of(read(text, {}, &schema).dense), (numbers{5, 6})) << text;
+}
+
 TEST(Comments, ThatCouldBeDataGetANotice) {
   for (const char* text : {"a,y\n1,0\n#9,0\n2,1\n", "# 9,0\n1,0\n2,1\n", "0 1:1\n#1 1:9\n1 1:2\n"})
     EXPECT_TRUE(read(text).notices.at(0).starts_with("skipped 1 commented line that could be data")) << text;

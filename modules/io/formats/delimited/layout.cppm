@@ -17,6 +17,7 @@ module;
 #include <vector>
 module symsplit.io:layout;
 import :cells;
+import :commented_header;
 import :diagnostic;
 import :header_rules;
 import :known_names;
@@ -35,8 +36,9 @@ struct delimited_layout {
   std::size_t header_line = 0;
   std::size_t top_lines = 0;  ///< The header and any title end here. Empty rows may follow before the data.
   std::vector<std::string> names;  ///< Empty without a header.
-  bool could_be_prose = false;     ///< The names are from a comment that may be prose.
-  bool row_numbers = false;        ///< The first column only numbers the rows.
+  bool header_is_comment = false;
+  bool could_be_prose = false;  ///< That comment may not be a header at all.
+  bool row_numbers = false;     ///< The first column only numbers the rows.
   std::vector<diagnostic> notices;
 };
 
@@ -79,23 +81,6 @@ std::optional<std::vector<std::string>> as_names(const sample& top, std::size_t 
   }
   names.resize(top.width());
   return names;
-}
-
-/// The names in a comment above the first row, as numpy.savetxt writes them, or with # as the first of them.
-std::optional<std::vector<std::string>> commented_names(const sample& top, const data_schema* schema) {
-  if (!top.top_comment()) return std::nullopt;
-  const std::string_view line = trim(top.top_comment()->first);
-  cell_splitter splitter(top.style());
-  for (const std::string_view text : {trim(line.substr(1)), line}) {
-    const auto cells = splitter.split(text, top.width());
-    if (filled_cells(cells) != top.width() || cells[0].empty()) continue;
-    std::vector<std::string> names(cells.begin(), cells.begin() + static_cast<std::ptrdiff_t>(top.width()));
-    const header_evidence seen = weigh_header(top, 0, names);
-    if (std::set(names.begin(), names.end()).size() == names.size() && !seen.recurs &&
-        (judge_header(seen) == row_kind::header || name_evidence(names, schema).spells_them()))
-      return names;
-  }
-  return std::nullopt;
 }
 
 // The title
@@ -141,13 +126,42 @@ row_kind choose_header(const sample& top, std::size_t i, std::vector<std::string
 }
 
 /// Whether the comment's names are a likelier header than the first row.
-bool prefers_comment(const sample& top, const std::vector<std::string>& names, const read_options& options,
+bool prefers_comment(const sample& top, const comment_names& comment, const read_options& options,
                      const data_schema* schema) {
   const auto first = as_names(top, 0);
   if (!first || options.header == false) return false;
-  if (schema) return name_evidence(names, schema).spells_them() && !name_evidence(*first, schema).has_word;
+  if (schema) {
+    const name_evidence seen(comment.names, schema);
+    return (comment.has_own_separator ? seen.spells_all() : seen.spells_them()) &&
+           !name_evidence(*first, schema).has_word;
+  }
   const header_evidence seen = weigh_header(top, 1, *first);
-  return judge_header(seen) == row_kind::data || (seen.words == 0 && seen.numbers == 0 && names[0] == "#");
+  return judge_header(seen) == row_kind::data ||
+         (seen.words == 0 && seen.numbers == 0 && comment.names[0] == "#");
+}
+
+/// Returns whether a comment above the first row gave the layout its names.
+bool take_names_from_comment(delimited_layout& layout, const sample& top, const read_options& options,
+                             const data_schema* schema) {
+  const auto comment = names_above_rows(top, schema);
+  if (!comment || !prefers_comment(top, *comment, options, schema)) return false;
+  const std::size_t line = top.top_comment().value().second;
+  if (comment->has_own_separator && !schema) {  // It is as likely to be prose.
+    if (!options.header)
+      layout.notices.emplace_back(
+          "the comment on line {} may name the columns; to have them matched by name, separate its words "
+          "like the rows' cells",
+          line);
+    return false;
+  }
+  layout.names = comment->names;
+  layout.header_is_comment = true;
+  layout.top_lines = layout.header_line = line;
+  layout.could_be_prose =
+      top.style().separator == ' ' ||
+      std::ranges::any_of(layout.names, [](const std::string& name) { return name.find(' ') != nowhere; });
+  layout.notices.emplace_back("took the columns' names from the comment on line {}", line);
+  return true;
 }
 
 delimited_layout detect_layout(const source& in, const sample& top, const read_options& options,
@@ -162,17 +176,7 @@ delimited_layout detect_layout(const source& in, const sample& top, const read_o
   if (first > 0)
     layout.notices.emplace_back(fmt::format("skipped the title above line {}", layout.first_line));
 
-  if (const auto names = commented_names(top, schema);
-      first == 0 && names && prefers_comment(top, *names, options, schema)) {
-    layout.names = *names;
-    layout.top_lines = layout.header_line = top.top_comment()->second;
-    layout.could_be_prose =
-        top.style().separator == ' ' ||
-        std::ranges::any_of(*names, [](const std::string& name) { return name.find(' ') != nowhere; });
-    layout.notices.emplace_back(
-        fmt::format("took the columns' names from the comment on line {}", layout.header_line));
-    return layout;
-  }
+  if (first == 0 && take_names_from_comment(layout, top, options, schema)) return layout;
   const auto names = as_names(top, first);
   if (!names) return layout;  // The reader will report the row's length.
   const row_kind kind = choose_header(top, first, *names, options, schema);
