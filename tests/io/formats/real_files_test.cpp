@@ -301,6 +301,10 @@ TEST(JoinedFiles, GetANoticeIfTheirHeaderWasTakenForData) {
 }
 
 TEST(JoinedFiles, AreRefusedIfTheirColumnsDifferInOrder) {
+  EXPECT_TRUE(refused("# a b y\n1 2 0\n# b a y\n3 4 1\n", "line 3: the header comes again"));
+  EXPECT_TRUE(refused("# a,b,y\n1,2,0\n# b,a,y\n3,4,1\n", "line 3: the header comes again"));
+  EXPECT_EQ(read("# a b y\n1 2 0\n# a b y\n3 4 1\n").notices,
+            list{"took the columns' names from the comment on line 1"});
   EXPECT_TRUE(refused("c,s,y\nred,big,no\nred,small,yes\ns,c,y\nbig,red,no\n", "in another order"));
   EXPECT_TRUE(
       refused("400,410,420\n0.1,0.2,0\n410,400,420\n0.3,0.4,1\n", "in another order", {.header = true}));

@@ -13,6 +13,7 @@ module;
 #include <vector>
 module symsplit.io;
 import :cells;
+import :commented_header;
 import :decoder;
 import :diagnostic;
 import :dialects;
@@ -54,6 +55,7 @@ class row_reader {
  public:
   row_reader(source& in, const sample& top, const delimited_layout& layout, table& cells)
       : in_(in),
+        top_(top),
         layout_(layout),
         cells_(cells),
         style_(top.style()),
@@ -103,8 +105,9 @@ class row_reader {
 
  private:
   void note_comment(const text_line& record) {
+    if (is_commented_header(record)) return;
     const auto row = splitter_.split(trim(trim(record.text).substr(1)), layout_.width);
-    if (filled_cells(row) != layout_.width || record.number == layout_.header_line) return;
+    if (filled_cells(row) != layout_.width) return;
     commented_rows_.note(record.number, record.text);
     if (const auto text = trim(record.text);
         record.number > layout_.header_line && !row[0].empty() && !is_blank(text[1]))
@@ -123,12 +126,26 @@ class row_reader {
     if (!is_header_again(record) && !add_plain_row(record)) add_row(record);
   }
 
+  [[noreturn]] void refuse_other_order(const text_line& header) const {
+    in_.fail(header.number,
+             "the header comes again with its columns in another order; if files were joined, give them "
+             "separately");
+  }
+
+  /// Whether the comment is the header, or a repeat of it.
+  bool is_commented_header(const text_line& record) const {
+    if (!layout_.header_is_comment || record.number < layout_.header_line) return false;
+    const auto header = spelt_cells(layout_.names);
+    for (const comment_names& way : ways_to_cut(record.text, top_)) {
+      if (spelt_cells(way.names) == header) return true;
+      if (are_the_same_words(spelt_cells(way.names), header)) refuse_other_order(record);
+    }
+    return false;
+  }
+
   bool is_header_again(const text_line& record) {
     const header_likeness found = headers_.compare(record.text);
-    if (found == header_likeness::reordered)
-      in_.fail(record.number,
-               "the header comes again with its columns in another order; if files were joined, give them "
-               "separately");
+    if (found == header_likeness::reordered) refuse_other_order(record);
     if (found != header_likeness::none)
       (found == header_likeness::repeat ? repeats_ : doubtful_repeats_).note(record.number, record.text);
     return found == header_likeness::repeat;
@@ -194,6 +211,7 @@ class row_reader {
   }
 
   source& in_;
+  const sample& top_;
   const delimited_layout& layout_;
   table& cells_;
   dialect style_;
