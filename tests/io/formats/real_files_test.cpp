@@ -250,6 +250,13 @@ TEST(Predicting, SaysThatABlankLineGetsNoPrediction) {
   EXPECT_EQ(read("1:5\n\n1:7\n\n", {}, &sparse).notices, notice);
 }
 
+TEST(Headers, OfRMayBeNumbers) {
+  const dataset data = read("\"410\" \"520\" \"y\"\n\"1\" 5 6 0\n\"2\" 7 8 1\n", {.header = true});
+  EXPECT_EQ(data.schema.feature_names(), (list{"410", "520"}));
+  EXPECT_EQ(values_of(read("\"520\" \"410\"\n\"1\" 6 5\n\"2\" 8 7\n", {}, &data.schema).dense),
+            (numbers{5, 6, 7, 8}));
+}
+
 TEST(JoinedFiles, LoseTheirRepeatedHeaders) {
   const std::string words = "red,no\nblue,no\nred,yes\n";
   for (const auto& [header, again, rows] :

@@ -66,10 +66,11 @@ bool starts_unnamed(const std::vector<std::string>& names) {
 
 // The header
 
-/// R's header is one cell short, since it has none above the row names.
+/// R's header is one cell short, since it has none above the row names. It quotes names that are numbers.
 bool is_short_header(const sample& top, std::size_t i) {
   const sample_row& row = top.rows()[i];
-  return row.filled + 1 == top.width() && top.width() > 2 && is_word(row.cells[0]) && has_index_below(top, i);
+  return row.filled + 1 == top.width() && top.width() > 2 && (is_word(row.cells[0]) || row.quoted[0]) &&
+         has_index_below(top, i);
 }
 
 /// The name that row i would give each column. Nothing if it has the wrong length for a header.
