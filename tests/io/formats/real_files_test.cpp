@@ -250,6 +250,18 @@ TEST(Predicting, SaysThatABlankLineGetsNoPrediction) {
   EXPECT_EQ(read("1:5\n\n1:7\n\n", {}, &sparse).notices, notice);
 }
 
+TEST(Headers, OfNumbersGetANoticeIfTheyAreUnlikeTheData) {
+  const std::string rows = "1.5,0.5,2.5\n0.5,1.5,3.5\n2.5,1.5,5.5\n3.5,0.5,4.5\n";
+  const read_options squared{.loss = loss_kind::squared};
+  for (const int parts : {1, 2})
+    EXPECT_EQ(read(repeated("2019,2020,2021\n" + rows, parts), squared).notices,
+              list{"took line 1 for data, though its numbers are far from those below; give "
+                   "read_options::header = true if it is the header"});
+  for (const char* first : {"0,0,0\n", "2019,1,3\n"})
+    EXPECT_TRUE(read(first + rows, squared).notices.empty()) << first;
+  EXPECT_TRUE(read("2019,2020,2021\n" + rows, {.header = false, .loss = loss_kind::squared}).notices.empty());
+}
+
 TEST(Headers, OfRMayBeNumbers) {
   const dataset data = read("\"410\" \"520\" \"y\"\n\"1\" 5 6 0\n\"2\" 7 8 1\n", {.header = true});
   EXPECT_EQ(data.schema.feature_names(), (list{"410", "520"}));

@@ -83,6 +83,17 @@ row_kind judge_repeated_words(const sample& top, std::size_t i, const std::vecto
                                                                             : row_kind::data;
 }
 
+/// Whether most of row i's numbers are far from those below them, as years or wavelengths in a header are.
+bool stands_apart(const sample& top, std::size_t i) {
+  constexpr std::size_t least_rows = 4;  // Fewer say little about a column's range.
+  if (top.rows().size() <= i + least_rows || !top.rows()[i].fits(top.width())) return false;
+  const sample rest = top.without_copies_of(i);
+  std::size_t far = 0;
+  for (std::size_t j = 0; j < top.width(); ++j)
+    far += number_range(rest.column_from(i + 1, j)).is_far_from(top.rows()[i].cells[j]) ? 1 : 0;
+  return 2 * far > top.width();
+}
+
 diagnostic ask_about_header() {
   return {"give {} or {}", option{"header", "true"}, option{"header", "false"}};
 }

@@ -184,11 +184,12 @@ delimited_layout detect_layout(const source& in, const sample& top, const read_o
   if (kind == row_kind::unclear)
     in.fail(layout.first_line, diagnostic("this row could be a header or data; {}", ask_about_header()));
   if (kind == row_kind::data) {
-    if (!options.header && name_evidence(*names, schema).spells_them())
+    const bool has_names = name_evidence(*names, schema).spells_them();
+    if (!options.header && (has_names || stands_apart(top, first)))
       layout.notices.emplace_back(
-          "took line {} for data, though it holds the names of the model's features; give {} if it is the "
-          "header",
-          layout.first_line, option{"header", "true"});
+          "took line {} for data, though {}; give {} if it is the header", layout.first_line,
+          has_names ? "it holds the names of the model's features" : "its numbers are far from those below",
+          option{"header", "true"});
     return layout;
   }
   layout.names = *names;

@@ -62,7 +62,7 @@ class header_watch {
   bool numbers_could_be_data(std::span<const std::string_view> cells, const sample& others) const {
     return std::ranges::all_of(columns_, [&](const table_column& column) {
       const std::string_view cell = cells[column.place];
-      return is_small_whole_number(cell) || is_in_range(cell, others.column_from(0, column.place));
+      return is_small_whole_number(cell) || number_range(others.column_from(0, column.place)).holds(cell);
     });
   }
 

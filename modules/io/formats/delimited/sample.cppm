@@ -43,14 +43,31 @@ bool blends_in(std::string_view cell, const std::vector<std::string_view>& colum
   return is_small_whole_number(cell) && (is_fraction(cell) || std::ranges::none_of(column, is_fraction));
 }
 
-/// Whether a number lies between the least and the greatest of a column's.
-bool is_in_range(std::string_view cell, const std::vector<std::string_view>& column) {
-  const auto value = [](std::string_view text) {
-    return number_with_either_mark(text).value_or(missing_cell);
-  };
-  return std::ranges::any_of(column, [&](auto other) { return value(other) <= value(cell); }) &&
-         std::ranges::any_of(column, [&](auto other) { return value(other) >= value(cell); });
-}
+/// The least and the greatest of a column's numbers.
+struct number_range {
+  double least = HUGE_VAL, greatest = -HUGE_VAL;
+
+  explicit number_range(const std::vector<std::string_view>& column) {
+    for (const std::string_view cell : column) {
+      least = std::fmin(least, value_of(cell));
+      greatest = std::fmax(greatest, value_of(cell));
+    }
+  }
+
+  bool holds(std::string_view cell) const { return least <= value_of(cell) && value_of(cell) <= greatest; }
+
+  /// Whether the cell is a number that lies outside the range by many times its width.
+  bool is_far_from(std::string_view cell) const {
+    constexpr double widths = 3;  // Even the first of a few sorted or skewed values is seldom so far out.
+    const double gap = std::max(least - value_of(cell), value_of(cell) - greatest);
+    return least < greatest && gap > widths * (greatest - least);
+  }
+
+ private:
+  static double value_of(std::string_view cell) {
+    return number_with_either_mark(cell).value_or(missing_cell);
+  }
+};
 
 /// A row in the form in which headers are compared: in lower case, and without empty cells, such as the one
 /// above the row numbers.
