@@ -136,8 +136,8 @@ double automatic_huber_delta(const arguments& given, const dataset& data) {
 
 std::string huber_warning(const arguments& given, const linear_problem<>& shard, double delta,
                           const vector<>& x) {
-  constexpr double few = 0.25;      // A suitable δ has about 0.8 of the rows within it.
-  constexpr double far_above = 40;  // Times the median residual. A suitable δ is twice the median.
+  constexpr double few = 0.25;  // Of the rows. A suitable δ has about 0.8 of them within it.
+  constexpr double far = 40;    // As a ratio of δ and a residual. A suitable δ is twice their median.
   const residual_sizes residuals(given.ranks, shard, x);
   const double share = residuals.share_within(delta);
   if (share < few)
@@ -146,11 +146,17 @@ std::string huber_warning(const arguments& given, const linear_problem<>& shard,
         "give --huber-delta auto",
         delta, 100 * share,
         shard.l2() > 0 || given.l1 > 0 ? ", so the regularisation may have flattened the model" : "");
-  if (residuals.share_within(delta / far_above) > 0.5)
+  if (residuals.share_within(delta / far) > 0.5)
     return fmt::format(
         "--huber-delta {} is far above most residuals, so only the grossest outliers are resisted; give "
         "--huber-delta auto",
         delta);
+  // If most labels are zero, a flat model fits those exactly, and treats all the others as outliers.
+  if (const double outlying = 1 - residuals.share_within(far * delta); outlying > few)
+    return fmt::format(
+        "{:.0f} % of the residuals are over {} times --huber-delta {}, so those rows count as outliers; if "
+        "they are not, give --huber-delta auto",
+        100 * outlying, far, delta);
   return "";
 }
 

@@ -67,6 +67,13 @@ def test_a_delta_that_does_not_suit_the_residuals_gets_a_warning():
     )
 
 
+def test_a_delta_that_makes_outliers_of_all_but_the_zero_labels_gets_a_warning():
+    claims = "x,y\n1,0\n2,0\n3,0\n4,3000\n5,0\n6,5000\n7,0\n8,8000\n9,0\n10,9000\n"
+    assert "40 % of the residuals are over 40 times" in notices("-", "--loss", "huber", input=claims)
+    one_outlier = "x,y\n" + "".join(f"{x},{x + x % 2 / 2 + 900 * (x == 3)}\n" for x in range(10))
+    assert "warning" not in notices("-", "--loss", "huber", input=one_outlier)
+
+
 def test_the_automatic_delta_is_that_of_statsmodels():
     features, labels = columns("prices.csv")
     peer = sm.RLM(labels, features).fit(conv="coefs", tol=1e-10)
