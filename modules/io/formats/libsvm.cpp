@@ -239,7 +239,7 @@ table read_libsvm(source& in, const reading& asked) {
   }
   cells.layout =
       fmt::format("LIBSVM{}, indices from {}, {}", cells.weighted_labels ? " with label:weight" : "",
-                  cells.index_base, counted(sparse.values.size(), "stored value"));
+                  cells.index_base, counted(readers.total(sparse.values.size()), "stored value"));
   return cells;
 }
 

@@ -37,6 +37,7 @@ TEST(Shards, AgreeOnSparseColumns) {
   EXPECT_EQ(data.sparse.column_indices, (std::vector<std::uint32_t>{1, 2, 0}));
   EXPECT_EQ(data.sparse.row_starts, (std::vector<std::size_t>{0, 2, 3}));
   EXPECT_EQ(values_of(data.weights), (std::vector{1.0, 2.0}));
+  EXPECT_TRUE(data.layout.ends_with("3 stored values")) << data.layout;
 }
 
 TEST(Shards, AFaultInOneEndsAll) {
