@@ -52,8 +52,9 @@ void put_in_order(table& cells, const std::vector<std::string>& names) {
     }
   }
   if (const auto lack = std::ranges::find(twins, nullptr); lack != twins.end())
-    cells.log.fail(fmt::format("the files must have the same columns, but this lacks {}",
-                               in_quotes(names[static_cast<std::size_t>(lack - twins.begin())])));
+    cells.log.fail(fmt::format("the files must have the same columns, but this lacks {}; here {}",
+                               in_quotes(names[static_cast<std::size_t>(lack - twins.begin())]),
+                               list_columns(cells)));
   for (std::size_t j = 0; j < own.size(); ++j)
     if (!is_paired[j])
       cells.log.fail("the files must have the same columns, but the first lacks " + in_quotes(own[j].name));

@@ -84,17 +84,6 @@ table_column* find_but_for_hash(table& cells, std::string_view name) {
   return found == cells.columns.end() ? nullptr : &*found;
 }
 
-/// For an error about a column that was not found.
-std::string list_columns(const table& cells) {
-  constexpr std::size_t most_shown = 40;
-  const std::size_t count = cells.columns.size();
-  if (!cells.named()) return fmt::format("the columns are numbered 1 to {}, with no header", count);
-  std::string list = "the columns are";
-  for (std::size_t j = 0; j < std::min(count, most_shown); ++j)
-    list += " " + in_quotes(cells.columns[j].name);
-  return count > most_shown ? list + " and more" : list;
-}
-
 /// The column that an option names.
 table_column& require_column(table& cells, std::string_view name, const option& asker) {
   std::vector<table_column>& columns = cells.columns;
@@ -217,6 +206,16 @@ void match_schema(table& cells, const table_shape& shape, const data_schema& sch
 }
 
 }  // namespace
+
+std::string list_columns(const table& cells) {
+  constexpr std::size_t most_shown = 40;
+  const std::size_t count = cells.columns.size();
+  if (!cells.named()) return fmt::format("the columns are numbered 1 to {}, with no header", count);
+  std::string list = "the columns are";
+  for (std::size_t j = 0; j < std::min(count, most_shown); ++j)
+    list += " " + in_quotes(cells.columns[j].name);
+  return count > most_shown ? list + " and more" : list;
+}
 
 table start_table(std::string file, const reading& asked, const table_shape& shape) {
   table cells(std::move(file), asked, shape);

@@ -154,6 +154,9 @@ class table {
 /// An empty table whose columns have their names and roles. Errors name the `file`.
 table start_table(std::string file, const reading& asked, const table_shape& shape);
 
+/// "the columns are …", for an error about one that was not found.
+std::string list_columns(const table& cells);
+
 /// Where several files are read as one, puts the columns in the first one's order, by name.
 void align_with_first_file(table& cells);
 
