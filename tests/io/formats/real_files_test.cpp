@@ -341,6 +341,18 @@ TEST(JoinedFiles, LoseARepeatedHeaderOfNumbersUnlessItCouldBeData) {
   }
 }
 
+TEST(RowCounters, GetANoticeIfTheyCouldShiftTheColumnsToPredict) {
+  const data_schema schema = read("0.5,1.5\n0.7,2.5\n", {.loss = loss_kind::squared}).schema;
+  std::string indexed;
+  std::string alone;
+  for (int i = 0; i < 12; ++i) {
+    indexed += std::to_string(i) + ",0.5\n";
+    alone += std::to_string(i) + "\n";
+  }
+  EXPECT_TRUE(read(indexed, {}, &schema).notices.at(0).starts_with("column 1 seems to number the rows"));
+  EXPECT_TRUE(read(alone, {}, &schema).notices.empty());
+}
+
 TEST(RowCounters, AreKeptWithANotice) {
   const auto notices = [](const std::string& name, int rows, const auto& value) {
     std::string text = "a," + name + ",y\n";

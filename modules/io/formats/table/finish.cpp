@@ -112,10 +112,8 @@ void finish_table(table& cells) {
   add_label_file(cells);
   if (cells.readers().total(cells.rows() + cells.dropped_rows.size()) == 0)
     cells.log.fail("the file has no rows of data");
-  if (!cells.schema()) {
-    drop_empty_columns(cells);
-    note_row_counters(cells);
-  }
+  if (!cells.schema()) drop_empty_columns(cells);
+  note_row_counters(cells);
   drop_rows(cells);
   if (const table_column* column = cells.with_role(column_role::weight))
     cells.store().for_each(

@@ -45,6 +45,30 @@ bool counts_by(const std::vector<double>& values, double step) {
   return values.size() >= least_rows && steps >= usual_share * static_cast<double>(values.size());
 }
 
+/// The column's values in the first rows. Empty unless they are all whole numbers.
+std::vector<double> first_whole_numbers(const std::vector<const double*>& rows, const table_column& column) {
+  std::vector<double> values;
+  for (const double* row : rows) {
+    if (row[column.slot] != std::floor(row[column.slot])) return {};
+    values.push_back(row[column.slot]);
+  }
+  return values;
+}
+
+bool numbers_the_rows(const table& cells, const table_column& column, const std::vector<double>& values) {
+  const auto step = static_cast<double>(cells.readers().stride);
+  // The index of pandas repeats its values once tables have been stacked or resampled.
+  const bool is_pandas_index = cells.starts_unnamed && column.place == 0 && !values.empty();
+  return is_pandas_index || counts_by(values, step) || counts_by(values, -step) ||
+         (is_name_of_an_index(column.name) && could_be_ids(values));
+}
+
+/// Without a header, a file to predict that starts with row numbers and has no labels looks just like one
+/// with labels. Every column is then taken for its neighbour.
+bool could_shift_the_columns(const table& cells, const table_column& column) {
+  return column.place == 0 && !cells.named() && cells.file_columns() == cells.schema()->file_columns;
+}
+
 }  // namespace
 
 void note_row_counters(table& cells) {
@@ -53,23 +77,19 @@ void note_row_counters(table& cells) {
   cells.store().for_each([&](std::size_t i, const double* row) {
     if (i < enough_rows) top.push_back(row);
   });
-  const auto step = static_cast<double>(cells.readers().stride);
   for (const table_column& column : cells.columns) {
-    if (column.role != column_role::feature || column.is_text()) continue;
-    std::vector<double> values;
-    for (const double* row : top) {
-      if (row[column.slot] != std::floor(row[column.slot])) break;
-      values.push_back(row[column.slot]);
-    }
-    if (values.size() < top.size()) continue;
-    // The index of pandas repeats its values once tables have been stacked or resampled.
-    const bool is_pandas_index = cells.starts_unnamed && column.place == 0;
-    if (is_pandas_index || counts_by(values, step) || counts_by(values, -step) ||
-        (is_name_of_an_index(column.name) && could_be_ids(values)))
+    if (column.role != column_role::feature || column.is_text() ||
+        !numbers_the_rows(cells, column, first_whole_numbers(top, column)))
+      continue;
+    if (!cells.schema())
       cells.log.add_notice(
           diagnostic("{} seems to number the rows, which in a sorted file gives the label away; give {} "
                      "unless it is meant as a feature",
                      column.title(), column.as_option("drop")));
+    else if (could_shift_the_columns(cells, column))
+      cells.log.add_notice(
+          "column 1 seems to number the rows, but was taken for a feature; if it is none, remove it, or add "
+          "a header");
   }
 }
 
