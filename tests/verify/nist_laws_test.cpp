@@ -46,7 +46,7 @@ struct nist_objective : nist_gradient {
 
 class VerifyNist : public testing::Test {
  protected:
-  /// Four centres, four radii, and with an objective or without. Setting 0 has the default options.
+  /// Four centres, four radii, and with an objective or without. Settings 0 and 1 have the default options.
   static constexpr std::size_t settings = 32;
   const bool is_full = std::getenv("SYMSPLIT_FULL") != nullptr;
   std::vector<nist::regression> models = nist::regressions();
@@ -116,6 +116,7 @@ TEST_F(VerifyNist, RejectsEachWrongSlopeOrSaysThatItCouldNotBeChecked) {
       ++tried;
       if (law.status == law_status::failed) continue;
       ++missed;
+      EXPECT_FALSE(is_full && setting <= 1) << model.name << ": the default options missed slip " << k;
       if (problem.mistake == slip::swap) continue;  // The two slopes may be equal throughout the region.
       EXPECT_NE(law.message.find("could not be checked"), std::string::npos)
           << model.name << ", entry " << problem.entry << ", setting " << setting << ": " << law.message;
