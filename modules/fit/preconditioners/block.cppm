@@ -11,7 +11,7 @@ import :local_hessian;
 
 namespace symsplit {
 
-constexpr double shift_growth = 100;  ///< Multiplies the diagonal shift after a Cholesky factorisation fails.
+constexpr double shift_growth = 100;
 
 /// The least diagonal entry for data with more columns than rows. Uneven scales would lead the steps out of
 /// the rows' span, to where F is flattest. So all but the few largest columns get this same scale.
@@ -24,7 +24,6 @@ double common_scale(const local_hessian& h) {
   return far_above * *ninth_decile;
 }
 
-/// Raises each column's entry in a diagonal to at least `least`. The intercepts' entries are unchanged.
 std::vector<double> with_least_scale(std::vector<double> diagonal, const coefficient_layout& layout,
                                      double least) {
   for (std::size_t first = 0; first < diagonal.size(); first += layout.width())
@@ -36,8 +35,7 @@ std::vector<double> with_least_scale(std::vector<double> diagonal, const coeffic
 /// coordinates, none, or the commonest columns of sparse data, which hold nearly all of the correlation.
 class block_preconditioner {
  public:
-  /// `block` gives the entries below the diagonal. The diagonal is multiplied by 1 + shift, and the shift
-  /// grows until the factorisation succeeds.
+  /// `block` gives the entries below the diagonal.
   block_preconditioner(std::vector<double> diagonal, std::vector<std::size_t> members, matrix<> block,
                        double shift)
       : diagonal_(std::move(diagonal)), members_(std::move(members)), l_(std::move(block)) {

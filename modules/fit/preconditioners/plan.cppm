@@ -15,10 +15,9 @@ namespace symsplit {
 
 constexpr double widening_factor = 4;  ///< Four times the rows halve a sample's error.
 
-/// What a stage wants of its preconditioner.
 struct preconditioner_request {
   hessian_use use = hessian_use::convex_steps;
-  double widening = 0;       ///< Each unit multiplies the sample and the work allowed by `widening_factor`.
+  double widening = 0;
   bool is_thorough = false;  ///< For confirming: all the rows and a QR factor, if affordable.
   batch among{};             ///< If given, the sample is of these rows.
   /// For confirming under a penalty. M is then among its free coordinates.
@@ -132,8 +131,8 @@ class preconditioner_planner {
                               (request_.is_thorough && n_ * qr_row_work(size) <= thorough_qr_work));
   }
 
-  /// The sample's size. With few coordinates, extra rows are nearly free and help a little: three times the
-  /// rows save about one step. They are worth less when the steps read only a part of the rows.
+  /// With few coordinates, extra rows are nearly free and help a little: three times the rows save about one
+  /// step. They are worth less when the steps read only a part of the rows.
   double sample(double size, double per_coordinate) const {
     constexpr double enough = 2e4;
     const double cheap_work = std::max(unnoticed_work / 10, pass_work()) * n_ / real(shape_.rows);
@@ -148,7 +147,7 @@ class preconditioner_planner {
   // How many Cholesky factors are stored. A Kronecker product typically has four.
   double factors() const { return classes_ == 1 ? 1 : 4; }
 
-  /// How many numbers the factors of dense rows may hold: a quarter of the data's, but at least widest².
+  /// How many numbers the factors of dense rows may hold.
   double room() const { return std::max(shape_.entries / 4, widest * widest); }
 
   /// A block for sparse rows may take the greatest of a sixth of the data's memory, 2 MB, and four copies of
@@ -168,8 +167,7 @@ class preconditioner_planner {
 
   /// The plan for dense rows whose whole Hessian costs too much. Without a factor of their covariance,
   /// correlated columns take many times the passes. So the sample shrinks before that factor is given up. A
-  /// long fit may spend as much on the factor as it has spent so far. The memory allowed grows likewise, up
-  /// to a limit.
+  /// long fit may spend as much on the factor as it has spent so far.
   preconditioner_plan columns_plan() const {
     constexpr double least_rows_per_column = 3;  // Gives each curvature to within a factor of six.
     constexpr double most_copies = 4;            // Of the data, in memory.
@@ -186,8 +184,8 @@ class preconditioner_planner {
     return rowwise_plan(classes_ == 1 ? kind::diagonal : kind::kronecker);
   }
 
-  /// The plan for confirming under a penalty. The free coordinates are often few enough to factor. A
-  /// Kronecker product is not used, since it cannot leave out the held ones.
+  /// Under a penalty, the free coordinates are often few enough to factor. A Kronecker product is not used,
+  /// since it cannot leave out the held ones.
   preconditioner_plan active_set_plan() const {
     std::vector<std::size_t> members = classes_ == 1 ? request_.active->free() : first_rows(to_count(p_));
     if (shape_.layout.has_intercept() && request_.active->is_held(shape_.layout.columns) && classes_ == 1)
@@ -199,7 +197,7 @@ class preconditioner_planner {
   }
 
   /// The plan for a Hessian from finite differences. Each coordinate reads all the sample's rows, or only its
-  /// own if they are sparse. The sample is at least as large as a quarter of a pass allows.
+  /// own if they are sparse.
   preconditioner_plan differenced_plan() const {
     // Few sparse rows involve a given coordinate.
     constexpr double least_rows = 2000, sparse_rows_per_coordinate = 100;

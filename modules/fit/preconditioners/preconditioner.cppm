@@ -18,7 +18,7 @@ import :qr_preconditioner;
 
 namespace symsplit {
 
-/// The preconditioner that the plan chooses, applied in the problem's own coordinates.
+/// M is applied in the problem's own coordinates.
 class preconditioner {
   /// Each has a `solve(g)` that sets g ← M⁻¹g, in centred coordinates.
   using factors = std::variant<qr_preconditioner, block_preconditioner, kronecker_preconditioner>;
@@ -74,10 +74,9 @@ class preconditioner {
     return qr() ? qr()->along_null_space(g) : 0;
   }
 
-  /// See `qr_preconditioner::null_imbalance`. The argument is a penalty's slopes, which need no centring.
+  /// The argument is a penalty's slopes, which need no centring.
   double null_imbalance(const vector<>& slopes) const { return qr() ? qr()->null_imbalance(slopes) : 0; }
 
-  /// A descent direction within H's null space.
   vector<> null_descent(vector<> g) const {
     g = h_.centred_gradient(std::move(g));
     vector<> s = qr() ? qr()->null_descent(g) : zeros(g.size());
@@ -145,8 +144,8 @@ class preconditioner {
 
   static preconditioner_quality quality_of(const qr_preconditioner& m) { return m.quality(); }
 
-  /// Without a QR factor, λ is the only lower bound on the curvature. With λ = 0 there is none, so `fit` can
-  /// miss columns that are independent only past their twelfth digit. No dependent columns are named.
+  /// Without a QR factor, λ is the only lower bound on the curvature. With λ = 0 there is none (see
+  /// `error_budget::most_hidden`).
   preconditioner_quality quality_of(const auto& m) const {
     double in_diagonal = 0;
     for (std::size_t j = 0; j < h_.diagonal.size(); ++j) in_diagonal += h_.magnitudes(j) / h_.entry(j).unit();

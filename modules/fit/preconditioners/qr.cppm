@@ -87,7 +87,6 @@ class qr_preconditioner {
   }
 
  private:
-  /// The members' entries, with zeros between them.
   vector<> scattered(std::span<const double> part) const {
     auto whole = zeros(ridge_.size());
     for (std::size_t k = 0; k < p_; ++k) whole(members_[k]) = part[k];
@@ -141,7 +140,7 @@ class qr_preconditioner {
     return z;
   }
 
-  /// Sets V from the lower triangle of H. Returns whether V is sharp (see `whiten`).
+  /// Sets V from the lower triangle of H. Returns whether V is sharp.
   bool start(matrix<> gram, double shift) {
     for (std::size_t j = 0; j < p_; ++j) gram(j, j) += ridge_(members_[j]);
     const bool is_sharp = whiten(gram, shift);
@@ -163,7 +162,7 @@ class qr_preconditioner {
   }
 
   /// Replaces G with the V for which V (G + shift diag(G)) Vᵀ = I, raising the shift until that V exists.
-  /// Returns whether V is sharp: the shift is a small part of the curvature in every direction.
+  /// Returns whether V is sharp.
   bool whiten(matrix<>& gram, double shift) const {
     std::vector<double> scales(p_);
     for (std::size_t j = 0; j < p_; ++j) scales[j] = 1 / std::sqrt(gram(j, j));
@@ -178,8 +177,7 @@ class qr_preconditioner {
     return shift * std::inner_product(v.begin(), v.end(), v.begin(), 0.0) < sharp_share;
   }
 
-  /// The coordinates that a centred direction involves: those with more than a small share of its terms in
-  /// the margins.
+  /// The coordinates that a centred direction involves.
   static std::vector<std::size_t> support(const local_hessian& h, const vector<>& centred) {
     const vector<> z = h.uncentred_step(centred);
     const double total = h.square_in_diagonal(z);
@@ -205,9 +203,9 @@ class qr_preconditioner {
     return gap;
   }
 
-  /// Fills in `quality_`. A direction is doubtful if the data determine under half the digits of its
-  /// curvature, or the Hessian's products under one digit. In double, that means columns that are independent
-  /// only past about their twelfth digit.
+  /// A direction is doubtful if the data determine under half the digits of its curvature, or the Hessian's
+  /// products under one digit. In double, that means columns that are independent only past about their
+  /// twelfth digit.
   ///
   /// If the direction's column is also in a null direction, the data must determine four digits more. The two
   /// directions may then both be real, in a series of ever weaker ones such as powers of a column give.
