@@ -33,7 +33,6 @@ class active_set {
       is_held_.push_back(pieces_.emplace_back(problem, coordinates[k], x(k), g(k)).is_kink());
   }
 
-  /// Among all the coordinates.
   static active_set at(fit_problem& problem, const vector<>& x) {
     return problem.penalty() ? active_set(problem, first_rows(x.size()), x, problem.gradient(x))
                              : active_set();
@@ -56,7 +55,6 @@ class active_set {
     return places;
   }
 
-  /// v with zeros for the held coordinates.
   vector<> restricted(vector<> v) const {
     for (std::size_t k = 0; k < pieces_.size(); ++k) v(k) = is_held(k) ? 0 : v(k);
     return v;
@@ -86,7 +84,6 @@ class active_set {
     return met;
   }
 
-  /// x + t s, with each coordinate stopped at the first kink that it meets.
   vector<> projected_move(const vector<>& x, double t, const vector<>& s) const {
     vector<> to = plus(x, t, s);
     for (const kink& met : kinks_along(x, t, s)) to(met.place) = met.value;

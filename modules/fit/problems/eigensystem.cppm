@@ -35,7 +35,6 @@ class eigensystem {
     return std::inner_product(u.begin(), u.end(), direction(k).begin(), 0.0);
   }
 
-  /// The square of u's part along the faint directions.
   double faint_square(std::span<const double> u) const {
     double sum = 0;
     for (const std::size_t k : faint_) sum += std::pow(along(k, u), 2);
@@ -81,7 +80,6 @@ class eigensystem {
     return block;
   }
 
-  /// The sum of the faint directions' `rows`, weighted by row a of `weights`.
   std::vector<double> mixture(const matrix<>& weights, std::size_t a, const matrix<>& rows) const {
     std::vector<double> sum(values_.size());
     for (std::size_t b = 0; b < faint_.size(); ++b)

@@ -37,8 +37,7 @@ collectives collectives_of(const auto& ranks) {
           [ranks](const std::function<void()>& work) { ranks.together(work); }};
 }
 
-/// A function that the problem lacks is null. `hessian_diagonal`, `hessian_product` and `normalized` are set
-/// only if it meets HasCurvature.
+/// A function that the problem lacks is null.
 struct erased_problem {
   std::size_t size = 0, dimension = 0;
   bool is_float = false, is_likelihood = false;
@@ -48,7 +47,7 @@ struct erased_problem {
   std::function<vector<>(batch, const vector<>&)> hessian_diagonal{};
   std::function<linear_map(const vector<>&)> hessian_product{};
   std::function<vector<>(const vector<>&)> normalized{};
-  std::function<vector<>(const vector<>&)> mean_gradient{};  ///< Set if the problem meets SpreadsRows.
+  std::function<vector<>(const vector<>&)> mean_gradient{};
   std::function<void(batch, const vector<>&, std::span<double>, std::span<double>)> linearize{};
   std::optional<valued_rows> differenced{};  ///< Set if the gradient comes from differences of these values.
 };

@@ -73,7 +73,6 @@ class row_supports {
     common_share_ /= static_cast<double>(x.size() * entries.size());
   }
 
-  /// Whether the problem is large and sparse enough to repay finding the supports.
   static bool are_sparse(shard& rows, const any_penalty& penalty, const vector<>& x) {
     constexpr std::size_t least_coordinates = 48, least_rows = 100;
     constexpr double least_common_share = 7.0 / 8;
@@ -98,8 +97,7 @@ class row_supports {
   double common_share_ = 0;
 };
 
-/// The Hessian at x, a column at a time. On dense rows each column reads every row once, or twice if the
-/// difference is central. Sparse rows are read a few times for each coordinate that they involve.
+/// The Hessian at x, a column at a time.
 class differenced_hessian {
   // The ratio between trial steps, and of a central step to a one-sided one.
   static constexpr double step_growth = 30;
@@ -139,8 +137,7 @@ class differenced_hessian {
     return rows_.total(job::batch_sum, rows, x);
   }
 
-  /// Column j of the rows' mean Hessian. `own` lists the rows that involve xⱼ. The others all contribute the
-  /// same, so only one of them is evaluated.
+  /// Column j of the rows' mean Hessian. `own` lists the rows that involve xⱼ.
   vector<> column(std::size_t j, batch rows, batch own) const {
     const batch probed = own.empty() ? rows : own;
     const chosen_step found = step_for(j, probed, !own.empty() && own.size() < rows.size());
@@ -164,7 +161,6 @@ class differenced_hessian {
     return line;
   }
 
-  /// The difference quotient of the rows' summed gradient, between xⱼ + from and xⱼ + to.
   vector<> quotient(std::size_t j, batch rows, double from, double to) const {
     const vector<> behind = moved(j, from);
     const vector<> ahead = moved(j, to);
@@ -194,7 +190,6 @@ class differenced_hessian {
     return allowed_step(penalty_, j, x_(j), reach * step) / reach;
   }
 
-  /// A step a little over √ε, relative to max(|xⱼ|, 1).
   double usual_step(std::size_t j) const {
     return std::pow(rows_.gradient_epsilon(), 0.45) * std::max(std::abs(x_(j)), 1.0);
   }
@@ -222,7 +217,7 @@ class differenced_hessian {
     return made;
   }
 
-  /// A misfit below this is accepted. It lies between √ε and the one-sided `difference_error`.
+  /// The limit lies between √ε and the one-sided `difference_error`.
   double good_misfit() const { return std::pow(rows_.gradient_epsilon(), 0.38); }
 
   /// Whether the step is too long: some entry's misfit has grown in proportion to it, and is no longer good.
@@ -291,7 +286,7 @@ class differenced_hessian {
     std::optional<double> step;
     std::vector<std::size_t> rows;  ///< The rows on which the step was tried.
     vector<> scatter;
-    std::optional<vector<>> quotients{};  ///< Those rows' quotients, if already computed.
+    std::optional<vector<>> quotients{};
   };
 
   /// Chooses the step for xⱼ on a few rows. The search reads each of them a dozen times or more. So if all

@@ -26,7 +26,6 @@ constexpr std::size_t rows_for_units = 32;
 
 constexpr std::size_t stored_fields = 20;  ///< How many numbers follow the x in a snapshot's memory.
 
-/// The facts from which `fit` chooses how to solve a problem.
 struct problem_shape {
   std::size_t rows = 0;
   coefficient_layout layout{};
@@ -86,7 +85,7 @@ class fit_problem {
   fit_problem(const fit_problem&) = delete;
   virtual ~fit_problem() = default;
 
-  /// The interfaces that are specific to each kind of problem. Exactly one is not null.
+  /// Exactly one of these two is not null.
   virtual linear_fit* linear() { return nullptr; }
   virtual user_fit* user() { return nullptr; }
 
@@ -96,7 +95,7 @@ class fit_problem {
   const any_penalty& penalty() const { return penalty_; }
   bool is_alone() const { return rows_.is_alone(); }
   bool is_float() const { return rows_.is_float(); }
-  double epsilon() const { return rows_.epsilon(); }  ///< Of the problem's number type.
+  double epsilon() const { return rows_.epsilon(); }
   double gradient_epsilon() const { return rows_.gradient_epsilon(); }
 
   const vector<>& gradient(const vector<>& x) {
@@ -151,7 +150,6 @@ class fit_problem {
     return [this](const vector<>& u) { return counted(job::product, size(), {}, u); };
   }
 
-  /// These round to the problem's number type. `rounded_finite` also clamps infinities, and turns NaN to 0.
   auto rounded(auto x) const { return rows_.rounded(std::move(x)); }
   double rounded_finite(double value) const {
     return std::isnan(value) ? 0
@@ -214,8 +212,6 @@ class fit_problem {
     return relative_gradient_at_point();
   }
 
-  /// Counts rows that were read. After each whole pass, calls `on_pass` with the number of passes and the
-  /// last relative gradient.
   void count(std::size_t rows) {
     const double before = std::floor(passes_);
     passes_ += static_cast<double>(rows) / static_cast<double>(size());
@@ -274,7 +270,7 @@ class fit_problem {
 
   problem_shape shape_;
   vector<> point_, gradient_;
-  bool has_gradient_ = false;  // At the point.
+  bool has_gradient_ = false;
   std::optional<double> objective_;
   std::optional<vector<>> waiting_start_;  // Set while the reference is postponed.
   double reference_norm_ = 0, last_relative_gradient_ = 1, passes_ = 0;

@@ -25,7 +25,6 @@ import :trimmed_losses;
 
 namespace symsplit {
 
-/// What a move does to the rows.
 struct step_effect {
   bool keeps_curvature = true;  ///< No row loses half its curvature, so the quadratic model can be trusted.
   double trimmed = 0;           ///< The part of F that `trim` hides.
@@ -62,8 +61,7 @@ class linear_fit final : public fit_problem {
   const vector<>& default_start() const { return default_start_; }
 
   /// Whether F + R at x exceeds its value at the default start by more than `noise`, or by more than that
-  /// value's size. False if F is undefined at the default start. Comparing with F₀ first usually saves a
-  /// pass.
+  /// value's size.
   bool is_above_constant_model(const vector<>& x, double noise) {
     const double here = value(x);
     const vector<>& constant = default_start_;
@@ -94,7 +92,6 @@ class linear_fit final : public fit_problem {
            std::pow(std::max(loss_.value({&far, 1}, 0), loss_.value({&far, 1}, 2 * far)) / far, 2);
   }
 
-  /// The rows' mean `guide_curvature` at x, over the loss's greatest.
   double guide_share(const vector<>& x) {
     constexpr std::size_t enough_rows = 4096;
     const auto rows = sample_rows(size(), enough_rows);
@@ -104,7 +101,7 @@ class linear_fit final : public fit_problem {
     return means.trace / means.weight / loss_.traits().greatest_curvature;
   }
 
-  /// Replaces the loss with a `widened_loss`. σ = 1 restores the original.
+  /// σ = 1 restores the original loss.
   void widen_loss(double sigma) {
     rows_.total(job::widen_loss, {}, {sigma});
     is_relaxed_ = sigma != 1;
@@ -113,7 +110,7 @@ class linear_fit final : public fit_problem {
     fit_constant();
   }
 
-  /// Replaces the penalty R with σR. σ = 1 restores the original.
+  /// σ = 1 restores the original penalty.
   void strengthen_penalty(double sigma) {
     penalty_ = sigma == 1 ? given_penalty_ : scaled_penalty{&given_penalty_, sigma};
     is_relaxed_ = sigma != 1;
@@ -218,7 +215,7 @@ class linear_fit final : public fit_problem {
     return std::isnan(bound) ? HUGE_VAL : bound;
   }
 
-  /// Stores the rows' curvatures at x for later jobs. `rows` must stay alive until those are done.
+  /// `rows` must stay alive until the jobs that use these curvatures are done.
   curvature_means store_curvatures(batch rows, const vector<>& x, loss_form form) {
     const vector<> means = rows_.total(job::store_curvatures, rows, x, {static_cast<double>(form)});
     return {means(0), means(1), means(2)};
@@ -232,7 +229,7 @@ class linear_fit final : public fit_problem {
     return y;
   }
 
-  /// The lower triangle of Y Yᵀ, for dense rows. Across ranks the root takes Y a few columns at a time.
+  /// The lower triangle of Y Yᵀ, for dense rows.
   matrix<> row_gram() {
     constexpr std::size_t columns_at_a_time = 1024;
     const std::size_t n = size();
@@ -325,7 +322,7 @@ class linear_fit final : public fit_problem {
 
   /// Turns the best constant margin m without offsets into the best intercept with them. That intercept lies
   /// between m − (greatest offset) and m − (least offset). Newton's method starts at the low end, where
-  /// nothing overflows. It bisects when a step leaves the bracket or shrinks too slowly.
+  /// nothing overflows.
   void fit_intercept_to_offsets() {
     constexpr int most_steps = 100;
     constexpr double enough = 1e-6;  // Relative error in F₀, which only gives a scale.
@@ -430,7 +427,7 @@ class linear_fit final : public fit_problem {
   any_penalty given_penalty_ = penalty_;
   any_loss loss_;
   double l2_;
-  std::vector<double> given_centres_;  // The problem's `centers`.
+  std::vector<double> given_centres_;
   row_census census_;
   double mean_weight_ = census_.weight / static_cast<double>(size()), baseline_ = 0;
   vector<> constant_margins_, default_start_;

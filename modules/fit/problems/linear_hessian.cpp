@@ -20,7 +20,7 @@ struct ridge_rows {
   coefficient_layout layout;
   double l2;
   vector<> centres;
-  std::vector<bool> has_ridge;  ///< For each column and the intercept.
+  std::vector<bool> has_ridge;
   /// Whether the classes' coefficients are kept summing to zero. Under a penalty only a free intercept's are.
   bool is_normalized;
   vector<> diagonal{};  ///< Of the whole Hessian, if there are several outputs.
@@ -86,7 +86,7 @@ void weigh_columns(local_hessian& h, ridge_rows& ridge, std::span<const double> 
   if (layout.outputs > 1) ridge.diagonal = h.diagonal;
 }
 
-/// The columns' means, weighted by curvature. The second iteration makes a constant column's mean exact.
+/// The second iteration makes a constant column's mean exact.
 vector<> weighted_centres(shard& rows, std::size_t columns, double trace) {
   auto centres = zeros(columns);
   for (int turn = 0; turn < 2; ++turn)

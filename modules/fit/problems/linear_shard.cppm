@@ -113,7 +113,6 @@ class linear_shard final : public shard {
     }
   }
 
-  /// The jobs that follow `store_curvatures`.
   vector<> of_curvatures(job asked, const vector<>& x, const vector<>& y) {
     const row_curvatures<T>& c = *sample_->curvatures;
     const auto part = [&](vector<> mean) {
@@ -191,7 +190,6 @@ class linear_shard final : public shard {
     return in_precision<double>(std::move(sum));
   }
 
-  /// Keeps these rows' curvatures at x, and gives their `curvature_means`.
   vector<> store_curvatures(row_set rows, const vector<T>& x, loss_form form) {
     sample& made = sample_.emplace(sample{.all = rows.size, .own = rows.own});
     if (!is_alone())

@@ -94,7 +94,7 @@ struct linearization {
     kernels::add_to_factor(span_of(factor), block.entries(), dimension() + 1);
   }
 
-  /// Adds the rows of another linearization, given its `packed` form.
+  /// `other` is another linearization, `packed`.
   void add(vector<> other) {
     for (std::size_t j = 0; j < dimension(); ++j) {
       error_squares(j) += other(factor.size() + j);

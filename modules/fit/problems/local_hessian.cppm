@@ -57,7 +57,6 @@ struct diagonal_entry {
 
 using row_visitor = std::function<void(std::span<const double>)>;
 
-/// The entries of a in these places.
 inline std::vector<double> gathered(std::span<const double> a, std::span<const std::size_t> places) {
   std::vector<double> part(places.size());
   for (std::size_t k = 0; k < places.size(); ++k) part[k] = a[places[k]];
@@ -118,9 +117,9 @@ struct local_hessian {
   std::vector<double> centres{};  ///< Empty without an intercept.
   vector<> point{};               ///< x itself, which is not centred.
   vector<> diagonal{};
-  vector<> own_diagonal{};     ///< The diagonal as it was before `add_to_diagonal`.
-  vector<> magnitudes{};       ///< The diagonal without centring, which is what rounding is relative to.
-  vector<> floors{};           ///< The rounding floors of the diagonal's entries.
+  vector<> own_diagonal{};  ///< The diagonal as it was before `add_to_diagonal`.
+  vector<> magnitudes{};    ///< The diagonal without centring, which is what rounding is relative to.
+  vector<> floors{};
   double l2 = 0;               ///< λ
   double loss_curvature = 1;   ///< ℓ″, as a weighted mean over the rows.
   double offset_rounding = 0;  ///< The mean of ℓ″ (ε o)², for the rows' offsets o.
@@ -143,7 +142,6 @@ struct local_hessian {
     std::function<void()> release{};
   } form{};
 
-  /// Lets the problem free the rows' curvatures.
   void finish_forming() {
     if (const matrices last = std::exchange(form, {}); last.release) last.release();
   }
@@ -171,7 +169,6 @@ struct local_hessian {
   /// H's diagonal is raised by this share of itself before a Cholesky factorisation.
   double cholesky_shift() const { return sum_rounding(epsilon); }
 
-  /// Converts a gradient to centred coordinates.
   vector<> centred_gradient(vector<> g) const {
     for (std::size_t first = 0; first < layout.size() && !centres.empty(); first += layout.width()) {
       const double slope = g(first + layout.columns);
@@ -181,7 +178,6 @@ struct local_hessian {
     return g;
   }
 
-  /// Converts a centred step to the problem's own coordinates.
   vector<> uncentred_step(vector<> s) const {
     for (std::size_t first = 0; first < layout.size() && !centres.empty(); first += layout.width())
       s(first + layout.columns) -= std::transform_reduce(centres.begin(), centres.end(), &s(first), 0.0);

@@ -20,7 +20,6 @@ inline std::vector<std::size_t> coordinates_of(const coefficient_layout& layout,
   return coordinates;
 }
 
-/// R on some of the coordinates.
 struct partial_penalty {
   const any_penalty* whole;
   const std::vector<std::size_t>* coordinates;

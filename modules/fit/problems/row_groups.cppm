@@ -124,7 +124,6 @@ class row_groups {
 
   static bool is_usable(double size) { return size > 0 && std::isfinite(size); }
 
-  /// The median of the usable entries, or 1 if there are none.
   static double median(const vector<>& d) {
     std::vector<double> sizes;
     std::ranges::copy_if(d.storage(), std::back_inserter(sizes), is_usable);
@@ -133,7 +132,6 @@ class row_groups {
     return sizes.empty() ? 1 : *middle;
   }
 
-  /// Replaces unusable entries with the median. Replaces all of them if the rows are too few to show units.
   vector<> usable(vector<> d) const {
     const double usual = median(d);
     for (double& entry : d.storage())

@@ -71,7 +71,6 @@ class scaled_hessian {
   }
 
  private:
-  /// The Cholesky factor after adding `shift` to the diagonal, if that matrix is positive definite.
   std::optional<std::vector<double>> factor(double shift) const {
     std::vector<double> l(h_.data(), h_.data() + h_.size());
     for (std::size_t j = 0; j < size(); ++j) l[j * size() + j] += shift;

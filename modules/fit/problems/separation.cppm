@@ -16,8 +16,7 @@ import :trimmed_losses;
 namespace symsplit {
 
 /// Whether some threshold on a column has some classes on one side and the rest on the other. Rows may lie at
-/// the threshold itself. Without an intercept the threshold must be 0. `extents` holds the greatest −y and
-/// the greatest y of each class.
+/// the threshold itself. `extents` holds the greatest −y and the greatest y of each class.
 bool splits_the_classes(std::span<const double> extents, bool has_intercept) {
   std::vector<std::pair<double, double>> ranges;
   for (std::size_t k = 0; k < extents.size(); k += 2)

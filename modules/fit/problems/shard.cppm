@@ -78,7 +78,6 @@ enum class job {
   release_curvatures,
 };
 
-/// A list of columns or coordinates as a job's vector, and back.
 inline vector<> as_numbers(std::span<const std::size_t> places) {
   return vector_of(std::vector<double>(places.begin(), places.end()));
 }
@@ -122,7 +121,6 @@ class shard {
   std::size_t size() const { return size_; }  ///< Of all the shards.
   bool is_alone() const { return !ranks_.sum; }
 
-  /// The sum of all the shards' parts.
   vector<> total(job asked, batch rows = {}, const vector<>& x = {}, const vector<>& y = {}) {
     if (is_alone()) return own_part(asked, {rows, rows.size()}, x, y);
     return ask(asked, rows, x, y, nullptr);
@@ -174,7 +172,7 @@ class shard {
     (unpack(fields, next), ...);
   }
 
-  /// Merges the shards' factors, for a job whose answer is a `row_factor`.
+  /// For a job whose answer is a `row_factor`.
   matrix<> joined_factor(job asked, std::size_t dimension, const vector<>& x) {
     row_factor all(dimension);
     for_each_part([&](const vector<>& part) { all.add_factor(part); }, asked, {}, x);
@@ -224,7 +222,6 @@ class shard {
     return as_vector(std::move(scores).finish());
   }
 
-  /// This shard's part of a mean over all the rows, given the mean over its own.
   static vector<> part_of_mean(vector<> own_mean, std::size_t own, std::size_t all) {
     if (own != all) scale(own_mean, static_cast<double>(own) / static_cast<double>(all));
     return own_mean;
@@ -233,7 +230,6 @@ class shard {
  private:
   virtual vector<> own_part(job asked, row_set rows, const vector<>& x, const vector<>& y) = 0;
 
-  /// Answers the root's requests until `observe` or `finish` arrives.
   job serve() {
     for (request made{};;) {
       share_request(made);

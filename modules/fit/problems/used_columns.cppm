@@ -18,7 +18,6 @@ import :row_sums;
 
 namespace symsplit {
 
-/// The columns that some row stores, and the maps between the whole problem and the narrow one.
 class used_columns {
  public:
   /// Gives nothing if too few columns are empty, or if a start, snapshot or penalty moves an empty column's
@@ -37,7 +36,7 @@ class used_columns {
     return used;
   }
 
-  /// The problem on the used columns. This object and `whole` must outlive the result.
+  /// This object and `whole` must outlive the result.
   template <class T>
   linear_problem<T> narrowed(const linear_problem<T>& whole) {
     const matrix_view<T>& y = whole.features();
@@ -61,7 +60,7 @@ class used_columns {
             std::move(settings)};
   }
 
-  /// The call for the narrow problem. This object and `whole` must outlive the result.
+  /// This object and `whole` must outlive the result.
   fit_call narrowed(const fit_call& whole) const {
     fit_call call = whole;
     call.options.start = narrowed(whole.options.start);

@@ -42,10 +42,9 @@ class user_fit final : public fit_problem {
   bool is_likelihood() const { return is_likelihood_; }
   bool is_differenced() const { return gradient_epsilon() > epsilon(); }
 
-  /// An estimate of the error in ∇F(x) from finite differences.
   vector<> gradient_error(const vector<>& x) { return counted(job::gradient_error, size(), {}, x); }
 
-  /// The first row whose gradient is not finite at x, found by bisection. Nothing if only a sum overflows.
+  /// Gives nothing if only a sum overflows.
   std::optional<std::size_t> first_undefined_row(const vector<>& x) {
     const std::vector<std::size_t> all = first_rows(size());
     const auto is_undefined = [&](batch rows) { return !is_finite(sum_gradients(rows, x)); };
@@ -99,8 +98,7 @@ class user_fit final : public fit_problem {
   /// The mean Hessian of these rows among these coordinates, from the user's `hessian` or else by
   /// differences. `added` is added to the diagonal, and has an entry for every coordinate of x.
   ///
-  /// There are no rows to factor, so curvature below about ε times the diagonal's is lost. An ill-conditioned
-  /// fit in float can therefore converge a few per cent or more above its minimum.
+  /// There are no rows to factor, so curvature below about ε times the diagonal's is lost.
   scaled_hessian hessian_among(batch rows, std::span<const std::size_t> coordinates, const vector<>& x,
                                const vector<>& added, bool is_central) {
     differenced_hessian differences(rows_, penalty(), x, is_central);

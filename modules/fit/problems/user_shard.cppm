@@ -78,7 +78,7 @@ class user_shard final : public shard {
     }
   }
 
-  /// This shard's part of a mean, with its length checked. The user's code is never called with no rows.
+  /// The user's code is never called with no rows.
   static vector<> checked_part(const char* name, std::size_t length, std::size_t own, std::size_t all,
                                const auto& own_mean) {
     vector<> mean = own == 0 ? zeros(length) : own_mean();
@@ -126,7 +126,7 @@ class user_shard final : public shard {
 
   /// Cuts `count` rows into parts for the threads. The cuts do not depend on the number of threads, so
   /// neither does the result. Each part has at least `enough` rows, to outweigh the cost of merging its
-  /// result. Fewer than 2 × `least_rows` are never cut.
+  /// result.
   std::vector<vector<>> in_parts(std::size_t count, std::size_t enough, const part_work& work) const {
     constexpr std::size_t least_rows = 1024, most_parts = 64;
     const std::size_t parts =
