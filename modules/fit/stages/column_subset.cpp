@@ -67,7 +67,6 @@ class column_subset_stage final : public stage {
     std::size_t in_use = 0, lacking = 0;
   };
 
-  /// Columns in use rank first. The rest rank by how far their slopes would move them.
   column_ranking rank_columns() {
     constexpr double steeper = 4;  // Slopes may grow by this factor as other coefficients move.
     const vector<>& g = problem_.gradient(x_);

@@ -22,8 +22,7 @@ class curvature_by_matrix : face_hessian {
   explicit curvature_by_matrix(const face_hessian& at) : face_hessian(at) {}
 
   /// Uses a sample's Hessian if that saves much work, and two probes of all the rows agree with it. A saddle
-  /// that shows only in the other rows then passes up to one time in ten. Only an exactly symmetric start
-  /// leads to such a point.
+  /// that shows only in the other rows then passes up to one time in ten.
   curvature_report report() const {
     constexpr std::size_t least_saving = 3;  // The probes cost two passes.
     // The sample's error is then well below what the probes allow.

@@ -79,7 +79,6 @@ class curvature_by_products : face_hessian {
     return !(now.curvature > flat_ulps * epsilon_ * h_.square_in_diagonal(now.direction));
   }
 
-  /// The direction at which a solve ended, if its curvature is negative beyond doubt.
   std::vector<vector<>> concave_direction(const conjugate_gradient_state& end) const {
     const double extent = h_.square_in_diagonal(end.direction);
     if (!end.met_flat_direction || !(end.curvature < -difference_error(epsilon_, false) * extent)) return {};
@@ -102,7 +101,6 @@ class curvature_by_products : face_hessian {
     };
   }
 
-  /// Solves for Newton's step, until rᵀM⁻¹r has fallen by `reduction` and is at most `enough`.
   curvature_report solve(const linear_map& product, const linear_map& inverse, double reduction,
                          double enough, int most_steps) const {
     const auto is_solved = [&](const conjugate_gradient_state& now) {

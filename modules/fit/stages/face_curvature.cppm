@@ -11,8 +11,7 @@ namespace symsplit {
 
 /// Forming a user's Hessian takes a pass for each coordinate. If that is costly, Hessian-vector products are
 /// tried first. Beyond `most_differenced` coordinates they are the only test, so level directions are not
-/// probed, and faint negative curvature beside them may be missed. `length` is a typical move's length, in
-/// units of the Hessian's diagonal.
+/// probed, and faint negative curvature beside them may be missed.
 curvature_report face_curvature(fit_problem& problem, const vector<>& x, const face& on,
                                 const working_set& set, const second_order_test& test, double length) {
   constexpr std::size_t many_rows = 10'000;      // With fewer, the matrix is quickly made.

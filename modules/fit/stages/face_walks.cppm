@@ -23,8 +23,8 @@ class face_walks {
     return dot(with_subgradient(problem_.penalty(), there, g), plus(there, -1, x_)) / std::abs(t);
   }
 
-  /// Walks along a few random mixtures of the directions, and then along the first direction. Mixtures are
-  /// needed because F may fall along no single direction, like xyz at 0.
+  /// Random mixtures of the directions are needed because F may fall along no single direction, like xyz at
+  /// 0.
   std::optional<vector<>> among(const std::vector<vector<>>& directions, double t, double noise) const {
     constexpr std::size_t mixtures = 4;
     if (directions.empty()) return std::nullopt;

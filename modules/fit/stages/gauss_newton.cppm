@@ -65,7 +65,6 @@ class gauss_newton {
   }
   double difference_noise() const { return std::pow(norm(whole_.whitened(at_.gradient_error)), 2); }
 
-  /// The columns of J that are combinations of earlier ones.
   std::vector<std::size_t> dependent_columns() const {
     const std::vector<std::size_t> kept = independent(first_rows(x_.size()));
     std::vector<std::size_t> rest = first_rows(x_.size());
@@ -182,7 +181,6 @@ class gauss_newton {
     return true;
   }
 
-  /// The coordinates that the gradient does not press against a bound.
   std::vector<std::size_t> unheld() const {
     std::vector<std::size_t> free = first_rows(x_.size());
     std::erase_if(free, [&](std::size_t j) {

@@ -43,7 +43,6 @@ class lbfgs_history {
     return s;
   }
 
-  /// Returns false, and leaves the pair out, if it shows no curvature.
   bool remember(vector<> s, vector<> y) {
     const double curvature = dot(s, y);
     if (!(curvature > 0)) return false;
@@ -53,7 +52,6 @@ class lbfgs_history {
     return true;
   }
 
-  /// Scales M to match the last pair's curvature.
   void rescale() {
     if (!pairs_.empty()) gamma_ = pairs_.back().curvature / dot(pairs_.back().y, m_.solve(pairs_.back().y));
   }
@@ -128,7 +126,6 @@ class lbfgs_steps {
     return true;
   }
 
-  /// Goes on with the same history, after M has been replaced.
   void follow_preconditioner() {
     history_.rescale();
     find_step();
@@ -173,7 +170,7 @@ class lbfgs_steps {
   gradient_map gradient_;
   lbfgs_history history_;
   const vector<>* g_;
-  vector<> kept_gradient_;  // Keeps the trial's gradient while the one halfway is taken.
+  vector<> kept_gradient_;
   vector<> step_;
   double decrement_ = 0, steepness_ = 0, length_ = 1;
 };
@@ -321,7 +318,6 @@ class lbfgs_stage final : public stage {
            steps_to_go > payback * cost + steps_after;
   }
 
-  /// Asks for another round if rounds still pay, and otherwise for the confirming stage.
   next end_round() {
     constexpr double most_widening = 12;  // By then any sample is all the rows.
     const double share = fit_.is_convex ? stagnation::convex_fall : stagnation::other_fall;

@@ -1,5 +1,4 @@
-/// Follows F over many scales, along a path through x that is level at first. The walk uses F's values if
-/// there are any, and otherwise its slopes.
+/// Follows F over many scales, along a path through x that is level at first.
 module;
 #include <algorithm>
 #include <array>
@@ -40,7 +39,6 @@ class level_gauge {
   double value_noise() const { return correlated_errors * problem_.epsilon() * std::abs(value_); }
   const vector<>& x() const { return x_; }
 
-  /// The nearest point that the problem allows.
   vector<> allowed(const vector<>& to) const {
     return problem_.normalized(allowed_by(problem_.penalty(), to));
   }
@@ -59,8 +57,7 @@ class level_gauge {
     }
   }
 
-  /// Passes are cheap on small data, so each point of a path is twice as far out as the last. On large data
-  /// it is 16 times as far.
+  /// Passes are cheap on small data, so the points of a path lie closer together.
   bool is_cheap() const {
     constexpr double few_entries = 1e6;
     return problem_.shape().entries <= few_entries;
@@ -119,7 +116,6 @@ class level_walk {
     return move;
   }
 
-  /// Takes one side to its next point. The side ends where a bound stops it, or where F is not finite.
   void step(side& each, const level_gauge& gauge, const level_path& path, double k, bool is_first) {
     constexpr double steepest_power = 8;     // F rises no faster around a minimum like that of x⁴ or x⁶.
     constexpr double resolved_share = 1e-2;  // Of the threshold. A lower height may be lost to rounding.

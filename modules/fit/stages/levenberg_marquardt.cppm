@@ -28,7 +28,7 @@ bool suits_levenberg_marquardt(const fit_context& fit) {
          (problem->is_differenced() && problem->dimension() <= most_differenced);
 }
 
-/// Steps on the given rows. An empty `rows` means all of them.
+/// An empty `rows` means all of them.
 class levenberg_marquardt_steps {
  public:
   levenberg_marquardt_steps(fit_context& fit, batch rows)
@@ -175,8 +175,8 @@ class levenberg_marquardt_stage final : public stage {
     return judge(progress_.has_set_in() && !go_on_afresh());
   }
 
-  /// After a great fall in ‖r‖², the trust region's old scales may hold the steps back. This then restarts
-  /// with new scales, and returns true.
+  /// After a great fall in ‖r‖², the trust region's old scales may hold the steps back. Returns whether it
+  /// restarted with new ones.
   bool go_on_afresh() {
     constexpr double great_fall = 100;
     if (steps_->tested().is_below_noise(model().decrement()) ||

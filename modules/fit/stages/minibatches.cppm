@@ -1,6 +1,5 @@
-/// The first stage if `fit` is given a batch size: preconditioned Nesterov steps with svrg. A period that
-/// fails to lower F is undone, and tried again with half the step. Curvatures here are relative to the
-/// preconditioner, and so about 1.
+/// The first stage if `fit` is given a batch size: preconditioned Nesterov steps with svrg. Curvatures here
+/// are relative to the preconditioner, and so about 1.
 module;
 #include <algorithm>
 #include <cmath>

@@ -62,7 +62,6 @@ class model_solver {
     return least_sweeps + static_cast<double>(b_.size()) / coordinates_per_sweep;
   }
 
-  /// Adds `gain` to the total, and returns whether it was small.
   bool is_settled_by(double gain) {
     constexpr double share = 1e-3;        // Of the gain so far.
     constexpr double rough_share = 0.03;  // A diagonal model errs by more than this anyway.

@@ -1,5 +1,5 @@
 /// Newton's method with the true Hessian. The stage confirms a convex minimum where λ gives no useful bound,
-/// and finishes what L-BFGS could not. If the steps stagnate, it calls `try_harder` before it stalls.
+/// and finishes what L-BFGS could not.
 module;
 #include <algorithm>
 #include <array>
@@ -86,7 +86,6 @@ class newton_stage final : public stage {
     progress_.note(test.decrement, stagnation::of_one_step, test.budget.objective_noise);
   }
 
-  /// The duality gap, if there is a penalty and both promises hold.
   std::optional<double> duality_gap(const newton_test& test) {
     if (!problem_.penalty() || !test.meets_gradient_promise(x_, progress_)) return std::nullopt;
     const double gap = problem_.linear()->dual_bound(x_, problem_.objective(x_), fit_.options.seed);
@@ -126,8 +125,7 @@ class newton_stage final : public stage {
     progress_ = {};
   }
 
-  /// Ends the stage: converged if there is a `gap`, and otherwise stalled. If a user's F shows negative
-  /// curvature here, the second-order check takes over instead.
+  /// If a user's F shows negative curvature here, the second-order check takes over.
   outcome conclude(const newton_test& test, std::optional<double> gap) {
     fit_.is_convex = problem_.linear() || !has_negative_curvature(fit_);
     if (!fit_.is_convex) return {next::confirmation};

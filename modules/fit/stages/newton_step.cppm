@@ -55,7 +55,6 @@ class newton_solver {
         at_kinks_(active_set::at(problem_, x_)),
         gradient_(gradient_at(x_, at_kinks_)) {}
 
-  /// The gradient of F, plus R's slopes along the free coordinates.
   vector<> gradient_at(const vector<>& x, const active_set& active) const {
     if (!problem_.linear()) return problem_.gradient(x);
     return problem_.linear()->trimmed_gradient(x, is_thorough_, active.slopes_at(x));

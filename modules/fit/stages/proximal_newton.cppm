@@ -101,7 +101,6 @@ class proximal_round {
     return next::confirmation;
   }
 
-  /// Sets the step, the point that it leads to, and its decrement.
   void propose() {
     const vector<> from = set_.part_of(x_);
     const auto [z, decrement] = model_solver(problem_, model_, from, set_.part_of(g_)).solve();
@@ -115,7 +114,6 @@ class proximal_round {
   /// A whole step keeps its exact zeros.
   vector<> point_at(double t) const { return t == 1 ? to_ : fit_.allowed(plus(x_, t, plus(to_, -1, x_))); }
 
-  /// Returns false if it cannot move.
   bool move() {
     constexpr double short_share = 0.25;  // Of F. A move that predicts less is taken to be quadratic.
     if (!(decrement_ > 0)) return false;
@@ -159,7 +157,7 @@ class proximal_round {
   /// the line search found.
   void adjust_damping(double t) {
     constexpr double deep_cut = 0.2;  // After a milder cut, a BFGS correction can mend the model.
-    constexpr double share = 0.1;     // A whole step also multiplies the damping by this.
+    constexpr double share = 0.1;
     if (t == 1) damping_ *= share;
     if (t >= deep_cut) return;
     was_cut_ = true;

@@ -16,7 +16,6 @@ class quadratic_model {
   static constexpr std::size_t most_terms = 32;  // Two for each step.
 
  public:
-  /// B₀'s diagonal is raised by `damping` times itself.
   quadratic_model(const working_set& set, double damping)
       : set_(set), first_diagonal_(zeros(set.coordinates().size())), terms_(size() * most_terms) {
     constexpr double ridge = 1e-11;  // Keeps B₀ definite where columns repeat.

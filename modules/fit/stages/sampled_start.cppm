@@ -77,8 +77,8 @@ class sampled_start_stage final : public stage {
     return !fit_.is_convex && test.is_still_travelling(steps.decrement());
   }
 
-  /// Fits the sample by Levenberg-Marquardt. Those steps can be long, so x changes only if the sample is
-  /// representative both before and after them.
+  /// Levenberg-Marquardt's steps can be long, so x changes only if the sample is representative both before
+  /// and after them.
   void fit_residuals(batch rows) {
     constexpr int most_steps = 200;  // They cost a dozen passes at most.
     if (!is_representative(rows, x_)) return;

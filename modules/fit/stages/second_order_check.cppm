@@ -88,7 +88,7 @@ class second_order_check {
     std::optional<vector<>> lower{};
     std::vector<std::size_t> runaways{};
     bool is_minimizer = false;
-    bool is_too_noisy = false;  ///< The errors of differences could hide the gap.
+    bool is_too_noisy = false;
   };
 
   double decrement() const { return found_.decrement + on_.held_decrement; }

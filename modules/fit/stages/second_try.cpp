@@ -16,7 +16,7 @@ import :stage;
 namespace symsplit {
 namespace {
 
-/// The next smaller power of ten, down to the default. After that comes one near the finest useful tolerance.
+/// The last of each list is near the finest useful tolerance.
 std::optional<double> tighter_tolerance(const fit_context& fit) {
   const std::vector tolerances = fit.problem.is_float()
                                      ? std::vector{1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6}

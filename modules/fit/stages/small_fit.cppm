@@ -13,7 +13,6 @@ namespace symsplit {
 
 class small_fit {
  public:
-  /// The small problem takes the wide fit's loss, labels, weights, offsets, λ, seed and ordering.
   small_fit(const fit_context& wide, matrix<> features, fit_options<> options)
       : wide_(*wide.problem.linear()),
         features_(std::move(features)),

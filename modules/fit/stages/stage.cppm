@@ -33,7 +33,6 @@ struct outcome {
   bool ends_period = false;  ///< Observers then see x, and a checkpoint may be saved.
 };
 
-/// For `fit_result::metric`.
 enum class metric_name { none, full, block, kronecker, diagonal, row_span };
 constexpr std::array<std::string_view, 6> metric_names{"none",      "full",     "block",
                                                        "kronecker", "diagonal", "row-span"};
@@ -61,8 +60,8 @@ struct fit_context {
   // A checkpoint needs none of these.
   bool is_last = false;     ///< The epochs have run out, so a confirming stage must give its verdict.
   bool is_watched = false;  ///< The caller will read x when the period ends.
-  stall_cause cause = stall_cause::no_progress;  ///< Set by a stage that stalls.
-  std::vector<std::size_t> undetermined{};       ///< Coordinates along which the last check found F level.
+  stall_cause cause = stall_cause::no_progress;
+  std::vector<std::size_t> undetermined{};  ///< Coordinates along which the last check found F level.
 
   hessian_use step_use() const {
     return is_convex ? hessian_use::convex_steps : hessian_use::nonconvex_steps;
@@ -80,7 +79,6 @@ struct fit_context {
            static_cast<double>(run.epochs) < patience * cost;
   }
 
-  /// These two build a preconditioner at x, and record its kind in `metric`.
   preconditioner precondition(const preconditioner_request& request) {
     preconditioner made(problem, run.x, options.seed, request);
     record(made.plan().kind, made.plan().members.size());
@@ -103,7 +101,6 @@ struct fit_context {
                                     : default_start();
   }
 
-  /// Returns the point with the lower F + R. A trial that is not finite loses.
   vector<> better_of(const vector<>& trial, const vector<>& known) {
     if (!is_finite(trial)) return known;
     const vector<> x = problem.normalized(trial);

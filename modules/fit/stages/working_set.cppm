@@ -15,8 +15,7 @@ import :preconditioner_plan;
 
 namespace symsplit {
 
-/// The coordinates that R leaves free at x, among which F + R is smooth. Without a penalty that is all of
-/// them.
+/// The coordinates that R leaves free at x, among which F + R is smooth.
 class face {
  public:
   face(fit_problem& problem, const local_hessian& h, const vector<>& x)
@@ -181,8 +180,7 @@ class working_set {
     return curvature * std::pow(penalty.prox(j, x - slope / curvature, 1 / curvature) - x, 2);
   }
 
-  /// The coordinates that would move if their slopes were a little steeper. If there are more than `most`,
-  /// the nonzero ones come first, and then those with the greatest KKT violation.
+  /// The coordinates that would move if their slopes were a little steeper.
   std::vector<std::size_t> candidates(const any_penalty& penalty, const vector<>& x, const vector<>& g,
                                       std::size_t most) const {
     constexpr double steeper = 1.25;  // Slopes may grow by this factor as other coordinates move.
