@@ -4,9 +4,8 @@
 //   for a likelihood      H⁻¹
 //   for any other sum     H⁻¹ (Σ gᵢgᵢᵀ) H⁻¹, the sandwich
 //
-// All three assume independent rows, and a model that is nearly linear over the range of its errors. The
-// first also assumes equal noise, and the second that the likelihood is right. The sandwich needs neither,
-// but tends to be too small with few rows.
+// All three assume a model that is nearly linear over the range of its errors. docs/standard-errors.md has
+// their other assumptions.
 module;
 #include <algorithm>
 #include <cmath>
@@ -35,7 +34,6 @@ void require_finite_gradient(fit_problem& problem, const vector<>& x) {
   if (!is_finite(problem.gradient(x))) reject("the gradient at x", "NaN or infinite", "finite");
 }
 
-/// The inverse times `factor`. An undetermined coordinate gets an infinite variance and NaN covariances.
 matrix<> marked(inverse_hessian made, double factor) {
   matrix<>& c = made.entries;
   for (std::size_t i = 0; i < c.shape(0); ++i)
@@ -46,8 +44,7 @@ matrix<> marked(inverse_hessian made, double factor) {
   return std::move(c);
 }
 
-/// `counted` is the number of rows with weight. Unless it exceeds the rank, the noise cannot be estimated,
-/// and every variance is infinite.
+/// `counted` is the number of rows with weight.
 matrix<> least_squares_covariance(inverse_hessian made, double squares, double counted, double rows) {
   const double variance = counted > made.rank ? squares / (counted - made.rank) : HUGE_VAL;
   return marked(std::move(made), variance / rows);
@@ -134,8 +131,7 @@ matrix<> users_covariance(user_fit& problem, shard& rows, const vector<>& x) {
                                  : sandwich_covariance(problem, rows, x, invert, dispersion);
 }
 
-/// In a likelihood, a weight of 2 counts as two rows. Under the squared loss it means half the variance. λ
-/// counts in H, so the errors are those of the shrunken estimates.
+/// λ counts in H, so the errors are those of the shrunken estimates.
 matrix<> linear_covariance(linear_fit& problem, const vector<>& x) {
   const auto invert = [&](const vector<>& at) { return invert_linear(problem, at); };
   const auto is = [&](loss_kind kind) { return problem.loss().name() == any_loss(kind).name(); };
@@ -150,7 +146,6 @@ matrix<> linear_covariance(linear_fit& problem, const vector<>& x) {
   return least_squares_covariance(invert(x), squares, rows - static_cast<double>(unweighted), rows);
 }
 
-/// Checks x, and gives every rank the root's answer.
 matrix<> covariance_on_root(shard& rows, const vector<>& x, std::size_t dimension,
                             const std::function<matrix<>()>& find) {
   vector<> entries;

@@ -14,7 +14,6 @@ namespace symsplit {
 /// A covariance of more coordinates would take minutes, and gigabytes.
 constexpr std::size_t most_covaried = 4096;
 
-/// `own` holds this process's rows.
 matrix<> find_covariance(const erased_problem& own, const vector<>& x, const collectives& ranks);
 matrix<> find_covariance(const linear_problem<float>& own, const vector<>& x, const collectives& ranks);
 matrix<> find_covariance(const linear_problem<double>& own, const vector<>& x, const collectives& ranks);

@@ -113,8 +113,7 @@ inverse_hessian invert_factor(const matrix<>& l, const vector<>& errors,
   return made;
 }
 
-/// Inverts a user's Hessian, which may come from differences. A direction counts only if its curvature
-/// exceeds the Hessian's error, or `times` confirms it.
+/// Inverts a user's Hessian, which may come from differences.
 inverse_hessian invert_measured(const scaled_hessian& h, const eigensystem::product& times) {
   const std::size_t d = h.size();
   eigensystem eigen(h);

@@ -15,7 +15,6 @@ import :fit_message;
 namespace symsplit {
 namespace {
 
-/// The message, with the coordinates' own names.
 std::string with_names(std::string_view message, const std::vector<std::string>& names) {
   std::string text;
   while (!message.empty()) {
@@ -27,7 +26,6 @@ std::string with_names(std::string_view message, const std::vector<std::string>&
   return text;
 }
 
-/// Why standard errors do not apply, or empty if they do.
 std::string why_no_errors(const fit_result<>& done) {
   if (done.stop != stop_reason::converged) return "the fit did not converge";
   if (done.penalty_is_active) return "a penalty or a bound acts on the estimates";
