@@ -24,7 +24,7 @@ struct conjugate_gradient_state {
 
 using conjugate_gradient_test = std::function<bool(const conjugate_gradient_state&)>;
 
-/// Iterates until `is_solved` or `most_steps`. Stops before taking a direction that `is_flat`.
+/// Stops before taking a direction that `is_flat`.
 conjugate_gradient_state conjugate_gradient(const linear_map& hessian, const linear_map& inverse, vector<> g,
                                             int most_steps, const conjugate_gradient_test& is_solved,
                                             const conjugate_gradient_test& is_flat) {

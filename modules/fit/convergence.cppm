@@ -40,7 +40,7 @@ struct goal {
                    problem.shape().has_natural_zero ? problem.value(x) : h.dispersion / 2);
   }
 
-  /// The promise: F(x) − F* is at most this. A tolerance below ε counts as ε.
+  /// The promise: F(x) − F* is at most this.
   double allowed_gap() const { return std::max(tolerance, problem->epsilon()) * scale; }
 
   /// The steps aim for a far smaller gap. F is quadratic near its minimum, so an error of `tolerance` in the
@@ -81,7 +81,6 @@ struct stagnation {
   /// How far F has fallen since it last fell by `enough`. The stages add to it.
   double fall = 0;
 
-  /// A gain is a decrement below `ratio` of the least so far, or a fall of more than `enough`.
   void note(double decrement, double ratio, double enough = HUGE_VAL) {
     const bool has_fallen = !has_begun() || fall > enough;
     const bool gained = has_fallen || decrement < ratio * least_decrement;
@@ -90,7 +89,6 @@ struct stagnation {
     idle = gained ? 0 : idle + 1;
   }
 
-  /// Appends this object's numbers to `others`, for a checkpoint.
   std::vector<double*> numbers(std::vector<double*> others) {
     others.insert(others.end(), {&idle, &least_decrement, &fall});
     return others;
@@ -139,7 +137,7 @@ struct descent_test {
   /// Whether the decrement is down to rounding, or far past the aim. More steps could then run far along
   /// columns that differ only by rounding.
   bool is_at_floor;
-  bool meets_aim;  ///< x seems to be the minimiser.
+  bool meets_aim;
 
   descent_test(const goal& wanted, bool is_convex, const vector<>& x, double step_length, double decrement,
                double rounding)
@@ -174,9 +172,9 @@ bool bound_shows_all(const goal& wanted, double bound, double l2, const vector<>
 ///   sum error, from adding up the rows:    ε² φ trace(D H⁻¹)
 struct error_budget {
   double allowed_gap = 0;
-  double slope_scatter = 0;    ///< φ: the mean of ℓ′² over that of ℓ″, roughly.
-  double null_rounding = 0;    ///< The greatest squared slope along the null space that may be only rounding.
-  double in_margins = 0;       ///< The margin error.
+  double slope_scatter = 0;  ///< φ: the mean of ℓ′² over that of ℓ″, roughly.
+  double null_rounding = 0;  ///< The greatest squared slope along the null space that may be only rounding.
+  double in_margins = 0;
   double rounding = 0;         ///< Margin error + sum error, with the ε of the problem's number type.
   double uncertainty = 0;      ///< The same with the gradient's ε, which may be long double's.
   double sum_noise = 0;        ///< The sum error, with the gradient's ε.
@@ -285,9 +283,8 @@ struct newton_test {
            std::min(budget.objective_noise + correlated_errors * wanted.problem->epsilon() * size, size);
   }
 
-  /// Whether the steps have stagnated, so that the stage should try its next remedy. The last remedies get
-  /// more periods, since beside an outlier several steps in a row may gain nothing. More periods cannot help
-  /// columns that are nearly dependent.
+  /// The last remedies get more periods, since beside an outlier several steps in a row may gain nothing.
+  /// More periods cannot help columns that are nearly dependent.
   bool needs_remedy(const stagnation& progress, bool is_thorough) const {
     constexpr double last_patience = 8;
     return is_thorough && !quality.is_doubtful ? progress.idle >= last_patience : progress.has_set_in();

@@ -24,7 +24,6 @@ import :vector;
 
 export namespace symsplit {
 
-/// How far a fit has come.
 struct fit_progress {
   double passes = 0;             ///< Over the data.
   double relative_gradient = 1;  ///< At the last point tried.
@@ -77,7 +76,6 @@ namespace symsplit {
 // a module file that cannot be read.
 static_assert(std::copyable<fit_result<>>);
 
-/// The same result in another number type.
 export template <class To, class From>
 fit_result<To> result_as(fit_result<From> done) {
   return {{precision_cast<To>(done), done.stop},
@@ -118,7 +116,6 @@ concept SpansProcesses = RunsJointly<P, std::optional<stop_reason> (*)()>;
 template <class P>
 concept Distributed = SpansProcesses<P> && requires(const P& problem) { problem.shard(), problem.ranks(); };
 
-/// A problem in one process, or a distributed one that exposes its shard.
 template <class P>
 concept FittedProblem = FiniteSumProblem<P> && (!SpansProcesses<P> || Distributed<P>);
 
@@ -141,8 +138,7 @@ collectives ranks_of([[maybe_unused]] const P& problem) {
     return {};
 }
 
-/// Finds a minimiser, with nothing to tune. The problem is called from several threads at once, unless it
-/// spreads its rows itself.
+/// Finds a minimiser. The problem is called from several threads at once, unless it spreads its rows itself.
 export template <FittedProblem P, Observer<scalar_of<P>>... Observers>
 fit_result<scalar_of<P>> fit(const P& problem, const fit_options<scalar_of<P>>& options = {},
                              Observers&&... observers) {

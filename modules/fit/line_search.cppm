@@ -25,7 +25,7 @@ struct search_rule {
 constexpr search_rule convex_search{.least_factor = 1e-4, .most_halvings = 8, .tries = 20};
 /// Where F is not convex, a steep slope far away says little of F nearby.
 constexpr search_rule cautious_search{.least_factor = 0.25, .most_halvings = 2, .tries = 40};
-/// `cautious_search` with Wolfe's curvature condition, as is usual for quasi-Newton steps.
+/// With Wolfe's curvature condition, as is usual for quasi-Newton steps.
 constexpr search_rule wolfe_search{.steepest = -0.9, .least_factor = 0.25, .most_halvings = 2, .tries = 40};
 /// With a rough preconditioner, the L-BFGS history must learn all the curvature. So each step must show some,
 /// and few steps are cut.
@@ -44,11 +44,11 @@ constexpr search_rule strong_wolfe_search{.steepest = -0.5,
                                           .tries = 100,
                                           .narrowest_bracket = 1 + 1e-12};
 
-/// The length t at which `slope_at(t)` suits the rule and `accepts(t, slope)`, or 0 if it finds none. A slope
-/// that is not finite means that the step is too long.
+/// The length t at which `slope_at(t)` suits the rule and `accepts(t, slope)`, or 0 if it finds none. A
+/// strict rule first falls back on a step that was too short. A slope that is not finite means that the step
+/// is too long.
 double line_search(const search_rule& rule, const std::function<double(double)>& slope_at,
                    const std::function<bool(double, double)>& accepts, double t = 1) {
-  // The step grows until a trial is too long. A slope that is not finite cuts it by `blind_cut`.
   constexpr double growth = 3, blind_cut = 0.1;
   double too_short = 0;
   double too_long = HUGE_VAL;
