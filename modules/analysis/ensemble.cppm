@@ -22,7 +22,6 @@ export struct estimate {
 /// Receives the fraction of the work that is done. One thread calls it at a time.
 export using progress_callback = std::function<void(double)>;
 
-/// Calls work(0) … work(count − 1) in parallel.
 void run_all(std::size_t count, const std::function<void(std::size_t)>& work,
              const progress_callback& progress);
 

@@ -139,7 +139,6 @@ std::pair<double, double> stationary_moments(const enumeration& for_each_map, st
   return {mean[0], std::max(0.0, fixed_point(change, source)[0])};
 }
 
-/// The map of each row's step, for each step factor that is asked for.
 class step_maps {
  public:
   step_maps(const model_problem& problem, any_integrator<>& method, double h)

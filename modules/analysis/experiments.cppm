@@ -16,7 +16,6 @@ import :ensemble;
 
 export namespace symsplit {
 
-/// The settings that the two experiments share.
 template <class T = double>
 struct study {
   std::vector<any_integrator<T>> methods{method_named<T>("sgd"), method_named<T>("heavy-ball"),
@@ -98,7 +97,7 @@ struct step_group {
 
 std::vector<step_group> group_by_epochs(const bias_options& options);
 
-/// Completes a table from its cells' squared errors, which are NaN for a run that diverged.
+/// The squared errors are NaN for a run that diverged.
 bias_table summarize(std::vector<bias_cell> cells, const std::vector<std::vector<double>>& squares,
                      std::size_t steps);
 void summarize(error_curve& curve, std::span<const double> squares, std::size_t realizations,

@@ -11,7 +11,6 @@ import symsplit;
 
 namespace symsplit {
 
-/// Requires at least one step, all positive, finite and distinct.
 void check_steps(std::span<const double> steps);
 
 /// The w for which Σ wₖ log eₖ is the least-squares slope of log e against log h.
