@@ -26,7 +26,6 @@ concept RowOutputIsCopy =
 template <class P, class... Parameters>
 concept SumsAs = requires { static_cast<void (P::*)(Parameters...) const>(&P::sum_gradients); };
 
-/// Whether `sum_gradients(rows, x, out)` takes `out` by value.
 template <class P, class V>
 concept SumOutputIsCopy =
     SumsAs<P, batch, const V&, V> || SumsAs<P, batch, V, V> || SumsAs<P, const batch&, const V&, V>;

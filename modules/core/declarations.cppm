@@ -43,7 +43,6 @@ std::string settings_of(const Part& part) {
 
 namespace symsplit {
 
-/// The traits that a type declares, or else the defaults, which claim nothing.
 template <class Traits, class Part>
 constexpr Traits traits_of(const Part& part) {
   if constexpr (requires { requires std::same_as<decltype(Part::traits), const Traits>; })

@@ -12,13 +12,11 @@ namespace symsplit {
 [[noreturn]] void reject(std::string_view name, double value, std::string_view requirement);
 [[noreturn]] void reject(std::string_view name, std::string_view value, std::string_view requirement);
 
-/// These two also require a finite value. Each returns the value.
 double require_positive(std::string_view name, double value);
 double require_non_negative(std::string_view name, double value);
 
 void require_size(std::string_view name, std::size_t size, std::size_t expected);
 
-/// The element of `choices` that has this name. The error for an unknown name lists the known ones.
 template <class Named>
 Named find_named(std::string_view kind, std::string_view name, const std::vector<Named>& choices) {
   std::string known;

@@ -27,7 +27,6 @@ vector<> vector_of(std::span<const double> numbers) {
   return copy;
 }
 
-/// The same entries in another shape, without a copy.
 vector<> as_vector(matrix<> m) {
   const std::size_t size = m.size();
   return vector<>(std::move(m.storage()), {size}, {1});

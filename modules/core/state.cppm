@@ -24,7 +24,6 @@ struct snapshot : state<T> {
   std::vector<std::size_t> order{};  ///< The next period's rows, if the ordering learns; otherwise empty.
 };
 
-/// The same snapshot in another number type.
 template <class To, class From>
 snapshot<To> precision_cast(const snapshot<From>& run) {
   return {{precision_cast<To>(run.x), precision_cast<To>(run.v), precision_cast<To>(run.memory)},

@@ -30,7 +30,6 @@ vector<T> zeros(std::size_t size) {
   return vector<T>(typename vector<T>::shape_type{size}, T{0});
 }
 
-/// The same numbers in another type.
 template <class To, class From>
 vector<To> precision_cast(const vector<From>& from) {
   auto to = zeros<To>(from.size());
@@ -78,7 +77,6 @@ double distance(vector<T> x, const vector<T>& y) {
 
 namespace symsplit {
 
-/// As `precision_cast`, but with no copy if x has this type already.
 template <class To, class From>
 decltype(auto) in_precision(const vector<From>& x) {
   if constexpr (std::is_same_v<To, From>)
