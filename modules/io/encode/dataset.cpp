@@ -28,7 +28,6 @@ void check_options(const read_options& options) {
     throw std::invalid_argument(fmt::format("decimal must be '.' or ',', but is '{}'", mark));
 }
 
-/// The part of a schema that the file's shape gives.
 data_schema outline(const table& cells) {
   std::optional<char> decimal;
   for (const char mark : {'.', ','})

@@ -29,8 +29,8 @@ namespace {
 /// If one-hot coding would add more cells than this (2 GiB), the features are always stored sparsely.
 constexpr std::size_t most_one_hot_cells = 1 << 28;
 
-/// Gives a notice of the first category that may be a typing slip: one that differs from another only in
-/// case, or is in one row only. Below 20 rows, a category of one row is too ordinary to mention.
+/// Gives a notice of the first category that may be a typing slip. Below 20 rows, a category of one row is
+/// too ordinary to mention.
 void note_doubtful_category(table& cells, const table_column& column) {
   std::set<std::string> folded;
   for (const auto& [name, count] : column.counts) {
@@ -228,8 +228,6 @@ void convert_dense(table& cells, dataset& data) {
     coders.emplace_back(cells, *column, width, one_hot, flat[coders.size()]);
     width += one_hot ? column->rule->categories.size() : 1;
   }
-  // The compact form is sparse if there are over 256 features, and fewer than one in eight can be nonzero in
-  // a row.
   const bool pays = cells.options().compact && width > 256 && width > 8 * coders.size();
   if (pays || (width - coders.size()) * cells.all_rows > most_one_hot_cells)
     data.sparse = sparse_features(cells.store(), coders, width);

@@ -103,8 +103,7 @@ std::vector<std::vector<std::string>> learn_classes(table& cells, const table_co
   const auto is_fraction = [](const std::string& label) {
     return std::fmod(std::get<double>(key_of(label)), 1) != 0;
   };
-  // Labels look continuous if there are over 100 values, over ten that differ in most rows, or more than two
-  // with a fraction among them. They are then classes only if the options name a loss that suits them.
+  // Labels that look continuous are classes only if the options name a loss that suits them.
   const bool continuous =
       labels.size() > most_unasked_classes || (labels.size() > 10 && 2 * labels.size() > cells.all_rows) ||
       (labels.size() > 2 && !column.categorical && std::ranges::any_of(labels, is_fraction));
@@ -133,8 +132,7 @@ void convert_weights(table& cells, dataset& data) {
     cells.log.fail(fmt::format("the weights must not be negative or all zero, but one is {}", least));
 }
 
-/// Checks regression targets. When predicting, a target that training would refuse is a placeholder, and is
-/// left out of the scores.
+/// When predicting, a target that training would refuse is a placeholder, and is left out of the scores.
 void check_targets(table& cells, const table_column& column, const any_loss& loss, vector<>& values) {
   sighting unknown = column.words.count > 0 ? column.words : column.infinite;
   std::size_t too_low = 0;
@@ -156,8 +154,8 @@ void check_targets(table& cells, const table_column& column, const any_loss& los
                               option{"loss"}, loss.name()));
 }
 
-/// Replaces each label with its class's number. When predicting, an unknown label becomes missing. In
-/// training, only a row of weight zero can have an unknown label, so class 0 will do.
+/// When predicting, an unknown label becomes missing. In training, only a row of weight zero can have an
+/// unknown label, so class 0 will do.
 void number_classes(table& cells, const table_column& column, const data_schema& schema, vector<>& values) {
   std::map<double, std::optional<std::size_t>> class_of_cell;
   sighting unknown;

@@ -20,8 +20,6 @@ import :table;
 namespace symsplit {
 namespace {
 
-/// Sets the number of columns. The compact form leaves out the unused ones, if there are over 65,536 columns
-/// and at most a quarter of them occur.
 void learn_columns(const table& cells, const sparse_matrix<>& sparse, data_schema& schema) {
   for (const auto& each : cells.readers().gathered<std::size_t>({&sparse.columns, 1}))
     schema.sparse_columns = std::max(schema.sparse_columns, each.at(0));
@@ -42,8 +40,7 @@ void learn_columns(const table& cells, const sparse_matrix<>& sparse, data_schem
   schema.kept_columns = std::move(used);
 }
 
-/// Numbers the columns as the schema does. Drops the entries whose column is not in the schema, and returns
-/// their number.
+/// Drops the entries whose column is not in the schema, and returns their number.
 std::size_t renumber(sparse_matrix<>& sparse, const data_schema& schema) {
   const auto& kept = schema.kept_columns;
   const bool fits = kept.empty() && sparse.columns <= schema.sparse_columns;

@@ -40,7 +40,6 @@ struct trained_linear_model {
   fit_result<> run{};  ///< The model is the minimiser only if `run.stop` is `converged`.
 };
 
-/// Makes the dataset's problem, and solves it with `fit`.
 template <Observer<double>... Observers>
 trained_linear_model train_linear_model(const dataset& data, const linear_options<>& options = {},
                                         const fit_options<>& solver = {}, Observers&&... observers) {
@@ -64,7 +63,6 @@ predictions predict(const linear_model& model, const dataset& data);
 
 namespace symsplit {
 
-/// Throws std::invalid_argument unless the model's parts agree with each other.
 void check_model(const linear_model& model);
 
 }  // namespace symsplit

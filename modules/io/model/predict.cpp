@@ -30,13 +30,11 @@ linear_problem<> scoring_problem(const linear_model& model, const dataset& data)
            .offsets = data.offsets}};
 }
 
-/// With a single margin, a positive value means class 1.
 double likeliest_class(std::span<const double> margins) {
   if (margins.size() == 1) return margins[0] > 0 ? 1 : 0;
   return static_cast<double>(std::ranges::max_element(margins) - margins.begin());
 }
 
-/// Sets the accuracy and loss, or the RMSE, from the rows that have labels.
 void score(const linear_problem<>& problem, const vector<>& x, const vector<>& labels, predictions& made) {
   double count = 0;
   double right = 0;

@@ -42,8 +42,6 @@ named_numbers to_probes(const json& object) {
   return probes;
 }
 
-/// Version 1 has no declared settings or finer probes. Its runs are compared by their settings and by one
-/// probe for each part.
 run_identity to_identity(const json& content, std::size_t version) {
   run_identity identity{.probes = to_probes(content.at("probes"))};
   content.at("settings").get_to(identity.settings);

@@ -30,7 +30,6 @@ export class checkpoint_file {
     return precision_cast<T>(read());
   }
 
-  /// Loads from a stream instead of the file.
   snapshot<> load(std::istream& stream) const;
 
   template <class T>

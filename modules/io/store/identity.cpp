@@ -64,7 +64,7 @@ named_numbers schedule_sums(const any_schedule& schedule, double step, std::size
   return sums;
 }
 
-/// The schedule's probe in format version 1: a sum of h over ever sparser epochs below 65,536.
+/// The schedule's probe in format version 1.
 double version_1_sum(const any_schedule& schedule, double step) try {
   double sum = 0;
   for (std::size_t epoch = 0; epoch < 1 << 16; epoch += 1 + epoch / 8) sum += schedule(step, epoch);
@@ -78,8 +78,7 @@ bool is_near(double stored, double wanted, double allowed) {
   return std::isfinite(wanted) ? std::abs(stored - wanted) <= allowed : !std::isfinite(stored);
 }
 
-/// Compares the probes that both sides have. One probe may happen to be near zero, so the allowance also
-/// grows with the mean size of the probes.
+/// One probe may happen to be near zero, so the allowance also grows with the mean size of the probes.
 bool are_near(const named_numbers& stored, const named_numbers& wanted, double tolerance) {
   double typical = 0;
   for (const auto& [name, value] : wanted)
@@ -152,7 +151,7 @@ void add_settings(run_identity& identity,
 // Probes the problem by its gradient over groups of rows. Each pass splits the rows into 61 groups. The first
 // pass groups every 61st row. Later passes group contiguous blocks of 61, with a different shift in each
 // pass. No two rows share a group in every pass, so swapping any two changes a probe. This takes ⌈log₆₁ N⌉
-// passes: two up to 3721 rows, and four up to 13 million.
+// passes.
 //
 // Each group gives a finer probe. The main probe is a weighted sum over the first pass. It is all that
 // version 1 stores, so such a file misses a swap of two rows that are a multiple of 61 apart.

@@ -33,7 +33,6 @@ export struct run_identity {
   std::map<std::string, double> probes{};
   double tolerance = 1e-12;
 
-  /// The declared settings of each part that has any.
   std::map<std::string, std::string> declared{};
   /// More probes for each part, by name. Only those that both runs have are compared.
   std::map<std::string, std::map<std::string, double>> finer_probes{};
@@ -44,7 +43,7 @@ export struct run_identity {
   std::function<double()> version_1_schedule{};
 };
 
-/// Describes the first difference between the stored identity and the wanted one. Empty if they match.
+/// Empty if the identities match.
 std::string first_difference(const run_identity& stored, run_identity wanted, std::size_t version);
 
 /// FNV-1a on 64-bit words, least significant byte first.
@@ -61,8 +60,7 @@ class word_hash {
 std::string exact_text(double value);
 std::string hash_of(const vector<>& values);
 
-/// The ordering's declared settings. Without any, a hash of the batches and step factors that it draws for 32
-/// rows in batches of 3. An ordering that learns first makes one sweep over fixed gradients.
+/// The ordering's declared settings. Without any, a hash of the batches and step factors that it draws.
 std::string ordering_setting(any_ordering ordering);
 
 /// The templates below change the maps only through these functions, because GCC 15 cannot compare strings in
@@ -70,16 +68,13 @@ std::string ordering_setting(any_ordering ordering);
 void add_settings(run_identity& identity,
                   std::initializer_list<std::pair<const std::string, std::string>> settings);
 
-/// Each of these adds one part's declared settings and probes. `response(rows)` reduces the gradient of those
-/// rows, at a fixed point, to one number.
+/// `response(rows)` reduces the gradient of those rows, at a fixed point, to one number.
 void add_problem(run_identity& identity, std::string declared, std::size_t size, random_stream random,
                  const std::function<double(batch)>& response);
 void add_method(run_identity& identity, std::string declared, double probe, double x_probe, double v_probe);
 void add_schedule(run_identity& identity, const any_schedule& schedule, double step, std::size_t epochs,
                   std::size_t period);
 
-/// Adds a setting for the penalty, if there is one: its declared settings, or else a hash of its proximal map
-/// at a few points.
 void add_penalty(run_identity& identity, const any_penalty& penalty, std::size_t dimension);
 
 /// A point near zero whose coordinates all differ.

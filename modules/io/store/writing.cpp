@@ -63,8 +63,8 @@ int sync_folder(const std::filesystem::path& folder) {
   return error == EINVAL || error == ENOTSUP ? 0 : error;
 }
 
-/// Writes a temporary file and renames it to the target. `old` is null for a new file. The temporary name
-/// does not include the target's, which may already be as long as the system allows.
+/// `old` is null for a new file. The temporary name does not include the target's, which may already be as
+/// long as the system allows.
 int write_and_rename(const std::filesystem::path& target, const struct stat* old, std::string_view text) {
   static std::atomic<unsigned> serial;
   std::string temporary;

@@ -24,7 +24,6 @@ constexpr std::string_view byte_order_mark = "\xef\xbb\xbf";  ///< In UTF-8.
 constexpr bool is_blank(char c) { return c == ' ' || c == '\t'; }
 constexpr bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
-/// Removes blanks and no-break spaces from both ends.
 inline std::string_view trim(std::string_view text) {
   constexpr std::string_view no_break = "\xc2\xa0";
   while (!text.empty() && (is_blank(text.front()) || text.starts_with(no_break)))
@@ -52,7 +51,6 @@ std::string replaced(std::string_view text, std::initializer_list<std::string_vi
   return result;
 }
 
-/// Replaces the no-break spaces in a UTF-8 word with plain ones.
 std::string with_plain_spaces(std::string_view word) { return replaced(word, {"\u00a0"}, " "); }
 
 /// In lower case, for the letters of ASCII and Latin-1.
@@ -112,7 +110,6 @@ bool is_spreadsheet_error(std::string_view text) {
          std::ranges::count(unmarked, text) > 0 || text.find_first_not_of('#') == std::string_view::npos;
 }
 
-/// Whether the text is one of the default spellings of a missing value.
 bool is_missing(std::string_view text) {
   constexpr std::array<std::string_view, 8> spellings{"", "?", "na", "n/a", "nan", "null", "#n/a", "<na>"};
   return (text.size() <= 4 && std::ranges::count(spellings, fold_case(text)) > 0) ||

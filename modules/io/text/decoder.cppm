@@ -17,7 +17,6 @@ import :files;
 
 namespace symsplit {
 
-/// Converts an encoding to UTF-8.
 class decoder {
  public:
   explicit decoder(const std::string& encoding) {

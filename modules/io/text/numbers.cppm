@@ -10,8 +10,7 @@ import :cells;
 
 namespace symsplit {
 
-/// Replaces the Unicode minus, the typographic apostrophe, and no-break and thin spaces with their ASCII
-/// forms. The byte 0xa0 is the no-break space of Windows-1252.
+/// The byte 0xa0 is the no-break space of Windows-1252.
 std::string in_ascii(std::string_view text) {
   if (text.size() > 100 || std::ranges::all_of(text, [](unsigned char c) { return c < 0x80; }))
     return std::string(text);

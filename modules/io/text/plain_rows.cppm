@@ -123,7 +123,7 @@ class plain_rows {
     }
   }
 
-  /// Whether the fast path can take the cell. Also trims and unquotes the cell.
+  /// Also trims and unquotes the cell.
   bool is_plain(std::string_view& cell) const {
     if (cell.starts_with(byte_order_mark)) return false;
     if (cell.size() > 1 && cell.front() == style_.quote && cell.back() == style_.quote)

@@ -95,7 +95,6 @@ class record_reader {
   std::string joined_;
 };
 
-/// The number of cells, less the empty ones at the end.
 std::size_t filled_cells(std::span<const std::string_view> cells) {
   while (!cells.empty() && cells.back().empty()) cells = cells.first(cells.size() - 1);
   return cells.size();

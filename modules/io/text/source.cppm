@@ -48,7 +48,6 @@ class source {
     return taken;
   }
 
-  /// How many bytes are left, if that can be told.
   std::optional<std::size_t> bytes_left() {
     const auto unread = bytes_.left();
     return unread ? std::optional(*unread + raw_.size() - next_) : std::nullopt;
@@ -101,7 +100,7 @@ class source {
     return text_line{text, ++lines_};
   }
 
-  std::size_t lines() const { return lines_; }  ///< The number of lines returned so far.
+  std::size_t lines() const { return lines_; }
 
   /// The line returned last, and the buffered text after it. The whole lines in this view stay valid until
   /// line() has returned them all.
