@@ -19,7 +19,6 @@ class imbalance {
  public:
   virtual ~imbalance() = default;
 
-  /// s ← 0
   virtual void clear() = 0;
 
   /// A hint: may prefetch the entries of s that the `next` rows need, and the `later` rows themselves.

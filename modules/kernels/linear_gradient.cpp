@@ -23,7 +23,7 @@
 HWY_BEFORE_NAMESPACE();
 namespace symsplit::kernels::HWY_NAMESPACE {
 
-/// out[i] ← values[rows[i]], unless `values` is null. Past the last row, `out` keeps its old contents.
+/// Past the last row, `out` keeps its old contents.
 template <class T>
 HWY_INLINE void gather(const T* values, std::span<const size_t> rows, T* HWY_RESTRICT out) {
   for (size_t i = 0; i < rows.size() && values; ++i) out[i] = values[rows[i]];

@@ -40,7 +40,6 @@ void pack(strided<const T> a, double* HWY_RESTRICT out) {
     }
 }
 
-/// The product of a panel of A and one of B.
 HWY_INLINE void multiply_panels(const double* a, const double* b, size_t depth, double* HWY_RESTRICT tile) {
   std::array<hn::Vec<decltype(d)>, 2 * tile_rows> sums;
   sums.fill(hn::Zero(d));

@@ -177,7 +177,7 @@ class dense_rows {
   size_t last_, stride_;
   T *x_, *g_, *out_;
   std::array<const T*, block> rows_{};
-  const T* next_ = nullptr;  // What to fetch next, if anything.
+  const T* next_ = nullptr;
 };
 
 /// Sparse rows, and dense rows shorter than any vector.
