@@ -67,7 +67,6 @@ struct rank_report {
   std::optional<std::string> failure{};
 };
 
-/// The message of the exception that is being handled.
 std::string current_failure();
 
 /// One all-reduce of a sum and of the ranks' reports. It is the only collective call of a run, and the only

@@ -138,7 +138,6 @@ class distributed {
     shard_->normalize(x);
   }
 
-  /// For `minimize`: does the work, and gives all ranks one outcome.
   std::optional<stop_reason> jointly(const auto& work) const {
     rank_report mine;
     try {
