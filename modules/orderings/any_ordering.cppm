@@ -68,7 +68,6 @@ std::vector<any_ordering> built_in_orderings();
 /// The `built_in_orderings` and the orderings with step factors. None of these needs gradients.
 std::vector<any_ordering> named_orderings();
 
-/// The orderings that learn from the gradients.
 std::vector<any_ordering> learning_orderings();
 
 /// The ordering of this name, from `named_orderings` or `learning_orderings`.

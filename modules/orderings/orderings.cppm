@@ -17,7 +17,6 @@ import :random;
 
 namespace symsplit {
 
-/// The shape of a period that goes through the batches of `period` this many times.
 constexpr period_shape lengthened(period_shape period, std::size_t times) {
   return {.epochs = times * period.epochs,
           .draws = period.draws == renewal::never ? renewal::never : renewal::every_period};
