@@ -16,7 +16,6 @@ module symsplit;
 namespace symsplit {
 namespace {
 
-/// rows × columns, unless that overflows.
 std::size_t cells(std::size_t rows, std::size_t columns) {
   if (columns > 0 && rows > std::numeric_limits<std::size_t>::max() / columns)
     reject("rows × columns", static_cast<double>(rows) * static_cast<double>(columns), "addressable");

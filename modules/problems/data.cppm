@@ -76,7 +76,6 @@ class matrix_view {
 template <class T = double>
 matrix<T> allocate_matrix(std::size_t rows, std::size_t columns);
 
-/// A matrix of features, and a label for each of its rows.
 struct labelled_data {
   matrix<> features;
   vector<> labels;

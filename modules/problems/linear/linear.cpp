@@ -78,7 +78,6 @@ void require_labels(const any_loss& loss, std::span<const T> labels, double clas
   }
 }
 
-/// The callback by which the kernel turns margins into the loss's slopes.
 template <class T>
 void ask_loss(const void* asker, std::span<T> margins, const T* labels, std::size_t rows) {
   static_assert(margin_block<T>::capacity == kernels::block);

@@ -35,7 +35,6 @@ class linear_sweep;
 
 export namespace symsplit {
 
-/// The options of a `linear_problem`.
 template <class T = double>
 struct linear_options {
   std::optional<double> l2{};  ///< λ. 1/N by default, which is scikit-learn's C = 1.
@@ -93,13 +92,11 @@ class linear_problem {
   /// The same at several points laid end to end, reading each row once for all of them.
   void sum_gradients_at_points(batch rows, const vector<T>& points, vector<T>& out) const;
 
-  /// For `svrg`. `sum_and_store` is sum_gradients that also stores ∂ℓ/∂m in `residuals`, outputs() entries a
-  /// row. `sum_changes` is Σ ∇fᵢ(x) − ∇fᵢ(anchor), from the residuals stored at the anchor.
+  /// For `svrg`. See `StoresResiduals`. The residuals are ∂ℓ/∂m, outputs() entries a row.
   void sum_and_store(batch rows, const vector<T>& x, std::span<T> residuals, vector<T>& out) const;
   void sum_changes(batch rows, const vector<T>& x, const vector<T>& anchor, std::span<const T> residuals,
                    vector<T>& out) const;
 
-  /// F(x)
   double objective(const vector<T>& x) const;
 
   /// L + λ, a Lipschitz constant of ∇F: L = c λ_max(YᵀWY)/N, with c the loss's greatest curvature.
@@ -126,7 +123,6 @@ class linear_problem {
   void take(linear_options<T> options);
   void own_weights(vector<T> weights);
   void own_offsets(vector<T> offsets);
-  /// The kernels' description of this problem at these points.
   kernels::linear_task<T> task(batch rows, const vector<T>& points) const;
   /// Runs the kernel, and adds λ (x − centre) for each row. A null `centre` means 0.
   void sum(const kernels::linear_task<T>& work, batch rows, const T* centre, vector<T>& out) const;

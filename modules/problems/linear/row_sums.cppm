@@ -36,7 +36,6 @@ double offset_of(const linear_problem<T>& problem, std::size_t i) {
   return problem.offsets().empty() ? 0 : problem.offsets()[i];
 }
 
-/// Margin k of row i, summed in long double.
 template <class T>
 double precise_margin(const linear_problem<T>& problem, std::size_t i, std::size_t k, const vector<>& x) {
   long double m = offset_of(problem, i);
@@ -44,7 +43,6 @@ double precise_margin(const linear_problem<T>& problem, std::size_t i, std::size
   return static_cast<double>(m);
 }
 
-/// Σ wᵢℓ, at the margins that `precise_margin` gives.
 template <class T>
 double precise_losses(const linear_problem<T>& problem, const vector<>& x) {
   std::vector<double> m(problem.outputs());
@@ -147,7 +145,7 @@ vector<> survey(const linear_problem<T>& problem, const vector<T>& x) {
 }
 
 struct row_census {
-  double entries = 0;              ///< The number of stored entries.
+  double entries = 0;
   double weight = 0, squares = 0;  ///< Σ wᵢ and Σ ‖yᵢ‖²
   double greatest_weight = 0, greatest_label = 0;
   bool is_sparse = false;
@@ -190,7 +188,6 @@ vector<> census_of(const linear_problem<T>& problem) {
           own.greatest_offset};
 }
 
-/// How many rows store each column.
 template <class T>
 vector<> column_counts(const linear_problem<T>& problem) {
   const coefficient_layout layout = problem.layout();
@@ -213,8 +210,7 @@ vector<> label_deviations(const linear_problem<T>& problem, const vector<>& orig
   return sums;
 }
 
-/// Σ wᵢ ℓ(m, zᵢ), with the same margins m for every row. The loss is evaluated only once for each label that
-/// is a class number.
+/// Σ wᵢ ℓ(m, zᵢ), with the same margins m for every row.
 template <class T>
 double constant_objective(const linear_problem<T>& problem, const vector<>& m) {
   const coefficient_layout layout = problem.layout();

@@ -17,7 +17,6 @@ import :thread_local_scratch;
 
 namespace symsplit {
 
-/// A loss with one margin a row, or one for each class, behind one interface.
 struct loss_interface {
   virtual ~loss_interface() = default;
   virtual double value(std::span<const double> m, double z) const = 0;
@@ -127,7 +126,6 @@ enum class loss_kind {
   squared_hinge [[maybe_unused]],  ///< max(0, 1 − s m)², with s = 2z − 1 for z of 0 or 1.
 };
 
-/// Every `loss_kind`.
 std::vector<loss_kind> built_in_losses();
 
 /// Holds any loss. A row's margins are passed as a span, of one number unless the loss has a margin for each

@@ -168,7 +168,6 @@ row_differences::trial row_differences::try_moves(std::size_t j, double step, do
   return made;
 }
 
-/// The difference quotient of every `stride`-th row, when xⱼ moves to `to`.
 std::vector<double> row_differences::quotients(std::size_t j, double to, std::size_t stride) {
   std::vector<std::size_t> some;
   for (std::size_t k = 0; k < rows_.size() && stride > 1; k += stride) some.push_back(rows_[k]);

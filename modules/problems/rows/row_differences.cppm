@@ -60,7 +60,6 @@ class row_differences {
   std::span<const double> values_;
 };
 
-/// The mean of what `sum(first, last)` adds up over rows 0 … size − 1, on all threads.
 double mean_of_terms(std::size_t size, const std::function<double(std::size_t, std::size_t)>& sum);
 
 }  // namespace symsplit
