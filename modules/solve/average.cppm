@@ -18,7 +18,6 @@ class period_average {
     ++steps_;
   }
 
-  /// Folds the period's mean into the run's.
   void end_period(snapshot<T>& run) {
     if (run.averaged_periods++ == 0) run.average = zeros<T>(sum_.size());
     for (std::size_t j = 0; j < sum_.size(); ++j) {

@@ -17,7 +17,6 @@ import :vector;
 
 export namespace symsplit {
 
-/// The sizes and the seed of a `batch_sequence`.
 struct sequence_options {
   std::size_t rows = 0;
   std::size_t batch_size = 0;

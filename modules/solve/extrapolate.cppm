@@ -45,7 +45,6 @@ vector<T> richardson(vector<T> fine, const vector<T>& coarse, double order) {
   return fine;
 }
 
-/// The result of `extrapolate`.
 template <class T = double>
 struct extrapolation {
   vector<T> x{};       ///< The estimate. Empty if either run diverged or was stopped.

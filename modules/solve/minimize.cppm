@@ -66,7 +66,6 @@ class driver {
 
   snapshot<T>& run() { return run_; }
 
-  /// Advances one period, unless there is a reason not to.
   std::optional<stop_reason> advance() {
     if (converged()) return stop_reason::converged;
     if (run_.epochs >= options_.epochs) return stop_reason::completed;
@@ -106,7 +105,6 @@ class driver {
       return problem_;
   }
 
-  /// Draws the next period's batches, or starts a sweep over them if the ordering has learnt them.
   void prepare_batches() {
     period_key key{.seed = options_.seed, .stream = options_.stream};
     if constexpr (LearningOrdering<O>)
@@ -150,9 +148,8 @@ class driver {
     return norm(with_subgradient(penalty_, precision_cast<double>(x), gradient_at(x))) <= *goal_;
   }
 
-  /// The norm that the tolerance is relative to: ‖∇F(0)‖ if it may be evaluated and is finite, and otherwise
-  /// ‖∇F(start)‖. A resumed run uses the same norm. If neither is finite the result is NaN, and the run never
-  /// converges.
+  /// The norm that the tolerance is relative to. A resumed run uses the same norm. If it is NaN, the run
+  /// never converges.
   double reference_norm() {
     if (may_evaluate_at_zero())
       if (const double at_zero = norm(gradient_at(zeros<T>(start_.size()))); std::isfinite(at_zero))

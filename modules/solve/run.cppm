@@ -51,7 +51,6 @@ constexpr std::size_t default_burn_in(std::size_t epochs, std::size_t multiple =
   return epochs / 2 / multiple * multiple;
 }
 
-/// Why a run ended.
 enum class stop_reason {
   completed,  ///< All the epochs were run.
   converged,  ///< The tolerance was met.
@@ -76,7 +75,6 @@ constexpr std::string_view to_string(stop_reason reason) {
   return "unknown";
 }
 
-/// The last snapshot of a run, and why the run ended.
 template <class T = double>
 struct result : snapshot<T> {
   stop_reason stop = stop_reason::completed;
@@ -86,7 +84,6 @@ struct result : snapshot<T> {
 
 namespace symsplit {
 
-/// `start`, checked, or zero if it is empty.
 template <class T>
 vector<T> starting_point(const vector<T>& start, std::size_t dimension) {
   if (start.size() == 0) return zeros<T>(dimension);
@@ -95,7 +92,6 @@ vector<T> starting_point(const vector<T>& start, std::size_t dimension) {
   return start;
 }
 
-/// The snapshot to resume from, checked, or else a state at rest at `start`.
 template <class T>
 snapshot<T> first_snapshot(const vector<T>& start, const std::optional<snapshot<T>>& resume) {
   if (!resume) return {{.x = start, .v = zeros<T>(start.size())}};
@@ -106,7 +102,7 @@ snapshot<T> first_snapshot(const vector<T>& start, const std::optional<snapshot<
   return *resume;
 }
 
-/// Calls `work` on all the processes that the problem spans. `work` may return a reason to stop.
+/// Calls `work` on all the processes that the problem spans.
 template <class P, class Work>
 std::optional<stop_reason> jointly(const P& problem, const Work& work) {
   if constexpr (RunsJointly<P, Work>)
@@ -129,7 +125,6 @@ bool call_observers(const snapshot<T>& run, auto&... observers) {
   return stop;
 }
 
-/// Calls every observer, on all the processes that the problem spans.
 template <class P, class T>
 std::optional<stop_reason> observe_jointly(const P& problem, const snapshot<T>& run, auto&... observers) {
   return jointly(problem, [&] {

@@ -97,8 +97,7 @@ class lazy_period {
     weights_.resize(stride_);
   }
 
-  /// Applies the map to each column's z. The intercepts stay outside the frame, since every step changes
-  /// them.
+  /// The intercepts stay outside the frame, since every step changes them.
   void transform(const pair_map& map) {
     for (std::size_t first = 0; first < z_.size(); first += layout_.width())
       for (two_numbers& z : std::span(z_).subspan(first, layout_.columns)) z = map(z);
@@ -179,8 +178,6 @@ class lazy_period {
   std::vector<double> lines_, labels_, weights_;
 };
 
-/// Lazy updates pay on sparse rows with at least 1024 columns, if an average batch stores at most two values
-/// per column.
 template <class T>
 sparse_period<T> where_it_pays(const linear_problem<T>& problem, std::size_t batch_size,
                                linear_sweep<T>& sweep) {
