@@ -20,7 +20,6 @@ namespace {
 
 constexpr std::size_t most_shown = 6;
 
-/// A law fails unless at least this share of its cases find a point to check.
 constexpr double least_usable_share = 0.25;
 
 /// Simplifies each pick in turn for as long as the law still fails. The picks after it are drawn again.
@@ -35,7 +34,6 @@ void shrink(picked_values picks, const auto& holds) {
     }
 }
 
-/// What the cases of a law could not check.
 struct omissions {
   std::size_t points = 0, cases = 0;
   std::string why{}, example{};

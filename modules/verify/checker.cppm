@@ -38,7 +38,6 @@ class trial {
         std::vector<measured_order>& orders)
       : number_(number), random_(random), picks_(picks), orders_(orders) {}
 
-  /// How many cases of the law came before this one.
   std::size_t number() const { return number_; }
 
   /// From `least` to `most`, both included. It shrinks towards `least`.
@@ -49,7 +48,6 @@ class trial {
   /// Each coordinate is uniform within `limit` of 0.
   vector<> pick_vector(std::size_t size, double limit = 1);
 
-  /// These add to the description of the case.
   double note(std::string_view name, double value);
   std::size_t note(std::string_view name, std::size_t value);
   void note(std::string_view name, std::string_view text);

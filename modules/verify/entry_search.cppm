@@ -47,7 +47,6 @@ class entry_search {
     }
   }
 
-  /// Names the entries that could not be checked. If that is all of them, the law is skipped.
   void conclude(law_result& result, std::size_t cases) const {
     const std::size_t tried = std::min(sharp_checks_.size(), cases * entries_in_a_case);
     row_list unseen;
@@ -84,7 +83,6 @@ class entry_search {
   std::vector<int> sharp_checks_;
 };
 
-/// Gives a law its rounds: `check` is the first, and an entry_search with `at` makes the others.
 law with_entry_search(law each, const problem_calls& problem, const verify_options& options,
                       void (*check)(const problem_case&),
                       entry_check (*at)(const problem_case&, const probe&)) {

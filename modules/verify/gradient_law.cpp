@@ -16,7 +16,6 @@ import :region;
 namespace symsplit {
 namespace {
 
-/// The objective and the gradient at one point.
 struct objective_slopes {
   const problem_case& c;
   probe point;

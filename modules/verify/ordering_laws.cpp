@@ -85,7 +85,6 @@ struct ordering_case {
   bool draws_every_step() const { return ordering.period().draws == renewal::every_step; }
 };
 
-/// Counts the rows in the batches from `first` up to `last`. Throws if a row is repeated or out of range.
 std::size_t count_distinct(const batch_list& batches, std::size_t first, std::size_t last, const char* span) {
   std::vector<bool> seen(batches.rows());
   for (std::size_t k = first; k < last; ++k)
@@ -98,8 +97,7 @@ std::size_t count_distinct(const batch_list& batches, std::size_t first, std::si
   return static_cast<std::size_t>(std::ranges::count(seen, true));
 }
 
-/// Each epoch must have each row once, unless the ordering draws at every step. So `symmetric<rm>` fails: it
-/// has periods, but draws with replacement.
+/// `symmetric<rm>` fails this law: it has periods, but draws with replacement.
 void covers(const ordering_case& c) {
   const batch_list batches = c.pick_period();
   const std::size_t per_epoch = batches.batches_per_epoch();

@@ -20,7 +20,7 @@ import :problem_case;
 namespace symsplit {
 namespace {
 
-constexpr std::size_t most_dense = 1000;  // The `hessian` law is skipped above this dimension.
+constexpr std::size_t most_dense = 1000;
 
 /// `product_at(x)` claims to be Hu, for the rows' mean Hessian H at x. This checks wᵀHu, for a random w,
 /// against differences of the gradient.

@@ -37,7 +37,6 @@ struct measured_order {
   double least = 0, greatest = 0;
 };
 
-/// The outcome of one law.
 struct law_result {
   std::string name;
   law_status status = law_status::passed;
@@ -46,7 +45,6 @@ struct law_result {
   std::vector<measured_order> orders{};
 };
 
-/// The report of a check: one result for each law.
 struct verification {
   std::uint64_t seed = 0;  ///< The same options with this seed repeat the check.
   std::vector<law_result> laws{};

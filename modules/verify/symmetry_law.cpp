@@ -41,7 +41,6 @@ vector<> rounded_size(const problem_case& c, batch rows, const probe& point) {
   return size;
 }
 
-/// The gradient's Jacobian at one point.
 struct jacobian {
   const problem_case& c;
   probe point;
