@@ -10,11 +10,13 @@ import :errors;
 
 namespace symsplit {
 
+/// ⌈a / b⌉
 constexpr std::size_t divide_up(std::size_t a, std::size_t b) { return a / b + (a % b == 0 ? 0 : 1); }
 
 /// A batch: the numbers of the rows whose gradients one step adds up.
 export using batch = std::span<const std::size_t>;
 
+/// 0 … count − 1
 std::vector<std::size_t> first_rows(std::size_t count) {
   std::vector<std::size_t> rows(count);
   std::iota(rows.begin(), rows.end(), std::size_t{0});
@@ -122,6 +124,7 @@ export class batch_list {
 /// How often an ordering makes new random choices.
 export enum class renewal { every_step, every_period, never };
 
+/// The length of an ordering's period, and how often its batches are drawn again.
 export struct period_shape {
   std::size_t epochs = 1;
   renewal draws = renewal::every_period;

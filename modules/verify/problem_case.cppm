@@ -21,6 +21,7 @@ namespace symsplit {
 
 using row_list = std::vector<std::size_t>;
 
+/// a + factor b
 vector<> plus(vector<> a, double factor, const vector<>& b) {
   add_scaled(a, factor, b);
   return a;
@@ -37,6 +38,7 @@ vector<> axis(std::size_t dimension, std::size_t j) {
   return u;
 }
 
+/// Σ |aⱼ bⱼ|
 double absolute_dot(const vector<>& a, const vector<>& b) {
   return std::inner_product(a.data(), a.data() + a.size(), b.data(), 0.0, std::plus{},
                             [](double p, double q) { return std::abs(p * q); });
@@ -117,6 +119,7 @@ struct problem_case {
 
 law symmetry_law(const problem_calls& problem, const verify_options& options);
 law gradient_law(const problem_calls& problem, const verify_options& options);
+/// The laws of the optional concepts.
 std::vector<law> refinement_laws(const problem_calls& problem, const verify_options& options);
 
 }  // namespace symsplit

@@ -5,6 +5,7 @@ import :loss;
 
 namespace symsplit {
 
+/// ℓ = (m − z)² / 2
 struct squared_loss {
   static constexpr loss_traits traits{.name = "squared", .greatest_curvature = 1};
 
