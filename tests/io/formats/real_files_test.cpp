@@ -141,6 +141,10 @@ TEST(Predicting, UsesNamesThatCouldBeProseOnlyIfAllMatch) {
   const data_schema names = read("# a b y\n1 2 0\n3 4 1\n").schema;
   for (const char* text : {"b,a\n6,5\n", "# b a\n6 5\n", "# y b a\n0 6 5\n", "b,c\n5,6\n", "5 6\n"})
     EXPECT_EQ(values_of(read(text, {}, &names).dense), (numbers{5, 6})) << text;
+  EXPECT_EQ(values_of(read("# a b target\n5 6 1\n", {}, &names).labels), numbers{1});
+  const data_schema cased = read("# t T y\n1 2 0\n3 4 1\n").schema;
+  for (const char* text : {"# t Temp y\n5 6 0\n", "# T t\n6 5\n"})
+    EXPECT_EQ(values_of(read(text, {}, &cased).dense), (numbers{5, 6})) << text;
   const data_schema prose = read("# training set one\n1 2 0\n3 4 1\n").schema;
   EXPECT_EQ(values_of(read("# set for testing\n5 6 0\n", {}, &prose).dense), (numbers{5, 6}));
 }

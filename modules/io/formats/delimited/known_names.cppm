@@ -25,12 +25,12 @@ struct name_evidence {
 
   name_evidence(const std::vector<std::string>& cells, const data_schema* schema) {
     if (!schema || (!schema->named && std::ranges::none_of(cells, is_word))) return;
-    std::set<label_key> features;
+    std::multiset<label_key> features;
     for (const column_rule& rule : schema->columns) features.insert(key_of_name(rule.name));
     wanted = features.size();
     for (std::size_t j = 0; j < cells.size(); ++j) {
       const label_key key = key_of_name(cells[j]);
-      if (features.erase(key) > 0) {
+      if (features.extract(key)) {
         places.push_back(j);
         has_word |= is_word(cells[j]);
       } else if (key == key_of_name(schema->label)) {

@@ -126,19 +126,19 @@ void match_label(table& cells, table_column* label) {
 }
 
 /// Finds the columns of the training file in a later one: by name if both have names, and else by position.
+/// Names that could be prose are used only if the later file has them all, in other places.
 class column_matcher {
  public:
   /// `extra` is a column that the training file did not have, or null.
   column_matcher(table& cells, const table_shape& shape, const table_column* extra)
-      : cells_(cells),
-        schema_(*cells.schema()),
-        by_name_(shape.has_models_names || (cells.named() && schema_.named)) {
+      : cells_(cells), schema_(*cells.schema()) {
     for (table_column& column : cells.data_columns()) {
-      if (by_name_) exact_[column.name] = &column;
+      if (cells.named()) exact_[column.name] = &column;
       if (&column != extra && !column.is_apart) in_order_.push_back(&column);
     }
-    if (by_name_) return;
-    if (!is_labelled() && in_order_.size() + 1 != schema_.file_columns)
+    by_name_ = schema_.named ? cells.named() : shape.has_models_names && !are_names_in_place();
+    if (by_name_ || shape.has_models_names) return;
+    if (!has_a_known_width())
       cells.log.fail(fmt::format(
           "there are {} columns and no names to match; the model needs {}, or one fewer without the label",
           in_order_.size(), schema_.file_columns));
@@ -163,6 +163,12 @@ class column_matcher {
 
  private:
   bool is_labelled() const { return in_order_.size() == schema_.file_columns; }
+  bool has_a_known_width() const { return is_labelled() || in_order_.size() + 1 == schema_.file_columns; }
+
+  bool are_names_in_place() {
+    const auto is_in_place = [&](const column_rule& rule) { return named(rule.name) == at(rule.position); };
+    return has_a_known_width() && std::ranges::all_of(schema_.columns, is_in_place);
+  }
 
   table_column* at(std::size_t position) const {
     return in_order_.at(!is_labelled() && position > schema_.label_position ? position - 1 : position);
@@ -180,7 +186,7 @@ class column_matcher {
 
   table& cells_;
   const data_schema& schema_;
-  bool by_name_;
+  bool by_name_ = false;
   std::map<std::string_view, table_column*> exact_;  // Avoids a quadratic search in a wide file.
   std::vector<table_column*> in_order_;
 };
