@@ -57,6 +57,18 @@ TEST(Shards, AFaultInOneEndsAll) {
   EXPECT_TRUE(throws([] { read_shard({}); }, "at least one file"));
 }
 
+TEST(Shards, MatchByPositionIfTheirCommentsDisagree) {
+  const std::string first = "# a b y\n1 2 0\n";
+  for (const char* second : {"# b a y\n4 3 1\n", "# the second part\n3 4 1\n", "3 4 1\n"}) {
+    const dataset data = read_files({first, second}, {.scale = scaling::none});
+    EXPECT_EQ(values_of(data.dense), (std::vector{1.0, 2.0, 3.0, 4.0})) << second;
+    const auto tells = [](const std::string& notice) {
+      return notice.find("by position") != std::string::npos;
+    };
+    EXPECT_EQ(std::ranges::any_of(data.notices, tells), second[2] != 'b') << second;
+  }
+}
+
 TEST(Shards, MatchColumnsByName) {
   const std::string first = "a,b,c,y\n1,2,u,0\n3,4,v,1\n";
   const read_options options{.drop = {"2"}, .scale = scaling::none};

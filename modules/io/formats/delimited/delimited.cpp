@@ -234,8 +234,8 @@ table read_delimited(source& in, const reading& asked) {
     in.fail(layout.first_line, fmt::format("there are more than the limit of {} columns", most_columns));
   const bool has_models_names = name_evidence(layout.names, asked.schema).spells_all();
   table cells =
-      start_table(in.name(), asked, {layout.width, layout.names, layout.row_numbers, has_models_names});
-  cells.trusts_names = !layout.could_be_prose;
+      start_table(in.name(), asked,
+                  {layout.width, layout.names, layout.row_numbers, has_models_names, layout.could_be_prose});
   cells.starts_unnamed = starts_unnamed(layout.names);
   for (const diagnostic& notice : layout.notices) cells.log.add_notice(notice);
   row_reader(in, top, layout, cells).read();

@@ -5,6 +5,7 @@ module;
 #include <algorithm>
 #include <cstddef>
 #include <map>
+#include <set>
 #include <span>
 #include <string>
 #include <utility>
@@ -20,16 +21,41 @@ namespace {
 /// What the readers tell each other about their files.
 struct file_outline {
   std::string kind;
-  std::vector<std::string> names;
+  std::vector<std::string> names{};
 };
 
-file_outline first_outline(table& cells, const std::string& kind) {
+file_outline outline_of(table& cells) {
+  if (cells.sparse) return {"LIBSVM entries"};
+  if (!cells.named()) return {counted(cells.file_columns(), "column") + " and no header"};
+  file_outline own{"a header"};
+  for (const table_column& column : cells.data_columns()) own.names.push_back(column.name);
+  return own;
+}
+
+file_outline first_outline(const table& cells, const file_outline& own) {
   std::string message;
-  append_piece(message, kind);
-  for (const table_column& column : cells.data_columns())
-    if (cells.named()) append_piece(message, column.name);
+  append_piece(message, own.kind);
+  for (const std::string& name : own.names) append_piece(message, name);
   const std::vector<std::string> pieces = pieces_of(cells.readers().gather(message)[0]);
   return {pieces.at(0), {pieces.begin() + 1, pieces.end()}};
+}
+
+/// Names that could be prose count only if all the files have them.
+void drop_disputed_names(table& cells) {
+  const auto folded = [](const file_outline& outline) {
+    std::multiset<std::string> names;
+    for (const std::string& name : outline.names) names.insert(fold_case(name));
+    return names;
+  };
+  const file_outline own = outline_of(cells);
+  const bool differs = folded(own) != folded(first_outline(cells, own));
+  if (cells.readers().total(differs ? 1 : 0) == 0 || cells.trusts_names) return;
+  for (table_column& column : cells.columns) {
+    column.name = column.number();
+    column.is_named = false;
+  }
+  cells.log.add_notice(
+      "matched the columns by position, as the files do not all have the names in this one's comment");
 }
 
 /// Puts the columns in the order of `names`. Exact matches are paired first, and then names that differ only
@@ -68,13 +94,12 @@ void put_in_order(table& cells, const std::vector<std::string>& names) {
 
 void align_with_first_file(table& cells) {
   if (!cells.readers().gather) return;
-  const std::string kind = cells.sparse    ? "LIBSVM entries"
-                           : cells.named() ? "a header"
-                                           : counted(cells.file_columns(), "column") + " and no header";
-  const file_outline first = first_outline(cells, kind);
-  if (kind != first.kind)
+  drop_disputed_names(cells);
+  const file_outline own = outline_of(cells);
+  const file_outline first = first_outline(cells, own);
+  if (own.kind != first.kind)
     cells.log.fail(fmt::format("the files must have the same columns, but this has {} where the first has {}",
-                               kind, first.kind));
+                               own.kind, first.kind));
   if (cells.named()) put_in_order(cells, first.names);
 
   const std::size_t numbered = cells.readers().total(cells.columns.size() - cells.file_columns());

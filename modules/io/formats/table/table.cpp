@@ -19,6 +19,7 @@ namespace symsplit {
 table::table(std::string file, const reading& asked, const table_shape& shape)
     : log(std::move(file), shape.line_word, asked.options),
       columns(shape.width + (asked.options.labels.empty() ? 0 : 1)),
+      trusts_names(!shape.could_be_prose),
       asked_(asked),
       width_(shape.width),
       first_column_(shape.row_numbers ? 1 : 0) {

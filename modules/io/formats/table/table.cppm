@@ -43,6 +43,7 @@ struct table_shape {
   std::vector<std::string> names{};  ///< Empty without a header.
   bool row_numbers = false;          ///< The first column only numbers the rows.
   bool has_models_names = false;     ///< The header names every feature of the schema.
+  bool could_be_prose = false;       ///< The names are from a comment, which may not be a header at all.
   bool is_sparse = false;            ///< The only column is the label.
   std::string_view line_word = "line";
 };
@@ -62,7 +63,7 @@ class table {
   std::size_t index_base = 1;
   bool weighted_labels = false;
   std::optional<char> decimal;       ///< The decimal mark, if the other mark separated thousands.
-  bool trusts_names = true;          ///< Whether later files with a header must have the same names.
+  bool trusts_names;                 ///< Whether other files with a header must have the same names.
   bool starts_unnamed = false;       ///< The header leaves the first column unnamed, as it would an index.
   bool has_shared_positions = true;  ///< False if only some of the files start with row numbers.
   double rounding = usual_rounding;
