@@ -53,10 +53,16 @@ TEST(Comments, CanSeparateTheirNamesUnlikeTheRows) {
     EXPECT_EQ(names(comment + std::string("1 2 0\n3 4 1\n")), (list{"a", "b"})) << comment;
   EXPECT_EQ(names("# f(u,v) b y\n1 2 0\n3 4 1\n"), (list{"f(u,v)", "b"}));
 
-  // Words above commas or tabs could be prose, unless a model knows them all.
-  const dataset unsure = read("# b a y\n1,2,0\n3,4,1\n");
-  EXPECT_EQ(unsure.schema.feature_names(), (list{"1", "2"}));
-  EXPECT_TRUE(unsure.notices.at(0).starts_with("the comment on line 1 may name the columns"));
+  EXPECT_EQ(names("# seed=1,n=2,k=3\n1 2 0\n3 4 1\n"), (list{"1", "2"}));
+  for (const read_options& options : {read_options{}, {.header = true}}) {
+    const dataset data = read("# a b y\n1,2,0\n3,4,1\n", options);
+    EXPECT_EQ(values_of(data.dense), (numbers{1, 2, 3, 4}));
+    EXPECT_EQ(values_of(read("# b a y\n6,5,0\n", {}, &data.schema).dense), (numbers{5, 6}));
+    EXPECT_EQ(values_of(read("u,v\n5,6\n", {}, &data.schema).dense), (numbers{5, 6}));
+  }
+  EXPECT_EQ(names("# Sales by year\n2019,2020,2021\n" + repeated("1,2,0\n3,4,1\n", 2), {.header = true}),
+            (list{"2019", "2020"}));
+
   const data_schema schema = read("a,b,y\n1,2,0\n3,4,1\n").schema;
   for (const char* text : {"# b a\n6,5\n", "# b,a\n6\t5\n", "# b a\n6\t5\n", "# a test\n5,6\n"})
     EXPECT_EQ(values_of(read(text, {}, &schema).dense), (numbers{5, 6})) << text;

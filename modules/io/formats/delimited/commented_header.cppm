@@ -20,27 +20,29 @@ namespace symsplit {
 
 struct comment_names {
   std::vector<std::string> names;
-  bool has_own_separator = false;
+  bool is_cut_like_rows = true;
 };
 
 /// Each way to cut a comment into a different name for every column, the likeliest first.
 std::vector<comment_names> ways_to_cut(std::string_view comment, const sample& top) {
   std::vector<comment_names> ways;
-  const auto attempt = [&](std::string_view text, char separator) {
-    cell_splitter splitter({separator, top.style().quote});
+  const auto attempt = [&](std::string_view text, bool like_rows) {
+    cell_splitter splitter({like_rows ? top.style().separator : ' ', top.style().quote});
     const auto cells = splitter.split(text, top.width());
     if (filled_cells(cells) != top.width() || cells[0].empty()) return;
     std::vector<std::string> names(cells.begin(), cells.begin() + static_cast<std::ptrdiff_t>(top.width()));
     if (std::set(names.begin(), names.end()).size() == names.size())
-      ways.push_back({std::move(names), separator != top.style().separator});
+      ways.push_back({std::move(names), like_rows});
   };
   const std::string_view line = trim(comment);
   const std::string_view text = trim(line.substr(1));
-  const std::string words = replaced(text, {","}, " ");
-  if (top.style().separator == ' ') attempt(words, ' ');  // First, so that "a, b" leaves no comma in a name.
-  attempt(text, top.style().separator);
-  attempt(line, top.style().separator);  // The # may be the first name.
-  if (top.style().separator != ' ') attempt(words, ' ');
+  // Settings such as "seed=1, n=40" are no names.
+  const std::string words = text.find_first_of("=:") == nowhere ? replaced(text, {","}, " ") : "";
+  const bool would_keep_commas = top.style().separator == ' ' && words != text;
+  if (would_keep_commas) attempt(words, false);
+  attempt(text, true);
+  attempt(line, true);  // The # may be the first name.
+  if (!would_keep_commas) attempt(words, false);
   return ways;
 }
 

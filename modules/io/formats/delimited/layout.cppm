@@ -133,9 +133,10 @@ bool prefers_comment(const sample& top, const comment_names& comment, const read
   if (!first || options.header == false) return false;
   if (schema) {
     const name_evidence seen(comment.names, schema);
-    return (comment.has_own_separator ? seen.spells_all() : seen.spells_them()) &&
+    return (comment.is_cut_like_rows ? seen.spells_them() : seen.spells_all()) &&
            !name_evidence(*first, schema).has_word;
   }
+  if (!comment.is_cut_like_rows && stands_apart(top, 0)) return false;
   const header_evidence seen = weigh_header(top, 1, *first);
   return judge_header(seen) == row_kind::data ||
          (seen.words == 0 && seen.numbers == 0 && comment.names[0] == "#");
@@ -147,19 +148,11 @@ bool take_names_from_comment(delimited_layout& layout, const sample& top, const 
   const auto comment = names_above_rows(top, schema);
   if (!comment || !prefers_comment(top, *comment, options, schema)) return false;
   const std::size_t line = top.top_comment().value().second;
-  if (comment->has_own_separator && !schema) {  // It is as likely to be prose.
-    if (!options.header)
-      layout.notices.emplace_back(
-          "the comment on line {} may name the columns; to have them matched by name, separate its words "
-          "like the rows' cells",
-          line);
-    return false;
-  }
   layout.names = comment->names;
   layout.header_is_comment = true;
   layout.top_lines = layout.header_line = line;
   layout.could_be_prose =
-      top.style().separator == ' ' ||
+      top.style().separator == ' ' || !comment->is_cut_like_rows ||
       std::ranges::any_of(layout.names, [](const std::string& name) { return name.find(' ') != nowhere; });
   layout.notices.emplace_back("took the columns' names from the comment on line {}", line);
   return true;
