@@ -273,6 +273,7 @@ TEST(Headers, OfNumbersGetANoticeIfTheyAreUnlikeTheData) {
 }
 
 TEST(Headers, OfRMayBeNumbers) {
+  EXPECT_TRUE(refused("\"410\" \"520\"\n\"1\" 5 0\n\"2\" 7 1\n", "could be a header or data"));
   const dataset data = read("\"410\" \"520\" \"y\"\n\"1\" 5 6 0\n\"2\" 7 8 1\n", {.header = true});
   EXPECT_EQ(data.schema.feature_names(), (list{"410", "520"}));
   EXPECT_EQ(values_of(read("\"520\" \"410\"\n\"1\" 6 5\n\"2\" 8 7\n", {}, &data.schema).dense),

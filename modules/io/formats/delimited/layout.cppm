@@ -123,6 +123,9 @@ row_kind choose_header(const sample& top, std::size_t i, std::vector<std::string
   const header_evidence seen = weigh_header(top, i + 1, names);
   if (schema && seen.words == 0 && holds_a_known_word(names, *schema)) return row_kind::data;
   const row_kind kind = judge_header(seen);
+  const sample_row& row = top.rows()[i];
+  if (kind == row_kind::data && !row.fits(top.width()) && !is_word(row.cells[0]))
+    return row_kind::unclear;  // It is R's header of numbers, or a broken row.
   return kind == row_kind::data ? judge_repeated_words(top, i, names) : kind;
 }
 
