@@ -354,14 +354,17 @@ TEST(JoinedFiles, LoseARepeatedHeaderOfNumbersUnlessItCouldBeData) {
 
 TEST(RowCounters, GetANoticeIfTheyCouldShiftTheColumnsToPredict) {
   const data_schema schema = read("0.5,1.5\n0.7,2.5\n", {.loss = loss_kind::squared}).schema;
-  std::string indexed;
-  std::string alone;
-  for (int i = 0; i < 12; ++i) {
-    indexed += std::to_string(i) + ",0.5\n";
-    alone += std::to_string(i) + "\n";
-  }
-  EXPECT_TRUE(read(indexed, {}, &schema).notices.at(0).starts_with("column 1 seems to number the rows"));
-  EXPECT_TRUE(read(alone, {}, &schema).notices.empty());
+  const auto rows = [](int first, const char* rest) {
+    std::string text;
+    for (int i = first; i < first + 12; ++i) text += std::to_string(i) + rest;
+    return text;
+  };
+  for (const char* header : {"", "id,p\n"})
+    EXPECT_TRUE(
+        read(header + rows(0, ",0.5\n"), {}, &schema).notices.back().starts_with("column 1 seems to number"));
+  EXPECT_TRUE(read(rows(0, ",0.5\n"), {.label = "2"}, &schema).notices.empty());
+  EXPECT_TRUE(read(rows(1980, ",0.5\n"), {}, &schema).notices.empty());
+  EXPECT_TRUE(read(rows(0, "\n"), {}, &schema).notices.empty());
 }
 
 TEST(RowCounters, AreKeptWithANotice) {

@@ -63,10 +63,12 @@ bool numbers_the_rows(const table& cells, const table_column& column, const std:
          (is_name_of_an_index(column.name) && could_be_ids(values));
 }
 
-/// Without a header, a file to predict that starts with row numbers and has no labels looks just like one
-/// with labels. Every column is then taken for its neighbour.
-bool could_shift_the_columns(const table& cells, const table_column& column) {
-  return column.place == 0 && !cells.named() && cells.file_columns() == cells.schema()->file_columns;
+/// If a file to predict is matched by position, row numbers and no labels make it as wide as the training
+/// file. Every column is then taken for its neighbour. A count that starts above 1 is more likely a year or a
+/// time.
+bool could_shift_the_columns(const table& cells, const table_column& column, double first_value) {
+  return column.place == 0 && (first_value == 0 || first_value == 1) && cells.options().label.empty() &&
+         !(cells.named() && cells.schema()->named) && cells.file_columns() == cells.schema()->file_columns;
 }
 
 }  // namespace
@@ -78,18 +80,19 @@ void note_row_counters(table& cells) {
     if (i < enough_rows) top.push_back(row);
   });
   for (const table_column& column : cells.columns) {
-    if (column.role != column_role::feature || column.is_text() ||
-        !numbers_the_rows(cells, column, first_whole_numbers(top, column)))
-      continue;
+    if (column.role != column_role::feature || column.is_text()) continue;
+    const std::vector<double> values = first_whole_numbers(top, column);
+    if (!numbers_the_rows(cells, column, values)) continue;
     if (!cells.schema())
       cells.log.add_notice(
           diagnostic("{} seems to number the rows, which in a sorted file gives the label away; give {} "
                      "unless it is meant as a feature",
                      column.title(), column.as_option("drop")));
-    else if (could_shift_the_columns(cells, column))
+    else if (could_shift_the_columns(cells, column, values[0]))
       cells.log.add_notice(
-          "column 1 seems to number the rows, but was taken for a feature; if it is none, remove it, or add "
-          "a header");
+          diagnostic("column 1 seems to number the rows; remove it, or if it is a feature, give {} to "
+                     "confirm that the file has labels",
+                     option{"label"}));
   }
 }
 
