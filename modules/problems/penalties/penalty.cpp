@@ -2,6 +2,7 @@ module;
 #include <cmath>
 #include <cstddef>
 #include <functional>
+#include <string>
 module symsplit;
 
 namespace symsplit {
@@ -21,6 +22,12 @@ any_penalty any_penalty::on(coefficient_layout layout) const {
   limited.width_ = layout.width();
   limited.covered_ = layout.penalized();
   return limited;
+}
+
+void require_dimension(const any_penalty& penalty, std::size_t dimension) {
+  if (penalty.dimension() > 0 && penalty.dimension() != dimension)
+    reject("the number of parameters in the bounds or penalty", static_cast<double>(penalty.dimension()),
+           "the problem's " + std::to_string(dimension));
 }
 
 double total_of(const any_penalty& penalty, const vector<>& x) {

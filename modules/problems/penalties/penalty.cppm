@@ -67,11 +67,11 @@ concept HasLayout = requires(const P& problem) {
   { problem.layout() } -> std::same_as<coefficient_layout>;
 };
 
+void require_dimension(const any_penalty& penalty, std::size_t dimension);
+
 template <class P>
 any_penalty applied_to(const P& problem, const any_penalty& penalty) {
-  if (penalty.dimension() > 0 && penalty.dimension() != problem.dimension())
-    reject("the number of parameters in the bounds or penalty", static_cast<double>(penalty.dimension()),
-           "the problem's " + std::to_string(problem.dimension()));
+  require_dimension(penalty, problem.dimension());
   if constexpr (HasLayout<P>)
     return penalty.on(problem.layout());
   else
