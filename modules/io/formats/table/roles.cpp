@@ -219,7 +219,7 @@ std::string list_columns(const table& cells) {
   if (!cells.named()) return fmt::format("the columns are numbered 1 to {}, with no header", count);
   std::string list = "the columns are";
   for (std::size_t j = 0; j < std::min(count, most_shown); ++j)
-    list += " " + in_quotes(cells.columns[j].name);
+    if (!cells.columns[j].name.empty()) list += " " + in_quotes(cells.columns[j].name);
   return count > most_shown ? list + " and more" : list;
 }
 
