@@ -52,7 +52,7 @@ struct fit_result : result<T> {
   std::size_t batch_size = 0;
   std::string_view preconditioner{};      ///< "cholesky" if `metric` is "full", or "conjugate-gradient".
   std::size_t retries = 0;                ///< Minibatch periods that were undone.
-  double relative_gradient = 0;           ///< ‖∇F(x)‖ / ‖∇F(0)‖
+  double relative_gradient = 0;           ///< ‖∇F(x)‖ / ‖∇F(0)‖. Your own problem uses the start for 0.
   std::optional<double> objective_gap{};  ///< The estimate of F(x) − F*, if the fit converged.
   /// After a stall, the columns that are too nearly dependent for T; the intercept counts as the last column.
   /// For your own problem, the coordinates that ran off to where F is level.

@@ -22,7 +22,7 @@ namespace symsplit {
 /// algorithm 7.4).
 class lbfgs_history {
  public:
-  /// The pairs take at most a third of the data's memory, which counts as 8 MB at least.
+  /// Beyond the first two, the pairs take at most a third of the data's memory, or of 8 MB if that is more.
   lbfgs_history(const preconditioner& m, const problem_shape& shape)
       : m_(m),
         capacity_(
