@@ -7,5 +7,9 @@ set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/properties.cpp PROPERTIE
 target_include_directories(properties PRIVATE . ../tests)
 target_link_libraries(properties PRIVATE symsplit::verify symsplit::io rapidcheck GTest::gtest_main)
 add_dependencies(quick_tests properties)
-gtest_discover_tests(properties DISCOVERY_MODE PRE_TEST TEST_FILTER "-Sampled*" PROPERTIES LABELS property)
-gtest_discover_tests(properties DISCOVERY_MODE PRE_TEST TEST_FILTER "Sampled*" PROPERTIES LABELS slow-property COST 50)
+
+# Unoptimised builds leave out the longest sweeps. Shorter tests run the same code there.
+string(JOIN ":" slow "Sampled*" "OwnFitClaims.ConvergedMeansALocalMinimiser*" "FitClaims.ConvergedMeansWithin*"
+  "PenalizedFitClaims.ALooserTolerance*" "Coverage.PeriodsAndStreams*" "Intervals.CoverTheTruthOfALikelihood")
+gtest_discover_tests(properties DISCOVERY_MODE PRE_TEST TEST_FILTER "-${slow}" PROPERTIES LABELS property)
+gtest_discover_tests(properties DISCOVERY_MODE PRE_TEST TEST_FILTER "${slow}" PROPERTIES LABELS slow-property COST 50)
