@@ -3,7 +3,6 @@ module;
 #include <fmt/format.h>
 #include <unistd.h>
 
-#include <cerrno>
 #include <cstdio>
 #include <exception>
 #include <filesystem>
@@ -14,19 +13,20 @@ module;
 #include <string>
 #include <system_error>
 #include <vector>
+
+#include "kernels/paths.hpp"
 module cli;
 
 namespace cli {
 namespace {
 
 namespace fs = std::filesystem;
+namespace kernels = symsplit::kernels;
 
 /// Where a path leads, even through a link to a file that does not exist yet.
-fs::path resolved(fs::path path) {
+fs::path resolved(const fs::path& path) {
   std::error_code unknown;
-  for (int links = 0; links < 40 && !fs::exists(path, unknown) && fs::is_symlink(path, unknown); ++links)
-    path = path.parent_path() / fs::read_symlink(path, unknown);
-  return fs::weakly_canonical(fs::absolute(path, unknown), unknown);
+  return fs::weakly_canonical(fs::absolute(kernels::followed(path), unknown), unknown);
 }
 
 /// Whether two paths lead to the same file. False for a pipe or a device, which may safely be shared.
@@ -37,7 +37,7 @@ bool are_one_file(const std::string& a, const std::string& b) {
 }
 
 bool is_stream(const std::string& path) {
-  return path.starts_with("/dev/std") || path.starts_with("/dev/fd/") || path.starts_with("/proc/self/fd/");
+  return kernels::descriptor_named(kernels::followed(path)).has_value();
 }
 
 std::string output_path(const arguments& given) { return given.output == "-" ? "/dev/stdout" : given.output; }
@@ -52,10 +52,9 @@ void check_writable(const std::string& path) {
   if (path.empty() || is_stream(path) || fs::is_other(path, unknown)) return;
   if (fs::is_directory(path, unknown))
     throw symsplit::file_error(fmt::format("cannot write {}: it is a folder", path));
-  const bool exists = fs::exists(path, unknown);
-  if (access(path.c_str(), W_OK) != 0 && (exists || errno == ENAMETOOLONG))
+  if (const int error = kernels::obstacle_to_replacing(path); error != 0)
     throw symsplit::file_error(
-        fmt::format("cannot write {}: {}", path, std::generic_category().message(errno)));
+        fmt::format("cannot write {}: {}", path, std::generic_category().message(error)));
   if (access(resolved(path).parent_path().c_str(), W_OK) != 0)
     throw symsplit::file_error(fmt::format("cannot write {}: its folder is missing or read-only", path));
 }

@@ -153,6 +153,21 @@ def test_any_legal_name_will_do():
     assert "rows" not in run("fit", "data.csv", "--output", "m" * 256, status=1).stderr
 
 
+@pytest.mark.parametrize(
+    ("path", "cause"), [("loop", "levels of symbolic links"), ("data.csv/model.json", "Not a directory")]
+)
+def test_a_path_that_leads_nowhere_is_refused_before_the_run(path, cause):
+    os.symlink("loop", "loop")
+    done = run("fit", "data.csv", "--output", path, status=1)
+    assert cause in done.stderr
+    assert not done.stdout
+
+
+def test_a_link_to_a_stream_is_a_stream():
+    os.symlink("/dev/stdout", "link")
+    assert "must be a file" in run("fit", "data.csv", "--checkpoint", "link", status=2).stderr
+
+
 def test_one_file_is_refused_however_it_is_spelt():
     os.mkdir("folder")
     os.symlink("new.json", "link")

@@ -8,14 +8,13 @@ module;
 #include <cerrno>
 #include <cstdio>
 #include <filesystem>
-#include <optional>
 #include <string>
 #include <system_error>
 
 #include "kernels/descriptors.hpp"
+#include "kernels/paths.hpp"
 module symsplit.io;
 import :access_rights;
-import :cells;
 
 namespace symsplit {
 namespace {
@@ -27,28 +26,10 @@ int finish(int file, std::string_view text, bool durable) {
   return close(file) != 0 && error == 0 ? errno : error;
 }
 
-/// The descriptor that the path names, if any: 1 for /dev/fd/1.
-std::optional<int> descriptor_named(const std::filesystem::path& path) {
-  std::error_code unknown;
-  const auto number = parse_count(path.filename().string());
-  if (!number || *number > 1 << 30 || !std::filesystem::equivalent(path.parent_path(), "/dev/fd", unknown))
-    return std::nullopt;
-  return static_cast<int>(*number);
-}
-
-/// Follows symbolic links, even to a file that does not exist yet. Stops at /dev/fd/N.
-std::filesystem::path followed(std::filesystem::path path) {
-  std::error_code error;
-  for (int links = 0; links < 40 && !descriptor_named(path) && std::filesystem::is_symlink(path, error);
-       ++links)
-    path = path.parent_path() / std::filesystem::read_symlink(path, error);
-  return path;
-}
-
 /// For a pipe or a device, which must not be replaced. A descriptor such as /dev/stdout is written at its
 /// current position, so a shell's >> appends.
 int write_in_place(const std::string& target, std::string_view text) {
-  const auto open_already = descriptor_named(target);
+  const auto open_already = kernels::descriptor_named(target);
   if (open_already) std::fflush(nullptr);
   const int file =
       open_already ? fcntl(*open_already, F_DUPFD_CLOEXEC, 0) : open(target.c_str(), O_WRONLY | O_CLOEXEC);
@@ -91,14 +72,12 @@ void write_file(const std::string& path, std::string_view text) {
     if (error != 0)
       throw file_error(fmt::format("cannot write {}: {}", path, std::generic_category().message(error)));
   };
-  const std::filesystem::path target = followed(path);
+  const std::filesystem::path target = kernels::followed(path);
   struct stat old{};
   const bool exists = stat(target.c_str(), &old) == 0;
-  if (!exists && errno == ELOOP) check(errno);
-  if (descriptor_named(target) || (exists && !S_ISREG(old.st_mode)))
+  if (kernels::descriptor_named(target) || (exists && !S_ISREG(old.st_mode)))
     return check(write_in_place(target, text));
-  // A rename would replace even a read-only file, so check first.
-  if (exists && faccessat(AT_FDCWD, target.c_str(), W_OK, AT_EACCESS) != 0) check(errno);
+  check(kernels::obstacle_to_replacing(target));
   check(write_and_rename(target, exists ? &old : nullptr, text));
   if (const int error = sync_folder(target.parent_path()); error != 0)
     throw file_error(fmt::format("wrote {}, but cannot sync its folder: {}", path,
