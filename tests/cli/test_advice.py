@@ -85,6 +85,14 @@ def test_a_common_value_among_numbers_is_not_offered_as_missing(rows):
     assert "line 5" in message
 
 
+@pytest.mark.parametrize("values", ["0 1 2 3+", "True False 1 0", "0 1 2 " * 7 + "3+", "6 7 8 " * 7 + "<5"])
+def test_a_real_value_among_numbers_is_neither_filled_in_nor_dropped(values):
+    rows = "".join(f"{i % 7},{value},{i % 3 % 2}\n" for i, value in enumerate(values.split() * 5))
+    message = run("fit", "-", input="a,b,y\n" + rows, status=1).stderr
+    assert "--categorical 2" in message
+    assert "This would read" not in message
+
+
 def test_the_advised_missing_values_keep_the_usual_ones():
     Path("rows.csv").write_text("a,y\n1,0\nn.d.,1\n3,1\nn.d.,0\n5,1\n3,0\n")
     advice = shlex.split(run("fit", "rows.csv", status=1).stderr.split("This would read the file:")[1])[1:]

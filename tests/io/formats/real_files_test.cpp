@@ -158,8 +158,8 @@ TEST(Predicting, UsesNamesThatCouldBeProseOnlyIfAllMatch) {
 TEST(Faults, AreReportedTogetherWithACure) {
   std::string text = "id,age,ticket,y\n";
   for (int i = 0; i < 30; ++i)
-    text += "p" + std::to_string(i) + (i % 5 == 0 ? ",," : ",31,") + (i % 2 == 0 ? "A/5," : "113,") +
-            std::to_string(i) + ".5\n";
+    text += "p" + std::to_string(i) + (i % 5 == 0 ? ",," : ",31,") + (i % 2 == 0 ? "A/" : "") +
+            std::to_string(113 + i) + "," + std::to_string(i) + ".5\n";
   try {
     read(text);
     FAIL();

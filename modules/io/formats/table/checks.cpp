@@ -20,6 +20,8 @@ import :table;
 namespace symsplit {
 namespace {
 
+constexpr std::size_t few_words = 10;  // Few enough to list, or to correct by hand.
+
 /// Whether `count` odd cells among `others` are few enough to be typing slips. Slips are no reason to drop
 /// their column, which may even be the label.
 bool are_slips(std::size_t count, std::size_t others) {
@@ -27,17 +29,22 @@ bool are_slips(std::size_t count, std::size_t others) {
   return count > 0 && others > 0 && (count == 1 || count * others_per_slip <= others);
 }
 
-/// Whether a numeric feature has just one distinct word, which seems to mean "missing", such as n.d. A word
-/// with a digit, such as 3+, is a real value.
+/// Whether a word with a digit in it comes again, as 3+ or <5 does. Such a word is a real value.
+bool has_worded_values(const table_column& column) {
+  const auto has_digit = [](const sighting& word) { return std::ranges::any_of(word.text, is_digit); };
+  return column.words.count > column.levels.size() && std::ranges::any_of(column.levels, has_digit);
+}
+
+/// Whether a numeric feature has just one distinct word, which seems to mean "missing", such as n.d.
 bool has_missing_mark(const table_column& column) {
   constexpr std::size_t numbers_per_mark = 2;  // With fewer, the numbers may be codes too.
   return column.role == column_role::feature && column.levels.size() == 1 &&
-         column.all_words * numbers_per_mark <= column.all_numbers &&
-         column.levels[0].text.find_first_of("0123456789") == std::string::npos;
+         column.all_words * numbers_per_mark <= column.all_numbers;
 }
 
 bool has_stray_words(const table_column& column) {
-  return are_slips(column.all_words, column.all_numbers) || has_missing_mark(column);
+  return !has_worded_values(column) &&
+         (are_slips(column.all_words, column.all_numbers) || has_missing_mark(column));
 }
 
 /// Whether a word can be listed as a missing value: it is short and plain, and no column's category.
@@ -64,7 +71,6 @@ bool has_a_line_of_words(const table& cells) {
 /// cure, since each has seen only some of the words.
 findings::cure as_missing(const table& cells) {
   if (cells.readers().gather) return {};
-  constexpr std::size_t most_words = 10;
   std::set<std::string> words;
   std::set<std::string> spellings(cells.missing_spellings.begin(), cells.missing_spellings.end());
   if (const auto& given = cells.missing_values())
@@ -77,7 +83,7 @@ findings::cure as_missing(const table& cells) {
     for (const auto& [word, code] : column.codes) words.insert(word);
   }
   const auto is_listable = [&](const std::string& word) { return can_be_listed(cells, word); };
-  if (words.size() > most_words || has_a_line_of_words(cells) || !std::ranges::all_of(words, is_listable))
+  if (words.size() > few_words || has_a_line_of_words(cells) || !std::ranges::all_of(words, is_listable))
     return {};
   spellings.merge(words);
   findings::cure cure{{"missing_values", fmt::format("{}", fmt::join(spellings, ","))}};
@@ -149,10 +155,12 @@ class column_check {
   }
 
   /// A few words among numbers are best read as missing values. A few numbers among words, plain or
-  /// disguised, are best read as categories.
+  /// disguised, are best read as categories. Only the user knows what a mixture such as True, False, 0
+  /// and 1 means, so that has no cure.
   findings::cure cure_for_words(std::size_t disguised) const {
     if (has_stray_words(column_)) return as_missing_;
     const bool has_stray_numbers = are_slips(column_.all_numbers + disguised, column_.all_words - disguised);
+    if (!has_stray_numbers && column_.all_numbers > 0 && column_.levels.size() <= few_words) return {};
     if (!has_stray_numbers || needs_numbers() || looks_like_ids() || column_.surplus.count > 0)
       return by_dropping();
     findings::cure cure{categorical_};
