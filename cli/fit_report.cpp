@@ -97,7 +97,8 @@ void print_fit(const arguments& given, const json& report, const linear_model& m
                std::size_t outputs, std::FILE* to) {
   const vector<> original = original_coefficients(model);
   if (!given.json) {
-    json shown = report;
+    json shown{{"loss", std::string(any_loss(model.schema.loss).name())}};
+    shown.update(report);
     for (const std::string& key : unused_settings(given, report)) shown.erase(key);
     print(summary_of(shown), to);
     print_coefficients(model.schema, original, errors, outputs, to);

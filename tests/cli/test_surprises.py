@@ -139,6 +139,11 @@ def test_the_table_shows_only_the_settings_that_were_used(words, shown):
     assert {"ordering", "friction"} <= report("fit", *words.split()).keys()
 
 
+@pytest.mark.parametrize(("words", "loss"), [("", "logistic"), ("--loss squared-hinge", "squared-hinge")])
+def test_the_table_names_the_loss(words, loss):
+    assert run("fit", *words.split()).stdout.split()[:2] == ["loss", loss]
+
+
 def test_a_friction_without_effect_gets_a_notice():
     assert "no effect" in notices("--step", 0.1, "--method", "adagrad", "--friction", 2)
     assert "no effect" not in notices("--step", 0.1, "--method", "ubu", "--friction", 2)
