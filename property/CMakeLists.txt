@@ -8,8 +8,6 @@ target_include_directories(properties PRIVATE . ../tests)
 target_link_libraries(properties PRIVATE symsplit::verify symsplit::io rapidcheck GTest::gtest_main)
 add_dependencies(quick_tests properties)
 
-# Unoptimised builds leave out the longest sweeps. Shorter tests run the same code there.
-string(JOIN ":" slow "Sampled*" "OwnFitClaims.ConvergedMeansALocalMinimiser*" "FitClaims.ConvergedMeansWithin*"
+symsplit_discover_tests(properties property
+  SLOW "Sampled*" "OwnFitClaims.ConvergedMeansALocalMinimiser*" "FitClaims.ConvergedMeansWithin*"
   "PenalizedFitClaims.ALooserTolerance*" "Coverage.PeriodsAndStreams*" "Intervals.CoverTheTruthOfALikelihood")
-gtest_discover_tests(properties DISCOVERY_MODE PRE_TEST TEST_FILTER "-${slow}" PROPERTIES LABELS property)
-gtest_discover_tests(properties DISCOVERY_MODE PRE_TEST TEST_FILTER "${slow}" PROPERTIES LABELS slow-property COST 50)

@@ -63,10 +63,8 @@ foreach(tests unit_tests thread_tests allocation_tests sync_tests)
   unoptimized(${tests})
   add_dependencies(quick_tests ${tests})
 endforeach()
-# These take a minute or more under the sanitizers.
-string(JOIN ":" slow "Fit.TheBoundFromLambdaAllowsForTheGradientsRounding" "FitNist.SolvesAtLeast48FromAGradient")
-gtest_discover_tests(unit_tests DISCOVERY_MODE PRE_TEST TEST_FILTER "-${slow}")
-gtest_discover_tests(unit_tests DISCOVERY_MODE PRE_TEST TEST_FILTER "${slow}" PROPERTIES LABELS slow COST 50)
+symsplit_discover_tests(unit_tests unit
+  SLOW "Fit.TheBoundFromLambdaAllowsForTheGradientsRounding" "FitNist.SolvesAtLeast48FromAGradient")
 gtest_discover_tests(allocation_tests DISCOVERY_MODE PRE_TEST)
 gtest_discover_tests(sync_tests DISCOVERY_MODE PRE_TEST)
 gtest_discover_tests(thread_tests DISCOVERY_MODE PRE_TEST PROPERTIES LABELS threads)
