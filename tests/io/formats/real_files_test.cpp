@@ -68,6 +68,18 @@ TEST(Comments, CanSeparateTheirNamesUnlikeTheRows) {
     EXPECT_EQ(values_of(read(text, {}, &schema).dense), (numbers{5, 6})) << text;
 }
 
+TEST(Comments, LetTheLabelAndTheOffsetBeFoundByName) {
+  const data_schema schema =
+      read("# x off y\n1 0 2\n2 10 14\n", {.loss = loss_kind::squared, .offset = "off"}).schema;
+  const dataset moved = read("x,y,off\n5,110,100\n", {}, &schema);
+  EXPECT_EQ(values_of(moved.offsets), numbers{100});
+  EXPECT_EQ(values_of(moved.labels), numbers{110});
+  EXPECT_TRUE(throws<file_error>([&] { read("x,y\n5,110\n", {}, &schema); }, "needs as its offset"));
+
+  const data_schema weighted = read("# a w y\n1 1 0\n2 3 1\n", {.weights = "w"}).schema;
+  EXPECT_EQ(values_of(read("# a y w\n1 0 1\n", {}, &weighted).labels), numbers{0});
+}
+
 TEST(Comments, ThatCouldBeDataGetANotice) {
   for (const char* text : {"a,y\n1,0\n#9,0\n2,1\n", "# 9,0\n1,0\n2,1\n", "0 1:1\n#1 1:9\n1 1:2\n"})
     EXPECT_TRUE(read(text).notices.at(0).starts_with("skipped 1 commented line that could be data")) << text;

@@ -156,19 +156,24 @@ class column_matcher {
     return *column;
   }
 
-  table_column* label() {
-    if (by_name_) return find_column(cells_, schema_.label);
-    return is_labelled() ? at(schema_.label_position) : nullptr;
-  }
+  table_column* label() { return by_name_ ? find_column(cells_, schema_.label) : label_by_position(); }
 
  private:
   bool is_labelled() const { return in_order_.size() == schema_.file_columns; }
   bool has_a_known_width() const { return is_labelled() || in_order_.size() + 1 == schema_.file_columns; }
 
+  /// The label and the offset may have other names, but their own names must not be elsewhere.
   bool are_names_in_place() {
+    const auto has_moved = [&](const std::string& name, const table_column* place) {
+      return named(name) && named(name) != place;
+    };
     const auto is_in_place = [&](const column_rule& rule) { return named(rule.name) == at(rule.position); };
-    return has_a_known_width() && std::ranges::all_of(schema_.columns, is_in_place);
+    return has_a_known_width() && std::ranges::all_of(schema_.columns, is_in_place) &&
+           !has_moved(schema_.label, label_by_position()) &&
+           (schema_.offset.empty() || !has_moved(schema_.offset, at(schema_.offset_position)));
   }
+
+  table_column* label_by_position() const { return is_labelled() ? at(schema_.label_position) : nullptr; }
 
   table_column* at(std::size_t position) const {
     return in_order_.at(!is_labelled() && position > schema_.label_position ? position - 1 : position);
