@@ -134,7 +134,7 @@ class row_reader {
 
   /// Whether the comment is the header, or a repeat of it.
   bool is_commented_header(const text_line& record) const {
-    if (!layout_.header_is_comment || record.number < layout_.header_line) return false;
+    if (layout_.names.empty() || record.number < layout_.header_line) return false;
     const auto header = spelt_cells(layout_.names);
     for (const comment_names& way : ways_to_cut(record.text, top_)) {
       if (spelt_cells(way.names) == header) return true;

@@ -36,9 +36,8 @@ struct delimited_layout {
   std::size_t header_line = 0;
   std::size_t top_lines = 0;  ///< The header and any title end here. Empty rows may follow before the data.
   std::vector<std::string> names;  ///< Empty without a header.
-  bool header_is_comment = false;
-  bool could_be_prose = false;  ///< That comment may not be a header at all.
-  bool row_numbers = false;     ///< The first column only numbers the rows.
+  bool could_be_prose = false;     ///< The names are from a comment, which may not be a header at all.
+  bool row_numbers = false;        ///< The first column only numbers the rows.
   std::vector<diagnostic> notices;
 };
 
@@ -152,7 +151,6 @@ bool take_names_from_comment(delimited_layout& layout, const sample& top, const 
   if (!comment || !prefers_comment(top, *comment, options, schema)) return false;
   const std::size_t line = top.top_comment().value().second;
   layout.names = comment->names;
-  layout.header_is_comment = true;
   layout.top_lines = layout.header_line = line;
   layout.could_be_prose =
       top.style().separator == ' ' || !comment->is_cut_like_rows ||
