@@ -64,7 +64,8 @@ TEST(Comments, CanSeparateTheirNamesUnlikeTheRows) {
             (list{"2019", "2020"}));
 
   const data_schema schema = read("a,b,y\n1,2,0\n3,4,1\n").schema;
-  for (const char* text : {"# b a\n6,5\n", "# b,a\n6\t5\n", "# b a\n6\t5\n", "# a test\n5,6\n"})
+  for (const char* text : {"# b a\n6,5\n", "# b,a\n6\t5\n", "# b a\n6\t5\n", "# a test\n5,6\n",
+                           "# b,a\n# kg,m\n6,5\n", "# b a\n# ----\n6 5\n"})
     EXPECT_EQ(values_of(read(text, {}, &schema).dense), (numbers{5, 6})) << text;
 }
 

@@ -21,10 +21,11 @@ namespace symsplit {
 struct comment_names {
   std::vector<std::string> names;
   bool is_cut_like_rows = true;
+  std::size_t line = 0;
 };
 
 /// Each way to cut a comment into a different name for every column, the likeliest first.
-std::vector<comment_names> ways_to_cut(std::string_view comment, const sample& top) {
+std::vector<comment_names> ways_to_cut(std::string_view comment, std::size_t number, const sample& top) {
   std::vector<comment_names> ways;
   const auto attempt = [&](std::string_view text, bool like_rows) {
     cell_splitter splitter({like_rows ? top.style().separator : ' ', top.style().quote});
@@ -32,7 +33,7 @@ std::vector<comment_names> ways_to_cut(std::string_view comment, const sample& t
     if (filled_cells(cells) != top.width() || cells[0].empty()) return;
     std::vector<std::string> names(cells.begin(), cells.begin() + static_cast<std::ptrdiff_t>(top.width()));
     if (std::set(names.begin(), names.end()).size() == names.size())
-      ways.push_back({std::move(names), like_rows});
+      ways.push_back({std::move(names), like_rows, number});
   };
   const std::string_view line = trim(comment);
   const std::string_view text = trim(line.substr(1));
@@ -46,10 +47,17 @@ std::vector<comment_names> ways_to_cut(std::string_view comment, const sample& t
   return ways;
 }
 
-/// The names in the comment above the first row, if it has any.
+/// The names in the last comment above the first row, if it has any. A model's own names count in an earlier
+/// comment too, as above a line of units.
 std::optional<comment_names> names_above_rows(const sample& top, const data_schema* schema) {
-  if (!top.top_comment()) return std::nullopt;
-  for (const comment_names& way : ways_to_cut(top.top_comment()->first, top)) {
+  const sample::record_list& comments = top.top_comments();
+  if (comments.empty()) return std::nullopt;
+  for (auto comment = comments.rbegin(); comment != comments.rend(); ++comment)
+    for (const comment_names& way : ways_to_cut(comment->first, comment->second, top))
+      if (const name_evidence known(way.names, schema);
+          known.has_word && known.spells_all() && !weigh_header(top, 0, way.names).recurs)
+        return way;
+  for (const comment_names& way : ways_to_cut(comments.back().first, comments.back().second, top)) {
     const header_evidence seen = weigh_header(top, 0, way.names);
     if (!seen.recurs &&
         (judge_header(seen) == row_kind::header || name_evidence(way.names, schema).spells_them()))

@@ -149,13 +149,12 @@ bool take_names_from_comment(delimited_layout& layout, const sample& top, const 
                              const data_schema* schema) {
   const auto comment = names_above_rows(top, schema);
   if (!comment || !prefers_comment(top, *comment, options, schema)) return false;
-  const std::size_t line = top.top_comment().value().second;
   layout.names = comment->names;
-  layout.top_lines = layout.header_line = line;
+  layout.top_lines = layout.header_line = comment->line;
   layout.could_be_prose =
       top.style().separator == ' ' || !comment->is_cut_like_rows ||
       std::ranges::any_of(layout.names, [](const std::string& name) { return name.find(' ') != nowhere; });
-  layout.notices.emplace_back("took the columns' names from the comment on line {}", line);
+  layout.notices.emplace_back("took the columns' names from the comment on line {}", comment->line);
   return true;
 }
 

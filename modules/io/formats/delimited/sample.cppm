@@ -2,7 +2,6 @@
 module;
 #include <algorithm>
 #include <cmath>
-#include <optional>
 #include <set>
 #include <span>
 #include <string>
@@ -97,6 +96,8 @@ struct sample_row {
 /// are five records. The source is rewound afterwards.
 class sample {
  public:
+  using record_list = std::vector<std::pair<std::string, std::size_t>>;
+
   sample(source& in, dialect style) : style_(style) {
     const auto records = in.look_ahead([&] { return first_records(in); });
     cut(records);
@@ -105,8 +106,8 @@ class sample {
   }
 
   dialect style() const { return style_; }
-  /// The last comment above the first row, and its line.
-  const std::optional<std::pair<std::string, std::size_t>>& top_comment() const { return top_comment_; }
+  /// The last few comments above the first row, and their lines.
+  const record_list& top_comments() const { return top_comments_; }
   std::size_t width() const { return width_; }
   const std::vector<sample_row>& rows() const { return rows_; }
 
@@ -140,9 +141,8 @@ class sample {
   }
 
  private:
-  using record_list = std::vector<std::pair<std::string, std::size_t>>;
-
   record_list first_records(source& in) {
+    constexpr std::size_t most_comments = 4;  // Enough for names above units, a rule and a note.
     record_list records;
     record_reader reader(in, style_);
     for (std::size_t bytes = 0; records.size() < 200 && (bytes < 1 << 18 || records.size() < 5);) {
@@ -151,7 +151,8 @@ class sample {
       if (!style_.is_comment(record->text))
         bytes += records.emplace_back(record->text, record->number).first.size();
       else if (records.empty())
-        top_comment_.emplace(record->text, record->number);
+        top_comments_.emplace_back(record->text, record->number);
+      if (top_comments_.size() > most_comments) top_comments_.erase(top_comments_.begin());
     }
     return records;
   }
@@ -177,7 +178,7 @@ class sample {
   }
 
   dialect style_;
-  std::optional<std::pair<std::string, std::size_t>> top_comment_;
+  record_list top_comments_;
   std::vector<sample_row> rows_;
   std::size_t width_ = 0;
 };
