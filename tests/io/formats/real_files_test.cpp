@@ -69,6 +69,19 @@ TEST(Comments, CanSeparateTheirNamesUnlikeTheRows) {
     EXPECT_EQ(values_of(read(text, {}, &schema).dense), (numbers{5, 6})) << text;
 }
 
+TEST(Comments, OfProseDoNotHideAHeaderOfNumbers) {
+  const std::string years = "# Sales by year\n2019 2020 2021\n" + repeated("1 2 0\n3 4 1\n", 2);
+  EXPECT_EQ(names(years, {.header = true}), (list{"2019", "2020"}));
+  EXPECT_EQ(read(years, {.loss = loss_kind::squared}).notices.at(1),
+            "took line 2 for data; give read_options::skip = 1 and read_options::header = true if it is the "
+            "header");
+  EXPECT_EQ(names("# the lab counts\n0,1,2\n1,2,0\n3,4,1\n", {.header = true}), (list{"0", "1"}));
+
+  const std::string unclear = "# doses in mg\n2 3 1\n1 2 0\n3 4 1\n";
+  EXPECT_TRUE(read(unclear, {.header = true}).notices.at(1).starts_with("took line 2 for data"));
+  EXPECT_EQ(names(unclear, {.header = true, .skip = 1}), (list{"2", "3"}));
+}
+
 TEST(Comments, LetTheLabelAndTheOffsetBeFoundByName) {
   const data_schema schema =
       read("# x off y\n1 0 2\n2 10 14\n", {.loss = loss_kind::squared, .offset = "off"}).schema;

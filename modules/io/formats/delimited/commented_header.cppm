@@ -1,6 +1,7 @@
 /// numpy.savetxt writes its header as a comment. It copies the header as it was typed, so the names need not
 /// be separated like the rows' cells.
 module;
+#include <algorithm>
 #include <cstddef>
 #include <optional>
 #include <set>
@@ -21,6 +22,7 @@ namespace symsplit {
 struct comment_names {
   std::vector<std::string> names;
   bool is_cut_like_rows = true;
+  bool could_be_prose = false;  ///< The comment may not be a header at all.
   std::size_t line = 0;
 };
 
@@ -32,8 +34,11 @@ std::vector<comment_names> ways_to_cut(std::string_view comment, std::size_t num
     const auto cells = splitter.split(text, top.width());
     if (filled_cells(cells) != top.width() || cells[0].empty()) return;
     std::vector<std::string> names(cells.begin(), cells.begin() + static_cast<std::ptrdiff_t>(top.width()));
-    if (std::set(names.begin(), names.end()).size() == names.size())
-      ways.push_back({std::move(names), like_rows, number});
+    if (std::set(names.begin(), names.end()).size() < names.size()) return;
+    const auto has_space = [](const std::string& name) { return name.find(' ') != nowhere; };
+    const bool could_be_prose =
+        !like_rows || top.style().separator == ' ' || std::ranges::any_of(names, has_space);
+    ways.push_back({std::move(names), like_rows, could_be_prose, number});
   };
   const std::string_view line = trim(comment);
   const std::string_view text = trim(line.substr(1));

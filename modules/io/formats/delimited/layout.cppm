@@ -138,8 +138,11 @@ bool prefers_comment(const sample& top, const comment_names& comment, const read
     return (comment.is_cut_like_rows ? seen.spells_them() : seen.spells_all()) &&
            !name_evidence(*first, schema).has_word;
   }
-  if (!comment.is_cut_like_rows && stands_apart(top, 0)) return false;
   const header_evidence seen = weigh_header(top, 1, *first);
+  // Prose gives way to a header of numbers, such as years or the 0, 1, 2 … of pandas.
+  if (comment.could_be_prose && options.header && seen.counting == top.width()) return false;
+  if (comment.could_be_prose && (options.header || !comment.is_cut_like_rows) && stands_apart(top, 0))
+    return false;
   return judge_header(seen) == row_kind::data ||
          (seen.words == 0 && seen.numbers == 0 && comment.names[0] == "#");
 }
@@ -151,10 +154,12 @@ bool take_names_from_comment(delimited_layout& layout, const sample& top, const 
   if (!comment || !prefers_comment(top, *comment, options, schema)) return false;
   layout.names = comment->names;
   layout.top_lines = layout.header_line = comment->line;
-  layout.could_be_prose =
-      top.style().separator == ' ' || !comment->is_cut_like_rows ||
-      std::ranges::any_of(layout.names, [](const std::string& name) { return name.find(' ') != nowhere; });
+  layout.could_be_prose = comment->could_be_prose;
   layout.notices.emplace_back("took the columns' names from the comment on line {}", comment->line);
+  if (!schema && comment->could_be_prose && (options.header || stands_apart(top, 0)))
+    layout.notices.emplace_back("took line {} for data; give {} and {} if it is the header",
+                                layout.first_line, option{"skip", std::to_string(layout.first_line - 1)},
+                                option{"header", "true"});
   return true;
 }
 
