@@ -395,6 +395,13 @@ TEST(RowCounters, GetANoticeIfTheyCouldShiftTheColumnsToPredict) {
   EXPECT_TRUE(read(rows(0, "\n"), {}, &schema).notices.empty());
 }
 
+TEST(RowCounters, AreDroppedBesideASingleFeatureFromR) {
+  const data_schema schema = read("x,y\n1,0\n2,1\n").schema;
+  for (const char* text : {"\"x\"\n\"7\" 0.5\n\"9\" 1.5\n", "x\n7 0.5\n9 1.5\n", "Results\n0.5 0\n1.5 1\n"})
+    EXPECT_EQ(values_of(read(text, {}, &schema).dense), (numbers{0.5, 1.5})) << text;
+  EXPECT_EQ(values_of(read("Results\n7 0\n9 1\n").dense), (numbers{7, 9}));
+}
+
 TEST(RowCounters, AreKeptWithANotice) {
   const auto notices = [](const std::string& name, int rows, const auto& value) {
     std::string text = "a," + name + ",y\n";

@@ -68,8 +68,7 @@ bool starts_unnamed(const std::vector<std::string>& names) {
 /// R's header is one cell short, since it has none above the row names. It quotes names that are numbers.
 bool is_short_header(const sample& top, std::size_t i) {
   const sample_row& row = top.rows()[i];
-  return row.filled + 1 == top.width() && top.width() > 2 && (is_word(row.cells[0]) || row.quoted[0]) &&
-         has_index_below(top, i);
+  return row.filled + 1 == top.width() && (is_word(row.cells[0]) || row.quoted[0]) && has_index_below(top, i);
 }
 
 /// The name that row i would give each column. Nothing if it has the wrong length for a header.
@@ -102,8 +101,11 @@ std::size_t title_rows(const sample& top, const data_schema* schema) {
                 name_evidence(*names, schema).spells_them()))
     return count;
 
-  // The last of them may be R's short header.
-  if (count > 0 && !rows[count - 1].fits(top.width()) && is_short_header(top, count - 1)) return count - 1;
+  // The last of them may be R's short header. A single cell is more likely a title, unless a model has that
+  // name.
+  if (count > 0 && !rows[count - 1].fits(top.width()) && is_short_header(top, count - 1) &&
+      (top.width() > 2 || name_evidence(rows[count - 1].cells, schema).spells_all()))
+    return count - 1;
 
   // Otherwise only rows of one cell are a title, or a broken first row of data would be skipped.
   std::size_t phrases = 0;
