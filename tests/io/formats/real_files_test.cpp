@@ -402,6 +402,16 @@ TEST(RowCounters, AreDroppedBesideASingleFeatureFromR) {
   EXPECT_EQ(values_of(read("Results\n7 0\n9 1\n").dense), (numbers{7, 9}));
 }
 
+TEST(RowCounters, ShowThatARowOfNumbersMayBeTheHeader) {
+  std::string rows;
+  for (int i = 0; i < 12; ++i)
+    rows += std::to_string(5 * i % 12) + (i % 2 == 0 ? ",1000,900\n" : ",5000,3000\n");
+  for (const std::string header : {",2019,2020\n", "\"\",\"2019\",\"2020\"\n"}) {
+    EXPECT_TRUE(refused(header + rows, "could be a header or data", {.missing = missing_policy::mean}));
+    EXPECT_EQ(names(header + rows, {.header = true}), list{"2019"});
+  }
+}
+
 TEST(RowCounters, AreKeptWithANotice) {
   const auto notices = [](const std::string& name, int rows, const auto& value) {
     std::string text = "a," + name + ",y\n";

@@ -124,10 +124,15 @@ row_kind choose_header(const sample& top, std::size_t i, std::vector<std::string
   const header_evidence seen = weigh_header(top, i + 1, names);
   if (schema && seen.words == 0 && holds_a_known_word(names, *schema)) return row_kind::data;
   const row_kind kind = judge_header(seen);
+  if (kind != row_kind::data) return kind;
   const sample_row& row = top.rows()[i];
-  if (kind == row_kind::data && !row.fits(top.width()) && !is_word(row.cells[0]))
-    return row_kind::unclear;  // It is R's header of numbers, or a broken row.
-  return kind == row_kind::data ? judge_repeated_words(top, i, names) : kind;
+  // It is R's header of numbers, or a broken row.
+  if (!row.fits(top.width()) && !is_word(row.cells[0])) return row_kind::unclear;
+  // It is a header of numbers above an index, or a row that lacks its id.
+  constexpr std::size_t least_rows = 10;  // Fewer cells may all differ by chance.
+  if (starts_unnamed(names) && top.rows().size() > i + least_rows && has_index_below(top, i))
+    return row_kind::unclear;
+  return judge_repeated_words(top, i, names);
 }
 
 /// Whether the comment's names are a likelier header than the first row.
