@@ -391,7 +391,13 @@ TEST(RowCounters, GetANoticeIfTheyCouldShiftTheColumnsToPredict) {
     EXPECT_TRUE(
         read(header + rows(0, ",0.5\n"), {}, &schema).notices.back().starts_with("column 1 seems to number"));
   EXPECT_TRUE(read(rows(0, ",0.5\n"), {.label = "2"}, &schema).notices.empty());
-  EXPECT_TRUE(read(rows(1980, ",0.5\n"), {}, &schema).notices.empty());
+  for (const scaling scale : {scaling::none, scaling::standard}) {
+    const read_options options{.loss = loss_kind::squared, .scale = scale};
+    const data_schema years = read(rows(1968, ",0.5\n"), options).schema;
+    EXPECT_TRUE(read(rows(1980, ",0.5\n"), {}, &years).notices.empty());
+    const data_schema sizes = read("0.5,1.5\n0.7,2.5\n", options).schema;
+    EXPECT_EQ(read(rows(25, ",0.5\n"), {}, &sizes).notices.size(), 1U);
+  }
   EXPECT_TRUE(read(rows(0, "\n"), {}, &schema).notices.empty());
 }
 

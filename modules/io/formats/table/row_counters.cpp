@@ -63,12 +63,20 @@ bool numbers_the_rows(const table& cells, const table_column& column, const std:
          (is_name_of_an_index(column.name) && could_be_ids(values));
 }
 
+/// Whether a value is far from a column's training values. A year or a time that goes on from them is not.
+bool is_far_from_training(double value, const column_rule& rule) {
+  constexpr double deviations = 5;  // A count that goes on starts 1.7 deviations above its mean.
+  // An unscaled column has no deviation on record, so the size of its mean stands in.
+  const double deviation = rule.scale != 1 ? rule.scale : std::max(1.0, std::abs(rule.fill));
+  return std::abs(value - rule.fill) > deviations * deviation;
+}
+
 /// If a file to predict is matched by position, row numbers and no labels make it as wide as the training
-/// file. Every column is then taken for its neighbour. A count that starts above 1 is more likely a year or a
-/// time.
+/// file. Every column is then taken for its neighbour.
 bool could_shift_the_columns(const table& cells, const table_column& column, double first_value) {
-  return column.place == 0 && (first_value == 0 || first_value == 1) && cells.options().label.empty() &&
-         !(cells.named() && cells.schema()->named) && cells.file_columns() == cells.schema()->file_columns;
+  return column.place == 0 && cells.options().label.empty() && !(cells.named() && cells.schema()->named) &&
+         cells.file_columns() == cells.schema()->file_columns &&
+         (first_value == 0 || first_value == 1 || is_far_from_training(first_value, *column.rule));
 }
 
 }  // namespace
