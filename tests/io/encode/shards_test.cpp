@@ -44,6 +44,7 @@ TEST(Shards, AFaultInOneEndsAll) {
   const std::string good = "a,y\n1,0\n2,1\n";
   for (const auto& [text, message] :
        {std::pair("b,y\n1,0\n", "the same columns, but this lacks 'a'; here the columns are 'b' 'y'"),
+        {"# a target\n1 0\n", "this lacks 'y'; here the columns are 'a' 'target'"},
         {"a,y\nu,0\n", "file1, line 2, column 1 ('a'): 'u' is a word among numbers"},
         {"a,y\n1,u\n", "file1, line 2, column 2 ('y'): 'u' is a word among numbers"},
         {"a,y\nu,0\nu,0\nv,0\n", "file0, line 2, column 1 ('a'): '1' is a number among words"},

@@ -40,13 +40,14 @@ file_outline first_outline(const table& cells, const file_outline& own) {
   return {pieces.at(0), {pieces.begin() + 1, pieces.end()}};
 }
 
-/// Names that could be prose count only if all the files have them.
+/// Names that could be prose count only if all the files have them, or if some file has a sure header.
 void drop_disputed_names(table& cells) {
   const auto folded = [](const file_outline& outline) {
     std::multiset<std::string> names;
     for (const std::string& name : outline.names) names.insert(fold_case(name));
     return names;
   };
+  if (cells.readers().total(cells.named() && cells.trusts_names ? 1 : 0) > 0) return;
   const file_outline own = outline_of(cells);
   const bool differs = folded(own) != folded(first_outline(cells, own));
   if (cells.readers().total(differs ? 1 : 0) == 0 || cells.trusts_names) return;
