@@ -54,12 +54,10 @@ TEST(Comments, CanSeparateTheirNamesUnlikeTheRows) {
   EXPECT_EQ(names("# f(u,v) b y\n1 2 0\n3 4 1\n"), (list{"f(u,v)", "b"}));
 
   EXPECT_EQ(names("# seed=1,n=2,k=3\n1 2 0\n3 4 1\n"), (list{"1", "2"}));
-  for (const read_options& options : {read_options{}, {.header = true}}) {
-    const dataset data = read("# a b y\n1,2,0\n3,4,1\n", options);
-    EXPECT_EQ(values_of(data.dense), (numbers{1, 2, 3, 4}));
-    EXPECT_EQ(values_of(read("# b a y\n6,5,0\n", {}, &data.schema).dense), (numbers{5, 6}));
-    EXPECT_EQ(values_of(read("u,v\n5,6\n", {}, &data.schema).dense), (numbers{5, 6}));
-  }
+  const dataset data = read("# a b y\n1,2,0\n3,4,1\n");
+  EXPECT_EQ(values_of(data.dense), (numbers{1, 2, 3, 4}));
+  for (const char* text : {"# b a y\n6,5,0\n", "u,v\n5,6\n"})
+    EXPECT_EQ(values_of(read(text, {}, &data.schema).dense), (numbers{5, 6})) << text;
   EXPECT_EQ(names("# Sales by year\n2019,2020,2021\n" + repeated("1,2,0\n3,4,1\n", 2), {.header = true}),
             (list{"2019", "2020"}));
 
@@ -69,17 +67,19 @@ TEST(Comments, CanSeparateTheirNamesUnlikeTheRows) {
     EXPECT_EQ(values_of(read(text, {}, &schema).dense), (numbers{5, 6})) << text;
 }
 
-TEST(Comments, OfProseDoNotHideAHeaderOfNumbers) {
+TEST(Comments, ThatCouldBeProseGetANoticeWithTheWayOut) {
   const std::string years = "# Sales by year\n2019 2020 2021\n" + repeated("1 2 0\n3 4 1\n", 2);
-  EXPECT_EQ(names(years, {.header = true}), (list{"2019", "2020"}));
-  EXPECT_EQ(read(years, {.loss = loss_kind::squared}).notices.at(1),
-            "took line 2 for data; give read_options::skip = 1 and read_options::header = true if it is the "
-            "header");
-  EXPECT_EQ(names("# the lab counts\n0,1,2\n1,2,0\n3,4,1\n", {.header = true}), (list{"0", "1"}));
+  for (const auto header : {std::optional<bool>(), std::optional(true)})
+    EXPECT_EQ(read(years, {.header = header, .loss = loss_kind::squared}).notices.at(1),
+              "took line 2 for data; give read_options::skip = 1 and read_options::header = true if it is "
+              "the header");
+  EXPECT_EQ(names(years, {.header = true, .skip = 1}), (list{"2019", "2020"}));
+  EXPECT_EQ(names("# x y\n0 1\n1 0\n2 1\n", {.header = true}), list{"x"});
 
-  const std::string unclear = "# doses in mg\n2 3 1\n1 2 0\n3 4 1\n";
-  EXPECT_TRUE(read(unclear, {.header = true}).notices.at(1).starts_with("took line 2 for data"));
-  EXPECT_EQ(names(unclear, {.header = true, .skip = 1}), (list{"2", "3"}));
+  const dataset doses = read("# dose response data\n1,5,10\n1,2,0\n3,4,1\n", {.header = true});
+  EXPECT_EQ(doses.schema.feature_names(), (list{"1", "5"}));
+  EXPECT_TRUE(doses.notices.at(0).starts_with("took line 2 for the header, and not the comment"));
+  EXPECT_EQ(names("# counts from the lab\n,0,1,2\n0,1,2,0\n1,3,4,1\n", {.header = true}), (list{"0", "1"}));
 }
 
 TEST(Comments, LetTheLabelAndTheOffsetBeFoundByName) {

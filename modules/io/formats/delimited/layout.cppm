@@ -145,11 +145,10 @@ bool prefers_comment(const sample& top, const comment_names& comment, const read
     return (comment.is_cut_like_rows ? seen.spells_them() : seen.spells_all()) &&
            !name_evidence(*first, schema).has_word;
   }
-  const header_evidence seen = weigh_header(top, 1, *first);
-  // Prose gives way to a header of numbers, such as years or the 0, 1, 2 … of pandas.
-  if (comment.could_be_prose && options.header && seen.counting == top.width()) return false;
-  if (comment.could_be_prose && (options.header || !comment.is_cut_like_rows) && stands_apart(top, 0))
+  // A comment that is separated unlike the rows is weak evidence, and gives way to any sign of a header.
+  if (!comment.is_cut_like_rows && (options.header || stands_apart(top, 0) || starts_unnamed(*first)))
     return false;
+  const header_evidence seen = weigh_header(top, 1, *first);
   return judge_header(seen) == row_kind::data ||
          (seen.words == 0 && seen.numbers == 0 && comment.names[0] == "#");
 }
@@ -158,7 +157,14 @@ bool prefers_comment(const sample& top, const comment_names& comment, const read
 bool take_names_from_comment(delimited_layout& layout, const sample& top, const read_options& options,
                              const data_schema* schema) {
   const auto comment = names_above_rows(top, schema);
-  if (!comment || !prefers_comment(top, *comment, options, schema)) return false;
+  if (!comment) return false;
+  if (!prefers_comment(top, *comment, options, schema)) {
+    if (options.header == true && std::ranges::none_of(top.rows()[0].cells, is_word))
+      layout.notices.emplace_back(
+          "took line {} for the header, and not the comment above it; leave out {} if it is data",
+          layout.first_line, option{"header", "true"});
+    return false;
+  }
   layout.names = comment->names;
   layout.top_lines = layout.header_line = comment->line;
   layout.could_be_prose = comment->could_be_prose;
