@@ -413,7 +413,10 @@ TEST(RowCounters, ShowThatARowOfNumbersMayBeTheHeader) {
   for (int i = 0; i < 12; ++i)
     rows += std::to_string(5 * i % 12) + (i % 2 == 0 ? ",1000,900\n" : ",5000,3000\n");
   for (const std::string header : {",2019,2020\n", "\"\",\"2019\",\"2020\"\n"}) {
-    EXPECT_TRUE(refused(header + rows, "could be a header or data", {.missing = missing_policy::mean}));
+    EXPECT_TRUE(refused(header + rows, "could be a header or data"));
+    const dataset filled = read(header + rows, {.missing = missing_policy::mean, .loss = loss_kind::squared});
+    EXPECT_EQ(filled.labels.size(), 13U);
+    EXPECT_TRUE(filled.notices.at(0).starts_with("took line 1 for data, though its empty first cell"));
     EXPECT_EQ(names(header + rows, {.header = true}), list{"2019"});
   }
 }

@@ -63,6 +63,13 @@ bool starts_unnamed(const std::vector<std::string>& names) {
   return names.size() > 1 && (names[0].empty() || names[0] == "Unnamed: 0");
 }
 
+/// Whether row i looks like a header above an index. If it is all numbers, it may also be a row that lacks
+/// its id.
+bool could_head_an_index(const sample& top, std::size_t i) {
+  constexpr std::size_t least_rows = 10;  // Fewer cells may all differ by chance.
+  return starts_unnamed(top.rows()[i].cells) && top.rows().size() > i + least_rows && has_index_below(top, i);
+}
+
 // The header
 
 /// R's header is one cell short, since it has none above the row names. It quotes names that are numbers.
@@ -128,11 +135,18 @@ row_kind choose_header(const sample& top, std::size_t i, std::vector<std::string
   const sample_row& row = top.rows()[i];
   // It is R's header of numbers, or a broken row.
   if (!row.fits(top.width()) && !is_word(row.cells[0])) return row_kind::unclear;
-  // It is a header of numbers above an index, or a row that lacks its id.
-  constexpr std::size_t least_rows = 10;  // Fewer cells may all differ by chance.
-  if (starts_unnamed(names) && top.rows().size() > i + least_rows && has_index_below(top, i))
-    return row_kind::unclear;
+  // If the empty cell would be refused anyway, this is the better question.
+  const bool needs_every_cell = !schema && options.missing == missing_policy::error && options.drop.empty();
+  if (needs_every_cell && could_head_an_index(top, i)) return row_kind::unclear;
   return judge_repeated_words(top, i, names);
+}
+
+/// Why row i, which was taken for data, could be the header. Null if there is no reason.
+const char* doubt_about_data(const sample& top, std::size_t i, const std::vector<std::string>& names,
+                             const data_schema* schema) {
+  if (name_evidence(names, schema).spells_them()) return "it holds the names of the model's features";
+  if (stands_apart(top, i)) return "its numbers are far from those below";
+  return could_head_an_index(top, i) ? "its empty first cell could stand above row numbers" : nullptr;
 }
 
 /// Whether the comment's names are a likelier header than the first row.
@@ -195,12 +209,9 @@ delimited_layout detect_layout(const source& in, const sample& top, const read_o
   if (kind == row_kind::unclear)
     in.fail(layout.first_line, diagnostic("this row could be a header or data; {}", ask_about_header()));
   if (kind == row_kind::data) {
-    const bool has_names = name_evidence(*names, schema).spells_them();
-    if (!options.header && (has_names || stands_apart(top, first)))
-      layout.notices.emplace_back(
-          "took line {} for data, though {}; give {} if it is the header", layout.first_line,
-          has_names ? "it holds the names of the model's features" : "its numbers are far from those below",
-          option{"header", "true"});
+    if (const char* doubt = options.header ? nullptr : doubt_about_data(top, first, *names, schema))
+      layout.notices.emplace_back("took line {} for data, though {}; give {} if it is the header",
+                                  layout.first_line, doubt, option{"header", "true"});
     return layout;
   }
   layout.names = *names;
