@@ -403,9 +403,9 @@ TEST(RowCounters, GetANoticeIfTheyCouldShiftTheColumnsToPredict) {
 
 TEST(RowCounters, AreDroppedBesideASingleFeatureFromR) {
   const data_schema schema = read("x,y\n1,0\n2,1\n").schema;
-  for (const char* text : {"\"x\"\n\"7\" 0.5\n\"9\" 1.5\n", "x\n7 0.5\n9 1.5\n", "Results\n0.5 0\n1.5 1\n"})
+  for (const char* text : {"\"x\"\n\"7\" 0.5\n\"9\" 1.5\n", "Results\n0.5 0\n1.5 1\n"})
     EXPECT_EQ(values_of(read(text, {}, &schema).dense), (numbers{0.5, 1.5})) << text;
-  EXPECT_EQ(values_of(read("Results\n7 0\n9 1\n").dense), (numbers{7, 9}));
+  EXPECT_EQ(values_of(read("X\n7 0\n9 1\n", {}, &schema).dense), (numbers{7, 9}));
 }
 
 TEST(RowCounters, ShowThatARowOfNumbersMayBeTheHeader) {

@@ -108,11 +108,12 @@ std::size_t title_rows(const sample& top, const data_schema* schema) {
                 name_evidence(*names, schema).spells_them()))
     return count;
 
-  // The last of them may be R's short header. A single cell is more likely a title, unless a model has that
-  // name.
-  if (count > 0 && !rows[count - 1].fits(top.width()) && is_short_header(top, count - 1) &&
-      (top.width() > 2 || name_evidence(rows[count - 1].cells, schema).spells_all()))
-    return count - 1;
+  // The last of them may be R's short header. A single cell must be a model's feature, in R's quotes.
+  if (count > 0 && !rows[count - 1].fits(top.width()) && is_short_header(top, count - 1)) {
+    const bool is_quoted = rows[count - 1].quoted[0] && rows[count].quoted[0];
+    if (top.width() > 2 || (is_quoted && name_evidence(rows[count - 1].cells, schema).spells_all()))
+      return count - 1;
+  }
 
   // Otherwise only rows of one cell are a title, or a broken first row of data would be skipped.
   std::size_t phrases = 0;
