@@ -82,6 +82,12 @@ TEST(Comments, ThatCouldBeProseGetANoticeWithTheWayOut) {
   EXPECT_EQ(names("# counts from the lab\n,0,1,2\n0,1,2,0\n1,3,4,1\n", {.header = true}), (list{"0", "1"}));
 }
 
+TEST(Comments, AboveTheRowsHoldNoEmptyRowBetweenThem) {
+  const data_schema schema = read("x,y\n1,0\n2,1\n").schema;
+  EXPECT_EQ(values_of(read("# x\n\n# from May\n5\n6\n", {.missing = missing_policy::mean}, &schema).dense),
+            (numbers{5, 6}));
+}
+
 TEST(Comments, LetTheLabelAndTheOffsetBeFoundByName) {
   const data_schema schema =
       read("# x off y\n1 0 2\n2 10 14\n", {.loss = loss_kind::squared, .offset = "off"}).schema;

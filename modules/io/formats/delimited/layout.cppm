@@ -181,7 +181,8 @@ bool take_names_from_comment(delimited_layout& layout, const sample& top, const 
     return false;
   }
   layout.names = comment->names;
-  layout.top_lines = layout.header_line = comment->line;
+  layout.header_line = comment->line;
+  layout.top_lines = top.top_comments().back().second;
   layout.could_be_prose = comment->could_be_prose;
   layout.notices.emplace_back("took the columns' names from the comment on line {}", comment->line);
   if (!schema && comment->could_be_prose && (options.header || stands_apart(top, 0)))
