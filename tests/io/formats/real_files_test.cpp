@@ -367,6 +367,7 @@ TEST(JoinedFiles, AreRefusedIfTheirColumnsDifferInOrder) {
   EXPECT_TRUE(refused("# a,b,y\n1,2,0\n# b,a,y\n3,4,1\n", "line 3: the header comes again"));
   EXPECT_TRUE(refused("a,b,y\n1,2,0\n# b a y\n3,4,1\n", "line 3: the header comes again"));
   EXPECT_TRUE(refused("# a b y\n1,2,0\nb,a,y\n3,4,1\n", "line 3: the header comes again"));
+  EXPECT_EQ(names("a,b,y\n# y, a, b\n1,2,0\n3,4,1\n"), (list{"a", "b"}));
   EXPECT_EQ(read("# a b y\n1 2 0\n# a b y\n3 4 1\n").notices,
             list{"took the columns' names from the comment on line 1"});
   EXPECT_TRUE(refused("c,s,y\nred,big,no\nred,small,yes\ns,c,y\nbig,red,no\n", "in another order"));

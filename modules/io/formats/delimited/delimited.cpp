@@ -123,6 +123,7 @@ class row_reader {
     for (const std::size_t line : blank_lines_)
       blanks_are_rows_ ? add_empty_row(line) : skipped_blanks_.note(line, "");
     blank_lines_.clear();
+    is_below_rows_ = true;
     if (!is_header_again(record) && !add_plain_row(record)) add_row(record);
   }
 
@@ -138,7 +139,7 @@ class row_reader {
     const auto header = spelt_cells(layout_.names);
     for (const comment_names& way : ways_to_cut(record.text, record.number, top_)) {
       if (spelt_cells(way.names) == header) return true;
-      if (are_the_same_words(spelt_cells(way.names), header)) refuse_other_order(record);
+      if (is_below_rows_ && are_the_same_words(spelt_cells(way.names), header)) refuse_other_order(record);
     }
     return false;
   }
@@ -220,6 +221,7 @@ class row_reader {
   plain_rows plain_;
   header_watch headers_;
   bool blanks_are_rows_;  // In a file of one column, a blank line is an empty cell.
+  bool is_below_rows_ = false;
   sighting commented_rows_, tight_comments_, cut_comments_, empty_rows_, skipped_blanks_, repeats_,
       doubtful_repeats_;
   std::vector<std::size_t> blank_lines_;  // Since the last row, if predicting.
