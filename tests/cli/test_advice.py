@@ -85,9 +85,18 @@ def test_a_common_value_among_numbers_is_not_offered_as_missing(rows):
     assert "line 5" in message
 
 
-@pytest.mark.parametrize("values", ["0 1 2 3+", "True False 1 0", "0 1 2 " * 7 + "3+", "6 7 8 " * 7 + "<5"])
+@pytest.mark.parametrize(
+    "values",
+    [
+        "0 1 2 3+ " * 5,
+        "True False 1 0 " * 5,
+        "0 1 2 " * 20 + "3+ 3+",
+        "6 7 8 " * 20 + "<5 >90",
+        "6 7 8 " * 60 + " ".join(f"<0.{k % 12}" for k in range(14)),
+    ],
+)
 def test_a_real_value_among_numbers_is_neither_filled_in_nor_dropped(values):
-    rows = "".join(f"{i % 7},{value},{i % 3 % 2}\n" for i, value in enumerate(values.split() * 5))
+    rows = "".join(f"{i % 7},{value},{i % 3 % 2}\n" for i, value in enumerate(values.split()))
     message = run("fit", "-", input="a,b,y\n" + rows, status=1).stderr
     assert "--categorical 2" in message
     assert "This would read" not in message

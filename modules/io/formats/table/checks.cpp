@@ -29,10 +29,12 @@ bool are_slips(std::size_t count, std::size_t others) {
   return count > 0 && others > 0 && (count == 1 || count * others_per_slip <= others);
 }
 
-/// Whether a word with a digit in it comes again, as 3+ or <5 does. Such a word is a real value.
+/// Whether some word is a real value: it has a digit, and either is a bound such as <5 or 3+, or comes again.
 bool has_worded_values(const table_column& column) {
-  const auto has_digit = [](const sighting& word) { return std::ranges::any_of(word.text, is_digit); };
-  return column.words.count > column.levels.size() && std::ranges::any_of(column.levels, has_digit);
+  const bool repeats = column.words.count > column.levels.size();
+  return std::ranges::any_of(column.levels, [&](const sighting& word) {
+    return std::ranges::any_of(word.text, is_digit) && (repeats || word.text.find_first_of("<>+") != nowhere);
+  });
 }
 
 /// Whether a numeric feature has just one distinct word, which seems to mean "missing", such as n.d.
@@ -160,7 +162,9 @@ class column_check {
   findings::cure cure_for_words(std::size_t disguised) const {
     if (has_stray_words(column_)) return as_missing_;
     const bool has_stray_numbers = are_slips(column_.all_numbers + disguised, column_.all_words - disguised);
-    if (!has_stray_numbers && column_.all_numbers > 0 && column_.levels.size() <= few_words) return {};
+    const bool has_few_words =
+        column_.levels.size() <= few_words || are_slips(column_.all_words, column_.all_numbers);
+    if (!has_stray_numbers && column_.all_numbers > 0 && has_few_words) return {};
     if (!has_stray_numbers || needs_numbers() || looks_like_ids() || column_.surplus.count > 0)
       return by_dropping();
     findings::cure cure{categorical_};
