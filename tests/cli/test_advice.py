@@ -102,6 +102,11 @@ def test_a_real_value_among_numbers_is_neither_filled_in_nor_dropped(values):
     assert "This would read" not in message
 
 
+def test_an_infinity_beside_a_bound_does_not_cost_its_column():
+    rows = "".join(f"{i % 7},{i % 5},{i % 2}\n" for i in range(30))
+    assert "--drop" not in run("fit", "-", input=f"a,b,y\n{rows}1,<5,0\n2,inf,1\n", status=1).stderr
+
+
 def test_the_advised_missing_values_keep_the_usual_ones():
     Path("rows.csv").write_text("a,y\n1,0\nn.d.,1\n3,1\nn.d.,0\n5,1\n3,0\n")
     advice = shlex.split(run("fit", "rows.csv", status=1).stderr.split("This would read the file:")[1])[1:]

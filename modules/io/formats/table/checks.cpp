@@ -121,7 +121,7 @@ class column_check {
       return {{column.infinite.line,
                {"{} is infinite or too large; correct it, or give {} if it marks a missing value",
                 shown(column.infinite), option{"missing_values"}},
-               column.is_text() && !has_stray_words(column) ? by_dropping() : as_missing_}};
+               column.is_text() ? cure_for_words(0) : as_missing_}};
     if (column.all_numbers > 0 && column.all_words > 0) return mixture();
     if (column.surplus.count > 0)
       return {{column.surplus.line,
