@@ -4,6 +4,7 @@ module;
 #include <algorithm>
 #include <cstddef>
 #include <optional>
+#include <ranges>
 #include <set>
 #include <string>
 #include <string_view>
@@ -57,8 +58,8 @@ std::vector<comment_names> ways_to_cut(std::string_view comment, std::size_t num
 std::optional<comment_names> names_above_rows(const sample& top, const data_schema* schema) {
   const sample::record_list& comments = top.top_comments();
   if (comments.empty()) return std::nullopt;
-  for (auto comment = comments.rbegin(); comment != comments.rend(); ++comment)
-    for (const comment_names& way : ways_to_cut(comment->first, comment->second, top))
+  for (const auto& [text, line] : std::views::reverse(comments))
+    for (const comment_names& way : ways_to_cut(text, line, top))
       if (const name_evidence known(way.names, schema);
           known.has_word && known.spells_all() && !weigh_header(top, 0, way.names).recurs)
         return way;
