@@ -137,7 +137,7 @@ class row_reader {
   bool is_commented_header(const text_line& record) const {
     if (layout_.names.empty() || record.number < layout_.header_line) return false;
     const auto header = spelt_cells(layout_.names);
-    for (const comment_names& way : ways_to_cut(record.text, record.number, top_)) {
+    for (const comment_names& way : ways_to_cut(record.text, top_)) {
       if (spelt_cells(way.names) == header) return true;
       if (is_below_rows_ && are_the_same_words(spelt_cells(way.names), header)) refuse_other_order(record);
     }

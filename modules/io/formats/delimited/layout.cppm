@@ -183,9 +183,11 @@ bool take_names_from_comment(delimited_layout& layout, const sample& top, const 
   layout.names = comment->names;
   layout.header_line = comment->line;
   layout.top_lines = top.top_comments().back().second;
-  layout.could_be_prose = comment->could_be_prose;
+  layout.could_be_prose =
+      top.style().separator == ' ' || !comment->is_cut_like_rows ||
+      std::ranges::any_of(layout.names, [](const std::string& name) { return name.find(' ') != nowhere; });
   layout.notices.emplace_back("took the columns' names from the comment on line {}", comment->line);
-  if (!schema && comment->could_be_prose && (options.header || stands_apart(top, 0)))
+  if (!schema && layout.could_be_prose && (options.header || stands_apart(top, 0)))
     layout.notices.emplace_back("took line {} for data; give {} and {} if it is the header",
                                 layout.first_line, option{"skip", std::to_string(layout.first_line - 1)},
                                 option{"header", "true"});
