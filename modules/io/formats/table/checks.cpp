@@ -45,8 +45,8 @@ bool has_missing_mark(const table_column& column) {
 }
 
 bool has_stray_words(const table_column& column) {
-  return !has_worded_values(column) &&
-         (are_slips(column.all_words, column.all_numbers) || has_missing_mark(column));
+  return (are_slips(column.all_words, column.all_numbers) || has_missing_mark(column)) &&
+         !has_worded_values(column);
 }
 
 /// Whether a word can be listed as a missing value: it is short and plain, and no column's category.
