@@ -165,7 +165,8 @@ class column_matcher {
   /// The label and the offset may have other names, but their own names must not be elsewhere.
   bool are_names_in_place() {
     const auto has_moved = [&](const std::string& name, const table_column* place) {
-      return named(name) && named(name) != place;
+      const table_column* found = named(name);
+      return found && found != place;
     };
     const auto is_in_place = [&](const column_rule& rule) { return named(rule.name) == at(rule.position); };
     return has_a_known_width() && std::ranges::all_of(schema_.columns, is_in_place) &&
